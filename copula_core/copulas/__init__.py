@@ -1,0 +1,1 @@
+"""The copulas: one interface, one file per family."""

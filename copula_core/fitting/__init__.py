@@ -1,0 +1,1 @@
+"""Estimation of copulas by model name."""

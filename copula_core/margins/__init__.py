@@ -1,0 +1,1 @@
+"""One asset at a time: a mean, a volatility recursion and a law for the innovations."""

@@ -1,0 +1,31 @@
+"""Array types, and the one place where values of the unit cube are checked and clipped."""
+
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Array: TypeAlias = NDArray[np.float64]
+IntArray: TypeAlias = NDArray[np.int64]
+Seed: TypeAlias = int | np.random.Generator | None
+
+# Doubles are dense near 0 and sparse near 1, so the two ends of the open interval differ.
+LOWEST_U = 1e-300
+HIGHEST_U = 1.0 - 2.0**-53
+
+
+def clip_unit(u: Array) -> Array:
+    """A copy of `u` strictly inside (0, 1)."""
+    return np.minimum(np.maximum(u, LOWEST_U), HIGHEST_U)
+
+
+def unit_rows(u: ArrayLike, dim: int | None = None) -> Array:
+    """`u` as an (n, dim) array in [0, 1], not yet clipped. A single point becomes one row."""
+    rows = np.ascontiguousarray(np.atleast_2d(np.asarray(u, dtype=np.float64)))
+    if rows.ndim != 2 or (dim is not None and rows.shape[1] != dim):
+        raise ValueError(f"Expected an array of shape (n, {dim or 'd'}), but got {np.shape(u)}.")
+    if rows.size and not (rows.min() >= 0.0 and rows.max() <= 1.0):
+        raise ValueError(
+            "Copula data must lie in [0, 1] and hold no NaN. Turn returns into ranks with pseudo_obs()."
+        )
+    return rows

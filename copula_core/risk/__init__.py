@@ -1,0 +1,1 @@
+"""Forecasting models, and the risk measures of their scenarios."""

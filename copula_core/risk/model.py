@@ -1,0 +1,103 @@
+"""What the pipeline asks of a forecasting model."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from copula_core.margins.result import MarginFit
+from copula_core.margins.spec import MarginSpec
+from copula_core.numerics.arrays import Array
+
+
+@dataclass(frozen=True)
+class Window:
+    """All that a day's forecast may know: log returns (n, d) and, if the model uses them, the margins."""
+
+    assets: Sequence[str]
+    returns: Array
+    margins: Sequence[MarginFit] = ()
+
+
+@dataclass(frozen=True)
+class BreakTest:
+    """One step of a local change-point search. `break_at` counts the rows after the likeliest break."""
+
+    step: int
+    length: int
+    statistic: float
+    critical_value: float
+    rejected: bool
+    break_at: int
+
+
+@dataclass(frozen=True)
+class Dependence:
+    """A fitted dependence model. `state` (JSON text, small) and `params` rebuild it to the last bit."""
+
+    state: str
+    params: Array
+    param_names: Sequence[str]
+    n_obs: int
+    loglik: float | None
+    bic: float | None
+    mean_tau: float | None
+    status: str = "ok"
+    structure: str | None = None
+    steps: Sequence[BreakTest] = ()
+
+
+@dataclass(frozen=True)
+class Question:
+    """What to forecast: money in each asset (portfolios, d), at which confidence levels, how far ahead."""
+
+    exposures: Array
+    levels: Sequence[float]
+    simulations: int
+    horizon: int = 1
+
+
+@dataclass(frozen=True)
+class Risk:
+    """VaR and ES (portfolios, levels), positive for losses, and the shares of ES (portfolios, levels, d)."""
+
+    var: Array
+    es: Array
+    contributions: Array
+    status: str = "ok"
+
+
+@dataclass(frozen=True)
+class ModelSpec:
+    """A model by name, with its estimation method and the options that belong to that model alone."""
+
+    name: str
+    method: str | None = None
+    options: Mapping[str, Any] = field(default_factory=dict)
+
+
+class Model(ABC):
+    """Forecasts risk from one window. It keeps nothing from day to day, so threads may share it."""
+
+    uses_margins: bool = False
+    fits_dependence: bool = False
+    # Whether `forecast` draws random numbers, so that its results depend on the seed and the draws.
+    simulates: bool = False
+
+    def check(self, dim: int, margins: Sequence[MarginSpec], horizon: int) -> None:  # noqa: B027
+        """Raise ValueError, with the reason and the remedy, if the model cannot serve such a study."""
+
+    def fit(self, window: Window) -> Dependence:
+        """Fit the dependence. A bad window gives a simpler model and a status, never an exception."""
+        raise TypeError(f"{type(self).__name__} has no dependence to fit.")
+
+    @abstractmethod
+    def forecast(
+        self, window: Window, state: str, params: Array, question: Question, rng: np.random.Generator
+    ) -> Risk:
+        """Finite risk figures, given the `state` and `params` of a fit to this or an earlier window.
+
+        A portfolio's figures are the same to the last bit whatever other portfolios or levels are asked for.
+        """

@@ -1,0 +1,6 @@
+"""The study file, the Prefect flows and the command line."""
+
+import lazy_loader
+
+# The public names are those of __init__.pyi; each loads on first use, which keeps start-up short.
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
