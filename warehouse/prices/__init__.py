@@ -1,0 +1,1 @@
+"""Price files as people have them: reading, merging with what is stored, and checking."""

@@ -1,0 +1,98 @@
+"""What a user can say about price files, to override each guess of the reader."""
+
+import codecs
+from typing import Any, Literal
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+
+from pydantic import BaseModel, ConfigDict, Field, field_validator
+
+DateOrder = Literal["dmy", "mdy", "ymd"]
+ReturnKind = Literal["simple", "log", "percent", "log-percent"]
+
+_MARK_NAMES = {
+    "comma": ",",
+    "point": ".",
+    "dot": ".",
+    "semicolon": ";",
+    "tab": "\t",
+    "\\t": "\t",
+    "space": " ",
+}
+
+
+class ReadOptions(BaseModel):
+    """Overrides for reading price files. Whatever is left unset is recognised from each file.
+
+    Each field is a `[data]` key of the study file and, with hyphens, a flag: `date_order`, `--date-order`.
+    """
+
+    model_config = ConfigDict(frozen=True, extra="forbid", coerce_numbers_to_str=True)
+
+    date_order: DateOrder | None = Field(None, description="Order of day, month and year in 03/04/2024.")
+    decimal: Literal[".", ",", "point", "comma"] | None = Field(None, description="The decimal mark.")
+    separator: str | None = Field(
+        None, description="What parts the columns: one character, or comma, semicolon, tab or space."
+    )
+    encoding: str | None = Field(None, description="Encoding of text files, such as cp1250 or gbk.")
+    sheet: str | None = Field(None, description="Sheet of a workbook, by name or number from 1.")
+    header_line: int | None = Field(
+        None, ge=0, description="Line that holds the column names, from 1; 0 if there is none."
+    )
+    date_column: str | None = Field(None, description="Column of dates, by name or number from 1.")
+    price_column: str | None = Field(
+        None, description="Column of prices, by name or number from 1. Several: A,B or 2-5."
+    )
+    asset_column: str | None = Field(
+        None, description="Column that names each row's asset, by name or number from 1; or none."
+    )
+    series_name: str | None = Field(
+        None, min_length=1, description="Name for the asset of a file that holds a single series."
+    )
+    missing: tuple[str, ...] = Field((), description="More marks for a missing value, such as 0 or -99.99.")
+    timezone: str | None = Field(
+        None, description="The market's zone, such as Asia/Tokyo, for the trading day of epoch and UTC times."
+    )
+    last_of_day: bool = Field(False, description="The files hold times of day: take each day's last price.")
+    returns: ReturnKind | None = Field(
+        None, description="The files hold returns of this kind, not prices. Percent is simple times 100."
+    )
+
+    @field_validator("decimal", "separator", mode="before")
+    @classmethod
+    def _spell_mark(cls, mark: Any) -> Any:
+        return _MARK_NAMES.get(mark.lower(), mark) if isinstance(mark, str) else mark
+
+    @field_validator("separator")
+    @classmethod
+    def _check_separator(cls, separator: str | None) -> str | None:
+        if separator is not None and (
+            len(separator) != 1 or not separator.isascii() or separator in '"\r\n\0'
+        ):
+            raise ValueError("give one ASCII character, or comma, semicolon, tab or space")
+        return separator
+
+    @field_validator("encoding")
+    @classmethod
+    def _check_encoding(cls, encoding: str | None) -> str | None:
+        if encoding is None:
+            return None
+        try:
+            "date".encode(encoding)
+        except (LookupError, ValueError):
+            raise ValueError("no such encoding; try utf-8, utf-16, cp1252, cp1250, cp1251 or gbk") from None
+        return codecs.lookup(encoding).name
+
+    @field_validator("missing", mode="before")
+    @classmethod
+    def _list_marks(cls, marks: Any) -> Any:
+        return (marks,) if isinstance(marks, str | int | float) else marks
+
+    @field_validator("timezone")
+    @classmethod
+    def _check_timezone(cls, zone: str | None) -> str | None:
+        if zone is not None:
+            try:
+                ZoneInfo(zone)
+            except (ZoneInfoNotFoundError, ValueError, OSError):
+                raise ValueError("no such zone; give a name like Europe/London or America/New_York") from None
+        return zone
