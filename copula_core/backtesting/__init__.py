@@ -1,0 +1,1 @@
+"""Statistics that judge forecasts of VaR and ES against what happened."""

@@ -1,0 +1,64 @@
+"""Tests of VaR, on the sequence of days when it was exceeded. `alpha` is 1 − level throughout."""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import bdtrc, chdtrc
+
+from copula_core.numerics.arrays import Array
+
+Hits = NDArray[np.bool_]
+
+# Engle and Manganelli's choice.
+DYNAMIC_QUANTILE_LAGS = 4
+
+
+def kupiec_lr(n: int, exceedances: int, alpha: float) -> float:
+    """The likelihood ratio of the observed rate against α, χ²(1) under the null (Kupiec 1995)."""
+    return _likelihood_ratio((exceedances, n * alpha), (n - exceedances, n * (1.0 - alpha)))
+
+
+def independence_lr(hits: Hits) -> float:
+    """The likelihood ratio of a Markov chain against independent hits, χ²(1) (Christoffersen 1998)."""
+    before, after = hits[:-1], hits[1:]
+    n, first, second = len(before), np.count_nonzero(before), np.count_nonzero(after)
+    both = np.count_nonzero(before & after)
+    return _likelihood_ratio(
+        (both, first * second / n),
+        (first - both, first * (n - second) / n),
+        (second - both, (n - first) * second / n),
+        (n - first - second + both, (n - first) * (n - second) / n),
+    )
+
+
+def _likelihood_ratio(*cells: tuple[float, float]) -> float:
+    """2 Σ observed · ln(observed / expected), where an empty cell adds nothing."""
+    return max(2.0 * float(sum(seen * math.log(seen / expected) for seen, expected in cells if seen)), 0.0)
+
+
+def dynamic_quantile_p(hits: Hits, var: Array, alpha: float) -> float | None:
+    """Whether a constant, the last four hits and the VaR itself predict a hit (Engle and Manganelli 2004).
+
+    With H = hits − α and those regressors X, the statistic H′X(X′X)⁻X′H / (α(1 − α)) is χ²(rank X).
+    None where there are no more days than regressors.
+    """
+    lags = DYNAMIC_QUANTILE_LAGS
+    if len(hits) - lags <= lags + 2:
+        return None
+    centred = hits - alpha
+    # Scaled, so that the rank does not depend on the unit of money.
+    regressors = np.array(
+        [np.ones(len(hits) - lags), var[lags:] / (np.abs(var).max() or 1.0)]
+        + [centred[lags - lag : -lag] for lag in range(1, lags + 1)]
+    )
+    sizes, directions = np.linalg.eigh(regressors @ regressors.T)
+    # With no hits, or a constant VaR, some regressors repeat the constant.
+    distinct = sizes > 1e-11 * sizes[-1]
+    explained = (regressors @ centred[lags:] @ directions[:, distinct]) ** 2 / sizes[distinct]
+    return float(chdtrc(distinct.sum(), explained.sum() / (alpha * (1.0 - alpha))))
+
+
+def chance_of_more(hits: Hits, alpha: float) -> float:
+    """The binomial probability that a right model is exceeded more often than this."""
+    return float(bdtrc(int(np.count_nonzero(hits)), len(hits), alpha))

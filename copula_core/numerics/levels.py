@@ -1,0 +1,13 @@
+"""Confidence levels, and how many of n outcomes lie beyond one."""
+
+
+def tail_probability(level: float) -> float:
+    """α = 1 − level, for a confidence level strictly between 0 and 1."""
+    if not 0.0 < level < 1.0:
+        raise ValueError(f"A level is a confidence level between 0 and 1, such as 0.99, but got {level}.")
+    return 1.0 - level
+
+
+def tail_size(n: int, level: float) -> int:
+    """⌊αn⌋ as decimal arithmetic gives it: in floating point, (1 − 0.9) · 250 falls just short of 25."""
+    return min(int(n * (tail_probability(level) + 1e-15)), n - 1)
