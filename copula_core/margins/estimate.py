@@ -1,0 +1,166 @@
+"""Fit a margin to a window of returns, falling back to simpler models where the window defeats it."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from copula_core.margins.arch_fit import fit_with_arch
+from copula_core.margins.filtering import run_filter
+from copula_core.margins.model import MarginModel, model_of
+from copula_core.margins.result import MarginFit
+from copula_core.margins.search import maximize
+from copula_core.margins.spec import MarginSpec
+from copula_core.margins.window import Summary, mostly_one_value, summarize
+from copula_core.numerics.arrays import Array, IntArray
+
+# Fewer returns than this say nothing about a volatility recursion and a tail.
+MIN_RETURNS = 30
+
+_EWMA_NORMAL = MarginSpec(volatility="ewma", distribution="normal")
+_CONSTANT_NORMAL = MarginSpec(volatility="constant", distribution="normal")
+
+
+def fit_margin(
+    r: ArrayLike,
+    arma: tuple[int, int] | Literal["bic"] = (0, 0),
+    volatility: str = "gjr",
+    distribution: str = "skew-t",
+) -> MarginFit:
+    """Fit rₜ = meanₜ + σₜ·zₜ by maximum likelihood, with an ARMA mean and independent innovations z.
+
+    Args:
+        r: At least 30 returns, oldest first, in any unit. The result is in the same unit.
+        arma: The order (p, q), or "bic" for the order up to (2, 2) with the lowest BIC.
+        volatility: garch, gjr, aparch, egarch, ewma or constant.
+        distribution: normal, t, skew-t, ged or sged; or gh, empirical, kernel or gpd-tails, which are
+            fitted to the residuals of a Gaussian quasi-likelihood.
+
+    Where the model cannot be fitted a simpler one is, and the result's `status` and `spec` say which.
+    """
+    spec = MarginSpec(arma, volatility, distribution)
+    returns = _checked(r)
+    if returns.size < MIN_RETURNS:
+        raise ValueError(f"A margin needs at least {MIN_RETURNS} returns, but got {returns.size}.")
+    return fit_windows(returns, [0], [returns.size], spec)[0]
+
+
+def fit_windows(returns: ArrayLike, starts: ArrayLike, stops: ArrayLike, spec: MarginSpec) -> list[MarginFit]:
+    """Fit each window `returns[start:stop]` of one asset, exactly as `fit_margin` would fit it alone."""
+    series = _checked(returns)
+    first, last = np.array(starts, dtype=np.int64, ndmin=1), np.array(stops, dtype=np.int64, ndmin=1)
+    if first.shape != last.shape or not np.all((first >= 0) & (first < last) & (last <= series.size)):
+        raise ValueError(f"Each window needs a start and a stop with 0 ≤ start < stop ≤ {series.size}.")
+    by_order = [_estimate(replace(spec, arma=order), series, first, last, "ok") for order in spec.orders]
+    fits = []
+    for start, stop, *candidates in zip(first, last, *by_order, strict=True):
+        window = series[start:stop]
+        fit = _lowest_bic(candidates) if _is_informative(window) else None
+        fits.append(_with_residual_law(fit or _fall_back(window, spec)))
+    return fits
+
+
+def refilter(r: ArrayLike, spec: MarginSpec, params: Mapping[str, float], status: str = "ok") -> MarginFit:
+    """Filter a window with the `spec` and `params` of a fit to it, or to an earlier window.
+
+    On the fit's own window this gives the fit back, to the last bit. If on a later window the parameters give
+    no believable forecast, a simpler model is fitted instead: keep the result's `spec`, `params` and `status`.
+    """
+    model, returns = model_of(spec), _as_series(r)
+    try:
+        own = {name: float(params[name]) for name in model.names}
+    except KeyError as missing:
+        raise ValueError(f"{spec} needs the parameter {missing}, but got only {list(params)}.") from None
+    fit = run_filter(model, returns, own, status)
+    if fit is not None:
+        return fit
+    if not all(map(math.isfinite, own.values())):
+        raise ValueError(f"Parameters must be finite, but got {own}.")
+    return _with_residual_law(next(filter(None, _simpler_fits(_checked(returns), spec))))
+
+
+def _estimate(
+    spec: MarginSpec, series: Array, starts: IntArray, stops: IntArray, status: str
+) -> list[MarginFit | None]:
+    """The maximum-likelihood fit of each window, or None where there is no believable one."""
+    model = model_of(spec)
+    found = maximize(model, series, starts, stops)
+    return [
+        _filter_estimate(model, series[start:stop], model.to_params(x, scale), status) if converged else None
+        for start, stop, x, scale, converged in zip(
+            starts, stops, found.x.tolist(), found.scale.tolist(), found.converged, strict=True
+        )
+    ]
+
+
+def _filter_estimate(
+    model: MarginModel, window: Array, params: dict[str, float], status: str
+) -> MarginFit | None:
+    """A law fitted to the residuals has no parameters yet, and the filter needs none."""
+    pending = dict.fromkeys(model.distribution.residual_names, math.nan)
+    return run_filter(model, window, params | pending, status)
+
+
+def _with_residual_law(fit: MarginFit) -> MarginFit:
+    distribution = model_of(fit.spec).distribution
+    if not distribution.residual_names:
+        return fit
+    fitted = zip(distribution.residual_names, distribution.fit_residuals(fit.residuals), strict=True)
+    return replace(fit, params=fit.params | dict(fitted))
+
+
+def _lowest_bic(candidates: Sequence[MarginFit | None]) -> MarginFit | None:
+    if len(candidates) == 1:
+        return candidates[0]
+    return min(filter(None, candidates), key=lambda fit: fit.bic, default=None)
+
+
+def _is_informative(window: Array) -> bool:
+    return window.size >= MIN_RETURNS and not mostly_one_value(window)
+
+
+def _fall_back(window: Array, spec: MarginSpec) -> MarginFit:
+    model = model_of(replace(spec, arma=spec.orders[0]))
+    params = fit_with_arch(model, window) if _is_informative(window) else None
+    fit = _filter_estimate(model, window, params, "fell back to arch") if params else None
+    return fit or next(filter(None, _simpler_fits(window, spec)))
+
+
+def _simpler_fits(window: Array, spec: MarginSpec) -> Iterator[MarginFit | None]:
+    """Ever simpler models. The last needs no search, and is believable on any finite window."""
+    if _is_informative(window):
+        simpler = MarginSpec(volatility="ewma", distribution=spec.distribution)
+        yield _estimate(simpler, window, np.array([0]), np.array([window.size]), "fell back to ewma")[0]
+    summary = Summary(*summarize(window))
+    if window.min() < window.max():
+        yield run_filter(model_of(_EWMA_NORMAL), window, {"mu": summary.mean}, "fell back to normal ewma")
+    moments = {"mu": summary.mean, "omega": summary.scale**2}
+    yield run_filter(model_of(_CONSTANT_NORMAL), window, moments, "fell back to constant volatility")
+
+
+def _as_series(r: ArrayLike) -> Array:
+    """A private copy, so that a fit never changes with the caller's array."""
+    try:
+        returns = np.array(r, dtype=np.float64, order="C")
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"Returns must be numbers: {error}") from None
+    if returns.ndim == 2 and returns.shape[1] == 1:
+        returns = returns.reshape(-1)
+    if returns.ndim != 1 or not returns.size:
+        raise ValueError(f"Expected one asset's returns, of shape (n,), but got {returns.shape}.")
+    return returns
+
+
+def _checked(r: ArrayLike) -> Array:
+    returns = _as_series(r)
+    # Beyond this the square of a return overflows.
+    bad = np.flatnonzero(~(np.abs(returns) < 1e100))
+    if bad.size:
+        raise ValueError(
+            f"Returns must be finite, but the one at position {bad[0]} is {returns[bad[0]]} "
+            f"({bad.size} such in all). Drop the missing values first."
+        )
+    return returns

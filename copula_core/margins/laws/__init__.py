@@ -1,0 +1,1 @@
+"""Laws of the innovations, each with mean 0 and variance 1."""

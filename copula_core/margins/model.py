@@ -1,0 +1,77 @@
+"""A mean, a volatility and a distribution put together: one vector of coordinates and its feasible set."""
+
+from collections.abc import Mapping
+from functools import cache
+from itertools import accumulate, pairwise
+
+import numpy as np
+
+from copula_core.margins.means.arma import Arma
+from copula_core.margins.means.constant import ConstantMean
+from copula_core.margins.parts import Mean, Values
+from copula_core.margins.registry import DISTRIBUTIONS, VOLATILITIES
+from copula_core.margins.spec import MarginSpec
+from copula_core.numerics.arrays import Array
+
+
+class MarginModel:
+    """The parts of a margin of known ARMA order. Vectors hold the mean's entries first, the law's last."""
+
+    def __init__(self, spec: MarginSpec) -> None:
+        if spec.arma == "bic":
+            raise ValueError('Parameters belong to one ARMA order, not to "bic". Use the fit\'s own `spec`.')
+        self.spec = spec
+        self.mean: Mean = Arma(*spec.arma) if any(spec.arma) else ConstantMean()
+        self.volatility = VOLATILITIES[spec.volatility]
+        self.distribution = DISTRIBUTIONS[spec.distribution]
+        self.parts = (self.mean, self.volatility, self.distribution)
+
+        self.free_names = tuple(name for part in self.parts for name in part.names)
+        self.names = self.free_names + self.distribution.residual_names
+        edges = accumulate((len(part.names) for part in self.parts), initial=0)
+        self._slices = [slice(*edge) for edge in pairwise(edges)]
+
+        self.lower, self.upper = np.array([pair for part in self.parts for pair in part.bounds]).T.copy()
+        self.normals, self.floors = self._inequalities()
+        self.starts = self._starts()
+
+    def split(self, params: Mapping[str, float]) -> tuple[Values, Values, Values]:
+        """The parameters of the mean, of the volatility and of the law."""
+        values = [params[name] for name in self.names]
+        mean, volatility, _ = self._slices
+        return values[mean], values[volatility], values[volatility.stop :]
+
+    def to_params(self, x: Values, scale: float) -> dict[str, float]:
+        """Named parameters in the units of the returns, from search coordinates."""
+        pieces = (part.to_params(x[own], scale) for part, own in zip(self.parts, self._slices, strict=True))
+        return dict(zip(self.free_names, [float(value) for piece in pieces for value in piece], strict=True))
+
+    def to_search(self, params: Mapping[str, float], scale: float) -> Array:
+        """The inverse of `to_params`."""
+        return np.concatenate(
+            [part.to_search([params[name] for name in part.names], scale) for part in self.parts]
+        )
+
+    def _inequalities(self) -> tuple[Array, Array]:
+        """All finite bounds and all constraints, as normals @ x ≥ floors."""
+        identity = np.eye(len(self.free_names))
+        normals, floors = [*identity, *-identity], [*self.lower, *-self.upper]
+        for part, own in zip(self.parts, self._slices, strict=True):
+            for coefficients, floor in part.constraints:
+                normals.append(np.array(coefficients) @ identity[own])
+                floors.append(floor)
+        finite = np.isfinite(floors)
+        return np.array(normals)[finite], np.array(floors)[finite]
+
+    def _starts(self) -> Array:
+        """The parts' starts side by side. A part with fewer than the others repeats its own."""
+        count = max(len(part.starts) for part in self.parts)
+        return np.array(
+            [[x for part in self.parts for x in part.starts[i % len(part.starts)]] for i in range(count)]
+        )
+
+
+@cache
+def model_of(spec: MarginSpec) -> MarginModel:
+    """The model behind a specification, built once."""
+    return MarginModel(spec)

@@ -1,0 +1,89 @@
+"""A margin fitted to one window of returns."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from copula_core.margins.model import model_of
+from copula_core.margins.parts import Law
+from copula_core.margins.spec import MarginSpec
+from copula_core.numerics.arrays import Array
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class MarginFit:
+    """The model rₜ = meanₜ + σₜ·zₜ on a window of n returns, in the units of those returns.
+
+    Attributes:
+        spec: The model as fitted, with the chosen ARMA order or after a fallback.
+        params: The parameters by name.
+        status: "ok", or what the fit fell back to.
+        returns: The window, (n,).
+        sigma: σₜ for each return, (n,).
+        residuals: zₜ for each return, (n,).
+        next_mean: The mean of the return after the window.
+        next_sigma: Its standard deviation.
+    """
+
+    spec: MarginSpec
+    params: dict[str, float]
+    status: str
+    returns: Array
+    sigma: Array
+    residuals: Array
+    next_mean: float
+    next_sigma: float
+
+    @cached_property
+    def law(self) -> Law:
+        """The law of z, with mean 0 and variance 1."""
+        model = model_of(self.spec)
+        return model.distribution.law(model.split(self.params)[2], self.residuals)
+
+    @property
+    def logliks(self) -> Array:
+        """ln f(zₜ) − ln σₜ for each return. Unless `spec.parametric`, f is the normal density."""
+        model = model_of(self.spec)
+        return model.distribution.log_density(model.split(self.params)[2], self.residuals) - np.log(
+            self.sigma
+        )
+
+    @cached_property
+    def loglik(self) -> float:
+        """The log-likelihood of the window: the sum of `logliks`."""
+        return float(self.logliks.sum())
+
+    @property
+    def aic(self) -> float:
+        """2k − 2·loglik, for the k parameters in that likelihood."""
+        return 2.0 * len(model_of(self.spec).free_names) - 2.0 * self.loglik
+
+    @property
+    def bic(self) -> float:
+        """k·ln n − 2·loglik."""
+        return math.log(self.returns.size) * len(model_of(self.spec).free_names) - 2.0 * self.loglik
+
+    def paths(self, z: ArrayLike) -> Array:
+        """The daily log returns (paths, horizon) that innovations (paths, horizon) give after the window."""
+        innovations = np.asarray(z, dtype=np.float64)
+        if innovations.ndim != 2 or not innovations.shape[1]:
+            raise ValueError(f"Expected innovations of shape (paths, horizon), but got {innovations.shape}.")
+        model = model_of(self.spec)
+        mean, volatility, _ = model.split(self.params)
+        shocks = np.empty(innovations.shape, order="F")
+        shocks[:, 0] = self.next_sigma * innovations[:, 0]
+        variance = np.full(len(shocks), self.next_sigma**2)
+        for day in range(1, shocks.shape[1]):
+            variance = model.volatility.step(volatility, variance, shocks[:, day - 1])
+            shocks[:, day] = np.sqrt(variance) * innovations[:, day]
+        return model.mean.extend(mean, self.returns, shocks)
+
+    def __repr__(self) -> str:
+        params = ", ".join(f"{name}={value:.4g}" for name, value in self.params.items())
+        return (
+            f"MarginFit({self.spec}, n={self.returns.size}, status={self.status!r}\n  {params}\n"
+            f"  loglik={self.loglik:.3f}, next_mean={self.next_mean:.4g}, next_sigma={self.next_sigma:.4g})"
+        )

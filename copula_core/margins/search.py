@@ -1,0 +1,180 @@
+"""Maximum likelihood for a block of windows, in one compiled call that holds no lock.
+
+From each of the model's fixed starts a BFGS ascent runs under the linear constraints. Its metric begins as
+the inverse outer product of the scores (Berndt, Hall, Hall and Hausman 1974), and a maximum counts only
+once that metric, computed afresh, also sees nothing left to gain.
+"""
+
+from functools import cache
+from typing import Any, NamedTuple
+
+import numpy as np
+from numba import types
+
+from copula_core.margins.likelihood import Scores, Tables, gradient, information, log_likelihood, new_tables
+from copula_core.margins.model import MarginModel
+from copula_core.margins.window import summarize
+from copula_core.numerics.arrays import Array, IntArray
+from copula_core.numerics.jit import kernel
+from copula_core.numerics.quasi_newton import constrained_step, exchange, inner, update_metric
+
+# The ascent ends when the next step promises less log-likelihood than this: 0.001 standard errors.
+_TOLERANCE = 1e-6
+# At a kink of the likelihood no step gains though the gradient promises to. So small a promise is harmless.
+_TOLERANCE_AT_KINK = 0.5
+_MAX_STEPS = 300
+_MAX_SHORTENINGS = 20
+# Armijo's rule: a step must gain this share of what its slope promises.
+_SUFFICIENT_GAIN = 1e-4
+# Added to the information's diagonal, so that a flat direction gets a step of order 1 and not an infinite one.
+_RIDGE = 1.0
+
+_VECTOR, _TABLE = types.float64[::1], types.float64[:, ::1]
+_MEAN = types.void(_VECTOR, types.int64, _VECTOR, _TABLE)
+_VOLATILITY = types.void(_VECTOR, types.float64, _VECTOR, _TABLE)
+_LAW = types.void(_VECTOR, _VECTOR, _TABLE)
+
+
+class Region(NamedTuple):
+    """The feasible set: normals @ x ≥ floors, which includes the bounds."""
+
+    lower: Array
+    upper: Array
+    normals: Array
+    floors: Array
+
+
+class Maxima(NamedTuple):
+    """For each window: the search coordinates, the scale that they refer to, and whether they converged."""
+
+    x: Array
+    scale: Array
+    converged: Any
+
+
+def maximize(model: MarginModel, returns: Array, starts: IntArray, stops: IntArray) -> Maxima:
+    """The highest maximum found for each window `returns[start:stop]`."""
+    count = starts.size
+    found = Maxima(np.zeros((count, len(model.free_names))), np.empty(count), np.zeros(count, dtype=np.bool_))
+    _maximize_windows(
+        *pointers(model),
+        (model.mean.ar_order, *(len(part.names) for part in model.parts)),
+        Region(model.lower, model.upper, model.normals, model.floors),
+        model.starts,
+        returns,
+        starts,
+        stops,
+        found,
+    )
+    return found
+
+
+def pointers(model: MarginModel) -> list[Any]:
+    """The parts' kernels as first-class functions, which share one compiled optimiser."""
+    signatures = (_MEAN, _VOLATILITY, _LAW)
+    return [_pointer(part.scores, signature) for part, signature in zip(model.parts, signatures, strict=True)]
+
+
+@cache
+def _pointer(scores: Any, signature: Any) -> Any:
+    scores.compile(signature.args)
+    return types.CompileResultWAP(scores.overloads[signature.args])
+
+
+@kernel
+def _reset_metric(tables: Tables, metric: Array) -> None:
+    information(tables, metric)
+    for i in range(len(metric)):
+        metric[i, i] += _RIDGE
+    for i in range(len(metric)):
+        exchange(metric, i)
+
+
+@kernel
+def _climb(
+    mean: Scores,
+    volatility: Scores,
+    law: Scores,
+    ar_order: int,
+    x: Array,
+    returns: Array,
+    backcast: float,
+    tables: Tables,
+    region: Region,
+) -> float:
+    """Move x to a local maximum and return the log-likelihood there, or NaN if none was reached."""
+    k = x.size
+    slope, trial, moved, flattened = np.empty(k), np.empty(k), np.empty(k), np.empty(k)
+    metric = np.empty((k, k))
+    value, stalled, fresh = np.nan, True, False
+    for _ in range(_MAX_STEPS):
+        if stalled:
+            value = log_likelihood(mean, volatility, law, ar_order, x, returns, backcast, tables)
+            gradient(tables, slope)
+            _reset_metric(tables, metric)
+            fresh = True
+        step = constrained_step(metric, slope, x, region.normals, region.floors)
+        promised = inner(slope, step)
+
+        length, gain, stalled = 1.0, 0.0, True
+        for _ in range(_MAX_SHORTENINGS if promised > _TOLERANCE else 0):
+            for j in range(k):
+                trial[j] = min(max(x[j] + length * step[j], region.lower[j]), region.upper[j])
+            gain = log_likelihood(mean, volatility, law, ar_order, trial, returns, backcast, tables) - value
+            if gain >= _SUFFICIENT_GAIN * length * promised:
+                stalled = False
+                break
+            # The top of the parabola through what is known, unless that is far too short or NaN.
+            top = 0.5 * length * promised / (length * promised - gain)
+            length *= top if top > 0.1 else 0.1
+
+        if fresh and (stalled or gain < _TOLERANCE):
+            return value if abs(promised) < _TOLERANCE_AT_KINK else np.nan
+        if not stalled:
+            gradient(tables, flattened)
+            for j in range(k):
+                moved[j], x[j] = trial[j] - x[j], trial[j]
+                slope[j], flattened[j] = flattened[j], slope[j] - flattened[j]
+            update_metric(metric, moved, flattened)
+            value += gain
+            stalled, fresh = gain < 0.01 * _TOLERANCE, False
+    return np.nan
+
+
+@kernel
+def _maximize_windows(
+    mean: Scores,
+    volatility: Scores,
+    law: Scores,
+    sizes: tuple[int, int, int, int],
+    region: Region,
+    guesses: Array,
+    returns: Array,
+    starts: IntArray,
+    stops: IntArray,
+    found: Maxima,
+) -> None:
+    ar_order, mean_size, volatility_size, law_size = sizes
+    x = np.empty(guesses.shape[1])
+    for w in range(starts.size):
+        window = returns[starts[w] : stops[w]]
+        center, scale, backcast, _, _ = summarize(window)
+        standardized = np.empty(window.size)
+        for t in range(window.size):
+            standardized[t] = (window[t] - center) / scale
+        tables = new_tables(window.size, mean_size, volatility_size, law_size)
+
+        highest = -np.inf
+        for guess in range(len(guesses)):
+            for j in range(x.size):
+                x[j] = guesses[guess, j]
+            value = _climb(
+                mean, volatility, law, ar_order, x, standardized, backcast / scale**2, tables, region
+            )
+            # A later start must do clearly better, lest rounding choose between two visits to one peak.
+            if value > highest + 10.0 * _TOLERANCE:
+                highest, found.converged[w] = value, True
+                for j in range(x.size):
+                    found.x[w, j] = x[j]
+        found.x[w, 0] += center / scale
+        found.scale[w] = scale

@@ -1,0 +1,1 @@
+"""Conditional variances, one recursion a file."""
