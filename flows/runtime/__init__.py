@@ -1,0 +1,1 @@
+"""Where flows get a Prefect server, and tasks get workers."""

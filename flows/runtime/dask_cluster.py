@@ -1,0 +1,115 @@
+"""Dask clusters as Prefect task runners. Importing this module needs the `dask` extra."""
+
+import importlib.metadata
+import logging
+import socket
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from urllib.parse import urlsplit
+
+from distributed import Client
+from prefect import get_client
+from prefect.settings import PREFECT_API_URL, temporary_settings
+from prefect_dask import DaskTaskRunner
+
+from flows.runtime.client import configured_api_url, on_temporary_server
+from flows.runtime.environment import LOOPBACK
+from flows.runtime.runner import Runner
+from warehouse.errors import InputError
+
+CONNECT_TIMEOUT_SECONDS = 10.0
+
+
+@contextmanager
+def local(workers: int) -> Iterator[Runner]:
+    """Worker processes on this machine, of one thread each, that listen on the loopback alone."""
+    options = {
+        "n_workers": workers,
+        "threads_per_worker": 1,
+        "host": LOOPBACK,
+        # The scheduler always opens an HTTP port. Unless told otherwise it is 8787, and a clash is a warning.
+        "dashboard_address": f"{LOOPBACK}:0",
+        "scheduler_kwargs": {"dashboard": False},
+        # The flow bounds what is in flight. An equal share of memory would only pause a worker for good.
+        "memory_limit": 0,
+        "silence_logs": logging.CRITICAL,
+    }
+    with _server_named(), DaskTaskRunner(cluster_kwargs=options) as runner:
+        yield Runner(runner, lambda: workers)
+
+
+@contextmanager
+def at_address(address: str, workers: int | None) -> Iterator[Runner]:
+    """The cluster whose scheduler is at `address`, using up to `workers` of its threads."""
+    if not address.strip():
+        raise InputError('The cluster is blank. Give "local" or an address such as tcp://HOST:8786.')
+    runner = DaskTaskRunner(address=address, client_kwargs={"timeout": CONNECT_TIMEOUT_SECONDS})
+    with _server_named(), runner:
+        client = _connect(runner, address)
+        _check_versions(client)
+        _check_server_in_reach(client)
+
+        def count_workers() -> int:
+            # A cluster that scales on demand has no workers until it is given a task.
+            threads = max(sum(client.nthreads().values()), 1)
+            return min(threads, workers or threads)
+
+        yield Runner(runner, count_workers)
+
+
+@contextmanager
+def _server_named() -> Iterator[None]:
+    """Name the server if a parent flow runs on Prefect's ephemeral one, or each worker would start its own."""
+    with ExitStack() as stack:
+        if not configured_api_url():
+            api_url = str(get_client(sync_client=True).api_url).rstrip("/")
+            stack.enter_context(temporary_settings({PREFECT_API_URL: api_url}))
+        yield
+
+
+def _connect(runner: DaskTaskRunner, address: str) -> Client:
+    remedy = 'Give the address that `dask scheduler` prints, such as tcp://HOST:8786, or "local".'
+    # Dask would take a bare word, a mistyped "local" say, for a host and keep trying to find it.
+    if ":" not in address:
+        raise InputError(f'The cluster "{address}" is not an address. {remedy}')
+    try:
+        return runner.client
+    except (OSError, ValueError, TypeError, RuntimeError) as error:
+        raise InputError(f"No Dask scheduler answers at {address} ({error}).\n{remedy}") from None
+
+
+def _check_versions(client: Client) -> None:
+    """Refuse workers with other code: their numbers would be stored as if this version had made them."""
+    ours = importlib.metadata.version("copulaflow")
+    for worker, theirs in client.run(importlib.metadata.version, "copulaflow", on_error="return").items():
+        if isinstance(theirs, OSError):  # the worker has just left
+            continue
+        if theirs != ours:
+            found = f"copulaflow {theirs}" if isinstance(theirs, str) else "no copulaflow"
+            raise InputError(
+                f"The Dask worker at {worker} has {found}. "
+                f"Install copulaflow {ours} with its dask extra on the scheduler and on every worker."
+            )
+
+
+def _check_server_in_reach(client: Client) -> None:
+    """Refuse workers on other machines if they must report to a server on this one's loopback."""
+    api = urlsplit(configured_api_url() or "")
+    if on_temporary_server() or api.hostname not in (LOOPBACK, "localhost", "::1"):
+        return
+    port = api.port or (443 if api.scheme == "https" else 80)
+    for worker, reached in client.run(_can_connect, api.hostname, port, on_error="ignore").items():
+        if not reached:
+            raise InputError(
+                f"The Dask worker at {worker} cannot reach the Prefect server at {api.hostname}:{port}, "
+                "an address that only this machine knows. "
+                "Set PREFECT_API_URL to a server that every worker can reach."
+            )
+
+
+def _can_connect(host: str, port: int) -> bool:
+    try:
+        socket.create_connection((host, port), timeout=CONNECT_TIMEOUT_SECONDS).close()
+    except OSError:
+        return False
+    return True

@@ -1,0 +1,75 @@
+"""The decorator for our flows: Prefect flows that find themselves a server when called from plain Python."""
+
+import atexit
+import os
+import threading
+from collections.abc import Callable
+from contextlib import ExitStack
+from typing import Any, ParamSpec, TypeVar
+
+from prefect import Flow
+from prefect.context import FlowRunContext, TaskRunContext
+
+from flows.runtime import client
+from flows.runtime.environment import exported, no_analytics, no_proxy_for_loopback
+from flows.runtime.local_server import LocalServer, temporary_server
+
+P = ParamSpec("P")
+R = TypeVar("R")
+
+
+class _ProcessServer:
+    """The temporary server that all calls in this process share, from the first call until exit."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._server: LocalServer | None = None
+
+    def running(self) -> LocalServer:
+        with self._lock:
+            os.environ.update(no_analytics() | no_proxy_for_loopback())
+            if self._server is None or self._server.process.poll() is not None:
+                cleanup = ExitStack()
+                self._server = cleanup.enter_context(temporary_server())
+                atexit.register(_close_in_owner, cleanup, os.getpid())
+            self._server.wait()
+            return self._server
+
+
+def _close_in_owner(cleanup: ExitStack, owner: int) -> None:
+    if os.getpid() == owner:  # a forked child inherits exit handlers
+        cleanup.close()
+
+
+_PROCESS_SERVER = _ProcessServer()
+
+
+class SelfServingFlow(Flow[P, R]):
+    """A flow that runs on its caller's server, else on the configured one, else on a temporary one."""
+
+    def __call__(self, *args: Any, **kwargs: Any) -> Any:
+        """Run the flow, as `prefect.Flow` does."""
+        if FlowRunContext.get() or TaskRunContext.get() or client.on_temporary_server():
+            return super().__call__(*args, **kwargs)
+        if client.configured_api_url():
+            client.check_server()
+            return super().__call__(*args, **kwargs)
+        server = _PROCESS_SERVER.running()
+        with client.using_temporary_server(server.wait(), server.folder):
+            return super().__call__(*args, **kwargs)
+
+    def with_options(self, **options: Any) -> Flow[P, R]:
+        """A copy with other options that, unlike Prefect's own copy, still finds itself a server."""
+        copy = super().with_options(**options)
+        copy.__class__ = type(self)
+        return copy
+
+
+def flow(**options: Any) -> Callable[[Callable[P, R]], Flow[P, R]]:
+    """Like `prefect.flow(**options)`, for a synchronous function whose result is not persisted."""
+
+    def decorate(function: Callable[P, R]) -> Flow[P, R]:
+        with exported(no_analytics()):  # Prefect reports the first flow that a user defines
+            return SelfServingFlow(function, **{"persist_result": False, **options})
+
+    return decorate

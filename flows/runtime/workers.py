@@ -1,0 +1,154 @@
+"""The workers that run a flow's tasks, threads or Dask, behind one bounded loop::
+
+with worker_pool(workers, cluster) as pool:
+    while jobs or pool.in_flight:
+        while jobs and pool.has_room:
+            pool.submit(fit_block, jobs.pop(), name="fit USD 2024", key="USD")
+        key, table = pool.next_done()
+"""
+
+import os
+import threading
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+from queue import SimpleQueue
+from typing import Any
+from uuid import UUID
+
+from prefect import Task
+from prefect.context import FlowRunContext
+from prefect.futures import PrefectWrappedFuture
+from prefect.task_runners import ThreadPoolTaskRunner
+
+from flows.runtime.blas import single_threaded_blas
+from flows.runtime.parcel import Parcel, packed
+from flows.runtime.runner import Runner
+from warehouse.errors import InputError
+
+# One task running and one waiting, so that no worker idles while the flow stores a result.
+TASKS_PER_WORKER = 2
+
+# Where Linux publishes a container's CPU allowance: "QUOTA PERIOD", or "max PERIOD".
+CPU_QUOTA_FILE = Path("/sys/fs/cgroup/cpu.max")
+
+
+@dataclass(frozen=True)
+class _Submitted:
+    future: PrefectWrappedFuture[Parcel, Any]
+    job: Parcel
+    key: Any
+
+
+class Pool:
+    """Tasks in flight. `capacity` is how many of them keep every worker busy."""
+
+    def __init__(self, runner: Runner) -> None:
+        self._runner = runner
+        self._submitted: dict[UUID, _Submitted] = {}
+        self._done: SimpleQueue[UUID] = SimpleQueue()
+        self._update_capacity()
+
+    @property
+    def in_flight(self) -> int:
+        """The number of tasks submitted and not yet returned by `next_done`."""
+        return len(self._submitted)
+
+    @property
+    def has_room(self) -> bool:
+        """Whether another task should be submitted before waiting."""
+        return self.in_flight < self.capacity
+
+    def submit(self, task: Task[..., Any], job: Any, *, name: str, key: Any = None) -> None:
+        """Start `task(job)` as a task run called `name`. `key` stays here and comes back with the result."""
+        twin, parcel = packed(task, job, name)
+        future = self._runner.tasks.submit(twin, {"parcel": parcel})
+        run_id, done = future.task_run_id, self._done
+        self._submitted[run_id] = _Submitted(future, parcel, key)
+        future.wrapped_future.add_done_callback(lambda _: done.put(run_id))
+
+    def next_done(self) -> tuple[Any, Any]:
+        """Wait for any task to end. Return its key and result, or raise what it raised."""
+        if not self._submitted:
+            raise RuntimeError("No task is in flight.")
+        run_id = self._done.get()
+        submitted = self._submitted.pop(run_id)
+        outcome = submitted.future.result()
+        submitted.job.take()
+        self._forget(run_id, outcome)
+        self._update_capacity()
+        return submitted.key, outcome.take()
+
+    def _update_capacity(self) -> None:
+        self.capacity = TASKS_PER_WORKER * self._runner.count_workers()
+
+    def _forget(self, run_id: UUID, outcome: Parcel) -> None:
+        """Drop the few kilobytes that Prefect keeps about each task run until the flow ends."""
+        getattr(self._runner.tasks, "_cancel_events", {}).pop(run_id, None)
+        if context := FlowRunContext.get():
+            context.run_results.pop(id(outcome), None)
+            context.task_run_assets.pop(run_id, None)
+
+    def _cancel(self) -> None:
+        for submitted in self._submitted.values():
+            submitted.future.wrapped_future.cancel()
+        self._submitted.clear()
+
+
+@contextmanager
+def worker_pool(workers: int | None = None, cluster: str | None = None) -> Iterator[Pool]:
+    """The workers of `task_runner`, for the length of a block inside a flow. Leaving cancels what waits."""
+    with single_threaded_blas(), task_runner(workers, cluster) as runner:
+        pool = Pool(runner)
+        try:
+            yield pool
+        finally:
+            pool._cancel()
+
+
+def task_runner(workers: int | None = None, cluster: str | None = None) -> AbstractContextManager[Runner]:
+    """Threads or, given a `cluster`, Dask: "local" for processes here, else a scheduler's address.
+
+    `workers` defaults to the available cores or, at an address, to all that the cluster has.
+    """
+    if workers is not None and workers < 1:
+        raise InputError(f"workers must be at least 1, not {workers}. Leave it out to use every core.")
+    if cluster is None:
+        return _threads(workers or available_cores())
+    try:
+        from flows.runtime import dask_cluster
+    except ModuleNotFoundError as error:
+        raise InputError(
+            f"Running on a cluster needs Dask, and {error.name} is not installed. "
+            'Install it with: pip install ".[dask]"'
+        ) from None
+    if cluster == "local":
+        return dask_cluster.local(workers or available_cores())
+    return dask_cluster.at_address(cluster, workers)
+
+
+def available_cores() -> int:
+    """The cores that this process may use, given its affinity and its container's quota."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    with suppress(OSError, ValueError):
+        quota, period = map(int, CPU_QUOTA_FILE.read_text().split())
+        cores = min(cores, -(-quota // period))
+    return cores
+
+
+@contextmanager
+def _threads(workers: int) -> Iterator[Runner]:
+    runner: ThreadPoolTaskRunner[Any] = ThreadPoolTaskRunner(max_workers=workers).__enter__()
+    # Closing waits for the running tasks, since compiled code cannot be interrupted.
+    closing = threading.Thread(target=runner.__exit__, args=(None, None, None), daemon=True)
+    try:
+        yield Runner(runner, lambda: workers)
+    except Exception:
+        closing.run()
+        raise
+    except BaseException:  # Ctrl-C or SIGTERM
+        closing.start()
+        raise
+    else:
+        closing.run()
