@@ -1,0 +1,91 @@
+"""One asset's prices as arrays, and the way to and from the Arrow table that holds many."""
+
+import datetime
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+PRICES_SCHEMA = pa.schema([("asset", pa.string()), ("date", pa.date32()), ("price", pa.float64())])
+
+Floats = NDArray[np.float64]
+Integers = NDArray[np.signedinteger[Any]]
+Mask = NDArray[np.bool_]
+
+
+@dataclass(frozen=True)
+class Series:
+    """Prices on strictly increasing days, which count from 1970-01-01."""
+
+    days: Integers
+    prices: Floats
+
+    def __len__(self) -> int:
+        return len(self.days)
+
+    def __getitem__(self, rows: slice | Mask | Integers) -> "Series":
+        return Series(self.days[rows], self.prices[rows])
+
+    def overlap(self, other: "Series") -> tuple[Integers, Integers]:
+        """The positions, here and in `other`, of the days that both have."""
+        there = np.searchsorted(other.days, self.days).clip(max=len(other) - 1)
+        here = np.flatnonzero(other.days[there] == self.days)
+        return here, there[here]
+
+    def overwritten_by(self, other: "Series") -> "Series":
+        """The days of both, with the price of `other` wherever it has one."""
+        days, first = np.unique(np.concatenate([other.days, self.days]), return_index=True)
+        return Series(days, np.concatenate([other.prices, self.prices])[first])
+
+
+def to_date(day: int | np.integer[Any]) -> datetime.date:
+    """The date of a day counted from 1970-01-01."""
+    return datetime.date(1970, 1, 1) + datetime.timedelta(int(day))
+
+
+def weekday(days: Integers) -> Integers:
+    """Monday is 0. Day 0 was a Thursday."""
+    return (days + 3) % 7
+
+
+def counted(number: int, noun: str) -> str:
+    """'1 day', '1,200 days'."""
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def listed(names: list[str] | tuple[str, ...], most: int = 8) -> str:
+    """'A, B, C and 40 more'."""
+    rest = f" and {len(names) - most:,} more" if len(names) > most else ""
+    return ", ".join(names[:most]) + rest
+
+
+def split_by_asset(prices: pa.Table) -> dict[str, Series]:
+    """Each asset's series from a table of asset, date and price, in any row order."""
+    if not prices.num_rows:
+        return {}
+    runs = pc.run_end_encode(prices["asset"].cast(pa.string()).combine_chunks())
+    names, ends = runs.values, runs.run_ends.to_numpy()
+    days = prices["date"].cast(pa.int32()).to_numpy()
+    falls = np.flatnonzero(days[1:] < days[:-1]) + 1
+    if len(names.unique()) < len(names) or not np.isin(falls, ends).all():
+        plain = prices.select(PRICES_SCHEMA.names).cast(PRICES_SCHEMA)
+        return split_by_asset(plain.sort_by([("asset", "ascending"), ("date", "ascending")]))
+    whole = Series(days, prices["price"].to_numpy())
+    return {
+        name: whole[start:end] for name, start, end in zip(names.to_pylist(), [0, *ends], ends, strict=False)
+    }
+
+
+def to_table(series: Mapping[str, Series]) -> pa.Table:
+    """The table of asset, date and price, sorted by asset and date."""
+    names = sorted(series)
+    if not names:
+        return PRICES_SCHEMA.empty_table()
+    assets = pa.concat_arrays([pa.repeat(pa.scalar(name, pa.string()), len(series[name])) for name in names])
+    days = np.concatenate([series[name].days for name in names], dtype=np.int32)
+    prices = np.concatenate([series[name].prices for name in names])
+    return pa.table([assets, pa.array(days).cast(pa.date32()), prices], schema=PRICES_SCHEMA)
