@@ -1,0 +1,1 @@
+"""Archimedean copulas: the generators, and the algorithms that work for any of them."""

@@ -1,0 +1,76 @@
+"""The Clayton family: dependence in the lower tail."""
+
+import math
+
+import numpy as np
+
+from copula_core.archimedean.copula import Archimedean
+from copula_core.archimedean.generator import Generator
+from copula_core.archimedean.logscale import log1p_exp, log_abs_expm1
+from copula_core.archimedean.stable import log_tilted_stable, power_series
+from copula_core.numerics.arrays import Array
+
+
+class ClaytonGenerator(Generator):
+    """ψ(t) = (1 + t)^(−1/θ), θ ≥ 0. Its frailty is gamma, and g(t) = (1 + t)^(outer/inner) − 1."""
+
+    name = "clayton"
+    independence = 0.0
+    strongest = 200.0
+
+    @staticmethod
+    def psi(log_t: float, theta: float) -> float:
+        return math.exp(-log1p_exp(log_t) / theta)
+
+    @staticmethod
+    def inverse(u: float, theta: float) -> tuple[float, float]:
+        y = -math.log(u)
+        return log_abs_expm1(theta * y), math.log(theta) + (theta + 1.0) * y
+
+    @staticmethod
+    def derivative(log_t: float, theta: float) -> tuple[float, float, float]:
+        # b = 1/(1 + t), and each derivative is a single term.
+        log_x = log1p_exp(log_t)
+        return -(1.0 + 1.0 / theta) * log_x - math.log(theta), -log_x, 0.0
+
+    @staticmethod
+    def recurrence(n: int, k: int, theta: float) -> tuple[float, float]:
+        return n + 1.0 / theta, 0.0
+
+    @staticmethod
+    def nest(log_t: float, outer: float, inner: float, n: int, series: Array) -> tuple[float, float, float]:
+        alpha, log_x = outer / inner, log1p_exp(log_t)
+        power_series(alpha, n, series)
+        return log_abs_expm1(alpha * log_x), math.log(alpha) + (alpha - 1.0) * log_x, log_x
+
+    def tail_indices(self, theta: float) -> tuple[float, float]:
+        return theta, 1.0
+
+    def tau(self, theta: float) -> float:
+        return theta / (theta + 2.0)
+
+    def log_frailty(self, theta: float, uniforms: Array, rng: np.random.Generator) -> Array:
+        """Gamma(1/θ) as Gamma(1/θ + 1) U^θ, whose log never underflows.
+
+        The first factor is Marsaglia and Tsang's (2000), with its first trial made from `uniforms`.
+        """
+        from scipy.special import ndtri
+
+        shape = 1.0 / theta + 1.0
+        d, normal = shape - 1.0 / 3.0, ndtri(uniforms[1])
+        log_cube = 3.0 * np.log1p(np.maximum(normal / math.sqrt(9.0 * d), -1.0 + 1e-16))
+        log_chance = 0.5 * normal**2 + d * (log_cube - np.expm1(log_cube))
+        rejected = np.flatnonzero(log_chance < -rng.standard_exponential(len(normal)))
+        log_cube[rejected] = np.log(rng.standard_gamma(shape, len(rejected)) / d)
+        return math.log(d) + log_cube + theta * np.log(uniforms[0])
+
+    def log_nested_frailty(
+        self, log_outer: Array, outer: float, inner: float, uniforms: Array, rng: np.random.Generator
+    ) -> Array:
+        return log_tilted_stable(log_outer, outer / inner, rng)
+
+
+class Clayton(Archimedean):
+    """C(u) = (Σ uᵢ^(−θ) − d + 1)^(−1/θ), θ ≥ 0 (Clayton 1978). Kendall's tau is θ/(θ + 2)."""
+
+    generator = ClaytonGenerator()

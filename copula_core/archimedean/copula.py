@@ -1,0 +1,60 @@
+"""The flat Archimedean copula: one generator and one θ for all columns."""
+
+from collections.abc import Mapping, Sequence
+from numbers import Integral
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from copula_core.archimedean.generator import Generator
+from copula_core.archimedean.nested import NestedArchimedean, checked_theta
+from copula_core.archimedean.nesting import flat_nesting
+from copula_core.copulas.base import checked_columns, checked_params
+from copula_core.numerics.arrays import Array
+
+
+class Archimedean(NestedArchimedean):
+    """C(u) = ψ(ψ⁻¹(u₁) + … + ψ⁻¹(u_d)). A family is a subclass that names its generator."""
+
+    generator: ClassVar[Generator]
+
+    def __init__(self, theta: float, dim: int = 2) -> None:
+        if not isinstance(dim, Integral) or dim < 2:
+            raise ValueError(f"A copula's dim must be a whole number, 2 or more, not {dim!r}.")
+        owner = f"a {self.generator.name} copula in {dim} dimensions"
+        theta = checked_theta(self.generator, theta, owner, mirrored=self.generator.mirrors and dim == 2)
+        super().__init__(flat_nesting(self.generator, theta, dim))
+
+    @property
+    def theta(self) -> float:
+        """The one parameter."""
+        return float(self._nesting.thetas[0])
+
+    def subcopula(self, columns: Sequence[int]) -> Self:
+        return type(self)(self.theta, len(checked_columns(columns, self.dim)))
+
+    def param_names(self, names: Sequence[str] | None = None) -> list[str]:
+        return ["theta"]
+
+    def with_params(self, params: ArrayLike) -> Self:
+        return type(self)(checked_params(params, 1).item(), self.dim)
+
+    def param_bounds(self) -> tuple[Array, Array]:
+        lowest, highest = self.generator.bounds(self.dim)
+        return np.array([lowest]), np.array([highest])
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"family": self.family, "theta": self.theta, "dim": self.dim}
+
+    @classmethod
+    def from_dict(cls, description: Mapping[str, Any]) -> "Archimedean":
+        """The copula that `to_dict` described."""
+        from copula_core.archimedean.families import flat_copula  # The families import this module.
+
+        if missing := {"family", "theta", "dim"} - description.keys():
+            raise ValueError(f"The description of an Archimedean copula lacks {', '.join(sorted(missing))}.")
+        return flat_copula(description["family"])(description["theta"], description["dim"])
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}({self.theta!r}, dim={self.dim})"

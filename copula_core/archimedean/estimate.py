@@ -1,0 +1,95 @@
+"""Fitting a flat Archimedean copula, by likelihood or by inverting Kendall's tau."""
+
+import math
+from collections.abc import Callable
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from copula_core.archimedean.families import flat_copula
+from copula_core.archimedean.generator import Generator
+from copula_core.archimedean.nesting import flat_nesting
+from copula_core.fitting.estimator import Estimate, Estimator
+from copula_core.fitting.ranks import kendall_matrix
+from copula_core.numerics.arrays import Array
+from copula_core.numerics.maximise import maximise
+
+NEGATIVE_DEPENDENCE = "negative dependence: fitted as independence"
+PERFECT_DEPENDENCE = "near-perfect dependence: theta is at its bound"
+
+
+class ArchimedeanEstimator(Estimator):
+    """The flat copula of the generator called `name`. "itau" inverts the mean tau of all pairs."""
+
+    methods = ("itau",)
+
+    def __init__(self, name: str) -> None:
+        self.name = name
+        self._family = flat_copula(name)
+
+    def estimate(self, u: Array, method: str | None = None, **options: Any) -> Estimate:
+        if method not in (None, *self.methods) or options:
+            raise ValueError(f"The {self.name} copula is fitted by likelihood or by itau, with no options.")
+        generator, dim = self._family.generator, u.shape[1]
+        if method is None:
+            theta, loglik = fit_flat(generator, u)
+        else:
+            theta = max(generator.theta(_mean_off_diagonal(kendall_matrix(u))), generator.bounds(dim)[0])
+            loglik = float(flat_nesting(generator, theta, dim).log_density(u).sum())
+        copula = self._family(theta, dim)
+        return Estimate(copula, loglik, status=bound_status(copula.params, *generator.bounds(dim)))
+
+
+def fit_flat(
+    generator: Generator, u: Array, bounds: tuple[float, float] | None = None
+) -> tuple[float, float]:
+    """The maximum-likelihood θ of the flat copula of `u`, and the log-likelihood there."""
+    nesting = flat_nesting(generator, generator.independence, u.shape[1])
+
+    def loglik(theta: float) -> float:
+        nesting.thetas[0] = theta
+        return float(nesting.log_density(u).sum())
+
+    return maximise_theta(generator, loglik, _rough_tau(u), len(u), bounds or generator.bounds(u.shape[1]))
+
+
+def maximise_theta(
+    generator: Generator, loglik: Callable[[float], float], tau: float, rows: int, bounds: tuple[float, float]
+) -> tuple[float, float]:
+    """Maximise a likelihood of `rows` observations in one θ, starting from a guess of Kendall's tau."""
+    taus, thetas = _tau_table(type(generator))
+    # Steps of about two standard errors of tau usually bracket the maximum at once.
+    spread = (1.0 - 0.99 * abs(tau)) / math.sqrt(rows)
+    start, beside = np.interp([abs(tau), abs(tau) + spread], taus, thetas).tolist()
+    step = max(beside - start, 0.02 * (start - generator.independence))
+    return maximise(loglik, start if tau >= 0.0 else 2.0 * generator.independence - start, step, *bounds)
+
+
+def bound_status(thetas: Array, lowest: float, highest: float) -> str:
+    """The status of a fit, which says if it ran into either end of the family's range."""
+    if thetas.min() <= lowest and lowest != -highest:
+        return NEGATIVE_DEPENDENCE
+    return PERFECT_DEPENDENCE if np.abs(thetas).max() >= highest else "ok"
+
+
+@cache
+def _tau_table(kind: type[Generator]) -> tuple[Array, Array]:
+    """Kendall's tau on a grid of θ, for starting values."""
+    generator = kind()
+    span = generator.strongest - generator.independence
+    thetas = generator.independence + np.concatenate([[0.0], span * np.geomspace(1e-4, 1.0, 80)])
+    return np.array([generator.tau(theta) for theta in thetas]), thetas
+
+
+def _rough_tau(u: Array) -> float:
+    """The tau that a Gaussian copula would have at the columns' mean Spearman's rho: cheap, and near."""
+    dim = u.shape[1]
+    centred = u - 0.5
+    squares, sums = float(np.einsum("ij,ij", centred, centred)), np.einsum("ij->i", centred)
+    rho = (float(np.einsum("i,i", sums, sums)) - squares) / ((dim - 1) * squares) if squares else 0.0
+    return 2.0 / math.pi * math.asin(min(max(2.0 * math.sin(math.pi * rho / 6.0), -1.0), 1.0))
+
+
+def _mean_off_diagonal(matrix: Array) -> float:
+    return float(matrix[np.triu_indices(len(matrix), 1)].mean())

@@ -1,0 +1,123 @@
+"""What defines an Archimedean family, and what follows from that for any family."""
+
+from abc import ABC, abstractmethod
+from functools import cache
+
+import numpy as np
+
+from copula_core.archimedean.compiled import Family, compile_family
+from copula_core.archimedean.density import inverse_of_each, psi_of_each
+from copula_core.numerics.arrays import HIGHEST_U, Array
+
+
+class Generator(ABC):
+    """A family of completely monotone functions ψ, with C(u) = ψ(Σ ψ⁻¹(uᵢ)) (Nelsen 2006, chapter 4).
+
+    The five static methods are compiled by Numba, so they take scalars and use `math`. They see t as log t,
+    since t overflows at strong dependence, and they are never called with θ at `independence`. Dependence
+    grows with θ, and a child's θ may be anything from its parent's upwards.
+    """
+
+    name: str
+    independence: float
+    # Where a fit stops: about tau = 0.99, beyond which two columns are the same for any practical purpose.
+    strongest: float
+    # Whether, in two dimensions, θ mirrored about `independence` gives the copula of (U₁, 1 − U₂).
+    mirrors: bool = False
+
+    @staticmethod
+    @abstractmethod
+    def psi(log_t: float, theta: float) -> float:
+        """ψ(t)."""
+
+    @staticmethod
+    @abstractmethod
+    def inverse(u: float, theta: float) -> tuple[float, float]:
+        """log t and log|dt/du|, for t = ψ⁻¹(u)."""
+
+    @staticmethod
+    @abstractmethod
+    def derivative(log_t: float, theta: float) -> tuple[float, float, float]:
+        """log|ψ′|, log b and log r at t, such that |ψ⁽ⁿ⁾| is a sum of terms T(n, k) = |ψ′| bⁿ⁻¹ rᵏ, k < n."""
+
+    @staticmethod
+    @abstractmethod
+    def recurrence(n: int, k: int, theta: float) -> tuple[float, float]:
+        """The weights p, q ≥ 0 in −dT(n, k)/dt = p T(n + 1, k) + q T(n + 1, k + 1)."""
+
+    @staticmethod
+    @abstractmethod
+    def nest(log_t: float, outer: float, inner: float, n: int, series: Array) -> tuple[float, float, float]:
+        """log g(t), log g′(t) and log h, for g = ψ_outer⁻¹ ∘ ψ_inner.
+
+        Also fills `series` with the first n Taylor coefficients of s ↦ g′(t − hs)/g′(t), and may use n more
+        places as scratch. Any step h > 0 is right; the distance to g's singularity keeps the series in range.
+        """
+
+    @abstractmethod
+    def tail_indices(self, theta: float) -> tuple[float, float]:
+        """(a, b) such that ψ⁻¹(ε) varies as ε⁻ᵃ and ψ⁻¹(1 − ε) as εᵇ; (0, 1) means no tail dependence."""
+
+    def log_frailty(self, theta: float, uniforms: Array, rng: np.random.Generator) -> Array | None:
+        """Logs of n draws whose Laplace transform is ψ. None means: sample by conditional inversion.
+
+        Making the draws from `uniforms`, of shape (2, n), rather than from `rng` lets Sobol points act.
+        """
+        return None
+
+    def log_nested_frailty(
+        self, log_outer: Array, outer: float, inner: float, uniforms: Array, rng: np.random.Generator
+    ) -> Array | None:
+        """As `log_frailty`, for the Laplace transform exp(−V g(t)) with V the parent's frailty."""
+        return None
+
+    def tau(self, theta: float) -> float:
+        """Kendall's tau, 1 − 4 ∫ t/|dt/du| du with t = ψ⁻¹(u) (Genest and MacKay 1986)."""
+        if theta == self.independence:
+            return 0.0
+        u, weights = _quadrature(16)
+        log_t, log_slope = inverse_of_each(self.compiled, float(theta), u)
+        return float(1.0 - 4.0 * (weights * np.exp(log_t - log_slope)).sum())
+
+    def theta(self, tau: float) -> float:
+        """The θ with this Kendall's tau, or the nearest that a fit may give."""
+        from scipy.optimize import brentq
+
+        if tau < 0.0 and self.mirrors:
+            return 2.0 * self.independence - self.theta(-tau)
+        if tau <= 0.0:
+            return self.independence
+        if tau >= self.tau(self.strongest):
+            return self.strongest
+        return float(brentq(lambda x: self.tau(x) - tau, self.independence, self.strongest, xtol=1e-14))
+
+    def rho(self, theta: float) -> float:
+        """Spearman's rho, 12 ∬ C − 3, integrated on one side of the diagonal, where C is smooth."""
+        if theta == self.independence:
+            return 0.0
+        if theta < self.independence:
+            return -self.rho(2.0 * self.independence - theta)
+        u, weights = _quadrature(12)
+        log_t = inverse_of_each(self.compiled, float(theta), u)[0]
+        log_s = inverse_of_each(self.compiled, float(theta), np.outer(u, u).ravel())[0]
+        log_sum = np.logaddexp(np.repeat(log_t, len(u)), log_s)
+        cdf = psi_of_each(self.compiled, float(theta), log_sum)
+        return float(24.0 * (np.outer(weights * u, weights).ravel() * cdf).sum() - 3.0)
+
+    def bounds(self, dim: int) -> tuple[float, float]:
+        """The range of θ that a fit of the flat copula in `dim` dimensions searches."""
+        mirrored = 2.0 * self.independence - self.strongest
+        return (mirrored if self.mirrors and dim == 2 else self.independence), self.strongest
+
+    @property
+    def compiled(self) -> Family:
+        """The generator as the kernels take it."""
+        return compile_family(self)
+
+
+@cache
+def _quadrature(density: int) -> tuple[Array, Array]:
+    """Tanh-sinh nodes and weights on (0, 1). They crowd at the ends, where the integrands bend."""
+    x = np.arange(-3.125 * density, 3.125 * density + 1) / density
+    u = 1.0 / (1.0 + np.exp(-np.pi * np.sinh(x)))
+    return np.minimum(u, HIGHEST_U), np.pi * np.cosh(x) * u * (1.0 - u) / density

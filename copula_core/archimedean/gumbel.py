@@ -1,0 +1,64 @@
+"""The Gumbel family: dependence in the upper tail."""
+
+import math
+
+import numpy as np
+
+from copula_core.archimedean.copula import Archimedean
+from copula_core.archimedean.generator import Generator
+from copula_core.archimedean.stable import log_stable, power_series
+from copula_core.numerics.arrays import Array
+
+
+class GumbelGenerator(Generator):
+    """ψ(t) = exp(−t^(1/θ)), θ ≥ 1. Its frailty is positive stable, and g(t) = t^(outer/inner)."""
+
+    name = "gumbel"
+    independence = 1.0
+    strongest = 100.0
+
+    @staticmethod
+    def psi(log_t: float, theta: float) -> float:
+        return math.exp(-math.exp(log_t / theta))
+
+    @staticmethod
+    def inverse(u: float, theta: float) -> tuple[float, float]:
+        y = -math.log(u)
+        log_y = math.log(y)
+        return theta * log_y, math.log(theta) + (theta - 1.0) * log_y + y
+
+    @staticmethod
+    def derivative(log_t: float, theta: float) -> tuple[float, float, float]:
+        # b = 1/t and r = t^(1/θ).
+        log_r = log_t / theta
+        return log_r - math.exp(log_r) - log_t - math.log(theta), -log_t, log_r
+
+    @staticmethod
+    def recurrence(n: int, k: int, theta: float) -> tuple[float, float]:
+        return (n * (theta - 1.0) + (n - k - 1)) / theta, 1.0 / theta
+
+    @staticmethod
+    def nest(log_t: float, outer: float, inner: float, n: int, series: Array) -> tuple[float, float, float]:
+        alpha = outer / inner
+        power_series(alpha, n, series)
+        return alpha * log_t, math.log(alpha) + (alpha - 1.0) * log_t, log_t
+
+    def tail_indices(self, theta: float) -> tuple[float, float]:
+        return 0.0, theta
+
+    def tau(self, theta: float) -> float:
+        return 1.0 - 1.0 / theta
+
+    def log_frailty(self, theta: float, uniforms: Array, rng: np.random.Generator) -> Array:
+        return log_stable(1.0 / theta, uniforms[0], -np.log(uniforms[1]))
+
+    def log_nested_frailty(
+        self, log_outer: Array, outer: float, inner: float, uniforms: Array, rng: np.random.Generator
+    ) -> Array:
+        return log_outer * (inner / outer) + self.log_frailty(inner / outer, uniforms, rng)
+
+
+class Gumbel(Archimedean):
+    """C(u) = exp(−(Σ (−ln uᵢ)^θ)^(1/θ)), θ ≥ 1 (Gumbel 1960). Kendall's tau is 1 − 1/θ."""
+
+    generator = GumbelGenerator()

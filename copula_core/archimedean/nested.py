@@ -1,0 +1,124 @@
+"""All that flat and hierarchical Archimedean copulas share, which is nearly everything."""
+
+from collections.abc import Callable
+from numbers import Real
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from copula_core.archimedean import conditional, sampling, tails
+from copula_core.archimedean.generator import Generator
+from copula_core.archimedean.kendall import flat_kendall_distribution
+from copula_core.archimedean.nesting import Nesting
+from copula_core.copulas.base import Copula
+from copula_core.numerics.arrays import Array, clip_unit, unit_rows
+from copula_core.numerics.sobol import sobol_columns
+
+# Beyond this a copula is the comonotone one to six digits, and its logs lose as many.
+LARGEST_THETA = 1e6
+# The Sobol points behind a nested copula's Kendall distribution. They leave an error of about 0.001.
+KENDALL_DRAWS = 2**17
+
+
+class NestedArchimedean(Copula):
+    """A tree of generators of one family, with one node or many."""
+
+    def __init__(self, nesting: Nesting) -> None:
+        self._nesting = nesting
+        self.dim = len(nesting.owners)
+
+    @property
+    def family(self) -> str:
+        """The generator's name."""
+        return self._nesting.generator.name
+
+    @property
+    def params(self) -> Array:
+        """The nodes' θ: root first, depth first."""
+        return self._nesting.thetas.copy()
+
+    def _cdf(self, u: Array) -> Array:
+        return np.exp(self._nesting.log_partial(u, self.dim, 0))
+
+    def _logpdf(self, u: Array) -> Array:
+        return self._nesting.log_density(u)
+
+    def _rosenblatt(self, u: Array) -> Array:
+        return conditional.rosenblatt(self._nesting, u)
+
+    def _inverse_rosenblatt(self, v: Array) -> Array:
+        return conditional.inverse_rosenblatt(self._nesting, v)
+
+    def _sample(self, n: int, rng: np.random.Generator) -> Array:
+        uniforms = rng.random((sampling.uniforms_needed(self._nesting), n))
+        return sampling.draw(self._nesting, np.maximum(uniforms, 2.0**-54, out=uniforms), rng)
+
+    def _quasi_sample(self, n: int, rng: np.random.Generator) -> Array:
+        uniforms = sobol_columns(n, sampling.uniforms_needed(self._nesting), rng)
+        return clip_unit(sampling.draw(self._nesting, uniforms, rng))
+
+    def pair_thetas(self) -> Array:
+        """The θ of every pair's copula, shape (dim, dim), with ∞ on the diagonal."""
+        return self._pairwise(float, diagonal=np.inf)
+
+    def tau(self) -> Array:
+        return self._pairwise(self._nesting.generator.tau)
+
+    def rho(self) -> Array:
+        return self._pairwise(self._nesting.generator.rho)
+
+    def tail_dependence(self) -> tuple[Array, Array]:
+        indices = self._nesting.generator.tail_indices
+        lower = self._pairwise(lambda theta: 2.0 ** (-1.0 / a) if (a := indices(theta)[0]) else 0.0)
+        return lower, self._pairwise(lambda theta: 2.0 - 2.0 ** (1.0 / indices(theta)[1]))
+
+    def lower_tail_function(self, x: ArrayLike) -> Array:
+        """The limit of P(U ≤ εx)/ε as ε → 0, for x ≥ 0 of shape (n, dim) or (dim,)."""
+        return self._tail(tails.lower_tail_function, x)
+
+    def upper_tail_function(self, x: ArrayLike) -> Array:
+        """The limit of P(U > 1 − εx)/ε as ε → 0, for x ≥ 0 of shape (n, dim) or (dim,)."""
+        return self._tail(tails.upper_tail_function, x)
+
+    def stable_tail_function(self, x: ArrayLike) -> Array:
+        """The limit of (1 − C(1 − εx))/ε as ε → 0, for x ≥ 0 of shape (n, dim) or (dim,)."""
+        return self._tail(tails.stable_tail_function, x)
+
+    def kendall_distribution(self, v: ArrayLike) -> Array:
+        """K(v) = P(C(U) ≤ v), in the shape of `v` (Genest and Rivest 1993).
+
+        Exact for a flat copula. A nested one has no closed form: a fixed sample gives it to about 0.001.
+        """
+        levels = unit_rows(np.reshape(v, (-1, 1)))[:, 0]
+        thetas = self._nesting.thetas
+        if (thetas == thetas[0]).all():
+            found = flat_kendall_distribution(self._nesting.generator, thetas[0], self.dim, clip_unit(levels))
+        else:
+            values = np.sort(self.cdf(self._quasi_sample(KENDALL_DRAWS, np.random.default_rng(0))))
+            found = np.searchsorted(values, levels, side="right") / KENDALL_DRAWS
+        return np.where(levels > 0.0, np.clip(found, levels, 1.0), 0.0).reshape(np.shape(v))[()]
+
+    def _pairwise(self, measure: Callable[[float], float], diagonal: float = 1.0) -> Array:
+        matrix = np.array([measure(theta) for theta in self._nesting.thetas.tolist()])[self._nesting.meetings]
+        np.fill_diagonal(matrix, diagonal)
+        return matrix
+
+    def _tail(self, function: Callable[[Nesting, Array], Array], x: ArrayLike) -> Array:
+        rows = np.atleast_2d(np.asarray(x, dtype=np.float64))
+        if rows.shape[1:] != (self.dim,) or not (np.isfinite(rows) & (rows >= 0.0)).all():
+            raise ValueError(f"A tail function takes finite x ≥ 0 of shape (n, {self.dim}) or ({self.dim},).")
+        values = function(self._nesting, rows)
+        return values[0] if np.ndim(x) == 1 else values
+
+
+def checked_theta(generator: Generator, theta: object, owner: str, mirrored: bool = False) -> float:
+    """`theta` as a float, or a ValueError that names its `owner`."""
+    lowest = -LARGEST_THETA if mirrored else generator.independence
+    if isinstance(theta, np.ndarray) and theta.ndim == 0:
+        theta = theta.item()
+    if isinstance(theta, bool) or not isinstance(theta, Real) or not lowest <= float(theta) <= LARGEST_THETA:
+        raise ValueError(
+            f"The theta of {owner} must be a number from {lowest:g} to {LARGEST_THETA:g}, not {theta!r}. "
+            f"A {generator.name} copula is independence at {generator.independence:g}."
+        )
+    return float(theta)

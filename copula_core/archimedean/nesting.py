@@ -1,0 +1,61 @@
+"""A tree of generators as three arrays: the form that the kernels take."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from copula_core.archimedean.density import INDISTINCT, log_partial
+from copula_core.archimedean.generator import Generator
+from copula_core.numerics.arrays import Array, IntArray
+
+# Rows go to the kernel in blocks whose polynomials hold about this many numbers, to stay in the cache.
+BLOCK_SIZE = 2**18
+
+
+@dataclass(frozen=True, eq=False)
+class Nesting:
+    """Node i has θ = `thetas[i]` and the parent `parents[i]` < i (−1 for the root, node 0).
+
+    Column j hangs from node `owners[j]`.
+    """
+
+    generator: Generator
+    thetas: Array
+    parents: IntArray
+    owners: IntArray
+
+    def log_partial(self, u: Array, columns: int, order: int) -> Array:
+        """For the copula of the first `columns` columns, the log of its derivative in the first `order`."""
+        u = np.require(u, np.float64, ["C", "W"])
+        tree = (self.generator.compiled, self.thetas, self.parents, self.owners[:columns])
+        block = max(BLOCK_SIZE // (len(self.thetas) * (order + 1)), 32)
+        if len(u) <= block:
+            return log_partial(*tree, u, order)
+        return np.concatenate([log_partial(*tree, u[i : i + block], order) for i in range(0, len(u), block)])
+
+    def log_density(self, u: Array) -> Array:
+        """The log density of each row of `u`, which must lie strictly inside the cube."""
+        return self.log_partial(u, len(self.owners), len(self.owners))
+
+    def is_independent(self, node: int) -> bool:
+        """Whether a node's children are independent. So is the absent parent of the root."""
+        return node < 0 or abs(self.thetas[node] - self.generator.independence) <= INDISTINCT
+
+    @cached_property
+    def meetings(self) -> IntArray:
+        """The lowest node above each pair of columns, shape (d, d): its θ is that of the pair's copula."""
+        below = self.owners == np.arange(len(self.thetas))[:, None]
+        for node in range(len(self.thetas) - 1, 0, -1):
+            below[self.parents[node]] |= below[node]
+        meetings = np.zeros((len(self.owners),) * 2, np.int64)
+        for node, leaves in enumerate(below):
+            meetings[np.ix_(leaves, leaves)] = node
+        return meetings
+
+
+def flat_nesting(generator: Generator, theta: float, dim: int) -> Nesting:
+    """The tree with one node."""
+    return Nesting(
+        generator, np.array([theta], np.float64), np.array([-1], np.int64), np.zeros(dim, np.int64)
+    )

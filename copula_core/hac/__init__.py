@@ -1,0 +1,1 @@
+"""Hierarchical Archimedean copulas: trees, their properties and their estimation."""
