@@ -67,7 +67,7 @@ def refilter(r: ArrayLike, spec: MarginSpec, params: Mapping[str, float], status
     """Filter a window with the `spec` and `params` of a fit to it, or to an earlier window.
 
     On the fit's own window this gives the fit back, to the last bit. If on a later window the parameters give
-    no believable forecast, a simpler model is fitted instead: keep the result's `spec`, `params` and `status`.
+    no believable forecast, a simpler model takes over: keep the result's `spec`, `params` and `status`.
     """
     model, returns = model_of(spec), _as_series(r)
     try:

@@ -72,7 +72,7 @@ class Part:
 
 
 class Mean(Part, ABC):
-    """A conditional mean, with its level as first coordinate. Its kernel is `scores(x, ar_order, r, table)`."""
+    """A conditional mean, whose first coordinate is its level. Kernel: `scores(x, ar_order, r, table)`."""
 
     ar_order: int = 0
 
@@ -91,7 +91,7 @@ class Volatility(Part, ABC):
     `recursion(params, backcast, shocks, variance)` is the kernel that fills only the n + 1 variances.
     """
 
-    recursion: Callable[..., None]
+    recursion: Callable[..., object]
     # The arguments of `arch_model` for the same recursion, whose parameters come in the same order.
     in_arch: dict[str, Any] | None = None
 

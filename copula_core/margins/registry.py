@@ -1,15 +1,24 @@
 """Every volatility model and distribution, by the name that users give."""
 
+from copula_core.margins.laws.empirical import Empirical
+from copula_core.margins.laws.ged import Ged, SkewGed
+from copula_core.margins.laws.hyperbolic import GeneralizedHyperbolic
 from copula_core.margins.laws.normal import Normal
+from copula_core.margins.laws.pareto_tails import ParetoTails
+from copula_core.margins.laws.smoothed import Smoothed
 from copula_core.margins.laws.student import SkewStudent, Student
 from copula_core.margins.parts import Distribution, Volatility
+from copula_core.margins.volatility.aparch import Aparch
 from copula_core.margins.volatility.constant import Constant
+from copula_core.margins.volatility.egarch import Egarch
 from copula_core.margins.volatility.ewma import Ewma
 from copula_core.margins.volatility.garch import Garch, Gjr
 
 VOLATILITIES: dict[str, Volatility] = {
     "garch": Garch(),
     "gjr": Gjr(),
+    "aparch": Aparch(),
+    "egarch": Egarch(),
     "ewma": Ewma(),
     "constant": Constant(),
 }
@@ -18,4 +27,10 @@ DISTRIBUTIONS: dict[str, Distribution] = {
     "normal": Normal(),
     "t": Student(),
     "skew-t": SkewStudent(),
+    "ged": Ged(),
+    "sged": SkewGed(),
+    "gh": GeneralizedHyperbolic(),
+    "empirical": Empirical(),
+    "kernel": Smoothed(),
+    "gpd-tails": ParetoTails(),
 }

@@ -26,7 +26,7 @@ _MAX_STEPS = 300
 _MAX_SHORTENINGS = 20
 # Armijo's rule: a step must gain this share of what its slope promises.
 _SUFFICIENT_GAIN = 1e-4
-# Added to the information's diagonal, so that a flat direction gets a step of order 1 and not an infinite one.
+# Added to the information's diagonal, so that a flat direction gets a step of order 1, not an infinite one.
 _RIDGE = 1.0
 
 _VECTOR, _TABLE = types.float64[::1], types.float64[:, ::1]

@@ -12,7 +12,7 @@ EXPONENT_BIAS = 1023
 _SQRT_HALF_BITS = int(np.float64(np.sqrt(0.5)).view(np.int64))
 _LOG_2 = float(np.log(2.0))
 # exp(±700) is still a normal double.
-_LARGEST_EXPONENT = 700.0
+LARGEST_EXPONENT = 700.0
 
 
 @vector_kernel
@@ -32,7 +32,7 @@ def log(x: float) -> float:
 @vector_kernel
 def exp(x: float) -> float:
     """eˣ with a relative error of a few ulps times max(1, |x|). Beyond ±700, x is clipped."""
-    x = min(max(x, -_LARGEST_EXPONENT), _LARGEST_EXPONENT)
+    x = min(max(x, -LARGEST_EXPONENT), LARGEST_EXPONENT)
     exponent = np.rint(x / _LOG_2)
     s = x - exponent * _LOG_2
     high = 1 / 40320 + s * (1 / 362880 + s * (1 / 3628800 + s * (1 / 39916800 + s * (1 / 479001600))))

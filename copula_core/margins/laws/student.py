@@ -2,7 +2,7 @@
 
     g(y) = Γ((ν + 1)/2) / (Γ(ν/2)·√(π(ν − 2))) · (1 + y²/(ν − 2))^(−(ν + 1)/2).
 
-`shape` is ν. The search runs over 1/ν, in which the likelihood stays curved as the tails get thin.
+`shape` is ν.
 """
 
 import math
@@ -10,14 +10,13 @@ import math
 import numpy as np
 from scipy import special
 
+from copula_core.margins.laws.shaped import Shaped
 from copula_core.margins.laws.symmetric import Symmetric
-from copula_core.margins.laws.two_piece import SKEW_BOUNDS, TwoPiece, skew_scores, unskew
+from copula_core.margins.laws.two_piece import skew_scores, unskew
 from copula_core.margins.parts import (
     BY_INNOVATION,
     DENSITY_BY_COORDINATE,
     LOG_DENSITY,
-    Distribution,
-    Law,
     Values,
 )
 from copula_core.numerics import simd
@@ -81,26 +80,15 @@ class _ScaledT(Symmetric):
         return np.abs(special.stdtrit(self.shape, p)) * math.sqrt(1.0 - 2.0 / self.shape)
 
 
-class Student(Distribution):
-    names: tuple[str, ...] = ("shape",)
-    bounds: tuple[tuple[float, float], ...] = ((1.0 / MAX_SHAPE, 1.0 / MIN_SHAPE),)
-    starts: tuple[Values, ...] = ((1.0 / 8.0,),)
+class Student(Shaped):
+    base = _ScaledT
+    typical_shape = 8.0
     in_arch = "t"
     scores = staticmethod(_scores)
 
-    def to_params(self, x: Values, scale: float) -> Values:
-        return (*x[:-1], 1.0 / x[-1])
-
-    to_search = to_params
-
-    def law(self, params: Values, residuals: Array) -> Law:
-        return TwoPiece(_ScaledT(params[-1]), *params[:-1])
-
 
 class SkewStudent(Student):
-    names = ("skew", "shape")
-    bounds = (SKEW_BOUNDS, *Student.bounds)
-    starts = ((1.0, 1.0 / 8.0),)
+    skewed = True
     in_arch = "skewt"
     scores = staticmethod(_skewed_scores)
 

@@ -20,9 +20,6 @@ from copula_core.margins.parts import BY_INNOVATION, DENSITY_BY_COORDINATE, LOG_
 from copula_core.numerics.arrays import Array
 from copula_core.numerics.jit import vector_kernel
 
-# At either bound 99% of the mass lies on one side of the mode.
-SKEW_BOUNDS = (0.1, 10.0)
-
 
 @dataclass(frozen=True)
 class TwoPiece(Law):

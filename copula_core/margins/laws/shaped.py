@@ -1,0 +1,33 @@
+"""What the families with a tail parameter share: `shape`, and for their two-piece forms `skew` before it."""
+
+from copula_core.margins.laws.symmetric import Symmetric
+from copula_core.margins.laws.two_piece import TwoPiece
+from copula_core.margins.parts import Distribution, Law, Values
+from copula_core.numerics.arrays import Array
+
+# At either bound 99% of the mass lies on one side of the mode.
+SKEW_BOUNDS = (0.1, 10.0)
+
+
+class Shaped(Distribution):
+    """The search runs over 1/shape, in which the likelihood stays curved as the tails get thin."""
+
+    base: type[Symmetric]
+    typical_shape: float
+    skewed: bool = False
+
+    def __init__(self) -> None:
+        lowest, highest = self.base.shape_bounds
+        own = slice(None) if self.skewed else slice(1, None)
+        self.names = ("skew", "shape")[own]
+        self.bounds = (SKEW_BOUNDS, (1.0 / highest, 1.0 / lowest))[own]
+        self.starts = ((1.0, 1.0 / self.typical_shape)[own],)
+
+    def to_params(self, x: Values, scale: float) -> Values:
+        return (*x[:-1], 1.0 / x[-1])
+
+    def to_search(self, params: Values, scale: float) -> Values:
+        return self.to_params(params, scale)
+
+    def law(self, params: Values, residuals: Array) -> Law:
+        return TwoPiece(self.base(params[-1]), *params[:-1])
