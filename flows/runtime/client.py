@@ -19,6 +19,7 @@ from warehouse.errors import InputError
 
 ANSWER_TIMEOUT_SECONDS = 20.0
 FLUSH_TIMEOUT_SECONDS = 5.0
+_CHECK_THE_ADDRESS = "Check the address (that of a self-hosted server ends in /api)"
 
 
 def configured_api_url() -> str | None:
@@ -61,9 +62,6 @@ def check_server() -> None:
         f"{remedy}, or unset PREFECT_API_URL to run on a temporary server. "
         "`prefect config view` shows where it is set."
     )
-
-
-_CHECK_THE_ADDRESS = "Check the address (that of a self-hosted server ends in /api)"
 
 
 def _without_password(url: str) -> str:

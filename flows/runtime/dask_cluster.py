@@ -59,7 +59,7 @@ def at_address(address: str, workers: int | None) -> Iterator[Runner]:
 
 @contextmanager
 def _server_named() -> Iterator[None]:
-    """Name the server if a parent flow runs on Prefect's ephemeral one, or each worker would start its own."""
+    """Name Prefect's ephemeral server if a parent flow is on it, or each worker would start its own."""
     with ExitStack() as stack:
         if not configured_api_url():
             api_url = str(get_client(sync_client=True).api_url).rstrip("/")

@@ -31,14 +31,9 @@ class _ProcessServer:
             if self._server is None or self._server.process.poll() is not None:
                 cleanup = ExitStack()
                 self._server = cleanup.enter_context(temporary_server())
-                atexit.register(_close_in_owner, cleanup, os.getpid())
+                atexit.register(cleanup.close)
             self._server.wait()
             return self._server
-
-
-def _close_in_owner(cleanup: ExitStack, owner: int) -> None:
-    if os.getpid() == owner:  # a forked child inherits exit handlers
-        cleanup.close()
 
 
 _PROCESS_SERVER = _ProcessServer()

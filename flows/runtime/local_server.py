@@ -89,14 +89,14 @@ def temporary_server() -> Iterator[LocalServer]:
     }
     environment["PREFECT_SERVER_API_BASE_PATH"] = TEMPORARY_API_PATH
     environment["PREFECT_SERVER_API_MAX_PARAMETER_SIZE"] = "0"  # a study may hold thousands of portfolios
+    owner = os.getpid()
+    server = LocalServer("temporary", folder, [0], environment)
     try:
-        server = LocalServer("temporary", folder, [0], environment)
-        try:
-            yield server
-        finally:
-            server.stop(patience=0)
+        yield server
     finally:
-        shutil.rmtree(folder, ignore_errors=True)
+        if os.getpid() == owner:  # a forked child comes here too when it exits
+            server.stop(patience=0)
+            shutil.rmtree(folder, ignore_errors=True)
 
 
 @contextmanager

@@ -65,6 +65,14 @@ async def create_tables() -> None:
                     await connection.execute(CreateIndex(index, if_not_exists=True))
 
 
+def put_used_routes_first() -> None:
+    """FastAPI builds each group of routes that it tries on the way to a match: half a second for all."""
+    from prefect.server.api import server
+
+    used = ("/flows", "/flow_runs", "/admin", "/artifacts")
+    vars(server)["API_ROUTERS"] = sorted(server.API_ROUTERS, key=lambda router: router.prefix not in used)
+
+
 async def serve(listener: socket.socket, temporary: bool, servers: list[Any], announce: Any) -> None:
     """Run Prefect's application on the socket, and call `announce` once it answers."""
     import uvicorn
@@ -72,6 +80,7 @@ async def serve(listener: socket.socket, temporary: bool, servers: list[Any], an
 
     if temporary:
         await create_tables()
+        put_used_routes_first()
     config = uvicorn.Config(
         create_app(ephemeral=temporary),
         # The lifespan holds the migrations, the block registration and the background services.
