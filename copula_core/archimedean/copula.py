@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from copula_core.archimedean.generator import Generator
-from copula_core.archimedean.nested import NestedArchimedean, checked_theta
+from copula_core.archimedean.nested import LARGEST_THETA, NestedArchimedean
 from copula_core.archimedean.nesting import flat_nesting
 from copula_core.copulas.base import checked_columns, checked_params
 from copula_core.numerics.arrays import Array
@@ -22,8 +22,17 @@ class Archimedean(NestedArchimedean):
     def __init__(self, theta: float, dim: int = 2) -> None:
         if not isinstance(dim, Integral) or dim < 2:
             raise ValueError(f"A copula's dim must be a whole number, 2 or more, not {dim!r}.")
-        owner = f"a {self.generator.name} copula in {dim} dimensions"
-        theta = checked_theta(self.generator, theta, owner, mirrored=self.generator.mirrors and dim == 2)
+        independence = self.generator.independence
+        lowest = -LARGEST_THETA if self.generator.mirrors and dim == 2 else independence
+        if (
+            np.ndim(theta)
+            or np.asarray(theta).dtype.kind not in "fiu"
+            or not lowest <= theta <= LARGEST_THETA
+        ):
+            raise ValueError(
+                f"The theta of a {self.generator.name} copula in {dim} dimensions must be a number from "
+                f"{lowest:g} to {LARGEST_THETA:g}, not {theta!r}. It is independence at {independence:g}."
+            )
         super().__init__(flat_nesting(self.generator, theta, dim))
 
     @property

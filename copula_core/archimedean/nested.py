@@ -1,13 +1,11 @@
 """All that flat and hierarchical Archimedean copulas share, which is nearly everything."""
 
 from collections.abc import Callable
-from numbers import Real
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from copula_core.archimedean import conditional, sampling, tails
-from copula_core.archimedean.generator import Generator
 from copula_core.archimedean.kendall import flat_kendall_distribution
 from copula_core.archimedean.nesting import Nesting
 from copula_core.copulas.base import Copula
@@ -109,16 +107,3 @@ class NestedArchimedean(Copula):
             raise ValueError(f"A tail function takes finite x ≥ 0 of shape (n, {self.dim}) or ({self.dim},).")
         values = function(self._nesting, rows)
         return values[0] if np.ndim(x) == 1 else values
-
-
-def checked_theta(generator: Generator, theta: object, owner: str, mirrored: bool = False) -> float:
-    """`theta` as a float, or a ValueError that names its `owner`."""
-    lowest = -LARGEST_THETA if mirrored else generator.independence
-    if isinstance(theta, np.ndarray) and theta.ndim == 0:
-        theta = theta.item()
-    if isinstance(theta, bool) or not isinstance(theta, Real) or not lowest <= float(theta) <= LARGEST_THETA:
-        raise ValueError(
-            f"The theta of {owner} must be a number from {lowest:g} to {LARGEST_THETA:g}, not {theta!r}. "
-            f"A {generator.name} copula is independence at {generator.independence:g}."
-        )
-    return float(theta)

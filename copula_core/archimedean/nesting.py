@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 
 from copula_core.archimedean.density import INDISTINCT, log_partial
 from copula_core.archimedean.generator import Generator
@@ -43,13 +44,18 @@ class Nesting:
         return node < 0 or abs(self.thetas[node] - self.generator.independence) <= INDISTINCT
 
     @cached_property
-    def meetings(self) -> IntArray:
-        """The lowest node above each pair of columns, shape (d, d): its θ is that of the pair's copula."""
-        below = self.owners == np.arange(len(self.thetas))[:, None]
+    def descendants(self) -> NDArray[np.bool_]:
+        """Whether node j is node i or lies below it, shape (nodes, nodes)."""
+        below = np.eye(len(self.thetas), dtype=np.bool_)
         for node in range(len(self.thetas) - 1, 0, -1):
             below[self.parents[node]] |= below[node]
+        return below
+
+    @cached_property
+    def meetings(self) -> IntArray:
+        """The lowest node above each pair of columns, shape (d, d): its θ is that of the pair's copula."""
         meetings = np.zeros((len(self.owners),) * 2, np.int64)
-        for node, leaves in enumerate(below):
+        for node, leaves in enumerate(self.descendants[:, self.owners]):
             meetings[np.ix_(leaves, leaves)] = node
         return meetings
 

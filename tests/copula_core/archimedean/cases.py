@@ -2,6 +2,7 @@
 
 from copula_core.archimedean.families import FLAT_COPULAS
 from copula_core.archimedean.frank import Frank
+from copula_core.hac.copula import HAC
 
 
 def _theta(name, tau):
@@ -16,4 +17,11 @@ ARCHIMEDEAN_CASES = [
     ),
     Frank(-4.0),
 ]
-HAC_CASES = []
+HAC_CASES = [
+    *(
+        HAC(name, (_theta(name, 0.2), [(_theta(name, 0.4), [0, (_theta(name, 0.6), [2, 3])]), 1]))
+        for name in FLAT_COPULAS
+    ),
+    HAC("clayton", (0.0, [(1.0, [0, 3]), (3.0, [1, 2])])),
+    HAC("gumbel", (1.3, [(1.5, [0, 2]), 1])),
+]

@@ -1,0 +1,126 @@
+"""Fitting a hierarchical Archimedean copula: its tree and its parameters."""
+
+import math
+from collections.abc import Sequence
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from copula_core.archimedean.estimate import bound_status
+from copula_core.archimedean.families import flat_copula
+from copula_core.fitting.estimator import Estimate, Estimator
+from copula_core.fitting.ranks import kendall_matrix
+from copula_core.hac import joint, stages
+from copula_core.hac.copula import HAC
+from copula_core.hac.grouping import CRITERIA
+from copula_core.hac.notation import checked_names, read_tree
+from copula_core.hac.tree import Node, leaves, merge_close, nodes
+from copula_core.numerics.arrays import Array
+
+# The default is the most efficient method that still costs hundredths of a second on 1,000 rows.
+MOST_COLUMNS_FOR_FULL = 5
+MOST_COLUMNS_FOR_RECURSIVE = 10
+
+TIED_NODES = "the data do not support the given tree: a node has its parent's theta"
+NOT_CONVERGED = "did not converge"
+
+
+def default_method(dim: int) -> str:
+    """The method that a fit in `dim` dimensions uses unless told otherwise."""
+    if dim <= MOST_COLUMNS_FOR_FULL:
+        return "full"
+    return "recursive" if dim <= MOST_COLUMNS_FOR_RECURSIVE else "multistage"
+
+
+class HACEstimator(Estimator):
+    """The HAC of the generator called `name`.
+
+    Options: `criterion` chooses the tree ("tau", "theta", "subsets" or "gof") unless a `structure` is given,
+    as a string, a tree or a HAC; `epsilon` merges a node into its parent where their θ differ by less;
+    `names` are those of the columns, for the structure string and the fitted copula.
+    """
+
+    methods = ("multistage", "recursive", "full", "penalized")
+    options = ("epsilon", "criterion", "structure", "names")
+
+    def __init__(self, name: str) -> None:
+        self.name = f"hac-{name}"
+        self._generator = flat_copula(name).generator
+
+    def estimate(self, u: Array, method: str | None = None, **options: Any) -> Estimate:
+        self.check(u.shape[1], method)
+        method = method or default_method(u.shape[1])
+        _check_choice("method", method, self.methods)
+        for option in options:
+            _check_choice("option", option, self.options)
+        return self._estimate(np.require(u, np.float64, ["C", "W"]), method, **options)
+
+    def _estimate(
+        self,
+        u: Array,
+        method: str,
+        epsilon: float = 0.0,
+        criterion: str = "tau",
+        structure: Any = None,
+        names: Sequence[str] | None = None,
+    ) -> Estimate:
+        _check_choice("criterion", criterion, tuple(CRITERIA))
+        if not isinstance(epsilon, Real) or not 0.0 <= epsilon < math.inf:
+            raise ValueError(f"epsilon is a difference of thetas, 0 or more, not {epsilon!r}.")
+        generator, names, taus = self._generator, checked_names(names, u.shape[1]), kendall_matrix(u)
+        if structure is None:
+            tree = CRITERIA[criterion](generator, u, taus, epsilon)
+        else:
+            tree = _given_structure(structure, names, u.shape[1])
+        if method in ("full", "penalized"):
+            tree = stages.recursive(generator, u, tree, taus)
+
+        # A given tree keeps all its nodes, unless merges were asked for.
+        may_merge = structure is None or epsilon > 0.0 or method == "penalized"
+        while True:
+            tree, converged = self._fit_thetas(u, tree, method, taus)
+            merged = merge_close(tree, epsilon)
+            if not may_merge or len(nodes(merged)) == len(nodes(tree)):
+                break
+            tree = merged
+
+        copula = HAC(generator.name, tree, names)
+        status = bound_status(copula.params, generator.independence, generator.strongest)
+        if status == "ok" and len(nodes(merged)) < len(nodes(tree)):
+            status = TIED_NODES
+        return Estimate(
+            copula, float(copula._logpdf(u).sum()), converged, status if converged else NOT_CONVERGED
+        )
+
+    def _fit_thetas(self, u: Array, tree: Node, method: str, taus: Array) -> tuple[Node, bool]:
+        """The tree with its θ estimated, and whether the search converged. Joint ones start from its θ."""
+        if method == "multistage":
+            return stages.multistage(self._generator, u, tree), True
+        if method == "recursive":
+            return stages.recursive(self._generator, u, tree, taus), True
+        fit = joint.maximise_jointly(self._generator, u, tree)
+        if method == "penalized":
+            fit = joint.prune(self._generator, u, fit)
+        return fit.tree, fit.converged
+
+
+def _given_structure(structure: Any, names: Sequence[str] | None, dim: int) -> Node:
+    try:
+        tree = read_tree(structure.tree if isinstance(structure, HAC) else structure, names)
+    except ValueError as error:
+        # Named columns may still be given by index, as `HAC.structure` gives them.
+        try:
+            tree = read_tree(structure)
+        except ValueError:
+            raise error from None
+    if (count := len(leaves(tree))) != dim:
+        raise ValueError(
+            f"The structure has {count} leaves but the data have {dim} columns. Give one for each."
+        )
+    return tree
+
+
+def _check_choice(what: str, given: object, choices: tuple[str, ...]) -> None:
+    if given not in choices:
+        raise ValueError(f"A HAC has no {what} {given!r}. Choose from {', '.join(choices)}.")

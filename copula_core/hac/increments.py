@@ -1,0 +1,43 @@
+"""A tree's θ as steps up from each parent, in which the nesting condition is just: no step is negative."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from copula_core.archimedean.nesting import Nesting
+from copula_core.numerics.arrays import Array
+
+
+def increments(nesting: Nesting) -> Array:
+    """Each θ less its parent's; the root's less independence."""
+    return nesting.thetas - np.append(nesting.thetas, nesting.generator.independence)[nesting.parents]
+
+
+def from_increments(nesting: Nesting, steps: Array) -> Nesting:
+    """The same tree with these increments."""
+    thetas = steps.copy()
+    for node, parent in enumerate(nesting.parents):
+        thetas[node] += thetas[parent] if node else nesting.generator.independence
+    return replace(nesting, thetas=thetas)
+
+
+def increment_scores(nesting: Nesting, u: Array, log_density: Array, step: float) -> Array:
+    """The derivative of each row's `log_density` in each increment, shape (nodes, n).
+
+    Forward differences raise a node with all below it, so they never break the nesting, even at a tie.
+    """
+    scores = np.empty((len(nesting.thetas), len(u)))
+    for node, size in enumerate(step * (1.0 + nesting.thetas)):
+        raised = replace(nesting, thetas=nesting.thetas + size * nesting.descendants[node])
+        scores[node] = (raised.log_density(u) - log_density) / size
+    return scores
+
+
+def theta_scores(nesting: Nesting, u: Array) -> Array:
+    """The derivative of each row's log density in each θ, shape (n, nodes), to second order in the step."""
+    log_density = nesting.log_density(u)
+    near, far = (increment_scores(nesting, u, log_density, step) for step in (2e-6, 4e-6))
+    in_increments = 2.0 * near - far
+    scores = in_increments.copy()
+    np.subtract.at(scores, nesting.parents[1:], in_increments[1:])
+    return scores.T
