@@ -1,0 +1,109 @@
+"""Laying prices that were read over the stored ones."""
+
+import os
+from collections.abc import Iterable, Sequence
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import pyarrow as pa
+
+from warehouse.prices.checks import check_prices
+from warehouse.prices.merge import Merged, merge
+from warehouse.prices.options import ReadOptions
+from warehouse.prices.reader import read_prices
+from warehouse.prices.reading import PriceWarning, Reading
+from warehouse.runs import Run
+from warehouse.schema.prices import DATA_WARNINGS, PRICES
+from warehouse.store.layout import Layout
+from warehouse.store.snapshot import Snapshot
+from warehouse.store.store import Store
+from warehouse.store.transaction import Transaction
+
+# These record an event, and stay. The other kinds describe the prices, and go when the prices are mended.
+_EVENT_KINDS = ("restated", "rebased")
+
+
+@dataclass(frozen=True)
+class Intake:
+    """A reading against what is stored: the rows that it changes, and what looks wrong afterwards."""
+
+    reading: Reading
+    merged: Merged
+    warnings: tuple[PriceWarning, ...]
+
+    @classmethod
+    def of(cls, reading: Reading, snapshot: Snapshot | None) -> "Intake":
+        merged = merge(stored_prices(snapshot, reading.assets), reading)
+        return cls(reading, merged, (*merged.warnings, *check_prices(merged.prices)))
+
+
+@dataclass(frozen=True)
+class Ingested:
+    """What `ingest` read, how many prices were new or different, and the warnings about them."""
+
+    reading: Reading
+    changed: int
+    warnings: tuple[PriceWarning, ...]
+
+
+def ingest(
+    sources: Any,
+    warehouse: str | os.PathLike[str] | None = None,
+    options: ReadOptions | None = None,
+    *,
+    dry_run: bool = False,
+) -> Ingested:
+    """Store the prices of files, folders, globs or a DataFrame: all of them or, on an `InputError`, none."""
+    layout = Layout.at(warehouse)
+    reading = read_prices(sources, options or ReadOptions())
+    if dry_run:
+        intake = Intake.of(reading, peek(layout))
+    else:
+        store = Store(layout.root)
+        run = Run(store, "ingest")
+        run.record_inputs(reading.files)
+        with store.transaction() as transaction:
+            intake = Intake.of(reading, transaction.snapshot)
+            store_intake(transaction, intake)
+            if not transaction.is_empty:
+                run.finish(transaction)
+    return Ingested(reading, len(intake.merged.changes), intake.warnings)
+
+
+def peek(layout: Layout) -> Snapshot | None:
+    """The warehouse as it is now, without creating it."""
+    return Store(layout.root).snapshot() if layout.exists() else None
+
+
+def stored_prices(snapshot: Snapshot | None, assets: Sequence[str]) -> pa.Table:
+    if snapshot is None or not assets or not snapshot.manifest.live(PRICES.name):
+        return PRICES.schema.empty_table()
+    sql = "SELECT asset, date, price FROM {prices} SEMI JOIN named USING (asset) ORDER BY asset, date"
+    return snapshot.query(sql, named=pa.table({"asset": list(assets)}))
+
+
+def stored_assets(snapshot: Snapshot | None) -> list[str]:
+    sql = "SELECT DISTINCT asset FROM {prices} ORDER BY asset"
+    return [] if snapshot is None else snapshot.query(sql)["asset"].to_pylist()
+
+
+def store_intake(
+    transaction: Transaction,
+    intake: Intake | None,
+    study: str | None = None,
+    study_warnings: Iterable[PriceWarning] = (),
+) -> None:
+    """Store the changed prices and the warnings about them, and about a study's use of them."""
+    found = [(study, warning) for warning in study_warnings]
+    if intake is not None:
+        if len(intake.merged.changes):
+            transaction.put(PRICES, intake.merged.changes)
+        found += [(None, warning) for warning in intake.warnings]
+    rows = DATA_WARNINGS.from_rows(
+        {"study": whose} | asdict(warning) for whose, warning in dict.fromkeys(found)
+    )
+    checked = list(intake.reading.assets) if intake else []
+    outdated = (
+        "study = ? OR (study IS NULL AND list_contains(?::TEXT[], asset) AND NOT list_contains(?, kind))"
+    )
+    transaction.put(DATA_WARNINGS, rows, outdated, [study, checked, list(_EVENT_KINDS)])

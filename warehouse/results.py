@@ -1,0 +1,106 @@
+"""Finding, keeping and linking results by content."""
+
+import time
+from collections.abc import Sequence
+from types import TracebackType
+from typing import Any, Self
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from warehouse.schema.results import LINKS_OF
+from warehouse.schema.spec import Table
+from warehouse.store.snapshot import Snapshot
+from warehouse.store.statements import quoted
+from warehouse.store.store import Store
+
+# A crash loses at most this much finished work, and memory holds at most this much of it.
+CHECKPOINT_SECONDS = 3.0
+CHECKPOINT_BYTES = 1 << 26
+
+
+class ResultWriter:
+    """Keeps results as they come. No view shows them until a run links them, but any run can reuse them."""
+
+    def __init__(self, store: Store, table: Table) -> None:
+        self._store, self._table = store, table
+        self._held: list[pa.Table] = []
+        self._due = 0.0
+
+    def add(self, rows: pa.Table) -> None:
+        self._held.append(rows)
+        if time.monotonic() >= self._due or sum(held.nbytes for held in self._held) >= CHECKPOINT_BYTES:
+            self.flush()
+
+    def flush(self) -> None:
+        if self._held:
+            held, self._held = self._held, []
+            with self._store.transaction() as transaction:
+                transaction.append(self._table, pa.concat_tables(held))
+                transaction.tidy()
+        self._due = time.monotonic() + CHECKPOINT_SECONDS
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, kind: Any, error: BaseException | None, trace: TracebackType | None) -> None:
+        self.flush()
+
+
+def _wanted(days: NDArray[Any], keys: NDArray[np.uint64]) -> pa.Table:
+    days, keys = np.broadcast_arrays(days, keys)
+    return pa.table({"position": np.arange(keys.size), "day": days.ravel(), "key": keys.ravel()})
+
+
+def _span(days: NDArray[Any]) -> list[Any]:
+    """The first and last day, which let a scan skip the row groups outside them."""
+    return [days.min().item(), days.max().item()]
+
+
+def absent(
+    snapshot: Snapshot, table: Table, days: NDArray[Any], keys: NDArray[np.uint64]
+) -> NDArray[np.bool_]:
+    """Which `keys` have no stored result, in their shape. `days` broadcasts against them."""
+    mask = np.ones(keys.size, dtype=bool)
+    if keys.size and snapshot.manifest.live(table.name):
+        sql = f"""SELECT position FROM wanted
+            SEMI JOIN (SELECT day, key FROM {{{table.name}}} WHERE day BETWEEN ? AND ?) USING (day, key)"""
+        mask[snapshot.query(sql, _span(days), wanted=_wanted(days, keys))["position"].to_numpy()] = False
+    return mask.reshape(keys.shape)
+
+
+def fetch(
+    snapshot: Snapshot, table: Table, days: NDArray[Any], keys: NDArray[np.uint64], columns: Sequence[str]
+) -> pa.Table:
+    """The newest stored row for each key, in the order of `keys.ravel()`. `columns` are SQL expressions."""
+    sql = f"""SELECT position, computed_by, {", ".join(columns)} FROM wanted
+        JOIN (SELECT * FROM {{{table.name}}} WHERE day BETWEEN ? AND ?) USING (day, key)"""
+    rows = snapshot.query(sql, _span(days), wanted=_wanted(days, keys))
+    order = pc.sort_indices(rows, [("position", "ascending"), ("computed_by", "descending")])
+    positions, first = np.unique(rows["position"].take(order).to_numpy(), return_index=True)
+    if len(positions) != keys.size:
+        raise RuntimeError(f"{keys.size - len(positions)} rows of {table.name} vanished during the run.")
+    return rows.drop_columns(["position", "computed_by"]).take(order.take(first))
+
+
+def link(snapshot: Snapshot, table: Table, study: str, slots: pa.Table, force: bool) -> pa.Table:
+    """The study's links after this run.
+
+    `slots` has a row, with `settings`, `day`, `key` and `in_range`, for everything that the study could
+    show. A slot keeps its link while the key is the same; otherwise it is filled if in range, or left out.
+    """
+    links = LINKS_OF[table]
+    labels = quoted(name for name in links.key if name != "study")
+    sql = f"""
+        WITH stored AS (SELECT DISTINCT day, key, computed_by FROM {{{table.name}}} SEMI JOIN slots USING (day, key)),
+        newest AS (SELECT day, key, max(computed_by) AS latest FROM stored GROUP BY ALL),
+        kept AS (
+            SELECT {labels}, key, computed_by AS linked
+            FROM (SELECT * FROM {{{links.name}}} WHERE study = $1) SEMI JOIN stored USING (day, key, computed_by))
+        SELECT $1 AS study, {labels}, settings, day, key,
+            if(in_range AND ($2 OR linked IS NULL), latest, linked) AS computed_by
+        FROM slots JOIN newest USING (day, key) LEFT JOIN kept USING ({labels}, key)
+        WHERE in_range OR linked IS NOT NULL ORDER BY as_of"""
+    return snapshot.query(sql, [study, force], slots=slots)

@@ -1,0 +1,154 @@
+"""The life of a run: one at a time per study, recorded from its start, published in one step."""
+
+import json
+import platform
+import secrets
+import time
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager, suppress
+from datetime import UTC, datetime
+from functools import cache
+from importlib import metadata
+from typing import Any
+
+from filelock import FileLock, Timeout
+
+from warehouse.schema.runs import RUNS
+from warehouse.store.store import Store
+from warehouse.store.transaction import Transaction
+
+# The packages whose version can change a number or how it is stored.
+_PACKAGES = ("copulaflow", "numpy", "scipy", "numba", "arch", "pyvinecopulib", "pyarrow", "duckdb", "prefect")
+
+
+class Run:
+    """A run under way, and what will be recorded about it."""
+
+    def __init__(self, store: Store, command: str, study: str | None = None) -> None:
+        started = _now()
+        self.store = store
+        self.run_id = f"{started:%Y%m%d-%H%M%S-%f}-{secrets.token_hex(2)}"
+        self.counts = {"margins_fitted": 0, "copulas_fitted": 0, "days_simulated": 0}
+        self.seconds: dict[str, float] = {}
+        # Whether another run of the study went first, so that what was read before may be out of date.
+        self.waited = False
+        self.published = False
+        self._row: dict[str, Any] = dict.fromkeys(RUNS.schema.names) | {
+            "run_id": self.run_id,
+            "study": study,
+            "command": command,
+            "started_at": started,
+            "versions": _versions(),
+        }
+
+    def record_inputs(self, files: Iterable[Any]) -> None:
+        """Note the files that were read: anything with a `path`, a `sha256` and a `size`."""
+        self._row["inputs"] = [{"path": str(f.path), "sha256": f.sha256, "bytes": f.size} for f in files]
+
+    @contextmanager
+    def timed(self, stage: str) -> Iterator[None]:
+        started = time.perf_counter()
+        try:
+            yield
+        finally:
+            self.seconds[stage] = self.seconds.get(stage, 0.0) + time.perf_counter() - started
+
+    @contextmanager
+    def publish(self) -> Iterator[Transaction]:
+        """The transaction that makes the run's results visible, all at once."""
+        with self.store.transaction() as transaction:
+            with self.timed("publish"):
+                yield transaction
+            self.finish(transaction)
+        self.published = True
+
+    def finish(self, transaction: Transaction) -> None:
+        """Record success in the transaction that holds the results."""
+        transaction.put(RUNS, RUNS.from_rows([self._as_row("ok")]))
+        transaction.tidy()
+
+    def _as_row(self, status: str, error: str | None = None) -> dict[str, Any]:
+        outcome = {"status": status, "error": error, "finished_at": None if status == "running" else _now()}
+        row = self._row | self.counts | outcome
+        return row | {"versions": list(row["versions"].items()), "seconds": list(self.seconds.items())}
+
+
+@contextmanager
+def start_run(
+    store: Store,
+    command: str,
+    study: str,
+    settings: Mapping[str, Any],
+    arguments: Mapping[str, Any],
+    say: Callable[[str], None],
+) -> Iterator[Run]:
+    """Wait for the study's other runs, then record this one. Unless it publishes, the views stay as they are."""
+    with ExitStack() as held:
+        lock, waited = study_lock(store, study), False
+        try:
+            held.enter_context(lock.acquire(blocking=False))
+        except Timeout:
+            say(f"Another run of {study} is under way. Waiting for it to end.")
+            held.enter_context(lock)
+            waited = True
+        run = Run(store, command, study)
+        run.waited = waited
+        run._row |= {"settings": _json(settings), "arguments": _json(arguments)}
+        with store.transaction() as transaction:
+            dead = [
+                row for row in unfinished_runs(transaction) if row["study"] == study or is_dead(store, row)
+            ]
+            rows = [*(row | {"status": "interrupted"} for row in dead), run._as_row("running")]
+            transaction.put(RUNS, RUNS.from_rows(rows))
+        try:
+            yield run
+        except BaseException as error:
+            if not run.published:
+                _record_failure(run, error)
+            raise
+
+
+def _record_failure(run: Run, error: BaseException) -> None:
+    status = "failed" if isinstance(error, Exception) else "interrupted"
+    # On a full disk this fails too, and the next run finds the row unfinished.
+    with suppress(OSError), run.store.transaction() as transaction:
+        # An interrupt can fall between the commit and its acknowledgement: never unpublish.
+        if any(row["run_id"] == run.run_id for row in unfinished_runs(transaction)):
+            transaction.put(RUNS, RUNS.from_rows([run._as_row(status, str(error) or None)]))
+
+
+def study_lock(store: Store, study: str) -> FileLock:
+    return store.layout.lock(f"study {study}")
+
+
+def unfinished_runs(transaction: Transaction) -> list[dict[str, Any]]:
+    """The runs recorded as running, dead or alive."""
+    sql = "SELECT * EXCLUDE (_version, _change) FROM {runs} WHERE status = 'running'"
+    rows: list[dict[str, Any]] = transaction.snapshot.query(sql).to_pylist()
+    return rows
+
+
+def is_dead(store: Store, row: Mapping[str, Any]) -> bool:
+    """Whether an unfinished run's process is gone, which its study's lock being free shows."""
+    try:
+        with study_lock(store, row["study"]).acquire(blocking=False):
+            return True
+    except Timeout:
+        return False
+
+
+def _now() -> datetime:
+    return datetime.now(UTC).replace(tzinfo=None)
+
+
+def _json(document: Mapping[str, Any]) -> str:
+    return json.dumps(document, default=str, ensure_ascii=False)
+
+
+@cache
+def _versions() -> dict[str, str]:
+    versions = {"python": platform.python_version()}
+    for package in _PACKAGES:
+        with suppress(metadata.PackageNotFoundError):
+            versions[package] = metadata.version(package)
+    return versions

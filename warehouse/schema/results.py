@@ -1,0 +1,184 @@
+"""The results of the three stages, stored by content, and the links that give them to studies."""
+
+import pyarrow as pa
+
+from warehouse.schema.spec import (
+    AS_OF,
+    ASSET,
+    COUNT,
+    DATE,
+    DIGEST,
+    FLAG,
+    LEVEL,
+    MODEL,
+    NAMED_REALS,
+    PORTFOLIO,
+    REAL,
+    STATUS,
+    STUDY,
+    TEXT,
+    Column,
+    Ledger,
+    Table,
+    View,
+)
+
+_DAY = Column("day", DATE, "The last day of the window that was computed on.")
+_KEY = Column("key", DIGEST, "A hash of the inputs, the settings and the algorithm's version.")
+_COMPUTED_BY = Column("computed_by", TEXT, "The run that computed the result.")
+_IDENTITY = (_DAY, _KEY, _COMPUTED_BY)
+_FITTED_ON = Column("fitted_on", DATE, "The day of the fit: as_of, unless refit is weekly or monthly.")
+
+MARGIN_RESULTS = Table(
+    "margin_results",
+    (
+        *_IDENTITY,
+        Column("mean", REAL, "The next day's expected log return."),
+        Column("sigma", REAL, "The next day's volatility, in log-return units."),
+        Column("params", NAMED_REALS, "The parameters by name, as in params['alpha']."),
+        Column("loglik", REAL, "The log-likelihood of the window's returns."),
+        STATUS,
+        Column("n_obs", COUNT, "The returns in the window."),
+        Column("ar_order", COUNT, "The mean's autoregressive order."),
+        Column("ma_order", COUNT, "The mean's moving-average order."),
+        Column("volatility", TEXT, "The volatility model that was fitted."),
+        Column("distribution", TEXT, "The law of the innovations that was fitted."),
+        Column("residual", REAL, "The standardised residual of the day as_of."),
+        _FITTED_ON,
+    ),
+)
+
+_STEP = (
+    Column("step", COUNT, "The step of the search, from 1."),
+    Column("length", COUNT, "The rows in the interval that the step would accept."),
+    Column("statistic", REAL, "The largest log-likelihood ratio over the step's breaks."),
+    Column("critical_value", REAL, "The value above which the step rejects."),
+    Column("rejected", FLAG, "Whether the step found a break."),
+    Column("break_date", DATE, "The first day after the step's most likely break."),
+)
+
+COPULA_RESULTS = Table(
+    "copula_results",
+    (
+        *_IDENTITY,
+        Column("n_obs", COUNT, "The rows fitted on: the window, or the interval that LCP chose."),
+        Column("first_date", DATE, "The first of those rows' days."),
+        Column("structure", TEXT, "The tree or vine under asset names, for models that have one."),
+        Column("params", NAMED_REALS, "The parameters by name, as in params['df']."),
+        Column("loglik", REAL, "The log-likelihood of the dependence model."),
+        Column("bic", REAL, "The Bayesian information criterion. Lower is better."),
+        Column("mean_tau", REAL, "The fitted Kendall's tau, averaged over pairs of assets."),
+        STATUS,
+        Column("state", TEXT, "What rebuilds the model from its parameters, as JSON."),
+        Column("steps", pa.list_(pa.struct([(c.name, c.type) for c in _STEP])), "The LCP search."),
+    ),
+)
+
+FORECAST_RESULTS = Table(
+    "forecast_results",
+    (
+        *_IDENTITY,
+        LEVEL,
+        Column("var", REAL, "Value-at-Risk in money, positive for a loss."),
+        Column("es", REAL, "Expected Shortfall in money, positive for a loss."),
+        Column("shares", NAMED_REALS, "Each asset's part of es."),
+        STATUS,
+    ),
+)
+
+
+def _links(name: str, *labels: Column) -> Ledger:
+    """Says which stored result a study shows for each of its series and days."""
+    slot = (STUDY, *labels, AS_OF)
+    settings = Column("settings", DIGEST, "A hash of the settings and the algorithm's version alone.")
+    return Ledger(name, (*slot, settings, *_IDENTITY), key=tuple(column.name for column in slot))
+
+
+MARGIN_LINKS = _links("margin_links", MODEL, ASSET)
+COPULA_LINKS = _links("copula_links", MODEL)
+FORECAST_LINKS = _links("forecast_links", MODEL, PORTFOLIO)
+
+OUTCOMES = Ledger(
+    "outcomes",
+    (
+        STUDY,
+        PORTFOLIO,
+        AS_OF,
+        Column("date", DATE, "The day that the forecast is for. NULL until it has a price."),
+        Column("horizon", COUNT, "The trading days from as_of to date."),
+        Column("pnl", REAL, "The profit (positive) or loss from as_of to date. NULL until it is known."),
+        Column("gross_exposure", REAL, "The sum of the absolute exposures at as_of."),
+    ),
+    key=("study", "portfolio", "as_of"),
+)
+
+LINKS_OF = {MARGIN_RESULTS: MARGIN_LINKS, COPULA_RESULTS: COPULA_LINKS, FORECAST_RESULTS: FORECAST_LINKS}
+
+
+def _linked(results: Table) -> str:
+    return f"{{{LINKS_OF[results].name}}} JOIN {{{results.name}}} USING (day, key, computed_by)"
+
+
+FORECASTS = View(
+    "forecasts",
+    "One row per model, portfolio, day and level.",
+    (
+        STUDY,
+        MODEL,
+        PORTFOLIO,
+        AS_OF,
+        *OUTCOMES.pick("date"),
+        *FORECAST_RESULTS.pick("level", "var", "es"),
+        *OUTCOMES.pick("pnl"),
+        Column("exceeded", FLAG, "Whether pnl < -var. NULL until pnl is known."),
+        STATUS,
+        *OUTCOMES.pick("horizon", "gross_exposure"),
+    ),
+    f"""SELECT *, pnl < -var AS exceeded FROM {_linked(FORECAST_RESULTS)}
+        JOIN {{outcomes}} USING (run_id, study, portfolio, as_of)""",
+)
+
+TABLES = (*LINKS_OF, *LINKS_OF.values(), OUTCOMES)
+VIEWS = (
+    View(
+        "margins",
+        "One row per model, asset and day.",
+        (STUDY, MODEL, ASSET, AS_OF, *MARGIN_RESULTS.columns[len(_IDENTITY) :]),
+        f"SELECT * FROM {_linked(MARGIN_RESULTS)}",
+    ),
+    View(
+        "copulas",
+        "One row per model and day.",
+        (
+            STUDY,
+            MODEL,
+            AS_OF,
+            *COPULA_RESULTS.pick("n_obs", "structure", "params", "loglik", "bic", "status"),
+            *COPULA_RESULTS.pick("mean_tau", "first_date"),
+            _FITTED_ON,
+        ),
+        f"SELECT *, day AS fitted_on FROM {_linked(COPULA_RESULTS)}",
+    ),
+    View(
+        "lcp_steps",
+        "One row per LCP model, day and step of the search for a break.",
+        (STUDY, MODEL, AS_OF, *_STEP),
+        f"SELECT *, unnest(steps, recursive := true) FROM {_linked(COPULA_RESULTS)}",
+    ),
+    FORECASTS,
+    View(
+        "contributions",
+        "One row per forecast and asset.",
+        (
+            STUDY,
+            MODEL,
+            PORTFOLIO,
+            AS_OF,
+            LEVEL,
+            ASSET,
+            Column("es", REAL, "The asset's part of the portfolio's ES. The parts add up to it."),
+        ),
+        f"""SELECT * EXCLUDE (es), unnest(map_keys(shares)) AS asset, unnest(map_values(shares)) AS es
+            FROM {_linked(FORECAST_RESULTS)}""",
+    ),
+)

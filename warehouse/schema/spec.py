@@ -1,0 +1,116 @@
+"""The terms in which tables and views are declared."""
+
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import pyarrow as pa
+
+TEXT = pa.string()
+DATE = pa.date32()
+REAL = pa.float64()
+COUNT = pa.int64()
+FLAG = pa.bool_()
+DIGEST = pa.uint64()
+MOMENT = pa.timestamp("us")
+NAMED_REALS = pa.map_(TEXT, REAL)
+
+
+@dataclass(frozen=True)
+class Column:
+    name: str
+    type: pa.DataType
+    comment: str
+
+
+@dataclass(frozen=True)
+class Table:
+    """A stored table whose rows are only ever added."""
+
+    name: str
+    columns: tuple[Column, ...]
+
+    @cached_property
+    def schema(self) -> pa.Schema:
+        return pa.schema([(column.name, column.type) for column in self.columns])
+
+    @property
+    def stored_schema(self) -> pa.Schema:
+        return self.schema
+
+    def conform(self, rows: pa.Table) -> pa.Table:
+        """`rows` in the declared order and types. A missing or unknown column is an error."""
+        self._require(rows.column_names)
+        return rows.select(self.schema.names).cast(self.schema)
+
+    def from_columns(self, **columns: Any) -> pa.Table:
+        """An Arrow table of this schema from one sequence per column."""
+        typed = {name: pa.array(values, self.schema.field(name).type) for name, values in columns.items()}
+        return self.conform(pa.table(typed))
+
+    def from_rows(self, rows: Iterable[Mapping[str, Any]]) -> pa.Table:
+        """An Arrow table of this schema from one mapping per row."""
+        listed = list(rows)
+        if listed:
+            self._require(listed[0])
+        return pa.Table.from_pylist(listed, self.schema)
+
+    def _require(self, names: Collection[str]) -> None:
+        if set(names) != set(self.schema.names):
+            raise TypeError(f"{self.name} has the columns {self.schema.names}, not {list(names)}.")
+
+    def pick(self, *names: str) -> tuple[Column, ...]:
+        by_name = {column.name: column for column in self.columns}
+        return tuple(by_name[name] for name in names)
+
+
+# What a ledger row does to the row with the same key in earlier versions.
+ADDED, REPLACED, REMOVED = 0, 1, 2
+
+
+@dataclass(frozen=True)
+class Ledger(Table):
+    """A table with one current row per `key`, stored as a log of changes so that its past stays readable.
+
+    `command` says whose runs its history shows; None is every run and every ingest.
+    """
+
+    key: tuple[str, ...]
+    command: str | None = "run"
+
+    @property
+    def stored_schema(self) -> pa.Schema:
+        return self.schema.append(pa.field("_version", pa.int64())).append(pa.field("_change", pa.int8()))
+
+
+@dataclass(frozen=True)
+class View:
+    """A public view, with a twin NAME_history.
+
+    `sql` names stored tables as {table} and gives `columns` and `run_id`. Every ledger in it carries a
+    `run_id`, on which ledgers must be joined: the run that saw the row, or a constant in the current view.
+    """
+
+    name: str
+    about: str
+    columns: tuple[Column, ...]
+    sql: str
+    # False for a view that is about the past already; its `sql` may also read {table_log}, the raw log.
+    has_history: bool = True
+    order: tuple[str, ...] = ()
+
+    @classmethod
+    def of(cls, ledger: Ledger, about: str) -> "View":
+        """The view that shows a ledger as it is, in the order of its key."""
+        return cls(ledger.name, about, ledger.columns, f"SELECT * FROM {{{ledger.name}}}", order=ledger.key)
+
+
+STUDY = Column("study", TEXT, "The study's name.")
+MODEL = Column("model", TEXT, "The model's name in the study.")
+PORTFOLIO = Column("portfolio", TEXT, "The portfolio's name in the study.")
+ASSET = Column("asset", TEXT, "The asset's name.")
+AS_OF = Column("as_of", DATE, "The last day whose prices the result knows.")
+LEVEL = Column("level", REAL, "The confidence level, such as 0.99.")
+STATUS = Column("status", TEXT, "'ok', or what went wrong and what was done instead.")
+RUN_ID = Column("run_id", TEXT, "The run's identifier. Identifiers sort by starting time.")

@@ -1,0 +1,58 @@
+"""Reading one version of the warehouse."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+import duckdb
+import pyarrow as pa
+
+from warehouse.schema.registry import VIEWS
+from warehouse.store.layout import Layout
+from warehouse.store.manifest import Manifest
+from warehouse.store.statements import compose, fixed_scan, quoted
+
+# Rows per batch read, and so per row group written: small enough that a range of days skips most of a file.
+BATCH_ROWS = 32_768
+
+
+@cache
+def _engine() -> duckdb.DuckDBPyConnection:
+    # Cached pages of files would grow with the history, and the operating system holds them anyway.
+    return duckdb.connect(config={"enable_external_file_cache": False})
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    """The warehouse as one manifest has it. Take a new one after a long pause: retired files get deleted."""
+
+    layout: Layout
+    manifest: Manifest
+
+    @contextmanager
+    def stream(
+        self, sql: str, parameters: Sequence[Any] = (), /, **given: pa.Table
+    ) -> Iterator[pa.RecordBatchReader]:
+        """Run `sql`, which names stored tables as {table} and the `given` tables by their keywords."""
+        with _engine().cursor() as cursor:
+            cursor.execute("SET enable_progress_bar = false")
+            for name, table in given.items():
+                cursor.register(name, table)
+            statement = compose(sql, fixed_scan(self.layout, self.manifest))
+            yield cursor.execute(statement, parameters).to_arrow_reader(BATCH_ROWS)
+
+    def query(self, sql: str, parameters: Sequence[Any] = (), /, **given: pa.Table) -> pa.Table:
+        """As `stream`, in one piece."""
+        with self.stream(sql, parameters, **given) as batches:
+            return batches.read_all()
+
+    def select(self, sql: str, parameters: Sequence[Any] = (), /) -> list[dict[str, Any]]:
+        """The rows of a query on the current public views, which it names as {view}."""
+        views = {
+            name: f"(SELECT {quoted(column.name for column in view.columns)} FROM ({view.sql}))"
+            for name, view in VIEWS.items()
+        }
+        rows: list[dict[str, Any]] = self.query(sql.format_map(views), parameters).to_pylist()
+        return rows

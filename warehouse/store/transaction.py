@@ -1,0 +1,194 @@
+"""Writing the next version of the warehouse."""
+
+import time
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from itertools import pairwise
+from typing import Any
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from warehouse.schema.registry import TABLES
+from warehouse.schema.spec import ADDED, REMOVED, REPLACED, Ledger, Table
+from warehouse.store.layout import FIRST_FILE, Layout, land, sha256_of
+from warehouse.store.manifest import Manifest, StoredFile, file_name
+from warehouse.store.snapshot import BATCH_ROWS, Snapshot
+from warehouse.store.statements import quoted, same
+
+# Files below this size are always merged, and files above the next never: a day's update rewrites little,
+# and a table keeps a handful of files however many days it has seen.
+SMALL_BYTES = 1 << 17
+LARGE_BYTES = 1 << 26
+
+# A retired file stays for the queries that began before it was merged away: this long, and longer if large.
+GRACE_SECONDS = 5.0
+_GRACE_PER_BYTE = 1e-6
+
+# Bounds the memory that merging takes where a row is wide, as with a large correlation matrix.
+_BATCH_BYTES = 1 << 24
+
+
+class Transaction:
+    """Changes that become visible together or not at all. Made by `Store.transaction`, under its lock."""
+
+    def __init__(self, layout: Layout, base: Manifest) -> None:
+        self.layout = layout
+        self.version = base.version + 1
+        self._base = base
+        self._files = list(base.files)
+        self._changed: set[str] = set()
+
+    @property
+    def snapshot(self) -> Snapshot:
+        """The warehouse as it will be if the transaction commits now."""
+        return Snapshot(self.layout, Manifest(self.version, tuple(self._files)))
+
+    @property
+    def is_empty(self) -> bool:
+        return tuple(self._files) == self._base.files
+
+    def append(self, table: Table, rows: pa.Table) -> None:
+        """Add rows to a table that is not a ledger."""
+        self.write(table, [table.conform(rows)])
+
+    def put(
+        self, ledger: Ledger, rows: pa.Table, replacing: str | None = None, parameters: Sequence[Any] = ()
+    ) -> None:
+        """Make `rows` current, storing only what differs. A ledger takes one `put` per transaction.
+
+        Current rows that meet the SQL condition `replacing`, and whose key is not in `rows`, are removed.
+        """
+        if ledger.name in self._changed:
+            raise RuntimeError(f"{ledger.name} was already changed in this transaction.")
+        self._changed.add(ledger.name)
+        rows = ledger.conform(rows)
+        snapshot = self.snapshot
+        if not snapshot.manifest.live(ledger.name):
+            stamps = (pa.repeat(self.version, len(rows)), pa.repeat(pa.scalar(ADDED, pa.int8()), len(rows)))
+            self.write(ledger, [pa.table([*rows.columns, *stamps], ledger.stored_schema)])
+            return
+        names, matched = ledger.schema.names, same(ledger.key, "new", "old")
+        changes = f"""
+            SELECT new.*, {self.version} AS _version, if(old._version IS NULL, {ADDED}, {REPLACED}) AS _change
+            FROM new LEFT JOIN {{{ledger.name}}} AS old ON {matched}
+            WHERE old._version IS NULL OR NOT ({same(names, "new", "old")})"""
+        if replacing is not None:
+            changes += f"""
+                UNION ALL SELECT {quoted(names, "old.")}, {self.version}, {REMOVED}
+                FROM (SELECT * FROM {{{ledger.name}}} WHERE {replacing}) AS old ANTI JOIN new ON {matched}"""
+        with snapshot.stream(changes, parameters, new=rows) as batches:
+            self.write(ledger, batches)
+
+    def put_study(self, ledger: Ledger, study: str, rows: pa.Table) -> None:
+        """Make `rows` all that the ledger currently holds for a study."""
+        self.put(ledger, rows, "study = ?", [study])
+
+    def write(self, table: Table, batches: Iterable[pa.Table | pa.RecordBatch]) -> None:
+        """Store rows, which have the table's stored columns, as one new file."""
+        schema, count = table.stored_schema, 0
+        with self.layout.partial_file() as partial:
+            with pq.ParquetWriter(partial, schema, **_encodings(schema)) as writer:
+                for rows in _regrouped(pa.table(batch).cast(schema) for batch in batches):
+                    writer.write_table(rows, row_group_size=_rows_per_batch(len(rows), rows.nbytes))
+                    count += len(rows)
+            if count:
+                digest, size = sha256_of(partial), partial.stat().st_size
+                file = StoredFile(table.name, file_name(self.version, digest), digest, count, size)
+                land(partial, file.path(self.layout))
+                self._files.append(file)
+
+    def retire(self, files: Iterable[StoredFile]) -> None:
+        """Take files out of the warehouse. A later `tidy` deletes them."""
+        leaving, now = set(files), time.time()
+        never_seen = leaving.difference(self._base.files)
+        self._files = [
+            replace(file, retired_at=now) if file in leaving else file
+            for file in self._files
+            if file not in never_seen
+        ]
+
+    def merge(self, table: Table, files: Sequence[StoredFile]) -> None:
+        """Replace files of a table by one with the same rows."""
+        self.write(table, (batch for file in files for batch in _row_groups(file, self.layout)))
+        self.retire(files)
+
+    def tidy(self) -> None:
+        """Merge small files, and delete what no reader can need any more."""
+        cutoff = time.time() - GRACE_SECONDS
+        self._files = [
+            file
+            for file in self._files
+            if file.retired_at is None or file.retired_at + _GRACE_PER_BYTE * file.bytes > cutoff
+        ]
+        for table in TABLES.values():
+            if len(files := _worth_merging(self.snapshot.manifest.live(table.name))) > 1:
+                self.merge(table, files)
+        self._sweep(cutoff)
+
+    def commit(self) -> None:
+        if not self.is_empty:
+            self.snapshot.manifest.write(self.layout)
+
+    def _sweep(self, cutoff: float) -> None:
+        # What the last manifest still calls live must outlast this transaction, which may never commit.
+        needed = {file.path(self.layout) for file in (*self._files, *self._base.live())}
+        for table in TABLES:
+            for path in self.layout.folder(table).glob("*-*.parquet"):
+                if path not in needed:
+                    path.unlink()
+        manifests = sorted(
+            path for path in self.layout.manifests.glob("*.parquet") if path.name != FIRST_FILE
+        )
+        for path, successor in pairwise(manifests):
+            if successor.stat().st_mtime <= cutoff:
+                path.unlink()
+
+
+def _worth_merging(files: list[StoredFile]) -> list[StoredFile]:
+    """The smallest files, up to one that outweighs all smaller ones: each row is rewritten rarely."""
+    chosen: list[StoredFile] = []
+    total = 0
+    ordered = sorted((file for file in files if file.bytes < LARGE_BYTES), key=lambda file: file.bytes)
+    for position, file in enumerate(ordered):
+        if file.bytes <= max(SMALL_BYTES, 2 * total):
+            chosen = ordered[: position + 1]
+        total += file.bytes
+        if total > 2 * LARGE_BYTES:
+            break
+    return sorted(chosen, key=lambda file: file.name)
+
+
+def _row_groups(file: StoredFile, layout: Layout) -> Iterable[pa.Table]:
+    with pq.ParquetFile(file.path(layout)) as source:
+        for group in range(source.num_row_groups):
+            yield source.read_row_group(group)
+
+
+def _regrouped(pieces: Iterable[pa.Table]) -> Iterable[pa.Table]:
+    """Join small pieces, so that a file has few row groups."""
+    held: list[pa.Table] = []
+    rows = size = 0
+    for piece in filter(len, pieces):
+        held.append(piece)
+        rows, size = rows + len(piece), size + piece.nbytes
+        if rows >= BATCH_ROWS or size >= _BATCH_BYTES:
+            yield pa.concat_tables(held)
+            held, rows, size = [], 0, 0
+    if held:
+        yield pa.concat_tables(held)
+
+
+def _rows_per_batch(rows: int, size: int) -> int:
+    return max(1, min(2 * BATCH_ROWS, 2 * _BATCH_BYTES * rows // max(size, 1)))
+
+
+def _encodings(schema: pa.Schema) -> dict[str, Any]:
+    """Dictionaries for what repeats. Measurements and hashes do not, and trying costs time."""
+    repeating = []
+    for field in schema:
+        if pa.types.is_map(field.type):
+            repeating.append(f"{field.name}.key_value.key")
+        elif not (pa.types.is_floating(field.type) or field.name == "key"):
+            repeating.append(field.name)
+    return {"use_dictionary": repeating, "compression": "snappy"}
