@@ -1,6 +1,15 @@
 """The study file, the Prefect flows and the command line."""
 
+from typing import Any
+
 import lazy_loader
 
+from flows.runtime.environment import exported, no_analytics
+
 # The public names are those of __init__.pyi; each loads on first use, which keeps start-up short.
-__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
+_load, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
+
+
+def __getattr__(name: str) -> Any:
+    with exported(no_analytics()):  # importing Prefect in a terminal would report usage
+        return _load(name)

@@ -1,0 +1,60 @@
+"""Cuts a stage's days into tasks of a few seconds, and keeps a bounded number of them in flight."""
+
+from collections import deque
+from collections.abc import Callable, Hashable, Iterable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import pyarrow as pa
+from prefect import Task
+
+from copula_core.numerics.arrays import IntArray
+from flows.progress import progress
+from flows.runtime.workers import Pool
+from tasks.block import Computed, Dates
+
+# Long enough to dwarf the milliseconds that a task costs, short enough to share out evenly and lose little.
+BLOCK_SECONDS = 2.0
+# The most numbers that one block may take or return, which bounds memory however long the history is.
+BLOCK_VALUES = 2_000_000
+MIN_DAYS = 2
+
+
+@dataclass(frozen=True)
+class Series:
+    """Days to compute for one asset or model. Series of the same `kind` cost the same per day."""
+
+    name: str
+    kind: Hashable
+    rows: IntArray
+    make_job: Callable[[IntArray], Any]
+    # A first guess of a day's cost, used until a block has been timed.
+    seconds_per_day: float
+    values_per_day: int
+
+
+def compute_blocks(
+    pool: Pool, task: Task[..., Computed], what: str, series: Iterable[Series], dates: Dates
+) -> Iterator[tuple[pa.Table, int]]:
+    """Yield each block's result and its number of days, in any order. No result depends on the cut."""
+    waiting = deque((one, one.rows) for one in series if one.rows.size)
+    measured: dict[Hashable, float] = {}
+    with progress(what, sum(len(rows) for _, rows in waiting)) as advance:
+        while waiting or pool.in_flight:
+            while waiting and pool.has_room:
+                one, rows = waiting.popleft()
+                size = block_size(len(rows), measured.get(one.kind, one.seconds_per_day), one.values_per_day)
+                block, rest = rows[:size], rows[size:]
+                name = f"{one.name} {dates[block[0]]} to {dates[block[-1]]}"
+                pool.submit(task, one.make_job(block), name=name, key=(one.kind, len(block)))
+                if rest.size:
+                    waiting.append((one, rest))
+            (kind, days), computed = pool.next_done()
+            measured[kind] = computed.seconds / days
+            advance(days)
+            yield computed.rows, days
+
+
+def block_size(remaining: int, seconds_per_day: float, values_per_day: int) -> int:
+    size = max(MIN_DAYS, min(int(BLOCK_SECONDS / max(seconds_per_day, 1e-6)), BLOCK_VALUES // values_per_day))
+    return remaining if remaining - size < max(MIN_DAYS, size // 2) else size

@@ -1,0 +1,71 @@
+"""The command line. A command's module imports what is slow only once the command runs."""
+
+import os
+import sys
+from collections.abc import Sequence
+from importlib import import_module, metadata
+
+from cyclopts import App, CycloptsError, Parameter
+
+from warehouse.errors import InputError
+
+USER_ERROR = 2
+INTERRUPTED = 130
+
+COMMANDS = {
+    "demo": "flows.cli.run:demo",
+    "init": "flows.cli.init:init",
+    "ingest": "flows.cli.ingest:ingest",
+    "run": "flows.cli.run:run",
+    "sql": "flows.cli.query:sql",
+    "runs": "flows.cli.query:runs",
+}
+
+
+def build_app() -> App:
+    app = App(
+        name="copulaflow",
+        help="Daily prices in, backtested Value-at-Risk and Expected Shortfall out. Try: copulaflow demo",
+        version=lambda: metadata.version("copulaflow"),
+        default_parameter=Parameter(negative=(), show_default=False),
+        help_format="plaintext",
+        suppress_keyboard_interrupt=False,
+        result_action="return_int_as_exit_code_else_zero",
+    )
+    for place, (name, target) in enumerate(COMMANDS.items()):
+        module, function = target.split(":")
+        app.command(getattr(import_module(module), function), name=name, sort_key=place)
+    return app
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run a command and return its exit status. A user's mistake gets a message and no traceback."""
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        status: int = build_app()(arguments, print_error=False, exit_on_error=False)
+        sys.stdout.flush()
+    except CycloptsError as error:
+        return _fail(
+            f"{error}\nSee: copulaflow {' '.join((*(error.command_chain or ()), '--help'))}", USER_ERROR
+        )
+    except InputError as error:
+        return _fail(str(error), USER_ERROR)
+    except BrokenPipeError:  # as in `copulaflow sql ... | head`
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 0
+    except OSError as error:
+        return _fail(
+            f"{error}\nNothing stored was lost. Check the disk and its permissions, then run again.", 1
+        )
+    except KeyboardInterrupt:
+        print("Interrupted. Finished work is kept for the next run.", file=sys.stderr, flush=True)
+        # Python would wait for the worker threads, and compiled code cannot be interrupted.
+        os._exit(INTERRUPTED)
+    return status
+
+
+def _fail(message: str, status: int) -> int:
+    print("error: " + message.replace("\n", "\n       "), file=sys.stderr)
+    return status

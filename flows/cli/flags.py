@@ -1,0 +1,26 @@
+"""The flags that several commands share."""
+
+from datetime import date
+from pathlib import Path
+from typing import Annotated, Any
+
+from cyclopts import Group, Parameter
+
+from flows.study.overrides import Overrides
+from warehouse.prices.options import ReadOptions
+
+Warehouse = Annotated[
+    Path | None,
+    Parameter(help="The warehouse's folder. Default: $COPULAFLOW_WAREHOUSE, else ./copulaflow-data."),
+]
+Start = Annotated[date | None, Parameter(help="The first as_of day to compute, as YYYY-MM-DD.")]
+End = Annotated[date | None, Parameter(help="The last as_of day to compute.")]
+Workers = Annotated[int | None, Parameter(help="Tasks to run at once. Default: one per core.")]
+Cluster = Annotated[str | None, Parameter(help="Run on Dask: local, or a scheduler's address.")]
+StudyFlags = Annotated[Overrides | None, Parameter(name="*", group=Group("Overriding the study", sort_key=1))]
+ReadFlags = Annotated[ReadOptions | None, Parameter(name="*", group=Group("Reading price files", sort_key=2))]
+
+
+def given(options: ReadOptions | None) -> dict[str, Any]:
+    """The reading options that were typed."""
+    return {} if options is None else options.model_dump(exclude_unset=True)

@@ -1,0 +1,58 @@
+"""The flow behind `copulaflow run`."""
+
+from datetime import date
+from pathlib import Path
+
+from flows.judging import backtest_study
+from flows.links import link_results
+from flows.opening import study_run
+from flows.plan.study import Span, make_plan
+from flows.progress import announcing_compilation
+from flows.runtime.flow import flow
+from flows.runtime.workers import worker_pool
+from flows.stages import Stages
+from flows.study.file import as_study
+from flows.study.settings import Study
+from flows.summary.gather import summarise
+from flows.summary.result import RunSummary
+
+
+@flow(name="run-study")
+def run_study(
+    study: Study | Path | str,
+    warehouse: Path | str | None = None,
+    *,
+    start: date | None = None,
+    end: date | None = None,
+    force: bool = False,
+    workers: int | None = None,
+    cluster: str | None = None,
+) -> RunSummary:
+    """Ingest a study's prices, compute whatever the warehouse lacks, backtest, and publish in one step.
+
+    `start` and `end` bound the as_of days to compute, and `force` computes them again. `workers` threads do
+    the work, or with `cluster` Dask does: "local", or a scheduler's address. Bad input raises
+    `warehouse.InputError` and leaves the warehouse as it was.
+    """
+    study, span = as_study(study), Span(start, end, force)
+    arguments = {"start": start, "end": end, "force": force, "workers": workers, "cluster": cluster}
+    with (
+        announcing_compilation(),
+        worker_pool(workers, cluster) as pool,
+        study_run(
+            "run", study, warehouse, arguments, lambda market: make_plan(study, market, span)
+        ) as opened,
+    ):
+        run, plan = opened.run, opened.plan
+        stages = Stages(plan, run, pool)
+        stages.filter_margins()
+        stages.fit_copulas()
+        stages.simulate()
+        with run.timed("backtests"):
+            links = link_results(plan, run.store.snapshot())
+            judgement = backtest_study(plan, links, run.store, pool)
+        with run.publish() as transaction:
+            opened.inputs.store(transaction)
+            links.store(transaction)
+            judgement.store(transaction)
+        return summarise(plan, run, links.withdrawn, opened.inputs.warnings)

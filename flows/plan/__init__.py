@@ -1,0 +1,1 @@
+"""What a study needs computed, and the key under which each result is found."""

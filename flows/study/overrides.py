@@ -1,0 +1,119 @@
+"""The flags that override a study."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from flows.study.settings import Study
+from flows.study.toml import validated
+from warehouse.errors import InputError
+
+
+@dataclass(frozen=True)
+class Overrides:
+    """Settings that replace the study's, in every model.
+
+    Parameters
+    ----------
+    model
+        Run only this model: one of the study's, or a name such as t, clayton or hac-gumbel. Repeatable.
+    level
+        A confidence level, such as 0.99. Repeatable.
+    name
+        The study's name in the warehouse.
+    assets
+        The assets to use, as A,B.
+    window
+        Returns per fit.
+    step
+        Forecast every step-th day, and the last.
+    horizon
+        Trading days ahead.
+    refit
+        How often parameters are fitted: daily, weekly or monthly.
+    simulations
+        Draws per day.
+    seed
+        Seed of all random numbers.
+    method
+        How copulas are estimated: cml, ifm, ml, itau, gmm, or a HAC's method.
+    arma
+        The mean's orders, as P,Q; or bic.
+    volatility
+        garch, gjr, aparch, egarch, ewma or constant.
+    distribution
+        normal, t, skew-t, ged, sged, gh, empirical, kernel or gpd-tails.
+    """
+
+    model: tuple[str, ...] = ()
+    level: tuple[float, ...] = ()
+    name: str | None = None
+    assets: str | None = None
+    window: int | None = None
+    step: int | None = None
+    horizon: int | None = None
+    refit: str | None = None
+    simulations: int | None = None
+    seed: int | None = None
+    method: str | None = None
+    arma: str | None = None
+    volatility: str | None = None
+    distribution: str | None = None
+
+    def apply(self, study: Study, reading: Mapping[str, Any] | None = None) -> Study:
+        """The study with these flags, and with the options in `reading` under [data]."""
+        document = study.model_dump(exclude_none=True) | _given(name=self.name)
+        assets = None if self.assets is None else [name.strip() for name in self.assets.split(",")]
+        document["data"] |= {**(reading or {}), **_given(assets=assets)}
+        models = document["models"]
+        if self.model:
+            models = document["models"] = {label: models.get(label, {}) for label in self.model}
+        forecast = _given(
+            levels=self.level or None,
+            window=self.window,
+            step=self.step,
+            horizon=self.horizon,
+            refit=self.refit,
+            simulations=self.simulations,
+            seed=self.seed,
+        )
+        margins = _given(arma=_orders(self.arma), volatility=self.volatility, distribution=self.distribution)
+        for table in models.values():
+            _drop(table, forecast)
+        for table in (document["margins"], *(table["margins"] for table in models.values() if table)):
+            for choice in (table, *table["assets"].values()):
+                _drop(choice, margins)
+        document["forecast"] |= forecast
+        document["margins"] |= margins
+        if self.method is not None:
+            _set_method(models, self.method)
+        return validated(Study, document, "the command line")
+
+
+def _given(**values: Any) -> dict[str, Any]:
+    return {key: value for key, value in values.items() if value is not None}
+
+
+def _drop(table: dict[str, Any], keys: Mapping[str, Any]) -> None:
+    for key in keys:
+        table.pop(key, None)
+
+
+def _orders(arma: str | None) -> list[int] | str | None:
+    if arma is None or arma == "bic":
+        return arma
+    if not (match := re.fullmatch(r"[(\[]?\s*(\d+)\s*[, ]\s*(\d+)\s*[)\]]?", arma)):
+        raise InputError(f'--arma takes two orders, as in --arma 1,1, or bic; not "{arma}".')
+    return [int(order) for order in match.groups()]
+
+
+def _set_method(models: dict[str, dict[str, Any]], method: str) -> None:
+    """Give the method to every copula. Benchmarks have none, and a copula that lacks it is refused later."""
+    from copula_core.risk.registry import BENCHMARKS
+
+    copulas = [table for label, table in models.items() if table.get("model", label) not in BENCHMARKS]
+    if not copulas:
+        raise InputError("--method says how copulas are estimated, but the study has none. Add --model t.")
+    for table in copulas:
+        table["method"] = method

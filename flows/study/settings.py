@@ -1,0 +1,166 @@
+"""The settings of a study, with their defaults and limits."""
+
+import os
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, StrictInt, field_validator, model_validator
+
+from flows.study.section import Amount, Name, Section, as_tuple
+from warehouse.prices.options import ReadOptions
+
+DEFAULT_MODELS = ("t", "fhs", "historical")
+
+# No volatility model can be fitted to less.
+MIN_WINDOW = 30
+# Far above real use; beyond them a slip of the finger would exhaust the memory.
+MAX_SIMULATIONS = 1 << 24
+MAX_HORIZON = 260
+MAX_RANDOM_PORTFOLIOS = 10_000
+
+WindowLength = Annotated[StrictInt, Field(ge=MIN_WINDOW, le=1_000_000)]
+Refit = Literal["daily", "weekly", "monthly"]
+
+
+class DataSettings(ReadOptions):
+    prices: tuple[Path, ...] = Field((), description="Files, folders or globs, ingested before every run.")
+    assets: tuple[Name, ...] | None = Field(None, description="Default: every asset in those files.")
+    max_age: StrictInt | None = Field(
+        None, ge=0, description="Alert when an asset's newest price is more than this many days old."
+    )
+
+    _listed = field_validator("prices", "assets", mode="before")(as_tuple)
+
+    @model_validator(mode="after")
+    def _names_some_data(self) -> Self:
+        if not self.prices and not self.assets:
+            raise ValueError('give prices = ["FILE"], or the assets to take from the warehouse')
+        if self.assets is not None and (not self.assets or len(set(self.assets)) < len(self.assets)):
+            raise ValueError("assets must name one asset or more, each once")
+        return self
+
+    @property
+    def read_options(self) -> ReadOptions:
+        return ReadOptions(**{name: getattr(self, name) for name in ReadOptions.model_fields})
+
+
+class PortfolioSettings(Section):
+    exposure: dict[Name, Amount] | None = Field(None, description="Money in each asset, the same every day.")
+    units: dict[Name, Amount] | None = Field(None, description="Units held; exposure is units × price.")
+    random: StrictInt | None = Field(
+        None, ge=1, le=MAX_RANDOM_PORTFOLIOS, description="So many seeded long-only portfolios of value 1."
+    )
+    var_limit: float | None = Field(None, gt=0, allow_inf_nan=False, description="Alert above this VaR.")
+    limit_level: float | None = Field(None, description="The level of var_limit. Default: the highest.")
+
+    @model_validator(mode="after")
+    def _is_of_one_kind(self) -> Self:
+        if sum(kind is not None for kind in (self.exposure, self.units, self.random)) > 1:
+            raise ValueError("give only one of exposure, units and random")
+        for amounts in (self.exposure, self.units):
+            if amounts is not None and not any(amounts.values()):
+                raise ValueError("it holds nothing; give an amount other than 0")
+        return self
+
+
+class ForecastSettings(Section):
+    levels: tuple[float, ...] = Field((0.95, 0.975, 0.99), min_length=1, description="Confidence levels.")
+    window: WindowLength = Field(1000, description="Returns per fit. Forecasts begin at min(window, 250).")
+    step: StrictInt = Field(1, ge=1, le=100_000, description="Forecast every step-th day, and the last.")
+    horizon: StrictInt = Field(1, ge=1, le=MAX_HORIZON, description="Trading days ahead.")
+    refit: Refit = Field("daily", description="How often parameters are fitted. The filter runs daily.")
+    simulations: StrictInt = Field(16384, ge=100, le=MAX_SIMULATIONS, description="Draws per day.")
+    seed: StrictInt = Field(0, ge=0, description="Seed of all random numbers.")
+
+    _listed = field_validator("levels", mode="before")(as_tuple)
+
+    @field_validator("levels")
+    @classmethod
+    def _are_confidence_levels(cls, levels: tuple[float, ...]) -> tuple[float, ...]:
+        for level in levels:
+            if not 0.5 <= level < 1:
+                raise ValueError(f"{level:g} is no confidence level from 0.5 to below 1; for 99% write 0.99")
+        return tuple(sorted(set(levels)))
+
+
+class MarginChoice(Section):
+    """What is left unset comes from the next more general table."""
+
+    arma: tuple[StrictInt, StrictInt] | Literal["bic"] | None = Field(
+        None, description='The mean\'s orders [p, q], or "bic". Default: [0, 0].'
+    )
+    volatility: str | None = Field(None, description="The volatility model. Default: gjr.")
+    distribution: str | None = Field(None, description="The law of the innovations. Default: skew-t.")
+
+    @property
+    def chosen(self) -> dict[str, Any]:
+        return {
+            name: value for name in MarginChoice.model_fields if (value := getattr(self, name)) is not None
+        }
+
+
+class MarginSettings(MarginChoice):
+    assets: dict[Name, MarginChoice] = Field({}, description="The same keys for single assets, by name.")
+
+    def choice_for(self, asset: str) -> dict[str, Any]:
+        return self.chosen | (self.assets[asset].chosen if asset in self.assets else {})
+
+
+class ModelOptions(Section):
+    """The keys that only some models take."""
+
+    epsilon: float | None = Field(None, description="HAC: merge nodes whose theta differ by less.")
+    criterion: str | None = Field(None, description="HAC: how the next group is chosen.")
+    structure: str | None = Field(None, description='HAC: a fixed tree, such as "((USD.JPY).GBP)".')
+    decay: float | None = Field(None, description="ewma: the weight of yesterday's covariance.")
+    m0: StrictInt | None = Field(None, description="LCP: the shortest interval. Default: 40.")
+    c: float | None = Field(None, description="LCP: the ratio of successive intervals. Default: 1.25.")
+    K: StrictInt | None = Field(None, description="LCP: the number of steps. Default: 10.")
+    r: float | None = Field(None, description="LCP: the power of the loss in calibration. Default: 0.5.")
+    rho: float | None = Field(None, description="LCP: the share of risk spent on false alarms. Default: 0.5.")
+
+
+class ModelSettings(ModelOptions):
+    model: str | None = Field(None, description="Which model it is. Default: the table's own name.")
+    method: str | None = Field(None, description="cml (the default), ifm, ml, itau, gmm, or a HAC's method.")
+    window: WindowLength | None = Field(None, description="Instead of forecast.window.")
+    refit: Refit | None = Field(None, description="Instead of forecast.refit.")
+    margins: MarginSettings = Field(MarginSettings(), description="Keys that replace those of [margins].")
+
+    @property
+    def options(self) -> dict[str, Any]:
+        return {
+            name: value for name in ModelOptions.model_fields if (value := getattr(self, name)) is not None
+        }
+
+
+class Study(Section):
+    """Everything that a run needs to know. Its fields are the tables of the study file."""
+
+    name: Name = Field("study", description="Default: the file's stem.")
+    data: DataSettings
+    portfolios: dict[Name, PortfolioSettings] = Field({"equal": PortfolioSettings()}, min_length=1)
+    forecast: ForecastSettings = ForecastSettings()
+    margins: MarginSettings = MarginSettings()
+    models: dict[Name, ModelSettings] = Field(dict.fromkeys(DEFAULT_MODELS, ModelSettings()), min_length=1)
+
+    @field_validator("models", mode="before")
+    @classmethod
+    def _accept_a_list(cls, models: Any) -> Any:
+        names = as_tuple(models)
+        is_list = isinstance(names, list | tuple) and all(isinstance(name, str) for name in names)
+        return {name: {} for name in names} if is_list else models
+
+    @model_validator(mode="after")
+    def _limits_have_their_level(self) -> Self:
+        for name, portfolio in self.portfolios.items():
+            if portfolio.limit_level not in (None, *self.forecast.levels):
+                raise ValueError(f"portfolios.{name}.limit_level must be one of forecast.levels")
+        return self
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> "Study":
+        """Read a study file. Its paths are taken relative to it; a mistake raises `warehouse.InputError`."""
+        from flows.study.file import load_study
+
+        return load_study(Path(path))

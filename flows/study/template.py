@@ -1,0 +1,68 @@
+"""The commented study file that `init` writes."""
+
+import json
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+_TEMPLATE = """\
+# A copulaflow study. Run it with: copulaflow run {file}
+# Every key but the data is optional, and the values shown are the defaults. Paths are relative to this file.
+
+name = {name}
+
+[data]
+prices = {prices}  # files, folders or globs; ingested before every run
+{options}# assets = {assets}  # default: every asset in those files
+
+# Without a portfolio there is one, "equal", with a value of 1 spread evenly. To name your own:
+# [portfolios.book]
+# exposure = {exposure}  # money in each asset; negative is short
+# [portfolios.holding]
+# units = {units}  # units held; exposure is units times price
+
+[forecast]
+levels = [0.95, 0.975, 0.99]
+window = 1000        # returns per fit; forecasts begin at min(window, 250) returns
+step = 1             # forecast every step-th day, and the last
+horizon = 1          # trading days ahead
+refit = "daily"      # or "weekly", "monthly": the volatility filter still runs daily
+simulations = 16384
+seed = 0
+
+[margins]
+arma = [0, 0]            # or "bic"
+volatility = "gjr"       # garch, gjr, aparch, egarch, ewma, constant
+distribution = "skew-t"  # normal, t, skew-t, ged, sged, gh, empirical, kernel, gpd-tails
+
+# One table per model. Others: gaussian, clayton, gumbel, frank, joe, survival-gumbel, hac-gumbel,
+# lcp-hac-clayton, frank+clayton, r-vine, delta-normal, sum, ewma, dcc, dcc-t.
+[models.t]
+[models.fhs]
+[models.historical]
+
+# Under any other name, say which model it is and what differs:
+# [models.short-window]
+# model = "t"
+# window = 250
+# margins = {{ volatility = "garch", distribution = "t" }}
+"""
+
+
+def study_template(
+    file: str, name: str, prices: Sequence[str], assets: Sequence[str], options: Mapping[str, Any]
+) -> str:
+    examples = assets[:3] or ["AAA", "BBB"]
+    return _TEMPLATE.format(
+        file=_toml(file)[1:-1],
+        name=_toml(name),
+        prices=_toml(prices),
+        options="".join(f"{key} = {_toml(value)}\n" for key, value in options.items()),
+        assets=_toml(assets or examples),
+        exposure="{ " + ", ".join(f"{_toml(asset)} = 1e6" for asset in examples) + " }",
+        units="{ " + ", ".join(f"{_toml(asset)} = 100" for asset in examples) + " }",
+    )
+
+
+def _toml(value: Any) -> str:
+    """JSON's strings, numbers, booleans and arrays are TOML's too."""
+    return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")

@@ -1,0 +1,107 @@
+"""Reading a TOML file into pydantic settings, with errors that name the key and the remedy."""
+
+import re
+import tomllib
+from collections.abc import Iterable, Mapping, Sequence
+from difflib import get_close_matches
+from pathlib import Path
+from typing import Any, TypeVar, get_args, get_origin
+
+from pydantic import BaseModel, ValidationError
+
+from warehouse.errors import InputError
+from warehouse.text import read_text
+
+Settings = TypeVar("Settings", bound=BaseModel)
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    text = read_text(path)
+    try:
+        return tomllib.loads(text)
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        line = re.search(r"line (\d+)", str(error))
+        shown = text.split("\n")[int(line[1]) - 1].strip()[:120] if line else ""
+        remedy = "Write paths with / or in 'single quotes'" if "\\" in shown else "Text needs straight quotes"
+        raise InputError(
+            f"{path} is not valid TOML: {error}." + (f"\n  {shown}" if shown else "") + f"\n{remedy}, "
+            "and each key or [table] may stand only once."
+        ) from None
+
+
+def validated(kind: type[Settings], document: Mapping[str, Any], source: object) -> Settings:
+    """`document` as settings. `source` says in an error where it came from."""
+    try:
+        return kind.model_validate(document)
+    except ValidationError as error:
+        # A misspelt key is the likely cause of whatever else is then missing.
+        first = min(error.errors(), key=lambda found: found["type"] != "extra_forbidden")
+        raise InputError(f"{source}: {_explain(kind, first)}") from None
+
+
+def did_you_mean(word: str, choices: Iterable[str]) -> str:
+    by_folded = {choice.casefold(): choice for choice in choices}
+    nearest = get_close_matches(word.casefold(), by_folded, n=1)
+    return f' Did you mean "{by_folded[nearest[0]]}"?' if nearest else ""
+
+
+def _explain(kind: type[BaseModel], error: Mapping[str, Any]) -> str:
+    path, section = _follow(kind, error["loc"])
+    key = ".".join(path)
+    if error["type"] == "extra_forbidden":
+        word, known = path[-1], list(section.model_fields)
+        homes = [home for home, table in _tables(kind) if word in table.model_fields]
+        hint = f" It belongs under [{homes[0]}]." if homes else did_you_mean(word, known)
+        return f'unknown key "{key}".{hint} The keys there are: {", ".join(known)}.'
+    if error["type"] == "missing" and path[-1] == error["loc"][-1]:
+        return f'"{key}" is missing. Add it; `copulaflow init` writes a study to start from.'
+    if error["type"] == "value_error":
+        return f"{key + ': ' if key else ''}{error['ctx']['error']}."
+    field = section.model_fields.get(path[-1]) if path else None
+    about = f" ({field.description})" if field and field.description else ""
+    problem = "should be a table" if error["type"] in ("model_type", "dict_type") else error["msg"]
+    return f"{key} = {error['input']!r:.60}: {problem[0].lower()}{problem[1:]}.{about}"
+
+
+def _follow(kind: type[BaseModel], location: Sequence[str | int]) -> tuple[list[str], type[BaseModel]]:
+    """The keys along an error's location, without pydantic's own markers, and the last table on the way."""
+    path: list[str] = []
+    section = kind
+    annotation: Any = kind
+    for part in location:
+        if (table := _table_of(annotation)) and isinstance(part, str):
+            section, field = table, table.model_fields.get(part)
+            annotation = field.annotation if field else None
+        elif entries := _entries_of(annotation):
+            annotation = entries
+        else:
+            break
+        path.append(str(part))
+    return path, section
+
+
+def _alternatives(annotation: Any) -> tuple[Any, ...]:
+    return (annotation,) if get_origin(annotation) in (None, dict, tuple, list) else get_args(annotation)
+
+
+def _table_of(annotation: Any) -> type[BaseModel] | None:
+    tables = (a for a in _alternatives(annotation) if isinstance(a, type) and issubclass(a, BaseModel))
+    return next(tables, None)
+
+
+def _entries_of(annotation: Any) -> Any:
+    """The type of the values of a table with free keys, or of the items of an array of tables."""
+    for option in _alternatives(annotation):
+        if get_origin(option) is dict:
+            return get_args(option)[1]
+        if get_origin(option) in (tuple, list) and _table_of(get_args(option)[0]):
+            return get_args(option)[0]
+    return None
+
+
+def _tables(kind: type[BaseModel]) -> Iterable[tuple[str, type[BaseModel]]]:
+    for name, field in kind.model_fields.items():
+        if table := _table_of(field.annotation):
+            yield name, table
+        elif table := _table_of(_entries_of(field.annotation)):
+            yield f"{name}.NAME", table

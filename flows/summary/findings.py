@@ -1,0 +1,74 @@
+"""The parts of the summary that appear only when there is something to know."""
+
+from collections.abc import Mapping, Sequence
+from datetime import date
+
+from flows.plan.study import Plan
+from flows.summary.sections import Section
+from warehouse.prices.reading import PriceWarning
+from warehouse.store.snapshot import Snapshot
+
+MAX_WARNINGS_SHOWN = 6
+
+# An interval is unusually short when a break cuts it to this share of the longest that could be tested.
+SHORT_INTERVAL_SHARE = 1 / 3
+
+
+def fallbacks(study: str, snapshot: Snapshot) -> Section:
+    sql = """
+        SELECT model, 'margins' AS stage, status, count(*) AS rows, max(as_of) AS latest FROM {margins}
+        WHERE study = $1 AND status <> 'ok' GROUP BY ALL
+        UNION ALL SELECT model, 'copulas', status, count(*), max(as_of) FROM {copulas}
+        WHERE study = $1 AND status <> 'ok' GROUP BY ALL
+        UNION ALL SELECT model, 'forecasts', regexp_extract(status, 'forecast: (.*)', 1),
+            count(DISTINCT as_of), max(as_of) FROM {forecasts}
+        WHERE study = $1 AND status LIKE '%forecast: %' GROUP BY ALL
+        ORDER BY ALL"""
+    found = snapshot.select(sql, [study])
+    if not found:
+        return Section("No fit fell back to a simpler model.")
+    rows = [
+        [row["model"], row["stage"], f"{row['rows']:,}", str(row["latest"]), row["status"]] for row in found
+    ]
+    negative = dict.fromkeys(row["model"] for row in found if "negative dependence" in row["status"])
+    advice = [f"{', '.join(negative)} cannot describe assets that move against each other. Use the model t."]
+    header = ["model", "view", "rows", "latest", "status"]
+    return Section("Fits that fell back or need a look", header, rows, advice if negative else ())
+
+
+def short_intervals(plan: Plan, snapshot: Snapshot, as_of: date) -> Section | None:
+    """Tells of each LCP model whose newest interval is far shorter than its grid and window allow."""
+    sql = """
+        WITH searched AS (SELECT model, as_of, bool_or(rejected) AS broke FROM {lcp_steps} WHERE study = $1 GROUP BY ALL),
+        fits AS (SELECT * FROM {copulas} JOIN searched USING (model, as_of) WHERE study = $1)
+        SELECT model, n_obs, first_date, usual, longest FROM fits
+        JOIN (SELECT model, median(n_obs) AS usual, max(n_obs) AS longest FROM fits GROUP BY model) USING (model)
+        WHERE as_of = $2 AND broke ORDER BY model"""
+    notes = [
+        f"{row['model']} found a recent break in dependence: it fits only the last {row['n_obs']} days, from "
+        f"{row['first_date']} (its median interval is {row['usual']:.0f} days)."
+        for row in snapshot.select(sql, [plan.study.name, as_of])
+        if row["n_obs"] <= SHORT_INTERVAL_SHARE * row["longest"]
+    ]
+    return Section("Today's interval is unusually short", notes=notes) if notes else None
+
+
+def withdrawn_days(withdrawn: Mapping[str, int]) -> Section | None:
+    if not withdrawn:
+        return None
+    counts = ", ".join(f"{days:,} of {model}" for model, days in withdrawn.items())
+    why = (
+        "Their model or portfolio is no longer in the study, or their settings or prices have changed and they "
+        "lie outside this run's range. They stay in forecasts_history; a run over their days brings them back."
+    )
+    return Section(f"Forecast days that left the current views: {counts}", notes=[why])
+
+
+def data_warnings(warnings: Sequence[PriceWarning]) -> Section | None:
+    if not warnings:
+        return None
+    newest_first = sorted(warnings, key=lambda warning: warning.date, reverse=True)
+    notes = [warning.message for warning in newest_first[:MAX_WARNINGS_SHOWN]]
+    if more := len(warnings) - len(notes):
+        notes.append(f"{more:,} more are in the view data_warnings.")
+    return Section("Warnings about the prices", notes=notes)

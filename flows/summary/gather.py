@@ -1,0 +1,85 @@
+"""Puts a run's summary together from the views that it has just published."""
+
+import shlex
+from collections.abc import Mapping, Sequence
+from datetime import date
+from pathlib import Path
+
+import pandas as pd
+
+from flows.plan.study import Plan
+from flows.summary import findings, scores
+from flows.summary.result import RunSummary
+from flows.summary.sections import Section
+from warehouse.prices.reading import PriceWarning
+from warehouse.runs import Run
+from warehouse.store.layout import Layout
+from warehouse.store.statements import literal
+
+
+def summarise(
+    plan: Plan, run: Run, withdrawn: Mapping[str, int], warnings: Sequence[PriceWarning]
+) -> RunSummary:
+    snapshot, study = run.store.snapshot(), plan.study.name
+    newest = snapshot.query("SELECT max(as_of) AS day FROM {forecast_links} WHERE study = ?", [study])
+    as_of: date = newest["day"][0].as_py()
+    forecasts = snapshot.select("SELECT * FROM {forecasts} WHERE study = ? AND as_of = ?", [study, as_of])
+    backtests = snapshot.select("SELECT * FROM {backtests} WHERE study = ?", [study])
+    forecasts, backtests = (scores.in_study_order(plan, rows) for rows in (forecasts, backtests))
+    sections = [
+        _heading(plan, run),
+        scores.newest_forecasts(plan, as_of, forecasts),
+        *scores.backtest_sections(plan, backtests, snapshot),
+        findings.short_intervals(plan, snapshot, as_of),
+        findings.fallbacks(study, snapshot),
+        findings.withdrawn_days(withdrawn),
+        findings.data_warnings(warnings),
+        _next_steps(study, as_of, run.store.layout),
+    ]
+    return RunSummary(
+        run_id=run.run_id,
+        study=study,
+        warehouse=run.store.layout.root,
+        as_of=as_of,
+        **run.counts,
+        forecasts=pd.DataFrame(forecasts),
+        backtests=pd.DataFrame(backtests),
+        _sections=tuple(section for section in sections if section is not None),
+    )
+
+
+def _heading(plan: Plan, run: Run) -> Section:
+    market, counts = plan.market, run.counts
+    assets = ", ".join(market.assets) if len(market.assets) <= 8 else f"{len(market.assets)} assets"
+    work = (
+        f"Computed {counts['margins_fitted']:,} margin fits, {counts['copulas_fitted']:,} dependence fits and "
+        f"{counts['days_simulated']:,} forecast days in {sum(run.seconds.values()):.1f} s."
+        if any(counts.values())
+        else "Every result was already in the warehouse."
+    )
+    title = f"Study {plan.study.name}: {assets}; {len(market.dates):,} returns to {market.dates[-1]}"
+    return Section(title, notes=[work])
+
+
+def warehouse_flag(layout: Layout) -> str:
+    """What to add to a command so that it finds this warehouse."""
+    if layout == Layout.at(None):
+        return ""
+    root = layout.root.relative_to(Path.cwd()) if layout.root.is_relative_to(Path.cwd()) else layout.root
+    return f" --warehouse {shell_word(str(root))}"
+
+
+def shell_word(text: str) -> str:
+    """Quoted for a shell; in double quotes where that is safe, because SQL is full of single ones."""
+    is_plain_sql = "'" in text and not any(mark in text for mark in '"$`\\!')
+    return f'"{text}"' if is_plain_sql else shlex.quote(text)
+
+
+def _next_steps(study: str, as_of: date, layout: Layout) -> Section:
+    where = f"study = {literal(study)}"
+    queries = (
+        f"SELECT * FROM contributions WHERE {where} AND as_of = '{as_of}'",
+        f"SELECT * FROM forecasts WHERE {where} AND exceeded ORDER BY date DESC LIMIT 20",
+    )
+    commands = [f"sql {shell_word(query)}" for query in queries]
+    return Section("Next", commands=[f"copulaflow {command}{warehouse_flag(layout)}" for command in commands])

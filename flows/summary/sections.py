@@ -1,0 +1,83 @@
+"""Titled sections of text and tables, and their layout for a terminal or a log."""
+
+import math
+import textwrap
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+from rich.cells import cell_len
+
+WIDTH = 110
+
+
+@dataclass(frozen=True)
+class Section:
+    """A title, then a table if there is a `header`, then sentences, then commands to type."""
+
+    title: str
+    header: Sequence[str] = ()
+    rows: Sequence[Sequence[str]] = ()
+    notes: Sequence[str] = ()
+    commands: Sequence[str] = ()
+
+
+def as_text(sections: Iterable[Section]) -> str:
+    return "\n\n".join(map(_section_text, sections))
+
+
+def _section_text(section: Section) -> str:
+    table = table_lines(section.header, section.rows) if section.header else []
+    notes = [
+        line
+        for note in section.notes
+        for line in textwrap.wrap(printable(note), WIDTH - 2, subsequent_indent="  ", break_on_hyphens=False)
+    ]
+    return "\n".join(
+        [printable(section.title), *(f"  {line}" for line in (*table, *notes, *section.commands))]
+    )
+
+
+def table_lines(header: Sequence[str], rows: Sequence[Sequence[str]]) -> list[str]:
+    """Columns of numbers align right and others left. No cell is ever cut short."""
+    cells = [[printable(cell) for cell in row] for row in (header, *rows)]
+    columns = list(zip(*cells, strict=True))
+    widths = [max(map(cell_len, column)) for column in columns]
+    right = [any(column[1:]) and all(map(_is_number, column[1:])) for column in columns]
+    lines = []
+    for row in (cells[0], ["-" * width for width in widths], *cells[1:]):
+        gaps = (" " * (width - cell_len(cell)) for cell, width in zip(row, widths, strict=True))
+        padded = (
+            gap + cell if to_right else cell + gap
+            for cell, gap, to_right in zip(row, gaps, right, strict=True)
+        )
+        lines.append("  ".join(padded).rstrip())
+    return lines
+
+
+def _is_number(cell: str) -> bool:
+    return cell in ("", "NULL") or not cell.strip("0123456789.,%<+-e")
+
+
+def printable(text: str) -> str:
+    """Text with its control characters spelt out, so that a name cannot steer the terminal."""
+    return "".join(c if c.isprintable() or c in "\u00a0\u3000" else repr(c)[1:-1] for c in text)
+
+
+def amount(value: float | None, scale: float | None = None) -> str:
+    """Money to four significant digits of `scale`, by default of itself, and never with an exponent."""
+    if value is None:
+        return ""
+    size = abs(scale or value) or 1.0
+    return f"{value:,.{max(0, 3 - math.floor(math.log10(size)))}f}"
+
+
+def percent(level: float) -> str:
+    return f"{100 * level:.6g}%"
+
+
+def p_value(p: float | None) -> str:
+    return "" if p is None else "<0.001" if p < 0.001 else f"{p:.3f}"
+
+
+def fixed(value: float | None, places: int) -> str:
+    return "" if value is None else f"{value:.{places}f}"

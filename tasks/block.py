@@ -1,0 +1,72 @@
+"""What the stages' tasks share: a block of windows in, a table out."""
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import wraps
+from typing import Any, TypeVar
+
+import numpy as np
+import pyarrow as pa
+from numpy.typing import NDArray
+from prefect import Task, task
+from prefect.cache_policies import NO_CACHE
+
+from copula_core.numerics.arrays import Array, IntArray
+
+Dates = NDArray[np.datetime64]
+Keys = NDArray[np.uint64]
+Job = TypeVar("Job")
+
+
+@dataclass(frozen=True)
+class Windows:
+    """A block of days. Day i sees `returns[starts[i]:stops[i]]`, whose last row is its as_of."""
+
+    assets: tuple[str, ...]
+    dates: Dates
+    returns: Array
+    starts: IntArray
+    stops: IntArray
+
+    def __len__(self) -> int:
+        return len(self.stops)
+
+    @property
+    def as_of(self) -> Dates:
+        return self.dates[self.stops - 1]
+
+    def rows(self, day: int) -> slice:
+        return slice(int(self.starts[day]), int(self.stops[day]))
+
+
+@dataclass(frozen=True)
+class Computed:
+    """A block's rows, and the CPU time they took, by which the flow sizes its next blocks."""
+
+    rows: pa.Table
+    seconds: float
+
+
+def block_task(name: str) -> Callable[[Callable[[Job], pa.Table]], Task[..., Computed]]:
+    """Make a timed Prefect task. Prefect caches nothing: the warehouse is the cache."""
+
+    def decorate(compute: Callable[[Job], pa.Table]) -> Task[..., Computed]:
+        @wraps(compute)
+        def timed(job: Job) -> Computed:
+            started = time.thread_time()
+            return Computed(compute(job), time.thread_time() - started)
+
+        return task(name=name, cache_policy=NO_CACHE, persist_result=False)(timed)
+
+    return decorate
+
+
+def identity(run_id: str, days: Dates, keys: Keys) -> dict[str, Any]:
+    """The columns by which a result is found again."""
+    return {"day": days, "key": keys, "computed_by": pa.repeat(run_id, len(keys))}
+
+
+def named_reals(names: pa.Array, values: Array, lengths: IntArray) -> pa.MapArray:
+    """A column of maps from its entries laid end to end."""
+    return pa.MapArray.from_arrays(np.concatenate([[0], np.cumsum(lengths)]).astype(np.int32), names, values)

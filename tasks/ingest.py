@@ -1,0 +1,29 @@
+"""The ingest stage: read a study's price files."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from prefect import task
+from prefect.cache_policies import NO_CACHE
+
+from warehouse.prices.options import ReadOptions
+from warehouse.prices.reader import read_prices
+from warehouse.prices.reading import Reading
+
+
+def _is_transient(_task: Any, _run: Any, state: Any) -> bool:
+    """A network drive may answer next time; a bad file stays bad."""
+    return isinstance(state.result(raise_on_failure=False), OSError)
+
+
+@task(
+    name="read prices",
+    cache_policy=NO_CACHE,
+    persist_result=False,
+    retries=3,
+    retry_delay_seconds=[1, 5, 20],
+    retry_condition_fn=_is_transient,
+)
+def read_price_files(sources: Sequence[Path], options: ReadOptions) -> Reading:
+    return read_prices(list(sources), options)
