@@ -4,6 +4,7 @@ import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 from urllib.parse import urlsplit
 
 import httpx
@@ -90,15 +91,15 @@ def quiet_console() -> Iterator[None]:
 def using_temporary_server(api_url: str, folder: Path) -> Iterator[None]:
     """Run flows on a temporary server. Nobody can read it, so it is sent no logs and no events."""
     drop_events_for_temporary_servers()
-    updates = {
+    updates: dict[Any, Any] = {
         settings.PREFECT_API_URL: api_url,
         settings.PREFECT_LOGGING_TO_API_ENABLED: False,
-        # Without these two requests, a task never calls the server and can run on any machine.
+        # With these two requests off as well, a task never calls the server and can run on any machine.
         settings.PREFECT_CLIENT_SERVER_VERSION_CHECK_ENABLED: False,
         settings.PREFECT_CLIENT_CSRF_SUPPORT_ENABLED: False,
     }
     # Prefect stores a failed flow's exception even when it persists no results.
-    defaults = {settings.PREFECT_LOCAL_STORAGE_PATH: folder / "storage"}
+    defaults: dict[Any, Any] = {settings.PREFECT_LOCAL_STORAGE_PATH: folder / "storage"}
     with settings.temporary_settings(updates, set_defaults=defaults):
         yield
 
@@ -106,7 +107,10 @@ def using_temporary_server(api_url: str, folder: Path) -> Iterator[None]:
 @contextmanager
 def using_lasting_server(api_url: str) -> Iterator[None]:
     """Run flows on a lasting server, here and in child processes, and leave nothing unsent when it stops."""
-    updates = {settings.PREFECT_API_URL: api_url, settings.PREFECT_UI_URL: api_url.removesuffix("/api")}
+    updates: dict[Any, Any] = {
+        settings.PREFECT_API_URL: api_url,
+        settings.PREFECT_UI_URL: api_url.removesuffix("/api"),
+    }
     with exported({"PREFECT_API_URL": api_url}), settings.temporary_settings(updates):
         try:
             yield

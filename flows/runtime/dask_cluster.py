@@ -5,10 +5,13 @@ import logging
 import socket
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from functools import cache
+from typing import Any
 from urllib.parse import urlsplit
 
 from distributed import Client
-from prefect import get_client
+from prefect import Flow, get_client
+from prefect.context import FlowRunContext
 from prefect.settings import PREFECT_API_URL, temporary_settings
 from prefect_dask import DaskTaskRunner
 
@@ -18,6 +21,31 @@ from flows.runtime.runner import Runner
 from warehouse.errors import InputError
 
 CONNECT_TIMEOUT_SECONDS = 10.0
+
+
+class _LightRunner(DaskTaskRunner):
+    """Prefect pickles the flow's code and arguments into every task. This sends its name and run alone."""
+
+    def submit(self, *args: Any, **kwargs: Any) -> Any:
+        context = FlowRunContext.get()
+        if context is None or context.flow is None or context.flow_run is None:
+            return super().submit(*args, **kwargs)
+        light = {
+            "flow": _empty_flow(context.flow.name),
+            "flow_run": context.flow_run.model_copy(update={"parameters": {}}),
+            "parameters": {},
+        }
+        with context.model_copy(update=light):
+            return super().submit(*args, **kwargs)
+
+
+@cache
+def _empty_flow(name: str) -> Flow[[], None]:
+    return Flow(_nothing, name=name)
+
+
+def _nothing() -> None:
+    """The body of a flow that only lends its name to logs and events."""
 
 
 @contextmanager
@@ -34,7 +62,7 @@ def local(workers: int) -> Iterator[Runner]:
         "memory_limit": 0,
         "silence_logs": logging.CRITICAL,
     }
-    with _server_named(), DaskTaskRunner(cluster_kwargs=options) as runner:
+    with _server_named(), _LightRunner(cluster_kwargs=options) as runner:
         yield Runner(runner, lambda: workers)
 
 
@@ -43,7 +71,7 @@ def at_address(address: str, workers: int | None) -> Iterator[Runner]:
     """The cluster whose scheduler is at `address`, using up to `workers` of its threads."""
     if not address.strip():
         raise InputError('The cluster is blank. Give "local" or an address such as tcp://HOST:8786.')
-    runner = DaskTaskRunner(address=address, client_kwargs={"timeout": CONNECT_TIMEOUT_SECONDS})
+    runner = _LightRunner(address=address, client_kwargs={"timeout": CONNECT_TIMEOUT_SECONDS})
     with _server_named(), runner:
         client = _connect(runner, address)
         _check_versions(client)

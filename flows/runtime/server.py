@@ -15,8 +15,12 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
-from flows.runtime.environment import exported, no_analytics, no_proxy_for_loopback
+from flows.runtime.environment import exported, no_analytics
 from flows.runtime.local_server import lasting_server, temporary_server
+
+# On a server of ours a command needs no network. Exempting only the loopback would not do: Prefect's client
+# fails at the mere mention of a SOCKS proxy, for want of an optional package.
+NO_PROXY = {"no_proxy": "*"}
 
 
 class Backend:
@@ -47,11 +51,11 @@ class Backend:
             client.check_server()
         elif self._keep_in is not None:
             api_url = enter(lasting_server(self._keep_in, self._port)).wait()
-            enter(exported(no_proxy_for_loopback()))
+            enter(exported(NO_PROXY))
             enter(client.using_lasting_server(api_url))
         else:
             server = self._temporary or enter(temporary_server())
-            enter(exported(no_proxy_for_loopback()))
+            enter(exported(NO_PROXY))
             enter(client.using_temporary_server(server.wait(), server.folder))
         self.api_url, self.ui_url = client.addresses()
 

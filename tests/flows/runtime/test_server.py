@@ -68,6 +68,8 @@ PLAIN_PYTHON = """
 
     assert state() == before
     urls = [where(), where.with_options(name="again")()]
+    assert os.environ.pop("no_proxy") == "127.0.0.1"
+    os.environ["no_proxy"] = ""
     assert state() == before
     print(json.dumps(urls), flush=True)
     sys.stdin.read()
@@ -93,6 +95,8 @@ def test_temporary_servers_are_silent_independent_and_leave_nothing(start_script
     users_database = tmp_path / "users.db"
     notebook = start_script(
         PLAIN_PYTHON,
+        http_proxy=f"http://127.0.0.1:{dead_port}",
+        no_proxy="",
         PREFECT_LOGGING_LEVEL="WARNING",
         PREFECT_API_DATABASE_CONNECTION_URL=f"sqlite+aiosqlite:///{users_database}",
     )
@@ -105,8 +109,8 @@ def test_temporary_servers_are_silent_independent_and_leave_nothing(start_script
 
     # A file stands in for a read-only home, which permissions cannot give to root.
     (tmp_path / "no-home").touch()
-    proxy = f"http://127.0.0.1:{dead_port}"
-    command = start_script(COMMAND, HOME=str(tmp_path / "no-home"), http_proxy=proxy, no_proxy="")
+    proxies = {"http_proxy": f"http://127.0.0.1:{dead_port}", "all_proxy": f"socks5://127.0.0.1:{dead_port}"}
+    command = start_script(COMMAND, HOME=str(tmp_path / "no-home"), no_proxy="", **proxies)
     assert command.communicate(timeout=300) == ("None\nbad prices None\n", "")
     assert command.returncode == 0
 

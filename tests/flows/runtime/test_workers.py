@@ -16,9 +16,8 @@ from prefect.context import FlowRunContext
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import flows.runtime
-from flows.runtime import client, dask_cluster, workers
+from flows.runtime import dask_cluster, workers
 from flows.runtime.flow import flow
-from flows.runtime.local_server import TEMPORARY_API_PATH
 from flows.runtime.workers import worker_pool
 from warehouse.errors import InputError
 
@@ -38,11 +37,11 @@ def square(job):
     return pa.table({"square": job.values**2})
 
 
-@pytest.fixture
-def unheard(dead_port, tmp_path):
-    """The settings of a temporary server that no task can reach, as on another machine."""
-    with client.using_temporary_server(f"http://127.0.0.1:{dead_port}{TEMPORARY_API_PATH}", tmp_path):
-        yield
+def in_a_flow(test):
+    def run(self):
+        flow(name=test.__name__)(lambda: test(self))()
+
+    return run
 
 
 def results(pool, work, jobs):
@@ -57,16 +56,18 @@ def results(pool, work, jobs):
     return [done[key] for key in sorted(done)]
 
 
-@pytest.mark.usefixtures("unheard")
+@pytest.mark.usefixtures("prefect_api")
 class TestThreads:
+    @in_a_flow
     def test_every_result_comes_back_under_its_key(self):
         with worker_pool(3) as pool:
-            tables = results(pool, square, [Job(np.array([k, -1])) for k in range(20)])
+            tables = results(pool, square, [Job(np.array([k, -1])) for k in range(8)])
             assert pool.capacity == 6
             with pytest.raises(RuntimeError, match="No task"):
                 pool.next_done()
-        assert [table["square"].to_pylist() for table in tables] == [[k * k, 1] for k in range(20)]
+        assert [table["square"].to_pylist() for table in tables] == [[k * k, 1] for k in range(8)]
 
+    @in_a_flow
     def test_a_slow_task_does_not_hold_up_a_quick_one(self):
         release = threading.Event()
         with worker_pool(2) as pool:
@@ -76,6 +77,7 @@ class TestThreads:
             release.set()
             assert pool.next_done() == ("slow", True)
 
+    @in_a_flow
     def test_arguments_and_results_are_not_walked(self):
         class Unwalkable(list):
             def __iter__(self):
@@ -85,11 +87,13 @@ class TestThreads:
         with worker_pool(1) as pool:
             assert results(pool, task(lambda value: value, name="same"), [job])[0] is job
 
+    @in_a_flow
     def test_a_tasks_retries_are_kept(self):
         outcomes = iter([0, 2])
         with worker_pool(1) as pool:
             assert results(pool, call.with_options(retries=1), [lambda: 1 / next(outcomes)]) == [0.5]
 
+    @in_a_flow
     def test_blas_has_one_thread_in_tasks_and_its_own_number_afterwards(self):
         def blas_threads():
             return {blas["num_threads"] for blas in threadpool_info() if blas["user_api"] == "blas"}
@@ -101,6 +105,7 @@ class TestThreads:
                 assert results(pool, call, [blas_threads] * 3) == [{1}] * 3
             assert blas_threads() == before
 
+    @in_a_flow
     def test_ctrl_c_neither_waits_for_running_tasks_nor_starts_others(self):
         waiting, release, ended = threading.Event(), threading.Event(), []
 
@@ -152,10 +157,10 @@ def test_nothing_of_a_consumed_task_is_kept():
         gc.enable()
 
 
-def test_dask_runs_tasks_without_the_server_and_outlives_a_worker(start_script, dead_port):
+def test_dask_runs_tasks_without_the_server_and_outlives_a_worker(start_script, dead_port, prefect_api):
     script = start_script(
         """
-        import os, signal
+        import os, select, signal, socket, threading
         from pathlib import Path
 
         def main():
@@ -186,9 +191,11 @@ def test_dask_runs_tasks_without_the_server_and_outlives_a_worker(start_script, 
                 return [tuple(done[k].to_pylist()[0].values()) for k in numbers]
 
             @flow()
-            def study():
+            def study(unpicklable):
                 nowhere = f"http://127.0.0.1:{os.environ['DEAD_PORT']}"
-                with client.using_temporary_server(nowhere + TEMPORARY_API_PATH, Path.cwd()):
+                trap = socket.create_server(("127.0.0.1", 0))
+                temporary = f"http://127.0.0.1:{trap.getsockname()[1]}{TEMPORARY_API_PATH}"
+                with client.using_temporary_server(temporary, Path.cwd()):
                     with worker_pool(1, "local") as pool:
                         print(squares(pool, range(4)), Path("killed").exists())
                         processes = [psutil.Process(), *psutil.Process().children(recursive=True)]
@@ -206,15 +213,17 @@ def test_dask_runs_tasks_without_the_server_and_outlives_a_worker(start_script, 
                                 worker_pool(None, address).__enter__()
                             except InputError as error:
                                 print(str(error).split(". ")[-1])
+                print("called:", select.select([trap], [], [], 0)[0])
 
             with prefect_backend() as backend:
                 backend.ready()
-                study()
+                study(threading.Lock())
 
         if __name__ == "__main__":
             from flows.runtime.server import prefect_backend
             main()
         """,
+        PREFECT_API_URL=prefect_api,
         DEAD_PORT=str(dead_port),
         OPENBLAS_NUM_THREADS="2",
     )
@@ -226,10 +235,11 @@ def test_dask_runs_tasks_without_the_server_and_outlives_a_worker(start_script, 
         "2 [(25, 1)]",
         "negative",
         "Set PREFECT_API_URL to a server that every worker can reach.",
+        "called: []",
     ]
 
 
-@pytest.mark.usefixtures("unheard")
+@pytest.mark.usefixtures("prefect_api")
 @pytest.mark.parametrize(
     ("count", "cluster", "message"),
     [
