@@ -13,7 +13,8 @@ _OPTIONS = {"nogil": True, "cache": True, "error_model": "numpy"}
 
 def kernel(function: Function) -> Function:
     """Compile on first use and cache on disk, with IEEE arithmetic in the order written."""
-    return cast(Function, numba.njit(**_OPTIONS)(function))
+    # Left unset, fastmath is inherited from the first caller, and the last bits would depend on call order.
+    return cast(Function, numba.njit(fastmath=False, **_OPTIONS)(function))
 
 
 def vector_kernel(function: Function) -> Function:
