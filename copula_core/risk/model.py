@@ -85,9 +85,16 @@ class Model(ABC):
     fits_dependence: bool = False
     # Whether `forecast` draws random numbers, so that its results depend on the seed and the draws.
     simulates: bool = False
+    # The keyword options that a benchmark's constructor takes.
+    options: tuple[str, ...] = ()
 
-    def check(self, dim: int, margins: Sequence[MarginSpec], horizon: int) -> None:  # noqa: B027
-        """Raise ValueError, with the reason and the remedy, if the model cannot serve such a study."""
+    def check(  # noqa: B027
+        self, dim: int, margins: Sequence[MarginSpec], horizon: int, assets: Sequence[str] | None = None
+    ) -> None:
+        """Raise ValueError, with the reason and the remedy, if the model cannot serve such a study.
+
+        The names of the `assets` are needed where an option, such as a HAC's structure, refers to them.
+        """
 
     def fit(self, window: Window) -> Dependence:
         """Fit the dependence. A bad window gives a simpler model and a status, never an exception."""

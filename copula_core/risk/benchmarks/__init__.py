@@ -1,0 +1,1 @@
+"""The models that copulas are measured against, one to a file."""

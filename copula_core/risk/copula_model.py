@@ -1,0 +1,143 @@
+"""Margins joined by a copula: the model behind every copula name."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from copula_core.copulas.gaussian import Gaussian
+from copula_core.copulas.serialise import pack, unpack
+from copula_core.fitting.estimate import check_request, estimate_by
+from copula_core.fitting.estimator import Estimate, joined_status
+from copula_core.fitting.ranks import pseudo_obs
+from copula_core.fitting.registry import estimator_for
+from copula_core.margins.spec import MarginSpec
+from copula_core.numerics.arrays import Array, clip_unit
+from copula_core.risk.model import Dependence, Model, ModelSpec, Question, Risk, Window
+from copula_core.risk.scenarios import mean_tau, quasi_uniforms, residuals_of, simulated_risk
+
+# What a window that defeats an estimator raises. NumPy's LinAlgError is a ValueError.
+FIT_ERRORS = (ValueError, ArithmeticError, RuntimeError)
+# Tried in turn where a fit fails. Tau inversion needs no search over the correlations.
+SIMPLER_COPULAS = ("t", "gaussian")
+# The size of the made-up sample on which options are tried before any work starts.
+TRIAL_ROWS = 100
+
+
+class CopulaModel(Model):
+    """Draws from the fitted copula, through each margin's quantiles and recursions.
+
+    The copula is fitted to the ranks of the margins' residuals or, by "ifm" and "ml", to their fitted
+    probabilities. A subclass that estimates it differently overrides `_estimate`.
+    """
+
+    uses_margins = True
+    fits_dependence = True
+    simulates = True
+
+    def __init__(self, spec: ModelSpec) -> None:
+        self.spec = spec
+        check_request(estimator_for(spec.name), 2, spec.method, spec.options)
+
+    def check(
+        self, dim: int, margins: Sequence[MarginSpec], horizon: int, assets: Sequence[str] | None = None
+    ) -> None:
+        estimator = estimator_for(self.spec.name)
+        if self.spec.method == "ml":
+            for margin in margins:
+                if not margin.parametric:
+                    raise ValueError(
+                        f'The method "ml" needs parametric margins, and "{margin.distribution}" is fitted to '
+                        'residuals. Use a distribution such as "skew-t", or the method "cml".'
+                    )
+        if dim == 1:
+            if getattr(estimator, "structured", False):
+                raise ValueError(
+                    f"{self.spec.name} arranges several assets in a tree, but there is only one. "
+                    'Add assets, or use "t", which forecasts one asset from its margin alone.'
+                )
+            return
+        estimator.check(dim, self.spec.method)
+        if self.spec.options:
+            # A bad value must be refused now, not taken for a bad window on every day.
+            noise = np.random.default_rng(0).standard_normal((TRIAL_ROWS, dim + 1))
+            try:
+                self._fit_copula(pseudo_obs(noise[:, 1:] + noise[:, :1]), assets)
+            except TypeError as error:
+                raise ValueError(f"{self.spec.name} cannot use {dict(self.spec.options)}: {error}") from error
+
+    def fit(self, window: Window) -> Dependence:
+        n, dim = window.returns.shape
+        if dim == 1:
+            return Dependence("null", np.empty(0), (), n, None, None, None)
+        u = self._uniforms(window)
+        with np.errstate(all="ignore"):
+            try:
+                return self._estimate(u, window.assets)
+            except FIT_ERRORS:
+                return next(_simpler_fits(u, window.assets))
+
+    def _uniforms(self, window: Window) -> Array:
+        if self.spec.method in ("ifm", "ml"):
+            return clip_unit(np.column_stack([m.law.cdf(m.residuals) for m in window.margins]))
+        return pseudo_obs(residuals_of(window))
+
+    def _estimate(self, u: Array, assets: Sequence[str]) -> Dependence:
+        """Fit the copula to `u`, (n, d). Any of FIT_ERRORS leads to a simpler copula."""
+        return dependence_of(self._fit_copula(u, assets), len(u), assets)
+
+    def _fit_copula(self, u: Array, assets: Sequence[str] | None) -> Estimate:
+        estimator, options = estimator_for(self.spec.name), dict(self.spec.options)
+        if "names" in estimator.options and options:
+            options["names"] = assets
+        return estimate_by(estimator, u, self.spec.method, **options)
+
+    def forecast(
+        self, window: Window, state: str, params: Array, question: Question, rng: np.random.Generator
+    ) -> Risk:
+        copula = unpack(state, params) if len(window.margins) > 1 else None
+
+        def draw(n: int) -> Array:
+            innovations = np.empty((question.horizon, len(window.margins), n))
+            for day, z in enumerate(innovations):
+                u = quasi_uniforms(copula, n, rng)
+                if day:
+                    # The i-th points of two scramblings are related, but a path's days must not be.
+                    u = u.take(rng.permutation(n), axis=1)
+                for asset, margin in enumerate(window.margins):
+                    z[asset] = margin.law.quantiles(u[asset])
+            return innovations
+
+        return simulated_risk(window, draw, question)
+
+
+def dependence_of(estimate: Estimate, n_obs: int, assets: Sequence[str]) -> Dependence:
+    """The record of a copula fitted to `n_obs` rows. ValueError if the fit is not finite."""
+    copula = estimate.copula
+    state, params = pack(copula)
+    if not (math.isfinite(estimate.loglik) and np.isfinite(params).all()):
+        raise ValueError("The fitted copula is not finite.")
+    silent_failure = estimate.status == "ok" and not estimate.converged
+    return Dependence(
+        state=state,
+        params=params,
+        param_names=copula.param_names(assets),
+        n_obs=n_obs,
+        loglik=estimate.loglik,
+        bic=copula.n_params * math.log(n_obs) - 2.0 * estimate.loglik,
+        mean_tau=mean_tau(copula),
+        status="did not converge" if silent_failure else estimate.status,
+        structure=copula.describe(assets),
+    )
+
+
+def _simpler_fits(u: Array, assets: Sequence[str]) -> Iterator[Dependence]:
+    for name in SIMPLER_COPULAS:
+        try:
+            fit = dependence_of(estimate_by(estimator_for(name), u, "itau"), len(u), assets)
+        except FIT_ERRORS:
+            continue
+        yield replace(fit, status=joined_status(f"fell back to {name} by tau inversion", fit.status))
+    independence = Estimate(Gaussian(np.eye(u.shape[1])), 0.0, status="fell back to independence")
+    yield dependence_of(independence, len(u), assets)

@@ -1,0 +1,57 @@
+"""The forecasting models by name."""
+
+from difflib import get_close_matches
+
+from copula_core.fitting import registry as copulas
+from copula_core.risk.benchmarks.dcc import Dcc, StudentDcc
+from copula_core.risk.benchmarks.delta_normal import DeltaNormal
+from copula_core.risk.benchmarks.ewma import Ewma
+from copula_core.risk.benchmarks.fhs import FilteredHistorical
+from copula_core.risk.benchmarks.historical import Historical
+from copula_core.risk.benchmarks.standalone_sum import StandaloneSum
+from copula_core.risk.copula_model import CopulaModel
+from copula_core.risk.model import Model, ModelSpec
+
+BENCHMARKS: dict[str, type[Model]] = {
+    "historical": Historical,
+    "fhs": FilteredHistorical,
+    "delta-normal": DeltaNormal,
+    "sum": StandaloneSum,
+    "ewma": Ewma,
+    "dcc": Dcc,
+    "dcc-t": StudentDcc,
+}
+
+
+def model_names() -> list[str]:
+    """Every model but the mixtures, which are copulas' names joined by "+"."""
+    return [*copulas.model_names(), *BENCHMARKS]
+
+
+def build_model(spec: ModelSpec) -> Model:
+    """The model that `spec` names. ValueError if there is none, or the method or an option does not fit."""
+    if spec.name in BENCHMARKS:
+        return _benchmark(spec)
+    # The copulas' registry knows best what is wrong with a mixture.
+    if "+" not in spec.name and spec.name not in model_names():
+        nearest = get_close_matches(spec.name.lower(), model_names(), n=1, cutoff=0.5)
+        advice = f'Did you mean "{nearest[0]}"? ' if nearest else ""
+        raise ValueError(
+            f'Unknown model "{spec.name}". {advice}The models are {", ".join(model_names())}, '
+            'and mixtures such as "frank+clayton".'
+        )
+    return CopulaModel(spec)
+
+
+def _benchmark(spec: ModelSpec) -> Model:
+    kind = BENCHMARKS[spec.name]
+    if spec.method is not None:
+        raise ValueError(
+            f'{spec.name} fits no copula, so the method "{spec.method}" does not apply. Remove it.'
+        )
+    for option in spec.options:
+        if option not in kind.options:
+            raise ValueError(
+                f'{spec.name} has no option "{option}". It takes {", ".join(kind.options) or "none"}.'
+            )
+    return kind(**spec.options)

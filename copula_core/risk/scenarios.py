@@ -1,0 +1,99 @@
+"""Scenarios of log returns over the horizon, from the window or by simulation, and their risk."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from copula_core.copulas.base import Copula
+from copula_core.fitting.estimator import joined_status
+from copula_core.margins.result import MarginFit
+from copula_core.numerics.arrays import Array
+from copula_core.numerics.sobol import sobol_columns
+from copula_core.risk.model import Question, Risk, Window
+from copula_core.risk.tail import scenario_risk
+
+# Under fat-tailed log returns a price has no finite mean, so one wild path could make a short position's ES
+# overflow. No scenario lets a price rise more than a thousandfold.
+HIGHEST_LOG_RETURN = math.log(1000.0)
+# Paths are drawn in batches of at most this many innovations, so memory does not grow with the horizon.
+BATCH_VALUES = 2**21
+
+
+def noting(risk: Risk, status: str) -> Risk:
+    """The same figures, with `status` added to their own."""
+    return risk if status == "ok" else replace(risk, status=joined_status(status, risk.status))
+
+
+def to_simple_returns(scenarios: Array) -> str:
+    """Turn log returns X into exp(X) − 1, in place. The status says whether any had to be capped."""
+    capped = scenarios.max() > HIGHEST_LOG_RETURN
+    if capped:
+        np.minimum(scenarios, HIGHEST_LOG_RETURN, out=scenarios)
+    np.expm1(scenarios, out=scenarios)
+    return "scenarios capped at a thousandfold rise" if capped else "ok"
+
+
+def revalue(scenarios: Array, question: Question) -> Risk:
+    """The risk of P&L = Σ exposure·(exp(X) − 1) over the log returns X, (d, n), which are overwritten."""
+    status = to_simple_returns(scenarios)
+    return noting(scenario_risk(scenarios, question.exposures, question.levels), status)
+
+
+def past_scenarios(returns: Array, horizon: int) -> tuple[Array, str]:
+    """The log returns (d, n − horizon + 1) over every run of `horizon` days in a window, and a status."""
+    daily = np.array(returns.T, dtype=np.float64, order="C")
+    if horizon == 1:
+        return daily, "ok"
+    if 2 * horizon > len(returns):
+        # Every run would hold the same middle days, and the scenarios would hardly differ.
+        return daily * math.sqrt(horizon), "window under two horizons: daily returns scaled by √horizon"
+    return np.lib.stride_tricks.sliding_window_view(daily, horizon, axis=1).sum(axis=2), "ok"
+
+
+def historical_risk(window: Window, question: Question) -> Risk:
+    """Today's exposures under the window's own returns."""
+    scenarios, status = past_scenarios(window.returns, question.horizon)
+    return noting(revalue(scenarios, question), status)
+
+
+def simulated_risk(window: Window, draw: Callable[[int], Array], question: Question) -> Risk:
+    """The risk of paths through the margins' recursions. `draw(n)` gives innovations (horizon, d, n)."""
+    dim, n = len(window.margins), question.simulations
+    # A power of two, which keeps Sobol points balanced.
+    batch = 1 << max(BATCH_VALUES // (dim * question.horizon), 1).bit_length() - 1
+    scenarios = np.empty((dim, n))
+    with np.errstate(over="ignore", invalid="ignore"):
+        for first in range(0, n, batch):
+            run_paths(window.margins, draw(min(batch, n - first)), scenarios[:, first : first + batch])
+    if np.isnan(scenarios.max()):
+        return noting(historical_risk(window, question), "simulation failed: used historical")
+    return revalue(scenarios, question)
+
+
+def run_paths(margins: Sequence[MarginFit], innovations: Array, totals: Array) -> None:
+    """Fill `totals` (d, n) with the log return of each path of `innovations` (horizon, d, n)."""
+    for asset, (margin, total) in enumerate(zip(margins, totals, strict=True)):
+        if len(innovations) == 1:
+            np.multiply(innovations[0, asset], margin.next_sigma, out=total)
+            total += margin.next_mean
+        else:
+            margin.paths(innovations[:, asset].T).sum(axis=1, out=total)
+
+
+def residuals_of(window: Window) -> Array:
+    """The margins' standardised residuals, (n, d)."""
+    if len(window.margins) != window.returns.shape[1]:
+        raise ValueError("This model needs a fitted margin for each asset in the window; see fit_margin().")
+    return np.column_stack([margin.residuals for margin in window.margins])
+
+
+def quasi_uniforms(copula: Copula | None, n: int, rng: np.random.Generator) -> Array:
+    """Evenly spread draws, (d, n), of a copula; or of one uniform, for a single asset, which has none."""
+    return sobol_columns(n, 1, rng) if copula is None else copula._quasi_sample(n, rng).T
+
+
+def mean_tau(copula: Copula) -> float:
+    """Kendall's tau, averaged over all pairs."""
+    return float(copula.tau().sum() - copula.dim) / (copula.dim * (copula.dim - 1))

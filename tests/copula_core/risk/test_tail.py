@@ -1,0 +1,66 @@
+from fractions import Fraction
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose, assert_array_equal
+
+from copula_core.numerics.levels import tail_size
+from copula_core.risk.tail import scenario_risk, tail_measures
+
+
+@given(st.integers(1, 9999), st.integers(1, 3000), st.sampled_from([1, 10, 250, 10_000]))
+def test_tail_size_is_the_floor_in_decimal_arithmetic(basis_points, multiple, unit):
+    n = multiple * unit
+    exact = int(Fraction(basis_points, 10_000) * n)
+    assert tail_size(n, (10_000 - basis_points) / 10_000) == exact
+    assert tail_size(n, 1 - basis_points / 10_000) == exact
+
+
+def test_var_is_the_first_loss_outside_the_tail_that_es_averages():
+    var, es = tail_measures(-np.random.default_rng(0).permutation(np.arange(1.0, 251.0)), [0.9, 0.99, 0.999])
+    assert_array_equal(var, [225, 248, 250])
+    assert_array_equal(es, [238, 249.5, 250])
+
+
+@given(st.integers(1, 1300), st.integers(1, 5), st.integers(0, 99))
+def test_risk_matches_a_full_sort(n, dim, seed):
+    rng = np.random.default_rng(seed)
+    outcomes, exposures = rng.standard_normal((dim, n)), rng.standard_normal((3, dim))
+    risk = scenario_risk(outcomes, exposures, [0.99, 0.5, 0.9])
+    for p, exposure in enumerate(exposures):
+        parts = exposure[:, None] * outcomes
+        parts = parts[:, np.argsort(parts.sum(axis=0))]
+        for level, k in enumerate([n // 100, n // 2, n // 10]):
+            shares = -parts[:, : max(k, 1)].mean(axis=1)
+            assert_allclose(risk.var[p, level], -parts[:, k].sum(), atol=1e-12)
+            assert_allclose(risk.es[p, level], shares.sum(), atol=1e-12)
+            assert_allclose(risk.contributions[p, level], shares, atol=1e-12)
+
+
+def test_tied_scenarios_share_the_last_place_in_the_tail():
+    outcomes = np.zeros((2, 20))
+    outcomes[:, :3] = [[-5, -2, 0], [0, 0, -2]]
+    risk = scenario_risk(outcomes, np.array([[1.0, 1.0], [0.0, 0.0]]), [0.9])
+    assert_array_equal(risk.es[:, 0], [3.5, 0.0])
+    assert_array_equal(risk.contributions[:, 0], [[3.0, 0.5], [0.0, 0.0]])
+    assert not np.signbit([risk.var, risk.es]).any()
+
+
+@pytest.mark.parametrize("decimals", [0, 12])
+def test_a_figure_is_the_same_to_the_last_bit_whatever_else_is_asked(decimals):
+    rng = np.random.default_rng(0)
+    outcomes = rng.standard_normal((7, 5001)).round(decimals)
+    exposures, levels = rng.standard_normal((70, 7)).round(decimals), [0.9, 0.975, 0.99]
+    together = scenario_risk(outcomes, exposures, levels)
+    assert_allclose(together.contributions.sum(axis=2), together.es, rtol=1e-12)
+    for p in (0, 27, 69):
+        alone = scenario_risk(outcomes, exposures[[p]], levels[2:])
+        assert (alone.var[0, 0], alone.es[0, 0]) == (together.var[p, 2], together.es[p, 2])
+        assert_array_equal(alone.contributions[0, 0], together.contributions[p, 2])
+
+
+def test_exposures_must_match_the_assets():
+    with pytest.raises(ValueError, match="exposures to 2 assets"):
+        scenario_risk(np.zeros((2, 10)), np.ones((1, 3)), [0.9])
