@@ -1,5 +1,6 @@
 """Dask clusters as Prefect task runners. Importing this module needs the `dask` extra."""
 
+import asyncio
 import importlib.metadata
 import logging
 import socket
@@ -21,6 +22,7 @@ from flows.runtime.runner import Runner
 from warehouse.errors import InputError
 
 CONNECT_TIMEOUT_SECONDS = 10.0
+ABANDON_SECONDS = 0.5
 
 
 class _LightRunner(DaskTaskRunner):
@@ -63,7 +65,19 @@ def local(workers: int) -> Iterator[Runner]:
         "silence_logs": logging.CRITICAL,
     }
     with _server_named(), _LightRunner(cluster_kwargs=options) as runner:
-        yield Runner(runner, lambda: workers)
+        cluster = runner.client.cluster
+        try:
+            yield Runner(runner, lambda: workers)
+        except BaseException:
+            cluster.sync(_abandon, list(cluster.workers.values()))
+            raise
+
+
+async def _abandon(workers: list[Any]) -> None:
+    """End the worker processes now. Dask would first wait for tasks whose results nobody wants."""
+    await asyncio.gather(
+        *(worker.close(timeout=ABANDON_SECONDS) for worker in workers), return_exceptions=True
+    )
 
 
 @contextmanager
@@ -74,6 +88,10 @@ def at_address(address: str, workers: int | None) -> Iterator[Runner]:
     runner = _LightRunner(address=address, client_kwargs={"timeout": CONNECT_TIMEOUT_SECONDS})
     with _server_named(), runner:
         client = _connect(runner, address)
+        if not client.nthreads():
+            logging.getLogger(__name__).warning(
+                "The Dask cluster at %s has no workers yet. Waiting for one.", address
+            )
         _check_versions(client)
         _check_server_in_reach(client)
 
