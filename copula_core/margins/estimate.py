@@ -1,7 +1,7 @@
 """Fit a margin to a window of returns, falling back to simpler models where the window defeats it."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Literal
 
@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from copula_core.margins.arch_fit import fit_with_arch
 from copula_core.margins.filtering import run_filter
-from copula_core.margins.model import MarginModel, model_of
+from copula_core.margins.model import model_of
 from copula_core.margins.result import MarginFit
 from copula_core.margins.search import maximize
 from copula_core.margins.spec import MarginSpec
@@ -20,7 +20,7 @@ from copula_core.numerics.arrays import Array, IntArray
 # Fewer returns than this say nothing about a volatility recursion and a tail.
 MIN_RETURNS = 30
 
-_EWMA_NORMAL = MarginSpec(volatility="ewma", distribution="normal")
+_GARCH_NORMAL = MarginSpec(volatility="garch", distribution="normal")
 _CONSTANT_NORMAL = MarginSpec(volatility="constant", distribution="normal")
 
 
@@ -55,12 +55,10 @@ def fit_windows(returns: ArrayLike, starts: ArrayLike, stops: ArrayLike, spec: M
     if first.shape != last.shape or not np.all((first >= 0) & (first < last) & (last <= series.size)):
         raise ValueError(f"Each window needs a start and a stop with 0 ≤ start < stop ≤ {series.size}.")
     by_order = [_estimate(replace(spec, arma=order), series, first, last, "ok") for order in spec.orders]
-    fits = []
-    for start, stop, *candidates in zip(first, last, *by_order, strict=True):
-        window = series[start:stop]
-        fit = _lowest_bic(candidates) if _is_informative(window) else None
-        fits.append(_with_residual_law(fit or _fall_back(window, spec)))
-    return fits
+    return [
+        _with_residual_law(_lowest_bic(candidates) or _fall_back(series[start:stop], spec))
+        for start, stop, *candidates in zip(first, last, *by_order, strict=True)
+    ]
 
 
 def refilter(r: ArrayLike, spec: MarginSpec, params: Mapping[str, float], status: str = "ok") -> MarginFit:
@@ -74,12 +72,9 @@ def refilter(r: ArrayLike, spec: MarginSpec, params: Mapping[str, float], status
         own = {name: float(params[name]) for name in model.names}
     except KeyError as missing:
         raise ValueError(f"{spec} needs the parameter {missing}, but got only {list(params)}.") from None
-    fit = run_filter(model, returns, own, status)
-    if fit is not None:
-        return fit
     if not all(map(math.isfinite, own.values())):
         raise ValueError(f"Parameters must be finite, but got {own}.")
-    return _with_residual_law(next(filter(None, _simpler_fits(_checked(returns), spec))))
+    return run_filter(model, returns, own, status) or _with_residual_law(_fall_back(_checked(returns), spec))
 
 
 def _estimate(
@@ -88,20 +83,19 @@ def _estimate(
     """The maximum-likelihood fit of each window, or None where there is no believable one."""
     model = model_of(spec)
     found = maximize(model, series, starts, stops)
-    return [
-        _filter_estimate(model, series[start:stop], model.to_params(x, scale), status) if converged else None
-        for start, stop, x, scale, converged in zip(
-            starts, stops, found.x.tolist(), found.scale.tolist(), found.converged, strict=True
-        )
-    ]
-
-
-def _filter_estimate(
-    model: MarginModel, window: Array, params: dict[str, float], status: str
-) -> MarginFit | None:
-    """A law fitted to the residuals has no parameters yet, and the filter needs none."""
+    # A law fitted to the residuals has no parameters yet, and the filter needs none.
     pending = dict.fromkeys(model.distribution.residual_names, math.nan)
-    return run_filter(model, window, params | pending, status)
+
+    def finish(window: Array, x: list[float], scale: float, converged: bool) -> MarginFit | None:
+        if window.size < MIN_RETURNS or (spec != _GARCH_NORMAL and mostly_one_value(window)):
+            return None
+        if converged:
+            return run_filter(model, window, model.to_params(x, scale) | pending, status)
+        params = fit_with_arch(model, window) if status == "ok" else None
+        return run_filter(model, window, params | pending, "fell back to arch") if params else None
+
+    windows = (series[start:stop] for start, stop in zip(starts.tolist(), stops.tolist(), strict=True))
+    return list(map(finish, windows, found.x.tolist(), found.scale.tolist(), found.converged))
 
 
 def _with_residual_law(fit: MarginFit) -> MarginFit:
@@ -118,27 +112,21 @@ def _lowest_bic(candidates: Sequence[MarginFit | None]) -> MarginFit | None:
     return min(filter(None, candidates), key=lambda fit: fit.bic, default=None)
 
 
-def _is_informative(window: Array) -> bool:
-    return window.size >= MIN_RETURNS and not mostly_one_value(window)
-
-
 def _fall_back(window: Array, spec: MarginSpec) -> MarginFit:
-    model = model_of(replace(spec, arma=spec.orders[0]))
-    params = fit_with_arch(model, window) if _is_informative(window) else None
-    fit = _filter_estimate(model, window, params, "fell back to arch") if params else None
-    return fit or next(filter(None, _simpler_fits(window, spec)))
-
-
-def _simpler_fits(window: Array, spec: MarginSpec) -> Iterator[MarginFit | None]:
-    """Ever simpler models. The last needs no search, and is believable on any finite window."""
-    if _is_informative(window):
-        simpler = MarginSpec(volatility="ewma", distribution=spec.distribution)
-        yield _estimate(simpler, window, np.array([0]), np.array([window.size]), "fell back to ewma")[0]
-    summary = Summary(*summarize(window))
+    """The first believable fit among ever simpler models. The last is believable on any finite window."""
+    simpler = {
+        "fell back to ewma": MarginSpec(volatility="ewma", distribution=spec.distribution),
+        "fell back to normal garch": _GARCH_NORMAL,
+    }
     if window.min() < window.max():
-        yield run_filter(model_of(_EWMA_NORMAL), window, {"mu": summary.mean}, "fell back to normal ewma")
+        for status, candidate in simpler.items():
+            if fit := _estimate(candidate, window, np.array([0]), np.array([window.size]), status)[0]:
+                return fit
+    summary = Summary(*summarize(window))
     moments = {"mu": summary.mean, "omega": summary.scale**2}
-    yield run_filter(model_of(_CONSTANT_NORMAL), window, moments, "fell back to constant volatility")
+    fit = run_filter(model_of(_CONSTANT_NORMAL), window, moments, "fell back to constant volatility")
+    assert fit is not None
+    return fit
 
 
 def _as_series(r: ArrayLike) -> Array:

@@ -13,6 +13,7 @@ from numba import types
 
 from copula_core.margins.likelihood import Scores, Tables, gradient, information, log_likelihood, new_tables
 from copula_core.margins.model import MarginModel
+from copula_core.margins.parts import SHOCK_BY_COORDINATE
 from copula_core.margins.window import summarize
 from copula_core.numerics.arrays import Array, IntArray
 from copula_core.numerics.jit import kernel
@@ -28,6 +29,8 @@ _MAX_SHORTENINGS = 20
 _SUFFICIENT_GAIN = 1e-4
 # Added to the information's diagonal, so that a flat direction gets a step of order 1, not an infinite one.
 _RIDGE = 1.0
+# A step onto a bound of zero misses it by about this.
+_ROUNDING = 1e-14
 
 _VECTOR, _TABLE = types.float64[::1], types.float64[:, ::1]
 _MEAN = types.void(_VECTOR, types.int64, _VECTOR, _TABLE)
@@ -82,11 +85,14 @@ def _pointer(scores: Any, signature: Any) -> Any:
 
 
 @kernel
-def _reset_metric(tables: Tables, metric: Array) -> None:
+def _reset_metric(tables: Tables, held: int, metric: Array) -> None:
+    """The inverse of the information. Zeros in the first `held` rows and columns fix those coordinates."""
     information(tables, metric)
-    for i in range(len(metric)):
+    for i in range(held):
+        for j in range(len(metric)):
+            metric[i, j] = metric[j, i] = 0.0
+    for i in range(held, len(metric)):
         metric[i, i] += _RIDGE
-    for i in range(len(metric)):
         exchange(metric, i)
 
 
@@ -106,12 +112,12 @@ def _climb(
     k = x.size
     slope, trial, moved, flattened = np.empty(k), np.empty(k), np.empty(k), np.empty(k)
     metric = np.empty((k, k))
-    value, stalled, fresh = np.nan, True, False
+    value, stalled, fresh, hold_mean = np.nan, True, False, False
     for _ in range(_MAX_STEPS):
         if stalled:
             value = log_likelihood(mean, volatility, law, ar_order, x, returns, backcast, tables)
             gradient(tables, slope)
-            _reset_metric(tables, metric)
+            _reset_metric(tables, hold_mean * (len(tables.mean) - SHOCK_BY_COORDINATE), metric)
             fresh = True
         step = constrained_step(metric, slope, x, region.normals, region.floors)
         promised = inner(slope, step)
@@ -129,7 +135,12 @@ def _climb(
             length *= top if top > 0.1 else 0.1
 
         if fresh and (stalled or gain < _TOLERANCE):
-            return value if abs(promised) < _TOLERANCE_AT_KINK else np.nan
+            if abs(promised) < (_TOLERANCE_AT_KINK if hold_mean else 100.0 * _TOLERANCE):
+                return value
+            if hold_mean:
+                break
+            # Stuck at a kink, where a shock is zero. The likelihood is still smooth in the other coordinates.
+            hold_mean, stalled = True, True
         if not stalled:
             gradient(tables, flattened)
             for j in range(k):
@@ -175,6 +186,6 @@ def _maximize_windows(
             if value > highest + 10.0 * _TOLERANCE:
                 highest, found.converged[w] = value, True
                 for j in range(x.size):
-                    found.x[w, j] = x[j]
+                    found.x[w, j] = x[j] if abs(x[j]) > _ROUNDING else 0.0
         found.x[w, 0] += center / scale
         found.scale[w] = scale

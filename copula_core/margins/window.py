@@ -1,4 +1,4 @@
-"""What a window of returns says of itself before any model is fitted, and what σ it makes believable."""
+"""What a window of returns says of itself before any model is fitted."""
 
 import math
 from typing import NamedTuple
@@ -15,21 +15,16 @@ _MIN_BACKCAST_SHARE = 1e-8
 # The σ of a window without any variation: positive, and far below the last digit of any price.
 MIN_SIGMA = 1e-12
 
-# A forecast of σ is believable from this share of the mean absolute deviation, which outliers barely move,
-_LOWEST_SIGMA = 0.02
-# to this multiple of the larger of the window's and the last weeks' standard deviation. No stationary GJR
-# model reacts to a shock by more than √(2/0.06) = 5.8 times as much as the last weeks' estimate does.
-_HIGHEST_SIGMA = 6.0
-
 
 class Summary(NamedTuple):
-    """Moments of a window, around its mean."""
+    """A window's mean, and around it: the standard deviation, the variance of the first weeks, the mean
+    absolute deviation, and the standard deviation of the last weeks."""
 
     mean: float
     scale: float
     backcast: float
-    lowest_sigma: float
-    highest_sigma: float
+    mean_distance: float
+    recent_scale: float
 
 
 @vector_kernel
@@ -51,8 +46,7 @@ def summarize(returns: Array) -> tuple[float, float, float, float, float]:
         weight += _WEIGHTS[t]
     scale = max(math.sqrt(squares / n), MIN_SIGMA)
     backcast = max(first / weight, _MIN_BACKCAST_SHARE * scale * scale)
-    highest = _HIGHEST_SIGMA * max(scale, math.sqrt(last / weight))
-    return mean, scale, backcast, _LOWEST_SIGMA * distances / n, highest
+    return mean, scale, backcast, distances / n, math.sqrt(last / weight)
 
 
 @vector_kernel

@@ -23,6 +23,7 @@ from copula_core.numerics import simd
 from copula_core.numerics.arrays import Array
 from copula_core.numerics.digamma import digamma
 from copula_core.numerics.jit import kernel, vector_kernel
+from copula_core.numerics.student import SMALLEST_TAIL
 
 # As ν nears 2 the variance moves into draws that are never seen, and σ grows without limit to make up for it.
 # At the upper bound the law is normal to within any sample's error.
@@ -77,6 +78,7 @@ class _ScaledT(Symmetric):
         return special.stdtr(self.shape, -y / math.sqrt(1.0 - 2.0 / self.shape))
 
     def tail_quantile(self, p: Array) -> Array:
+        p = np.where(p > 0.0, np.maximum(p, SMALLEST_TAIL), p)
         return np.abs(special.stdtrit(self.shape, p)) * math.sqrt(1.0 - 2.0 / self.shape)
 
 

@@ -1,0 +1,105 @@
+"""The compiled recursions and their analytic derivatives, against plain twins and finite differences."""
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose
+
+from copula_core.margins import likelihood, registry
+from copula_core.margins.estimate import refilter
+from copula_core.margins.free import FreeParameters
+from copula_core.margins.means.arma import Arma
+from copula_core.margins.model import model_of
+from copula_core.margins.search import pointers
+from copula_core.margins.spec import MarginSpec
+from copula_core.margins.window import Summary, summarize
+from tests.copula_core.margins import plain
+
+SPECS = [
+    *(MarginSpec((0, 0), volatility, "skew-t") for volatility in registry.VOLATILITIES),
+    *(MarginSpec((1, 1), volatility, "t") for volatility in registry.VOLATILITIES),
+    *(MarginSpec((0, 0), "gjr", name) for name in ("normal", "t", "ged", "sged")),
+    *(MarginSpec(arma, "garch", "sged") for arma in ((0, 2), (3, 1))),
+]
+RETURNS = 150 * plain.rates()[2300:2600, 1]
+
+
+@pytest.fixture(params=SPECS, ids=str)
+def fit(request):
+    fit = refilter(RETURNS, request.param, plain.params_of(request.param))
+    assert fit.status == "ok"
+    return fit
+
+
+def test_the_filter_follows_the_formulas(fit):
+    _, means, sigmas = plain.run(fit.spec, fit.params, RETURNS, [0.0])
+    residuals = (RETURNS - means[:-1]) / sigmas[:-1]
+    assert_allclose(fit.sigma, sigmas[:-1], rtol=1e-12)
+    assert_allclose(fit.residuals, residuals, atol=1e-11)
+    assert_allclose([fit.next_mean, fit.next_sigma], [means[-1], sigmas[-1]], rtol=1e-12)
+    assert_allclose(fit.logliks, fit.law.logpdf(residuals) - np.log(sigmas[:-1]), atol=1e-11)
+
+
+def test_paths_continue_the_recursions(fit):
+    z = np.random.default_rng(0).standard_normal((4, 6))
+    expected = [plain.run(fit.spec, fit.params, RETURNS, row)[0][-6:] for row in z]
+    assert_allclose(fit.paths(z), expected, atol=1e-11)
+    assert_allclose(fit.paths(z[:, :1]), fit.next_mean + fit.next_sigma * z[:, :1], atol=1e-14)
+
+
+def test_analytic_scores_match_finite_differences(fit):
+    model, free, window = model_of(fit.spec), FreeParameters(fit), Summary(*summarize(fit.returns))
+    x, k = free.start, free.start.size
+    scores = np.array([(free.at(x + h).logliks - free.at(x - h).logliks) / 2e-7 for h in 1e-7 * np.eye(k)])
+
+    tables = likelihood.new_tables(RETURNS.size, *(len(part.names) for part in model.parts))
+    standardized, backcast = RETURNS / window.scale, window.backcast / window.scale**2
+    value = likelihood.log_likelihood(
+        *pointers(model), model.mean.ar_order, x, standardized, backcast, tables
+    )
+    gradient, information = np.empty(k), np.empty((k, k))
+    likelihood.gradient(tables, gradient)
+    likelihood.information(tables, information)
+
+    assert value - RETURNS.size * np.log(window.scale) == pytest.approx(fit.loglik, abs=1e-9)
+    assert_allclose(gradient, scores.sum(axis=1), rtol=1e-5, atol=1e-4)
+    assert_allclose(information, scores @ scores.T, rtol=1e-5, atol=1e-3)
+
+
+def test_free_parameters_start_at_the_fit_and_inside_the_feasible_set(fit):
+    free = FreeParameters(fit)
+    assert free.at(free.start).params == pytest.approx(fit.params, rel=1e-12)
+    assert np.all(free.normals @ free.start >= free.floors)
+
+
+def test_free_parameters_give_no_fit_where_the_variance_is_negative():
+    free = FreeParameters(refilter(RETURNS, SPECS[0], plain.params_of(SPECS[0])))
+    assert free.at(free.start * [1, -50, 1, 1, 1, 1]) is None
+
+
+def test_a_law_fitted_afterwards_has_no_joint_likelihood():
+    fit = refilter(RETURNS, MarginSpec(distribution="kernel"), plain.params_of(MarginSpec()))
+    with pytest.raises(ValueError, match="parametric distribution"):
+        FreeParameters(fit)
+
+
+@given(st.integers(0, 5), st.lists(st.floats(-0.95, 0.95), min_size=5, max_size=5))
+def test_every_point_of_the_box_is_a_stationary_and_invertible_arma(p, partial):
+    arma = Arma(p, 5 - p)
+    params = np.array(arma.to_params([0.1, *partial], 2.0))
+    for polynomial in (np.append(1.0, -params[1 : 1 + p]), np.append(1.0, params[1 + p :])):
+        assert np.all(np.abs(np.roots(polynomial)) < 1.0)
+    assert_allclose(arma.to_search(params, 2.0), [0.1, *partial], atol=1e-7)
+
+
+def test_simulated_egarch_survives_an_innovation_from_the_far_tail():
+    spec = MarginSpec(volatility="egarch")
+    fit = refilter(RETURNS, spec, plain.params_of(spec))
+    assert abs(fit.paths([[-500.0, 1.0]])[0, 1]) < 10 * fit.next_sigma
+
+
+def test_paths_need_a_matrix():
+    fit = refilter(RETURNS, SPECS[0], plain.params_of(SPECS[0]))
+    with pytest.raises(ValueError, match=r"\(paths, horizon\)"):
+        fit.paths(np.zeros(5))
