@@ -1,0 +1,183 @@
+"""What `copulaflow diagnose` finds. Each diagnosis of a study replaces its last one."""
+
+from warehouse.schema.spec import (
+    ASSET,
+    COUNT,
+    DATE,
+    FLAG,
+    MODEL,
+    NAMED_REALS,
+    REAL,
+    STATUS,
+    STUDY,
+    TEXT,
+    Column,
+    Ledger,
+    View,
+)
+
+_ASSET_1 = Column("asset_1", TEXT, "The pair's first asset.")
+_ASSET_2 = Column("asset_2", TEXT, "The pair's second asset.")
+_PAIR = Column("pair", COUNT, "The pair's place among those plotted: 1 has the largest absolute tau.")
+_CURVE_OF = Column("model", TEXT, "The fitted copula; NULL for the data.")
+
+
+def _ledger(name: str, key: tuple[str, ...], *columns: Column) -> Ledger:
+    return Ledger(name, (STUDY, *columns), key=("study", *key), command="diagnose")
+
+
+DIAGNOSES = _ledger(
+    "diagnoses",
+    (),
+    Column("first_date", DATE, "The day of the first return examined."),
+    Column("last_date", DATE, "The day of the last."),
+    Column("n_obs", COUNT, "The number of returns."),
+    Column("n_assets", COUNT, "The number of assets."),
+    Column("significance", REAL, "The level of the verdicts, such as 0.05."),
+    Column("conclusion", TEXT, "What the diagnosis says, in sentences, one to a line."),
+)
+
+SERIES_STATISTICS = _ledger(
+    "series_statistics",
+    ("asset", "series"),
+    ASSET,
+    Column("series", TEXT, "'returns' (daily log returns) or 'residuals' (standardised, of the margin)."),
+    Column("n", COUNT, "The number of values."),
+    Column("mean", REAL, "Their mean."),
+    Column("sd", REAL, "Their standard deviation, with divisor n - 1."),
+    Column("skewness", REAL, "0 for a normal law."),
+    Column("kurtosis", REAL, "3 for a normal law."),
+    Column("minimum", REAL, "The lowest value."),
+    Column("median", REAL, "The middle value."),
+    Column("maximum", REAL, "The highest value."),
+    Column("lags", COUNT, "The lags of both Ljung-Box tests."),
+    Column("ljung_box", REAL, "The Ljung-Box statistic of the values."),
+    Column("ljung_box_p", REAL, "Its p-value: small if they are autocorrelated."),
+    Column("ljung_box_squares", REAL, "The Ljung-Box statistic of their squares."),
+    Column("ljung_box_squares_p", REAL, "Its p-value: small if volatility clusters."),
+    Column("shapiro_wilk", REAL, "The Shapiro-Wilk statistic."),
+    Column("shapiro_wilk_p", REAL, "Its p-value: small if the values are not normal."),
+    Column("ks", REAL, "The Kolmogorov-Smirnov distance to the margin's fitted law. NULL for returns."),
+    Column("ks_p", REAL, "Its p-value. It is lenient, since the law was fitted to these residuals."),
+    Column("margin", TEXT, "The margin as fitted. NULL for returns, as are params and status."),
+    Column("params", NAMED_REALS, "Its parameters by name."),
+    STATUS,
+    Column("verdict", TEXT, "What the tests find, in words; 'passes' if nothing."),
+)
+
+DEPENDENCE_MEASURES = _ledger(
+    "dependence_measures",
+    ("asset_1", "asset_2", "source", "model"),
+    _ASSET_1,
+    _ASSET_2,
+    Column("source", TEXT, "'returns' or 'residuals' for every pair; 'copula' for the plotted pairs."),
+    Column("model", TEXT, "The fitted copula, where source is 'copula'."),
+    Column("pearson", REAL, "The linear correlation; for a copula, that with normal margins."),
+    Column("kendall", REAL, "Kendall's tau."),
+    Column("spearman", REAL, "Spearman's rho."),
+    Column("gini", REAL, "Gini's gamma."),
+    Column("blomqvist", REAL, "Blomqvist's beta."),
+    Column("schweizer_wolff", REAL, "Schweizer and Wolff's sigma: 0 only under independence, at most 1."),
+    Column("hoeffding", REAL, "Hoeffding's Phi squared: 0 only under independence, at most 1."),
+    Column("lower_tail", REAL, "The chance that one is in its lowest 5%, given that the other is."),
+    Column("upper_tail", REAL, "The same for the highest 5%."),
+)
+
+COPULA_COMPARISON = _ledger(
+    "copula_comparison",
+    ("model",),
+    MODEL,
+    Column("copula", TEXT, "The copula that was fitted, such as hac-gumbel."),
+    Column("in_study", FLAG, "False for a copula that was added for comparison."),
+    Column("bic_rank", COUNT, "1 for the lowest BIC. NULL, as are the figures, where the fit failed."),
+    Column("n_params", COUNT, "The number of free parameters."),
+    Column("loglik", REAL, "The copula's log-likelihood on the ranks of the residuals."),
+    Column("aic", REAL, "Akaike's criterion. Lower is better."),
+    Column("bic", REAL, "Schwarz's criterion. Lower is better."),
+    Column("structure", TEXT, "The tree or vine, for a copula that has one."),
+    Column("params", NAMED_REALS, "The parameters by name."),
+    Column("distance", REAL, "The quadratic distance to the empirical copula over the unit cube."),
+    Column("distance_20", REAL, "The same over the corner [0, 0.2]."),
+    Column("distance_10", REAL, "The same over [0, 0.1]."),
+    Column("distance_05", REAL, "The same over [0, 0.05]."),
+    Column("rejected", FLAG, "Whether the tests together reject it, allowing for their number."),
+    Column("verdict", TEXT, "The same in words, with the tests that reject it."),
+    STATUS,
+)
+
+GOF_TESTS = _ledger(
+    "gof_tests",
+    ("model", "test"),
+    MODEL,
+    Column("test", TEXT, "S, T, SK, TK, chen, G, B, Q or K."),
+    Column("statistic", REAL, "Its value on the data."),
+    Column("p_value", REAL, "By parametric bootstrap. A small p-value rejects the copula."),
+    Column("replicates", COUNT, "The bootstrap samples behind it."),
+)
+
+PAIR_POINTS = _ledger(
+    "pair_points",
+    ("pair", "date"),
+    _PAIR,
+    _ASSET_1,
+    _ASSET_2,
+    Column("date", DATE, "The day of the returns."),
+    Column("u_1", REAL, "The rank of the first asset's residual, over n + 1."),
+    Column("u_2", REAL, "That of the second's."),
+)
+
+TAIL_CURVES = _ledger(
+    "tail_curves",
+    ("pair", "model", "tail", "u"),
+    _PAIR,
+    _ASSET_1,
+    _ASSET_2,
+    _CURVE_OF,
+    Column("tail", TEXT, "'lower', for u up to 0.5, or 'upper', for u from 0.5."),
+    Column("u", REAL, "The quantile."),
+    Column("dependence", REAL, "The chance that one is below u (upper: above), given that the other is."),
+)
+
+KENDALL_CURVES = _ledger(
+    "kendall_curves",
+    ("pair", "model", "w"),
+    _PAIR,
+    _ASSET_1,
+    _ASSET_2,
+    _CURVE_OF,
+    Column("w", REAL, "A value of the pair's copula C."),
+    Column("k", REAL, "Kendall's distribution K(w) = P(C(U) <= w). It is w under perfect dependence."),
+    Column("k_independent", REAL, "K(w) under independence: w - w ln w."),
+)
+
+QQ_POINTS = _ledger(
+    "qq_points",
+    ("asset", "probability"),
+    ASSET,
+    Column("probability", REAL, "(i - 1/2) / n for the i-th lowest residual."),
+    Column("theoretical", REAL, "The fitted law's quantile at that probability."),
+    Column("observed", REAL, "The residual."),
+)
+
+VIEWS = (
+    View.of(DIAGNOSES, "One row per diagnosed study."),
+    View.of(SERIES_STATISTICS, "Two rows per asset: its returns, and the residuals of its margin."),
+    View.of(DEPENDENCE_MEASURES, "One row per pair of assets and source."),
+    View.of(COPULA_COMPARISON, "One row per copula, all fitted to the same residuals."),
+    View.of(GOF_TESTS, "One row per copula and goodness-of-fit test."),
+    View.of(PAIR_POINTS, "Scatter plots of up to 10 pairs, on up to 1,000 evenly spaced days."),
+    View.of(TAIL_CURVES, "The tail curves of those pairs, for the data and each fitted copula."),
+    View.of(KENDALL_CURVES, "The K plots of those pairs, for the data and each fitted copula."),
+    View.of(QQ_POINTS, "Each asset's residuals against their fitted law: up to 200, with all the extremes."),
+)
+TABLES = (
+    DIAGNOSES,
+    SERIES_STATISTICS,
+    DEPENDENCE_MEASURES,
+    COPULA_COMPARISON,
+    GOF_TESTS,
+    PAIR_POINTS,
+    TAIL_CURVES,
+    KENDALL_CURVES,
+    QQ_POINTS,
+)
