@@ -1,0 +1,271 @@
+"""One grid to each asset's series, with an account of what was taken."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+
+from warehouse.errors import InputError
+from warehouse.prices.dates import Dates, read_dates
+from warehouse.prices.decoding import reads_as_western
+from warehouse.prices.grid import Grid, NoPricesError, distinct_cells, quoted
+from warehouse.prices.header import Column, Kind, find_body, tidy_name
+from warehouse.prices.layout import Pick, choose_layout
+from warehouse.prices.limits import MAX_NAME_LENGTH
+from warehouse.prices.numbers import marks_shown, read_numbers
+from warehouse.prices.options import ReadOptions
+from warehouse.prices.reading import Skipped, TableReading
+from warehouse.prices.returns import BASE_LEVEL, compound, growth_factors
+from warehouse.prices.rows import blank_rows, check_undated, check_widths
+from warehouse.prices.series import Floats, Integers, Mask, Series, listed, to_date
+from warehouse.prices.stamps import NO_DAY, parse_stamp
+from warehouse.prices.vocabulary import Role
+
+
+@dataclass(frozen=True)
+class Extract:
+    """One table's series, by asset in the file's own order, and the line that each price stood on."""
+
+    series: dict[str, Series]
+    lines: dict[str, Integers]
+    unit: str
+    account: TableReading
+
+    def place(self, asset: str, day: int) -> str:
+        """The file and line of an asset's price."""
+        # Counted from the end, because the base of an index stood on no line.
+        later = int((self.series[asset].days > day).sum())
+        return f"{self.account.label}, {self.unit} {self.lines[asset][::-1].take(later, mode='clip')}"
+
+
+def extract(grid: Grid, options: ReadOptions) -> Extract:
+    """Find the table in a grid and read it."""
+    return _Extractor(grid, options).extract()
+
+
+class _Extractor:
+    """The state of reading one table: its body and layout, and what has been taken and skipped so far."""
+
+    def __init__(self, grid: Grid, options: ReadOptions) -> None:
+        self._options = options
+        self._body = body = find_body(grid, options)
+        self._grid = body.grid
+        self._dates = {body.date_column.index: read_dates(body.grid, body.date_column.index, options)}
+        self._days = self._dates[body.date_column.index].days
+        if (self._days == NO_DAY).all():
+            raise NoPricesError(
+                f"{body.grid.place(0)}: {quoted(body.grid.cell(0, body.date_column.index))} is not a date. "
+                "Write dates like 2024-01-31, or pass --date-column."
+            )
+        self._layout = choose_layout(body, self._days, options)
+        self._nearby_marks = cache(
+            lambda: marks_shown(c for column in self._numeric() for c in column.sample)
+        )
+        self._skipped: dict[str, list[Integers]] = {}
+        self._notes: dict[str, None] = {}
+        self._used = np.zeros(len(body.grid), dtype=bool)
+        self._series: dict[str, Series] = {}
+        self._lines: dict[str, Integers] = {}
+
+    def extract(self) -> Extract:
+        self._read()
+        return Extract(self._series, self._lines, self._grid.unit, self._account())
+
+    def _numeric(self) -> list[Column]:
+        return [column for column in self._body.columns if column.kind is Kind.NUMBER]
+
+    def _skip(self, reason: str, rows: Integers) -> None:
+        if len(rows):
+            self._skipped.setdefault(reason, []).append(rows)
+
+    def _read(self) -> None:
+        grid, layout = self._grid, self._layout
+        for pick in layout.picks:
+            if pick.dates.index not in self._dates:
+                self._dates[pick.dates.index] = read_dates(grid, pick.dates.index, self._options)
+        dated = np.logical_or.reduce([dates.days != NO_DAY for dates in self._dates.values()])
+        undated = np.flatnonzero(~dated)
+        blank = blank_rows(grid, undated)
+        check_widths(self._body, layout, dated)
+        check_undated(
+            self._body, layout, undated[~blank], len(dated) - 1 - int(dated[::-1].argmax()), self._options
+        )
+
+        for pick in layout.picks:
+            days = self._dates[pick.dates.index].days
+            values = self._values(pick, dated)
+            priced = np.flatnonzero(~np.isnan(values))
+            if len(lost := priced[days[priced] == NO_DAY]):
+                raise InputError(
+                    f"{grid.place(lost[0])}: the price in {pick.prices} has no date. Correct that row."
+                )
+            self._used[priced] = True
+            for asset, rows in self._by_asset(pick, priced):
+                self._add(asset, pick, rows, values)
+        if not self._series:
+            raise NoPricesError(
+                f"{grid.label} has dates but no prices. Check the file, or pass --price-column."
+            )
+        self._skip("without a price", np.flatnonzero(dated & ~self._used))
+        self._skip("of notes or totals", undated[~blank])
+        self._skip("empty", undated[blank])
+
+    def _values(self, pick: Pick, dated: Mask) -> Floats:
+        """Each dated row's price or growth factor, NaN elsewhere."""
+        grid, options = self._grid, self._options
+        numbers = read_numbers(grid, pick.prices.index, dated, options, self._nearby_marks)
+        values = numbers.values
+
+        def where(row: int) -> str:
+            return f"{grid.place(row)}: {quoted(grid.cell(row, pick.prices.index))} in {pick.prices}"
+
+        if numbers.decimal == ",":
+            self._notes["numbers have a decimal comma"] = None
+        if (bad := numbers.unreadable | np.isinf(values)).any():
+            mark = f" with the decimal mark {quoted(options.decimal)}" if options.decimal else ""
+            raise InputError(
+                f"{where(int(bad.argmax()))} is not a number{mark}. Correct it, or pass it to "
+                "--missing if it marks a day without a price."
+            )
+        if options.returns:
+            note = f"{options.returns} returns, compounded from {BASE_LEVEL:g} on the day before the first"
+            self._notes[note] = None
+            return growth_factors(values, numbers.percent, options.returns, where)
+        if (bad := (values <= 0) | numbers.percent).any():
+            row = int(bad.argmax())
+            remedy = "Correct it, or pass it to --missing if it marks a day without a price."
+            if numbers.percent[row] or (values < 0).sum() > (values > 0).sum() / 4:
+                remedy = "If the file holds returns, pass --returns simple, log or percent."
+            raise InputError(f"{where(row)} is not a positive price. {remedy}")
+        return values
+
+    def _by_asset(self, pick: Pick, rows: Integers) -> Iterator[tuple[str, Integers]]:
+        """Each asset's name and rows."""
+        column, stated = self._layout.asset_column, self._options.series_name
+        if not len(rows):
+            return
+        if column is None:
+            if stated and len(self._layout.picks) > 1:
+                raise self._several_series()
+            yield stated or pick.asset or tidy_name(self._grid.stem) or pick.prices.heading or "series", rows
+            return
+        cells, positions = distinct_cells(self._grid.columns[column.index])
+        names: dict[str, int] = {}
+        codes = np.array([names.setdefault(tidy_name(cell), len(names)) for cell in cells.to_pylist()])
+        # NumPy sorts 16-bit keys by radix, in linear time.
+        codes = codes.astype(np.min_scalar_type(len(names)))[positions[rows]]
+        groups = np.split(rows[np.argsort(codes, kind="stable")], np.cumsum(np.bincount(codes))[:-1])
+        found = [(name, group) for name, group in zip(names, groups, strict=False) if len(group)]
+        if stated and len(found) > 1:
+            raise self._several_series()
+        for name, group in found:
+            if not (stated or name):
+                raise InputError(
+                    f"{self._grid.place(group[0])}: {column} is empty. Name the asset on every row."
+                )
+            yield stated or name, group
+
+    def _several_series(self) -> InputError:
+        return InputError(
+            f"{self._grid.label} holds several assets, so --series-name cannot name it. Drop that option, or "
+            "choose one column with --price-column."
+        )
+
+    def _add(self, asset: str, pick: Pick, rows: Integers, values: Floats) -> None:
+        self._check_name(asset)
+        dates = self._dates[pick.dates.index]
+        days = dates.days[rows]
+        if not (days[1:] > days[:-1]).all():
+            rows = self._one_a_day(asset, rows, dates, values)
+            days = dates.days[rows]
+        series = Series(days, values[rows])
+        self._series[asset] = compound(self._grid.label, series) if self._options.returns else series
+        self._lines[asset] = self._grid.lines[rows]
+
+    def _check_name(self, asset: str) -> None:
+        label, encoding = self._grid.label, self._grid.assumed_encoding
+        if asset in self._series:
+            raise InputError(f"{label} has two columns for {asset}. Rename one, or pass --price-column.")
+        if len(asset) > MAX_NAME_LENGTH:
+            raise InputError(
+                f"{label}: the name {quoted(asset)} is over {MAX_NAME_LENGTH} characters. Shorten it."
+            )
+        if encoding and not asset.isascii() and asset not in (self._grid.stem, self._options.series_name):
+            if not reads_as_western(asset):
+                raise InputError(
+                    f"{label} is not UTF-8, and in {encoding} an asset would be called {quoted(asset)}. "
+                    "Pass --encoding, such as cp1250, cp1251, gbk or cp1252."
+                )
+            self._notes[f"the file names no encoding; if {asset} looks wrong, pass --encoding"] = None
+
+    def _one_a_day(self, asset: str, rows: Integers, dates: Dates, values: Floats) -> Integers:
+        """The rows in order of time, less repeats. Two different prices for one day are an error."""
+        rows = rows[np.argsort(dates.days[rows], kind="stable")]
+        same_day = dates.days[rows[1:]] == dates.days[rows[:-1]]
+        if not same_day.any():
+            return rows
+        seconds = self._times_of_day(dates, rows)
+        order = np.lexsort((seconds, dates.days[rows]))
+        rows, same_time = rows[order], np.diff(seconds[order]) == 0
+        intraday = self._options.last_of_day and not self._options.returns
+        clash = same_day & (values[rows[1:]] != values[rows[:-1]]) & (same_time | (not intraday))
+        if clash.any():
+            at = int(clash.argmax())
+            remedy = "Remove one of them, or pass --asset-column if they belong to different assets."
+            if not same_time[at] and not self._options.returns:
+                remedy = "Pass --last-of-day to take each day's last price."
+            what = (
+                "returns"
+                if self._options.returns
+                else f"prices, {values[rows[at]]} and {values[rows[at + 1]]},"
+            )
+            raise InputError(
+                f"{self._grid.place(rows[at + 1])}: {asset} has two different {what} for "
+                f"{to_date(dates.days[rows[at]])} (see {self._grid.unit} {self._grid.lines[rows[at]]}). "
+                f"{remedy}"
+            )
+        self._skip("earlier in the day" if intraday else "repeating another", rows[:-1][same_day])
+        return rows[np.r_[~same_day, True]]
+
+    def _times_of_day(self, dates: Dates, rows: Integers) -> Floats:
+        """Seconds since midnight, from the dates themselves or from a column of times."""
+        if dates.seconds is not None:
+            return dates.seconds[rows]
+        for column in self._body.columns:
+            if column.kind is Kind.TIME or (column.role is Role.TIME and column.kind is Kind.NUMBER):
+                cells, positions = distinct_cells(self._grid.columns[column.index].take(rows))
+                stamps = [parse_stamp(f"20000101 {cell.strip().zfill(6)}") for cell in cells.to_pylist()]
+                if column.kind is Kind.TIME:
+                    stamps = [parse_stamp(f"2000-01-01 {cell}") for cell in cells.to_pylist()]
+                return np.array([stamp.seconds if stamp else 0.0 for stamp in stamps])[positions]
+        return np.zeros(len(rows))
+
+    def _account(self) -> TableReading:
+        body, layout = self._body, self._layout
+        taken = {column.index for pick in layout.picks for column in (pick.prices, pick.dates)}
+        taken |= {layout.asset_column.index} if layout.asset_column else set()
+        left = [column for column in body.columns if column.index not in taken]
+        skipped = (
+            [Skipped("of titles", len(body.title_lines), body.title_lines[0])] if body.title_lines else []
+        )
+        for reason, parts in self._skipped.items():
+            rows = np.unique(np.concatenate(parts))
+            skipped.append(Skipped(reason, len(rows), int(body.grid.lines[rows[0]])))
+        if empty := [str(column) for column in left if column.kind is Kind.EMPTY and column.heading]:
+            self._notes[f"no values in {listed(empty)}"] = None
+        return TableReading(
+            label=body.grid.label,
+            form=body.grid.form,
+            date_column=str(body.date_column),
+            date_format=self._dates[body.date_column.index].format,
+            price_columns=tuple(str(pick.prices) for pick in layout.picks),
+            asset_column=str(layout.asset_column) if layout.asset_column else None,
+            unused_columns=tuple(str(column) for column in left if column.kind is not Kind.EMPTY),
+            assets=tuple(self._series),
+            n_prices=sum(map(len, self._series.values())),
+            first_date=to_date(min(series.days[0] for series in self._series.values())),
+            last_date=to_date(max(series.days[-1] for series in self._series.values())),
+            skipped=tuple(skipped),
+            notes=tuple(self._notes),
+        )
