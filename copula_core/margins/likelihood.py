@@ -52,6 +52,7 @@ def new_tables(n: int, mean_size: int, volatility_size: int, law_size: int) -> T
 
 @vector_kernel
 def _dot(a: Array, b: Array) -> float:
+    """Σ aₜbₜ over the window, vectorised."""
     total = 0.0
     for t in range(a.size):
         total += a[t] * b[t]

@@ -69,14 +69,14 @@ class MarginFit:
     def paths(self, z: ArrayLike) -> Array:
         """The daily log returns (paths, horizon) that innovations (paths, horizon) give after the window."""
         innovations = np.asarray(z, dtype=np.float64)
-        if innovations.ndim != 2 or not innovations.shape[1]:
+        if innovations.ndim != 2 or not innovations.shape[-1]:
             raise ValueError(f"Expected innovations of shape (paths, horizon), but got {innovations.shape}.")
         model = model_of(self.spec)
         mean, volatility, _ = model.split(self.params)
         shocks = np.empty(innovations.shape, order="F")
         shocks[:, 0] = self.next_sigma * innovations[:, 0]
         variance = np.full(len(shocks), self.next_sigma**2)
-        for day in range(1, shocks.shape[1]):
+        for day in range(1, innovations.shape[-1]):
             variance = model.volatility.step(volatility, variance, shocks[:, day - 1])
             shocks[:, day] = np.sqrt(variance) * innovations[:, day]
         return model.mean.extend(mean, self.returns, shocks)

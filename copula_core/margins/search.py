@@ -23,6 +23,9 @@ from copula_core.numerics.quasi_newton import constrained_step, exchange, inner,
 _TOLERANCE = 1e-6
 # At a kink of the likelihood no step gains though the gradient promises to. So small a promise is harmless.
 _TOLERANCE_AT_KINK = 0.5
+# An ascent that comes this near a higher maximum would only find it again. Standard errors alone will not
+# do: in a short window, distinct peaks lie within one of each other.
+_NEAR_IN_STANDARD_ERRORS, _NEAR_IN_EACH_COORDINATE = 0.5, 0.01
 _MAX_STEPS = 300
 _MAX_SHORTENINGS = 20
 # Armijo's rule: a step must gain this share of what its slope promises.
@@ -45,6 +48,14 @@ class Region(NamedTuple):
     upper: Array
     normals: Array
     floors: Array
+
+
+class Summit(NamedTuple):
+    """The highest maximum so far, its log-likelihood, and the information there."""
+
+    x: Array
+    value: float
+    information: Array
 
 
 class Maxima(NamedTuple):
@@ -72,10 +83,13 @@ def maximize(model: MarginModel, returns: Array, starts: IntArray, stops: IntArr
     return found
 
 
-def pointers(model: MarginModel) -> list[Any]:
+def pointers(model: MarginModel) -> tuple[Any, Any, Any]:
     """The parts' kernels as first-class functions, which share one compiled optimiser."""
-    signatures = (_MEAN, _VOLATILITY, _LAW)
-    return [_pointer(part.scores, signature) for part, signature in zip(model.parts, signatures, strict=True)]
+    return (
+        _pointer(model.mean.scores, _MEAN),
+        _pointer(model.volatility.scores, _VOLATILITY),
+        _pointer(model.distribution.scores, _LAW),
+    )
 
 
 @cache
@@ -97,6 +111,17 @@ def _reset_metric(tables: Tables, held: int, metric: Array) -> None:
 
 
 @kernel
+def _is_near(x: Array, summit: Summit) -> bool:
+    total = 0.0
+    for i in range(x.size):
+        if abs(x[i] - summit.x[i]) > _NEAR_IN_EACH_COORDINATE:
+            return False
+        for j in range(x.size):
+            total += (x[i] - summit.x[i]) * summit.information[i, j] * (x[j] - summit.x[j])
+    return total < _NEAR_IN_STANDARD_ERRORS**2
+
+
+@kernel
 def _climb(
     mean: Scores,
     volatility: Scores,
@@ -107,8 +132,9 @@ def _climb(
     backcast: float,
     tables: Tables,
     region: Region,
+    summit: Summit,
 ) -> float:
-    """Move x to a local maximum and return the log-likelihood there, or NaN if none was reached."""
+    """Move x to a local maximum and return the log-likelihood there, or NaN if no new one was reached."""
     k = x.size
     slope, trial, moved, flattened = np.empty(k), np.empty(k), np.empty(k), np.empty(k)
     metric = np.empty((k, k))
@@ -148,6 +174,8 @@ def _climb(
                 slope[j], flattened[j] = flattened[j], slope[j] - flattened[j]
             update_metric(metric, moved, flattened)
             value += gain
+            if value < summit.value and _is_near(x, summit):
+                break
             stalled, fresh = gain < 0.01 * _TOLERANCE, False
     return np.nan
 
@@ -157,7 +185,7 @@ def _maximize_windows(
     mean: Scores,
     volatility: Scores,
     law: Scores,
-    sizes: tuple[int, int, int, int],
+    sizes: tuple[int, ...],
     region: Region,
     guesses: Array,
     returns: Array,
@@ -174,18 +202,17 @@ def _maximize_windows(
         for t in range(window.size):
             standardized[t] = (window[t] - center) / scale
         tables = new_tables(window.size, mean_size, volatility_size, law_size)
+        backcast /= scale**2
 
-        highest = -np.inf
+        summit = Summit(found.x[w], -np.inf, np.empty((x.size, x.size)))
         for guess in range(len(guesses)):
             for j in range(x.size):
                 x[j] = guesses[guess, j]
-            value = _climb(
-                mean, volatility, law, ar_order, x, standardized, backcast / scale**2, tables, region
-            )
-            # A later start must do clearly better, lest rounding choose between two visits to one peak.
-            if value > highest + 10.0 * _TOLERANCE:
-                highest, found.converged[w] = value, True
+            value = _climb(mean, volatility, law, ar_order, x, standardized, backcast, tables, region, summit)
+            if value > summit.value:
+                summit = Summit(summit.x, value, summit.information)
+                information(tables, summit.information)
                 for j in range(x.size):
-                    found.x[w, j] = x[j] if abs(x[j]) > _ROUNDING else 0.0
+                    summit.x[j] = x[j] if abs(x[j]) > _ROUNDING else 0.0
         found.x[w, 0] += center / scale
-        found.scale[w] = scale
+        found.scale[w], found.converged[w] = scale, np.isfinite(summit.value)

@@ -18,10 +18,10 @@ class Shaped(Distribution):
 
     def __init__(self) -> None:
         lowest, highest = self.base.shape_bounds
-        own = slice(None) if self.skewed else slice(1, None)
-        self.names = ("skew", "shape")[own]
-        self.bounds = (SKEW_BOUNDS, (1.0 / highest, 1.0 / lowest))[own]
-        self.starts = ((1.0, 1.0 / self.typical_shape)[own],)
+        first = 0 if self.skewed else 1
+        self.names = ("skew", "shape")[first:]
+        self.bounds = (SKEW_BOUNDS, (1.0 / highest, 1.0 / lowest))[first:]
+        self.starts = ((1.0, 1.0 / self.typical_shape)[first:],)
 
     def to_params(self, x: Values, scale: float) -> Values:
         return (*x[:-1], 1.0 / x[-1])

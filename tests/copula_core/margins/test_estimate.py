@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 from arch import arch_model
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy.optimize import minimize
 
 from copula_core.margins.estimate import fit_margin, fit_windows, refilter
 from copula_core.margins.free import FreeParameters
@@ -92,22 +93,33 @@ def test_fgarchs_fits_of_the_ecb_rates(case):
 
 
 @pytest.mark.parametrize(
-    ("asset", "printed"), [("SP500", [0.116, 0.881, 0.876, 1.374]), ("TSX", [0.138, 0.834, 0.789, 1.894])]
+    ("asset", "printed", "rerun"),
+    [
+        ("SP500", [0.116, 0.881, 0.876, 1.374], [0.129, 0.870, 0.883, 1.378]),
+        ("TSX", [0.138, 0.834, 0.789, 1.894], [0.141, 0.831, 0.798, 1.880]),
+    ],
 )
-def test_xiongs_table_3(asset, printed):
+def test_xiongs_table_3(asset, printed, rerun):
     prices = pd.read_csv(third_party("studies/sp500_tsx.csv"), index_col=0, parse_dates=True)
-    r = np.log(prices[asset]).diff().loc["2008-07-29":"2009-08-01"]
+    r = 100 * np.log(prices[asset]).diff().loc["2008-07-29":"2009-08-01"].to_numpy()
     fit = fit_margin(r, (0, 0), "garch", "sged")
-    # The paper starts the recursion at the sample variance. That moves each by under half a standard error.
-    differences = np.subtract([fit.params[name] for name in ("alpha", "beta", "skew", "shape")], printed)
-    assert np.all(np.abs(differences) < [0.02, 0.02, 0.02, 0.06])
+    ours = np.array(list(fit.params.values()))
+    assert np.all(np.abs(ours[2:] - printed) < [0.02, 0.02, 0.02, 0.06])
+
+    # Started at the mean squared shock in place of the backcast, the same parts give an independent rerun.
+    def cost(p):
+        shocks = r - p[0]
+        sigma = np.sqrt(VOLATILITIES["garch"].filter(p[1:4], np.mean(shocks**2), shocks)[:-1])
+        return np.sum(np.log(sigma) - DISTRIBUTIONS["sged"].log_density(p[4:], shocks / sigma))
+
+    assert_allclose(minimize(cost, ours, method="Nelder-Mead").x[2:], rerun, atol=0.001)
 
 
 @pytest.mark.parametrize(
     "spec",
     [
         *(MarginSpec((0, 0), name, "skew-t") for name in VOLATILITIES),
-        *(MarginSpec((0, 0), "garch", name) for name in ("normal", "t", "ged", "sged")),
+        *(MarginSpec((0, 0), "garch", name) for name in plain.LAWS if name != "skew-t"),
         *(MarginSpec(arma, "gjr", "sged") for arma in ((1, 1), (0, 2), (3, 1))),
     ],
     ids=str,

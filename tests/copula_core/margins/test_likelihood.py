@@ -19,7 +19,7 @@ from tests.copula_core.margins import plain
 SPECS = [
     *(MarginSpec((0, 0), volatility, "skew-t") for volatility in registry.VOLATILITIES),
     *(MarginSpec((1, 1), volatility, "t") for volatility in registry.VOLATILITIES),
-    *(MarginSpec((0, 0), "gjr", name) for name in ("normal", "t", "ged", "sged")),
+    *(MarginSpec((0, 0), "gjr", name) for name in plain.LAWS if name != "skew-t"),
     *(MarginSpec(arma, "garch", "sged") for arma in ((0, 2), (3, 1))),
 ]
 RETURNS = 150 * plain.rates()[2300:2600, 1]
