@@ -24,7 +24,7 @@ class Holdings:
 
 
 def random_weights(count: int, dim: int, rng: np.random.Generator) -> Array:
-    """Long-only weights, uniform on the simplex, (count, dim). Asking for more leaves the first as they are."""
+    """Long-only weights, uniform on the simplex, (count, dim). More of them leave the first unchanged."""
     spacings = rng.standard_exponential((count, dim))
     return spacings / spacings.sum(axis=1, keepdims=True)
 

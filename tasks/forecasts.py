@@ -34,7 +34,7 @@ class Simulation:
 
 @dataclass(frozen=True)
 class ForecastJob:
-    """`keys` and `wanted` are (days, portfolios), `prices` (days, d). Day i uses row `fit_of[i]` of `fits`."""
+    """`keys` and `wanted` are (days, portfolios), `prices` (days, d). Day i uses `fits[fit_of[i]]`."""
 
     run_id: str
     keys: Keys

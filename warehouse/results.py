@@ -94,11 +94,13 @@ def link(snapshot: Snapshot, table: Table, study: str, slots: pa.Table, force: b
     links = LINKS_OF[table]
     labels = quoted(name for name in links.key if name != "study")
     sql = f"""
-        WITH stored AS (SELECT DISTINCT day, key, computed_by FROM {{{table.name}}} SEMI JOIN slots USING (day, key)),
+        WITH stored AS (
+            SELECT DISTINCT day, key, computed_by FROM {{{table.name}}} SEMI JOIN slots USING (day, key)),
         newest AS (SELECT day, key, max(computed_by) AS latest FROM stored GROUP BY ALL),
         kept AS (
             SELECT {labels}, key, computed_by AS linked
-            FROM (SELECT * FROM {{{links.name}}} WHERE study = $1) SEMI JOIN stored USING (day, key, computed_by))
+            FROM (SELECT * FROM {{{links.name}}} WHERE study = $1)
+            SEMI JOIN stored USING (day, key, computed_by))
         SELECT $1 AS study, {labels}, settings, day, key,
             if(in_range AND ($2 OR linked IS NULL), latest, linked) AS computed_by
         FROM slots JOIN newest USING (day, key) LEFT JOIN kept USING ({labels}, key)

@@ -82,7 +82,7 @@ def start_run(
     arguments: Mapping[str, Any],
     say: Callable[[str], None],
 ) -> Iterator[Run]:
-    """Wait for the study's other runs, then record this one. Unless it publishes, the views stay as they are."""
+    """Wait for the study's other runs, then record this one. Until it publishes, results stay as they are."""
     with ExitStack() as held:
         lock, waited = study_lock(store, study), False
         try:

@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import date, datetime, time
 from decimal import Decimal
+from itertools import islice
 from pathlib import Path
 from typing import Any, TextIO
 
@@ -22,11 +23,8 @@ from warehouse.text import spreadsheet_safe
 MAX_TABLE_ROWS = 1000
 _BATCH_ROWS = 10_000
 
-# A connection on which a query has been executed.
-Result = duckdb.DuckDBPyConnection
 
-
-def write_result(result: Result, format: str | None, output: Path | None) -> None:
+def write_result(result: duckdb.DuckDBPyRelation, format: str | None, output: Path | None) -> None:
     ending = output.suffix.lower() if output else ""
     if output is None:
         _WRITERS[format or "table"](result, sys.stdout)
@@ -59,29 +57,24 @@ def _replacing(output: Path) -> Iterator[Path]:
         partial.unlink(missing_ok=True)
 
 
-def _names(result: Result) -> list[str]:
+def _names(result: duckdb.DuckDBPyRelation) -> list[str]:
     """The columns' names, made distinct: a join can repeat one."""
     names: list[str] = []
-    for name, *_ in result.description:
+    for name in result.columns:
         repeats = (f"{name}_{count}" if count else name for count in range(len(names) + 1))
         names.append(next(unique for unique in repeats if unique not in names))
     return names
 
 
-def _write_parquet(result: Result, path: Path) -> None:
+def _write_parquet(result: duckdb.DuckDBPyRelation, path: Path) -> None:
     names, batches = _names(result), result.to_arrow_reader(_BATCH_ROWS)
     with pq.ParquetWriter(path, batches.schema.empty_table().rename_columns(names).schema) as writer:
         for batch in batches:
             writer.write_batch(batch.rename_columns(names))
 
 
-def _rows(result: Result) -> Iterator[tuple[Any, ...]]:
-    while batch := result.fetchmany(_BATCH_ROWS):
-        yield from batch
-
-
-def _write_table(result: Result, file: TextIO) -> None:
-    rows = result.fetchmany(MAX_TABLE_ROWS + 1) if file is sys.stdout else result.fetchall()
+def _write_table(result: duckdb.DuckDBPyRelation, file: TextIO) -> None:
+    rows = list(islice(result.iter_rows(), MAX_TABLE_ROWS + 1 if file is sys.stdout else None))
     is_cut = file is sys.stdout and len(rows) > MAX_TABLE_ROWS
     cells = [[_readable(value) for value in row] for row in (rows[:-1] if is_cut else rows)]
     print("\n".join(table_lines(_names(result), cells)), file=file)
@@ -99,10 +92,10 @@ def _readable(value: Any) -> str:
     return "NULL" if value is None else str(value).lower() if isinstance(value, bool) else str(value)
 
 
-def _write_csv(result: Result, file: TextIO) -> None:
+def _write_csv(result: duckdb.DuckDBPyRelation, file: TextIO) -> None:
     writer = csv.writer(file, lineterminator="\n")
     writer.writerow(map(spreadsheet_safe, _names(result)))
-    writer.writerows(map(_csv_cell, row) for row in _rows(result))
+    writer.writerows(map(_csv_cell, row) for row in result.iter_rows())
 
 
 def _csv_cell(value: Any) -> Any:
@@ -111,10 +104,10 @@ def _csv_cell(value: Any) -> Any:
     return _json(value) if isinstance(value, bool | dict | list | tuple) else value
 
 
-def _write_json(result: Result, file: TextIO) -> None:
+def _write_json(result: duckdb.DuckDBPyRelation, file: TextIO) -> None:
     names = _names(result)
     separator = "[\n"
-    for row in _rows(result):
+    for row in result.iter_rows():
         file.write(separator + _json(dict(zip(names, row, strict=True))))
         separator = ",\n"
     file.write("[]\n" if separator == "[\n" else "\n]\n")

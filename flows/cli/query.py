@@ -19,7 +19,8 @@ Output = Annotated[Path | None, Parameter(help="Write to this file instead; a .p
 
 _RUNS = """
     SELECT run_id, study, command, date_trunc('second', started_at) AS started_at,
-        date_trunc('second', finished_at) AS finished_at, status, margins_fitted, copulas_fitted, days_simulated
+        date_trunc('second', finished_at) AS finished_at, status,
+        margins_fitted, copulas_fitted, days_simulated
     FROM runs ORDER BY run_id DESC"""
 
 
@@ -52,9 +53,9 @@ def sql(
             root = Path(stack.enter_context(tempfile.TemporaryDirectory()))
         connection = stack.enter_context(connect_for(query, root))
         try:
-            if not connection.extract_statements(query):
+            if (result := connection.sql(query)) is None:
                 raise InputError('The query is empty. Try: copulaflow sql "SHOW TABLES"')
-            write_result(connection.execute(query), format, output)
+            write_result(result, format, output)
         except duckdb.CatalogException as error:
             raise InputError(f"{error}\nThe views are: {', '.join(VIEWS)}.") from None
         except duckdb.Error as error:

@@ -19,7 +19,7 @@ def forecast_rows(days: int, window: int, step: int) -> IntArray:
 
 
 def fitting_rows(dates: Dates, rows: IntArray, window: int, refit: str) -> IntArray:
-    """For each of `rows`, the row whose fit it uses: itself, or the first possible one of its week or month."""
+    """The row whose fit each of `rows` uses: itself, or the first possible one of its week or month."""
     if refit == "daily":
         return rows
     # Day 0 of NumPy's calendar is a Thursday, and weeks begin on Monday.

@@ -50,7 +50,7 @@ def of_rows(cells: Keys) -> Keys:
 
 
 def running_sums(hashes: Keys) -> Keys:
-    """Sums modulo 2⁶⁴ from the start. As each term holds its date, `sums[stop] - sums[start]` hashes a window."""
+    """Sums modulo 2⁶⁴. As each term holds its date, `sums[stop] - sums[start]` hashes a window."""
     sums = np.zeros((len(hashes) + 1, *hashes.shape[1:]), dtype=np.uint64)
     np.cumsum(hashes, axis=0, out=sums[1:])
     return sums

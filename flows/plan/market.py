@@ -15,7 +15,7 @@ from tasks.block import Dates, Keys, Windows
 
 @dataclass(frozen=True)
 class Market:
-    """Row i holds a day, its prices, and the log returns that led to them: a forecast as of it knows i + 1."""
+    """Row i holds a day, its prices and the log returns that led to them, which are the (i + 1)-th."""
 
     assets: tuple[str, ...]
     dates: Dates

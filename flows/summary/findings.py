@@ -39,10 +39,12 @@ def fallbacks(study: str, snapshot: Snapshot) -> Section:
 def short_intervals(plan: Plan, snapshot: Snapshot, as_of: date) -> Section | None:
     """Tells of each LCP model whose newest interval is far shorter than its grid and window allow."""
     sql = """
-        WITH searched AS (SELECT model, as_of, bool_or(rejected) AS broke FROM {lcp_steps} WHERE study = $1 GROUP BY ALL),
+        WITH searched AS (
+            SELECT model, as_of, bool_or(rejected) AS broke FROM {lcp_steps} WHERE study = $1 GROUP BY ALL),
         fits AS (SELECT * FROM {copulas} JOIN searched USING (model, as_of) WHERE study = $1)
         SELECT model, n_obs, first_date, usual, longest FROM fits
-        JOIN (SELECT model, median(n_obs) AS usual, max(n_obs) AS longest FROM fits GROUP BY model) USING (model)
+        JOIN (SELECT model, median(n_obs) AS usual, max(n_obs) AS longest FROM fits GROUP BY model)
+        USING (model)
         WHERE as_of = $2 AND broke ORDER BY model"""
     notes = [
         f"{row['model']} found a recent break in dependence: it fits only the last {row['n_obs']} days, from "
@@ -58,8 +60,9 @@ def withdrawn_days(withdrawn: Mapping[str, int]) -> Section | None:
         return None
     counts = ", ".join(f"{days:,} of {model}" for model, days in withdrawn.items())
     why = (
-        "Their model or portfolio is no longer in the study, or their settings or prices have changed and they "
-        "lie outside this run's range. They stay in forecasts_history; a run over their days brings them back."
+        "Their model or portfolio is no longer in the study, or their settings or prices have changed "
+        "and they lie outside this run's range. They stay in forecasts_history; a run over their days brings "
+        "them back."
     )
     return Section(f"Forecast days that left the current views: {counts}", notes=[why])
 

@@ -52,8 +52,8 @@ def _heading(plan: Plan, run: Run) -> Section:
     market, counts = plan.market, run.counts
     assets = ", ".join(market.assets) if len(market.assets) <= 8 else f"{len(market.assets)} assets"
     work = (
-        f"Computed {counts['margins_fitted']:,} margin fits, {counts['copulas_fitted']:,} dependence fits and "
-        f"{counts['days_simulated']:,} forecast days in {sum(run.seconds.values()):.1f} s."
+        f"Computed {counts['margins_fitted']:,} margin fits, {counts['copulas_fitted']:,} dependence fits "
+        f"and {counts['days_simulated']:,} forecast days in {sum(run.seconds.values()):.1f} s."
         if any(counts.values())
         else "Every result was already in the warehouse."
     )

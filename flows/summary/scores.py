@@ -85,7 +85,8 @@ def _backtest(portfolio: str, backtests: list[Row]) -> Section:
 
 def _ranking(plan: Plan, portfolios: list[str], snapshot: Snapshot) -> Section:
     level = max(plan.study.forecast.levels)
-    sql = """SELECT r.*, quantile_loss FROM {rankings} r JOIN {backtests} USING (study, model, portfolio, level)
+    sql = """SELECT r.*, quantile_loss FROM {rankings} r
+        JOIN {backtests} USING (study, model, portfolio, level)
         WHERE study = $1 AND level = $2 AND list_contains($3, portfolio)
         ORDER BY list_position($3, portfolio), rank, model"""
     in_set = {True: "yes", False: "no", None: ""}

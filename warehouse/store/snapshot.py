@@ -41,7 +41,7 @@ class Snapshot:
             for name, table in given.items():
                 cursor.register(name, table)
             statement = compose(sql, fixed_scan(self.layout, self.manifest))
-            yield cursor.execute(statement, parameters).to_arrow_reader(BATCH_ROWS)
+            yield cursor.sql(statement, params=list(parameters)).to_arrow_reader(BATCH_ROWS)
 
     def query(self, sql: str, parameters: Sequence[Any] = (), /, **given: pa.Table) -> pa.Table:
         """As `stream`, in one piece."""

@@ -1,7 +1,10 @@
 """The statements that create the public views, and the catalog file that holds them."""
 
 import hashlib
+import shutil
+import tempfile
 from collections.abc import Iterator
+from pathlib import Path
 
 import duckdb
 
@@ -46,9 +49,11 @@ def catalog_is_current(layout: Layout) -> bool:
 def write_catalog(layout: Layout) -> None:
     """Replace the catalog without opening the old one, so that its readers are never in the way."""
     script, digest = _script(layout)
-    with layout.partial_file() as partial:
-        with duckdb.connect(partial) as connection:
+    # Built elsewhere, because DuckDB cannot write a database whose path holds a question mark.
+    with tempfile.TemporaryDirectory() as folder, layout.partial_file() as partial:
+        with duckdb.connect(built := Path(folder, "catalog.duckdb")) as connection:
             connection.execute(f"BEGIN; {script} COMMIT;")
+        shutil.copyfile(built, partial)
         layout.catalog.with_suffix(".duckdb.wal").unlink(missing_ok=True)
         land(partial, layout.catalog)
     with layout.partial_file() as partial:
