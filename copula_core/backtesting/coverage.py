@@ -22,8 +22,8 @@ def kupiec_lr(n: int, exceedances: int, alpha: float) -> float:
 def independence_lr(hits: Hits) -> float:
     """The likelihood ratio of a Markov chain against independent hits, χ²(1) (Christoffersen 1998)."""
     before, after = hits[:-1], hits[1:]
-    n, first, second = len(before), np.count_nonzero(before), np.count_nonzero(after)
-    both = np.count_nonzero(before & after)
+    n, first, second = len(before), int(before.sum()), int(after.sum())
+    both = int((before & after).sum())
     return _likelihood_ratio(
         (both, first * second / n),
         (first - both, first * (n - second) / n),

@@ -52,7 +52,7 @@ class CopulaModel(Model):
                         'residuals. Use a distribution such as "skew-t", or the method "cml".'
                     )
         if dim == 1:
-            if getattr(estimator, "structured", False):
+            if estimator.structured:
                 raise ValueError(
                     f"{self.spec.name} arranges several assets in a tree, but there is only one. "
                     'Add assets, or use "t", which forecasts one asset from its margin alone.'

@@ -7,7 +7,7 @@ import numpy as np
 
 from copula_core.copulas.gaussian import Gaussian
 from copula_core.copulas.student import MAX_DEGREES_OF_FREEDOM, StudentT
-from copula_core.fitting.correlation import SMALLEST_EIGENVALUE, shrinkage
+from copula_core.fitting.correlation import SMALLEST_EIGENVALUE, shrunk
 from copula_core.fitting.elliptical import ROWS_PER_COLUMN, SHRUNK, SLIGHT_SHRINKAGE
 from copula_core.fitting.estimator import joined_status
 from copula_core.margins.laws.student import MIN_SHAPE
@@ -20,8 +20,8 @@ from copula_core.risk.scenarios import mean_tau, noting, quasi_uniforms, residua
 # a + b stays below 1, so that every Q holds some of the target and is positive definite.
 HIGHEST_PERSISTENCE = 0.9999
 HIGHEST_A = 0.5
-# The search starts from the likeliest of these (a, b): at a = 0 the likelihood is flat in b and traps it.
-STARTS = ((0.005, 0.99), (0.02, 0.96), (0.04, 0.85), (0.03, 0.3))
+# The search starts from the likeliest of these (a, b), because short windows have several maxima.
+STARTS = [(a, (1 - a) * share) for a in (0.005, 0.02, 0.07) for share in (0.0, 0.6, 0.9, 0.98, 0.998)]
 START_DF = 8.0
 # Beyond this many assets a and b maximise the summed likelihoods of groups, whose cost is linear in d and
 # which escapes the full likelihood's bias towards a = 0 (Pakel, Shephard, Sheppard and Engle 2021).
@@ -95,8 +95,7 @@ def correlation_target(z: Array) -> tuple[Array, str]:
     n, dim = z.shape
     corr = _unit_diagonal(z.T @ z / n)
     if dim > 1 and n < ROWS_PER_COLUMN * dim:
-        intensity, prior = shrinkage(corr, n)
-        return corr + intensity * (prior - corr), SHRUNK
+        return shrunk(corr, n), SHRUNK
     if np.linalg.eigvalsh(corr)[0] < SMALLEST_EIGENVALUE:
         return corr + SLIGHT_SHRINKAGE * (np.eye(dim) - corr), "collinear columns: correlations shrunk"
     return corr, "ok"
