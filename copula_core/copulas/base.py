@@ -7,7 +7,14 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
+from copula_core.copulas.orthants import upper_orthant
 from copula_core.numerics.arrays import Array, Seed, clip_unit, unit_rows
+from copula_core.numerics.ascent import Constraints
+from copula_core.numerics.differences import RELATIVE_STEP, jacobian, nearby_points
+
+
+class NoClosedFormError(ValueError):
+    """What was asked of a copula exists, but has no formula: some margins of a vine, for one."""
 
 
 class Copula(ABC):
@@ -42,7 +49,9 @@ class Copula(ABC):
 
     def sample(self, n: int, rng: Seed = None) -> Array:
         """`n` independent draws, shape (n, dim). `rng` is a seed or a NumPy Generator."""
-        return clip_unit(self._sample(n, np.random.default_rng(rng)))
+        if not isinstance(n, int | np.integer) or n < 0:
+            raise ValueError(f"The number of draws must be a whole number, 0 or more, but got {n!r}.")
+        return clip_unit(self._sample(int(n), np.random.default_rng(rng)))
 
     def _apply(self, method: Callable[[Array], Array], u: ArrayLike) -> Array:
         values = method(clip_unit(unit_rows(u, self.dim)))
@@ -59,6 +68,14 @@ class Copula(ABC):
 
     @abstractmethod
     def _inverse_rosenblatt(self, v: Array) -> Array: ...
+
+    def _conditioning_order(self) -> Sequence[int]:
+        """The order in which the Rosenblatt transform takes the columns."""
+        return range(self.dim)
+
+    def _reflected_cdf(self, u: Array) -> Array:
+        """P(1 − U ≤ u), the cdf of the survival copula."""
+        return upper_orthant(self, u)
 
     def _sample(self, n: int, rng: np.random.Generator) -> Array:
         return self._inverse_rosenblatt(clip_unit(rng.random((n, self.dim))))
@@ -100,6 +117,36 @@ class Copula(ABC):
     def param_bounds(self) -> tuple[Array, Array]:
         """The lowest and highest value that a fit gives each of `params`."""
 
+    @property
+    def n_params(self) -> int:
+        """How many of `params` vary freely. They come first, and `_complete` gives the rest."""
+        return len(self.params)
+
+    def _complete(self, free: Array) -> Array:
+        return free
+
+    def _with_free(self, free: Array) -> Self:
+        return self.with_params(self._complete(free))
+
+    def _constraints(self) -> Constraints:
+        """Where a search may take the free parameters."""
+        return Constraints.box(*(bound[: self.n_params] for bound in self.param_bounds()))
+
+    def _scores(self, u: Array) -> Array:
+        """The derivative of each row's log density in each free parameter, shape (n, n_params)."""
+        free = self.params[: self.n_params]
+        if not len(free):
+            return np.empty((len(u), 0))
+        return jacobian(lambda x: self._with_free(x)._logpdf(u), free, *self.param_bounds())
+
+    def _gradient(self, u: Array) -> Array:
+        """The derivative of each row's log density in each of its coordinates, shape (n, dim)."""
+        slopes = np.empty_like(u)
+        for j in range(self.dim):
+            below, above, width = nearby_points(u, j, RELATIVE_STEP)
+            slopes[:, j] = (self._logpdf(above) - self._logpdf(below)) / width
+        return slopes
+
     def describe(self, names: Sequence[str] | None = None) -> str | None:
         """The structure in one line, without parameters, for a copula that has one (a tree, a vine)."""
         return None
@@ -107,3 +154,23 @@ class Copula(ABC):
     @abstractmethod
     def to_dict(self) -> dict[str, Any]:
         """A JSON-ready description, with the kind of copula under "family"; `from_dict` reverses it."""
+
+    def _skeleton(self) -> dict[str, Any]:
+        """As `to_dict`, but free to leave out what `with_params` restores, if that is large."""
+        return self.to_dict()
+
+
+def checked_columns(columns: Sequence[int], dim: int) -> list[int]:
+    """The argument of `subcopula` as a list, or a ValueError."""
+    chosen = list(columns)
+    if len(chosen) < 2 or len(set(chosen)) < len(chosen) or not set(chosen) <= set(range(dim)):
+        raise ValueError(f"Choose two or more distinct columns from 0 to {dim - 1}, but got {chosen}.")
+    return [int(column) for column in chosen]
+
+
+def checked_params(params: ArrayLike, count: int) -> Array:
+    """The argument of `with_params` as a flat array, or a ValueError."""
+    values = np.atleast_1d(np.asarray(params, dtype=np.float64))
+    if values.shape != (count,):
+        raise ValueError(f"This copula has {count} parameters, but got an array of shape {values.shape}.")
+    return values

@@ -1,11 +1,18 @@
 """What a copula's model name stands for: a way to turn data into a copula."""
 
+import contextlib
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from copula_core.copulas.base import Copula
 from copula_core.numerics.arrays import Array
+
+# "ml" and "gmm" keep a dense matrix over all parameters, of which a correlation matrix has d²/2.
+MOST_COLUMNS_FOR_DENSE_METHODS = 50
+STEP_LENGTHS = (1.0, 0.3, 0.1)
 
 
 @dataclass(frozen=True)
@@ -26,7 +33,40 @@ class Estimator(ABC):
     methods: tuple[str, ...] = ()
     # The keyword options that `estimate` takes.
     options: tuple[str, ...] = ()
+    # Whether it chooses a tree or a vine as well as parameters.
+    structured: bool = False
 
     @abstractmethod
     def estimate(self, u: Array, method: str | None = None, **options: Any) -> Estimate:
         """Fit to `u` of shape (n, d) by one of `methods`; None is the model's default likelihood fit."""
+
+    def improve(self, copula: Copula, u: Array, weights: Array) -> Copula:
+        """A copula like `copula` with a higher Σ weights·ln c(u), if one scoring step finds one."""
+        if not copula.n_params:
+            return copula
+        free, scores = copula.params[: copula.n_params], copula._scores(u)
+        lower, upper = (bound[: len(free)] for bound in copula.param_bounds())
+        step = np.linalg.lstsq(scores.T @ (weights[:, None] * scores), weights @ scores)[0]
+        before = weights @ copula._logpdf(u)
+        for length in STEP_LENGTHS:
+            with contextlib.suppress(ValueError):
+                trial = copula._with_free(np.clip(free + length * step, lower, upper))
+                if weights @ trial._logpdf(u) > before:
+                    return trial
+        return copula
+
+    def check(self, dim: int, method: str | None = None) -> None:
+        """Raise ValueError, with the reason and the remedy, if the model cannot be fitted so."""
+        if dim < 2:
+            raise ValueError(f"A copula joins two or more series, but there is {dim}. Add another.")
+        if method in ("ml", "gmm") and dim > MOST_COLUMNS_FOR_DENSE_METHODS:
+            raise ValueError(
+                f'The method "{method}" serves up to {MOST_COLUMNS_FOR_DENSE_METHODS} series, but there are '
+                f'{dim}. Use "ifm" or "cml".'
+            )
+
+
+def joined_status(*statuses: str) -> str:
+    """One status that tells of everything that went wrong."""
+    causes = (cause for status in statuses for cause in status.split("; ") if cause != "ok")
+    return "; ".join(dict.fromkeys(causes)) or "ok"

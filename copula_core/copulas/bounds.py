@@ -1,0 +1,129 @@
+"""The copulas without parameters: independence, and the two Fréchet–Hoeffding bounds."""
+
+from abc import abstractmethod
+from collections.abc import Sequence
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from copula_core.copulas.base import Copula, checked_columns, checked_params
+from copula_core.numerics.arrays import Array, clip_unit
+from copula_core.numerics.sobol import sobol_points
+
+
+class ParameterFree(Copula):
+    """A copula that is its own survival form, and whose pairs all have tau = rho = `_concordance`."""
+
+    family: str
+    _concordance: float
+
+    def __init__(self, dim: int = 2) -> None:
+        if not isinstance(dim, int | np.integer) or dim < 2:
+            raise ValueError(f"dim must be a whole number, 2 or more, but got {dim!r}.")
+        self.dim = int(dim)
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}(dim={self.dim})"
+
+    @abstractmethod
+    def _cdf(self, u: Array) -> Array: ...
+
+    def _reflected_cdf(self, u: Array) -> Array:
+        return self._cdf(u)
+
+    def _logpdf(self, u: Array) -> Array:
+        raise ValueError(f"{self!r} puts all its mass on a line and has no density. Use cdf() or sample().")
+
+    def _quasi_sample(self, n: int, rng: np.random.Generator) -> Array:
+        return self._inverse_rosenblatt(sobol_points(n, self.dim, rng))
+
+    def _for_every_pair(self, value: float) -> Array:
+        return value + (1.0 - value) * np.eye(self.dim)
+
+    def tau(self) -> Array:
+        return self._for_every_pair(self._concordance)
+
+    def rho(self) -> Array:
+        return self._for_every_pair(self._concordance)
+
+    def tail_dependence(self) -> tuple[Array, Array]:
+        coefficients = self._for_every_pair(max(self._concordance, 0.0))
+        return coefficients, coefficients.copy()
+
+    def subcopula(self, columns: Sequence[int]) -> Self:
+        return type(self)(len(checked_columns(columns, self.dim)))
+
+    @property
+    def params(self) -> Array:
+        return np.empty(0)
+
+    def param_names(self, names: Sequence[str] | None = None) -> list[str]:
+        return []
+
+    def with_params(self, params: ArrayLike) -> Self:
+        checked_params(params, 0)
+        return self
+
+    def param_bounds(self) -> tuple[Array, Array]:
+        return np.empty(0), np.empty(0)
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"family": self.family, "dim": self.dim}
+
+    @classmethod
+    def from_dict(cls, document: dict[str, Any]) -> Self:
+        return cls(document["dim"])
+
+
+class Independence(ParameterFree):
+    """C(u) = ∏ uⱼ."""
+
+    family, _concordance = "independence", 0.0
+
+    def _cdf(self, u: Array) -> Array:
+        return u.prod(axis=1)
+
+    def _logpdf(self, u: Array) -> Array:
+        return np.zeros(len(u))
+
+    def _rosenblatt(self, u: Array) -> Array:
+        return u.copy()
+
+    def _inverse_rosenblatt(self, v: Array) -> Array:
+        return v.copy()
+
+
+class Comonotone(ParameterFree):
+    """The upper bound C(u) = min uⱼ: every column equals the first. It has no density."""
+
+    family, _concordance = "comonotone", 1.0
+
+    def _cdf(self, u: Array) -> Array:
+        return u.min(axis=1)
+
+    def _rosenblatt(self, u: Array) -> Array:
+        return np.column_stack([u[:, 0], u[:, 1:] >= u[:, :1]])
+
+    def _inverse_rosenblatt(self, v: Array) -> Array:
+        return np.repeat(v[:, :1], self.dim, axis=1)
+
+
+class Countermonotone(ParameterFree):
+    """The lower bound C(u) = max(u₁ + u₂ − 1, 0): the second column is 1 − the first. It has no density."""
+
+    family, _concordance = "countermonotone", -1.0
+
+    def __init__(self, dim: int = 2) -> None:
+        if dim != 2:
+            raise ValueError(f"Only two variables can be countermonotone, but dim is {dim}.")
+        super().__init__(dim)
+
+    def _cdf(self, u: Array) -> Array:
+        return np.maximum(u.min(axis=1) - (1.0 - u.max(axis=1)), 0.0)
+
+    def _rosenblatt(self, u: Array) -> Array:
+        return np.column_stack([u[:, 0], u[:, 1] >= 1.0 - u[:, 0]])
+
+    def _inverse_rosenblatt(self, v: Array) -> Array:
+        return clip_unit(np.column_stack([v[:, 0], 1.0 - v[:, 0]]))

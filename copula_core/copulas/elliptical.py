@@ -1,0 +1,190 @@
+"""What the Gaussian and t copulas share. Formulas are in η = 1/df, and the Gaussian is η = 0."""
+
+import itertools
+from collections.abc import Sequence
+from functools import cached_property, lru_cache
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from copula_core.copulas.base import Copula, checked_columns, checked_params
+from copula_core.copulas.elliptical_cdf import elliptical_cdf
+from copula_core.copulas.elliptical_draws import quasi_draws
+from copula_core.numerics.arrays import Array, IntArray, clip_unit
+from copula_core.numerics.sobol import sobol_points
+from copula_core.numerics.student import LARGEST_ETA, t_cdf, t_log_constant, t_log_kernel, t_quantile
+
+# A matrix may miss symmetry and a unit diagonal by this much, as computed ones do.
+ROUNDING = 1e-8
+# Duplicate columns get this correlation, the nearest to 1 that leaves the density well conditioned.
+LARGEST_CORRELATION = 1.0 - 1e-8
+
+
+class Elliptical(Copula):
+    """The copula of L·s, where LL′ = `corr` and s is a spherical t or normal vector.
+
+    A subclass gives its `family`, and takes the parameters after the correlations, `_shape`, as further
+    arguments of its constructor.
+    """
+
+    family: str
+    _eta = 0.0
+
+    def __init__(self, corr: ArrayLike, dim: int | None = None) -> None:
+        self.corr = _correlation_matrix(corr, dim)
+        self.dim = len(self.corr)
+        try:
+            self._factor = np.linalg.cholesky(self.corr)
+        except np.linalg.LinAlgError:
+            raise ValueError(
+                "The correlation matrix must be positive definite, but its smallest eigenvalue is "
+                f"{np.linalg.eigvalsh(self.corr)[0]:.3g}. Drop duplicate columns, or repair it with "
+                "nearest_correlation()."
+            ) from None
+
+    @property
+    def _shape(self) -> dict[str, float]:
+        return {}
+
+    def __repr__(self) -> str:
+        matrix = self.corr.round(4).tolist() if self.dim <= 4 else f"<{self.dim} × {self.dim} matrix>"
+        shape = "".join(f", {name}={value:g}" for name, value in self._shape.items())
+        return f"{type(self).__name__}({matrix}{shape})"
+
+    @cached_property
+    def _whitener(self) -> Array:
+        return np.tril(np.linalg.inv(self._factor))
+
+    def _cdf(self, u: Array) -> Array:
+        return elliptical_cdf(u, self.corr, self._eta)
+
+    def _reflected_cdf(self, u: Array) -> Array:
+        return self._cdf(u)
+
+    def _logpdf(self, u: Array) -> Array:
+        eta, dim = self._eta, self.dim
+        x = t_quantile(u, eta).T
+        joint = (1.0 + dim * eta) * t_log_kernel(((self._whitener @ x) ** 2).sum(axis=0), eta)
+        margins = (1.0 + eta) * t_log_kernel(np.square(x, order="C"), eta).sum(axis=0)
+        constant = t_log_constant(dim, eta) - dim * t_log_constant(1, eta)
+        return constant - np.log(self._factor.diagonal()).sum() + 0.5 * (margins - joint)
+
+    def _pull(self, u: Array) -> tuple[Array, Array, Array]:
+        """The quantiles x, R⁻¹x, and each row's weight (df + d)/(df + x′R⁻¹x) as a column."""
+        x = t_quantile(u, self._eta)
+        white = x @ self._whitener.T
+        weight = (1.0 + self.dim * self._eta) / (1.0 + self._eta * (white**2).sum(axis=1, keepdims=True))
+        return x, white @ self._whitener, weight
+
+    def _scores(self, u: Array) -> Array:
+        _, pull, weight = self._pull(u)
+        i, j = _pairs(self.dim)
+        return weight * pull[:, i] * pull[:, j] - (self._whitener.T @ self._whitener)[i, j]
+
+    def _gradient(self, u: Array) -> Array:
+        eta = self._eta
+        x, pull, weight = self._pull(u)
+        log_density = t_log_constant(1, eta) - 0.5 * (1.0 + eta) * t_log_kernel(x * x, eta)
+        return ((1.0 + eta) * x / (1.0 + eta * x * x) - weight * pull) * np.exp(-log_density)
+
+    def _rosenblatt(self, u: Array) -> Array:
+        eta = self._eta
+        v, squares = u.copy(), np.zeros(len(u))
+        for j, s in enumerate(self._whitener @ t_quantile(u, eta).T):
+            if j:
+                v[:, j] = t_cdf(s * np.sqrt((1.0 + j * eta) / (1.0 + eta * squares)), eta / (1.0 + j * eta))
+            squares += s * s
+        return v
+
+    def _inverse_rosenblatt(self, v: Array) -> Array:
+        eta = self._eta
+        spherical, squares = np.empty_like(v), np.zeros(len(v))
+        for j in range(self.dim):
+            # Many extreme coordinates in a row would overflow; by then every u is 0 or 1 to rounding.
+            scale = np.sqrt((1.0 + eta * np.minimum(squares, 1e100)) / (1.0 + j * eta))
+            spherical[:, j] = scale * t_quantile(v[:, j], eta / (1.0 + j * eta))
+            squares += spherical[:, j] ** 2
+        u = t_cdf(spherical @ self._factor.T, eta)
+        u[:, 0] = v[:, 0]
+        return clip_unit(u)
+
+    def _sample(self, n: int, rng: np.random.Generator) -> Array:
+        x = rng.standard_normal((n, self.dim)) @ self._factor.T
+        if self._eta:
+            x /= np.sqrt(np.maximum(self._eta * rng.chisquare(1.0 / self._eta, (n, 1)), 1e-250))
+        return t_cdf(x, self._eta)
+
+    def _quasi_sample(self, n: int, rng: np.random.Generator) -> Array:
+        if self._eta > LARGEST_ETA:
+            return self._inverse_rosenblatt(sobol_points(n, self.dim, rng))
+        return quasi_draws(self._factor, self._eta, n, rng)
+
+    def tau(self) -> Array:
+        """τ = (2/π) arcsin ρ, shape (dim, dim)."""
+        return np.arcsin(self.corr) / (0.5 * np.pi)
+
+    def subcopula(self, columns: Sequence[int]) -> Self:
+        chosen = checked_columns(columns, self.dim)
+        return type(self)(self.corr[np.ix_(chosen, chosen)], *self._shape.values())  # type: ignore[arg-type]
+
+    @property
+    def params(self) -> Array:
+        """The correlations of the upper triangle by rows, then df if there is one."""
+        return np.concatenate([self.corr[_pairs(self.dim)], list(self._shape.values())])
+
+    @property
+    def n_params(self) -> int:
+        return self.dim * (self.dim - 1) // 2 + len(self._shape)
+
+    def param_names(self, names: Sequence[str] | None = None) -> list[str]:
+        labels = range(self.dim) if names is None else names
+        return [f"corr[{a},{b}]" for a, b in itertools.combinations(labels, 2)] + list(self._shape)
+
+    def with_params(self, params: ArrayLike) -> Self:
+        values = checked_params(params, self.n_params)
+        i, j = _pairs(self.dim)
+        corr = np.eye(self.dim)
+        corr[i, j] = corr[j, i] = values[: len(i)]
+        return type(self)(corr, *values[len(i) :])
+
+    def param_bounds(self) -> tuple[Array, Array]:
+        highest = np.full(self.n_params, LARGEST_CORRELATION)
+        return -highest, highest
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"family": self.family, "corr": self.corr.tolist(), **self._shape}
+
+    def _skeleton(self) -> dict[str, Any]:
+        return {"family": self.family, "corr": 0.0, "dim": self.dim, **dict.fromkeys(self._shape, 1.0)}
+
+    @classmethod
+    def from_dict(cls, document: dict[str, Any]) -> Self:
+        return cls(**{key: value for key, value in document.items() if key != "family"})
+
+
+@lru_cache(maxsize=16)
+def _pairs(dim: int) -> tuple[IntArray, ...]:
+    return np.triu_indices(dim, 1)
+
+
+def _correlation_matrix(corr: ArrayLike, dim: int | None) -> Array:
+    """A read-only, exactly symmetric copy of a matrix, or the matrix of one correlation for every pair."""
+    matrix = np.array(corr, dtype=np.float64, order="C")
+    if matrix.ndim == 0:
+        matrix = np.full((2 if dim is None else dim,) * 2, matrix)
+        np.fill_diagonal(matrix, 1.0)
+    size = len(matrix) if dim is None else dim
+    if matrix.shape != (size, size) or size < 2:
+        raise ValueError(f"Expected a d × d correlation matrix with d ≥ 2, but got shape {matrix.shape}.")
+    if not np.abs(matrix).max() <= 1.0 + ROUNDING or matrix.diagonal().min() < 1.0 - ROUNDING:
+        raise ValueError(
+            "A correlation matrix has ones on its diagonal, values between −1 and 1, and no NaN. "
+            "Divide a covariance matrix by its standard deviations first."
+        )
+    if not (matrix - matrix.T).max() <= ROUNDING:
+        raise ValueError("The correlation matrix must be symmetric. Fill in both triangles.")
+    matrix = 0.5 * (matrix + matrix.T)
+    matrix.flat[:: size + 1] = 1.0
+    matrix.flags.writeable = False
+    return matrix

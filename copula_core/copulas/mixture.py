@@ -1,0 +1,236 @@
+"""Mixtures of copulas."""
+
+import itertools
+import json
+from collections.abc import Callable, Sequence
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import special
+
+from copula_core.copulas.base import Copula, NoClosedFormError, checked_params
+from copula_core.copulas.simulated import simulated_tau
+from copula_core.numerics.arrays import HIGHEST_U, LOWEST_U, Array, IntArray, clip_unit
+from copula_core.numerics.ascent import Constraints
+from copula_core.numerics.tanh_sinh import tanh_sinh_rule
+
+# Weights may miss a sum of 1 by this much, as rounded ones do. They are then rescaled.
+WEIGHT_TOLERANCE = 1e-6
+# Within this they are kept as given, so that a mixture is rebuilt to the last bit.
+ROUNDING = 1e-14
+# A component without weight may be ever so much likelier than the mixture; its score must stay finite.
+LARGEST_LOG_RATIO = 100.0
+
+
+class Mixture(Copula):
+    """C(u) = Σₖ wₖ Cₖ(u): a draw comes from the k-th of `copulas` with the probability `weights[k]`.
+
+    `params` holds the components' parameters and then all the weights, of which the last is not free.
+    """
+
+    def __init__(self, copulas: Sequence[Copula], weights: ArrayLike) -> None:
+        self.copulas = tuple(copulas)
+        if not self.copulas or not all(isinstance(copula, Copula) for copula in self.copulas):
+            raise ValueError("A mixture takes a list of copulas, such as [Frank(3.0), Clayton(1.0)].")
+        self.dim = self.copulas[0].dim
+        if any(copula.dim != self.dim for copula in self.copulas):
+            dims = [copula.dim for copula in self.copulas]
+            raise ValueError(f"The copulas of a mixture must have one dimension, but they have {dims}.")
+        given = np.array(weights, dtype=np.float64)
+        miss = abs(given.sum() - 1.0)
+        if given.shape != (len(self.copulas),) or not (given.min() >= 0.0 and miss <= WEIGHT_TOLERANCE):
+            raise ValueError(
+                f"Give each of the {len(self.copulas)} copulas a weight of 0 or more, with a sum of 1, "
+                f"but got {given.tolist()}."
+            )
+        self.weights: Array = given if miss <= ROUNDING else given / given.sum()
+
+    def __repr__(self) -> str:
+        return f"Mixture({list(self.copulas)}, {self.weights.round(4).tolist()})"
+
+    def _present(self) -> list[tuple[float, Copula]]:
+        return [(w, copula) for w, copula in zip(self.weights.tolist(), self.copulas, strict=True) if w]
+
+    def _average(self, measure: Callable[[Copula], Any]) -> Array:
+        return np.sum([w * np.asarray(measure(copula)) for w, copula in self._present()], axis=0)
+
+    def _cdf(self, u: Array) -> Array:
+        return self._average(lambda copula: copula._cdf(u))
+
+    def _reflected_cdf(self, u: Array) -> Array:
+        return self._average(lambda copula: copula._reflected_cdf(u))
+
+    def _logpdf(self, u: Array) -> Array:
+        return np.logaddexp.reduce([np.log(w) + copula._logpdf(u) for w, copula in self._present()])
+
+    def _likelihood_ratios(self, u: Array) -> tuple[Array, Array]:
+        """Each component's density over the mixture's, (k, n), and the mixture's log density."""
+        parts = np.array([copula._logpdf(u) for copula in self.copulas])
+        present = self.weights > 0.0
+        whole = np.logaddexp.reduce(parts[present] + np.log(self.weights[present, None]))
+        return np.exp(np.minimum(parts - whole, LARGEST_LOG_RATIO)), whole
+
+    def _scores(self, u: Array) -> Array:
+        ratios, _ = self._likelihood_ratios(u)
+        shares = (self.weights[:, None] * ratios)[:, :, None]
+        columns = [share * copula._scores(u) for share, copula in zip(shares, self.copulas, strict=True)]
+        return np.hstack([*columns, (ratios[:-1] - ratios[-1]).T])
+
+    def _conditional_weights(self, earlier: Array) -> Array:
+        """The probability of each present component given the first columns, (k, n)."""
+        n, count = earlier.shape
+        logs = np.array([np.full(n, np.log(w)) for w, _ in self._present()])
+        if count > 1:
+            logs += [copula.subcopula(range(count)).logpdf(earlier) for _, copula in self._present()]
+        return special.softmax(logs, axis=0)
+
+    def _leading(self, count: int) -> list[Copula]:
+        """The present components on their first columns."""
+        parts = [copula.subcopula(range(count)) for _, copula in self._present()]
+        if any(list(part._conditioning_order()) != list(range(count)) for part in parts):
+            raise NoClosedFormError("This mixture holds a vine that cannot be conditioned in column order.")
+        return parts
+
+    def _rosenblatt(self, u: Array) -> Array:
+        v, parts = u.copy(), np.array([part._rosenblatt(u) for part in self._leading(self.dim)])
+        for j in range(1, self.dim):
+            v[:, j] = (self._conditional_weights(u[:, :j]) * parts[:, :, j]).sum(axis=0)
+        return np.minimum(v, 1.0)
+
+    def _inverse_rosenblatt(self, v: Array) -> Array:
+        u = v.copy()
+        for j in range(1, self.dim):
+            u[:, j] = self._conditional_quantile(u[:, :j], v[:, j])
+        return u
+
+    def _conditional_quantile(self, earlier: Array, p: Array) -> Array:
+        from scipy.optimize.elementwise import find_root
+
+        parts, weights = self._leading(earlier.shape[1] + 1), self._conditional_weights(earlier)
+
+        # On the normal scale a conditional cdf is nearly a straight line, in the tails too.
+        def miss(z: Array, rows: IntArray) -> Array:
+            points = np.column_stack([earlier[rows], clip_unit(special.ndtr(z))])
+            below = (weights[:, rows] * [part._rosenblatt(points)[:, -1] for part in parts]).sum(axis=0)
+            return special.ndtri(clip_unit(below)) - special.ndtri(p[rows])
+
+        lowest, highest = special.ndtri([LOWEST_U, HIGHEST_U])
+        found = find_root(miss, (lowest, highest), args=(np.arange(len(p)),), tolerances={"xatol": 1e-14})
+        # Where the bracket holds no root, the quantile lies beyond it.
+        z = np.where(np.isnan(found.x), np.where(found.f_bracket[0] > 0.0, lowest, highest), found.x)
+        return clip_unit(special.ndtr(z))
+
+    def _sample(self, n: int, rng: np.random.Generator) -> Array:
+        return self._draw(rng.random(n), lambda copula, count: copula._sample(count, rng))
+
+    def _quasi_sample(self, n: int, rng: np.random.Generator) -> Array:
+        # Each component gets its share of the draws to within one.
+        strata = (rng.permutation(n) + rng.random()) / max(n, 1)
+        return self._draw(strata, lambda copula, count: copula._quasi_sample(count, rng))
+
+    def _draw(self, uniforms: Array, draw: Callable[[Copula, int], Array]) -> Array:
+        source = np.searchsorted(np.cumsum(self.weights)[:-1], uniforms, side="right")
+        u = np.empty((len(uniforms), self.dim))
+        for k, copula in enumerate(self.copulas):
+            if len(rows := np.flatnonzero(source == k)):
+                u[rows] = draw(copula, len(rows))
+        return u
+
+    def tau(self) -> Array:
+        """τ = Σₖ Σₗ wₖ wₗ (4∫Cₖ dCₗ − 1), shape (dim, dim) (Nelsen 2006); to about 1e-6, by quadrature."""
+        present = self._present()
+        taus = [copula.tau() for _, copula in present]
+        tau = np.sum([w * w * own for (w, _), own in zip(present, taus, strict=True)], axis=0)
+        try:
+            for k, m in itertools.combinations(range(len(present)), 2):
+                stronger = np.abs(taus[k]) >= np.abs(taus[m])
+                tau += (
+                    2.0
+                    * present[k][0]
+                    * present[m][0]
+                    * _concordances(present[k][1], present[m][1], stronger)
+                )
+        except NoClosedFormError:
+            return simulated_tau(self)
+        np.fill_diagonal(tau, 1.0)
+        return tau
+
+    def rho(self) -> Array:
+        return self._average(lambda copula: copula.rho())
+
+    def tail_dependence(self) -> tuple[Array, Array]:
+        lower, upper = self._average(lambda copula: copula.tail_dependence())
+        return lower, upper
+
+    def subcopula(self, columns: Sequence[int]) -> "Mixture":
+        return Mixture([copula.subcopula(columns) for copula in self.copulas], self.weights)
+
+    @property
+    def params(self) -> Array:
+        return np.concatenate([*(copula.params for copula in self.copulas), self.weights])
+
+    @property
+    def n_params(self) -> int:
+        return len(self.params) - 1
+
+    def _complete(self, free: Array) -> Array:
+        last = 1.0 - free[len(free) - len(self.copulas) + 1 :].sum()
+        return np.append(free, 0.0 if abs(last) < ROUNDING else last)
+
+    def param_names(self, names: Sequence[str] | None = None) -> list[str]:
+        numbered = list(enumerate(self.copulas, start=1))
+        own = [f"{k}.{name}" for k, copula in numbered for name in copula.param_names(names)]
+        return own + [f"{k}.weight" for k, _ in numbered]
+
+    def with_params(self, params: ArrayLike) -> Self:
+        values, copulas, start = checked_params(params, len(self.params)), [], 0
+        for copula in self.copulas:
+            end = start + len(copula.params)
+            copulas.append(copula.with_params(values[start:end]))
+            start = end
+        return type(self)(copulas, values[start:])
+
+    def param_bounds(self) -> tuple[Array, Array]:
+        weights = np.zeros_like(self.weights), np.ones_like(self.weights)
+        lower, upper = zip(*(copula.param_bounds() for copula in self.copulas), weights, strict=True)
+        return np.concatenate(lower), np.concatenate(upper)
+
+    def _constraints(self) -> Constraints:
+        own = [copula._constraints() for copula in self.copulas]
+        return Constraints.product([*own, Constraints.simplex(len(self.copulas) - 1)])
+
+    def describe(self, names: Sequence[str] | None = None) -> str | None:
+        return " + ".join(filter(None, (copula.describe(names) for copula in self.copulas))) or None
+
+    def to_dict(self) -> dict[str, Any]:
+        copulas = [copula.to_dict() for copula in self.copulas]
+        return {"family": "mixture", "copulas": copulas, "weights": self.weights.tolist()}
+
+    def _skeleton(self) -> dict[str, Any]:
+        copulas = [copula._skeleton() for copula in self.copulas]
+        return {"family": "mixture", "copulas": copulas, "weights": self.weights.tolist()}
+
+    @classmethod
+    def from_dict(cls, document: dict[str, Any]) -> Self:
+        from copula_core.copulas.serialise import from_dict
+
+        return cls([from_dict(part) for part in document["copulas"]], document["weights"])
+
+
+def _concordances(first: Copula, second: Copula, first_is_stronger: Any) -> Array:
+    """4∫C dC′ − 1 for every pair of columns. Pairs that have the same two copulas share the work.
+
+    It is symmetric in the two. The integrand is smoother if the stronger copula places the nodes.
+    """
+    nodes, weights = tanh_sinh_rule(5)
+    grid = np.column_stack([np.repeat(nodes, len(nodes)), np.tile(nodes, len(nodes))])
+    result, known = np.ones((first.dim, first.dim)), dict[str, float]()
+    for pair in itertools.combinations(range(first.dim), 2):
+        strong, weak = (c.subcopula(pair) for c in (first, second)[:: 1 if first_is_stronger[pair] else -1])
+        key = json.dumps([strong.to_dict(), weak.to_dict()])
+        if key not in known:
+            values = weak.cdf(strong.inverse_rosenblatt(grid))
+            known[key] = 4.0 * weights @ values.reshape(len(nodes), -1) @ weights - 1.0
+        result[pair] = result[pair[::-1]] = known[key]
+    return result

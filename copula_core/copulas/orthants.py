@@ -1,0 +1,75 @@
+"""The probability of a corner of the unit cube, for copulas that have no formula for it."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from copula_core.numerics.arrays import HIGHEST_U, Array, clip_unit
+from copula_core.numerics.sobol import sobol_points
+
+if TYPE_CHECKING:
+    from copula_core.copulas.base import Copula
+
+# Up to here the 2^d terms of inclusion–exclusion cost less than integration.
+MOST_COLUMNS_TO_EXPAND = 16
+# Each term is right to about 1e-16. A sum below this for each term has under five good digits left.
+SMALLEST_SUM_PER_TERM = 1e-11
+# How many corners go to the cdf at once, which bounds the memory.
+BATCH = 2**16
+INTEGRATION_POINTS = 2**12
+
+
+def upper_orthant(copula: "Copula", u: Array) -> Array:
+    """P(U > 1 − u) for each row: by inclusion–exclusion where that is cheap and keeps its digits."""
+    terms = 2 ** min(copula.dim, MOST_COLUMNS_TO_EXPAND)
+    result = np.zeros(len(u))
+    if copula.dim <= MOST_COLUMNS_TO_EXPAND:
+        rows = BATCH // terms
+        for start in range(0, len(u), rows):
+            result[start : start + rows] = _inclusion_exclusion(copula, u[start : start + rows])
+    # The rounding errors of many terms add up like a random walk.
+    for row in np.flatnonzero(result < SMALLEST_SUM_PER_TERM * np.sqrt(terms)):
+        result[row] = _unexpanded(copula, u[row])
+    return result
+
+
+def integrated_orthant(copula: "Copula", u: Array, upper: bool, points: int = INTEGRATION_POINTS) -> float:
+    """P(U ≤ u), or P(U > 1 − u) if `upper`, at one point, by separation of variables (Genz 1992).
+
+    Draw each coordinate within the corner given the earlier ones, and average the product of the
+    conditional probabilities of the corner. No term is negative, so small results keep their digits.
+    The draws are fixed Sobol points.
+    """
+    edge = clip_unit(1.0 - u if upper else u)
+    shares = sobol_points(points, copula.dim, np.random.default_rng(0))
+    draws, v = np.tile(edge, (points, 1)), np.full((points, copula.dim), 0.5)
+    probability = np.ones(points)
+    order = copula._conditioning_order()
+    for step, j in enumerate(order):
+        below = copula._rosenblatt(draws)[:, j]
+        inside = u[j] if step == 0 else 1.0 - below if upper else below
+        probability *= inside
+        if step + 1 < copula.dim:
+            v[:, j] = clip_unit(1.0 - inside * shares[:, step] if upper else inside * shares[:, step])
+            draws[:, j] = clip_unit(copula._inverse_rosenblatt(v)[:, j])
+    return float(probability.mean())
+
+
+def _inclusion_exclusion(copula: "Copula", u: Array) -> Array:
+    """Σ over subsets S of (−1)^|S| C(1 − u on S, 1 elsewhere)."""
+    subsets = (np.arange(2**copula.dim)[:, None] >> np.arange(copula.dim)) & 1
+    corners = 1.0 - u[:, None, :] * subsets
+    signs = 1.0 - 2.0 * (subsets.sum(axis=1) % 2)
+    return (copula.cdf(corners.reshape(-1, copula.dim)).reshape(len(u), -1) * signs).sum(axis=1)
+
+
+def _unexpanded(copula: "Copula", u: Array) -> float:
+    """P(U > 1 − u) at one point, leaving out the columns that it does not restrict."""
+    columns = np.argsort(u, kind="stable")[: np.count_nonzero(u < HIGHEST_U)]
+    if len(columns) < 2 or u.min() < 1.0 - HIGHEST_U:
+        return float(u.min() if len(columns) < 2 else u.prod())
+    # With the narrowest column first, the later conditional probabilities vary least.
+    reduced = copula.subcopula(columns.tolist())
+    if len(columns) < copula.dim:
+        return float(reduced._reflected_cdf(u[None, columns])[0])
+    return integrated_orthant(reduced, u[columns], upper=True)

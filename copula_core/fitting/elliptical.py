@@ -1,0 +1,202 @@
+"""Estimation of the Gaussian and t copulas, by likelihood and by tau inversion."""
+
+from dataclasses import replace
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from copula_core.copulas.base import Copula
+from copula_core.copulas.elliptical import LARGEST_CORRELATION, Elliptical
+from copula_core.copulas.gaussian import Gaussian
+from copula_core.copulas.student import StudentT
+from copula_core.fitting.correlation import SMALLEST_EIGENVALUE, nearest_correlation, shrunk
+from copula_core.fitting.elliptical_search import LOWEST_ETA, Sample, maximise
+from copula_core.fitting.estimator import Estimate, Estimator, joined_status
+from copula_core.fitting.ranks import kendall_matrix
+from copula_core.numerics.arrays import Array, IntArray
+from copula_core.numerics.jit import kernel, vector_kernel
+from copula_core.numerics.student import SMALLEST_TAIL, quantile_series, t_quantile
+
+# The η = 1/df at which each model's search starts. Daily returns have a df near 7; the Gaussian stays at 0.
+ELLIPTICAL = {"gaussian": 0.0, "t": 0.15}
+# With fewer rows than this for each column, the least eigenvalues come out under a quarter of their size.
+ROWS_PER_COLUMN = 4
+# A short window's df comes from blocks of columns that are small beside it, and so not overfitted.
+ROWS_PER_BLOCK_COLUMN, LARGEST_BLOCK = 10, 25
+# The weight of a prior that is only there to keep the matrix of dependent columns invertible.
+SLIGHT_SHRINKAGE = 1e-4
+MOST_STEPS = 100
+# Where a flat column's variance ends and rounding begins.
+SMALLEST_VARIANCE = 1e-20
+SHRUNK = "short window: correlations shrunk"
+
+
+class EllipticalEstimator(Estimator):
+    """Maximises the likelihood in all correlations and df together, or inverts tau (`itau`)."""
+
+    methods = ("itau",)
+
+    def __init__(self, name: str) -> None:
+        self.name, self._start_eta = name, ELLIPTICAL[name]
+
+    def estimate(self, u: Array, method: str | None = None, **options: Any) -> Estimate:
+        n, dim = u.shape
+        sample, corr = Sample(*_normal_scores(u), np.ones(n), 0.0), np.empty((dim, dim))
+        if not _correlate(sample.levels, sample.index, corr):
+            return self._without_redundant_columns(u, corr, method)
+        if method == "itau":
+            return self._invert_tau(u, sample)
+        if n < ROWS_PER_COLUMN * dim:
+            return self._fit_short_window(u, sample, corr)
+        return self._maximise(u, sample, corr)
+
+    def _maximise(self, u: Array, sample: Sample, start: Array) -> Estimate:
+        dim, point = len(start), np.append(start, self._start_eta)
+        loglik, converged = maximise(sample, quantile_series(), point, False, MOST_STEPS)
+        if converged:
+            return Estimate(_copula_at(point, dim), loglik)
+        point = np.append(start + SLIGHT_SHRINKAGE * (np.eye(dim) - start), self._start_eta)
+        sample = sample._replace(prior_rows=SLIGHT_SHRINKAGE * len(u))
+        _, converged = maximise(sample, quantile_series(), point, False, MOST_STEPS)
+        return _evaluated(u, _copula_at(point, dim), converged, "collinear columns: correlations shrunk")
+
+    def _fit_short_window(self, u: Array, sample: Sample, corr: Array) -> Estimate:
+        """Shrink the scores' correlations. For t, fits to blocks of columns give df and the rows' weights.
+
+        The full likelihood overfits here, and a penalty on it drags the t copula's correlations down.
+        """
+        n, dim = u.shape
+        eta, converged = self._start_eta, True
+        if eta:
+            size = min(max(n // ROWS_PER_BLOCK_COLUMN, 2), LARGEST_BLOCK, dim)
+            etas, weights = [], np.zeros((n, 1))
+            for block in np.array_split(np.arange(dim), dim // size):
+                part = sample._replace(index=sample.index[block])
+                estimate = self._maximise(u[:, block], part, corr[np.ix_(block, block)])
+                assert isinstance(estimate.copula, Elliptical)
+                etas.append(estimate.copula._eta)
+                weights += estimate.copula._pull(u[:, block])[2]
+                converged &= estimate.converged
+            eta = float(np.mean(etas))
+            x = t_quantile(u, eta) * np.sqrt(weights)
+            x /= np.linalg.norm(x, axis=0)
+            corr = x.T @ x
+        return _evaluated(u, _copula_at(np.append(shrunk(corr, n), eta), dim), converged, SHRUNK)
+
+    def _invert_tau(self, u: Array, sample: Sample) -> Estimate:
+        """ρ = sin(πτ/2), then df by likelihood (Lindskog, McNeil and Schmock 2003)."""
+        n, dim = u.shape
+        corr, status = np.sin(0.5 * np.pi * kendall_matrix(u)), "ok"
+        if np.linalg.eigvalsh(corr)[0] < SMALLEST_EIGENVALUE:
+            corr, status = nearest_correlation(corr), "indefinite tau matrix repaired"
+        if n < ROWS_PER_COLUMN * dim:
+            corr, status = shrunk(corr, n), joined_status(status, SHRUNK)
+        point = np.append(corr, self._start_eta)
+        if status == "ok":
+            loglik, converged = maximise(sample, quantile_series(), point, True, MOST_STEPS)
+            return Estimate(_copula_at(point, dim), loglik, converged, "ok" if converged else "not converged")
+        # Beside a matrix that is nearly singular the likelihood would choose df for that flaw alone.
+        if point[-1]:
+            point[-1] = 1.0 / self.estimate(u).copula.params[-1]
+        return _evaluated(u, _copula_at(point, dim), True, status)
+
+    def _without_redundant_columns(self, u: Array, corr: Array, method: str | None) -> Estimate:
+        """Fit the distinct columns. Then a constant one is uncorrelated, and a duplicate follows its twin."""
+        dim = len(corr)
+        constant = corr.diagonal() == 0.0
+        twin = np.argmax(np.abs(corr) > LARGEST_CORRELATION, axis=0)
+        kept = np.flatnonzero((twin == np.arange(dim)) & ~constant)
+        causes = {"constant column": constant.any(), "duplicate columns": len(kept) + constant.sum() < dim}
+        status = joined_status(*(cause for cause, found in causes.items() if found))
+
+        inner, eta, converged = np.eye(len(kept)), min(self._start_eta, LOWEST_ETA), True
+        if len(kept) > 1:
+            estimate = self.estimate(np.ascontiguousarray(u[:, kept]), method)
+            assert isinstance(estimate.copula, Elliptical)
+            inner, eta, converged = estimate.copula.corr, estimate.copula._eta, estimate.converged
+            status = joined_status(status, estimate.status)
+        loadings = np.zeros((dim, len(kept)))
+        for column in np.flatnonzero(~constant):
+            nearest = np.argmax(np.abs(corr[column, kept]))
+            loadings[column, nearest] = np.sign(corr[column, kept[nearest]])
+        whole = LARGEST_CORRELATION * loadings @ inner @ loadings.T
+        np.fill_diagonal(whole, 1.0)
+        return _evaluated(u, _copula_at(np.append(whole, eta), dim), converged, status)
+
+    def improve(self, copula: Copula, u: Array, weights: Array) -> Copula:
+        assert isinstance(copula, Elliptical)
+        if weights.sum() < ROWS_PER_COLUMN * copula.dim:
+            return copula
+        # One row's worth of prior keeps a component from collapsing onto a few rows.
+        sample = Sample(*_normal_scores(u), weights, 1.0)
+        point = np.append(copula.corr, copula._eta)
+        maximise(sample, quantile_series(), point, False, 2)
+        return _copula_at(point, copula.dim)
+
+
+def _evaluated(u: Array, copula: Copula, converged: bool, status: str) -> Estimate:
+    estimate = Estimate(copula, float(copula._logpdf(u).sum()), converged, status)
+    return estimate if converged else replace(estimate, status=joined_status(status, "not converged"))
+
+
+def _copula_at(point: Array, dim: int) -> Elliptical:
+    corr, eta = point[:-1].reshape(dim, dim), point[-1]
+    return StudentT(corr, 1.0 / eta) if eta else Gaussian(corr)
+
+
+def _normal_scores(u: Array) -> tuple[Array, IntArray]:
+    """The values of Φ⁻¹(u), and which of them each of `u` is, (d, n). Ranks take few: n, or 2n with ties."""
+    n, dim = u.shape
+    u = np.require(u, requirements=["C", "W"])
+    index = np.empty((dim, n), dtype=np.int64)
+    for denominator in (n + 1, 2 * (n + 1)):
+        if _find_on_grid(u, denominator, index):
+            return _grid_scores(denominator), index
+    return special.ndtri(np.maximum(u.T.ravel(), SMALLEST_TAIL)), np.arange(u.size).reshape(dim, n)
+
+
+@lru_cache(maxsize=8)
+def _grid_scores(denominator: int) -> Array:
+    return special.ndtri(np.arange(1, denominator) / denominator)
+
+
+@kernel
+def _find_on_grid(u: Array, denominator: int, index: IntArray) -> bool:
+    """Whether every value is k/denominator strictly inside (0, 1). If so, `index` holds k − 1."""
+    for i in range(u.shape[0]):
+        for j in range(u.shape[1]):
+            k = int(u[i, j] * denominator + 0.5)
+            if not (0 < k < denominator and abs(u[i, j] * denominator - k) < 1e-15 * denominator):
+                return False
+            index[j, i] = k - 1
+    return True
+
+
+@vector_kernel
+def _correlate(levels: Array, index: IntArray, corr: Array) -> bool:
+    """The scores' correlations, all zero for a constant column. False if any is constant or a duplicate."""
+    dim, n = index.shape
+    z, distinct = np.empty((dim, n)), True
+    for j in range(dim):
+        total = squares = 0.0
+        for i in range(n):
+            z[j, i] = levels[index[j, i]] - levels[index[j, 0]]
+            total += z[j, i]
+        for i in range(n):
+            z[j, i] -= total / n
+            squares += z[j, i] * z[j, i]
+        varies = squares > SMALLEST_VARIANCE
+        scale = 1.0 / np.sqrt(squares) if varies else 0.0
+        for i in range(n):
+            z[j, i] *= scale
+        corr[j, j] = 1.0 if varies else 0.0
+        distinct &= varies
+        for k in range(j):
+            product = 0.0
+            for i in range(n):
+                product += z[j, i] * z[k, i]
+            corr[j, k] = corr[k, j] = product
+            distinct &= abs(product) <= LARGEST_CORRELATION
+    return distinct

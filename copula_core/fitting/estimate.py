@@ -1,0 +1,104 @@
+"""Fit any copula model by any method."""
+
+from collections.abc import Callable, Iterable
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from copula_core.fitting.estimator import Estimate, Estimator
+from copula_core.fitting.joint import JointLikelihood, uniforms
+from copula_core.fitting.margins import margins_of
+from copula_core.fitting.moments import match_moments, moments_covariance
+from copula_core.fitting.ranks import column_names, pseudo_obs
+from copula_core.fitting.registry import estimator_for
+from copula_core.fitting.result import Fit
+from copula_core.fitting.sandwich import likelihood_covariance, tau_covariance
+from copula_core.numerics.arrays import Array, clip_unit, unit_rows
+
+# Given points of the unit cube these are one and the same fit; they differ in where the points came from.
+LIKELIHOOD_METHODS = ("cml", "ifm", "ml")
+# Whether a method's points are ranks. For any other method, the points themselves tell.
+RANKED = {"cml": True, "ifm": False}
+FEWEST_ROWS = 3
+
+
+def fit(model: str, u: ArrayLike, method: str | None = None, margins: Any = None, **options: Any) -> Fit:
+    """Fit the copula called `model` to `u`, an (n, d) array or DataFrame.
+
+    Args:
+        model: "gaussian", "t", "clayton", "survival-gumbel", "hac-gumbel", "frank+clayton", "r-vine", ….
+        u: Points of the unit cube, usually `pseudo_obs(returns)`. With "cml" or `margins`, the data.
+        method: By default, maximum likelihood on `u` as it is. "cml" ranks the data first. "ifm" fits
+            `margins` and then the copula; without margins it takes `u` as transformed by known ones. "ml"
+            fits both together. "itau" inverts Kendall's tau, and "gmm" matches tau and tail probabilities.
+            A HAC has methods of its own.
+        margins: One for all columns, or a list: a SciPy family to estimate (`scipy.stats.t`), a SciPy
+            distribution to take as known, or the result of `fit_margin`.
+        **options: Those of the model, such as a HAC's `epsilon`.
+    """
+    estimator, names = estimator_for(model), column_names(u)
+    if np.ndim(u) != 2 or np.shape(u)[0] < FEWEST_ROWS:
+        raise ValueError(
+            f"Expected an (n, d) array with {FEWEST_ROWS} rows or more, but got shape {np.shape(u)}."
+        )
+    n, dim = np.shape(u)
+    check_request(estimator, dim, method, options)
+    if "names" in estimator.options:
+        options.setdefault("names", names)
+
+    def result(estimate: Estimate, method: str, covariance: Callable[[], Array], *fitted_margins: Any) -> Fit:
+        summary = estimate.copula, estimate.loglik, n, estimate.converged, estimate.status
+        return Fit(model, method, *summary, names, covariance, *fitted_margins)
+
+    if margins is None:
+        if method == "ml":
+            raise ValueError(
+                'The method "ml" fits the margins too: pass margins=, such as scipy.stats.t. For the '
+                "likelihood of the copula alone, leave out method."
+            )
+        points = clip_unit(unit_rows(pseudo_obs(u) if method == "cml" else u))
+        estimate = estimate_by(estimator, points, method, **options)
+        return result(
+            estimate, method or "maximum likelihood", partial(_covariance, estimate, points, method)
+        )
+
+    if method not in (None, "ifm", "ml"):
+        raise ValueError(f'Margins are for the methods "ifm" and "ml"; "{method}" has no use for them.')
+    models = margins_of(np.asarray(u, dtype=np.float64), margins)
+    estimate = estimator.estimate(uniforms(models), **options)
+    likelihood = JointLikelihood(estimate.copula, models)
+    estimate, x = likelihood.maximise(estimate) if method == "ml" else (estimate, likelihood.start)
+    covariance = partial(likelihood.covariance, x, two_step=method != "ml")
+    return result(
+        estimate, method or "ifm", covariance, tuple(likelihood.parts(x)[1]), likelihood.logliks(x)[1]
+    )
+
+
+def check_request(estimator: Estimator, dim: int, method: str | None, options: Iterable[str] = ()) -> None:
+    """Raise ValueError, with the remedy, unless the model has this method, these options and this size."""
+    methods = dict.fromkeys([*LIKELIHOOD_METHODS, "gmm", *estimator.methods])
+    if method is not None and method not in methods:
+        raise ValueError(f'{estimator.name} has no method "{method}". Choose from {", ".join(methods)}.')
+    for option in options:
+        if option not in estimator.options:
+            known = f"It takes {', '.join(estimator.options)}." if estimator.options else "It takes none."
+            raise ValueError(f'{estimator.name} has no option "{option}". {known}')
+    estimator.check(dim, method)
+
+
+def estimate_by(estimator: Estimator, u: Array, method: str | None = None, **options: Any) -> Estimate:
+    """Estimate from points strictly inside the unit cube, unchecked, by any method that `fit` takes."""
+    if method == "gmm":
+        return match_moments(estimator, u, **options)
+    return estimator.estimate(u, None if method in LIKELIHOOD_METHODS else method, **options)
+
+
+def _covariance(estimate: Estimate, u: Array, method: str | None) -> Array:
+    if not estimate.copula.n_params:
+        return np.empty((0, 0))
+    if method == "gmm":
+        return moments_covariance(estimate.copula, u)
+    sandwich = tau_covariance if method == "itau" else likelihood_covariance
+    return sandwich(estimate.copula, u, RANKED.get(method or ""))

@@ -1,0 +1,89 @@
+"""Estimation of mixtures by EM (Dempster, Laird and Rubin 1977) from several starts."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from copula_core.copulas.base import Copula
+from copula_core.copulas.mixture import Mixture
+from copula_core.fitting.estimator import Estimate, Estimator, joined_status
+from copula_core.numerics.arrays import Array
+from copula_core.numerics.ascent import ascend
+
+# EM finds the neighbourhood of a maximum in a few steps and then crawls, so quasi-Newton steps finish.
+FIRST_EM_STEPS = 2
+# They would overfit, and cost much, with more parameters than this or fewer rows for each. EM then goes on.
+MOST_PARAMS_TO_POLISH, FEWEST_ROWS_PER_PARAM = 60, 10
+MOST_EM_STEPS = 300
+EM_TOLERANCE = 1e-3
+# A start gives one component this share of the rows that lie nearest the diagonal, and 1 − this of the rest.
+FAVOURED_SHARE = 0.9
+
+
+class MixtureEstimator(Estimator):
+    """Maximises the likelihood of a mixture of the models `parts`, each of which keeps its own structure."""
+
+    def __init__(self, name: str, parts: Sequence[Estimator]) -> None:
+        self.name, self.parts = name, parts
+        self.structured = any(part.structured for part in parts)
+
+    def check(self, dim: int, method: str | None = None) -> None:
+        for part in self.parts:
+            part.check(dim, method)
+
+    def estimate(self, u: Array, method: str | None = None, **options: Any) -> Estimate:
+        alone = [part.estimate(u) for part in self.parts]
+        copulas = [estimate.copula for estimate in alone]
+        # Each component alone is a candidate too, so the mixture is never worse than the best of them.
+        candidates = [
+            (Mixture(copulas, weights), estimate.loglik, estimate.converged)
+            for weights, estimate in zip(np.eye(len(alone)), alone, strict=True)
+        ]
+        candidates += [self._climb(start, u) for start in self._starts(copulas, u)]
+        mixture, loglik, converged = max(candidates, key=lambda candidate: candidate[1])
+        status = alone[mixture.weights.argmax()].status
+        return Estimate(
+            mixture, loglik, converged, joined_status(status, "ok" if converged else "not converged")
+        )
+
+    def _starts(self, copulas: Sequence[Copula], u: Array) -> Iterator[Mixture]:
+        """The maxima differ in which component has the strong dependence, so each has it in one start."""
+        count, spread = len(copulas), u.std(axis=1)
+        near_diagonal = np.where(spread <= np.median(spread), FAVOURED_SHARE, 1.0 - FAVOURED_SHARE)
+        for favoured in range(count):
+            shares = np.tile((1.0 - near_diagonal) / (count - 1), (count, 1))
+            shares[favoured] = near_diagonal
+            yield self._maximisation_step(copulas, u, shares)
+
+    def _maximisation_step(self, copulas: Sequence[Copula], u: Array, shares: Array) -> Mixture:
+        improved = [part.improve(c, u, w) for part, c, w in zip(self.parts, copulas, shares, strict=True)]
+        return Mixture(improved, shares.sum(axis=1) / shares.sum())
+
+    def _climb(self, mixture: Mixture, u: Array) -> tuple[Mixture, float, bool]:
+        polish = mixture.n_params <= min(MOST_PARAMS_TO_POLISH, len(u) / FEWEST_ROWS_PER_PARAM)
+        mixture, loglik, converged = self._em(mixture, u, FIRST_EM_STEPS if polish else MOST_EM_STEPS)
+        if not polish:
+            return mixture, loglik, converged
+
+        def slope(x: Array) -> tuple[Array, Array]:
+            scores = mixture._with_free(x)._scores(u)
+            return scores.sum(axis=0), scores
+
+        summit = ascend(
+            lambda x: float(mixture._with_free(x)._logpdf(u).sum()),
+            slope,
+            mixture.params[:-1],
+            mixture._constraints(),
+        )
+        return mixture._with_free(summit.x), summit.value, summit.converged
+
+    def _em(self, mixture: Mixture, u: Array, steps: int) -> tuple[Mixture, float, bool]:
+        ratios, logs = mixture._likelihood_ratios(u)
+        for _ in range(steps):
+            before = logs.sum()
+            mixture = self._maximisation_step(mixture.copulas, u, mixture.weights[:, None] * ratios)
+            ratios, logs = mixture._likelihood_ratios(u)
+            if logs.sum() - before < EM_TOLERANCE:
+                return mixture, float(logs.sum()), True
+        return mixture, float(logs.sum()), False

@@ -1,0 +1,51 @@
+"""The copula models by name."""
+
+import difflib
+from collections.abc import Callable
+from functools import cache
+
+from copula_core.archimedean.estimate import ArchimedeanEstimator
+from copula_core.archimedean.families import GENERATORS
+from copula_core.fitting.elliptical import ELLIPTICAL, EllipticalEstimator
+from copula_core.fitting.estimator import Estimator
+from copula_core.fitting.mixture import MixtureEstimator
+from copula_core.fitting.survival import SurvivalEstimator
+from copula_core.hac.estimate import HACEstimator
+
+# One line for each group of families: its names, and what makes an estimator of a name.
+FAMILIES: dict[str, Callable[[str], Estimator]] = {
+    **dict.fromkeys(ELLIPTICAL, EllipticalEstimator),
+    **dict.fromkeys(GENERATORS, ArchimedeanEstimator),
+}
+
+
+def model_names() -> list[str]:
+    """Every copula model but the mixtures, which are any of these joined by "+"."""
+    archimedean = [*GENERATORS, *(f"survival-{name}" for name in GENERATORS)]
+    return list(dict.fromkeys([*FAMILIES, *archimedean, *(f"hac-{name}" for name in archimedean)]))
+
+
+@cache
+def estimator_for(name: str) -> Estimator:
+    """The estimator of a model name, such as "t", "hac-survival-gumbel" or "frank+clayton"."""
+    if "+" in name:
+        return MixtureEstimator(name, [estimator_for(part.strip()) for part in name.split("+")])
+    if estimator := _single_estimator(name):
+        return estimator
+    nearest = difflib.get_close_matches(name.lower(), model_names(), n=1, cutoff=0.5)
+    advice = f'Did you mean "{nearest[0]}"? ' if nearest else ""
+    raise ValueError(
+        f'Unknown copula model "{name}". {advice}The models are {", ".join(model_names())}, '
+        'and mixtures such as "frank+clayton".'
+    )
+
+
+def _single_estimator(name: str) -> Estimator | None:
+    if name in FAMILIES:
+        return FAMILIES[name](name)
+    if name.startswith("hac-") and name.removeprefix("hac-") in GENERATORS:
+        return HACEstimator(name.removeprefix("hac-"))
+    if name.startswith(("survival-", "hac-survival-")):
+        base = _single_estimator(name.replace("survival-", "", 1))
+        return base and SurvivalEstimator(name, base)
+    return None

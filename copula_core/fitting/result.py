@@ -1,0 +1,103 @@
+"""The result of fitting a copula."""
+
+import html
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from copula_core.copulas.base import Copula
+from copula_core.numerics.arrays import Array
+
+# A summary lists this many parameters. With more it also leaves out the standard errors, which cost p².
+MOST_PARAMS_SHOWN = 30
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Fit:
+    """A fitted copula with its log-likelihood, information criteria and standard errors.
+
+    `status` is "ok", or says what was unusual. `names` are the data's column names, if it had any. Where
+    `fit` was given margins, `margins` holds them as fitted and `margins_loglik` their part of the joint
+    log-likelihood; `loglik`, `aic` and `bic` are always the copula's alone.
+    """
+
+    model: str
+    method: str
+    copula: Copula
+    loglik: float
+    n_obs: int
+    converged: bool
+    status: str
+    names: Sequence[str] | None
+    _covariance: Callable[[], Array]
+    margins: Sequence[Any] = ()
+    margins_loglik: float | None = None
+
+    @property
+    def params(self) -> Array:
+        """The parameters as a flat array, in the order of `param_names`."""
+        return self.copula.params
+
+    @property
+    def param_names(self) -> list[str]:
+        return self.copula.param_names(self.names)
+
+    @cached_property
+    def covariance(self) -> Array:
+        """The sandwich estimate of the covariance of `params`, computed on first use."""
+        return self._covariance()
+
+    @property
+    def stderr(self) -> Array:
+        """The standard errors of `params`; NaN for one that stopped at a bound, where none is defined."""
+        return np.sqrt(np.abs(self.covariance.diagonal()))
+
+    @property
+    def aic(self) -> float:
+        """2k − 2·loglik for k free parameters. Lower is better."""
+        return 2.0 * self.copula.n_params - 2.0 * self.loglik
+
+    @property
+    def bic(self) -> float:
+        """k·ln n − 2·loglik for k free parameters. Lower is better."""
+        return self.copula.n_params * math.log(self.n_obs) - 2.0 * self.loglik
+
+    def __repr__(self) -> str:
+        rows = self._table()
+        name, value, error = (max(len(row[k]) for row in rows) for k in range(3))
+        lines = [f"{row[0]:<{name}}  {row[1]:>{value}}  {row[2]:>{error}}".rstrip() for row in rows]
+        return "\n".join([*self._heading(), *lines])
+
+    def _repr_html_(self) -> str:
+        def line(row: Sequence[str], tag: str) -> str:
+            return "<tr>" + "".join(f"<{tag}>{html.escape(cell)}</{tag}>" for cell in row) + "</tr>"
+
+        header, *rows = self._table()
+        heading = "<br>".join(map(html.escape, self._heading()))
+        body = "".join(line(row, "td") for row in rows)
+        return f"<p>{heading}</p><table><thead>{line(header, 'th')}</thead><tbody>{body}</tbody></table>"
+
+    def _heading(self) -> list[str]:
+        lines = [
+            f"{self.model} copula by {self.method}: {self.n_obs:,} rows, {self.copula.dim} columns",
+            f"log-likelihood {self.loglik:.2f}, AIC {self.aic:.2f}, BIC {self.bic:.2f}",
+        ]
+        if structure := self.copula.describe(self.names):
+            lines.append(f"structure: {structure}")
+        if self.status != "ok" or not self.converged:
+            lines.append(f"status: {self.status if self.status != 'ok' else 'not converged'}")
+        return lines
+
+    def _table(self) -> list[tuple[str, str, str]]:
+        names, values = self.param_names, [f"{value:.4f}" for value in self.params]
+        if len(names) <= MOST_PARAMS_SHOWN:
+            errors = [f"{error:.4f}" if np.isfinite(error) else "undefined" for error in self.stderr]
+            return [("parameter", "estimate", "std. error"), *zip(names, values, errors, strict=True)]
+        rows = [(name, value, "") for name, value in zip(names, values, strict=True)]
+        half = MOST_PARAMS_SHOWN // 2
+        gap = (f"… {len(rows) - 2 * half:,} more", "", "")
+        return [("parameter", "estimate", ""), *rows[:half], gap, *rows[-half:]]

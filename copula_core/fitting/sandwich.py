@@ -1,0 +1,91 @@
+"""Sandwich covariances of copula estimates.
+
+An estimate solves Σᵢ ψ(uᵢ; θ) = 0. Its covariance is A⁻¹BA⁻ᵀ, where A = Σᵢ ∂ψᵢ/∂θ and B = Σᵢ ψᵢψᵢ′.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import NDArray
+
+from copula_core.copulas.base import Copula
+from copula_core.fitting.ranks import are_ranks, kendall_influence
+from copula_core.numerics.arrays import Array
+from copula_core.numerics.differences import OUTER_STEP, jacobian, nearby_points
+
+# A parameter this close to a bound, relative to its size, has stopped there.
+AT_BOUND = 1e-7
+
+
+def likelihood_covariance(copula: Copula, u: Array, ranked: bool | None) -> Array:
+    """The covariance of a likelihood fit. `ranked` says whether `u` are ranks; None looks at them."""
+    return copula_covariance(copula, *_score_equations(copula, u, ranked))
+
+
+def tau_covariance(copula: Copula, u: Array, ranked: bool | None) -> Array:
+    """The covariance of tau inversion. A parameter that tau does not depend on comes from the likelihood."""
+    pairs = np.triu_indices(copula.dim, 1)
+    slopes = in_params(copula, lambda moved: moved.tau()[pairs])
+    terms, slope = kendall_influence(u) @ slopes, -len(u) * slopes.T @ slopes
+    unseen = ~slopes.any(axis=0)
+    if unseen.any():
+        scores, hessian = _score_equations(copula, u, ranked)
+        terms[:, unseen], slope[unseen] = scores[:, unseen], hessian[unseen]
+    return copula_covariance(copula, terms, slope)
+
+
+def in_params(copula: Copula, function: Callable[[Copula], Array], step: float = OUTER_STEP) -> Array:
+    """The derivatives of a function of the copula in its free parameters, along a new last axis."""
+    free = copula.params[: copula.n_params]
+    return jacobian(lambda x: function(copula._with_free(x)), free, *copula.param_bounds(), step)
+
+
+def rank_term(function: Callable[[Array], Array], u: Array) -> Array:
+    """What each row adds to the terms ψ = `function`(u) by moving the other rows' ranks, shape (n, k).
+
+    Row i adds Σⱼ (1/n) Σₗ 1{uₗⱼ ≥ uᵢⱼ} ∂ψ(uₗ)/∂uⱼ (Genest, Ghoudi and Rivest 1995).
+    """
+    shares = []
+    for j in range(u.shape[1]):
+        below, above, width = nearby_points(u, j, OUTER_STEP)
+        order = np.argsort(-u[:, j], kind="stable")
+        slopes = (function(above) - function(below)) / width[:, None]
+        at_or_above = np.searchsorted(-u[order, j], -u[:, j], side="right")
+        shares.append(np.cumsum(slopes[order], axis=0)[at_or_above - 1] / len(u))
+    return np.sum(shares, axis=0)
+
+
+def copula_covariance(copula: Copula, terms: Array, slope: Array) -> Array:
+    """The covariance of `copula.params`, from the terms ψ (n, k) and the slope A (k, k).
+
+    The copula's free parameters come first among the k; the rest, if any, are the margins'.
+    """
+    count = copula.n_params
+    free = copula.params[:count]
+    stuck = at_bound(free, *copula.param_bounds())
+    moving = slope.diagonal() != 0.0
+    moving[:count] &= ~stuck
+    influence = np.zeros_like(terms)
+    try:
+        influence[:, moving] = np.linalg.solve(slope[np.ix_(moving, moving)], terms[:, moving].T).T
+    except np.linalg.LinAlgError:
+        moving[:] = False
+    influence = influence[:, :count] - influence[:, :count].mean(axis=0)
+    if count < len(copula.params):
+        influence = influence @ np.array([copula._complete(free + e) - copula.params for e in np.eye(count)])
+    covariance = influence.T @ influence
+    undefined = covariance.diagonal() == 0.0
+    covariance[undefined, :] = covariance[:, undefined] = np.nan
+    return covariance
+
+
+def at_bound(x: Array, lower: Array, upper: Array) -> NDArray[np.bool_]:
+    """Which of `x` lie on a bound."""
+    return np.minimum(x - lower[: len(x)], upper[: len(x)] - x) <= AT_BOUND * np.maximum(np.abs(x), 1.0)
+
+
+def _score_equations(copula: Copula, u: Array, ranked: bool | None) -> tuple[Array, Array]:
+    terms = copula._scores(u)
+    if ranked or (ranked is None and are_ranks(u)):
+        terms = terms + rank_term(copula._scores, u)
+    return terms, in_params(copula, lambda moved: moved._scores(u).sum(axis=0))

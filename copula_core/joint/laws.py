@@ -1,0 +1,48 @@
+"""One face for the kinds of univariate distribution that users hold."""
+
+from typing import Any
+
+import numpy as np
+
+from copula_core.numerics.arrays import Array
+
+
+def is_family(distribution: Any) -> bool:
+    """Whether this is a SciPy family that can be fitted, such as `stats.t`, and not one member of it."""
+    return callable(distribution) and hasattr(distribution, "fit")
+
+
+class Law:
+    """Wraps a SciPy distribution, frozen or of the newer kind, or anything with `cdf` and `ppf`."""
+
+    def __init__(self, distribution: Any) -> None:
+        inverse = next((name for name in ("ppf", "icdf", "quantiles") if hasattr(distribution, name)), None)
+        unfinished = isinstance(distribution, type) or getattr(distribution, "numargs", 0)
+        if inverse is None or unfinished or not hasattr(distribution, "cdf"):
+            raise ValueError(
+                "A margin is a distribution with all its parameters and with cdf and ppf methods, such as "
+                f"scipy.stats.t(4), but got {distribution!r}."
+            )
+        self._distribution, self._inverse = distribution, inverse
+
+    @property
+    def discrete(self) -> bool:
+        """SciPy's newer distributions all have both a density and a mass function, so ask for the mass."""
+        return hasattr(self._distribution, "pmf") and bool(
+            self._distribution.pmf(self.quantile(np.array([0.5]))) > 0.0
+        )
+
+    def cdf(self, x: Array) -> Array:
+        return np.asarray(self._distribution.cdf(x), dtype=np.float64)
+
+    def quantile(self, p: Array) -> Array:
+        return np.asarray(getattr(self._distribution, self._inverse)(p), dtype=np.float64)
+
+    def log_density(self, x: Array) -> Array:
+        """Of a discrete law, the log of the mass."""
+        name = "logpmf" if self.discrete else "logpdf"
+        if not hasattr(self._distribution, name):
+            raise ValueError(
+                f"The margin {self._distribution!r} has no {name} method, so there is no density."
+            )
+        return np.asarray(getattr(self._distribution, name)(x), dtype=np.float64)

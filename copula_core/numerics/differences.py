@@ -1,0 +1,56 @@
+"""Derivatives by finite differences that respect a function's domain."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from copula_core.numerics.arrays import Array, clip_unit
+
+# The cube root of the machine's precision balances truncation and rounding in a central difference.
+RELATIVE_STEP = 6e-6
+# For a difference of values that are differences themselves, and so carry more noise.
+OUTER_STEP = 1e-4
+# A parameter near zero is still stepped as if it were this large.
+SMALLEST_SCALE = 0.1
+
+
+def jacobian(
+    function: Callable[[Array], Array], x: Array, lower: Array, upper: Array, step: float = RELATIVE_STEP
+) -> Array:
+    """∂function/∂x, with the derivatives along a new last axis.
+
+    Central differences, but one-sided at a bound or where `function` raises ValueError, and zero where
+    neither side is open.
+    """
+
+    def moved(k: int, shift: float) -> tuple[float, Array]:
+        point = x.copy()
+        point[k] += shift
+        if lower[k] <= point[k] <= upper[k]:
+            try:
+                return point[k], function(point)
+            except ValueError:
+                pass
+        return x[k], function(x)
+
+    slopes = []
+    for k, size in enumerate(step * step_scales(x, lower, upper)):
+        (left, below), (right, above) = moved(k, -size), moved(k, size)
+        slopes.append((above - below) / (right - left or 1.0))
+    return np.stack(slopes, axis=-1)
+
+
+def step_scales(x: Array, lower: Array, upper: Array) -> Array:
+    """The size of each of `x`, but less close to a bound, where functions tend to bend sharply."""
+    size = np.maximum(np.abs(x), SMALLEST_SCALE)
+    room = np.minimum(x - lower[: len(x)], upper[: len(x)] - x)
+    return np.clip(10.0 * room, 1e-3 * size, size)
+
+
+def nearby_points(u: Array, column: int, step: float) -> tuple[Array, Array, Array]:
+    """Rows of the unit cube moved down and up in one column, and the distance between the two."""
+    values = u[:, column]
+    shift = np.maximum(step * np.minimum(values, 1.0 - values), np.spacing(values))
+    below, above = u.copy(), u.copy()
+    below[:, column], above[:, column] = clip_unit(values - shift), clip_unit(values + shift)
+    return below, above, above[:, column] - below[:, column]

@@ -1,0 +1,170 @@
+"""The cdf and quantiles of Student's t law for any degrees of freedom, at ten times SciPy's speed.
+
+Everything here is in η = 1/df, so that η = 0 is the normal law. The transform w² = ln(1 + ηx²)/η makes a
+t variable x almost normal. What it leaves is so smooth that one Chebyshev series in two variables holds it
+for every η in [0, 1], to a relative error under 1e-9 down to probabilities of 1e-100.
+"""
+
+import math
+from collections.abc import Callable
+from functools import cache
+
+import numpy as np
+from numpy.polynomial import chebyshev
+from scipy import special
+
+from copula_core.numerics import simd
+from copula_core.numerics.arrays import Array
+from copula_core.numerics.jit import kernel, vector_kernel
+
+# Below this, the squared quantile of a heavy tail overflows and SciPy's own quantile goes wrong.
+SMALLEST_TAIL = 1e-100
+LARGEST_QUANTILE = 1e120
+# The series cover df from 1 up, and depths (z or w) as far as the smallest tail.
+LARGEST_ETA = 1.0
+LARGEST_DEPTH = 21.5
+TERMS = 44
+# The nodes crowd below these values of depth and η, where the functions bend most.
+DEPTH_SCALE = 5.0
+ETA_SCALE = 0.005
+# So many values at a time keep the recurrence's work space in the fastest cache.
+CHUNK = 512
+
+
+def t_quantile(p: Array, eta: float) -> Array:
+    """The x with P(T ≤ x) = p, for p strictly inside (0, 1)."""
+    if eta == 0.0:
+        return special.ndtri(p)
+    p = np.maximum(p, SMALLEST_TAIL, order="C")
+    if eta > LARGEST_ETA:
+        size = np.minimum(np.abs(special.stdtrit(1.0 / eta, np.minimum(p, 1.0 - p))), LARGEST_QUANTILE)
+        return np.copysign(size, p - 0.5)
+    return normal_to_t(quantile_series(), eta, special.ndtri(p, out=p).ravel()).reshape(p.shape)
+
+
+def t_cdf(x: Array, eta: float) -> Array:
+    """P(T ≤ x)."""
+    if eta == 0.0:
+        return special.ndtr(x)
+    if eta > LARGEST_ETA:
+        return special.stdtr(1.0 / eta, x)
+    return t_to_uniform(tail_series(), eta, np.ravel(x)).reshape(x.shape)
+
+
+def t_log_kernel(q: Array, eta: float) -> Array:
+    """ln(1 + ηq)/η, which is q for the normal law."""
+    return np.log1p(eta * q) / eta if eta else q
+
+
+def t_log_constant(dim: int, eta: float) -> float:
+    """The log density at 0 of the spherical t law in `dim` dimensions."""
+    normal = -0.5 * dim * math.log(2.0 * math.pi)
+    if eta == 0.0:
+        return normal
+    # ln Γ((df + d)/2) − ln Γ(df/2) by the beta function, which does not cancel at large df.
+    return (
+        normal + math.lgamma(dim / 2) - special.betaln(0.5 / eta, dim / 2) + 0.5 * dim * math.log(2.0 * eta)
+    )
+
+
+@cache
+def quantile_series() -> Array:
+    """The coefficients of w/z, where z is the normal quantile of the same probability."""
+
+    def ratio(z: Array, eta: Array) -> Array:
+        x = special.stdtrit(1.0 / eta, special.ndtr(-z))
+        return np.sqrt(np.log1p(eta * x * x) / eta) / z
+
+    return _series(ratio)
+
+
+@cache
+def tail_series() -> Array:
+    """The coefficients of ln P(T > x) + w²/2."""
+
+    def remainder(w: Array, eta: Array) -> Array:
+        return np.log(special.stdtr(1.0 / eta, -np.sqrt(np.expm1(eta * w * w) / eta))) + 0.5 * w * w
+
+    return _series(remainder)
+
+
+def _series(function: Callable[[Array, Array], Array]) -> Array:
+    """Interpolate at Chebyshev nodes. Rows are the orders in η, columns those in depth."""
+    nodes = chebyshev.chebpts1(TERMS)
+    share = 0.5 * (nodes + 1.0) * LARGEST_DEPTH / (LARGEST_DEPTH + DEPTH_SCALE)
+    eta = ETA_SCALE * np.expm1(0.5 * (nodes + 1.0) * math.log1p(LARGEST_ETA / ETA_SCALE))
+    transform = np.linalg.inv(chebyshev.chebvander(nodes, TERMS - 1))
+    return transform @ function(DEPTH_SCALE * share / (1.0 - share), eta[:, None]) @ transform.T
+
+
+@kernel
+def _coefficients_at(series: Array, eta: float) -> Array:
+    """The series in depth alone."""
+    y = 2.0 * math.log1p(eta / ETA_SCALE) / math.log1p(LARGEST_ETA / ETA_SCALE) - 1.0
+    coefficients = np.zeros(TERMS)
+    previous, polynomial = y, 1.0
+    for order in range(TERMS):
+        for k in range(TERMS):
+            coefficients[k] += polynomial * series[order, k]
+        previous, polynomial = polynomial, 2.0 * y * polynomial - previous
+    return coefficients
+
+
+@vector_kernel
+def _evaluate(series: Array, eta: float, depth: Array) -> Array:
+    """The series at each |depth|, by Clenshaw's recurrence, two orders a pass."""
+    coefficients = _coefficients_at(series, eta)
+    values = np.empty(depth.size)
+    doubled, even, odd = np.empty(CHUNK), np.empty(CHUNK), np.empty(CHUNK)
+    for start in range(0, depth.size, CHUNK):
+        given, out = depth[start : start + CHUNK], values[start : start + CHUNK]
+        for i in range(given.size):
+            size = min(abs(given[i]), LARGEST_DEPTH)
+            doubled[i] = 4.0 * (1.0 + DEPTH_SCALE / LARGEST_DEPTH) * size / (size + DEPTH_SCALE) - 2.0
+            even[i] = odd[i] = 0.0
+        for k in range(TERMS - 1, 0, -2):
+            higher, lower = coefficients[k], coefficients[k - 1]
+            for i in range(given.size):
+                odd_value = higher + doubled[i] * even[i] - odd[i]
+                even[i] = lower + doubled[i] * odd_value - even[i]
+                odd[i] = odd_value
+        for i in range(given.size):
+            out[i] = even[i] - 0.5 * doubled[i] * odd[i]
+    return values
+
+
+@vector_kernel
+def log1p_ratio(s: float) -> float:
+    """ln(1 + s)/s for s ≥ 0, in a form that vectorises."""
+    series = 1.0 - s * (1 / 2 - s * (1 / 3 - s * (1 / 4 - s / 5)))
+    return series if s < 1e-3 else simd.log(1.0 + s) / s
+
+
+@vector_kernel
+def _expm1_ratio(s: float) -> float:
+    series = 1.0 + s * (1 / 2 + s * (1 / 6 + s * (1 / 24 + s / 120)))
+    return series if s < 1e-3 else (simd.exp(s) - 1.0) / s
+
+
+@vector_kernel
+def normal_to_t(series: Array, eta: float, z: Array) -> Array:
+    """The t quantiles at the probabilities of the normal quantiles `z`, given `quantile_series()`."""
+    x = _evaluate(series, eta, z)
+    for i in range(z.size):
+        w = x[i] * z[i]
+        x[i] = w * math.sqrt(_expm1_ratio(eta * w * w))
+    return x
+
+
+@vector_kernel
+def t_to_uniform(series: Array, eta: float, x: Array) -> Array:
+    """P(T ≤ x), given `tail_series()`."""
+    w = np.empty(x.size)
+    for i in range(x.size):
+        size = min(abs(x[i]), LARGEST_QUANTILE)
+        w[i] = size * math.sqrt(log1p_ratio(eta * size * size))
+    p = _evaluate(series, eta, w)
+    for i in range(x.size):
+        tail = simd.exp(p[i] - 0.5 * w[i] * w[i])
+        p[i] = tail if x[i] < 0.0 else 1.0 - tail
+    return p

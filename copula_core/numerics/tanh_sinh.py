@@ -1,0 +1,23 @@
+"""Quadrature on the unit interval that copes with singular and steep ends."""
+
+from functools import cache
+
+import numpy as np
+from scipy import special
+
+from copula_core.numerics.arrays import Array
+
+# The outermost nodes are then 2e-14 from the ends, so none rounds to 0 or 1.
+REACH = 3
+
+
+@cache
+def tanh_sinh_rule(density: int) -> tuple[Array, Array]:
+    """The 6·density + 1 nodes in (0, 1), and their weights (Takahasi and Mori 1974).
+
+    The rule is symmetric: the nodes reversed are one minus the nodes, without rounding.
+    """
+    t = np.arange(-REACH * density, REACH * density + 1) / density
+    nodes = special.expit(np.pi * np.sinh(t))
+    weights = np.cosh(t) * nodes * nodes[::-1]
+    return nodes, weights / weights.sum()
