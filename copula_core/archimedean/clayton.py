@@ -6,7 +6,12 @@ import numpy as np
 
 from copula_core.archimedean.copula import Archimedean
 from copula_core.archimedean.generator import Generator
-from copula_core.archimedean.logscale import log1p_exp, log_abs_expm1
+from copula_core.archimedean.logscale import (
+    exp,
+    log,
+    log1p_exp,
+    log_abs_expm1,
+)
 from copula_core.archimedean.stable import log_tilted_stable, power_series
 from copula_core.numerics.arrays import Array
 
@@ -20,28 +25,31 @@ class ClaytonGenerator(Generator):
 
     @staticmethod
     def psi(log_t: float, theta: float) -> float:
-        return math.exp(-log1p_exp(log_t) / theta)
+        return exp(-log1p_exp(log_t) / theta)
 
     @staticmethod
     def inverse(u: float, theta: float) -> tuple[float, float]:
-        y = -math.log(u)
-        return log_abs_expm1(theta * y), math.log(theta) + (theta + 1.0) * y
+        y = -log(u)
+        return log_abs_expm1(theta * y), log(theta) + (theta + 1.0) * y
 
     @staticmethod
     def derivative(log_t: float, theta: float) -> tuple[float, float, float]:
         # b = 1/(1 + t), and each derivative is a single term.
         log_x = log1p_exp(log_t)
-        return -(1.0 + 1.0 / theta) * log_x - math.log(theta), -log_x, 0.0
+        return -(1.0 + 1.0 / theta) * log_x - log(theta), -log_x, 0.0
 
     @staticmethod
     def recurrence(n: int, k: int, theta: float) -> tuple[float, float]:
         return n + 1.0 / theta, 0.0
 
     @staticmethod
-    def nest(log_t: float, outer: float, inner: float, n: int, series: Array) -> tuple[float, float, float]:
+    def nest(log_t: float, outer: float, inner: float) -> tuple[float, float, float]:
         alpha, log_x = outer / inner, log1p_exp(log_t)
-        power_series(alpha, n, series)
-        return log_abs_expm1(alpha * log_x), math.log(alpha) + (alpha - 1.0) * log_x, log_x
+        return log_abs_expm1(alpha * log_x), log(alpha) + (alpha - 1.0) * log_x, log_x
+
+    @staticmethod
+    def nest_series(log_step: Array, outer: float, inner: float, series: Array) -> None:
+        power_series(outer / inner, series)
 
     def tail_indices(self, theta: float) -> tuple[float, float]:
         return theta, 1.0

@@ -1,4 +1,4 @@
-"""How compiled code reaches a generator: by the addresses of its five functions.
+"""How compiled code reaches a generator: by the addresses of loops over its functions.
 
 A kernel that took the functions themselves would be compiled again for each family and could not be cached
 on disk. One that takes their addresses is compiled once for all families, present and future.
@@ -13,15 +13,7 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
-_REAL = types.float64
-_PAIR, _TRIPLE = types.UniTuple(_REAL, 2), types.UniTuple(_REAL, 3)
-_SIGNATURES = {
-    "psi": _REAL(_REAL, _REAL),
-    "inverse": _PAIR(_REAL, _REAL),
-    "derivative": _TRIPLE(_REAL, _REAL),
-    "recurrence": _PAIR(types.int64, types.int64, _REAL),
-    "nest": _TRIPLE(_REAL, _REAL, _REAL, types.int64, types.CPointer(_REAL)),
-}
+from copula_core.archimedean.logscale import inlined
 
 
 class Family(NamedTuple):
@@ -32,8 +24,48 @@ class Family(NamedTuple):
     derivative: int
     recurrence: int
     nest: int
+    nest_series: int
     independence: float
 
+
+def _loops(function: Callable[..., Any]) -> dict[str, Callable[..., Any]]:
+    """The entry point for each kind of function. Arrays arrive as pointers; `out` has a row per result."""
+
+    def psi(rows: int, log_t: Any, theta: float, out: Any) -> None:
+        for row in range(rows):
+            out[row] = function(log_t[row], theta)
+
+    def inverse(rows: int, u: Any, theta: float, out: Any) -> None:
+        for row in range(rows):
+            out[row], out[rows + row] = function(u[row], theta)
+
+    def derivative(rows: int, log_t: Any, theta: float, out: Any) -> None:
+        for row in range(rows):
+            out[row], out[rows + row], out[2 * rows + row] = function(log_t[row], theta)
+
+    def recurrence(n: int, theta: float, out: Any) -> None:
+        for k in range(n):
+            out[2 * k], out[2 * k + 1] = function(n, k, theta)
+
+    def nest(rows: int, log_t: Any, outer: float, inner: float, out: Any) -> None:
+        for row in range(rows):
+            out[row], out[rows + row], out[2 * rows + row] = function(log_t[row], outer, inner)
+
+    def nest_series(n: int, rows: int, log_step: Any, outer: float, inner: float, out: Any) -> None:
+        function(numba.carray(log_step, rows), outer, inner, numba.carray(out, (n, rows)))
+
+    return {loop.__name__: loop for loop in (psi, inverse, derivative, recurrence, nest, nest_series)}
+
+
+_COUNT, _REAL, _ARRAY = types.int64, types.float64, types.CPointer(types.float64)
+_ARGUMENTS = {
+    "psi": (_COUNT, _ARRAY, _REAL, _ARRAY),
+    "inverse": (_COUNT, _ARRAY, _REAL, _ARRAY),
+    "derivative": (_COUNT, _ARRAY, _REAL, _ARRAY),
+    "recurrence": (_COUNT, _REAL, _ARRAY),
+    "nest": (_COUNT, _ARRAY, _REAL, _REAL, _ARRAY),
+    "nest_series": (_COUNT, _COUNT, _ARRAY, _REAL, _REAL, _ARRAY),
+}
 
 _lock = threading.Lock()
 # The compiled functions are kept beside their addresses, which are valid only while they live.
@@ -43,41 +75,50 @@ _compiled: dict[type, tuple[Family, list[Any]]] = {}
 def compile_family(generator: Any) -> Family:
     """Compile a generator's functions, or load them from the disk cache, once per process."""
     kind = type(generator)
-    with _lock:
-        if kind not in _compiled:
-            functions = [_compile(getattr(kind, name), signature) for name, signature in _SIGNATURES.items()]
-            addresses = [function.address for function in functions]
-            _compiled[kind] = Family._make([*addresses, float(generator.independence)]), functions
-        return _compiled[kind][0]
+    if kind not in _compiled:
+        with _lock:
+            if kind not in _compiled:
+                loops = [_compile(name, getattr(kind, name)) for name in _ARGUMENTS]
+                addresses = [loop.address for loop in loops]
+                _compiled[kind] = Family._make([*addresses, float(generator.independence)]), loops
+    return _compiled[kind][0]
 
 
-def _compile(function: Callable[..., Any], signature: Any) -> Any:
+def _compile(name: str, function: Any) -> Any:
+    loop: Any = _loops(inlined(function))[name]
+    # Numba names a cache entry after the function and renews it with its file. Both must be the family's.
+    loop.__qualname__, loop.__module__ = f"{function.__qualname__}_loop", function.__module__
+    loop.__code__ = loop.__code__.replace(co_filename=function.__code__.co_filename)
+    signature = types.void(*_ARGUMENTS[name])
     try:
-        compiler = numba.cfunc(signature, cache=True, error_model="numpy")
-        return compiler(function)
+        return numba.cfunc(signature, cache=True, error_model="numpy")(loop)
     except RuntimeError:
         # A generator typed at the prompt has no file to be cached beside.
-        return numba.cfunc(signature, error_model="numpy")(function)
+        return numba.cfunc(signature, error_model="numpy")(loop)
 
 
 def _caller(name: str) -> Any:
-    """`call(family, (arguments…))`, for use inside kernels. An array is passed as a pointer to its data."""
-    signature, position = _SIGNATURES[name], Family._fields.index(name)
+    """`call(family, (arguments…))`, for use inside kernels, with contiguous arrays in place of pointers."""
+    wanted, position = _ARGUMENTS[name], Family._fields.index(name)
 
     def call(typing_context: Any, family: Any, arguments: Any) -> Any:
+        if any(isinstance(given, types.Array) and given.layout != "C" for given in arguments):
+            raise TypeError(f"A generator's {name} takes contiguous arrays.")
+
         def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
             passed = []
-            for index, (given, wanted) in enumerate(zip(arguments, signature.args, strict=True)):
+            for index, (given, kind) in enumerate(zip(arguments, wanted, strict=True)):
                 value = builder.extract_value(values[1], index)
                 if isinstance(given, types.Array):
                     passed.append(context.make_array(given)(context, builder, value).data)
                 else:
-                    passed.append(context.cast(builder, value, given, wanted))
-            kind = ir.FunctionType(context.get_value_type(signature.return_type), [v.type for v in passed])
-            address = builder.extract_value(values[0], position)
-            return builder.call(builder.inttoptr(address, kind.as_pointer()), passed)
+                    passed.append(context.cast(builder, value, given, kind))
+            returned = context.get_value_type(types.void)
+            pointer = ir.FunctionType(returned, [value.type for value in passed]).as_pointer()
+            builder.call(builder.inttoptr(builder.extract_value(values[0], position), pointer), passed)
+            return context.get_dummy_value()
 
-        return signature.return_type(family, arguments), generate
+        return types.void(family, arguments), generate
 
     return intrinsic(call)
 
@@ -87,3 +128,4 @@ call_inverse = _caller("inverse")
 call_derivative = _caller("derivative")
 call_recurrence = _caller("recurrence")
 call_nest = _caller("nest")
+call_nest_series = _caller("nest_series")

@@ -7,8 +7,9 @@ Differentiating it with respect to some of the leaves below multiplies it by a p
 - a child node contributes its own polynomial, carried through g = ψ_outer⁻¹ ∘ ψ_inner by Faà di Bruno;
 - at the root, the expectation over V turns each Vⁿ exp(−Vt) into |ψ⁽ⁿ⁾(t)|.
 
-No term is negative, so nothing cancels. Polynomials are held as the logs of their coefficients, one row per
-observation. A flat copula is the tree with one node.
+No term is negative, so nothing cancels. A polynomial is held as the logs of its coefficients, with shape
+(powers, rows), and every inner loop runs over the rows, so that it vectorises. A flat copula is the
+tree with one node.
 """
 
 import math
@@ -20,12 +21,13 @@ from copula_core.archimedean.compiled import (
     call_derivative,
     call_inverse,
     call_nest,
+    call_nest_series,
     call_psi,
     call_recurrence,
 )
-from copula_core.archimedean.logscale import add_logs
+from copula_core.archimedean.logscale import add_logs, exp, log
 from copula_core.numerics.arrays import Array, IntArray
-from copula_core.numerics.jit import kernel, vector_kernel
+from copula_core.numerics.jit import kernel
 
 # A θ this close to independence moves no density by more than rounding does, and θu would underflow.
 INDISTINCT = 1e-18
@@ -44,7 +46,7 @@ def log_partial(
     rows, nodes = len(u), len(thetas)
     total = filled(rows, 0.0)
     log_t = filled(nodes * rows, -math.inf).reshape(nodes, rows)
-    polynomials = filled(nodes * rows * (order + 1), -math.inf).reshape(nodes, rows, order + 1)
+    polynomials = filled(nodes * rows * (order + 1), -math.inf).reshape(nodes, order + 1, rows)
     degrees = np.zeros(nodes, np.int64)
 
     for column in range(len(owners)):
@@ -57,10 +59,10 @@ def log_partial(
                 total[row] += math.log(u[row, column])
     for node in range(nodes):
         for row in range(rows):
-            polynomials[node, row, degrees[node]] = 0.0
+            polynomials[node, degrees[node], row] = 0.0
 
     for node in range(nodes - 1, -1, -1):
-        if rows == 0 or log_t[node, 0] == -math.inf:
+        if _all_zero(log_t[node]):
             continue
         up = parents[node]
         if up < 0 or abs(thetas[up] - family.independence) <= INDISTINCT:
@@ -77,11 +79,14 @@ def add_leaf(
     family: Family, theta: float, u: Array, column: int, differentiate: bool, log_t: Array, total: Array
 ) -> None:
     """Add ψ⁻¹ of a column to its node's t and, if it is differentiated, log|dt/du| to `total`."""
+    values = np.empty(len(u))
     for row in range(len(u)):
-        log_term, log_slope = call_inverse(family, (u[row, column], theta))
-        log_t[row] = add_logs(log_t[row], log_term)
-        if differentiate:
-            total[row] += log_slope
+        values[row] = u[row, column]
+    log_term, log_slope = inverse_of_each(family, theta, values)
+    _add_logs_to(log_t, log_term)
+    if differentiate:
+        for row in range(len(u)):
+            total[row] += log_slope[row]
 
 
 @kernel
@@ -90,101 +95,128 @@ def add_child(
 ) -> None:
     """Add g(t) of a child to its parent's t, and multiply the parent's polynomial by the child's share.
 
-    Each node is (θ, log t, polynomial, degree). The child's Vⁿ becomes Σₖ n!/k! h⁻ⁿ [sⁿ] G(s)ᵏ Vᵏ, with
-    G(s) = g(t) − g(t − hs): Faà di Bruno's formula, written with Taylor series.
+    Each node is (θ, log t, polynomial, degree).
     """
     inner, inner_log_t, inner_polynomial, n = child
     outer, log_t, polynomial, degree = parent
-    series, weights, share = filled(2 * n + 2, 0.0), filled(n + 1, 0.0), filled(n + 1, -math.inf)
-    log_factorial = filled(n + 1, 0.0)
-    for k in range(2, n + 1):
-        log_factorial[k] = log_factorial[k - 1] + math.log(k)
+    rows = len(log_t)
+    nested, series = np.empty((3, rows)), np.empty((n, rows))
+    call_nest(family, (rows, inner_log_t, outer, inner, nested))
+    _add_logs_to(log_t, nested[0])
+    if n > 0:
+        call_nest_series(family, (n, rows, nested[2], outer, inner, series))
+        _multiply(polynomial, degree, _faa_di_bruno(inner_polynomial, series, nested[1], nested[2]))
 
-    for row in range(len(log_t)):
-        log_g, log_slope, log_step = call_nest(family, (inner_log_t[row], outer, inner, n, series))
-        log_t[row] = add_logs(log_t[row], log_g)
-        if n == 0:
+
+@kernel
+def _faa_di_bruno(polynomial: Array, series: Array, log_slope: Array, log_step: Array) -> Array:
+    """A child's polynomial in its parent's frailty: Vⁿ becomes Σₖ n!/k! h⁻ⁿ [sⁿ] G(s)ᵏ Vᵏ.
+
+    Here G(s) = g(t) − g(t − hs), and `series`, which is overwritten, is that of G′(s)/G′(0).
+    """
+    n, rows = series.shape
+    weights, share, scale = np.empty((n + 1, rows)), np.empty((n + 1, rows)), filled(rows, -math.inf)
+
+    # Leave the log scale, relative to each row's largest weight, for the part that is cubic in n.
+    for k in range(1, n + 1):
+        log_factorial, reciprocal = math.lgamma(k + 1.0), 1.0 / k
+        for row in range(rows):
+            weights[k, row] = polynomial[k, row] + log_factorial - k * log_step[row]
+            scale[row] = max(scale[row], weights[k, row])
+            series[k - 1, row] *= reciprocal
+    for k in range(1, n + 1):
+        for row in range(rows):
+            weights[k, row] = exp(weights[k, row] - scale[row])
+
+    for k in range(1, n + 1):
+        # Weights on the Taylor coefficients of G(s) f(s) become weights on those of f(s).
+        for j in range(n - k + 1):
+            for row in range(rows):
+                weights[j, row] = weights[j + 1, row]
+            for i in range(1, n - k + 1 - j):
+                for row in range(rows):
+                    weights[j, row] += series[i, row] * weights[j + i + 1, row]
+        log_factorial = math.lgamma(k + 1.0)
+        for row in range(rows):
+            log_scale = scale[row] + k * (log_slope[row] + log_step[row]) - log_factorial
+            share[k, row] = log(weights[0, row]) + log_scale
+    return share
+
+
+@kernel
+def _multiply(polynomial: Array, degree: int, factor: Array) -> None:
+    """Multiply in place by a `factor` with no constant term, moving each term up from the top down."""
+    rows = polynomial.shape[1]
+    term = np.empty(rows)
+    for power in range(degree, -1, -1):
+        if _all_zero(polynomial[power]):
             continue
-
-        # Leave the log scale, relative to the largest weight, for the part that is cubic in n.
-        scale = -math.inf
-        for k in range(1, n + 1):
-            weights[k] = inner_polynomial[row, k] + log_factorial[k] - k * log_step
-            scale = max(scale, weights[k])
-        for k in range(1, n + 1):
-            weights[k] = _exp_or_zero(weights[k] - scale)
-            series[k - 1] /= k
-        for k in range(1, n + 1):
-            _absorb_series(weights, series, n - k + 1)
-            log_weight = math.log(weights[0]) if weights[0] > 0.0 else -math.inf
-            share[k] = log_weight + scale + k * (log_slope + log_step) - log_factorial[k]
-
-        # From the top down, so that the product can overwrite its factor.
-        for power in range(degree + n, -1, -1):
-            top, rest = -math.inf, 0.0
-            for k in range(max(1, power - degree), min(n, power) + 1):
-                top, rest = _accumulate(top, rest, share[k] + polynomial[row, power - k])
-            polynomial[row, power] = top if rest <= 1.0 else top + math.log(rest)
-
-
-@vector_kernel
-def _absorb_series(weights: Array, series: Array, count: int) -> None:
-    """Turn the weights on the Taylor coefficients of G(s) f(s) into weights on those of f(s)."""
-    one = np.uint64(1)  # Unsigned indices need no wrap-around test, which would stop the loop vectorising.
-    for j in range(np.uint64(count)):
-        total = 0.0
-        for i in range(np.uint64(count) - j):
-            total += series[i] * weights[j + i + one]
-        weights[j] = total
+        for k in range(1, len(factor)):
+            for row in range(rows):
+                term[row] = polynomial[power, row] + factor[k, row]
+            _add_logs_to(polynomial[power + k], term)
+        for row in range(rows):
+            polynomial[power, row] = -math.inf
 
 
 @kernel
 def add_expectation(
     family: Family, theta: float, log_t: Array, polynomial: Array, degree: int, total: Array
 ) -> None:
-    """Add to `total` the log of E[p(V) exp(−Vt)] = Σₙ pₙ |ψ⁽ⁿ⁾(t)|."""
+    """Add to `total` the log of E[p(V) exp(−Vt)] = Σₙ pₙ |ψ⁽ⁿ⁾(t)|. p is 1, or has no constant term."""
+    rows = len(log_t)
     if degree == 0:
-        for row in range(len(log_t)):
-            total[row] += math.log(call_psi(family, (log_t[row], theta)))
+        cdf = psi_of_each(family, theta, log_t)
+        for row in range(rows):
+            total[row] += log(cdf[row])
         return
-    table = _derivative_table(family, theta, degree)
-    for row in range(len(log_t)):
-        log_first, log_b, log_r = call_derivative(family, (log_t[row], theta))
-        top, rest = -math.inf, 0.0
-        for n in range(1, degree + 1):
-            if polynomial[row, n] > -math.inf:
-                lead = polynomial[row, n] + (n - 1) * log_b
-                for k in range(n):
-                    top, rest = _accumulate(top, rest, lead + table[n, k] + k * log_r)
-        total[row] += log_first + (top if rest <= 1.0 else top + math.log(rest))
 
-
-@kernel
-def _derivative_table(family: Family, theta: float, degree: int) -> Array:
-    """The log of the weight of each term T(n, k) in |ψ⁽ⁿ⁾|."""
-    table = filled((degree + 1) * degree, -math.inf).reshape(degree + 1, degree)
-    table[1, 0] = 0.0
-    for n in range(1, degree):
+    parts, term, log_sum = np.empty((3, rows)), np.empty(rows), filled(rows, -math.inf)
+    call_derivative(family, (rows, log_t, theta, parts))
+    log_first, log_b, log_r = parts[0], parts[1], parts[2]
+    log_weights = filled(degree, 0.0)
+    for n in range(1, degree + 1):
+        if n > 1:
+            _differentiate(family, theta, n - 1, log_weights)
+        if _all_zero(polynomial[n]):
+            continue
         for k in range(n):
-            if table[n, k] > -math.inf:
-                stay, rise = call_recurrence(family, (n, k, theta))
-                table[n + 1, k] = add_logs(table[n + 1, k], table[n, k] + math.log(stay))
-                table[n + 1, k + 1] = table[n, k] + math.log(rise)
-    return table
+            log_weight = log_weights[k]
+            if log_weight > -math.inf:
+                for row in range(rows):
+                    term[row] = polynomial[n, row] + (n - 1) * log_b[row] + k * log_r[row] + log_weight
+                _add_logs_to(log_sum, term)
+    for row in range(rows):
+        total[row] += log_first[row] + log_sum[row]
 
 
 @kernel
-def _accumulate(top: float, rest: float, term: float) -> tuple[float, float]:
-    """Add exp(term) to a sum that is held as exp(top) × rest."""
-    if term > top:
-        return term, 1.0 + rest * _exp_or_zero(top - term)
-    return top, rest + _exp_or_zero(term - top)
+def _differentiate(family: Family, theta: float, n: int, log_weights: Array) -> None:
+    """Turn the log weights of the terms T(n, k) in |ψ⁽ⁿ⁾| into those of the next derivative."""
+    factors = np.empty((n, 2))
+    call_recurrence(family, (n, theta, factors))
+    log_weights[n] = -math.inf
+    for k in range(n - 1, -1, -1):
+        log_weights[k + 1] = add_logs(log_weights[k + 1], log_weights[k] + math.log(factors[k, 1]))
+        log_weights[k] += math.log(factors[k, 0])
 
 
 @kernel
-def _exp_or_zero(x: float) -> float:
-    """eˣ for x ≤ 0, and 0 for the NaN of ∞ − ∞ and for what would be a slow subnormal number."""
-    return math.exp(x) if x > -690.0 else 0.0
+def _add_logs_to(log_sums: Array, log_terms: Array) -> None:
+    if _all_zero(log_sums):
+        for row in range(len(log_sums)):
+            log_sums[row] = log_terms[row]
+    else:
+        for row in range(len(log_sums)):
+            log_sums[row] = add_logs(log_sums[row], log_terms[row])
+
+
+@kernel
+def _all_zero(logs: Array) -> bool:
+    row = 0
+    while row < len(logs) and logs[row] == -math.inf:
+        row += 1
+    return row == len(logs)
 
 
 @kernel
@@ -198,17 +230,15 @@ def filled(size: int, value: float) -> Array:
 
 @kernel
 def psi_of_each(family: Family, theta: float, log_t: Array) -> Array:
-    """ψ(t) for a vector of log t."""
+    """ψ(t) for a contiguous vector of log t."""
     u = np.empty(len(log_t))
-    for row in range(len(u)):
-        u[row] = call_psi(family, (log_t[row], theta))
+    call_psi(family, (len(u), log_t, theta, u))
     return u
 
 
 @kernel
 def inverse_of_each(family: Family, theta: float, u: Array) -> tuple[Array, Array]:
-    """log t and log|dt/du| for a vector of u, where t = ψ⁻¹(u)."""
-    log_t, log_slope = np.empty(len(u)), np.empty(len(u))
-    for row in range(len(u)):
-        log_t[row], log_slope[row] = call_inverse(family, (u[row], theta))
-    return log_t, log_slope
+    """log t and log|dt/du| for a contiguous vector of u, where t = ψ⁻¹(u)."""
+    results = np.empty((2, len(u)))
+    call_inverse(family, (len(u), u, theta, results))
+    return results[0], results[1]

@@ -6,28 +6,37 @@ import numpy as np
 
 from copula_core.archimedean.copula import Archimedean
 from copula_core.archimedean.generator import Generator
-from copula_core.archimedean.logscale import LOG_HALF, add_logs, cloglog, inverse_cloglog, log_abs_expm1
-from copula_core.archimedean.sibuya import log_logarithmic, log_sibuya_sums, sibuya_series
+from copula_core.archimedean.logscale import (
+    LOG_HALF,
+    add_logs,
+    cloglog,
+    exp,
+    inlined,
+    inverse_cloglog,
+    log,
+    log1p,
+    log_abs_expm1,
+)
+from copula_core.archimedean.sibuya import log_logarithmic, log_sibuya_sums, sibuya_series, sibuya_slope
 from copula_core.numerics.arrays import HIGHEST_U, Array
-from copula_core.numerics.jit import kernel
 
 
-@kernel
+@inlined
 def _log_z_and_x(log_t: float, theta: float) -> tuple[float, float]:
     """log|z| and log x, for z = (1 − e^(−θ)) e⁻ᵗ and x = 1 − z."""
-    t = math.exp(log_t)
+    t = exp(log_t)
     log_z = log_abs_expm1(-theta) - t
     if log_z < LOG_HALF:
-        return log_z, math.log1p(-math.copysign(math.exp(log_z), theta))
+        return log_z, log1p(-math.copysign(exp(log_z), theta))
     return log_z, add_logs(inverse_cloglog(log_t), -theta - t)
 
 
-@kernel
+@inlined
 def _inverse(u: float, theta: float) -> tuple[float, float]:
     log_whole, log_part = log_abs_expm1(-theta), log_abs_expm1(-theta * u)
-    log_slope = math.log(abs(theta)) - theta * u - log_part
+    log_slope = log(abs(theta)) - theta * u - log_part
     if log_part - log_whole < LOG_HALF:
-        return math.log(log_whole - log_part), log_slope
+        return log(log_whole - log_part), log_slope
     # Near u = 1 the ratio rounds to 1, but its complement has a formula of its own.
     return cloglog(log_abs_expm1(-theta * (1.0 - u)) - theta * u - log_whole), log_slope
 
@@ -52,20 +61,25 @@ class FrankGenerator(Generator):
     def derivative(log_t: float, theta: float) -> tuple[float, float, float]:
         # b = 1/x and r = z. The sign of z is lost, but r first appears in the third derivative.
         log_z, log_x = _log_z_and_x(log_t, theta)
-        return log_z - log_x - math.log(abs(theta)), -log_x, log_z
+        return log_z - log_x - log(abs(theta)), -log_x, log_z
 
     @staticmethod
     def recurrence(n: int, k: int, theta: float) -> tuple[float, float]:
         return k + 1.0, n - k - 1.0  # That of the Eulerian numbers.
 
     @staticmethod
-    def nest(log_t: float, outer: float, inner: float, n: int, series: Array) -> tuple[float, float, float]:
-        alpha = outer / inner
-        log_z, log_x = _log_z_and_x(log_t, inner)
-        log_slope, log_step = sibuya_series(log_z, log_x, alpha, n, series)
+    def nest(log_t: float, outer: float, inner: float) -> tuple[float, float, float]:
+        alpha, log_step = outer / inner, add_logs(log_t, cloglog(-inner))
+        log_z, log_x = -exp(log_step), inverse_cloglog(log_step)
         if log_z < -100.0:  # Far out ψ(t) underflows, and 1 − xᵅ = αz to the last digit.
-            return math.log(log_abs_expm1(-outer) - math.log(alpha) - log_z), log_slope, log_step
-        return _inverse(min(-log_x / inner, HIGHEST_U), outer)[0], log_slope, log_step
+            log_g = log(log_abs_expm1(-outer) - log(alpha) - log_z)
+        else:
+            log_g = _inverse(min(-log_x / inner, HIGHEST_U), outer)[0]
+        return log_g, sibuya_slope(log_z, log_x, alpha)[0], log_step
+
+    @staticmethod
+    def nest_series(log_step: Array, outer: float, inner: float, series: Array) -> None:
+        sibuya_series(log_step, outer / inner, series)
 
     def tail_indices(self, theta: float) -> tuple[float, float]:
         return 0.0, 1.0

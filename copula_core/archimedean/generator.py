@@ -13,7 +13,7 @@ from copula_core.numerics.arrays import HIGHEST_U, Array
 class Generator(ABC):
     """A family of completely monotone functions ψ, with C(u) = ψ(Σ ψ⁻¹(uᵢ)) (Nelsen 2006, chapter 4).
 
-    The five static methods are compiled by Numba, so they take scalars and use `math`. They see t as log t,
+    The static methods are compiled by Numba, and are fastest when built on `logscale`. They see t as log t,
     since t overflows at strong dependence, and they are never called with θ at `independence`. Dependence
     grows with θ, and a child's θ may be anything from its parent's upwards.
     """
@@ -47,12 +47,13 @@ class Generator(ABC):
 
     @staticmethod
     @abstractmethod
-    def nest(log_t: float, outer: float, inner: float, n: int, series: Array) -> tuple[float, float, float]:
-        """log g(t), log g′(t) and log h, for g = ψ_outer⁻¹ ∘ ψ_inner.
+    def nest(log_t: float, outer: float, inner: float) -> tuple[float, float, float]:
+        """log g(t), log g′(t) and log h, for g = ψ_outer⁻¹ ∘ ψ_inner and h from t to its singularity."""
 
-        Also fills `series` with the first n Taylor coefficients of s ↦ g′(t − hs)/g′(t), and may use n more
-        places as scratch. Any step h > 0 is right; the distance to g's singularity keeps the series in range.
-        """
+    @staticmethod
+    @abstractmethod
+    def nest_series(log_step: Array, outer: float, inner: float, series: Array) -> None:
+        """Fill `series[k, row]` with the k-th Taylor coefficient of s ↦ g′(t − hs)/g′(t), given log h."""
 
     @abstractmethod
     def tail_indices(self, theta: float) -> tuple[float, float]:

@@ -1,11 +1,10 @@
 """The Gumbel family: dependence in the upper tail."""
 
-import math
-
 import numpy as np
 
 from copula_core.archimedean.copula import Archimedean
 from copula_core.archimedean.generator import Generator
+from copula_core.archimedean.logscale import exp, log
 from copula_core.archimedean.stable import log_stable, power_series
 from copula_core.numerics.arrays import Array
 
@@ -19,29 +18,32 @@ class GumbelGenerator(Generator):
 
     @staticmethod
     def psi(log_t: float, theta: float) -> float:
-        return math.exp(-math.exp(log_t / theta))
+        return exp(-exp(log_t / theta))
 
     @staticmethod
     def inverse(u: float, theta: float) -> tuple[float, float]:
-        y = -math.log(u)
-        log_y = math.log(y)
-        return theta * log_y, math.log(theta) + (theta - 1.0) * log_y + y
+        y = -log(u)
+        log_y = log(y)
+        return theta * log_y, log(theta) + (theta - 1.0) * log_y + y
 
     @staticmethod
     def derivative(log_t: float, theta: float) -> tuple[float, float, float]:
         # b = 1/t and r = t^(1/θ).
         log_r = log_t / theta
-        return log_r - math.exp(log_r) - log_t - math.log(theta), -log_t, log_r
+        return log_r - exp(log_r) - log_t - log(theta), -log_t, log_r
 
     @staticmethod
     def recurrence(n: int, k: int, theta: float) -> tuple[float, float]:
         return (n * (theta - 1.0) + (n - k - 1)) / theta, 1.0 / theta
 
     @staticmethod
-    def nest(log_t: float, outer: float, inner: float, n: int, series: Array) -> tuple[float, float, float]:
+    def nest(log_t: float, outer: float, inner: float) -> tuple[float, float, float]:
         alpha = outer / inner
-        power_series(alpha, n, series)
-        return alpha * log_t, math.log(alpha) + (alpha - 1.0) * log_t, log_t
+        return alpha * log_t, log(alpha) + (alpha - 1.0) * log_t, log_t
+
+    @staticmethod
+    def nest_series(log_step: Array, outer: float, inner: float, series: Array) -> None:
+        power_series(outer / inner, series)
 
     def tail_indices(self, theta: float) -> tuple[float, float]:
         return 0.0, theta
@@ -50,7 +52,7 @@ class GumbelGenerator(Generator):
         return 1.0 - 1.0 / theta
 
     def log_frailty(self, theta: float, uniforms: Array, rng: np.random.Generator) -> Array:
-        return log_stable(1.0 / theta, uniforms[0], -np.log(uniforms[1]))
+        return log_stable(1.0 / theta, uniforms)
 
     def log_nested_frailty(
         self, log_outer: Array, outer: float, inner: float, uniforms: Array, rng: np.random.Generator

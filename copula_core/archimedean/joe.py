@@ -6,8 +6,15 @@ import numpy as np
 
 from copula_core.archimedean.copula import Archimedean
 from copula_core.archimedean.generator import Generator
-from copula_core.archimedean.logscale import cloglog, inverse_cloglog
-from copula_core.archimedean.sibuya import log_sibuya, log_sibuya_sums, sibuya_series
+from copula_core.archimedean.logscale import (
+    cloglog,
+    exp,
+    expm1,
+    inverse_cloglog,
+    log,
+    log1p,
+)
+from copula_core.archimedean.sibuya import log_sibuya, log_sibuya_sums, sibuya_series, sibuya_slope
 from copula_core.numerics.arrays import Array
 
 
@@ -20,32 +27,35 @@ class JoeGenerator(Generator):
 
     @staticmethod
     def psi(log_t: float, theta: float) -> float:
-        return -math.expm1(inverse_cloglog(log_t) / theta)
+        return -expm1(inverse_cloglog(log_t) / theta)
 
     @staticmethod
     def inverse(u: float, theta: float) -> tuple[float, float]:
-        log_complement = math.log1p(-u)
+        log_complement = log1p(-u)
         log_t = cloglog(theta * log_complement)
-        return log_t, math.log(theta) + (theta - 1.0) * log_complement + math.exp(log_t)
+        return log_t, log(theta) + (theta - 1.0) * log_complement + exp(log_t)
 
     @staticmethod
     def derivative(log_t: float, theta: float) -> tuple[float, float, float]:
         # b = 1 and r = e⁻ᵗ/x.
         log_x = inverse_cloglog(log_t)
-        log_r = -math.exp(log_t) - log_x
-        return log_x / theta + log_r - math.log(theta), 0.0, log_r
+        log_r = -exp(log_t) - log_x
+        return log_x / theta + log_r - log(theta), 0.0, log_r
 
     @staticmethod
     def recurrence(n: int, k: int, theta: float) -> tuple[float, float]:
         return k + 1.0, k + (theta - 1.0) / theta
 
     @staticmethod
-    def nest(log_t: float, outer: float, inner: float, n: int, series: Array) -> tuple[float, float, float]:
-        alpha, t, log_x = outer / inner, math.exp(log_t), inverse_cloglog(log_t)
-        log_slope, log_step = sibuya_series(-t, log_x, alpha, n, series)
+    def nest(log_t: float, outer: float, inner: float) -> tuple[float, float, float]:
+        alpha, t, log_x = outer / inner, exp(log_t), inverse_cloglog(log_t)
         # Far out x rounds to 1, and g(t) = t − log α to the last digit.
-        log_g = math.log(t - math.log(alpha)) if t > 40.0 else cloglog(alpha * log_x)
-        return log_g, log_slope, log_step
+        log_g = log(t - log(alpha)) if t > 40.0 else cloglog(alpha * log_x)
+        return log_g, sibuya_slope(-t, log_x, alpha)[0], log_t
+
+    @staticmethod
+    def nest_series(log_step: Array, outer: float, inner: float, series: Array) -> None:
+        sibuya_series(log_step, outer / inner, series)
 
     def tail_indices(self, theta: float) -> tuple[float, float]:
         return 0.0, theta

@@ -17,7 +17,7 @@ def flat_kendall_distribution(generator: Generator, theta: float, dim: int, v: A
         log_v = np.log(v)[:, None]
         return v + np.exp(log_v + powers * np.log(-log_v) - log_factorials).sum(axis=1)
     log_t = inverse_of_each(generator.compiled, theta, v)[0]
-    polynomial, log_sum = np.full((len(v), dim), -np.inf), np.zeros(len(v))
-    polynomial[:, 1:] = powers * log_t[:, None] - log_factorials
+    polynomial, log_sum = np.full((dim, len(v)), -np.inf), np.zeros(len(v))
+    polynomial[1:] = (powers * log_t[:, None] - log_factorials).T
     add_expectation(generator.compiled, theta, log_t, polynomial, dim - 1, log_sum)
     return v + np.exp(log_sum)

@@ -30,7 +30,7 @@ class Nesting:
         """For the copula of the first `columns` columns, the log of its derivative in the first `order`."""
         u = np.require(u, np.float64, ["C", "W"])
         tree = (self.generator.compiled, self.thetas, self.parents, self.owners[:columns])
-        block = max(BLOCK_SIZE // (len(self.thetas) * (order + 1)), 32)
+        block = max(BLOCK_SIZE // (len(self.thetas) * (order + 1)), 64)
         if len(u) <= block:
             return log_partial(*tree, u, order)
         return np.concatenate([log_partial(*tree, u[i : i + block], order) for i in range(0, len(u), block)])

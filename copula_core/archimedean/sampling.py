@@ -29,12 +29,13 @@ def draw(nesting: Nesting, uniforms: Array, rng: np.random.Generator) -> Array:
     log_frailties = _log_frailties(nesting, uniforms, rng)
     if log_frailties is None:
         return inverse_rosenblatt(nesting, uniforms[-dim:].T)
-    draws = np.empty((uniforms.shape[1], dim))
+    draws = np.empty((uniforms.shape[1], dim), order="F")
     for column, (node, uniform) in enumerate(zip(nesting.owners, uniforms[-dim:], strict=True)):
         if nesting.is_independent(node):
             draws[:, column] = uniform
         else:
-            log_t = np.log(-np.log(uniform)) - log_frailties[node]
+            log_t = np.log(-np.log(uniform))
+            log_t -= log_frailties[node]
             draws[:, column] = psi_of_each(generator.compiled, nesting.thetas[node], log_t)
     return draws
 

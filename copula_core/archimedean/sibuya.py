@@ -6,11 +6,20 @@ For both, g(t) = const − log(1 − xᵅ), with x = 1 − z and z = pe⁻ᵗ; p
 import math
 
 import numpy as np
-from numba.extending import register_jitable
 
-from copula_core.archimedean.logscale import LOG_HALF, NEGLIGIBLE, add_logs, cloglog, log_abs_expm1
+from copula_core.archimedean.logscale import (
+    NEGLIGIBLE,
+    add_logs,
+    cloglog,
+    exp,
+    inlined,
+    inverse_cloglog,
+    log,
+    log1p,
+    log_abs_expm1,
+)
 from copula_core.archimedean.stable import log_stable, log_tilted_stable
-from copula_core.numerics.arrays import Array, IntArray
+from copula_core.numerics.arrays import Array, IntArray, clip_unit
 from copula_core.numerics.jit import kernel
 
 # A nested frailty is a sum of V terms, and V may have no mean. Beyond this many the sum is drawn from its
@@ -18,48 +27,54 @@ from copula_core.numerics.jit import kernel
 LONGEST_SUM = 4096
 # From here on, rounding a draw to an integer changes its log by less than the rounding of log Γ does.
 LOG_HUGE = 17.0
+# Terms below this add up without overflow.
+LOG_OVERFLOW = 690.0
 
 
-@register_jitable
-def sibuya_series(log_z: float, log_x: float, alpha: float, n: int, series: Array) -> tuple[float, float]:
-    """log g′ and log h, with the Taylor series of g′(t − hs)/g′(t), for h = −log z.
-
-    With r = z/x and q = g′, the series follows from −r′ = r(1 + r) and −q′ = q((1 − α)r − (q − 1)).
-    """
-    log_step = cloglog(log_x) if log_x < LOG_HALF else math.log(-log_z)
-    step = math.exp(log_step)
-    if log_x > -0.1:
-        excess = _small_excess(-log_x, alpha)
-        log_slope, scaled_excess = math.log1p(excess), step * excess
-    else:
-        log_slope = math.log(alpha) + log_z - log_x - log_abs_expm1(-alpha * log_x)
-        scaled_excess = math.exp(log_step + log_slope) - step
-
-    # The first n places hold the series of q/q(t), and the next n that of hr.
-    series[0] = 1.0
-    series[n] = math.exp(log_step + log_z - log_x)
-    scaled_slope = math.exp(log_step + log_slope)
-    for k in range(n - 1):
-        next_q, next_r = -scaled_excess * series[k], step * series[n + k]
-        for j in range(k + 1):
-            next_q += (1.0 - alpha) * series[n + j] * series[k - j]
-            next_r += series[n + j] * series[n + k - j]
-        for j in range(1, k + 1):
-            next_q -= scaled_slope * series[j] * series[k - j]
-        series[k + 1], series[n + k + 1] = max(next_q, 0.0) / (k + 1), next_r / (k + 1)
-    return log_slope, log_step
-
-
-@kernel
-def _small_excess(y: float, alpha: float) -> float:
-    """g′ − 1 = α expm1(y)/expm1(αy) − 1 for y = −log x < 0.1, by series, since the formula cancels."""
+@inlined
+def sibuya_slope(log_z: float, log_x: float, alpha: float) -> tuple[float, float]:
+    """log g′, and g′ − 1 where x is near 1; elsewhere NaN. With y = −log x, g′ = α expm1(y)/expm1(αy)."""
+    if log_x < -0.1:
+        return log(alpha) + log_z - log_x - log_abs_expm1(-alpha * log_x), math.nan
+    # g′ − 1 would cancel, so its numerator and denominator come from their series in y.
     above, below, term, power = 0.0, 1.0, 1.0, 1.0
-    for k in range(2, 13):
-        term *= y / k
+    for k in range(2, 12):
+        term *= log_x * (-1.0 / k)
         power *= alpha
         above += (1.0 - power) * term
         below += power * term
-    return above / below
+    return log1p(above / below), above / below
+
+
+@kernel
+def sibuya_series(log_step: Array, alpha: float, series: Array) -> None:
+    """The Taylor series of g′(t − hs)/g′(t), for h = −log z.
+
+    With r = z/x and q = g′, it follows from −r′ = r(1 + r) and −q′ = q((1 − α)r − (q − 1)).
+    """
+    n, rows = series.shape
+    # Each is scaled by h, which keeps it in range: the series of r and of −q′/q, and q itself.
+    r, decay, q, step = np.empty((n, rows)), np.empty((n, rows)), np.empty(rows), np.empty(rows)
+    for row in range(rows):
+        step[row] = exp(log_step[row])
+        log_x = inverse_cloglog(log_step[row])
+        log_slope, excess = sibuya_slope(-step[row], log_x, alpha)
+        q[row], r[0, row] = exp(log_step[row] + log_slope), exp(log_step[row] - step[row] - log_x)
+        scaled_excess = step[row] * excess if excess >= 0.0 else q[row] - step[row]
+        decay[0, row] = (1.0 - alpha) * r[0, row] - scaled_excess
+    for row in range(rows):
+        series[0, row] = 1.0
+
+    for k in range(1, n):
+        for row in range(rows):
+            series[k, row], r[k, row] = 0.0, step[row] * r[k - 1, row] / k
+        for j in range(k):
+            for row in range(rows):
+                series[k, row] += decay[j, row] * series[k - 1 - j, row] * (1.0 / k)
+            for row in range(rows):
+                r[k, row] += r[j, row] * r[k - 1 - j, row] * (1.0 / k)
+        for row in range(rows):
+            decay[k, row] = (1.0 - alpha) * r[k, row] - q[row] * series[k, row]
 
 
 @kernel
@@ -96,11 +111,11 @@ def log_sibuya(alpha: float, uniforms: Array) -> Array:
     return draws
 
 
-@kernel
+@inlined
 def _log_logarithmic(theta: float, mixing: float, tail: float) -> float:
     """The log of a draw with P(k) ∝ (1 − e^(−θ))ᵏ/k, which is a mixture of geometric laws (Kemp 1981)."""
-    log_ratio = math.log(-math.log(tail)) - cloglog(-theta * mixing)
-    return log_ratio if log_ratio > -NEGLIGIBLE else math.log(np.floor(1.0 + math.exp(log_ratio)))
+    log_ratio = log(-log(tail)) - cloglog(-theta * mixing)
+    return log_ratio if log_ratio > -NEGLIGIBLE else log(np.floor(1.0 + exp(log_ratio)))
 
 
 @kernel
@@ -115,13 +130,12 @@ def log_logarithmic(theta: float, uniforms: Array) -> Array:
 def log_sibuya_sums(log_counts: Array, alpha: float, theta: float, rng: np.random.Generator) -> Array:
     """Logs of sums of Sibuya draws tilted by (1 − e^(−θ))ᵏ, with as many terms as each count."""
     # Joe passes θ = ∞, for no tilt.
-    log_tilt = cloglog(-theta)
+    log_tilt = -math.inf if math.isinf(theta) else cloglog(-theta)
     long = log_counts > math.log(LONGEST_SUM)
     counts = np.rint(np.exp(np.where(long, -np.inf, log_counts))).astype(np.int64)
     sums = _log_short_sums(counts, alpha, theta, log_tilt, rng)
     if math.isinf(theta):
-        size = int(long.sum())
-        limit = log_stable(alpha, 1.0 - rng.random(size), rng.standard_exponential(size))
+        limit = log_stable(alpha, clip_unit(rng.random((2, int(long.sum())))))
         sums[long] = log_counts[long] / alpha + limit
     elif long.any():
         sums[long] = log_tilted_stable(log_counts[long] + alpha * log_tilt, alpha, rng) - log_tilt
@@ -135,7 +149,7 @@ def _log_short_sums(
     """Each term by rejection, from whichever proposal accepts more than 63% of the time (Hofert 2011)."""
     sums, tilt = np.empty(len(counts)), math.exp(log_tilt)
     for row in range(len(counts)):
-        sums[row], remaining = -math.inf, counts[row]
+        total, log_rest, remaining = 0.0, -math.inf, counts[row]
         while remaining > 0:
             if alpha * theta < 1.0:
                 log_k = _log_logarithmic(theta, rng.random(), 1.0 - rng.random())
@@ -143,7 +157,11 @@ def _log_short_sums(
             else:
                 log_k = _log_sibuya(alpha, 1.0 - rng.random())
                 log_chance = tilt - math.exp(log_k + log_tilt)
-            if log_k == 0.0 or math.log(rng.random()) <= log_chance:
-                sums[row] = add_logs(sums[row], log_k)
+            if log_k == 0.0 or log_chance == 0.0 or math.log(rng.random()) <= log_chance:
                 remaining -= 1
+                if log_k < LOG_OVERFLOW:
+                    total += math.exp(log_k)
+                else:
+                    log_rest = add_logs(log_rest, log_k)
+        sums[row] = add_logs(log(total), log_rest)
     return sums

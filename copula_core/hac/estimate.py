@@ -19,8 +19,8 @@ from copula_core.hac.tree import Node, leaves, merge_close, nodes
 from copula_core.numerics.arrays import Array
 
 # The default is the most efficient method that still costs hundredths of a second on 1,000 rows.
-MOST_COLUMNS_FOR_FULL = 5
-MOST_COLUMNS_FOR_RECURSIVE = 10
+MOST_COLUMNS_FOR_FULL = 8
+MOST_COLUMNS_FOR_RECURSIVE = 20
 
 TIED_NODES = "the data do not support the given tree: a node has its parent's theta"
 NOT_CONVERGED = "did not converge"
@@ -43,6 +43,7 @@ class HACEstimator(Estimator):
 
     methods = ("multistage", "recursive", "full", "penalized")
     options = ("epsilon", "criterion", "structure", "names")
+    structured = True
 
     def __init__(self, name: str) -> None:
         self.name = f"hac-{name}"

@@ -69,10 +69,10 @@ def recursive(generator: Generator, u: Array, structure: Node, taus: Array) -> N
 def _join(generator: Generator, u: Array, node: Node, columns: list[int], below: list[_Subtree]) -> _Subtree:
     """One step of `density.log_partial`: the top node alone, on what the nodes below have left."""
     family, rows, theta, degree = generator.compiled, len(u), node.theta, len(columns)
-    width = degree + sum(child.polynomial.shape[1] - 1 for child in below) + 1
+    width = degree + sum(child.polynomial.shape[0] - 1 for child in below) + 1
     log_t, polynomial, log_slopes = (
         np.full(rows, -math.inf),
-        np.full((rows, width), -math.inf),
+        np.full((width, rows), -math.inf),
         np.zeros(rows),
     )
     if theta - generator.independence <= INDISTINCT:
@@ -80,9 +80,9 @@ def _join(generator: Generator, u: Array, node: Node, columns: list[int], below:
 
     for column in columns:
         add_leaf(family, theta, u, column, True, log_t, log_slopes)
-    polynomial[:, degree] = 0.0
+    polynomial[degree] = 0.0
     for child in below:
-        size = child.polynomial.shape[1] - 1
+        size = child.polynomial.shape[0] - 1
         state = (child.node.theta, child.log_t, child.polynomial, size)
         add_child(family, state, (theta, log_t, polynomial, degree))
         log_slopes += child.log_slopes
