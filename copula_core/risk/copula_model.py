@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -44,13 +45,6 @@ class CopulaModel(Model):
         self, dim: int, margins: Sequence[MarginSpec], horizon: int, assets: Sequence[str] | None = None
     ) -> None:
         estimator = estimator_for(self.spec.name)
-        if self.spec.method == "ml":
-            for margin in margins:
-                if not margin.parametric:
-                    raise ValueError(
-                        f'The method "ml" needs parametric margins, and "{margin.distribution}" is fitted to '
-                        'residuals. Use a distribution such as "skew-t", or the method "cml".'
-                    )
         if dim == 1:
             if estimator.structured:
                 raise ValueError(
@@ -88,10 +82,14 @@ class CopulaModel(Model):
         return dependence_of(self._fit_copula(u, assets), len(u), assets)
 
     def _fit_copula(self, u: Array, assets: Sequence[str] | None) -> Estimate:
-        estimator, options = estimator_for(self.spec.name), dict(self.spec.options)
-        if "names" in estimator.options and options:
+        return estimate_by(estimator_for(self.spec.name), u, self.spec.method, **self._options(assets))
+
+    def _options(self, assets: Sequence[str] | None) -> dict[str, Any]:
+        """The model's options, with the assets' names for an estimator whose options may refer to them."""
+        options = dict(self.spec.options)
+        if options and "names" in estimator_for(self.spec.name).options:
             options["names"] = assets
-        return estimate_by(estimator, u, self.spec.method, **options)
+        return options
 
     def forecast(
         self, window: Window, state: str, params: Array, question: Question, rng: np.random.Generator
@@ -127,7 +125,7 @@ def dependence_of(estimate: Estimate, n_obs: int, assets: Sequence[str]) -> Depe
         loglik=estimate.loglik,
         bic=copula.n_params * math.log(n_obs) - 2.0 * estimate.loglik,
         mean_tau=mean_tau(copula),
-        status="did not converge" if silent_failure else estimate.status,
+        status="not converged" if silent_failure else estimate.status,
         structure=copula.describe(assets),
     )
 

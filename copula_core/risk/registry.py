@@ -10,6 +10,7 @@ from copula_core.risk.benchmarks.fhs import FilteredHistorical
 from copula_core.risk.benchmarks.historical import Historical
 from copula_core.risk.benchmarks.standalone_sum import StandaloneSum
 from copula_core.risk.copula_model import CopulaModel
+from copula_core.risk.joint_model import JointModel
 from copula_core.risk.model import Model, ModelSpec
 
 BENCHMARKS: dict[str, type[Model]] = {
@@ -40,7 +41,7 @@ def build_model(spec: ModelSpec) -> Model:
             f'Unknown model "{spec.name}". {advice}The models are {", ".join(model_names())}, '
             'and mixtures such as "frank+clayton".'
         )
-    return CopulaModel(spec)
+    return JointModel(spec) if spec.method == "ml" else CopulaModel(spec)
 
 
 def _benchmark(spec: ModelSpec) -> Model:

@@ -60,7 +60,7 @@ class Dcc(Model):
             loglik=loglik,
             bic=bic,
             mean_tau=mean_tau(Gaussian(_unit_diagonal(dynamics.next_q(z, target)))) if dim > 1 else None,
-            status=joined_status(status, "ok" if converged else "did not converge"),
+            status=joined_status(status, "ok" if converged else "not converged"),
         )
 
     def forecast(

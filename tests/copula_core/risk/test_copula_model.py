@@ -15,7 +15,7 @@ from tests.forecasting import BOOKS, ecb_window, forecast, model_of, window_of
 
 
 @pytest.mark.parametrize(
-    ("name", "method"), [("t", None), ("t", "itau"), ("frank", "ifm"), ("hac-gumbel", "full")]
+    ("name", "method"), [("t", None), ("t", "itau"), ("joe", "gmm"), ("frank", "ifm"), ("hac-gumbel", "full")]
 )
 def test_the_fit_is_that_of_the_residuals_ranks_or_probabilities(name, method):
     window = ecb_window()
@@ -103,7 +103,7 @@ def test_a_failed_fit_falls_back_and_says_so(monkeypatch, failing, status, raise
 
 def test_a_search_that_did_not_converge_never_reads_ok():
     estimate = Estimate(copula_model.Gaussian(0.5), 1.0, converged=False)
-    assert copula_model.dependence_of(estimate, 100, ["A", "B"]).status == "did not converge"
+    assert copula_model.dependence_of(estimate, 100, ["A", "B"]).status == "not converged"
 
 
 @pytest.mark.parametrize(

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from copula_core.risk.registry import BENCHMARKS, model_names
 from tests.forecasting import BOOKS, ecb_window, forecast, model_of, window_of
 
-MODELS = [*BENCHMARKS, "gaussian", "t", "clayton", "survival-gumbel", "hac-gumbel"]
+MODELS = [*BENCHMARKS, "gaussian", "t", "clayton", "survival-gumbel", "frank+clayton", "hac-gumbel"]
 
 
 def hard_returns():
@@ -73,6 +73,7 @@ def test_every_listed_name_builds_a_model():
     [
         ("histrical", None, {}, 'Did you mean "historical"'),
         ("Gumbel", None, {}, 'Did you mean "gumbel"'),
+        ("frank+claytn", None, {}, "clayton"),
         ("fhs", "ifm", {}, "does not apply"),
         ("t", "recursive", {}, 'no method "recursive"'),
         ("t", None, {"epsilon": 0.1}, 'no option "epsilon"'),

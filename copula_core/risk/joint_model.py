@@ -1,0 +1,72 @@
+"""A copula model whose margins are estimated along with the copula: the method "ml"."""
+
+import json
+from collections.abc import Sequence
+from dataclasses import asdict, replace
+
+import numpy as np
+
+from copula_core.fitting.estimator import joined_status
+from copula_core.fitting.joint import fit_jointly
+from copula_core.fitting.registry import estimator_for
+from copula_core.margins.estimate import refilter
+from copula_core.margins.result import MarginFit
+from copula_core.margins.spec import MarginSpec
+from copula_core.numerics.arrays import Array
+from copula_core.risk.copula_model import FIT_ERRORS, CopulaModel, dependence_of
+from copula_core.risk.model import Dependence, Question, Risk, Window
+from copula_core.risk.scenarios import noting
+
+
+class JointModel(CopulaModel):
+    """Starts from the window's margins, and keeps the jointly fitted ones after the copula's parameters."""
+
+    def check(
+        self, dim: int, margins: Sequence[MarginSpec], horizon: int, assets: Sequence[str] | None = None
+    ) -> None:
+        for margin in margins:
+            if not margin.parametric:
+                raise ValueError(
+                    f'The method "ml" needs parametric margins, and "{margin.distribution}" is fitted to '
+                    'residuals. Use a distribution such as "skew-t", or the method "cml".'
+                )
+        super().check(dim, margins, horizon, assets)
+
+    def fit(self, window: Window) -> Dependence:
+        n, dim = window.returns.shape
+        if dim == 1:
+            return _with_margins(super().fit(window), window.assets, window.margins)
+        try:
+            with np.errstate(all="ignore"):
+                options = self._options(window.assets)
+                estimate, margins = fit_jointly(estimator_for(self.spec.name), window.margins, **options)
+            return _with_margins(dependence_of(estimate, n, window.assets), window.assets, margins)
+        except FIT_ERRORS:
+            fit = super().fit(window)
+            fit = replace(fit, status=joined_status("fell back to ifm", fit.status))
+            return _with_margins(fit, window.assets, window.margins)
+
+    def forecast(
+        self, window: Window, state: str, params: Array, question: Question, rng: np.random.Generator
+    ) -> Risk:
+        stored = json.loads(state)
+        own, *rest = np.split(params, stored["starts"])
+        margins = [
+            refilter(returns, MarginSpec(**margin["spec"]), dict(zip(margin["names"], values, strict=True)))
+            for returns, margin, values in zip(window.returns.T, stored["margins"], rest, strict=True)
+        ]
+        risk = super().forecast(replace(window, margins=margins), stored["copula"], own, question, rng)
+        return noting(risk, joined_status(*(margin.status for margin in margins)))
+
+
+def _with_margins(fit: Dependence, assets: Sequence[str], margins: Sequence[MarginFit]) -> Dependence:
+    pieces = [fit.params, *(list(margin.params.values()) for margin in margins)]
+    state = {
+        "copula": fit.state,
+        "margins": [{"spec": asdict(margin.spec), "names": list(margin.params)} for margin in margins],
+        "starts": np.cumsum([len(piece) for piece in pieces[:-1]]).tolist(),
+    }
+    names = [f"{name}[{asset}]" for asset, m in zip(assets, margins, strict=True) for name in m.params]
+    return replace(
+        fit, state=json.dumps(state), params=np.concatenate(pieces), param_names=[*fit.param_names, *names]
+    )
