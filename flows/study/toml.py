@@ -60,6 +60,8 @@ def _explain(kind: type[BaseModel], error: Mapping[str, Any]) -> str:
     field = section.model_fields.get(path[-1]) if path else None
     about = f" ({field.description})" if field and field.description else ""
     problem = "should be a table" if error["type"] in ("model_type", "dict_type") else error["msg"]
+    if isinstance(error["input"], dict) and error["type"].endswith("_type"):
+        about = ' A name with a dot goes in quotes, as in "BRK.B".'
     return f"{key} = {error['input']!r:.60}: {problem[0].lower()}{problem[1:]}.{about}"
 
 

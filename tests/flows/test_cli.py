@@ -1,0 +1,213 @@
+"""The command line, as a user meets it."""
+
+import csv
+import io
+import json
+import os
+import shlex
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import warehouse
+from flows import Study, run_study
+from flows.cli import main
+from tests.studies import contents, files_of, rows, some_prices, value
+
+QUICK = ["--window", "100", "--simulations", "1024"]
+
+
+def copulaflow(*arguments, cwd):
+    """The installed command in a process of its own, with no Prefect server configured."""
+    command = shutil.which("copulaflow", path=Path(sys.executable).parent)
+    environment = {k: v for k, v in os.environ.items() if not k.startswith(("PREFECT_", "COPULAFLOW_"))}
+    environment["PREFECT_HOME"] = str(cwd / "prefect")
+    return subprocess.run([command, *arguments], cwd=cwd, env=environment, capture_output=True, text=True)
+
+
+@pytest.fixture(scope="module")
+def first_use(tmp_path_factory):
+    """A folder, with modules named like ours, in which a user has run one command on a price file."""
+    folder = tmp_path_factory.mktemp("user")
+    for shadow in ("tasks.py", "flows.py", "warehouse.py"):
+        (folder / shadow).write_text("raise SystemExit('shadowed')")
+    some_prices().to_csv(folder / "fx.csv")
+    return folder, copulaflow("run", "fx.csv", *QUICK, cwd=folder)
+
+
+@pytest.fixture
+def folder(first_use, tmp_path, monkeypatch):
+    """A copy of that folder as the working directory."""
+    monkeypatch.delenv("COPULAFLOW_WAREHOUSE", raising=False)
+    monkeypatch.chdir(shutil.copytree(first_use[0], tmp_path / "work"))
+    warehouse.connect().close()
+    return tmp_path / "work"
+
+
+def test_one_command_gives_tomorrows_var_and_says_nothing_of_prefect(first_use):
+    folder, done = first_use
+    assert done.returncode == 0, done.stderr
+    var = value(
+        folder / "copulaflow-data",
+        "SELECT var FROM forecasts WHERE date IS NULL AND model = 't' AND level = 0.99",
+    )
+    tomorrow = next(line.split() for line in done.stdout.splitlines() if line.split()[:2] == ["equal", "t"])
+    assert float(tomorrow[-2]) == pytest.approx(var, rel=1e-3)
+    assert "verdict" in done.stdout
+    progress = ("margin fits:", "dependence fits:", "forecast days:", "Compiling")
+    assert [line for line in done.stderr.splitlines() if not line.startswith(progress)] == []
+
+
+def test_the_suggested_commands_work(first_use, folder, capsys):
+    suggested = [line for line in first_use[1].stdout.splitlines() if line.startswith("  copulaflow ")]
+    assert suggested
+    for line in suggested:
+        assert main(shlex.split(line)[1:]) == 0
+        assert capsys.readouterr().out
+
+
+def test_the_recorded_study_repeats_the_run(folder):
+    store = folder / "copulaflow-data"
+    study = Study(**json.loads(value(store, "SELECT settings FROM runs")))
+    assert contents(run_study(study, folder / "again").warehouse) == contents(store)
+
+
+def test_commands_without_a_flow_load_neither_prefect_nor_numba(folder):
+    script = """import sys; from flows.cli import main
+for command in (["--help"], ["runs"], ["sql", "FROM backtests"], ["ingest", "fx.csv"], ["init", "fx.csv"]):
+    assert main(command) == 0
+assert not {"prefect", "numba", "scipy"} & set(sys.modules)"""
+    done = subprocess.run([sys.executable, "-P", "-c", script], capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+
+
+def test_init_writes_a_study_of_the_files_and_overwrites_nothing(folder, capsys):
+    assert main(["init", "fx.csv"]) == 0
+    study = Study.load("study.toml")
+    assert (study.name, study.data.prices) == ("fx", (folder / "fx.csv",))
+    assert main(["init"]) == 2
+    assert "--force" in capsys.readouterr().err
+    assert Study.load("study.toml") == study
+
+
+def test_sql_keeps_full_precision_in_every_format(folder, capsys):
+    query = "SELECT as_of, var, exceeded FROM forecasts ORDER BY as_of DESC, model, level"
+    expected = rows(None, query)
+    main(["sql", query, "--format", "csv"])
+    as_csv = list(csv.DictReader(io.StringIO(capsys.readouterr().out)))
+    main(["sql", query, "--format", "json"])
+    as_json = json.loads(capsys.readouterr().out)
+    main(["sql", query, "--output", "out.parquet"])
+    for found in (as_csv, as_json, pd.read_parquet("out.parquet").to_dict("records")):
+        assert [(str(row["as_of"]), float(row["var"])) for row in found] == [
+            (str(d), v) for d, v, _ in expected
+        ]
+    assert (as_csv[0]["exceeded"], as_json[0]["exceeded"]) == ("", None)
+
+
+def test_sql_keeps_names_as_text(folder, capsys):
+    query = "SELECT '=1+1' AS \"@a\", -1.5 AS b, '[red]' || chr(27) AS c, 1 AS b"
+    main(["sql", query, "--format", "csv"])
+    assert capsys.readouterr().out.splitlines() == ["'@a,b,c,b_1", "'=1+1,-1.5,[red]\x1b,1"]
+    main(["sql", query])
+    assert "[red]\\x1b" in capsys.readouterr().out
+
+
+def test_a_failing_query_leaves_its_output_file_alone(folder):
+    (folder / "out.csv").write_text("precious")
+    assert main(["sql", "SELECT error('late') FROM prices", "--output", "out.csv"]) == 2
+    assert (folder / "out.csv").read_text() == "precious"
+
+
+def test_sql_on_no_warehouse_warns_and_creates_none(folder, capsys, monkeypatch):
+    monkeypatch.setenv("COPULAFLOW_WAREHOUSE", "typo")
+    assert main(["sql", "FROM forecasts", "--format", "json"]) == 0
+    out, err = capsys.readouterr()
+    assert (json.loads(out), "no warehouse" in err, (folder / "typo").exists()) == ([], True, False)
+
+
+def test_runs_lists_what_was_computed(folder, capsys):
+    main(["runs", "--format", "json"])
+    [run] = json.loads(capsys.readouterr().out)
+    assert (run["study"], run["status"], run["margins_fitted"]) == ("fx", "ok", 3 * 61)
+
+
+def spoiled(change):
+    prices = some_prices().add_prefix("X")
+    return change(prices).to_csv()
+
+
+BAD_FILES = {
+    "negative.csv": spoiled(lambda p: p.assign(XGBP=p.XGBP.where(p.index != p.index[7], -1.0))),
+    "twice.csv": spoiled(lambda p: pd.concat([p, p.iloc[[7]] * 1.1])),
+    "short.csv": spoiled(lambda p: p.iloc[:50]),
+    "flat.csv": spoiled(lambda p: p.assign(XJPY=5.0)),
+    "wild.csv": spoiled(lambda p: p.assign(XGBP=p.XGBP.where(p.index != p.index[7], 1e200))),
+    "new.csv": spoiled(lambda p: p),
+    "typo.toml": '[data]\nprices = ["new.csv"]\n[forecast]\nlevel = [0.99]',
+    "holding.toml": '[data]\nprices = ["new.csv"]\n[portfolios.a]\nunits = { XUDS = 1 }',
+    "margins.toml": '[data]\nprices = ["new.csv"]\n[models.historical]\nmargins = { volatility = "garch" }',
+}
+
+
+@pytest.mark.parametrize(
+    ("command", "said"),
+    [
+        ("run missing.csv", "missing.csv"),
+        ("run missing.toml", "missing.toml"),
+        ("run negative.csv", "line 9"),
+        ("run twice.csv", "2007-01-11"),
+        ("run short.csv", "share 49 returns"),
+        ("run flat.csv", '"XJPY" never changes'),
+        ("run wild.csv", "factor of over"),
+        ("run typo.toml", 'Did you mean "levels"'),
+        ("run holding.toml", 'Did you mean "XUSD"'),
+        ("run margins.toml", "filters no margins"),
+        ("run new.csv --assets XUSD,XGPB", 'Did you mean "XGBP"'),
+        ("run new.csv --model claytn", "clayton"),
+        ("run new.csv --volatility garh", "garch"),
+        ("run new.csv --level 0.9999", "leave none beyond"),
+        ("run new.csv --start 2030-01-01", "No forecast falls"),
+        ("run new.csv --start yesterday", "--start"),
+        ("run new.csv --date-order sideways", "dmy"),
+        ("run new.csv --separator long", "separator"),
+        ("run new.csv --assets XUSD --model r-vine", "asset"),
+        ("run new.csv --method ml --distribution empirical", "ml"),
+        ("run new.csv --model hac-gumbel --method sideways", "recursive"),
+        ("run new.csv --warehouse new.csv", "must be a folder"),
+        ("run new.csv --modle t", "--model"),
+        ("run", "Name a study file"),
+        ("sql 'FROM forecast'", "forecasts"),
+        ("sql ''", "empty"),
+    ],
+)
+def test_bad_input_gets_one_message_and_changes_nothing(folder, capsys, command, said):
+    for name, text in BAD_FILES.items():
+        (folder / name).write_text(text)
+    before = files_of(folder)
+    assert main([*shlex.split(command), *(QUICK if command.startswith("run") else ())]) == 2
+    out, err = capsys.readouterr()
+    assert (out, err.count("error: ")) == ("", 1)
+    assert said in err
+    assert files_of(folder) == before
+
+
+def test_the_flow_refuses_bad_input_before_creating_a_warehouse(tmp_path):
+    (tmp_path / "flat.csv").write_text(BAD_FILES["flat.csv"])
+    study = Study(data={"prices": tmp_path / "flat.csv"}, forecast={"window": 100})
+    with pytest.raises(warehouse.InputError, match="never changes"):
+        run_study(study, tmp_path / "store")
+    assert not (tmp_path / "store").exists()
+
+
+def test_a_study_can_take_its_prices_from_the_warehouse_alone(folder):
+    study = Study(
+        name="stored", data={"assets": ["USD", "JPY", "GBP"]}, forecast={"window": 100, "simulations": 1024}
+    )
+    assert run_study(study).days_simulated == 0
+    query = "SELECT * EXCLUDE (study) FROM forecasts WHERE study = ? ORDER BY ALL"
+    assert rows(None, query, ["stored"]) == rows(None, query, ["fx"]) != []
