@@ -5,10 +5,12 @@ from typing import Any, TypeVar, cast
 
 import numba
 
+from copula_core.numerics.linking import SelfContainedCompiler
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # nogil lets threads scale; NumPy's error model turns a division by zero into inf instead of a raise.
-_OPTIONS = {"nogil": True, "cache": True, "error_model": "numpy"}
+_OPTIONS = {"nogil": True, "cache": True, "error_model": "numpy", "pipeline_class": SelfContainedCompiler}
 
 
 def kernel(function: Function) -> Function:
