@@ -90,7 +90,7 @@ def plan_model(study: Study, label: str, market: Market) -> ModelPlan:
         model = build_model(spec)
         if not model.uses_margins and specs != general:
             raise ValueError(f"{spec.name} filters no margins. Remove its margins key.")
-        model.check(len(market.assets), specs if model.uses_margins else (), forecast.horizon)
+        model.check(len(market.assets), specs if model.uses_margins else (), forecast.horizon, market.assets)
     if model.simulates:
         _check_simulations(study, len(market.assets))
     window, refit = settings.window or forecast.window, settings.refit or forecast.refit
