@@ -107,8 +107,8 @@ def spell_out_numbers(cells: list[str], options: ReadOptions, mixed: bool = Fals
     elif typical < 4e7:
         spelt, name = [re.sub(r"^(..)(..)(....)$", r"\1-\2-\3", number.zfill(8)) for number in digits], ""
     else:
-        # Read in the next smaller unit, any time after 1973 would lie beyond the year 5000.
-        unit = int(np.searchsorted([1e11, 1e14, 1e17], typical))
+        # In the next larger unit, the latest of these times would lie beyond the year 2200.
+        unit = int(np.searchsorted([1e10, 1e13, 1e16], np.quantile(np.abs(numbers), 0.9)))
         spelt = _as_iso(np.floor(numbers / 1000**unit), "Z")
         name = f"{('seconds', 'milliseconds', 'microseconds', 'nanoseconds')[unit]} since 1970"
     replaced = dict(zip(at, spelt, strict=True))

@@ -5,7 +5,7 @@ import re
 from dataclasses import dataclass
 
 from warehouse.errors import InputError
-from warehouse.prices.vocabulary import month_of, role_of
+from warehouse.prices.vocabulary import is_spelt_right, month_of, role_of
 from warehouse.text import marked_encoding
 
 # Tried in this order on text that is not Unicode. Each is judged by the headings and months that it reveals.
@@ -27,7 +27,7 @@ def decode(label: str, data: bytes, stated: str | None) -> Decoded:
     """Decode by the file's own mark, else as the user states, else as UTF-8, else by a code page."""
     encoding = marked_encoding(data) or stated
     if encoding is None:
-        if b"\0" in data[:4096]:
+        if re.search(rb"[\x01-\x08\x0e-\x19]", data[:4096]) or data.startswith(b"\0"):
             raise InputError(f"{label} is not text, a workbook or Parquet. Save the prices as CSV.")
         if data.isascii() or _decodes(data, "utf-8"):
             return Decoded(data, "utf-8")
@@ -61,7 +61,7 @@ def _known_words(head: bytes, encoding: str) -> int:
     words = {*re.split(r'[,;\t|"\r\n]', text), *re.findall(r"[^\W\d]{3,}", text)}
     # Only letters are evidence: a wrong code page turns them into signs, which headings may carry anyway.
     foreign = (word for word in words if not word.isascii() and all(c.isascii() or c.isalpha() for c in word))
-    return sum(bool(role_of(word) or month_of(word)) for word in foreign)
+    return sum(bool(role_of(word) or month_of(word)) + is_spelt_right(word) for word in foreign)
 
 
 def _by_code_page(data: bytes) -> Decoded:

@@ -17,7 +17,7 @@ from warehouse.prices.numbers import marks_shown, read_numbers
 from warehouse.prices.options import ReadOptions
 from warehouse.prices.reading import Skipped, TableReading
 from warehouse.prices.returns import BASE_LEVEL, compound, growth_factors
-from warehouse.prices.rows import blank_rows, check_undated, check_widths
+from warehouse.prices.rows import blank_rows, check_shortfall, check_surplus, check_undated
 from warehouse.prices.series import Floats, Integers, Mask, Series, listed, to_date
 from warehouse.prices.stamps import NO_DAY, parse_stamp
 from warehouse.prices.vocabulary import Role
@@ -58,6 +58,7 @@ class _Extractor:
                 f"{body.grid.place(0)}: {quoted(body.grid.cell(0, body.date_column.index))} is not a date. "
                 "Write dates like 2024-01-31, or pass --date-column."
             )
+        check_surplus(body, self._days != NO_DAY)
         self._layout = choose_layout(body, self._days, options)
         self._nearby_marks = cache(
             lambda: marks_shown(c for column in self._numeric() for c in column.sample)
@@ -87,7 +88,7 @@ class _Extractor:
         dated = np.logical_or.reduce([dates.days != NO_DAY for dates in self._dates.values()])
         undated = np.flatnonzero(~dated)
         blank = blank_rows(grid, undated)
-        check_widths(self._body, layout, dated)
+        check_shortfall(self._body, layout, dated)
         check_undated(
             self._body, layout, undated[~blank], len(dated) - 1 - int(dated[::-1].argmax()), self._options
         )
@@ -252,8 +253,7 @@ class _Extractor:
         for reason, parts in self._skipped.items():
             rows = np.unique(np.concatenate(parts))
             skipped.append(Skipped(reason, len(rows), int(body.grid.lines[rows[0]])))
-        if empty := [str(column) for column in left if column.kind is Kind.EMPTY and column.heading]:
-            self._notes[f"no values in {listed(empty)}"] = None
+        empty = [str(column) for column in left if column.kind is Kind.EMPTY and column.heading]
         return TableReading(
             label=body.grid.label,
             form=body.grid.form,
@@ -267,5 +267,16 @@ class _Extractor:
             first_date=to_date(min(series.days[0] for series in self._series.values())),
             last_date=to_date(max(series.days[-1] for series in self._series.values())),
             skipped=tuple(skipped),
-            notes=tuple(self._notes),
+            notes=(*self._notes, *_remarks(self._series, empty)),
         )
+
+
+def _remarks(series: dict[str, Series], empty_columns: list[str]) -> Iterator[str]:
+    """What the user may not expect, though it is no error."""
+    longest = max(series.values(), key=len)
+    if empty_columns:
+        yield f"no values in {listed(empty_columns)}"
+    if len(longest) > 5 and (step := np.median(np.diff(longest.days))) > 4:
+        yield f"the dates are not daily but about {step:.0f} days apart; each step counts as one day"
+    if len(longest) > 5 and (strays := [asset for asset in series if len(series[asset]) == 1]):
+        yield f"one price only for {listed(strays)}; check the spelling"

@@ -21,6 +21,8 @@ from warehouse.prices.vocabulary import ASSET_ROLES, NEVER_PRICES, PRICE_ROLES, 
 _MAX_TITLE_ROWS = 500
 _MAX_HEADER_ROWS = 30
 _SAMPLE = 16
+# Colour codes, zero-width spaces, direction marks and stray byte-order marks.
+_INVISIBLE = re.compile("\x1b\\[[0-9;]*m|[\xad\u200b\u200e\u200f\u202a-\u202e\u2060-\u2069\ufeff]")
 
 
 class Kind(Enum):
@@ -67,9 +69,8 @@ class Body:
 
 def tidy_name(cell: str) -> str:
     """A name on one line, without what spreadsheets add to keep it text: '0700 or ="0700"."""
-    name = " ".join(
-        "".join(c if c.isprintable() else " " for c in unicodedata.normalize("NFC", cell)).split()
-    )
+    visible = _INVISIBLE.sub("", unicodedata.normalize("NFC", cell))
+    name = " ".join(re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", visible).split())
     wrapped = re.fullmatch(r'="(.*)"|\'(.*?)\'?', name)
     return (wrapped[1] or wrapped[2] or "").strip() if wrapped else name
 
@@ -88,14 +89,16 @@ def find_body(grid: Grid, options: ReadOptions) -> Body:
 
     if grid.headings:
         above = dict(enumerate([tidy_name(cell) for cell in row] for row in grid.headings))
-        return Body(body, (named := _name_columns(columns, dates, above)[0]), named[dates], [])
+        named, _ = _name_columns(columns, dates, above, levels=True)
+        return Body(body, named, named[dates], [])
     top = [as_text(column[:first]) for column in grid.columns]
     above = {row: [tidy_name(cells[row]) for cells in top] for row in range(first)}
     above = {row: cells for row, cells in above.items() if any(cells)}
     offered = dict(list(above.items())[-_MAX_HEADER_ROWS:])
     if options.header_line is not None:
         offered = {row: cells for row, cells in above.items() if grid.lines[row] == options.header_line}
-    offered = {row: _align(grid, row, cells, columns, dates) for row, cells in offered.items()}
+    if first - 1 in offered:
+        offered[first - 1] = _align(grid, first - 1, offered[first - 1], columns, dates)
     named, used = _name_columns(columns, dates, offered)
     if options.header_line is None:
         _refuse_undated_first_row(grid, above, used, named, dates)
@@ -234,15 +237,15 @@ def _filled_right(cells: list[str], dates: int) -> list[str]:
     """A merged heading stands only above the first of its columns."""
     filled = list(cells)
     for index in range(1, len(cells)):
-        if not filled[index] and index - 1 != dates:
+        if not filled[index] and not (index - 1 == dates and role_of(cells[dates])):
             filled[index] = filled[index - 1]
     return filled
 
 
 def _name_columns(
-    columns: list[Column], dates: int, rows: dict[int, list[str]]
+    columns: list[Column], dates: int, rows: dict[int, list[str]], levels: bool = False
 ) -> tuple[list[Column], set[int]]:
-    """The columns with their headings, and the rows that these came from."""
+    """The columns with their headings, and the rows that these came from. `levels`: no row is a title."""
     values = [column.index for column in columns if column.kind is Kind.NUMBER]
     values = values or [column.index for column in columns if column.index != dates]
     filled = {row: _filled_right(cells, dates) for row, cells in rows.items()}
@@ -269,7 +272,10 @@ def _name_columns(
 
     # Under fields such as Close, another row names the assets: needed if a field repeats, else if it says so.
     repeats = len({filled[fields][index] for index in values}) < len(values)
-    others = [row for row in labelled if row != fields and (repeats or any(merit(row)[:2]))]
+    others = [row for row in labelled if row != fields and (repeats or levels or any(merit(row)[:2]))]
+    if repeats and not others:
+        # Blocks side by side, each with its name above its own column of dates.
+        others = [row for row in rows if row != fields and sum(map(bool, rows[row])) > 1]
     assets = max(others, key=merit, default=None)
     if assets is None:
         return [replace(column, heading=rows[fields][column.index]) for column in columns], {fields}

@@ -123,6 +123,9 @@ def _asset_column(body: Body, days: Integers, options: ReadOptions) -> Column | 
         return len(set(as_text(body.grid.columns[column.index].filter(days != NO_DAY).unique()[:1000])))
 
     texts = [column for column in body.columns if column.kind is Kind.TEXT]
+    # NA is a bank, and NAN a fund.
+    blanks = [c for c in body.columns if c.kind is Kind.EMPTY and c.role is Role.TICKER]
+    texts += [c for c in blanks if re.fullmatch("[A-Z]{2,3}", body.grid.cell(0, c.index))]
     # A column of prices may be headed CODE or NAME, but codes have no decimals and repeat.
     codes = [
         c

@@ -15,7 +15,6 @@ from warehouse.prices.options import ReadOptions
 from warehouse.prices.series import Integers, Mask, counted
 
 _DATE_INSIDE = re.compile(r"\d{1,4}[-/.]\d\d?[-/.]\d\d")
-_QUOTE_ADVICE = "If a number holds the separator, put it in quotes; else pass --separator or --header-line."
 
 
 def blank_rows(grid: Grid, rows: Integers) -> Mask:
@@ -62,25 +61,27 @@ def check_undated(body: Body, layout: Layout, rows: Integers, last_dated: int, o
             )
 
 
-def check_widths(body: Body, layout: Layout, dated: Mask) -> None:
-    """Refuse a row of text with more or fewer fields than it should have: its cells may have moved."""
+def check_surplus(body: Body, dated: Mask) -> None:
+    """Refuse a row of text with values beyond the last heading: its cells may have moved."""
     grid = body.grid
     if grid.widths is None:
         return
-    widths = grid.widths[dated]
-    usual = int(widths[0]) if widths.min() == widths.max() else int(np.bincount(widths).argmax())
-    headed = [column.index + 1 for column in body.columns if column.heading]
-    expected = max(headed) if body.has_header else usual
-
-    for column in body.columns[expected:]:
-        filled = pc.not_equal(pc.utf8_trim_whitespace(grid.columns[column.index]), "").to_numpy() & dated
-        if filled.any():
+    expected = _expected_width(body, grid.widths[dated])
+    for column in grid.columns[expected:]:
+        if (filled := pc.not_equal(pc.utf8_trim_whitespace(column), "").to_numpy() & dated).any():
             row = int(np.argmax(filled))
             raise InputError(
-                f"{grid.place(row)} has {grid.widths[row]} fields where {expected} are expected. "
-                f"{_QUOTE_ADVICE}"
+                f"{grid.place(row)} has {grid.widths[row]} fields where {expected} are expected. If a number "
+                "holds the separator, put it in quotes; else add the heading, or pass --separator."
             )
 
+
+def check_shortfall(body: Body, layout: Layout, dated: Mask) -> None:
+    """Refuse a row of text that ends before the last column of numbers."""
+    grid = body.grid
+    if grid.widths is None:
+        return
+    expected = _expected_width(body, grid.widths[dated])
     needed = max(c.index + 1 for c in body.columns[:expected] if c.kind in (Kind.NUMBER, Kind.DATE))
     # A date alone is a day without prices.
     short = np.flatnonzero(dated & (grid.widths < needed) & (grid.widths > body.date_column.index + 1))
@@ -89,6 +90,14 @@ def check_widths(body: Body, layout: Layout, dated: Mask) -> None:
             f"{grid.place(short[0])} has {counted(grid.widths[short[0]], 'field')} where {expected} are "
             "expected, so it is cut short or its cells have moved. Complete or remove that row."
         )
+
+
+def _expected_width(body: Body, widths: Integers) -> int:
+    if body.has_header:
+        return max(
+            column.index + 1 for column in body.columns if column.heading or column is body.date_column
+        )
+    return int(np.bincount(widths).argmax())
 
 
 def _drops_empty_ends(grid: Grid, layout: Layout, dated: Mask, short: Integers, width: int) -> bool:

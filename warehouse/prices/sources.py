@@ -42,7 +42,7 @@ def find_files(source: str | Path) -> list[Path]:
         if path.is_dir():
             found = [file for file in path.iterdir() if file.is_file() and _is_price_file(file.name)]
             problem = f"{source} holds no CSV, text, workbook or Parquet file. Check the folder."
-        elif not path.exists() and re.search(r"[*?[]", str(path)):
+        elif not path.exists() and re.search(r"[*?[]", str(path.relative_to(_existing_part(path)))):
             found = [file for file in _matches(path) if file.is_file() and not _BYSTANDERS.match(file.name)]
             problem = f"No file matches {source}. Check the pattern and the folder."
         else:
@@ -81,9 +81,13 @@ def _is_price_file(name: str) -> bool:
     return bool(_SUFFIXES.search(name)) and not _BYSTANDERS.match(name)
 
 
+def _existing_part(path: Path) -> Path:
+    """A folder that exists is meant literally, even if it is called "data [2024]"."""
+    return next(folder for folder in path.parents if folder.is_dir())
+
+
 def _matches(pattern: Path) -> Iterator[Path]:
-    # A folder that exists is meant literally, even if it is called "data [2024]".
-    root = next(folder for folder in pattern.parents if folder.is_dir())
+    root = _existing_part(pattern)
     names = glob.iglob(str(pattern.relative_to(root)), root_dir=root, recursive=True)  # noqa: PTH207
     return (root / name for name in names)
 

@@ -12,6 +12,8 @@ from warehouse.prices.series import Floats, Integers, Mask, Series
 
 # Vendors keep six significant digits or single precision, whatever number of decimals they print.
 VENDOR_NOISE = 1e-5
+# What rescaling by a ratio or by its inverse can differ by.
+ROUNDING_NOISE = 1e-14
 # What compounding a century of daily returns can lose to floating point.
 COMPOUNDING_NOISE = 1e-10
 # One or two days at a common ratio are as likely a correction as a new base.
@@ -36,8 +38,8 @@ def splice_prices(old: Series, new: Series) -> Splice:
     """Lay `new` over `old`. Where they overlap at a constant ratio, the one that ends earlier is rescaled."""
     at_new, at_old = new.overlap(old)
     was, now = old.prices[at_old], new.prices[at_new]
-    if np.array_equal(was, now):
-        return Splice(old.overwritten_by(new), restated=new.days[:0])
+    if (np.abs(now - was) <= ROUNDING_NOISE * was).all():
+        return Splice(new.overwritten_by(old), restated=new.days[:0])
 
     slack = _rounding_slack(was, now)
     old_before, old_after = old.days[0] < new.days[0], old.days[-1] > new.days[-1]

@@ -130,6 +130,7 @@ def _by_prefix(words: str, shortest: int) -> set[str]:
 
 
 _ROLES = {fold(word): role for role, words in _HEADINGS.items() for word in words.split()}
+_SPELLINGS = set(" ".join([*_HEADINGS.values(), *_MONTHS]).split())
 _MONTH_PREFIXES = [_by_prefix(names, 3) for names in _MONTHS]
 _FILLER_PREFIXES = _by_prefix(_DATE_FILLERS, 2) | {"г"}
 
@@ -163,6 +164,11 @@ def month_of(word: str) -> int | None:
     """The number of the month that a name or an abbreviation stands for."""
     months = [number for number, prefixes in enumerate(_MONTH_PREFIXES, 1) if fold(word) in prefixes]
     return months[0] if len(months) == 1 else None
+
+
+def is_spelt_right(word: str) -> bool:
+    """Whether a known heading or month has exactly these letters, accents included."""
+    return word.lower() in _SPELLINGS
 
 
 def is_date_filler(word: str) -> bool:
