@@ -6,6 +6,7 @@ on disk. One that takes their addresses is compiled once for all families, prese
 
 import threading
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import numba
@@ -14,6 +15,7 @@ from numba import types
 from numba.extending import intrinsic
 
 from copula_core.archimedean.logscale import inlined
+from copula_core.numerics.linking import SelfContainedCompiler
 
 
 class Family(NamedTuple):
@@ -90,11 +92,12 @@ def _compile(name: str, function: Any) -> Any:
     loop.__qualname__, loop.__module__ = f"{function.__qualname__}_loop", function.__module__
     loop.__code__ = loop.__code__.replace(co_filename=function.__code__.co_filename)
     signature = types.void(*_ARGUMENTS[name])
+    compiler = partial(numba.cfunc, signature, error_model="numpy", pipeline_class=SelfContainedCompiler)
     try:
-        return numba.cfunc(signature, cache=True, error_model="numpy")(loop)
+        return compiler(cache=True)(loop)
     except RuntimeError:
         # A generator typed at the prompt has no file to be cached beside.
-        return numba.cfunc(signature, error_model="numpy")(loop)
+        return compiler()(loop)
 
 
 def _caller(name: str) -> Any:

@@ -1,13 +1,13 @@
 """What defines an Archimedean family, and what follows from that for any family."""
 
 from abc import ABC, abstractmethod
-from functools import cache
 
 import numpy as np
 
 from copula_core.archimedean.compiled import Family, compile_family
 from copula_core.archimedean.density import inverse_of_each, psi_of_each
-from copula_core.numerics.arrays import HIGHEST_U, Array
+from copula_core.numerics.arrays import Array
+from copula_core.numerics.tanh_sinh import tanh_sinh_rule
 
 
 class Generator(ABC):
@@ -76,7 +76,7 @@ class Generator(ABC):
         """Kendall's tau, 1 − 4 ∫ t/|dt/du| du with t = ψ⁻¹(u) (Genest and MacKay 1986)."""
         if theta == self.independence:
             return 0.0
-        u, weights = _quadrature(16)
+        u, weights = tanh_sinh_rule(16)
         log_t, log_slope = inverse_of_each(self.compiled, float(theta), u)
         return float(1.0 - 4.0 * (weights * np.exp(log_t - log_slope)).sum())
 
@@ -98,7 +98,7 @@ class Generator(ABC):
             return 0.0
         if theta < self.independence:
             return -self.rho(2.0 * self.independence - theta)
-        u, weights = _quadrature(12)
+        u, weights = tanh_sinh_rule(12)
         log_t = inverse_of_each(self.compiled, float(theta), u)[0]
         log_s = inverse_of_each(self.compiled, float(theta), np.outer(u, u).ravel())[0]
         log_sum = np.logaddexp(np.repeat(log_t, len(u)), log_s)
@@ -114,11 +114,3 @@ class Generator(ABC):
     def compiled(self) -> Family:
         """The generator as the kernels take it."""
         return compile_family(self)
-
-
-@cache
-def _quadrature(density: int) -> tuple[Array, Array]:
-    """Tanh-sinh nodes and weights on (0, 1). They crowd at the ends, where the integrands bend."""
-    x = np.arange(-3.125 * density, 3.125 * density + 1) / density
-    u = 1.0 / (1.0 + np.exp(-np.pi * np.sinh(x)))
-    return np.minimum(u, HIGHEST_U), np.pi * np.cosh(x) * u * (1.0 - u) / density

@@ -94,7 +94,7 @@ def _log_sibuya(alpha: float, tail: float) -> float:
         survival *= 1.0 - alpha / k
         if survival <= tail:
             return math.log(k)
-    # The tail's power law lands within one of the answer (Hofert 2011).
+    # The tail's power law lands within one of the answer.
     log_k = -(math.log(tail) + math.lgamma(1.0 - alpha)) / alpha
     if log_k > LOG_HUGE:
         return log_k
@@ -133,7 +133,10 @@ def log_sibuya_sums(log_counts: Array, alpha: float, theta: float, rng: np.rando
     log_tilt = -math.inf if math.isinf(theta) else cloglog(-theta)
     long = log_counts > math.log(LONGEST_SUM)
     counts = np.rint(np.exp(np.where(long, -np.inf, log_counts))).astype(np.int64)
-    sums = _log_short_sums(counts, alpha, theta, log_tilt, rng)
+    # Most terms are 1, the more so the closer the two θ, so those are counted rather than drawn.
+    chance_of_one = min(alpha * math.expm1(-theta) / math.expm1(-alpha * theta), 1.0)
+    larger = rng.binomial(counts, 1.0 - chance_of_one)
+    sums = _log_short_sums(counts - larger, larger, alpha, theta, log_tilt, rng)
     if math.isinf(theta):
         limit = log_stable(alpha, clip_unit(rng.random((2, int(long.sum())))))
         sums[long] = log_counts[long] / alpha + limit
@@ -144,20 +147,23 @@ def log_sibuya_sums(log_counts: Array, alpha: float, theta: float, rng: np.rando
 
 @kernel
 def _log_short_sums(
-    counts: IntArray, alpha: float, theta: float, log_tilt: float, rng: np.random.Generator
+    ones: IntArray, larger: IntArray, alpha: float, theta: float, log_tilt: float, rng: np.random.Generator
 ) -> Array:
-    """Each term by rejection, from whichever proposal accepts more than 63% of the time (Hofert 2011)."""
-    sums, tilt = np.empty(len(counts)), math.exp(log_tilt)
-    for row in range(len(counts)):
-        total, log_rest, remaining = 0.0, -math.inf, counts[row]
+    """Each term above 1 by rejection, from the logarithmic law or Sibuya's, whichever is the closer."""
+    sums, tilt = np.empty(len(ones)), math.exp(log_tilt)
+    for row in range(len(ones)):
+        total, log_rest, remaining = float(ones[row]), -math.inf, larger[row]
         while remaining > 0:
             if alpha * theta < 1.0:
                 log_k = _log_logarithmic(theta, rng.random(), 1.0 - rng.random())
-                log_chance = _log_survival(log_k, alpha) - math.log1p(-alpha * math.exp(-log_k))
+                # P(K ≥ k)/P(K ≥ 2) under Sibuya's law.
+                log_chance = _log_survival(log_k, alpha) - math.log(
+                    (1.0 - alpha * exp(-log_k)) * (1.0 - alpha)
+                )
             else:
-                log_k = _log_sibuya(alpha, 1.0 - rng.random())
-                log_chance = tilt - math.exp(log_k + log_tilt)
-            if log_k == 0.0 or log_chance == 0.0 or math.log(rng.random()) <= log_chance:
+                log_k = _log_sibuya(alpha, (1.0 - alpha) * (1.0 - rng.random()))
+                log_chance = 2.0 * tilt - math.exp(log_k + log_tilt)
+            if log_k > 0.0 and (log_chance == 0.0 or math.log(rng.random()) <= log_chance):
                 remaining -= 1
                 if log_k < LOG_OVERFLOW:
                     total += math.exp(log_k)

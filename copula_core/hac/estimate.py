@@ -18,12 +18,12 @@ from copula_core.hac.notation import checked_names, read_tree
 from copula_core.hac.tree import Node, leaves, merge_close, nodes
 from copula_core.numerics.arrays import Array
 
-# The default is the most efficient method that still costs hundredths of a second on 1,000 rows.
+# The default is the most efficient method that costs at most about a tenth of a second on 1,000 rows.
 MOST_COLUMNS_FOR_FULL = 8
-MOST_COLUMNS_FOR_RECURSIVE = 20
+MOST_COLUMNS_FOR_RECURSIVE = 30
 
 TIED_NODES = "the data do not support the given tree: a node has its parent's theta"
-NOT_CONVERGED = "did not converge"
+NOT_CONVERGED = "not converged"
 
 
 def default_method(dim: int) -> str:

@@ -13,12 +13,12 @@ def increments(nesting: Nesting) -> Array:
     return nesting.thetas - np.append(nesting.thetas, nesting.generator.independence)[nesting.parents]
 
 
-def from_increments(nesting: Nesting, steps: Array) -> Nesting:
-    """The same tree with these increments."""
+def from_increments(nesting: Nesting, steps: Array) -> Array:
+    """The θ that the tree has with these increments."""
     thetas = steps.copy()
     for node, parent in enumerate(nesting.parents):
         thetas[node] += thetas[parent] if node else nesting.generator.independence
-    return replace(nesting, thetas=thetas)
+    return thetas
 
 
 def increment_scores(nesting: Nesting, u: Array, log_density: Array, step: float) -> Array:
