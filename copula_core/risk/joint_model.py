@@ -60,7 +60,7 @@ class JointModel(CopulaModel):
 
 
 def _with_margins(fit: Dependence, assets: Sequence[str], margins: Sequence[MarginFit]) -> Dependence:
-    pieces = [fit.params, *(list(margin.params.values()) for margin in margins)]
+    pieces = [fit.params, *(np.array(list(margin.params.values())) for margin in margins)]
     state = {
         "copula": fit.state,
         "margins": [{"spec": asdict(margin.spec), "names": list(margin.params)} for margin in margins],

@@ -26,15 +26,21 @@ BENCHMARKS: dict[str, type[Model]] = {
 
 def model_names() -> list[str]:
     """Every model but the mixtures, which are copulas' names joined by "+"."""
-    return [*copulas.model_names(), *BENCHMARKS]
+    from copula_core.changepoint.model import local_model_names
+
+    return [*copulas.model_names(), *local_model_names(), *BENCHMARKS]
 
 
 def build_model(spec: ModelSpec) -> Model:
     """The model that `spec` names. ValueError if there is none, or the method or an option does not fit."""
     if spec.name in BENCHMARKS:
         return _benchmark(spec)
+    if spec.name.startswith("lcp-"):
+        from copula_core.changepoint.model import LocalModel
+
+        return LocalModel(spec)
     # The copulas' registry knows best what is wrong with a mixture.
-    if "+" not in spec.name and spec.name not in model_names():
+    if "+" not in spec.name and spec.name not in copulas.model_names():
         nearest = get_close_matches(spec.name.lower(), model_names(), n=1, cutoff=0.5)
         advice = f'Did you mean "{nearest[0]}"? ' if nearest else ""
         raise ValueError(

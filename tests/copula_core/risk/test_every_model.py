@@ -64,8 +64,17 @@ def test_one_asset_is_served(name):
 
 
 def test_every_listed_name_builds_a_model():
-    assert {"t", "hac-survival-joe", "dcc-t"} <= set(model_names())
-    assert all(model_of(name).uses_margins for name in model_names() if name not in BENCHMARKS)
+    assert {"t", "hac-survival-joe", "lcp-hac-clayton", "c-vine", "dcc-t"} <= set(model_names())
+    names = [name for name in model_names() if name not in BENCHMARKS and "vine" not in name]
+    assert all(model_of(name).fits_dependence for name in names)
+
+
+def test_a_vine_is_served_but_not_on_one_asset():
+    pytest.importorskip("pyvinecopulib")
+    model, window = model_of("c-vine"), ecb_window()
+    assert_allclose(forecast(model, window, draws=4096).var, forecast("t", window).var, rtol=0.15)
+    with pytest.raises(ValueError, match="only one"):
+        model.check(1, [window.margins[0].spec], 1)
 
 
 @pytest.mark.parametrize(
@@ -74,6 +83,7 @@ def test_every_listed_name_builds_a_model():
         ("histrical", None, {}, 'Did you mean "historical"'),
         ("Gumbel", None, {}, 'Did you mean "gumbel"'),
         ("frank+claytn", None, {}, "clayton"),
+        ("lcp-t", None, {}, 'LCP has no model "t"'),
         ("fhs", "ifm", {}, "does not apply"),
         ("t", "recursive", {}, 'no method "recursive"'),
         ("t", None, {"epsilon": 0.1}, 'no option "epsilon"'),
