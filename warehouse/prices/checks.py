@@ -37,9 +37,10 @@ def check_prices(prices: pa.Table) -> list[PriceWarning]:
         if len(series) < 2:
             continue
         returns = np.diff(np.log(series.prices))
-        spikes = _spike_starts(returns)
+        large = np.flatnonzero(np.abs(returns) > MIN_SPIKE)
+        spikes = _spike_starts(returns, large)
         for latest_first in (
-            _splits(asset, series, returns, spikes),
+            _splits(asset, series, returns, large, spikes),
             _spikes(asset, series, spikes),
             _stale_runs(asset, series, returns),
             _gaps(asset, series),
@@ -68,11 +69,14 @@ def _local_deviation(returns: Floats, at: Integers) -> Floats:
     return np.where(count > 0, around[np.arange(len(at)), 3 * count // 4] / 1.15, 0.0)
 
 
-def _spike_starts(returns: Floats) -> Integers:
+def _spike_starts(returns: Floats, large: Integers) -> Integers:
     """Positions of the returns that are out of line and that the next return undoes."""
-    size = np.minimum(np.abs(returns[:-1]), np.abs(returns[1:]))
-    at = np.flatnonzero((size > MIN_SPIKE) & (np.abs(returns[:-1] + returns[1:]) < size / 2))
-    return at[size[at] > OUT_OF_LINE * _local_deviation(returns, at)] if len(at) else at
+    at = large[large < len(returns) - 1]
+    out, back = returns[at], returns[at + 1]
+    size = np.minimum(np.abs(out), np.abs(back))
+    undone = (size > MIN_SPIKE) & (np.abs(out + back) < size / 2)
+    at, size = at[undone], size[undone]
+    return at[size > OUT_OF_LINE * _local_deviation(returns, at)] if len(at) else at
 
 
 def _spikes(asset: str, series: Series, starts: Integers) -> Iterator[PriceWarning]:
@@ -86,13 +90,15 @@ def _spikes(asset: str, series: Series, starts: Integers) -> Iterator[PriceWarni
         yield PriceWarning("spike", asset, date, message)
 
 
-def _splits(asset: str, series: Series, returns: Floats, spikes: Integers) -> Iterator[PriceWarning]:
-    size = np.abs(returns)
-    at = np.flatnonzero((size > np.log(MIN_SPLIT_RATIO)) | (np.abs(size - np.log(1.5)) < 0.04))
+def _splits(
+    asset: str, series: Series, returns: Floats, large: Integers, spikes: Integers
+) -> Iterator[PriceWarning]:
+    ratio = np.exp(np.abs(returns[large]))
+    at = large[(ratio > MIN_SPLIT_RATIO) | (np.abs(ratio - 1.5) < 0.06)]
     if not len(at):
         return
     at = np.setdiff1d(at, np.r_[spikes, spikes + 1])
-    for i in at[size[at] > OUT_OF_LINE * _local_deviation(returns, at)][::-1]:
+    for i in at[np.abs(returns[at]) > OUT_OF_LINE * _local_deviation(returns, at)][::-1]:
         before, after = series.prices[i : i + 2]
         date = to_date(series.days[i + 1])
         move = (
@@ -106,7 +112,10 @@ def _splits(asset: str, series: Series, returns: Floats, spikes: Integers) -> It
 
 
 def _stale_runs(asset: str, series: Series, returns: Floats) -> Iterator[PriceWarning]:
-    edges = np.flatnonzero(np.diff(returns == 0, prepend=False, append=False)).reshape(-1, 2)
+    unchanged = returns == 0
+    if np.count_nonzero(unchanged) < MIN_STALE_PRICES - 1:
+        return
+    edges = np.flatnonzero(np.diff(unchanged, prepend=False, append=False)).reshape(-1, 2)
     for first, last in edges[edges[:, 1] - edges[:, 0] + 1 >= MIN_STALE_PRICES][::-1]:
         date = to_date(series.days[first])
         message = (

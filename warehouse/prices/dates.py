@@ -12,7 +12,7 @@ import pyarrow as pa
 from warehouse.errors import InputError
 from warehouse.prices.grid import Grid, distinct_cells, quoted
 from warehouse.prices.options import ReadOptions
-from warehouse.prices.series import Floats, Integers, to_date, weekday
+from warehouse.prices.series import Floats, Integers, gather, to_date, weekday
 from warehouse.prices.stamps import (
     BARE_NUMBER,
     FIRST_YEAR,
@@ -54,7 +54,7 @@ def read_dates(grid: Grid, column: int, options: ReadOptions) -> Dates:
     """Parse each distinct cell once, settle the order of day, month and year, and keep the local day."""
     distinct, positions = distinct_cells(grid.columns[column])
     if (days := _iso_days(distinct)) is not None:
-        return Dates(days[positions], None, _ORDERS["ymd"])
+        return Dates(gather(days, positions), None, _ORDERS["ymd"])
 
     written = [cell.strip() for cell in distinct.to_pylist()]
     texts, number_format = spell_out_numbers(written, options, mixed=grid.stored_numbers is not None)

@@ -44,7 +44,7 @@ def read_delimited(document: Document, options: ReadOptions) -> Grid:
     label = document.label
     decoded = decode(label, document.data, options.encoding)
     data = decoded.data
-    if b"\r" in data and data.count(b"\r") != data.count(b"\r\n"):
+    if re.search(rb"\r[^\n]", data[: 2**18]):
         data = re.sub(rb"\r+\n|\r", b"\n", data)
     # DOS programs end a file with Ctrl-Z.
     data = data.removesuffix(b"\x1a")
@@ -106,7 +106,7 @@ def _read_any(label: str, data: bytes, separator: str, first_line: int) -> _Bloc
     except csv.Error:
         raise InputError(f"{label}, line {starts[-1]}: {unclosed}") from None
     return _Block(
-        text_columns(label, rows), np.array(starts[:-1], int), np.array([len(r) for r in rows], int)
+        text_columns(label, rows), np.array(starts[:-1], np.int32), np.array([len(r) for r in rows], np.int16)
     )
 
 
@@ -127,11 +127,7 @@ def _read_in_parts(label: str, data: bytes, separator: str) -> list[_Block] | No
         return None
 
     first = _read_any(label, head, separator, 1)
-    n_lines, width = (
-        data.count(b"\n", start, end + 1),
-        int(first.widths.max(initial=1, where=first.lines > 50)),
-    )
-    check_shape(label, n_lines, width)
+    width = int(first.widths[-10:].max(initial=1))
     names = [str(column) for column in range(width)]
     try:
         table = pyarrow.csv.read_csv(
@@ -142,10 +138,15 @@ def _read_in_parts(label: str, data: bytes, separator: str) -> list[_Block] | No
         )
     except pa.ArrowInvalid:
         return None
-    if table.num_rows != n_lines or f'{separator} "'.encode() in head:
+    # A quoted line end, or a space before a quote, is beyond this parser.
+    has_quotes = data.find(b'"', start, end) >= 0
+    if has_quotes and (
+        table.num_rows != data.count(b"\n", start, end + 1) or f'{separator} "'.encode() in head
+    ):
         return None
-    after = _HEAD_LINES + 1 + n_lines
-    middle = _Block(table.columns, np.arange(_HEAD_LINES + 1, after), np.full(n_lines, width, np.int32))
+    after = _HEAD_LINES + 1 + table.num_rows
+    lines = np.arange(_HEAD_LINES + 1, after, dtype=np.int32)
+    middle = _Block(table.columns, lines, np.broadcast_to(np.int16(width), len(lines)))
     return [first, middle, _read_any(label, tail, separator, after)]
 
 

@@ -3,11 +3,14 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cache
+from itertools import pairwise
 
 import numpy as np
+import pyarrow.compute as pc
 
 from warehouse.errors import InputError
-from warehouse.prices.dates import Dates, read_dates
+from warehouse.prices.daily import one_row_a_day
+from warehouse.prices.dates import read_dates
 from warehouse.prices.decoding import reads_as_western
 from warehouse.prices.grid import Grid, NoPricesError, distinct_cells, quoted
 from warehouse.prices.header import Column, Kind, find_body, tidy_name
@@ -18,17 +21,17 @@ from warehouse.prices.options import ReadOptions
 from warehouse.prices.reading import Skipped, TableReading
 from warehouse.prices.returns import BASE_LEVEL, compound, growth_factors
 from warehouse.prices.rows import blank_rows, check_shortfall, check_surplus, check_undated
-from warehouse.prices.series import Floats, Integers, Mask, Series, listed, to_date
-from warehouse.prices.stamps import NO_DAY, parse_stamp
-from warehouse.prices.vocabulary import Role
+from warehouse.prices.series import Floats, Integers, Mask, Series, gather, listed, to_date
+from warehouse.prices.stamps import NO_DAY
 
 
 @dataclass(frozen=True)
 class Extract:
-    """One table's series, by asset in the file's own order, and the line that each price stood on."""
+    """One table's series in the file's own order, the row of each price and the line of each row."""
 
     series: dict[str, Series]
-    lines: dict[str, Integers]
+    rows: dict[str, Integers]
+    lines: Integers
     unit: str
     account: TableReading
 
@@ -36,7 +39,8 @@ class Extract:
         """The file and line of an asset's price."""
         # Counted from the end, because the base of an index stood on no line.
         later = int((self.series[asset].days > day).sum())
-        return f"{self.account.label}, {self.unit} {self.lines[asset][::-1].take(later, mode='clip')}"
+        row = self.rows[asset][::-1].take(later, mode="clip")
+        return f"{self.account.label}, {self.unit} {self.lines[row]}"
 
 
 def extract(grid: Grid, options: ReadOptions) -> Extract:
@@ -67,11 +71,11 @@ class _Extractor:
         self._notes: dict[str, None] = {}
         self._used = np.zeros(len(body.grid), dtype=bool)
         self._series: dict[str, Series] = {}
-        self._lines: dict[str, Integers] = {}
+        self._rows: dict[str, Integers] = {}
 
     def extract(self) -> Extract:
         self._read()
-        return Extract(self._series, self._lines, self._grid.unit, self._account())
+        return Extract(self._series, self._rows, self._grid.lines, self._grid.unit, self._account())
 
     def _numeric(self) -> list[Column]:
         return [column for column in self._body.columns if column.kind is Kind.NUMBER]
@@ -94,16 +98,7 @@ class _Extractor:
         )
 
         for pick in layout.picks:
-            days = self._dates[pick.dates.index].days
-            values = self._values(pick, dated)
-            priced = np.flatnonzero(~np.isnan(values))
-            if len(lost := priced[days[priced] == NO_DAY]):
-                raise InputError(
-                    f"{grid.place(lost[0])}: the price in {pick.prices} has no date. Correct that row."
-                )
-            self._used[priced] = True
-            for asset, rows in self._by_asset(pick, priced):
-                self._add(asset, pick, rows, values)
+            self._take(pick, self._values(pick, dated))
         if not self._series:
             raise NoPricesError(
                 f"{grid.label} has dates but no prices. Check the file, or pass --price-column."
@@ -141,48 +136,60 @@ class _Extractor:
             raise InputError(f"{where(row)} is not a positive price. {remedy}")
         return values
 
-    def _by_asset(self, pick: Pick, rows: Integers) -> Iterator[tuple[str, Integers]]:
-        """Each asset's name and rows."""
-        column, stated = self._layout.asset_column, self._options.series_name
-        if not len(rows):
+    def _take(self, pick: Pick, values: Floats) -> None:
+        """Add the series of one column of prices."""
+        dates, priced = self._dates[pick.dates.index], ~np.isnan(values)
+        if (lost := priced & (dates.days == NO_DAY)).any():
+            place = self._grid.place(lost.argmax())
+            raise InputError(f"{place}: the price in {pick.prices} has no date. Correct that row.")
+        if not priced.any():
             return
+        self._used |= priced
+        rows, parts = self._group(pick, priced)
+        grouped = Series(gather(dates.days, rows), gather(values, rows))
+        for asset, part in parts.items():
+            self._check_name(asset)
+            series, kept = grouped[part], rows[part]
+            if not (series.days[1:] > series.days[:-1]).all():
+                kept, dropped = one_row_a_day(asset, kept, dates, values, self._body, self._options)
+                self._skip(
+                    "earlier in the day" if self._options.last_of_day else "repeating another", dropped
+                )
+                series = Series(dates.days[kept], values[kept])
+            self._series[asset] = compound(self._grid.label, series) if self._options.returns else series
+            self._rows[asset] = kept
+
+    def _group(self, pick: Pick, priced: Mask) -> tuple[Integers, dict[str, slice]]:
+        """The rows with a price, one asset after another, and each asset's part of them."""
+        column, stated = self._layout.asset_column, self._options.series_name
         if column is None:
             if stated and len(self._layout.picks) > 1:
                 raise self._several_series()
-            yield stated or pick.asset or tidy_name(self._grid.stem) or pick.prices.heading or "series", rows
-            return
+            name = stated or pick.asset or tidy_name(self._grid.stem) or pick.prices.heading or "series"
+            return np.flatnonzero(priced), {name: slice(None)}
+
         cells, positions = distinct_cells(self._grid.columns[column.index])
         names: dict[str, int] = {}
-        codes = np.array([names.setdefault(tidy_name(cell), len(names)) for cell in cells.to_pylist()])
-        # NumPy sorts 16-bit keys by radix, in linear time.
-        codes = codes.astype(np.min_scalar_type(len(names)))[positions[rows]]
-        groups = np.split(rows[np.argsort(codes, kind="stable")], np.cumsum(np.bincount(codes))[:-1])
-        found = [(name, group) for name, group in zip(names, groups, strict=False) if len(group)]
-        if stated and len(found) > 1:
+        renumbered = [names.setdefault(tidy_name(cell), len(names)) for cell in cells.to_pylist()]
+        codes = positions if len(names) == len(cells) else np.array(renumbered, np.int32)[positions]
+        if not priced.all():
+            codes = np.where(priced, codes, np.int32(len(names)))
+        # Arrow sorts small integers by counting: stable, and in linear time.
+        rows = pc.sort_indices(codes).to_numpy().view(np.int64)
+        starts = np.searchsorted(gather(codes, rows), np.arange(len(names) + 1, dtype=np.int32))
+        parts = {name: slice(a, b) for name, (a, b) in zip(names, pairwise(starts), strict=True) if a < b}
+        if stated and len(parts) > 1:
             raise self._several_series()
-        for name, group in found:
-            if not (stated or name):
-                raise InputError(
-                    f"{self._grid.place(group[0])}: {column} is empty. Name the asset on every row."
-                )
-            yield stated or name, group
+        if "" in parts and not stated:
+            place = self._grid.place(rows[parts[""]][0])
+            raise InputError(f"{place}: {column} is empty. Name the asset on every row.")
+        return rows, {stated or name: part for name, part in parts.items()}
 
     def _several_series(self) -> InputError:
         return InputError(
             f"{self._grid.label} holds several assets, so --series-name cannot name it. Drop that option, or "
             "choose one column with --price-column."
         )
-
-    def _add(self, asset: str, pick: Pick, rows: Integers, values: Floats) -> None:
-        self._check_name(asset)
-        dates = self._dates[pick.dates.index]
-        days = dates.days[rows]
-        if not (days[1:] > days[:-1]).all():
-            rows = self._one_a_day(asset, rows, dates, values)
-            days = dates.days[rows]
-        series = Series(days, values[rows])
-        self._series[asset] = compound(self._grid.label, series) if self._options.returns else series
-        self._lines[asset] = self._grid.lines[rows]
 
     def _check_name(self, asset: str) -> None:
         label, encoding = self._grid.label, self._grid.assumed_encoding
@@ -199,48 +206,6 @@ class _Extractor:
                     "Pass --encoding, such as cp1250, cp1251, gbk or cp1252."
                 )
             self._notes[f"the file names no encoding; if {asset} looks wrong, pass --encoding"] = None
-
-    def _one_a_day(self, asset: str, rows: Integers, dates: Dates, values: Floats) -> Integers:
-        """The rows in order of time, less repeats. Two different prices for one day are an error."""
-        rows = rows[np.argsort(dates.days[rows], kind="stable")]
-        same_day = dates.days[rows[1:]] == dates.days[rows[:-1]]
-        if not same_day.any():
-            return rows
-        seconds = self._times_of_day(dates, rows)
-        order = np.lexsort((seconds, dates.days[rows]))
-        rows, same_time = rows[order], np.diff(seconds[order]) == 0
-        intraday = self._options.last_of_day and not self._options.returns
-        clash = same_day & (values[rows[1:]] != values[rows[:-1]]) & (same_time | (not intraday))
-        if clash.any():
-            at = int(clash.argmax())
-            remedy = "Remove one of them, or pass --asset-column if they belong to different assets."
-            if not same_time[at] and not self._options.returns:
-                remedy = "Pass --last-of-day to take each day's last price."
-            what = (
-                "returns"
-                if self._options.returns
-                else f"prices, {values[rows[at]]} and {values[rows[at + 1]]},"
-            )
-            raise InputError(
-                f"{self._grid.place(rows[at + 1])}: {asset} has two different {what} for "
-                f"{to_date(dates.days[rows[at]])} (see {self._grid.unit} {self._grid.lines[rows[at]]}). "
-                f"{remedy}"
-            )
-        self._skip("earlier in the day" if intraday else "repeating another", rows[:-1][same_day])
-        return rows[np.r_[~same_day, True]]
-
-    def _times_of_day(self, dates: Dates, rows: Integers) -> Floats:
-        """Seconds since midnight, from the dates themselves or from a column of times."""
-        if dates.seconds is not None:
-            return dates.seconds[rows]
-        for column in self._body.columns:
-            if column.kind is Kind.TIME or (column.role is Role.TIME and column.kind is Kind.NUMBER):
-                cells, positions = distinct_cells(self._grid.columns[column.index].take(rows))
-                stamps = [parse_stamp(f"20000101 {cell.strip().zfill(6)}") for cell in cells.to_pylist()]
-                if column.kind is Kind.TIME:
-                    stamps = [parse_stamp(f"2000-01-01 {cell}") for cell in cells.to_pylist()]
-                return np.array([stamp.seconds if stamp else 0.0 for stamp in stamps])[positions]
-        return np.zeros(len(rows))
 
     def _account(self) -> TableReading:
         body, layout = self._body, self._layout

@@ -21,6 +21,7 @@ from warehouse.prices.vocabulary import (
     Role,
     fold,
     is_date_filler,
+    role_of,
     split_heading,
 )
 
@@ -76,12 +77,25 @@ def _pick(body: Body, column: Column, name: str, among: int, options: ReadOption
             f"{body.grid.label}: column {column.index + 1} holds numbers but has no heading. "
             "Give it one, or name the columns to read with --price-column."
         )
-    # Series pasted side by side each keep their own dates, in the column to their left.
-    dates = body.date_column
-    if options.date_column is None:
-        between = reversed(body.columns[dates.index : column.index])
-        dates = next((other for other in between if _holds_dates(other, body)), dates)
+    dates = body.date_column if options.date_column else _own_dates(body, column)
     return Pick(column, dates, name or f"{body.grid.stem}_{column.index + 1}")
+
+
+def _own_dates(body: Body, column: Column) -> Column:
+    """Series pasted side by side each keep their own dates, in a column to their left."""
+    dates, after_prices = body.date_column, False
+    for other in body.columns[dates.index + 1 : column.index]:
+        if not _holds_dates(other, body):
+            after_prices |= other.kind is Kind.NUMBER
+        elif after_prices:
+            dates = other
+    words = re.findall(r"[^\W\d_]+", dates.heading)
+    if dates is not body.date_column and words and not {Role.DATE, Role.TIME} & set(map(role_of, words)):
+        raise InputError(
+            f"{body.grid.label}: the prices in {column} may belong to the dates in {body.date_column} or to "
+            f"those in {dates}. Pass --date-column, or head both columns Date."
+        )
+    return dates
 
 
 def _holds_dates(column: Column, body: Body) -> bool:

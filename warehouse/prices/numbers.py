@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pyarrow as pa
@@ -87,20 +87,19 @@ def read_numbers(
     if not pa.types.is_string(cells.type):
         if pa.types.is_temporal(cells.type):
             return Numbers(np.full(len(cells), np.nan), ~nowhere, nowhere)
-        found = Numbers(_to_numpy(cells.cast(pa.float64(), safe=False)), nowhere, nowhere)
+        found = Numbers(cells.cast(pa.float64(), safe=False).to_numpy(), nowhere, nowhere)
     elif grid.stored_numbers is not None:
         stored = grid.stored_numbers[column] & rows
         found = _read_text(grid, pc.if_else(stored, "", cells), options, nearby)
-        found.values[stored] = cells.filter(stored).cast(pa.float64()).to_numpy()
+        exact = pc.if_else(stored, cells, None).cast(pa.float64()).to_numpy()
+        found = replace(found, values=np.where(stored, exact, found.values))
     else:
         found = _read_text(grid, cells, options, nearby)
-    for mark in filter(looks_numeric, options.missing):
-        found.values[found.values == rough_values([mark])[0]] = np.nan
+    if marks := list(filter(looks_numeric, options.missing)):
+        return replace(
+            found, values=np.where(np.isin(found.values, rough_values(marks)), np.nan, found.values)
+        )
     return found
-
-
-def _to_numpy(values: pa.ChunkedArray) -> Floats:
-    return np.require(values.to_numpy(), requirements="W")
 
 
 def _matches(cells: pa.ChunkedArray, pattern: str) -> Mask:
@@ -124,7 +123,7 @@ def _read_text(
     def read(mark: str) -> Floats:
         digits = pc.if_else(valid[mark], cells, None)
         digits = pc.replace_substring_regex(digits, f"[{'.' if mark == ',' else ','}{_GROUPING}]", "")
-        return _to_numpy(pc.replace_substring(digits, ",", ".").cast(pa.float64()))
+        return pc.replace_substring(digits, ",", ".").cast(pa.float64()).to_numpy()
 
     def where(row: int) -> str:
         return f"{grid.place(row)}: {quoted(written[row].as_py())}"
@@ -136,26 +135,26 @@ def _read_text(
 
 
 def _read_plain(cells: pa.ChunkedArray, options: ReadOptions) -> Numbers | None:
-    """The short cut for bare numbers whose first rows prove the decimal mark. None if there is more to do."""
-    blanks = pa.array(["", "NA", "N/A", "#N/A", "null", ".", "-", *options.missing])
-    if pc.any(blank := pc.is_in(cells, blanks)).as_py():
+    """The short cut for bare numbers that are whole, or whose first rows prove the mark. Else None."""
+    blanks = ["", "NA", "N/A", "#N/A", "null", ".", "-", *options.missing]
+    if pc.any(blank := pc.is_in(cells, pa.array(blanks))).as_py():
         cells = pc.if_else(blank, None, cells)
-    start = max(pc.index(blank, False).as_py(), 0)
-    first = [cell for cell in cells[start : start + 8].to_pylist() if cell]
-    marks = marks_shown(first)
-    if len(marks) != 1 or (options.decimal and marks != {options.decimal}):
+    start = max(pc.index(cells.is_valid(), True).as_py(), 0)
+    first = cells[start : start + 100].drop_null().to_pylist()
+    marks = marks_shown(first[:4]) or marks_shown(first)
+    mark = options.decimal or ("," if marks == {","} else ".")
+    if marks - {mark} or ((mark == "," or not marks) and pc.any(pc.match_substring(cells, ".")).as_py()):
         return None
-    if marks == {","}:
-        if pc.any(pc.match_substring(cells, ".")).as_py():
-            return None
+    if mark == ",":
         cells = pc.replace_substring(cells, ",", ".")
     try:
+        # A cast that fails is slow, so the first rows try it alone.
         cells[start : start + 100].cast(pa.float64())
-        values = _to_numpy(cells.cast(pa.float64()))
+        values = cells.cast(pa.float64()).to_numpy()
     except pa.ArrowInvalid:
         return None
     nowhere = np.zeros(len(cells), dtype=bool)
-    return Numbers(values, nowhere, nowhere, marks.pop())
+    return Numbers(values, nowhere, nowhere, mark)
 
 
 def _proven_mark(valid: dict[str, Mask], where: Callable[[int], str]) -> str | None:

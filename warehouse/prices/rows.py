@@ -66,7 +66,7 @@ def check_surplus(body: Body, dated: Mask) -> None:
     grid = body.grid
     if grid.widths is None:
         return
-    expected = _expected_width(body, grid.widths[dated])
+    expected = _expected_width(body, grid.widths, dated)
     for column in grid.columns[expected:]:
         if (filled := pc.not_equal(pc.utf8_trim_whitespace(column), "").to_numpy() & dated).any():
             row = int(np.argmax(filled))
@@ -81,7 +81,7 @@ def check_shortfall(body: Body, layout: Layout, dated: Mask) -> None:
     grid = body.grid
     if grid.widths is None:
         return
-    expected = _expected_width(body, grid.widths[dated])
+    expected = _expected_width(body, grid.widths, dated)
     needed = max(c.index + 1 for c in body.columns[:expected] if c.kind in (Kind.NUMBER, Kind.DATE))
     # A date alone is a day without prices.
     short = np.flatnonzero(dated & (grid.widths < needed) & (grid.widths > body.date_column.index + 1))
@@ -92,12 +92,12 @@ def check_shortfall(body: Body, layout: Layout, dated: Mask) -> None:
         )
 
 
-def _expected_width(body: Body, widths: Integers) -> int:
+def _expected_width(body: Body, widths: Integers, dated: Mask) -> int:
     if body.has_header:
         return max(
             column.index + 1 for column in body.columns if column.heading or column is body.date_column
         )
-    return int(np.bincount(widths).argmax())
+    return int(np.bincount(widths[dated]).argmax())
 
 
 def _drops_empty_ends(grid: Grid, layout: Layout, dated: Mask, short: Integers, width: int) -> bool:

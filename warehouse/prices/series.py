@@ -47,6 +47,12 @@ def to_date(day: int | np.integer[Any]) -> datetime.date:
     return datetime.date(1970, 1, 1) + datetime.timedelta(int(day))
 
 
+def gather(values: NDArray[Any], rows: Integers) -> NDArray[Any]:
+    """values[rows], read-only. Arrow is faster at this: it reuses memory and takes 32-bit positions."""
+    found: NDArray[Any] = pa.array(values).take(rows).to_numpy()
+    return found
+
+
 def weekday(days: Integers) -> Integers:
     """Monday is 0. Day 0 was a Thursday."""
     return (days + 3) % 7
@@ -82,10 +88,11 @@ def split_by_asset(prices: pa.Table) -> dict[str, Series]:
 
 def to_table(series: Mapping[str, Series]) -> pa.Table:
     """The table of asset, date and price, sorted by asset and date."""
-    names = sorted(series)
+    names = sorted(name for name in series if len(series[name]))
     if not names:
         return PRICES_SCHEMA.empty_table()
-    assets = pa.concat_arrays([pa.repeat(pa.scalar(name, pa.string()), len(series[name])) for name in names])
+    ends = np.cumsum([len(series[name]) for name in names])
+    assets = pc.run_end_decode(pa.RunEndEncodedArray.from_arrays(ends, pa.array(names, pa.string())))
     days = np.concatenate([series[name].days for name in names], dtype=np.int32)
     prices = np.concatenate([series[name].prices for name in names])
     return pa.table([assets, pa.array(days).cast(pa.date32()), prices], schema=PRICES_SCHEMA)
