@@ -100,7 +100,8 @@ COPULA_COMPARISON = _ledger(
     Column("distance_20", REAL, "The same over the corner [0, 0.2]."),
     Column("distance_10", REAL, "The same over [0, 0.1]."),
     Column("distance_05", REAL, "The same over [0, 0.05]."),
-    Column("rejected", FLAG, "Whether the tests together reject it, allowing for their number."),
+    Column("p_value", REAL, "The p-value of all its tests together, which allows for their number."),
+    Column("rejected", FLAG, "Whether that is at most the significance. NULL if there is no telling."),
     Column("verdict", TEXT, "The same in words, with the tests that reject it."),
     STATUS,
 )

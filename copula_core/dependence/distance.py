@@ -1,0 +1,37 @@
+"""How far a copula lies from the empirical copula."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from copula_core.copulas.base import Copula
+from copula_core.dependence.empirical import empirical_copula
+from copula_core.dependence.evaluation import Evaluator
+from copula_core.numerics.arrays import Array
+from copula_core.numerics.sobol import sobol_points
+
+# The grid's points along each side, by dimension. In more dimensions Sobol points take its place.
+GRID_SIDES = {2: 20, 3: 10, 4: 6}
+SOBOL_POINTS = 1024
+
+
+def quadratic_distance(copula: Copula, x: ArrayLike, corner: ArrayLike = 1.0) -> Array:
+    """√(mean of (C(a) − Cₙ(a))²) over evenly spaced points a of [0, corner]^d, for (n, d) data `x`.
+
+    The result has the shape of `corner`. Xiong (definition 5.1) takes 1, 0.2, 0.1 and 0.05: the smaller the
+    corner, the more the distance is about joint losses.
+    """
+    corners = np.asarray(corner, dtype=np.float64)
+    if not ((corners > 0.0) & (corners <= 1.0)).all():
+        raise ValueError(f"The corner must be above 0 and at most 1, but got {corner!r}.")
+    if np.shape(x)[1:] != (copula.dim,):
+        raise ValueError(f"The copula has {copula.dim} columns, but the data have the shape {np.shape(x)}.")
+    points = np.multiply.outer(corners, _even_points(copula.dim)).reshape(-1, copula.dim)
+    gaps = Evaluator(copula).cdf(points) - empirical_copula(x, points)
+    return np.sqrt(np.mean(gaps.reshape(*corners.shape, -1) ** 2, axis=-1))
+
+
+def _even_points(dim: int) -> Array:
+    if dim not in GRID_SIDES:
+        return sobol_points(SOBOL_POINTS, dim, np.random.default_rng(0))
+    side = GRID_SIDES[dim]
+    return (np.indices((side,) * dim).reshape(dim, -1).T + 0.5) / side

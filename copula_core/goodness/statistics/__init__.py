@@ -1,0 +1,1 @@
+"""The test statistics, one to a file. Each takes a `Fitted`, and grows as the fit gets worse."""

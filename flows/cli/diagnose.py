@@ -1,0 +1,93 @@
+"""`diagnose`."""
+
+from datetime import date
+from pathlib import Path
+
+from flows.cli.flags import Cluster, ReadFlags, Warehouse, Workers, given
+from flows.study.file import anchored, study_of
+from flows.study.overrides import Overrides
+from flows.study.settings import Study
+from flows.study.toml import validated
+
+
+def diagnose(
+    *files: Path,
+    start: date | None = None,
+    end: date | None = None,
+    model: tuple[str, ...] = (),
+    test: tuple[str, ...] = (),
+    replicates: int | None = None,
+    window: int | None = None,
+    assets: str | None = None,
+    name: str | None = None,
+    seed: int | None = None,
+    method: str | None = None,
+    arma: str | None = None,
+    volatility: str | None = None,
+    distribution: str | None = None,
+    workers: Workers = None,
+    cluster: Cluster = None,
+    warehouse: Warehouse = None,
+    reading: ReadFlags = None,
+) -> None:
+    """Check the margins, measure dependence, and say which copulas the data reject and which BIC prefers.
+
+    Parameters
+    ----------
+    files
+        A study file (.toml), or price files for the default study of them.
+    start
+        The first day to examine, as YYYY-MM-DD. Default: one window before the end.
+    end
+        The last day to examine. Default: the newest.
+    model
+        Test only this model: one of the study's, or a name such as hac-gumbel. Repeatable. Default: the
+        study's copulas, beside six common ones.
+    test
+        S, T, SK, TK, chen, G, B, Q or K. Repeatable. Default: all.
+    replicates
+        Bootstrap samples per copula. Default: 500.
+    window
+        The number of returns to examine, if there is no --start. Default: the study's window.
+    assets
+        The assets to use, as A,B.
+    name
+        The study's name in the warehouse.
+    seed
+        Seed of the bootstrap.
+    method
+        How copulas are estimated from the ranks: cml, itau, gmm, or a HAC's method.
+    arma
+        The mean's orders, as P,Q; or bic.
+    volatility
+        The margins' volatility model, such as garch.
+    distribution
+        The margins' law, such as sged.
+    """
+    overrides = Overrides(
+        model=model,
+        name=name,
+        assets=assets,
+        window=window,
+        seed=seed,
+        method=method,
+        arma=arma,
+        volatility=volatility,
+        distribution=distribution,
+    )
+    document = overrides.apply(study_of(files), given(reading)).model_dump(exclude_none=True)
+    flags = {"tests": test or None, "replicates": replicates, "compare": () if model else None}
+    document["diagnose"] |= {key: value for key, value in flags.items() if value is not None}
+    study = anchored(validated(Study, document, "the command line"), Path())
+
+    from flows.runtime.server import prefect_backend
+
+    with prefect_backend() as backend:
+        from flows.diagnose.flow import diagnose_study
+        from flows.diagnose.plan import make_plan
+        from flows.opening import check_study
+        from flows.plan.study import Span
+
+        check_study(study, warehouse, lambda market: make_plan(study, market, Span(start, end)))
+        backend.ready()
+        print(diagnose_study(study, warehouse, start=start, end=end, workers=workers, cluster=cluster))

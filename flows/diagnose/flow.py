@@ -1,0 +1,117 @@
+"""The flow behind `copulaflow diagnose`."""
+
+from collections import deque
+from collections.abc import Sequence
+from datetime import date
+from pathlib import Path
+
+import numpy as np
+
+from copula_core.numerics.arrays import Array
+from flows.blocks import BLOCK_SECONDS
+from flows.diagnose.findings import gather_rows, tables_of
+from flows.diagnose.plan import Plan, make_plan
+from flows.diagnose.summary import Diagnosis, summarise
+from flows.opening import study_run
+from flows.plan.study import Span
+from flows.progress import announcing_compilation, progress
+from flows.runtime.flow import flow
+from flows.runtime.workers import Pool, worker_pool
+from flows.study.file import as_study
+from flows.study.settings import Study
+from tasks import diagnostics as tasks
+from tasks.diagnostics import BootstrapJob, FitJob, FittedCopula, Sample, SampleJob
+
+# A replicate takes from a millisecond to many seconds, so a copula's first block is small, and is timed.
+FIRST_BLOCK = 8
+
+
+@flow(name="diagnose-study")
+def diagnose_study(
+    study: Study | Path | str,
+    warehouse: Path | str | None = None,
+    *,
+    start: date | None = None,
+    end: date | None = None,
+    workers: int | None = None,
+    cluster: str | None = None,
+) -> Diagnosis:
+    """Check a study's margins, measure their dependence, test and rank its copulas, and publish in one step.
+
+    It examines the returns from `start` to `end` or, with no `start`, the study's window that ends there. The
+    tests and their replicates are in the study's [diagnose] table. `workers` and `cluster` are those of
+    `run_study`, and change no result.
+    """
+    study, span = as_study(study), Span(start, end)
+    arguments = {"start": start, "end": end, "workers": workers, "cluster": cluster}
+    with (
+        announcing_compilation(),
+        worker_pool(workers, cluster) as pool,
+        study_run(
+            "diagnose", study, warehouse, arguments, lambda market: make_plan(study, market, span)
+        ) as opened,
+    ):
+        run, plan = opened.run, opened.plan
+        with run.timed("margins"):
+            sample = _examine_sample(plan, pool)
+        with run.timed("copulas"):
+            fits = _fit_copulas(plan, sample, pool)
+        with run.timed("bootstrap"):
+            replicates = _bootstrap(plan, sample, fits, pool)
+        tables = tables_of(study.name, gather_rows(plan, sample, fits, replicates))
+        run.counts |= {"margins_fitted": len(plan.margins), "copulas_fitted": len(fits)}
+        with run.publish() as transaction:
+            opened.inputs.store(transaction)
+            for ledger, rows in tables.items():
+                transaction.put_study(ledger, study.name, rows)
+        return summarise(plan, run, tables, opened.inputs.warnings)
+
+
+def _examine_sample(plan: Plan, pool: Pool) -> Sample:
+    market, settings = plan.market, plan.study.diagnose
+    job = SampleJob(
+        market.assets, market.dates, market.returns, plan.margins, settings.lags, settings.significance
+    )
+    pool.submit(tasks.examine_sample, job, name=f"examine {market.dates[0]} to {market.dates[-1]}")
+    sample: Sample = pool.next_done()[1]
+    return sample
+
+
+def _fit_copulas(plan: Plan, sample: Sample, pool: Pool) -> list[FittedCopula]:
+    """One fit for each of the plan's candidates."""
+    waiting, fits = deque(enumerate(plan.candidates)), {}
+    while waiting or pool.in_flight:
+        while waiting and pool.has_room:
+            place, candidate = waiting.popleft()
+            job = FitJob(candidate.hypothesis, plan.market.assets, sample.u, sample.pairs)
+            pool.submit(tasks.fit_copula, job, name=f"fit {candidate.labels[0]}", key=place)
+        place, fit = pool.next_done()
+        fits[place] = fit
+    return [fits[place] for place in range(len(fits))]
+
+
+def _bootstrap(plan: Plan, sample: Sample, fits: Sequence[FittedCopula], pool: Pool) -> Array:
+    """Shape (candidates, replicates, tests), NaN where a fit failed. No result depends on the blocks."""
+    total = plan.study.diagnose.replicates
+    statistics = np.full((len(fits), total, len(plan.tests)), np.nan)
+    waiting = deque((place, fit.copula, range(total)) for place, fit in enumerate(fits) if fit.copula)
+    sizes = [FIRST_BLOCK] * len(fits)
+    with progress("bootstrap", total * len(waiting)) as advance:
+        while waiting or pool.in_flight:
+            while waiting and pool.has_room:
+                place, copula, numbers = waiting.popleft()
+                candidate, block, rest = (
+                    plan.candidates[place],
+                    numbers[: sizes[place]],
+                    numbers[sizes[place] :],
+                )
+                job = BootstrapJob(candidate.hypothesis, sample.u, copula, plan.study.forecast.seed, block)
+                name = f"bootstrap {candidate.labels[0]} {block.start + 1} to {block.stop}"
+                pool.submit(tasks.bootstrap, job, name=name, key=(place, block))
+                if rest:
+                    waiting.append((place, copula, rest))
+            (place, block), (drawn, seconds) = pool.next_done()
+            statistics[place, block.start : block.stop] = drawn
+            sizes[place] = max(1, int(BLOCK_SECONDS * len(block) / max(seconds, 1e-6)))
+            advance(len(block))
+    return statistics

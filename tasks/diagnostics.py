@@ -1,0 +1,201 @@
+"""The stages of a diagnosis: the margins, the data's dependence, each copula's fit, and its bootstrap."""
+
+import itertools
+import math
+import time
+from collections.abc import Iterator, Sequence
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+import numpy as np
+from prefect import task
+from prefect.cache_policies import NO_CACHE
+
+from copula_core.copulas.base import Copula
+from copula_core.dependence import profile
+from copula_core.dependence.distance import quadratic_distance
+from copula_core.dependence.profile import Curves, Pairs
+from copula_core.dependence.summary import MEASURES, Measures, measures, strongest_pairs
+from copula_core.diagnostics.description import Description, describe, qq_points
+from copula_core.fitting.ranks import pseudo_obs
+from copula_core.goodness.bootstrap import Hypothesis
+from copula_core.margins.estimate import fit_windows
+from copula_core.margins.result import MarginFit
+from copula_core.margins.spec import MarginSpec
+from copula_core.numerics.arrays import Array
+from copula_core.risk.copula_model import FIT_ERRORS
+from tasks.block import Dates
+from warehouse.schema import diagnostics as schema
+from warehouse.schema.spec import Ledger
+
+# What is kept for plots stays small however many assets and days there are.
+MOST_PAIRS, MOST_PAIR_POINTS, MOST_QQ_POINTS = 10, 1000, 200
+CORNERS = {"distance": 1.0, "distance_20": 0.2, "distance_10": 0.1, "distance_05": 0.05}
+
+Row = dict[str, Any]
+# Rows by ledger. The flow adds their study and, to a copula's, its model.
+Rows = dict[Ledger, list[Row]]
+
+
+@dataclass(frozen=True)
+class SampleJob:
+    assets: tuple[str, ...]
+    dates: Dates
+    returns: Array
+    margins: tuple[MarginSpec, ...]
+    lags: int | None
+    significance: float
+
+
+@dataclass(frozen=True)
+class Sample:
+    """The ranks of the residuals, the pairs to plot, and all that needs no copula."""
+
+    u: Array
+    pairs: Pairs
+    rows: Rows
+
+
+@task(name="examine margins and dependence", cache_policy=NO_CACHE, persist_result=False)
+def examine_sample(job: SampleJob) -> Sample:
+    rows: Rows = {schema.SERIES_STATISTICS: [], schema.QQ_POINTS: []}
+    residuals = np.empty_like(job.returns)
+    for column, (asset, spec) in enumerate(zip(job.assets, job.margins, strict=True)):
+        returns = np.ascontiguousarray(job.returns[:, column])
+        [margin] = fit_windows(returns, [0], [len(returns)], spec)
+        residuals[:, column] = margin.residuals
+        rows[schema.SERIES_STATISTICS] += [
+            _series_row(asset, describe(returns, job.lags), None, job.significance),
+            _series_row(asset, describe(margin, job.lags), margin, job.significance),
+        ]
+        rows[schema.QQ_POINTS] += [
+            {"asset": asset, "probability": p, "theoretical": quantile, "observed": residual}
+            for p, quantile, residual in zip(*qq_points(margin, MOST_QQ_POINTS), strict=True)
+        ]
+    u = pseudo_obs(residuals)
+    if len(job.assets) == 1:
+        return Sample(u, (), rows)
+    every_pair, filtered = list(itertools.combinations(range(len(job.assets)), 2)), measures(residuals)
+    pairs = strongest_pairs(filtered.kendall, MOST_PAIRS)
+    rows[schema.DEPENDENCE_MEASURES] = [
+        *_measure_rows(job.assets, every_pair, "returns", measures(job.returns)),
+        *_measure_rows(job.assets, every_pair, "residuals", filtered),
+    ]
+    rows[schema.PAIR_POINTS] = list(_point_rows(job, pairs, u))
+    return Sample(u, pairs, rows | _curve_rows(job.assets, pairs, profile.data_curves(u, pairs)))
+
+
+@dataclass(frozen=True)
+class FitJob:
+    hypothesis: Hypothesis
+    assets: tuple[str, ...]
+    u: Array
+    pairs: Pairs
+
+
+@dataclass(frozen=True)
+class FittedCopula:
+    """`figures` are its columns of copula_comparison. If the fit failed, only their status is there."""
+
+    figures: Row
+    copula: Copula | None = None
+    statistics: Array = field(default_factory=lambda: np.empty(0))
+    rows: Rows = field(default_factory=dict)
+
+
+@task(name="fit copula", cache_policy=NO_CACHE, persist_result=False)
+def fit_copula(job: FitJob) -> FittedCopula:
+    try:
+        u, fit = job.hypothesis.fit(job.u)
+        statistics = job.hypothesis.statistics(u, fit.copula)
+    except FIT_ERRORS as error:
+        return FittedCopula({"status": f"could not be fitted: {error}"})
+    if not (math.isfinite(fit.loglik) and np.isfinite(statistics).all()):
+        return FittedCopula({"status": "could not be fitted: the result is not finite"})
+    copula = fit.copula
+    figures = {
+        "n_params": copula.n_params,
+        "loglik": fit.loglik,
+        "aic": fit.aic,
+        "bic": fit.bic,
+        "structure": copula.describe(job.assets),
+        "params": list(zip(copula.param_names(job.assets), copula.params.tolist(), strict=True)),
+        **dict(zip(CORNERS, quadratic_distance(copula, u, list(CORNERS.values())).tolist(), strict=True)),
+        "status": "did not converge" if fit.status == "ok" and not fit.converged else fit.status,
+    }
+    found, curves = profile.copula_profile(copula, job.pairs)
+    rows = {schema.DEPENDENCE_MEASURES: _measure_rows(job.assets, job.pairs, "copula", found)}
+    return FittedCopula(figures, copula, statistics, rows | _curve_rows(job.assets, job.pairs, curves))
+
+
+@dataclass(frozen=True)
+class BootstrapJob:
+    hypothesis: Hypothesis
+    u: Array
+    copula: Copula
+    seed: int
+    numbers: range
+
+
+@task(name="bootstrap", cache_policy=NO_CACHE, persist_result=False)
+def bootstrap(job: BootstrapJob) -> tuple[Array, float]:
+    """The statistics (replicates, tests), and the CPU time by which the flow sizes its next blocks."""
+    started = time.thread_time()
+    return job.hypothesis.replicates(job.u, job.copula, job.seed, job.numbers), time.thread_time() - started
+
+
+def _series_row(asset: str, found: Description, margin: MarginFit | None, significance: float) -> Row:
+    row = {"asset": asset, "series": "residuals" if margin else "returns", **asdict(found.moments)}
+    tests = {
+        "ljung_box": found.ljung_box,
+        "ljung_box_squares": found.ljung_box_squares,
+        "shapiro_wilk": found.shapiro_wilk,
+        "ks": found.kolmogorov_smirnov,
+    }
+    for name, test in tests.items():
+        row |= {name: test and _or_null(test.statistic), f"{name}_p": test and _or_null(test.pvalue)}
+    return row | {
+        "lags": found.lags,
+        "margin": margin and str(margin.spec),
+        "params": margin and list(margin.params.items()),
+        "status": margin and margin.status,
+        "verdict": found.verdict(significance),
+    }
+
+
+def _measure_rows(assets: Sequence[str], pairs: Pairs, source: str, found: Measures) -> list[Row]:
+    return [
+        {"asset_1": assets[i], "asset_2": assets[j], "source": source}
+        | {name: _or_null(getattr(found, name)[i, j]) for name in MEASURES}
+        for i, j in pairs
+    ]
+
+
+def _plotted(assets: Sequence[str], pairs: Pairs) -> list[Row]:
+    return [{"pair": k, "asset_1": assets[i], "asset_2": assets[j]} for k, (i, j) in enumerate(pairs, 1)]
+
+
+def _point_rows(job: SampleJob, pairs: Pairs, u: Array) -> Iterator[Row]:
+    days = np.linspace(0, len(u) - 1, min(len(u), MOST_PAIR_POINTS)).round().astype(np.int64)
+    for pair, (i, j) in zip(_plotted(job.assets, pairs), pairs, strict=True):
+        for day in days:
+            yield pair | {"date": job.dates[day].item(), "u_1": u[day, i], "u_2": u[day, j]}
+
+
+def _curve_rows(assets: Sequence[str], pairs: Pairs, curves: Sequence[Curves]) -> Rows:
+    tails, kendall = [], []
+    for pair, curve in zip(_plotted(assets, pairs), curves, strict=True):
+        sides = {"lower": (profile.LOWER_U, curve.lower), "upper": (profile.UPPER_U, curve.upper)}
+        tails += [
+            pair | {"tail": tail, "u": u, "dependence": value}
+            for tail, side in sides.items()
+            for u, value in zip(*side, strict=True)
+            if not math.isnan(value)
+        ]
+        points = zip(profile.KENDALL_W, curve.kendall, profile.KENDALL_INDEPENDENT, strict=True)
+        kendall += [pair | {"w": w, "k": k, "k_independent": independent} for w, k, independent in points]
+    return {schema.TAIL_CURVES: tails, schema.KENDALL_CURVES: kendall}
+
+
+def _or_null(value: float) -> float | None:
+    return None if math.isnan(value) else float(value)
