@@ -15,6 +15,8 @@ from tasks.block import Computed, Dates
 
 # Long enough to dwarf the milliseconds that a task costs, short enough to share out evenly and lose little.
 BLOCK_SECONDS = 2.0
+# On Dask a task costs a tenth of a second, so blocks grow to this while there is work for every worker.
+CLUSTER_BLOCK_SECONDS = 10.0
 # The most numbers that one block may take or return, which bounds memory however long the history is.
 BLOCK_VALUES = 2_000_000
 MIN_DAYS = 2
@@ -42,8 +44,10 @@ def compute_blocks(
     with progress(what, sum(len(rows) for _, rows in waiting)) as advance:
         while waiting or pool.in_flight:
             while waiting and pool.has_room:
+                seconds = block_seconds(pool, (len(rows) * measured.get(s.kind, 0.0) for s, rows in waiting))
                 one, rows = waiting.popleft()
-                size = block_size(len(rows), measured.get(one.kind, one.seconds_per_day), one.values_per_day)
+                days = int(seconds / max(measured.get(one.kind, one.seconds_per_day), 1e-6))
+                size = block_size(len(rows), days, one.values_per_day)
                 block, rest = rows[:size], rows[size:]
                 name = f"{one.name} {dates[block[0]]} to {dates[block[-1]]}"
                 pool.submit(task, one.make_job(block), name=name, key=(one.kind, len(block)))
@@ -55,6 +59,13 @@ def compute_blocks(
             yield computed.rows, days
 
 
-def block_size(remaining: int, seconds_per_day: float, values_per_day: int) -> int:
-    size = max(MIN_DAYS, min(int(BLOCK_SECONDS / max(seconds_per_day, 1e-6)), BLOCK_VALUES // values_per_day))
+def block_seconds(pool: Pool, work_left: Iterable[float]) -> float:
+    """How long the next block should take, given the seconds of timed work that are left."""
+    if not pool.is_cluster:
+        return BLOCK_SECONDS
+    return min(max(sum(work_left) / pool.capacity, BLOCK_SECONDS), CLUSTER_BLOCK_SECONDS)
+
+
+def block_size(remaining: int, wanted: int, values_per_day: int) -> int:
+    size = max(MIN_DAYS, min(wanted, BLOCK_VALUES // values_per_day))
     return remaining if remaining - size < max(MIN_DAYS, size // 2) else size

@@ -10,10 +10,13 @@ from typing import Any, Generic, Protocol, TypeVar
 from flows.inputs import Inputs, gather_inputs
 from flows.plan.market import Market
 from flows.progress import say
+from flows.runtime.ui import name_flow_run
 from flows.study.settings import Study
 from tasks.ingest import read_price_files
 from warehouse.prices.reader import read_prices
-from warehouse.runs import Run, start_run
+from warehouse.prices.reading import Reading
+from warehouse.retry import retried
+from warehouse.runs import Run, heal_aloud, start_run
 from warehouse.store.layout import Layout
 from warehouse.store.store import Store
 
@@ -37,9 +40,14 @@ class Opened(Generic[AnyPlan]):
 
 def check_study(study: Study, warehouse: Path | str | None, plan_for: Callable[[Market], object]) -> None:
     """Raise whatever `study_run` would, with no need of a Prefect server."""
-    data = study.data
-    reading = read_prices(list(data.prices), data.read_options) if data.prices else None
-    plan_for(gather_inputs(study, reading, Layout.at(warehouse)).market)
+    layout, data = Layout.at(warehouse), study.data
+    reading = retried(read_prices)(list(data.prices), data.read_options) if data.prices else None
+    plan_for(_checked_inputs(study, reading, layout).market)
+
+
+def _checked_inputs(study: Study, reading: Reading | None, layout: Layout) -> Inputs:
+    heal_aloud(layout, say)
+    return gather_inputs(study, reading, layout)
 
 
 @contextmanager
@@ -51,15 +59,19 @@ def study_run(
     plan_for: Callable[[Market], AnyPlan],
 ) -> Iterator[Opened[AnyPlan]]:
     """Inside a flow. Nothing is written until `plan_for` has accepted the study's prices."""
+    name_flow_run(f"{command} {study.name}")
     layout, data, started = Layout.at(warehouse), study.data, time.perf_counter()
-    reading = read_price_files(data.prices, data.read_options) if data.prices else None
-    inputs = gather_inputs(study, reading, layout)
-    plan = plan_for(inputs.market)
+
+    def prepare() -> tuple[Reading | None, Inputs, AnyPlan]:
+        reading = read_price_files(data.prices, data.read_options) if data.prices else None
+        inputs = _checked_inputs(study, reading, layout)
+        return reading, inputs, plan_for(inputs.market)
+
+    reading, inputs, plan = prepare()
     seconds = time.perf_counter() - started
     with start_run(Store(layout.root), command, study.name, plan.resolved(), arguments, say) as run:
         if run.waited:
-            inputs = gather_inputs(study, reading, layout)
-            plan = plan_for(inputs.market)
+            reading, inputs, plan = prepare()
         run.seconds["ingest"] = seconds
         run.record_inputs(reading.files if reading else ())
         yield Opened(run, inputs, plan)

@@ -3,18 +3,23 @@
 from datetime import date
 from pathlib import Path
 
+from flows.alerts import announce, watch_of
+from flows.calibration import calibrated
 from flows.judging import backtest_study
 from flows.links import link_results
 from flows.opening import study_run
 from flows.plan.study import Span, make_plan
 from flows.progress import announcing_compilation
 from flows.runtime.flow import flow
+from flows.runtime.ui import leave_artifact
 from flows.runtime.workers import worker_pool
 from flows.stages import Stages
 from flows.study.file import as_study
 from flows.study.settings import Study
 from flows.summary.gather import summarise
 from flows.summary.result import RunSummary
+from warehouse.alerts import raise_alerts
+from warehouse.upkeep.losses import restore_history
 
 
 @flow(name="run-study")
@@ -43,7 +48,8 @@ def run_study(
             "run", study, warehouse, arguments, lambda market: make_plan(study, market, span)
         ) as opened,
     ):
-        run, plan = opened.run, opened.plan
+        run = opened.run
+        plan = calibrated(opened.plan, run, pool)
         stages = Stages(plan, run, pool)
         stages.filter_margins()
         stages.fit_copulas()
@@ -55,4 +61,9 @@ def run_study(
             opened.inputs.store(transaction)
             links.store(transaction)
             judgement.store(transaction)
-        return summarise(plan, run, links.withdrawn, opened.inputs.warnings)
+            restore_history(transaction)
+            alerts = raise_alerts(watch_of(plan), run, transaction)
+        announce(alerts, run.store)
+        summary = summarise(plan, run, links.withdrawn, opened.inputs.warnings, alerts)
+        leave_artifact("summary", study.name, str(summary))
+        return summary

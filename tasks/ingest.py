@@ -10,19 +10,21 @@ from prefect.cache_policies import NO_CACHE
 from warehouse.prices.options import ReadOptions
 from warehouse.prices.reader import read_prices
 from warehouse.prices.reading import Reading
+from warehouse.retry import RETRY_DELAYS_SECONDS, is_transient
 
 
 def _is_transient(_task: Any, _run: Any, state: Any) -> bool:
     """A network drive may answer next time; a bad file stays bad."""
-    return isinstance(state.result(raise_on_failure=False), OSError)
+    return is_transient(state.result(raise_on_failure=False))
 
 
 @task(
     name="read prices",
+    task_run_name="read prices",
     cache_policy=NO_CACHE,
     persist_result=False,
-    retries=3,
-    retry_delay_seconds=[1, 5, 20],
+    retries=len(RETRY_DELAYS_SECONDS),
+    retry_delay_seconds=RETRY_DELAYS_SECONDS,
     retry_condition_fn=_is_transient,
 )
 def read_price_files(sources: Sequence[Path], options: ReadOptions) -> Reading:

@@ -6,16 +6,21 @@ import secrets
 import time
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
-from datetime import UTC, datetime
 from functools import cache
 from importlib import metadata
 from typing import Any
 
 from filelock import FileLock, Timeout
 
+from warehouse.clock import now
 from warehouse.schema.runs import RUNS
+from warehouse.store.integrity import DamageError, forget_hashes
+from warehouse.store.layout import Layout
+from warehouse.store.snapshot import Snapshot
 from warehouse.store.store import Store
 from warehouse.store.transaction import Transaction
+from warehouse.upkeep.healing import heal
+from warehouse.upkeep.losses import refuse_after_loss
 
 # The packages whose version can change a number or how it is stored.
 _PACKAGES = ("copulaflow", "numpy", "scipy", "numba", "arch", "pyvinecopulib", "pyarrow", "duckdb", "prefect")
@@ -25,7 +30,7 @@ class Run:
     """A run under way, and what will be recorded about it."""
 
     def __init__(self, store: Store, command: str, study: str | None = None) -> None:
-        started = _now()
+        started = now()
         self.store = store
         self.run_id = f"{started:%Y%m%d-%H%M%S-%f}-{secrets.token_hex(2)}"
         self.counts = {"margins_fitted": 0, "copulas_fitted": 0, "days_simulated": 0}
@@ -33,6 +38,7 @@ class Run:
         # Whether another run of the study went first, so that what was read before may be out of date.
         self.waited = False
         self.published = False
+        self._first_version = store.snapshot().manifest.version
         self._row: dict[str, Any] = dict.fromkeys(RUNS.schema.names) | {
             "run_id": self.run_id,
             "study": study,
@@ -57,6 +63,7 @@ class Run:
     def publish(self) -> Iterator[Transaction]:
         """The transaction that makes the run's results visible, all at once."""
         with self.store.transaction() as transaction:
+            refuse_after_loss(transaction.snapshot, self._first_version)
             with self.timed("publish"):
                 yield transaction
             self.finish(transaction)
@@ -68,7 +75,7 @@ class Run:
         transaction.tidy()
 
     def _as_row(self, status: str, error: str | None = None) -> dict[str, Any]:
-        outcome = {"status": status, "error": error, "finished_at": None if status == "running" else _now()}
+        outcome = {"status": status, "error": error, "finished_at": None if status == "running" else now()}
         row = self._row | self.counts | outcome
         return row | {"versions": list(row["versions"].items()), "seconds": list(self.seconds.items())}
 
@@ -84,19 +91,23 @@ def start_run(
 ) -> Iterator[Run]:
     """Wait for the study's other runs, then record this one. Until it publishes, results stay as they are."""
     with ExitStack() as held:
-        lock, waited = study_lock(store, study), False
+        lock, waited = study_lock(store.layout, study), False
         try:
             held.enter_context(lock.acquire(blocking=False))
         except Timeout:
             say(f"Another run of {study} is under way. Waiting for it to end.")
             held.enter_context(lock)
             waited = True
+        held.callback(forget_hashes)
+        heal_aloud(store.layout, say)
         run = Run(store, command, study)
         run.waited = waited
         run._row |= {"settings": _json(settings), "arguments": _json(arguments)}
         with store.transaction() as transaction:
             dead = [
-                row for row in unfinished_runs(transaction) if row["study"] == study or is_dead(store, row)
+                row
+                for row in unfinished_runs(transaction.snapshot)
+                if row["study"] == study or is_dead(store.layout, row)
             ]
             rows = [*(row | {"status": "interrupted"} for row in dead), run._as_row("running")]
             transaction.put(RUNS, RUNS.from_rows(rows))
@@ -108,37 +119,39 @@ def start_run(
             raise
 
 
+def heal_aloud(layout: Layout, say: Callable[[str], None]) -> None:
+    """Check every file before anything builds on one."""
+    for damage in heal(layout):
+        say(f"warning: {damage}")
+
+
 def _record_failure(run: Run, error: BaseException) -> None:
     status = "failed" if isinstance(error, Exception) else "interrupted"
     # On a full disk this fails too, and the next run finds the row unfinished.
-    with suppress(OSError), run.store.transaction() as transaction:
+    with suppress(OSError, DamageError), run.store.transaction() as transaction:
         # An interrupt can fall between the commit and its acknowledgement: never unpublish.
-        if any(row["run_id"] == run.run_id for row in unfinished_runs(transaction)):
+        if any(row["run_id"] == run.run_id for row in unfinished_runs(transaction.snapshot)):
             transaction.put(RUNS, RUNS.from_rows([run._as_row(status, str(error) or None)]))
 
 
-def study_lock(store: Store, study: str) -> FileLock:
-    return store.layout.lock(f"study {study}")
+def study_lock(layout: Layout, study: str) -> FileLock:
+    return layout.lock(f"study {study}")
 
 
-def unfinished_runs(transaction: Transaction) -> list[dict[str, Any]]:
+def unfinished_runs(snapshot: Snapshot) -> list[dict[str, Any]]:
     """The runs recorded as running, dead or alive."""
     sql = "SELECT * EXCLUDE (_version, _change) FROM {runs} WHERE status = 'running'"
-    rows: list[dict[str, Any]] = transaction.snapshot.query(sql).to_pylist()
+    rows: list[dict[str, Any]] = snapshot.query(sql).to_pylist()
     return rows
 
 
-def is_dead(store: Store, row: Mapping[str, Any]) -> bool:
+def is_dead(layout: Layout, row: Mapping[str, Any]) -> bool:
     """Whether an unfinished run's process is gone, which its study's lock being free shows."""
     try:
-        with study_lock(store, row["study"]).acquire(blocking=False):
+        with study_lock(layout, row["study"]).acquire(blocking=False):
             return True
     except Timeout:
         return False
-
-
-def _now() -> datetime:
-    return datetime.now(UTC).replace(tzinfo=None)
 
 
 def _json(document: Mapping[str, Any]) -> str:

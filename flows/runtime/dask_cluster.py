@@ -23,6 +23,7 @@ from warehouse.errors import InputError
 
 CONNECT_TIMEOUT_SECONDS = 10.0
 ABANDON_SECONDS = 0.5
+_GIVE_AN_ADDRESS = 'Give the address that `dask scheduler` prints, such as tcp://HOST:8786, or "local".'
 
 
 class _LightRunner(DaskTaskRunner):
@@ -83,8 +84,6 @@ async def _abandon(workers: list[Any]) -> None:
 @contextmanager
 def at_address(address: str, workers: int | None) -> Iterator[Runner]:
     """The cluster whose scheduler is at `address`, using up to `workers` of its threads."""
-    if not address.strip():
-        raise InputError('The cluster is blank. Give "local" or an address such as tcp://HOST:8786.')
     runner = _LightRunner(address=address, client_kwargs={"timeout": CONNECT_TIMEOUT_SECONDS})
     with _server_named(), runner:
         client = _connect(runner, address)
@@ -113,15 +112,19 @@ def _server_named() -> Iterator[None]:
         yield
 
 
-def _connect(runner: DaskTaskRunner, address: str) -> Client:
-    remedy = 'Give the address that `dask scheduler` prints, such as tcp://HOST:8786, or "local".'
-    # Dask would take a bare word, a mistyped "local" say, for a host and keep trying to find it.
+def check_address(address: str) -> None:
+    """Dask would take a bare word, a mistyped "local" say, for a host and keep trying to find it."""
+    if not address.strip():
+        raise InputError(f"The cluster is blank. {_GIVE_AN_ADDRESS}")
     if ":" not in address:
-        raise InputError(f'The cluster "{address}" is not an address. {remedy}')
+        raise InputError(f'The cluster "{address}" is not an address. {_GIVE_AN_ADDRESS}')
+
+
+def _connect(runner: DaskTaskRunner, address: str) -> Client:
     try:
         return runner.client
     except (OSError, ValueError, TypeError, RuntimeError) as error:
-        raise InputError(f"No Dask scheduler answers at {address} ({error}).\n{remedy}") from None
+        raise InputError(f"No Dask scheduler answers at {address} ({error}).\n{_GIVE_AN_ADDRESS}") from None
 
 
 def _check_versions(client: Client) -> None:

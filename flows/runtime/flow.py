@@ -1,6 +1,7 @@
 """The decorator for our flows: Prefect flows that find themselves a server when called from plain Python."""
 
 import atexit
+import json
 import os
 import threading
 from collections.abc import Callable
@@ -16,6 +17,9 @@ from flows.runtime.local_server import LocalServer, temporary_server
 
 P = ParamSpec("P")
 R = TypeVar("R")
+
+# A server refuses a flow run whose parameters, which it only displays, come to over 512 KB.
+MAX_SHOWN_BYTES = 1 << 16
 
 
 class _ProcessServer:
@@ -52,6 +56,15 @@ class SelfServingFlow(Flow[P, R]):
         server = _PROCESS_SERVER.running()
         with client.using_temporary_server(server.wait(), server.folder):
             return super().__call__(*args, **kwargs)
+
+    def serialize_parameters(self, parameters: dict[str, Any]) -> dict[str, Any]:
+        """What the server is told of the arguments: of a large one, only its type. The flow gets it whole."""
+        return {
+            name: shown
+            if len(json.dumps(shown)) <= MAX_SHOWN_BYTES
+            else f"<{type(parameters[name]).__name__}>"
+            for name, shown in super().serialize_parameters(parameters).items()
+        }
 
     def with_options(self, **options: Any) -> Flow[P, R]:
         """A copy with other options that, unlike Prefect's own copy, still finds itself a server."""

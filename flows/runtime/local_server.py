@@ -88,7 +88,6 @@ def temporary_server() -> Iterator[LocalServer]:
         name: value for name, value in os.environ.items() if not name.upper().startswith("PREFECT_")
     }
     environment["PREFECT_SERVER_API_BASE_PATH"] = TEMPORARY_API_PATH
-    environment["PREFECT_SERVER_API_MAX_PARAMETER_SIZE"] = "0"  # a study may hold thousands of portfolios
     owner = os.getpid()
     server = LocalServer("temporary", folder, [0], environment)
     try:

@@ -46,6 +46,7 @@ class Pool:
 
     def __init__(self, runner: Runner) -> None:
         self._runner = runner
+        self.is_cluster = not isinstance(runner.tasks, ThreadPoolTaskRunner)
         self._submitted: dict[UUID, _Submitted] = {}
         self._done: SimpleQueue[UUID] = SimpleQueue()
         self._update_capacity()
@@ -112,10 +113,22 @@ def task_runner(workers: int | None = None, cluster: str | None = None) -> Abstr
 
     `workers` defaults to the available cores or, at an address, to all that the cluster has.
     """
+    check_workers(workers, cluster)
+    if cluster is None:
+        return _threads(workers or available_cores())
+    from flows.runtime import dask_cluster
+
+    if cluster == "local":
+        return dask_cluster.local(workers or available_cores())
+    return dask_cluster.at_address(cluster, workers)
+
+
+def check_workers(workers: int | None, cluster: str | None) -> None:
+    """Refuse what is wrong with them on its face, without starting or calling anything."""
     if workers is not None and workers < 1:
         raise InputError(f"workers must be at least 1, not {workers}. Leave it out to use every core.")
     if cluster is None:
-        return _threads(workers or available_cores())
+        return
     try:
         from flows.runtime import dask_cluster
     except ModuleNotFoundError as error:
@@ -123,9 +136,8 @@ def task_runner(workers: int | None = None, cluster: str | None = None) -> Abstr
             f"Running on a cluster needs Dask, and {error.name} is not installed. "
             'Install it with: pip install ".[dask]"'
         ) from None
-    if cluster == "local":
-        return dask_cluster.local(workers or available_cores())
-    return dask_cluster.at_address(cluster, workers)
+    if cluster != "local":
+        dask_cluster.check_address(cluster)
 
 
 def available_cores() -> int:

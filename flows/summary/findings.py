@@ -5,13 +5,25 @@ from datetime import date
 
 from flows.plan.study import Plan
 from flows.summary.sections import Section
+from warehouse.alerts import Raised
 from warehouse.prices.reading import PriceWarning
 from warehouse.store.snapshot import Snapshot
 
 MAX_WARNINGS_SHOWN = 6
+MAX_ALERTS_SHOWN = 12
 
 # An interval is unusually short when a break cuts it to this share of the longest that could be tested.
 SHORT_INTERVAL_SHARE = 1 / 3
+
+
+def alerts(raised: Raised) -> Section | None:
+    # Exceedances come last: some are to be expected, and they must not crowd out the others.
+    found = sorted([*raised.new, *raised.repeated], key=lambda alert: alert.kind == "exceedance")
+    shown = found[:MAX_ALERTS_SHOWN]
+    notes = [alert.message + (" (Raised before.)" if alert in raised.repeated else "") for alert in shown]
+    if more := len(found) - len(notes):
+        notes.append(f"{more:,} more are in the view alerts.")
+    return Section("Alerts", notes=notes) if notes else None
 
 
 def fallbacks(study: str, snapshot: Snapshot) -> Section:

@@ -11,6 +11,7 @@ from flows.plan.study import Plan
 from flows.summary import findings, scores
 from flows.summary.result import RunSummary
 from flows.summary.sections import Section
+from warehouse.alerts import Raised
 from warehouse.prices.reading import PriceWarning
 from warehouse.runs import Run
 from warehouse.store.layout import Layout
@@ -18,7 +19,7 @@ from warehouse.store.statements import literal
 
 
 def summarise(
-    plan: Plan, run: Run, withdrawn: Mapping[str, int], warnings: Sequence[PriceWarning]
+    plan: Plan, run: Run, withdrawn: Mapping[str, int], warnings: Sequence[PriceWarning], alerts: Raised
 ) -> RunSummary:
     snapshot, study = run.store.snapshot(), plan.study.name
     newest = snapshot.query("SELECT max(as_of) AS day FROM {forecast_links} WHERE study = ?", [study])
@@ -29,6 +30,7 @@ def summarise(
     sections = [
         _heading(plan, run),
         scores.newest_forecasts(plan, as_of, forecasts),
+        findings.alerts(alerts),
         *scores.backtest_sections(plan, backtests, snapshot),
         findings.short_intervals(plan, snapshot, as_of),
         findings.fallbacks(study, snapshot),

@@ -17,6 +17,7 @@ from warehouse.catalog import connect_for
 from warehouse.runs import Run
 from warehouse.schema.prices import PRICES
 from warehouse.schema.registry import VIEWS
+from warehouse.store import housekeeping
 from warehouse.store import transaction as transactions
 from warehouse.store.layout import FORMAT_VERSION
 from warehouse.store.store import Store
@@ -93,7 +94,7 @@ def test_an_abandoned_transaction_leaves_no_trace_in_the_views(tmp_path):
 
 
 def test_files_do_not_multiply_with_updates(tmp_path, monkeypatch):
-    monkeypatch.setattr(transactions, "GRACE_SECONDS", -1.0)
+    monkeypatch.setattr(housekeeping, "GRACE_SECONDS", -1.0)
     store, sizes = Store(tmp_path), []
     for update in range(20):
         publish(store, {"a": 1.0 + update})

@@ -3,6 +3,7 @@
 import hashlib
 import json
 import os
+import re
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -12,11 +13,13 @@ from pathlib import Path
 from filelock import FileLock
 
 from warehouse.errors import InputError
+from warehouse.retry import retried
 
 FORMAT_VERSION = 1
 
 # Every folder that a view globs holds this empty file: it sorts first and gives DuckDB the schema.
 FIRST_FILE = "0000000000.parquet"
+_STORED_NAME = re.compile(r"\d{10}-[0-9a-f]{16}\.parquet")
 
 
 @dataclass(frozen=True)
@@ -53,13 +56,37 @@ class Layout:
     def scratch(self) -> Path:
         return self.root / "partial"
 
+    @property
+    def fixtures(self) -> Path:
+        return self.root / "fixtures.json"
+
+    @property
+    def spares(self) -> Path:
+        return self.root / "spares"
+
+    @property
+    def damaged(self) -> Path:
+        return self.root / "damaged"
+
+    def spare(self, path: Path) -> Path:
+        """Where the second copy of a manifest or of a table's file lies."""
+        return self.spares / f"{path.parent.name}.{path.name}.spare"
+
+    def spared(self, folder: Path) -> list[Path]:
+        """The files of `folder`, there or not, that have a spare."""
+        names = (spare.stem.partition(".")[2] for spare in self.spares.glob(f"{folder.name}.*.spare"))
+        return [folder / name for name in sorted(names) if _STORED_NAME.fullmatch(name)]
+
+    def relative(self, path: Path) -> str:
+        return path.relative_to(self.root).as_posix()
+
     def folder(self, table: str) -> Path:
         return self.root / "tables" / table
 
     def exists(self) -> bool:
         """Whether a warehouse is here. One of a newer format is refused."""
         if not self.stamp.exists():
-            return False
+            return bool(stored_in(self.manifests))
         try:
             found = int(json.loads(self.stamp.read_bytes())["format_version"])
         except (ValueError, KeyError, TypeError):
@@ -92,13 +119,20 @@ class Layout:
         finally:
             path.unlink(missing_ok=True)
 
+    @retried
+    def write_bytes(self, target: Path, data: bytes, *, durable: bool = True) -> None:
+        with self.partial_file() as partial:
+            partial.write_bytes(data)
+            land(partial, target, durable=durable)
 
-def land(partial: Path, target: Path) -> None:
-    """Rename a finished file into place, so that a power cut leaves all of it or none."""
-    with partial.open("rb+") as file:
-        os.fsync(file.fileno())
+
+def land(partial: Path, target: Path, *, durable: bool = True) -> None:
+    """Rename a finished file into place. A crash leaves all of it or none; if `durable`, a power cut too."""
+    if durable:
+        with partial.open("rb+") as file:
+            os.fsync(file.fileno())
     partial.replace(target)
-    if os.name == "posix":
+    if durable and os.name == "posix":
         folder = os.open(target.parent, os.O_RDONLY)
         try:
             os.fsync(folder)
@@ -106,6 +140,22 @@ def land(partial: Path, target: Path) -> None:
             os.close(folder)
 
 
-def sha256_of(path: Path) -> str:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
+def file_name(version: int, sha256: str) -> str:
+    """Names sort by the version that wrote them, and carry the start of the file's hash."""
+    return f"{version:010}-{sha256[:16]}.parquet"
+
+
+def version_of(path: Path) -> int:
+    return int(path.name[:10])
+
+
+def hash_of(path: Path) -> str:
+    return path.stem[11:]
+
+
+def stored_in(folder: Path) -> list[Path]:
+    """The files that some version wrote there, oldest first. Whatever else lies there is not ours."""
+    try:
+        return [path for path in sorted(folder.iterdir()) if _STORED_NAME.fullmatch(path.name)]
+    except FileNotFoundError:
+        return []

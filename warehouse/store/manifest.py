@@ -1,13 +1,16 @@
 """The manifest: the list of files that make up one version of the warehouse."""
 
+import hashlib
 from dataclasses import asdict, dataclass
 from pathlib import Path
 
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from warehouse.retry import retried
 from warehouse.schema.spec import COUNT, REAL, TEXT
-from warehouse.store.layout import Layout, land, sha256_of
+from warehouse.store.integrity import require_intact
+from warehouse.store.layout import Layout, file_name, hash_of, stored_in, version_of
 
 SCHEMA = pa.schema(
     [
@@ -35,6 +38,10 @@ class StoredFile:
     def path(self, layout: Layout) -> Path:
         return layout.folder(self.table) / self.name
 
+    def checked_path(self, layout: Layout) -> Path:
+        """The path, for reading: a damaged file raises `DamageError`."""
+        return require_intact(self.path(layout), self.sha256)
+
 
 @dataclass(frozen=True)
 class Manifest:
@@ -45,21 +52,20 @@ class Manifest:
         return [file for file in self.files if file.retired_at is None and table in (None, file.table)]
 
     @classmethod
+    @retried
     def newest(cls, layout: Layout) -> "Manifest":
-        return cls.read(max(layout.manifests.glob("*.parquet")))
+        for path in stored_in(layout.manifests)[-1:]:
+            return cls.read(require_intact(path, hash_of(path)), version_of(path))
+        return cls(0, ())
 
     @classmethod
-    def read(cls, path: Path) -> "Manifest":
-        rows = pq.ParquetFile(path).read().to_pylist()
-        return cls(int(path.name[:10]), tuple(StoredFile(**row) for row in rows))
+    def read(cls, path: Path, version: int) -> "Manifest":
+        rows = pq.ParquetFile(pa.BufferReader(path.read_bytes())).read().to_pylist()
+        return cls(version, tuple(StoredFile(**row) for row in rows))
 
     def write(self, layout: Layout) -> None:
         """Land the manifest, which makes its version the current one."""
-        with layout.partial_file() as partial:
-            pq.write_table(pa.Table.from_pylist([asdict(file) for file in self.files], SCHEMA), partial)
-            land(partial, layout.manifests / file_name(self.version, sha256_of(partial)))
-
-
-def file_name(version: int, sha256: str) -> str:
-    """Names sort by the version that wrote them, and carry the start of the file's hash."""
-    return f"{version:010}-{sha256[:16]}.parquet"
+        sink = pa.BufferOutputStream()
+        pq.write_table(pa.Table.from_pylist([asdict(file) for file in self.files], SCHEMA), sink)
+        data = bytes(sink.getvalue())
+        layout.write_bytes(layout.manifests / file_name(self.version, hashlib.sha256(data).hexdigest()), data)

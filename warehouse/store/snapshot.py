@@ -43,6 +43,13 @@ class Snapshot:
             statement = compose(sql, fixed_scan(self.layout, self.manifest))
             yield cursor.sql(statement, params=list(parameters)).to_arrow_reader(BATCH_ROWS)
 
+    def batches(
+        self, sql: str, parameters: Sequence[Any] = (), /, **given: pa.Table
+    ) -> Iterator[pa.RecordBatch]:
+        """As `stream`, for a loop."""
+        with self.stream(sql, parameters, **given) as batches:
+            yield from batches
+
     def query(self, sql: str, parameters: Sequence[Any] = (), /, **given: pa.Table) -> pa.Table:
         """As `stream`, in one piece."""
         with self.stream(sql, parameters, **given) as batches:

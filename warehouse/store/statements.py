@@ -29,7 +29,7 @@ def same(names: Iterable[str], left: str, right: str) -> str:
 
 
 def _all_in(folder: Path) -> str:
-    return literal(str(Path(glob.escape(str(folder)), "*.parquet")))
+    return literal(str(Path(glob.escape(str(folder)), "[0-9]*.parquet")))
 
 
 def read_files(paths: Iterable[Path]) -> str:
@@ -38,10 +38,10 @@ def read_files(paths: Iterable[Path]) -> str:
 
 
 def fixed_scan(layout: Layout, manifest: Manifest) -> Scan:
-    """Reads the files of one version."""
+    """Reads the files of one version, having checked them."""
 
     def scan(table: Table) -> str:
-        paths = [file.path(layout) for file in manifest.live(table.name)]
+        paths = [file.checked_path(layout) for file in manifest.live(table.name)]
         return read_files(paths or [layout.folder(table.name) / FIRST_FILE])
 
     return scan
@@ -54,10 +54,19 @@ def _read_folder(folder: Path, rows: int) -> str:
     return f"read_parquet({_all_in(folder)}, {options})"
 
 
-def newest_manifest(layout: Layout) -> list[str]:
+def newest_manifest(layout: Layout, for_catalog: bool) -> list[str]:
     """The common table expressions that `live_scan` needs."""
+    newest = "max(file)"
+    if for_catalog:
+        # A view cannot take its paths from where its catalog lies, but it can notice that it lies elsewhere.
+        copied = (
+            f"This catalog belongs to the warehouse {layout.root}. "
+            "To make it that of the copy, run: copulaflow verify --warehouse THE_COPY"
+        )
+        at_home = f"EXISTS (FROM duckdb_databases() WHERE path = {literal(str(layout.catalog))})"
+        newest = f"if({at_home}, {newest}, error({literal(copied)}))"
     return [
-        f"_newest AS MATERIALIZED (SELECT max(file) AS path FROM glob({_all_in(layout.manifests)}))",
+        f"_newest AS MATERIALIZED (SELECT {newest} AS path FROM glob({_all_in(layout.manifests)}))",
         f"""_manifest AS MATERIALIZED (
             SELECT "table", name FROM _newest, {_read_folder(layout.manifests, 1000)}
             WHERE filename = (SELECT path FROM _newest) AND retired_at IS NULL)""",
@@ -94,10 +103,10 @@ def _current(ledger: Ledger) -> str:
         WHERE entry._change <> {REMOVED}"""
 
 
-def with_lifetimes(ledger: Ledger) -> str:
+def with_lifetimes(ledger: Ledger, log: str) -> str:
     """The log with `_until`, the version that replaced or removed each row."""
     later = f"lead(_version) OVER (PARTITION BY {quoted(ledger.key)} ORDER BY _version)"
-    return f"SELECT *, {later} AS _until FROM _{ledger.name}_log"
+    return f"SELECT *, {later} AS _until FROM {log}"
 
 
 def seen_by(ledger: Ledger) -> str:
@@ -108,7 +117,7 @@ def seen_by(ledger: Ledger) -> str:
 
 
 def _history(ledger: Ledger) -> str:
-    entries = with_lifetimes(ledger)
+    entries = with_lifetimes(ledger, f"_{ledger.name}_log")
     return f"SELECT entry.*, run.run_id FROM ({entries}) AS entry JOIN _runs AS run ON {seen_by(ledger)}"
 
 

@@ -5,17 +5,13 @@ import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-import pyarrow as pa
-import pyarrow.parquet as pq
-
 from warehouse.errors import InputError
-from warehouse.schema.registry import TABLES
-from warehouse.store import manifest
-from warehouse.store.layout import FIRST_FILE, FORMAT_VERSION, Layout, land
+from warehouse.store.fixtures import fixtures_are_current, write_fixtures
+from warehouse.store.housekeeping import clear_leftovers
+from warehouse.store.layout import FORMAT_VERSION, Layout
 from warehouse.store.manifest import Manifest
 from warehouse.store.snapshot import Snapshot
 from warehouse.store.transaction import Transaction
-from warehouse.store.views import catalog_is_current, write_catalog
 
 
 class Store:
@@ -24,7 +20,7 @@ class Store:
     def __init__(self, path: str | os.PathLike[str] | None = None) -> None:
         self.layout = Layout.at(path)
         existed = self.layout.exists()
-        if existed and catalog_is_current(self.layout):
+        if self.layout.stamp.exists() and fixtures_are_current(self.layout):
             return
         try:
             self.layout.root.mkdir(parents=True, exist_ok=True)
@@ -45,25 +41,16 @@ class Store:
     def transaction(self) -> Iterator[Transaction]:
         """Commits if the block ends without an error. Other writers wait meanwhile; readers do not."""
         with self.layout.commit_lock():
-            for abandoned in self.layout.scratch.glob("*.partial*"):
-                abandoned.unlink()
-            transaction = Transaction(self.layout, Manifest.newest(self.layout))
+            base = Manifest.newest(self.layout)
+            clear_leftovers(self.layout, base)
+            transaction = Transaction(self.layout, base)
             yield transaction
             transaction.commit()
 
     def _complete(self) -> None:
         """Add whatever a new, moved or older warehouse lacks. The stamp goes last."""
         layout = self.layout
-        schemas = {layout.folder(name): table.stored_schema for name, table in TABLES.items()}
-        for folder, schema in {layout.manifests: manifest.SCHEMA, **schemas}.items():
-            if not (folder / FIRST_FILE).exists():
-                folder.mkdir(parents=True, exist_ok=True)
-                with layout.partial_file() as partial:
-                    pq.write_table(pa.Table.from_batches([], schema), partial)
-                    land(partial, folder / FIRST_FILE)
-        if not catalog_is_current(layout):
-            write_catalog(layout)
+        if not fixtures_are_current(layout):
+            write_fixtures(layout)
         if not layout.stamp.exists():
-            with layout.partial_file() as partial:
-                partial.write_text(json.dumps({"format_version": FORMAT_VERSION}) + "\n")
-                land(partial, layout.stamp)
+            layout.write_bytes(layout.stamp, f"{json.dumps({'format_version': FORMAT_VERSION})}\n".encode())

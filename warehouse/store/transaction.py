@@ -1,18 +1,21 @@
 """Writing the next version of the warehouse."""
 
 import time
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
-from itertools import pairwise
 from typing import Any
 
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from warehouse.retry import retried
 from warehouse.schema.registry import TABLES
 from warehouse.schema.spec import ADDED, REMOVED, REPLACED, Ledger, Table
-from warehouse.store.layout import FIRST_FILE, Layout, land, sha256_of
-from warehouse.store.manifest import Manifest, StoredFile, file_name
+from warehouse.store.housekeeping import needed_until, settle
+from warehouse.store.integrity import sha256_of
+from warehouse.store.layout import Layout, file_name, land
+from warehouse.store.manifest import Manifest, StoredFile
 from warehouse.store.snapshot import BATCH_ROWS, Snapshot
 from warehouse.store.statements import quoted, same
 
@@ -21,12 +24,11 @@ from warehouse.store.statements import quoted, same
 SMALL_BYTES = 1 << 17
 LARGE_BYTES = 1 << 26
 
-# A retired file stays for the queries that began before it was merged away: this long, and longer if large.
-GRACE_SECONDS = 5.0
-_GRACE_PER_BYTE = 1e-6
-
 # Bounds the memory that merging takes where a row is wide, as with a large correlation matrix.
 _BATCH_BYTES = 1 << 24
+
+# Gives rows in pieces, from the start each time that it is called: a failed write begins again.
+Source = Callable[[], Iterable[pa.Table | pa.RecordBatch]]
 
 
 class Transaction:
@@ -45,12 +47,17 @@ class Transaction:
         return Snapshot(self.layout, Manifest(self.version, tuple(self._files)))
 
     @property
+    def before(self) -> Snapshot:
+        """The warehouse as it is until then."""
+        return Snapshot(self.layout, self._base)
+
+    @property
     def is_empty(self) -> bool:
         return tuple(self._files) == self._base.files
 
     def append(self, table: Table, rows: pa.Table) -> None:
         """Add rows to a table that is not a ledger."""
-        self.write(table, [table.conform(rows)])
+        self.write(table, lambda: [table.conform(rows)])
 
     def put(
         self, ledger: Ledger, rows: pa.Table, replacing: str | None = None, parameters: Sequence[Any] = ()
@@ -64,9 +71,11 @@ class Transaction:
         self._changed.add(ledger.name)
         rows = ledger.conform(rows)
         snapshot = self.snapshot
+        if replacing is None and not len(rows):
+            return
         if not snapshot.manifest.live(ledger.name):
             stamps = (pa.repeat(self.version, len(rows)), pa.repeat(pa.scalar(ADDED, pa.int8()), len(rows)))
-            self.write(ledger, [pa.table([*rows.columns, *stamps], ledger.stored_schema)])
+            self.write(ledger, lambda: [pa.table([*rows.columns, *stamps], ledger.stored_schema)])
             return
         names, matched = ledger.schema.names, same(ledger.key, "new", "old")
         changes = f"""
@@ -77,26 +86,27 @@ class Transaction:
             changes += f"""
                 UNION ALL SELECT {quoted(names, "old.")}, {self.version}, {REMOVED}
                 FROM (SELECT * FROM {{{ledger.name}}} WHERE {replacing}) AS old ANTI JOIN new ON {matched}"""
-        with snapshot.stream(changes, parameters, new=rows) as batches:
-            self.write(ledger, batches)
+        self.write(ledger, lambda: snapshot.batches(changes, parameters, new=rows))
 
     def put_study(self, ledger: Ledger, study: str, rows: pa.Table) -> None:
         """Make `rows` all that the ledger currently holds for a study."""
         self.put(ledger, rows, "study = ?", [study])
 
-    def write(self, table: Table, batches: Iterable[pa.Table | pa.RecordBatch]) -> None:
+    @retried
+    def write(self, table: Table, source: Source) -> None:
         """Store rows, which have the table's stored columns, as one new file."""
         schema, count = table.stored_schema, 0
         with self.layout.partial_file() as partial:
-            with pq.ParquetWriter(partial, schema, **_encodings(schema)) as writer:
-                for rows in _regrouped(pa.table(batch).cast(schema) for batch in batches):
+            # Through Python's own file, whose errors say whether they are worth another try.
+            with partial.open("wb") as sink, pq.ParquetWriter(sink, schema, **_encodings(schema)) as writer:
+                for rows in _regrouped(pa.table(batch).cast(schema) for batch in source()):
                     writer.write_table(rows, row_group_size=_rows_per_batch(len(rows), rows.nbytes))
                     count += len(rows)
             if count:
                 digest, size = sha256_of(partial), partial.stat().st_size
                 file = StoredFile(table.name, file_name(self.version, digest), digest, count, size)
                 land(partial, file.path(self.layout))
-                self._files.append(file)
+                self._files = [*(other for other in self._files if other != file), file]
 
     def retire(self, files: Iterable[StoredFile]) -> None:
         """Take files out of the warehouse. A later `tidy` deletes them."""
@@ -108,41 +118,35 @@ class Transaction:
             if file not in never_seen
         ]
 
+    def drop(self, files: Iterable[StoredFile]) -> None:
+        """Take files out of the warehouse, to be deleted at once."""
+        leaving = set(files)
+        self._files = [file for file in self._files if file not in leaving]
+
+    def rewrite(self, table: Table, files: Sequence[StoredFile], source: Source) -> None:
+        """Replace files of a table by one with the rows of `source`."""
+        # Retired first, since the new file may be one of them over again.
+        self.retire(files)
+        self.write(table, source)
+
     def merge(self, table: Table, files: Sequence[StoredFile]) -> None:
         """Replace files of a table by one with the same rows."""
-        self.write(table, (batch for file in files for batch in _row_groups(file, self.layout)))
-        self.retire(files)
+        self.rewrite(table, files, lambda: (rows for file in files for rows in row_groups(file, self.layout)))
 
     def tidy(self) -> None:
-        """Merge small files, and delete what no reader can need any more."""
-        cutoff = time.time() - GRACE_SECONDS
-        self._files = [
-            file
-            for file in self._files
-            if file.retired_at is None or file.retired_at + _GRACE_PER_BYTE * file.bytes > cutoff
-        ]
+        """Merge small files, and let go of those that no reader can need any more."""
+        self.drop(file for file in self._files if needed_until(file) <= time.time())
         for table in TABLES.values():
             if len(files := _worth_merging(self.snapshot.manifest.live(table.name))) > 1:
                 self.merge(table, files)
-        self._sweep(cutoff)
 
     def commit(self) -> None:
+        manifest = self._base if self.is_empty else self.snapshot.manifest
         if not self.is_empty:
-            self.snapshot.manifest.write(self.layout)
-
-    def _sweep(self, cutoff: float) -> None:
-        # What the last manifest still calls live must outlast this transaction, which may never commit.
-        needed = {file.path(self.layout) for file in (*self._files, *self._base.live())}
-        for table in TABLES:
-            for path in self.layout.folder(table).glob("*-*.parquet"):
-                if path not in needed:
-                    path.unlink()
-        manifests = sorted(
-            path for path in self.layout.manifests.glob("*.parquet") if path.name != FIRST_FILE
-        )
-        for path, successor in pairwise(manifests):
-            if successor.stat().st_mtime <= cutoff:
-                path.unlink()
+            manifest.write(self.layout)
+        # The version stands whatever happens now, and the next commit finishes what this one cannot.
+        with suppress(OSError):
+            settle(self.layout, manifest)
 
 
 def _worth_merging(files: list[StoredFile]) -> list[StoredFile]:
@@ -159,8 +163,9 @@ def _worth_merging(files: list[StoredFile]) -> list[StoredFile]:
     return sorted(chosen, key=lambda file: file.name)
 
 
-def _row_groups(file: StoredFile, layout: Layout) -> Iterable[pa.Table]:
-    with pq.ParquetFile(file.path(layout)) as source:
+def row_groups(file: StoredFile, layout: Layout) -> Iterator[pa.Table]:
+    # Merged unchecked, a damaged file would come out with a good hash.
+    with file.checked_path(layout).open("rb") as opened, pq.ParquetFile(opened) as source:
         for group in range(source.num_row_groups):
             yield source.read_row_group(group)
 

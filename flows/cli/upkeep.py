@@ -1,0 +1,139 @@
+"""`verify` and `prune`."""
+
+import sys
+from contextlib import suppress
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from flows.cli.flags import Warehouse
+from warehouse.errors import InputError
+
+if TYPE_CHECKING:
+    from warehouse.store.layout import Layout
+
+DAMAGED = 1
+
+# A year of what was reported, which is what a backtest of it needs, with some weeks to spare.
+DEFAULT_KEEP_DAYS = 400
+MAX_KEEP_DAYS = 100_000
+
+
+def verify(*, dry_run: bool = False, warehouse: Warehouse = None) -> int:
+    """Check every file against its hash. Damaged ones are named, set aside and healed; the exit status is 1.
+
+    Parameters
+    ----------
+    dry_run
+        Only name them, as before restoring them from a backup.
+    """
+    from flows.summary.sections import printable
+    from warehouse.store.integrity import forget_hashes
+    from warehouse.store.manifest import Manifest
+    from warehouse.store.snapshot import Snapshot
+    from warehouse.store.store import Store
+    from warehouse.upkeep.healing import find_damage, heal
+    from warehouse.upkeep.losses import incomplete_studies
+
+    layout = _existing(warehouse)
+    forget_hashes()
+    faults = find_damage(layout)
+    # Said before anything is written, which may fail.
+    for fault in faults:
+        print(f"{layout.relative(fault.path)} {fault.problem}.", flush=True)
+    if faults and dry_run:
+        print("Nothing was changed. Restore these files from a backup, or run verify without --dry-run.")
+        return DAMAGED
+    if damages := heal(layout) if faults else []:
+        print("", *(f"{damage.file}: {damage.remedy}" for damage in damages), sep="\n")
+        print(f"What was set aside is in {printable(str(layout.damaged))}.")
+    snapshot = Snapshot(layout, Manifest.newest(layout)) if dry_run else Store(layout.root).snapshot()
+    incomplete = incomplete_studies(snapshot)
+    for study, lost in incomplete.items():
+        print(f"The study {printable(study)} lacks {lost:,} results. Run it to compute them again.")
+    if faults or incomplete:
+        return DAMAGED
+    files = snapshot.manifest.files
+    print(f"The warehouse is intact: {len(files):,} data files, {_size(sum(f.bytes for f in files))}.")
+    return 0
+
+
+def prune(
+    *,
+    keep: int | None = None,
+    keep_days: float | None = None,
+    dry_run: bool = False,
+    warehouse: Warehouse = None,
+) -> None:
+    """Drop old runs with their history, and merge small files. Every study's current results stay.
+
+    Parameters
+    ----------
+    keep
+        Keep this many of each study's newest successful runs. Default: 1.
+    keep_days
+        Keep all runs of this many days as well. Default: 400, or none if --keep is given.
+    dry_run
+        Say what would go, and change nothing.
+    """
+    if keep is not None and keep < 1:
+        raise InputError(f"--keep must be at least 1, not {keep}: a study's newest run always stays.")
+    if keep_days is not None and not 0 <= keep_days <= MAX_KEEP_DAYS:
+        raise InputError(f"--keep-days must be from 0 to {MAX_KEEP_DAYS:,}, not {keep_days:g}.")
+    from flows.summary.sections import printable
+    from warehouse.runs import heal_aloud
+    from warehouse.store.manifest import Manifest
+    from warehouse.store.snapshot import Snapshot
+    from warehouse.store.store import Store
+    from warehouse.upkeep import pruning
+
+    layout = _existing(warehouse)
+    days = keep_days if keep_days is not None else 0 if keep else DEFAULT_KEEP_DAYS
+    retention = pruning.Retention(keep or 1, days)
+    if dry_run:
+        done = pruning.plan_pruning(Snapshot(layout, Manifest.newest(layout)), retention)
+        outcome = f"That would free about {_size(done.estimated_bytes)}."
+    else:
+        heal_aloud(layout, _say)
+        before = _usage(layout)
+        done = pruning.prune(Store(layout.root), retention, _say)
+        outcome = f"The data went from {before} to {_usage(layout)}."
+    rows = sum(map(len, done.rows.values()))
+    span = f" ({' to '.join(dict.fromkeys((done.runs[0], done.runs[-1])))})" if done.runs else ""
+    print(
+        f"{'Would drop' if dry_run else 'Dropped'} {len(done.runs):,} runs{span} and {rows:,} rows. {outcome}"
+    )
+    if done.running:
+        print(
+            f"Unused results stay while {printable(', '.join(done.running))} is running. Prune again later."
+        )
+    if not done.runs and keep is None and keep_days is None:
+        print(
+            f"Runs of the last {DEFAULT_KEEP_DAYS} days are kept. To keep fewer: --keep N or --keep-days N."
+        )
+
+
+def _existing(warehouse: Path | None) -> "Layout":
+    from warehouse.store.layout import Layout
+
+    layout = Layout.at(warehouse)
+    if not layout.exists():
+        raise InputError(f"There is no warehouse at {layout.root}. Name yours with --warehouse.")
+    return layout
+
+
+def _say(message: str) -> None:
+    print(message, file=sys.stderr, flush=True)
+
+
+def _usage(layout: "Layout") -> str:
+    from warehouse.store.housekeeping import table_files
+
+    sizes = []
+    for path in (*table_files(layout), *layout.spares.glob("*.spare")):
+        with suppress(FileNotFoundError):  # a run may be tidying
+            sizes.append(path.stat().st_size)
+    return f"{_size(sum(sizes))} in {len(sizes):,} files"
+
+
+def _size(count: int) -> str:
+    return f"{count / 1e6:,.1f} MB" if count >= 1e5 else f"{count / 1e3:.0f} kB"

@@ -1,0 +1,157 @@
+"""A study as a Prefect deployment, served from this process. Each run has a process of its own."""
+
+import asyncio
+import signal
+import sys
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from datetime import UTC, date, datetime
+from multiprocessing import resource_tracker
+from pathlib import Path
+from zoneinfo import ZoneInfo, available_timezones
+
+import httpx
+from prefect.runner import Runner
+from prefect.schedules import Cron, Schedule
+from prefect.server.schemas.schedules import CronSchedule
+from prefect.types.entrypoint import EntrypointType
+
+from flows.opening import check_study
+from flows.pipeline import run_study
+from flows.plan.study import Span, make_plan
+from flows.progress import say
+from flows.runtime.environment import exported
+from flows.runtime.flow import flow
+from flows.runtime.names import deployment_name
+from flows.runtime.workers import check_workers
+from flows.study.settings import Study
+from flows.study.toml import did_you_mean
+from flows.summary.sections import printable
+from warehouse.errors import InputError
+
+
+@flow(name=run_study.name, description=run_study.description)
+def served_run(
+    study: str,
+    warehouse: str,
+    start: date | None = None,
+    end: date | None = None,
+    force: bool = False,
+    workers: int | None = None,
+    cluster: str | None = None,
+) -> None:
+    """`run_study`, telling the terminal of `serve` how it went."""
+    say(f"{datetime.now():%Y-%m-%d %H:%M:%S} Running {printable(study)}")
+    try:
+        summary = run_study.fn(
+            study, warehouse, start=start, end=end, force=force, workers=workers, cluster=cluster
+        )
+    except (InputError, OSError):
+        # The error must reach Prefect, and after that it ends this process. Its message says all.
+        sys.tracebacklimit = 0
+        raise
+    print(summary, end="\n\n", flush=True)
+
+
+def checked_schedule(cron: str, timezone: str) -> Schedule:
+    zones = available_timezones()
+    if timezone not in zones:
+        cities = {zone.rpartition("/")[2]: zone for zone in sorted(zones)}
+        hint = did_you_mean(cities.get(timezone.title(), timezone), zones)
+        raise InputError(f'Unknown time zone "{timezone}".{hint} Give a name such as Europe/Berlin.')
+    try:
+        schedule = Cron(cron, timezone=timezone)
+        _next_run(schedule)
+    except ValueError:
+        raise InputError(
+            f'--cron "{cron}" is not a schedule that ever fires. Give minute, hour, day, month and weekday, '
+            'in quotes: "30 18 * * 1-5" is 18:30 on weekdays.'
+        ) from None
+    return schedule
+
+
+def _next_run(schedule: Schedule) -> datetime:
+    """By the server's own calendar."""
+    calendar = CronSchedule(cron=schedule.cron or "", timezone=schedule.timezone)
+    (first,) = asyncio.run(calendar.get_dates(1, start=datetime.now(UTC)))
+    return first.astimezone(ZoneInfo(schedule.timezone or "UTC"))
+
+
+@dataclass(frozen=True)
+class Service:
+    """The paths are absolute, so that a run finds them from any folder."""
+
+    study: Path
+    warehouse: Path
+    workers: int | None
+    cluster: str | None
+    schedule: Schedule
+    name: str
+
+    def check(self, settings: Study) -> None:
+        """Refuse now what would otherwise fail tonight."""
+        check_workers(self.workers, self.cluster)
+        check_study(settings, self.warehouse, lambda market: make_plan(settings, market, Span()))
+
+    def run(self, ui_url: str | None) -> None:
+        """Serve until Ctrl-C or SIGTERM. Then a run under way is cancelled, and the schedule paused."""
+        # Keeps the working folder, with the user's own tasks.py or flows/, off the path of a run's process.
+        with exported({"PYTHONSAFEPATH": "1"}), _ctrl_c_kept_from_children():
+            try:
+                asyncio.run(self._serve(ui_url))
+            except* httpx.HTTPError as errors:
+                raise ConnectionError(f"The Prefect server failed: {errors.exceptions[0]!r}") from None
+        say("Stopped. The schedule is paused until it is served again.")
+
+    async def _serve(self, ui_url: str | None) -> None:
+        runner, name = Runner(name="copulaflow", limit=1), deployment_name(self.name)
+        parameters = {"study": str(self.study), "warehouse": str(self.warehouse)}
+        await runner.aadd_flow(
+            served_run,
+            name=name,
+            schedule=self.schedule,
+            parameters=parameters | {"workers": self.workers, "cluster": self.cluster},
+            entrypoint_type=EntrypointType.MODULE_PATH,
+        )
+        serving = asyncio.create_task(runner.start())
+        # Starting, the runner takes SIGTERM for itself, and only a started one can be stopped.
+        while not (runner.started or serving.done()):
+            await asyncio.sleep(0.01)
+        stop = asyncio.Event()
+        for number in (signal.SIGINT, signal.SIGTERM):
+            with suppress(NotImplementedError):  # on Windows, Ctrl-C cancels this task instead
+                asyncio.get_running_loop().add_signal_handler(number, stop.set)
+        print(
+            f'Serving {served_run.name}/{printable(name)} at "{self.schedule.cron}". '
+            f"The next run is at {_next_run(self.schedule):%Y-%m-%d %H:%M %Z}.",
+            *([f"Prefect's UI: {ui_url}"] if ui_url else []),
+            "Stop with Ctrl-C.",
+            sep="\n",
+            flush=True,
+        )
+        await asyncio.wait([serving, asyncio.create_task(stop.wait())], return_when=asyncio.FIRST_COMPLETED)
+        if not serving.done():
+            await runner.astop()
+        await serving
+
+
+@contextmanager
+def _ctrl_c_kept_from_children() -> Iterator[None]:
+    """A terminal interrupts all of our processes at once. A run should be cancelled through Prefect instead.
+
+    Children inherit the signals that this thread blocks, and another thread receives ours meanwhile.
+    """
+    if sys.platform == "win32":
+        yield
+        return
+    resource_tracker.ensure_running()  # starting it later would lift the block
+    over = threading.Event()
+    threading.Thread(target=over.wait, daemon=True).start()
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
+        over.set()

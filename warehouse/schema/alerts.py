@@ -1,0 +1,26 @@
+"""What a run found that somebody should act on."""
+
+from warehouse.schema.spec import DATE, MOMENT, REAL, STUDY, TEXT, Column, Ledger, View
+
+ALERTS = Ledger(
+    "alerts",
+    (
+        STUDY,
+        Column("date", DATE, "The day concerned: as_of for a breach, the newest price's for stale prices."),
+        Column("kind", TEXT, "limit-breach, exceedance, red-light, stale-prices or damage."),
+        Column("model", TEXT, "The model concerned, if any."),
+        Column("portfolio", TEXT, "The portfolio concerned, if any."),
+        Column("level", REAL, "The confidence level concerned, if any."),
+        Column("subject", TEXT, "The asset whose prices are stale, or the file that was damaged."),
+        Column("value", REAL, "The VaR of a breach, the loss of an exceedance, or the prices' age in days."),
+        Column("threshold", REAL, "What value is above: the limit, the VaR or max_age."),
+        Column("message", TEXT, "The alert in a sentence."),
+        Column("raised_by", TEXT, "The run that raised it. No later run raises it again."),
+        Column("raised_at", MOMENT, "When that was, in UTC."),
+        Column("emitted_at", MOMENT, "When it went to a Prefect server as an event, in UTC; else NULL."),
+    ),
+    key=("study", "date", "kind", "model", "portfolio", "level", "subject"),
+)
+
+TABLES = (ALERTS,)
+VIEWS = (View.of(ALERTS, "One row per alert that a run has raised."),)

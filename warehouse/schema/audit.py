@@ -1,0 +1,110 @@
+"""What changed a reported number, and what was found damaged."""
+
+from dataclasses import replace
+
+from warehouse.schema.prices import PRICES
+from warehouse.schema.results import FORECAST_RESULTS
+from warehouse.schema.runs import RUNS
+from warehouse.schema.spec import (
+    ADDED,
+    AS_OF,
+    COUNT,
+    DATE,
+    LEVEL,
+    MODEL,
+    MOMENT,
+    PORTFOLIO,
+    REAL,
+    REMOVED,
+    STUDY,
+    TEXT,
+    Column,
+    Ledger,
+    View,
+)
+
+DAMAGE = Ledger(
+    "damage",
+    (
+        Column("found_at", MOMENT, "When it was found, in UTC."),
+        Column("file", TEXT, "The file's path inside the warehouse."),
+        Column("problem", TEXT, "What was wrong with it."),
+        Column("remedy", TEXT, "What was done about it, and what is left to do."),
+        Column("rows_lost", COUNT, "The stored rows that went with it; NULL if that is unknown."),
+    ),
+    key=("found_at", "file"),
+    command=None,
+)
+
+_BY_WHOM = (
+    Column("run_id", TEXT, "The run or ingest that made the change. NULL once it has been pruned."),
+    Column("changed_at", MOMENT, "When it published the change, in UTC."),
+    replace(*RUNS.pick("inputs"), comment="The files that it read, with their hashes."),
+)
+
+# A run's current row was written in the version that published its results.
+_PUBLISHER = """LEFT JOIN (SELECT run_id, finished_at AS changed_at, inputs, _version FROM {runs}
+    WHERE status = 'ok') USING (_version)"""
+
+FORECAST_CHANGES = View(
+    "forecast_changes",
+    "One row each time that a forecast was first reported, changed or withdrawn.",
+    (
+        STUDY,
+        MODEL,
+        PORTFOLIO,
+        AS_OF,
+        Column("date", DATE, "The day that the forecast is for. NULL if unknown or no longer shown."),
+        LEVEL,
+        Column(
+            "cause",
+            TEXT,
+            "new, prices, settings (or the algorithm's version), recomputed, withdrawn or reinstated. "
+            "NULL where the report before it is no longer stored.",
+        ),
+        *(replace(c, comment=f"{c.comment} NULL if withdrawn.") for c in FORECAST_RESULTS.pick("var", "es")),
+        Column("previous_var", REAL, "The VaR last reported before."),
+        Column("previous_es", REAL, "The ES last reported before."),
+        *_BY_WHOM,
+    ),
+    f"""SELECT * FROM (
+            SELECT study, model, portfolio, as_of, level, _version,
+                CASE WHEN _change = {REMOVED} THEN 'withdrawn'
+                    WHEN lag(key) OVER past IS NULL THEN if(_change = {ADDED} OR new_level, 'new', NULL)
+                    WHEN lag(settings) OVER past <> settings THEN 'settings'
+                    WHEN lag(key) OVER past <> key THEN 'prices'
+                    WHEN lag(computed_by) OVER past <> computed_by THEN 'recomputed'
+                    ELSE 'reinstated' END AS cause,
+                if(_change = {REMOVED}, NULL, stored.var) AS var,
+                if(_change = {REMOVED}, NULL, stored.es) AS es,
+                lag(stored.var) OVER past AS previous_var, lag(stored.es) OVER past AS previous_es
+            FROM (
+                SELECT *, settings <> lag(settings) OVER (
+                    PARTITION BY study, model, portfolio, as_of ORDER BY _version) AS new_level
+                FROM {{forecast_links_log}})
+            JOIN {{forecast_results}} AS stored USING (day, key, computed_by)
+            WINDOW past AS (PARTITION BY study, model, portfolio, as_of, level ORDER BY _version))
+        LEFT JOIN (SELECT study, portfolio, as_of, date FROM {{outcomes}}) USING (study, portfolio, as_of)
+        {_PUBLISHER}""",
+    has_history=False,
+    order=("study", "model", "portfolio", "as_of", "level", "changed_at"),
+)
+
+PRICE_CHANGES = View(
+    "price_changes",
+    "One row each time that a price was first stored or restated.",
+    (*PRICES.columns, Column("previous_price", REAL, "The price that it replaced, if any."), *_BY_WHOM),
+    f"""SELECT * FROM (
+            SELECT *, lag(price) OVER (PARTITION BY asset, date ORDER BY _version) AS previous_price
+            FROM {{prices_log}} WHERE _change <> {REMOVED})
+        {_PUBLISHER}""",
+    has_history=False,
+    order=("asset", "date", "changed_at"),
+)
+
+TABLES = (DAMAGE,)
+VIEWS = (
+    FORECAST_CHANGES,
+    PRICE_CHANGES,
+    replace(View.of(DAMAGE, "One row per file that was found damaged or missing."), has_history=False),
+)

@@ -1,0 +1,73 @@
+"""Bringing the folders into line with a manifest. All of it runs under the commit lock."""
+
+import shutil
+import time
+from itertools import pairwise
+from pathlib import Path
+
+from warehouse.schema.registry import TABLES
+from warehouse.schema.spec import Ledger
+from warehouse.store.integrity import DamageError
+from warehouse.store.layout import Layout, land, stored_in, version_of
+from warehouse.store.manifest import Manifest, StoredFile
+
+# A retired file stays for the queries that began before it was merged away: this long, and longer if large.
+GRACE_SECONDS = 5.0
+_GRACE_PER_BYTE = 1e-6
+
+
+def needed_until(file: StoredFile) -> float:
+    """The time from which a file may be deleted."""
+    if file.retired_at is None:
+        return float("inf")
+    return file.retired_at + GRACE_SECONDS + _GRACE_PER_BYTE * file.bytes
+
+
+def has_spare(file: StoredFile) -> bool:
+    """Results can be computed again. Whatever else is in use is kept twice."""
+    return file.retired_at is None and isinstance(TABLES.get(file.table), Ledger)
+
+
+def table_files(layout: Layout) -> list[Path]:
+    return [path for table in TABLES for path in stored_in(layout.folder(table))]
+
+
+def ahead_of(layout: Layout, version: int) -> list[Path]:
+    """Files that only a later manifest, now lost, can explain. A crash leaves those of the next version."""
+    spares = (path for path in layout.spared(layout.manifests) if version_of(path) > version)
+    return [*spares, *(path for path in table_files(layout) if version_of(path) > version + 1)]
+
+
+def clear_leftovers(layout: Layout, manifest: Manifest) -> None:
+    """Before writing: delete what a crash or a failed write has left."""
+    if ahead_of(layout, manifest.version):
+        raise DamageError.about(layout.manifests, "lacks its newest manifest")
+    for path in layout.scratch.glob("*.partial*"):
+        path.unlink()
+    _delete_unlisted(layout, manifest)
+
+
+def settle(layout: Layout, manifest: Manifest) -> None:
+    """After a commit: keep the spares of what is in use, and delete what no reader can need any more."""
+    manifests = stored_in(layout.manifests)
+    twice = [*manifests[-1:], *(file.path(layout) for file in manifest.files if has_spare(file))]
+    wanted = {layout.spare(path): path for path in twice}
+    layout.spares.mkdir(exist_ok=True)
+    present = set(layout.spares.glob("*.spare"))
+    for spare in sorted(wanted.keys() - present):
+        with layout.partial_file() as partial:
+            shutil.copyfile(wanted[spare], partial)
+            land(partial, spare, durable=False)
+    for spare in sorted(present - wanted.keys()):
+        spare.unlink()
+    _delete_unlisted(layout, manifest)
+    for path, successor in pairwise(manifests):
+        if successor.stat().st_mtime + GRACE_SECONDS <= time.time():
+            path.unlink()
+
+
+def _delete_unlisted(layout: Layout, manifest: Manifest) -> None:
+    listed = {(file.table, file.name) for file in manifest.files}
+    for path in table_files(layout):
+        if (path.parent.name, path.name) not in listed:
+            path.unlink()

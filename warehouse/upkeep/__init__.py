@@ -1,0 +1,1 @@
+"""Looking after a warehouse: finding damage, healing it, and dropping old runs."""

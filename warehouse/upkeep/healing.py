@@ -1,0 +1,135 @@
+"""Setting damaged files aside, and leaving a warehouse in which every file is as it was written.
+
+Nothing is deleted before its copy lies in the folder `damaged`, so a crash at any point leaves the same
+damage, or less, for the next attempt.
+"""
+
+import shutil
+from collections.abc import Iterator
+from contextlib import ExitStack, suppress
+from dataclasses import asdict, dataclass
+from functools import partial
+from pathlib import Path
+
+from warehouse.clock import now
+from warehouse.schema.audit import DAMAGE
+from warehouse.schema.prices import PRICES
+from warehouse.schema.registry import TABLES
+from warehouse.schema.spec import Ledger
+from warehouse.store.fixtures import fixtures_are_current, write_fixtures
+from warehouse.store.housekeeping import has_spare, table_files
+from warehouse.store.layout import Layout, version_of
+from warehouse.store.manifest import StoredFile
+from warehouse.store.transaction import Transaction
+from warehouse.upkeep.inspection import Fault, Inspection, inspect, looks_intact
+
+
+@dataclass(frozen=True)
+class Damage:
+    """A row of the view `damage`."""
+
+    file: str
+    problem: str
+    remedy: str
+    rows_lost: int | None = 0
+
+    def __str__(self) -> str:
+        return f"{self.file} {self.problem}. {self.remedy}"
+
+
+def find_damage(layout: Layout) -> list[Fault]:
+    if looks_intact(layout):
+        return []
+    with ExitStack() as held:
+        with suppress(OSError):  # a read-only copy has no lock, and no writers
+            held.enter_context(layout.commit_lock())
+        return inspect(layout).faults
+
+
+def heal(layout: Layout) -> list[Damage]:
+    """Check every file, and mend what can be mended. Writers are held up only if something looks wrong."""
+    if not layout.exists() or looks_intact(layout):
+        return []
+    with layout.commit_lock():
+        found = inspect(layout)
+        return _heal(layout, found) if found.faults else []
+
+
+def _heal(layout: Layout, found: Inspection) -> list[Damage]:
+    found_at, lost = now(), _lost_files(found)
+    uncommitted = [path for path in table_files(layout) if version_of(path) > found.manifest.version]
+    for path in {
+        *(fault.path for fault in found.faults),
+        *(file.path(layout) for file in lost),
+        *uncommitted,
+    }:
+        _copy_aside(path, layout.damaged / f"{found_at:%Y%m%d-%H%M%S-%f}" / f"{layout.relative(path)}.aside")
+    if found.fixtures or not fixtures_are_current(layout):
+        write_fixtures(layout)
+    for fault in found.files:
+        if fault.spare:
+            fault.path.parent.mkdir(parents=True, exist_ok=True)
+            layout.write_bytes(fault.path, fault.spare.read_bytes())
+        elif not fault.live:
+            fault.path.unlink(missing_ok=True)
+    for path in uncommitted:
+        path.unlink()
+    transaction = Transaction(layout, found.manifest)
+    transaction.drop(lost)
+    if found.manifest_lost:
+        _drop_repeated_rows(transaction)
+    damages = list(_damages(layout, found, lost))
+    transaction.put(DAMAGE, DAMAGE.from_rows(asdict(damage) | {"found_at": found_at} for damage in damages))
+    transaction.commit()
+    if found.manifest_lost and found.manifest_lost.path.is_file():
+        found.manifest_lost.path.unlink()
+    return damages
+
+
+def _lost_files(found: Inspection) -> set[StoredFile]:
+    """A ledger goes as a whole: without one file, the rows that it had replaced would be current again."""
+    lost = {fault.live for fault in found.files if fault.live and not fault.spare}
+    ledgers = {file.table for file in lost if has_spare(file)}
+    return lost | {file for file in found.manifest.live() if file.table in ledgers}
+
+
+def _copy_aside(path: Path, target: Path) -> None:
+    if path.is_file():
+        target.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            target.hardlink_to(path)  # takes no space, and works on a file that cannot be read
+        except OSError:
+            shutil.copyfile(path, target)
+
+
+def _drop_repeated_rows(transaction: Transaction) -> None:
+    """Only the manifest knew which files had been merged into others."""
+    snapshot = transaction.snapshot
+    for name, table in TABLES.items():
+        if len(files := snapshot.manifest.live(name)) > 1:
+            stored = f"{name}_log" if isinstance(table, Ledger) else name
+            distinct = f"SELECT DISTINCT * FROM {{{stored}}} ORDER BY ALL"
+            transaction.rewrite(table, files, partial(snapshot.batches, distinct))
+
+
+def _damages(layout: Layout, found: Inspection, lost: set[StoredFile]) -> Iterator[Damage]:
+    if fault := found.manifest_lost:
+        remedy = "It has no intact spare, and was rebuilt from the files at hand. Run each study again."
+        yield Damage(layout.relative(fault.path), fault.problem, remedy, None)
+    for fault in found.fixtures:
+        yield Damage(layout.relative(fault.path), fault.problem, "It was made anew; nothing is lost.")
+    for fault in found.files:
+        yield Damage(layout.relative(fault.path), fault.problem, *_outcome(fault, lost))
+
+
+def _outcome(fault: Fault, lost: set[StoredFile]) -> tuple[str, int | None]:
+    """The remedy, and the rows lost."""
+    if fault.spare:
+        return "It was restored from its spare; nothing is lost.", 0
+    if not (file := fault.live):
+        return "It was not in use; nothing is lost.", 0
+    if not has_spare(file):
+        return "Its results are set aside. The next run of each study computes them again.", file.rows or None
+    todo = "Ingest the price files again." if file.table == PRICES.name else "Run each study again."
+    remedy = f"It has no intact spare, so all of {file.table} is set aside, with its history. {todo}"
+    return remedy, sum(other.rows for other in lost if other.table == file.table) or None

@@ -1,0 +1,149 @@
+"""Dropping old runs, and the stored rows that only they needed."""
+
+import time
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from datetime import timedelta
+from functools import partial
+
+import pyarrow as pa
+
+from warehouse.clock import now
+from warehouse.runs import is_dead, unfinished_runs
+from warehouse.schema.registry import TABLES
+from warehouse.schema.results import LINKS_OF, MARGIN_RESULTS
+from warehouse.schema.runs import RUNS
+from warehouse.schema.spec import REMOVED, Ledger, Table
+from warehouse.store.housekeeping import has_spare, needed_until
+from warehouse.store.manifest import Manifest, StoredFile
+from warehouse.store.snapshot import Snapshot
+from warehouse.store.statements import quoted, same, seen_by, with_lifetimes
+from warehouse.store.store import Store
+from warehouse.store.transaction import LARGE_BYTES, Transaction
+
+_RESULT_IDENTITY = ("day", "key", "computed_by")
+
+
+@dataclass(frozen=True)
+class Retention:
+    """A run stays if it began within `days`, or if fewer than `runs` later ones like it were successful."""
+
+    runs: int
+    days: float
+
+
+@dataclass(frozen=True)
+class Pruning:
+    """What is to go: run ids, and by table the identifying columns of rows. `running` names studies."""
+
+    runs: list[str]
+    rows: dict[Table, pa.Table]
+    running: list[str]
+    estimated_bytes: int
+
+
+def plan_pruning(snapshot: Snapshot, retention: Retention) -> Pruning:
+    alive = [row for row in unfinished_runs(snapshot) if not is_dead(snapshot.layout, row)]
+    runs = _runs(snapshot, retention, [row["run_id"] for row in alive])
+    kept = runs.filter(runs["kept"])
+    ledgers = [t for t in TABLES.values() if isinstance(t, Ledger) and snapshot.manifest.live(t.name)]
+    rows: dict[Table, pa.Table] = {ledger: _needless_entries(snapshot, ledger, kept) for ledger in ledgers}
+    # A run under way counts on whatever it found stored, and has linked none of it yet.
+    for results, links in () if alive else LINKS_OF.items():
+        leaving = rows.get(links, links.stored_schema.empty_table())
+        rows[results] = _needless_results(snapshot, results, leaving, kept)
+    rows = {table: found for table, found in rows.items() if len(found)}
+    dropped = [row["run_id"] for row in runs.to_pylist() if not row["kept"]]
+    size = sum(_share_of_bytes(snapshot, table, len(found)) for table, found in rows.items())
+    retired = sum(file.bytes for file in snapshot.manifest.files if file.retired_at is not None)
+    return Pruning(dropped, rows, sorted(row["study"] for row in alive), size + retired)
+
+
+def prune(store: Store, retention: Retention, say: Callable[[str], None]) -> Pruning:
+    """Drop in one step, wait for the queries that may still read the old files, then delete those."""
+    with store.transaction() as transaction:
+        pruning = plan_pruning(transaction.snapshot, retention)
+        for table in TABLES.values():
+            if table in pruning.rows:
+                _delete_rows(transaction, table, pruning.rows[table])
+            for files in _to_merge(transaction.snapshot.manifest.live(table.name)):
+                transaction.merge(table, files)
+        retired = [file for file in transaction.snapshot.manifest.files if file.retired_at is not None]
+    if (wait := max(map(needed_until, retired), default=0.0) - time.time()) > 0:
+        say(f"Waiting {wait:.0f} s for queries that may still be reading the old files.")
+        time.sleep(wait)
+    with store.transaction() as transaction:
+        transaction.drop(retired)
+    return pruning
+
+
+def _runs(snapshot: Snapshot, retention: Retention, alive: Sequence[str]) -> pa.Table:
+    sql = """SELECT run_id, study, command, status, _version,
+            started_at > $1 OR list_contains($2::TEXT[], run_id)
+            OR $3 > count(*) FILTER (status = 'ok') OVER (
+                PARTITION BY study, command ORDER BY _version, run_id
+                ROWS BETWEEN 1 FOLLOWING AND UNBOUNDED FOLLOWING) AS kept
+        FROM {runs} ORDER BY run_id"""
+    return snapshot.query(sql, [now() - timedelta(days=retention.days), list(alive), retention.runs])
+
+
+def _needless_entries(snapshot: Snapshot, ledger: Ledger, kept: pa.Table) -> pa.Table:
+    """The rows that are not current, that no kept run saw, and that end the life of no row that stays."""
+    key = quoted(ledger.key)
+    if ledger is RUNS:
+        sql = "SELECT run_id, _version FROM {runs_log} ANTI JOIN kept USING (run_id, _version)"
+        return snapshot.query(sql, kept=kept)
+    sql = f"""
+        WITH judged AS (
+            SELECT {key}, _version, _change,
+                _change <> {REMOVED} AND (_until IS NULL OR EXISTS (FROM kept AS run WHERE {seen_by(ledger)}))
+                AS needed
+            FROM ({with_lifetimes(ledger, f"{{{ledger.name}_log}}")}) AS entry)
+        SELECT {key}, _version FROM judged
+        QUALIFY NOT needed
+            AND NOT (_change = {REMOVED} AND bool_or(needed) OVER (PARTITION BY {key} ORDER BY _version))"""
+    return snapshot.query(sql, kept=kept)
+
+
+def _needless_results(snapshot: Snapshot, results: Table, leaving: pa.Table, kept: pa.Table) -> pa.Table:
+    """Those that no remaining link names. What a kept run computed stays: it may have crashed unlinked."""
+    links, identity = LINKS_OF[results], quoted(_RESULT_IDENTITY)
+    # Between refits a margin is filtered with a fit whose own day the study may not show.
+    behind_a_filter = f"""ANTI JOIN (
+        SELECT fitted_on AS day, params FROM {{{results.name}}} SEMI JOIN linked USING ({identity})
+        WHERE fitted_on <> day) USING (day, params)"""
+    sql = f"""
+        WITH linked AS (
+            SELECT {identity} FROM {{{links.name}_log}}
+            ANTI JOIN leaving USING ({quoted(links.key)}, _version))
+        SELECT {identity} FROM {{{results.name}}} ANTI JOIN linked USING ({identity})
+        {behind_a_filter if results is MARGIN_RESULTS else ""}
+        WHERE computed_by NOT IN (SELECT run_id FROM kept)"""
+    return snapshot.query(sql, leaving=leaving, kept=kept)
+
+
+def _share_of_bytes(snapshot: Snapshot, table: Table, rows: int) -> int:
+    files = snapshot.manifest.live(table.name)
+    size = sum(file.bytes * (1 + has_spare(file)) for file in files)
+    return size * rows // sum(file.rows for file in files)
+
+
+def _delete_rows(transaction: Transaction, table: Table, doomed: pa.Table) -> None:
+    """File by file, so that files stay of a size that can be merged, and those that lose nothing stay put."""
+    stored = f"{{{table.name}_log}}" if isinstance(table, Ledger) else f"{{{table.name}}}"
+    matches = f"JOIN doomed ON {same(doomed.column_names, 'stored', 'doomed')}"
+    for file in transaction.snapshot.manifest.live(table.name):
+        alone = Snapshot(transaction.layout, Manifest(transaction.version, (file,)))
+        if len(alone.query(f"SELECT 1 FROM {stored} AS stored SEMI {matches} LIMIT 1", doomed=doomed)):
+            rest = f"SELECT * FROM {stored} AS stored ANTI {matches}"
+            transaction.rewrite(table, [file], partial(alone.batches, rest, doomed=doomed))
+
+
+def _to_merge(files: Sequence[StoredFile]) -> Iterator[list[StoredFile]]:
+    """Groups that together make a large file, or as near as there is."""
+    groups: list[list[StoredFile]] = [[]]
+    for file in (file for file in files if file.bytes < LARGE_BYTES):
+        if sum(member.bytes for member in groups[-1]) >= LARGE_BYTES:
+            groups.append([])
+        groups[-1].append(file)
+    return (group for group in groups if len(group) > 1)
