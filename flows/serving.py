@@ -63,7 +63,7 @@ def checked_schedule(cron: str, timezone: str) -> Schedule:
         raise InputError(f'Unknown time zone "{timezone}".{hint} Give a name such as Europe/Berlin.')
     try:
         schedule = Cron(cron, timezone=timezone)
-        _next_run(schedule)
+        asyncio.run(_next_run(schedule))
     except ValueError:
         raise InputError(
             f'--cron "{cron}" is not a schedule that ever fires. Give minute, hour, day, month and weekday, '
@@ -72,10 +72,10 @@ def checked_schedule(cron: str, timezone: str) -> Schedule:
     return schedule
 
 
-def _next_run(schedule: Schedule) -> datetime:
+async def _next_run(schedule: Schedule) -> datetime:
     """By the server's own calendar."""
     calendar = CronSchedule(cron=schedule.cron or "", timezone=schedule.timezone)
-    (first,) = asyncio.run(calendar.get_dates(1, start=datetime.now(UTC)))
+    (first,) = await calendar.get_dates(1, start=datetime.now(UTC))
     return first.astimezone(ZoneInfo(schedule.timezone or "UTC"))
 
 
@@ -125,7 +125,7 @@ class Service:
                 asyncio.get_running_loop().add_signal_handler(number, stop.set)
         print(
             f'Serving {served_run.name}/{printable(name)} at "{self.schedule.cron}". '
-            f"The next run is at {_next_run(self.schedule):%Y-%m-%d %H:%M %Z}.",
+            f"The next run is at {await _next_run(self.schedule):%Y-%m-%d %H:%M %Z}.",
             *([f"Prefect's UI: {ui_url}"] if ui_url else []),
             "Stop with Ctrl-C.",
             sep="\n",

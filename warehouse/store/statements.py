@@ -111,7 +111,9 @@ def with_lifetimes(ledger: Ledger, log: str) -> str:
 
 def seen_by(ledger: Ledger) -> str:
     """The condition that `run` saw `entry`, a row of `with_lifetimes`."""
-    its_own = f"run.study = entry.study AND run.command = '{ledger.command}' AND " if ledger.command else ""
+    its_own = f"run.command = '{ledger.command}' AND " if ledger.command else ""
+    if ledger.command and "study" in ledger.schema.names:
+        its_own += "run.study = entry.study AND "
     return f"""{its_own}run.status = 'ok' AND entry._change <> {REMOVED}
         AND entry._version <= run._version AND run._version < coalesce(entry._until, 9223372036854775807)"""
 
