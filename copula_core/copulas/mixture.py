@@ -11,8 +11,9 @@ from scipy import special
 
 from copula_core.copulas.base import Copula, NoClosedFormError, checked_params
 from copula_core.copulas.simulated import simulated_tau
-from copula_core.numerics.arrays import HIGHEST_U, LOWEST_U, Array, IntArray, clip_unit
+from copula_core.numerics.arrays import Array, IntArray
 from copula_core.numerics.ascent import Constraints
+from copula_core.numerics.inversion import invert_cdfs
 from copula_core.numerics.tanh_sinh import tanh_sinh_rule
 
 # Weights may miss a sum of 1 by this much, as rounded ones do. They are then rescaled.
@@ -105,21 +106,13 @@ class Mixture(Copula):
         return u
 
     def _conditional_quantile(self, earlier: Array, p: Array) -> Array:
-        from scipy.optimize.elementwise import find_root
-
         parts, weights = self._leading(earlier.shape[1] + 1), self._conditional_weights(earlier)
 
-        # On the normal scale a conditional cdf is nearly a straight line, in the tails too.
-        def miss(z: Array, rows: IntArray) -> Array:
-            points = np.column_stack([earlier[rows], clip_unit(special.ndtr(z))])
-            below = (weights[:, rows] * [part._rosenblatt(points)[:, -1] for part in parts]).sum(axis=0)
-            return special.ndtri(clip_unit(below)) - special.ndtri(p[rows])
+        def cdf(u: Array, rows: IntArray) -> Array:
+            points = np.column_stack([earlier[rows], u])
+            return (weights[:, rows] * [part._rosenblatt(points)[:, -1] for part in parts]).sum(axis=0)
 
-        lowest, highest = special.ndtri([LOWEST_U, HIGHEST_U])
-        found = find_root(miss, (lowest, highest), args=(np.arange(len(p)),), tolerances={"xatol": 1e-14})
-        # Where the bracket holds no root, the quantile lies beyond it.
-        z = np.where(np.isnan(found.x), np.where(found.f_bracket[0] > 0.0, lowest, highest), found.x)
-        return clip_unit(special.ndtr(z))
+        return invert_cdfs(cdf, p)
 
     def _sample(self, n: int, rng: np.random.Generator) -> Array:
         return self._draw(rng.random(n), lambda copula, count: copula._sample(count, rng))

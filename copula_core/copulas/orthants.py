@@ -46,8 +46,7 @@ def integrated_orthant(copula: "Copula", u: Array, upper: bool, points: int = IN
     probability = np.ones(points)
     order = copula._conditioning_order()
     for step, j in enumerate(order):
-        below = copula._rosenblatt(draws)[:, j]
-        inside = u[j] if step == 0 else 1.0 - below if upper else below
+        inside = np.abs(upper - copula._rosenblatt(draws)[:, j]) if step else u[j]
         probability *= inside
         if step + 1 < copula.dim:
             v[:, j] = clip_unit(1.0 - inside * shares[:, step] if upper else inside * shares[:, step])

@@ -13,6 +13,7 @@ from copula_core.copulas.gaussian import Gaussian
 from copula_core.copulas.mixture import Mixture
 from copula_core.copulas.student import StudentT
 from copula_core.copulas.survival import Survival
+from copula_core.copulas.vine import Vine
 from copula_core.hac.copula import HAC
 from copula_core.numerics.arrays import Array
 
@@ -23,6 +24,7 @@ READERS: dict[str, Callable[[dict[str, Any]], Copula]] = {
     **dict.fromkeys(GENERATORS, Archimedean.from_dict),
     "hac": HAC.from_dict,
     "survival": Survival.from_dict,
+    "vine": Vine.from_dict,
     "mixture": Mixture.from_dict,
     **{kind.family: kind.from_dict for kind in (Independence, Comonotone, Countermonotone)},
 }

@@ -10,12 +10,14 @@ from copula_core.fitting.elliptical import ELLIPTICAL, EllipticalEstimator
 from copula_core.fitting.estimator import Estimator
 from copula_core.fitting.mixture import MixtureEstimator
 from copula_core.fitting.survival import SurvivalEstimator
+from copula_core.fitting.vine import VINES, VineEstimator
 from copula_core.hac.estimate import HACEstimator
 
 # One line for each group of families: its names, and what makes an estimator of a name.
 FAMILIES: dict[str, Callable[[str], Estimator]] = {
     **dict.fromkeys(ELLIPTICAL, EllipticalEstimator),
     **dict.fromkeys(GENERATORS, ArchimedeanEstimator),
+    **dict.fromkeys(VINES, VineEstimator),
 }
 
 

@@ -3,8 +3,17 @@
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from copula_core.numerics.arrays import Array
+
+
+def numbers(x: ArrayLike) -> Array:
+    """`x` as an array without NaN, or a ValueError."""
+    values = np.asarray(x, dtype=np.float64)
+    if np.isnan(values).any():
+        raise ValueError("The values hold NaN. Drop those rows first, as dropna() does.")
+    return values
 
 
 def is_family(distribution: Any) -> bool:
@@ -16,7 +25,7 @@ class Law:
     """Wraps a SciPy distribution, frozen or of the newer kind, or anything with `cdf` and `ppf`."""
 
     def __init__(self, distribution: Any) -> None:
-        inverse = next((name for name in ("ppf", "icdf", "quantiles") if hasattr(distribution, name)), None)
+        inverse = next((name for name in ("ppf", "icdf") if hasattr(distribution, name)), None)
         unfinished = isinstance(distribution, type) or getattr(distribution, "numargs", 0)
         if inverse is None or unfinished or not hasattr(distribution, "cdf"):
             raise ValueError(
@@ -24,16 +33,17 @@ class Law:
                 f"scipy.stats.t(4), but got {distribution!r}."
             )
         self._distribution, self._inverse = distribution, inverse
-
-    @property
-    def discrete(self) -> bool:
-        """SciPy's newer distributions all have both a density and a mass function, so ask for the mass."""
-        return hasattr(self._distribution, "pmf") and bool(
-            self._distribution.pmf(self.quantile(np.array([0.5]))) > 0.0
+        # SciPy's newer distributions all have a mass function, which is zero if they are continuous.
+        self.discrete = hasattr(distribution, "pmf") and bool(
+            distribution.pmf(self.quantile(np.array(0.5))) > 0.0
         )
 
     def cdf(self, x: Array) -> Array:
         return np.asarray(self._distribution.cdf(x), dtype=np.float64)
+
+    def cdf_below(self, x: Array) -> Array:
+        """P(X < x) of a discrete law."""
+        return np.maximum(self.cdf(x) - self._distribution.pmf(x), 0.0)
 
     def quantile(self, p: Array) -> Array:
         return np.asarray(getattr(self._distribution, self._inverse)(p), dtype=np.float64)

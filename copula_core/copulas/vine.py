@@ -1,0 +1,207 @@
+"""Vine copulas, evaluated by pyvinecopulib."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from copula_core.copulas.base import Copula, checked_columns, checked_params
+from copula_core.copulas.orthants import integrated_orthant
+from copula_core.copulas.simulated import DRAWS, simulated_rho, simulated_tau
+from copula_core.copulas.vine_library import PAIR_FAMILIES, family_name, library, library_family, rearranged
+from copula_core.numerics.arrays import Array, clip_unit
+from copula_core.numerics.sobol import sobol_points
+
+# Each point of the cdf takes a pass over this many draws for each column. The error is about 1e-4.
+CDF_POINTS = 2**10
+# The depth at which tail dependence beyond the first tree is measured; pyvinecopulib clips at 1e-10.
+TAIL_DEPTH = 1e-6
+
+
+@dataclass(frozen=True)
+class Edge:
+    """A pair copula other than independence, at its place in the structure matrix."""
+
+    tree: int
+    place: int
+    pair: tuple[int, int]
+    copula: Any
+
+    @property
+    def label(self) -> str:
+        return f"{family_name(self.copula)}{self.copula.rotation or ''}"
+
+
+class Vine(Copula):
+    """A product of bivariate copulas along nested trees (Bedford and Cooke 2002; Aas and others 2009).
+
+    `model` is a parametric `pyvinecopulib.Vinecop`; `fit("r-vine", u)` makes one. A vine has conditional
+    distributions in some orders only, so the Rosenblatt transform takes the columns in `order`. That is the
+    column order wherever the vine allows it.
+    """
+
+    def __init__(self, model: Any) -> None:
+        if not isinstance(model, library().Vinecop) or model.dim < 2 or "d" in model.var_types:
+            raise ValueError(
+                'Vine takes a continuous pyvinecopulib.Vinecop. To fit one, use fit("r-vine", u).'
+            )
+        self._wrap(rearranged(model, range(model.dim)))
+        for edge in self._edges:
+            library_family(family_name(edge.copula))
+
+    def _wrap(self, model: Any) -> Self:
+        self.model, self.dim = model, int(model.dim)
+        self.order = tuple(int(variable) - 1 for variable in reversed(model.order))
+        return self
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self).from_dict, (self.to_dict(),)
+
+    def __repr__(self) -> str:
+        return f"Vine({self.describe()})"
+
+    @cached_property
+    def _edges(self) -> list[Edge]:
+        matrix = self.model.matrix.astype(np.int64) - 1
+        return [
+            Edge(tree, place, (int(matrix[self.dim - 1 - place, place]), int(matrix[tree, place])), copula)
+            for tree, copulas in enumerate(self.model.pair_copulas)
+            for place, copula in enumerate(copulas)
+            if family_name(copula) != "independence"
+        ]
+
+    def _cdf(self, u: Array) -> Array:
+        return np.array([integrated_orthant(self, point, False, CDF_POINTS) for point in u])
+
+    def _reflected_cdf(self, u: Array) -> Array:
+        return np.array([integrated_orthant(self, point, True, CDF_POINTS) for point in u])
+
+    def _logpdf(self, u: Array) -> Array:
+        return self.model.logpdf(np.asfortranarray(u)) if len(u) else np.empty(0)
+
+    def _scores(self, u: Array) -> Array:
+        return self.model.scores(np.asfortranarray(u), step_wise=False)
+
+    def _rosenblatt(self, u: Array) -> Array:
+        return np.ascontiguousarray(self.model.rosenblatt(np.asfortranarray(u))) if len(u) else u
+
+    def _inverse_rosenblatt(self, v: Array) -> Array:
+        return (
+            clip_unit(np.ascontiguousarray(self.model.inverse_rosenblatt(np.asfortranarray(v))))
+            if len(v)
+            else v
+        )
+
+    def _conditioning_order(self) -> Sequence[int]:
+        return self.order
+
+    def _quasi_sample(self, n: int, rng: np.random.Generator) -> Array:
+        return self._inverse_rosenblatt(sobol_points(n, self.dim, rng)[:, np.argsort(self.order)])
+
+    def _first_tree(self) -> list[tuple[int, int, Any]]:
+        return [
+            (edge["conditioned"][0] - 1, edge["conditioned"][1] - 1, edge["pair_copula"])
+            for tree in self.model.get_trees()[:1]
+            for edge in tree
+        ]
+
+    def tau(self) -> Array:
+        """Kendall's tau, shape (dim, dim): exact for the pairs of the first tree, else to about 0.003."""
+        tau = simulated_tau(self) if self._edges else np.eye(self.dim)
+        for i, j, copula in self._first_tree():
+            tau[i, j] = tau[j, i] = copula.tau
+        return tau
+
+    def rho(self) -> Array:
+        """Spearman's rho, shape (dim, dim), to about 0.002."""
+        return simulated_rho(self)
+
+    def tail_dependence(self) -> tuple[Array, Array]:
+        """Exact for the pairs of the first tree. For the others, measured in the outer 1e-6 of each tail."""
+        tails = np.empty((2, self.dim, self.dim))
+        for i in range(self.dim):
+            columns = [i, *(j for j in range(self.dim) if j != i)]
+            v = sobol_points(DRAWS, self.dim, np.random.default_rng(0))
+            v[:, 0] *= TAIL_DEPTH
+            led_by_i = self.subcopula(columns)
+            tails[0, i, columns] = (led_by_i._inverse_rosenblatt(v) <= TAIL_DEPTH).mean(axis=0)
+            tails[1, i, columns] = (led_by_i._inverse_rosenblatt(1.0 - v) >= 1.0 - TAIL_DEPTH).mean(axis=0)
+        tails = 0.5 * (tails + tails.transpose(0, 2, 1))
+        for i, j, copula in self._first_tree():
+            tails[:, i, j] = tails[:, j, i] = np.diagonal(copula.taildep)
+        return tails[0], tails[1]
+
+    def subcopula(self, columns: Sequence[int]) -> Self:
+        """The copula of columns that form a vine of their own. ValueError for any others."""
+        return object.__new__(type(self))._wrap(rearranged(self.model, checked_columns(columns, self.dim)))
+
+    def _gather(self, attribute: str) -> Array:
+        return np.concatenate([[], *(getattr(edge.copula, attribute).ravel() for edge in self._edges)])
+
+    @property
+    def params(self) -> Array:
+        """The pair copulas' parameters, tree by tree."""
+        return self._gather("parameters")
+
+    def param_bounds(self) -> tuple[Array, Array]:
+        return self._gather("parameters_lower_bounds"), self._gather("parameters_upper_bounds")
+
+    def param_names(self, names: Sequence[str] | None = None) -> list[str]:
+        return [
+            f"tree{edge.tree + 1}.{edge.label}.{name}[{','.join(_labels(edge.pair, names))}]"
+            for edge in self._edges
+            for name in PAIR_FAMILIES[family_name(edge.copula)]
+        ]
+
+    def with_params(self, params: ArrayLike) -> Self:
+        values, document = iter(checked_params(params, len(self.params)).tolist()), self.to_dict()
+        for edge in document["edges"]:
+            edge["params"] = [next(values) for _ in edge["params"]]
+        return self.from_dict(document)
+
+    def describe(self, names: Sequence[str] | None = None) -> str:
+        """The dependent pairs of the first tree, with their families and rotations."""
+        edges = sorted((edge for edge in self._edges if edge.tree == 0), key=lambda edge: sorted(edge.pair))
+        return (
+            ", ".join(f"{'-'.join(_labels(edge.pair, names))} {edge.label}" for edge in edges)
+            or "independence"
+        )
+
+    def to_dict(self) -> dict[str, Any]:
+        edges = [
+            {
+                "at": [edge.tree, edge.place],
+                "family": family_name(edge.copula),
+                "rotation": edge.copula.rotation,
+                "params": edge.copula.parameters.ravel().tolist(),
+            }
+            for edge in self._edges
+        ]
+        return {"family": "vine", "matrix": self.model.matrix.tolist(), "edges": edges}
+
+    @classmethod
+    def from_dict(cls, document: dict[str, Any]) -> Self:
+        pv, independence = library(), library().Bicop()
+        try:
+            structure = pv.RVineStructure.from_matrix(
+                np.array(document["matrix"], dtype=np.uint64, order="F")
+            )
+            copulas = [[independence] * (structure.dim - 1 - tree) for tree in range(structure.trunc_lvl)]
+            for edge in document["edges"]:
+                (tree, place), params = edge["at"], np.array(edge["params"], dtype=np.float64)[:, None]
+                if not np.isfinite(params).all():
+                    raise ValueError(f"A pair copula's parameters must be finite, but got {edge['params']}.")
+                copulas[tree][place] = pv.Bicop(library_family(edge["family"]), edge["rotation"], params)
+            return object.__new__(cls)._wrap(
+                pv.Vinecop.from_structure(structure=structure, pair_copulas=copulas)
+            )
+        except (RuntimeError, IndexError) as error:
+            raise ValueError(f"This is not a valid vine: {error}") from error
+
+
+def _labels(pair: tuple[int, int], names: Sequence[str] | None) -> list[str]:
+    """In the order of the pair copula's arguments, on which a rotation by 90° or 270° depends."""
+    return [str(column if names is None else names[column]) for column in pair]
