@@ -34,7 +34,7 @@ def kendall_distribution(x: ArrayLike | Copula, w: ArrayLike) -> Array:
     """K(w) = P(C(U) ≤ w) of (n, d) data or of a copula, in the shape of `w` (Genest and Rivest 1993).
 
     For data it is the share of rows with Cₙ(Uᵢ) ≤ w. A flat Archimedean copula has a formula; any other is
-    simulated, to about 0.002.
+    simulated, to about 0.003.
     """
     levels = np.asarray(w, dtype=np.float64)
     if not ((levels >= 0.0) & (levels <= 1.0)).all():

@@ -12,10 +12,11 @@ from copula_core.copulas.bounds import ParameterFree
 from copula_core.copulas.elliptical import Elliptical
 from copula_core.copulas.mixture import Mixture
 from copula_core.copulas.survival import Survival
+from copula_core.copulas.vine import Vine
 from copula_core.dependence.counting import share_below
 from copula_core.numerics.arrays import Array
 
-# So many quasi-random draws give a cdf or a Kendall distribution to about 0.002.
+# So many quasi-random draws give a cdf or a Kendall distribution to about 0.003.
 DRAWS = 2**14
 # Inclusion–exclusion takes 2^d terms. Beyond this, counting draws is quicker.
 MOST_COLUMNS_REFLECTED = 4
@@ -32,6 +33,10 @@ class Drawn:
     def cdf(self, u: Array) -> Array:
         """C(u) for the rows of `u`."""
         return share_below(self._draws(), u)
+
+    def reflected_cdf(self, u: Array) -> Array:
+        """P(1 − U ≤ u). Taken from the cdf, it would drown in the cdf's error."""
+        return share_below(1.0 - self._draws(), u)
 
     def kendall(self, w: Array) -> Array:
         """K(w) = P(C(U) ≤ w), in the shape of `w`."""
@@ -52,6 +57,10 @@ class Evaluator(Drawn):
     def cdf(self, u: Array) -> Array:
         return self.copula.cdf(u) if _has_quick_cdf(self.copula) else super().cdf(u)
 
+    def reflected_cdf(self, u: Array) -> Array:
+        reflected = Survival(self.copula)
+        return reflected.cdf(u) if _has_quick_cdf(reflected) else super().reflected_cdf(u)
+
     def kendall(self, w: Array) -> Array:
         if isinstance(self.copula, Archimedean):
             return self.copula.kendall_distribution(w)
@@ -71,11 +80,13 @@ def share_at_most(values: Array, limits: Array) -> Array:
 
 
 def _has_quick_cdf(copula: Copula) -> bool:
-    """Whether the cdf takes microseconds a point. Simulation is right for any copula not known here."""
+    """Whether the cdf takes microseconds a point. Drawing is right for any copula, only rougher."""
     if isinstance(copula, Mixture):
         return all(map(_has_quick_cdf, copula.copulas))
     if isinstance(copula, Survival):
         return copula.dim <= MOST_COLUMNS_REFLECTED and _has_quick_cdf(copula.copula)
     if isinstance(copula, Elliptical):
         return copula.dim <= MOST_ELLIPTICAL_COLUMNS
-    return isinstance(copula, NestedArchimedean | ParameterFree) or copula.dim == 2
+    return isinstance(copula, NestedArchimedean | ParameterFree) or (
+        copula.dim == 2 and not isinstance(copula, Vine)
+    )

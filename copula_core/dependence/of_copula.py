@@ -53,8 +53,9 @@ class CopulaPairs:
         return self._matrix(90.0 * self._gaps**2 @ _square_rule()[2])
 
     def tail(self, u: float, upper: bool) -> Array:
-        both = self._cdf(np.full((1, 2), u))[:, 0]
-        return self._matrix(np.maximum((1.0 - 2.0 * u + both) / (1.0 - u) if upper else both / u, 0.0))
+        corner = np.full((1, 2), 1.0 - u if upper else u)
+        both = [pair.reflected_cdf(corner) if upper else pair.cdf(corner) for pair in self.evaluators]
+        return self._matrix(np.ravel(both) / corner[0, 0])
 
     @cached_property
     def evaluators(self) -> list[Drawn]:

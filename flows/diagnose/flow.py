@@ -16,6 +16,7 @@ from flows.opening import study_run
 from flows.plan.study import Span
 from flows.progress import announcing_compilation, progress
 from flows.runtime.flow import flow
+from flows.runtime.ui import leave_artifact
 from flows.runtime.workers import Pool, worker_pool
 from flows.study.file import as_study
 from flows.study.settings import Study
@@ -64,7 +65,9 @@ def diagnose_study(
             opened.inputs.store(transaction)
             for ledger, rows in tables.items():
                 transaction.put_study(ledger, study.name, rows)
-        return summarise(plan, run, tables, opened.inputs.warnings)
+        diagnosis = summarise(plan, run, tables, opened.inputs.warnings)
+        leave_artifact("diagnosis", study.name, str(diagnosis))
+        return diagnosis
 
 
 def _examine_sample(plan: Plan, pool: Pool) -> Sample:
