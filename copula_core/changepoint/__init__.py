@@ -1,0 +1,1 @@
+"""Local change-point (LCP) windows: the longest recent stretch over which a copula is constant."""

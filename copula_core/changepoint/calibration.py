@@ -1,0 +1,128 @@
+"""Critical values by simulation under constant copulas (Spokoiny 2009; Härdle, Okhrin and Okhrin 2013)."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+from itertools import combinations
+
+import numpy as np
+
+from copula_core.changepoint.models import likelihood_of, searchable
+from copula_core.changepoint.settings import Settings
+from copula_core.changepoint.steps import likeliest_break
+from copula_core.copulas.base import Copula
+from copula_core.numerics.arrays import Array
+
+# Raise it when a change alters the statistics or their calibration, so that stored values are not reused.
+VERSION = 1
+SEED = 2013
+# A step's false alarms are about 3% of the samples, which places its critical value to within about 4%.
+SAMPLES = 2000
+# The samples take turns at these Kendall's taus of the root and of the innermost node, by kind of copula.
+# Where all pairs are alike every tree fits about as well, and the statistic of a large HAC is noisiest.
+KINDS = {
+    "weak and even": [(tau, tau) for tau in (0.05, 0.1, 0.1, 0.1, 0.15)],
+    "strong and even": [(tau, tau) for tau in (0.2, 0.3, 0.5, 0.7, 0.9)],
+    "nested": list(combinations((0.1, 0.3, 0.5, 0.7, 0.9), 2)),
+}
+TAUS = [pair for pairs in KINDS.values() for pair in pairs]
+# Each pair of taus meets this many shapes of tree.
+SHAPES = 4
+# Under each kind, false alarms may cut the window in at most this share of samples, times ρ: 30% by default.
+MOST_ALARMS = 0.6
+
+
+@dataclass(frozen=True)
+class Trials:
+    """What the search saw in simulated samples, one row each; steps count from 0 here.
+
+    `statistics` (n, K) are the steps'. With L_k the log-likelihood of the interval that step k accepts and
+    θ̃_k its maximiser, `errors` (n, K) are |L_k(θ̃_k) − L_k(θ*)|. `losses` (n, K, K) holds at [l, k] the same
+    for the fit that an alarm at step l selects, in place of the true θ*, and 0 where k < l.
+    """
+
+    statistics: Array
+    errors: Array
+    losses: Array
+
+    @classmethod
+    def joined(cls, blocks: Sequence["Trials"]) -> "Trials":
+        """The samples of all the blocks, in their order."""
+        return cls(
+            np.concatenate([block.statistics for block in blocks]),
+            np.concatenate([block.errors for block in blocks]),
+            np.concatenate([block.losses for block in blocks]),
+        )
+
+
+@dataclass(frozen=True)
+class Calibration:
+    """All that critical values depend on. `model` is the name of a `Searchable`."""
+
+    model: str
+    dim: int
+    settings: Settings
+
+    def simulate(self, samples: range) -> Trials:
+        """The trials with these numbers. Each has its own random stream, so any cut gives the same."""
+        return Trials.joined([self._trial(number) for number in samples])
+
+    def _trial(self, number: int) -> Trials:
+        lengths, steps = self.settings.lengths, self.settings.K
+        copula = constant_copula(self.model, self.dim, number % (len(TAUS) * SHAPES))
+        u = copula.sample(lengths[-1], np.random.default_rng([SEED, number]))
+        likelihood = likelihood_of(self.model, u)
+        statistics = [likeliest_break(likelihood, *lengths[k : k + 3])[0] for k in range(steps)]
+
+        stops = np.array(lengths[:-1])
+        fits = likelihood.fit(np.zeros_like(stops), stops)[1]
+        log_densities = [likelihood.log_density(fit, 0, stops[-1]) for fit in fits]
+        log_densities.append(copula.logpdf(u[::-1][: stops[-1]]))
+        # One line for each interval's fit and a last for the truth, one column for each step's interval.
+        logliks = np.cumsum(log_densities, axis=1)[:, stops[1:] - 1]
+        shortfalls = np.abs(logliks[1:-1].diagonal() - logliks)
+        return Trials(np.array([statistics]), shortfalls[None, -1], np.triu(shortfalls[:steps])[None])
+
+    def solve(self, trials: Trials) -> tuple[float, ...]:
+        """The critical values for the trials numbered from 0.
+
+        The bound on risk alone lets false alarms grow with the number of parameters, and holds only on
+        average over the kinds of copula. So all values rise by the least that keeps the alarms in bounds.
+        """
+        values = bounding_risk(trials, self.settings)
+        excess = (trials.statistics - values).max(axis=1)
+        kinds = np.resize([kind for kind, pairs in KINDS.items() for _ in pairs], len(excess))
+        kept = 1.0 - MOST_ALARMS * self.settings.rho
+        rise = max(np.quantile(excess[kinds == kind], kept, method="higher") for kind in KINDS)
+        # Rounded, so that the last bits of another machine's arithmetic do not reach the results' keys.
+        return tuple(np.round(values + max(rise, 0.0), 3).tolist())
+
+
+def bounding_risk(trials: Trials, settings: Settings) -> Array:
+    """In turn, each step's smallest value with max_k E[lossʳ · 1(first alarm here)] ≤ ρR/K.
+
+    R = max_k E[errorʳ] is the risk that estimation has without any alarm.
+    """
+    risk = (trials.errors**settings.r).mean(axis=0).max()
+    budget = settings.rho * risk / settings.K * len(trials.statistics)
+    running, values = np.arange(len(trials.statistics)), np.empty(settings.K)
+    for step in range(settings.K):
+        running = running[np.argsort(-trials.statistics[running, step], kind="stable")]
+        costs = np.cumsum(trials.losses[running, step] ** settings.r, axis=0).max(axis=1)
+        alarms = min(int(np.searchsorted(costs, budget, side="right")), len(running) - 1)
+        values[step] = trials.statistics[running[alarms], step]
+        running = running[trials.statistics[running, step] <= values[step]]
+    return values
+
+
+@lru_cache(maxsize=2 * len(TAUS) * SHAPES)
+def constant_copula(model: str, dim: int, case: int) -> Copula:
+    """The model's copula for a random tree, whose tau falls evenly from the innermost node to the root."""
+    root, innermost = TAUS[case % len(TAUS)]
+    rng = np.random.default_rng([SEED, dim, case])
+    taus, groups = np.eye(dim), [[column] for column in range(dim)]
+    for tau in np.linspace(innermost, root, dim - 1) if dim > 2 else [0.5 * (root + innermost)]:
+        left, right = (groups.pop(rng.integers(len(groups))) for _ in range(2))
+        taus[np.ix_(left, right)] = taus[np.ix_(right, left)] = tau
+        groups.append(left + right)
+    return searchable(model).copula(taus)

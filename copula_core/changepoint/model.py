@@ -1,0 +1,56 @@
+"""The forecasting models whose copula is fitted on each day's LCP interval."""
+
+from collections.abc import Sequence
+from dataclasses import fields, replace
+
+from copula_core.changepoint.calibration import Calibration
+from copula_core.changepoint.critical_values import checked_critical_values, critical_values_for, shipped
+from copula_core.changepoint.models import PREFIX, searchable, searchable_names
+from copula_core.changepoint.settings import Settings
+from copula_core.changepoint.steps import choose_interval
+from copula_core.numerics.arrays import Array
+from copula_core.risk.copula_model import CopulaModel
+from copula_core.risk.model import Dependence, ModelSpec
+
+# The option that carries critical values to the workers.
+GIVEN = "critical_values"
+
+
+def local_model_names() -> list[str]:
+    """The names of the LCP models."""
+    return [PREFIX + name for name in searchable_names()]
+
+
+class LocalModel(CopulaModel):
+    """Searches the last rows of the window's residuals, and fits on the interval found.
+
+    The residuals are ranked over the whole window and not again, so that every interval has the same margins.
+    """
+
+    def __init__(self, spec: ModelSpec) -> None:
+        if spec.method == "ml":
+            raise ValueError(
+                f'{spec.name} fits its copula on fewer days than its margins, so "ml" cannot fit them '
+                'together. Use "ifm".'
+            )
+        name, options = spec.name.removeprefix(PREFIX), dict(spec.options)
+        self._searched = searchable(name)
+        self._settings = Settings(
+            **{f.name: options.pop(f.name) for f in fields(Settings) if f.name in options}
+        )
+        self._given = (
+            checked_critical_values(options.pop(GIVEN), self._settings) if GIVEN in options else None
+        )
+        super().__init__(ModelSpec(name, spec.method, options))
+
+    def needed_calibration(self, dim: int) -> Calibration | None:
+        """What must be calibrated before `dim` assets can be fitted, if anything."""
+        calibration = Calibration(self._searched.name, dim, self._settings)
+        return None if dim < 2 or self._given or shipped(calibration) else calibration
+
+    def _estimate(self, u: Array, assets: Sequence[str]) -> Dependence:
+        values = self._given or critical_values_for(
+            Calibration(self._searched.name, u.shape[1], self._settings)
+        )
+        length, steps = choose_interval(u, self.spec.name, self._settings, values)
+        return replace(super()._estimate(u[-length:], assets), steps=steps)
