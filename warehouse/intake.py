@@ -1,7 +1,7 @@
 """Laying prices that were read over the stored ones."""
 
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import asdict, dataclass
 from typing import Any
 
@@ -12,6 +12,7 @@ from warehouse.prices.merge import Merged, merge
 from warehouse.prices.options import ReadOptions
 from warehouse.prices.reader import read_prices
 from warehouse.prices.reading import PriceWarning, Reading
+from warehouse.retry import retried
 from warehouse.runs import Run
 from warehouse.schema.prices import DATA_WARNINGS, PRICES
 from warehouse.store.layout import Layout
@@ -55,7 +56,9 @@ def ingest(
 ) -> Ingested:
     """Store the prices of files, folders, globs or a DataFrame: all of them or, on an `InputError`, none."""
     layout = Layout.at(warehouse)
-    reading = read_prices(sources, options or ReadOptions())
+    # A second attempt must see every source again.
+    sources = list(sources) if isinstance(sources, Iterator) else sources
+    reading = retried(read_prices)(sources, options or ReadOptions())
     if dry_run:
         intake = Intake.of(reading, peek(layout))
     else:

@@ -6,6 +6,8 @@ from pathlib import Path
 from flows.cli.flags import ReadFlags, Warehouse
 from warehouse.errors import InputError
 
+MAX_WARNINGS_SHOWN = 20
+
 
 def ingest(
     *files: Path, dry_run: bool = False, warehouse: Warehouse = None, reading: ReadFlags = None
@@ -22,10 +24,26 @@ def ingest(
     if not files:
         raise InputError("Name the price files to read, as in: copulaflow ingest prices.csv")
     from warehouse.intake import ingest as store_prices
+    from warehouse.prices.series import counted
+    from warehouse.store.layout import Layout
 
     done = store_prices(list(files), warehouse, reading, dry_run=dry_run)
     for file in done.reading.files:
-        print(file.describe())
-    for warning in done.warnings:
+        print(file.describe(), flush=True)
+
+    # A dry run records nothing, so it has nowhere to refer to for the rest.
+    shown = done.warnings if dry_run else done.warnings[:MAX_WARNINGS_SHOWN]
+    for warning in shown:
         print(f"warning: {warning.message}", file=sys.stderr)
-    print(f"{'Would store' if dry_run else 'Stored'} {done.changed:,} new or changed prices.")
+    if rest := len(done.warnings) - len(shown):
+        print(
+            f'warning: and {rest:,} more. See them with: copulaflow sql "FROM data_warnings"', file=sys.stderr
+        )
+
+    prices, folder = counted(done.changed, "new or changed price"), Layout.at(warehouse).root
+    if dry_run:
+        print(f"Dry run: nothing was stored. {prices} would go into {folder}.")
+    elif done.changed:
+        print(f"Stored {prices} in {folder}.")
+    else:
+        print(f"Nothing new: these prices are already in {folder}.")

@@ -1,7 +1,7 @@
 """What a column's values give away when its heading says nothing: volumes, row numbers, daily bars."""
 
 from dataclasses import dataclass
-from itertools import permutations
+from itertools import combinations, permutations
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from warehouse.prices.series import Floats
 MIN_ROWS = 10
 # Half the daily moves of the wildest asset are smaller than this; half those of a volume are larger.
 _CALM_MOVE = 0.1
-_MAX_BAR_COLUMNS = 12
+MAX_BAR_COLUMNS = 12
 
 
 @dataclass(frozen=True)
@@ -55,24 +55,23 @@ def counts_rows(values: Floats) -> bool:
     return len(steps) > 0 and is_whole(values) and bool((steps == 1).all() or (steps == -1).all())
 
 
-def find_bars(columns: list[Floats]) -> Bars | None:
+def find_bars(columns: list[Floats], min_rows: int = MIN_ROWS) -> Bars | None:
     """Four columns: two bound the others closely on every row, and those others keep changing places."""
-    if not 4 <= len(columns) <= _MAX_BAR_COLUMNS:
+    if not 4 <= len(columns) <= MAX_BAR_COLUMNS:
         return None
     table = np.array(columns)
     table = table[:, np.isfinite(table).all(axis=0)]
-    if table.shape[1] < MIN_ROWS:
+    if table.shape[1] < min_rows:
         return None
     # Vendors' bars break the bounds now and then.
-    above = (table[:, None] >= table[None]).mean(axis=2)
+    above = (table[:, None] >= table[None]).mean(axis=2) > 0.85
     for high, low in permutations(range(len(table)), 2):
-        inner = [
-            i for i in range(len(table)) if i not in (high, low) and min(above[high, i], above[i, low]) > 0.97
-        ]
-        if len(inner) >= 2 and (table[low] > 0).all() and np.median(table[high] / table[low]) < 1.15:
-            rising = table[inner[0]] < table[inner[1]]
-            if (rising[1:] != rising[:-1]).mean() > 0.2:
-                return Bars(high, low, (inner[0], inner[1]))
+        inner = [i for i in range(len(table)) if i not in (high, low) and above[high, i] and above[i, low]]
+        for first, second in combinations(inner, 2):
+            rising = table[first] < table[second]
+            crosses = len(rising) < MIN_ROWS or (rising[1:] != rising[:-1]).mean() > 0.2
+            if crosses and (table[high] < 1.15 * table[low]).mean() > 0.5:
+                return Bars(high, low, (first, second))
     return None
 
 
@@ -80,6 +79,8 @@ def find_close(columns: list[Floats], bars: Bars) -> int | None:
     """Of the two inner columns, in rows that run forward in time, the one that the next day opens near."""
     first, second = bars.inner
     a, b = columns[first], columns[second]
+    if np.isfinite(a + b).sum() < MIN_ROWS:
+        return None
     overnight = {second: np.nanmedian(np.abs(a[1:] - b[:-1])), first: np.nanmedian(np.abs(b[1:] - a[:-1]))}
     close, other = sorted(overnight, key=overnight.__getitem__)
     return close if 1.5 * overnight[close] < overnight[other] else None

@@ -180,7 +180,7 @@ def _counts_days(cells: pa.ChunkedArray, options: ReadOptions) -> bool:
 
 
 def _first_dated_row(grid: Grid, dates: int, options: ReadOptions) -> int:
-    start = int(np.searchsorted(grid.lines, options.header_line or 0, side="right"))
+    start = int(np.searchsorted(grid.lines, options.header_line, side="right")) if options.header_line else 0
     cells = as_text(grid.columns[dates][start : start + _MAX_TITLE_ROWS])
     filled = [
         (row, cell) for row, cell in enumerate(spell_out_numbers(cells, options, mixed=True)[0]) if cell

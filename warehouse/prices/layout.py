@@ -276,8 +276,11 @@ class _Chooser:
                 if columns[0].role in self.wanted
                 else _label(columns[0])
             }
-        values = [self._values(column) for column in columns] if len(columns) <= 12 else []
-        if self.returns or (bars := behaviour.find_bars(values)) is None:
+        values = (
+            [self._values(column) for column in columns] if len(columns) <= behaviour.MAX_BAR_COLUMNS else []
+        )
+        bars = behaviour.find_bars(values, behaviour.MIN_ROWS if self.body.has_header else 1)
+        if self.returns or bars is None:
             return {column.index: column.heading for column in columns}
 
         close = behaviour.find_close(values, bars)

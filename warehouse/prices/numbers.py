@@ -73,7 +73,8 @@ def rough_values(cells: list[str]) -> Floats:
     comma = marks_shown(cells) == {","}
     digits = (re.sub(r"[^-\d,eE]" if comma else r"[^-\d.eE]", "", cell).strip("eE") for cell in cells)
     plain = (cell.replace(",", ".") for cell in digits)
-    return np.array([float(cell) if re.match(_NUMBER["."], cell) else np.nan for cell in plain])
+    values = np.array([float(cell) if re.match(_NUMBER["."], cell) else np.nan for cell in plain])
+    return np.where(np.abs(values) < 1e100, values, np.nan)
 
 
 def read_numbers(
@@ -178,7 +179,7 @@ def _unproven_mark(
     where: Callable[[int], str],
 ) -> str:
     """The mark of a column in which every number is whole or looks like 1,234 or 1.234."""
-    doubtful = np.flatnonzero(np.abs(with_point - with_comma) > 0)
+    doubtful = np.flatnonzero((with_point < with_comma) | (with_point > with_comma))
     if not len(doubtful):
         return "."
     if len(marks := nearby()) == 1:

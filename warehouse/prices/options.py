@@ -36,7 +36,7 @@ class ReadOptions(BaseModel):
     encoding: str | None = Field(None, description="Encoding of text files, such as cp1250 or gbk.")
     sheet: str | None = Field(None, description="Sheet of a workbook, by name or number from 1.")
     header_line: int | None = Field(
-        None, ge=0, description="Line that holds the column names, from 1; 0 if there is none."
+        None, ge=0, le=10**6, description="Line that holds the column names, from 1; 0 if there is none."
     )
     date_column: str | None = Field(None, description="Column of dates, by name or number from 1.")
     price_column: str | None = Field(

@@ -137,6 +137,12 @@ def test_the_close_of_bars_without_headings_is_found_from_the_values(read, order
     assert list(found["px"].values()) == list(bars()["c"])
 
 
+def test_one_faulty_bar_does_not_turn_the_others_into_assets(read):
+    frame = bars(20)[list("ohlc")]
+    frame.iloc[5, 2] = 500
+    assert list(read(frame.to_csv(header=False))["px"].values()) == list(frame["c"])
+
+
 @pytest.mark.parametrize(("order", "header"), [("ohlcav", False), ("ohlcv", ["p1", "p2", "p3", "p4", "p5"])])
 def test_bars_whose_close_is_in_doubt_are_never_taken_for_assets(read, refusal, order, header):
     text = bars()[list(order)].to_csv(header=header)
@@ -171,6 +177,7 @@ def test_bars_whose_close_is_in_doubt_are_never_taken_for_assets(read, refusal, 
         ("date,asset,x,y / @,A,10.5,1.5 / @,B,20.5,2.5", ["--price-column"]),
         ("date,Open,High,Low / @,2,3,1 / &,2,3,1", ["--price-column"]),
         ("date,Open,High,Low,Zaver2 / @,2,3,1,2 / &,2,3,1,2", ["--price-column"]),
+        ("@,10.2,10.7,10.1,10.5 / &,10.5,10.8,10.4,10.6", ["open, high, low and close", "--price-column"]),
         ("date,Volume / @,900 / &,800", ["--price-column"]),
         ("date,Close,Close / @,1,2 / &,1,2", ["--price-column"]),
         ("A,B / 35000.5,20.5 / 35100.5,20.7 / 35003.5,20.7", ["no column of dates", "--date-column"]),
