@@ -26,9 +26,14 @@ class Nesting:
     parents: IntArray
     owners: IntArray
 
+    def with_thetas(self, thetas: Array) -> "Nesting":
+        """The same tree with other θ."""
+        return Nesting(self.generator, thetas, self.parents, self.owners)
+
     def log_partial(self, u: Array, columns: int, order: int) -> Array:
         """For the copula of the first `columns` columns, the log of its derivative in the first `order`."""
-        u = np.require(u, np.float64, ["C", "W"])
+        if not (u.flags.c_contiguous and u.flags.writeable):  # Any other kind would be compiled anew.
+            u = u.copy()
         tree = (self.generator.compiled, self.thetas, self.parents, self.owners[:columns])
         block = max(BLOCK_SIZE // (len(self.thetas) * (order + 1)), 64)
         if len(u) <= block:

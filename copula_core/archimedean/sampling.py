@@ -3,8 +3,6 @@
 Each node draws a frailty V given its parent's, and each of its leaves is ψ(E/V) with E exponential.
 """
 
-from dataclasses import replace
-
 import numpy as np
 
 from copula_core.archimedean.conditional import inverse_rosenblatt
@@ -22,7 +20,7 @@ def draw(nesting: Nesting, uniforms: Array, rng: np.random.Generator) -> Array:
     """n draws, shape (n, d), from `uniforms` of shape (uniforms_needed, n), strictly inside (0, 1)."""
     generator, dim = nesting.generator, len(nesting.owners)
     if nesting.thetas[0] < generator.independence:
-        draws = draw(replace(nesting, thetas=2.0 * generator.independence - nesting.thetas), uniforms, rng)
+        draws = draw(nesting.with_thetas(2.0 * generator.independence - nesting.thetas), uniforms, rng)
         draws[:, 1] = 1.0 - draws[:, 1]
         return draws
 

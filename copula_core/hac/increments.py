@@ -1,7 +1,5 @@
 """A tree's θ as steps up from each parent, in which the nesting condition is just: no step is negative."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from copula_core.archimedean.nesting import Nesting
@@ -21,14 +19,14 @@ def from_increments(nesting: Nesting, steps: Array) -> Array:
     return thetas
 
 
-def increment_scores(nesting: Nesting, u: Array, log_density: Array, step: float) -> Array:
-    """The derivative of each row's `log_density` in each increment, shape (nodes, n).
+def increment_scores(nesting: Nesting, thetas: Array, u: Array, log_density: Array, step: float) -> Array:
+    """The derivative of each row's `log_density` at `thetas` in each increment, shape (nodes, n).
 
     Forward differences raise a node with all below it, so they never break the nesting, even at a tie.
     """
     scores = np.empty((len(nesting.thetas), len(u)))
-    for node, size in enumerate(step * (1.0 + nesting.thetas)):
-        raised = replace(nesting, thetas=nesting.thetas + size * nesting.descendants[node])
+    for node, size in enumerate(step * (1.0 + thetas)):
+        raised = nesting.with_thetas(thetas + size * nesting.descendants[node])
         scores[node] = (raised.log_density(u) - log_density) / size
     return scores
 
@@ -36,7 +34,7 @@ def increment_scores(nesting: Nesting, u: Array, log_density: Array, step: float
 def theta_scores(nesting: Nesting, u: Array) -> Array:
     """The derivative of each row's log density in each θ, shape (n, nodes), to second order in the step."""
     log_density = nesting.log_density(u)
-    near, far = (increment_scores(nesting, u, log_density, step) for step in (2e-6, 4e-6))
+    near, far = (increment_scores(nesting, nesting.thetas, u, log_density, step) for step in (2e-6, 4e-6))
     in_increments = 2.0 * near - far
     scores = in_increments.copy()
     np.subtract.at(scores, nesting.parents[1:], in_increments[1:])

@@ -1,7 +1,8 @@
 """Maximum likelihood over all of a tree's θ together, and the removal of nodes that do not pay their way."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -35,30 +36,28 @@ def maximise_jointly(generator: Generator, u: Array, start: Node) -> JointFit:
     if not free.any():
         return JointFit(start, float(nesting.log_density(u).sum()), True)
 
-    def at(x: Array) -> Nesting:
+    @lru_cache(maxsize=1)  # The slope is asked for where the value just was.
+    def at(*x: float) -> tuple[Array, Array]:
         steps = np.full(len(free), strongest)
-        steps[free] = np.where(x > SMALLEST_INCREMENT, x, 0.0)
-        return replace(nesting, thetas=np.minimum(from_increments(nesting, steps), strongest))
+        steps[free] = [step if step > SMALLEST_INCREMENT else 0.0 for step in x]
+        thetas = np.minimum(from_increments(nesting, steps), strongest)
+        return thetas, nesting.with_thetas(thetas).log_density(u)
 
     def slope(x: Array) -> tuple[Array, Array]:
-        scores = _free_scores(at(x), u)[free]
-        return scores.sum(axis=1), scores.T
+        thetas, log_density = at(*x)
+        scores = increment_scores(nesting, thetas, u, log_density, DIFFERENCE_STEP)
+        # A node at the bound does not move with its ancestors.
+        for node in (thetas >= strongest).nonzero()[0]:
+            scores[nesting.descendants[:, node]] -= scores[node]
+        return scores[free].sum(axis=1), scores[free].T
 
     first = increments(nesting)[free]
     positive = Constraints.box(np.zeros_like(first), np.full_like(first, np.inf))
-    summit = ascend(lambda x: float(at(x).log_density(u).sum()), slope, first, positive)
-    thetas = at(summit.x).thetas
+    summit = ascend(lambda x: float(at(*x)[1].sum()), slope, first, positive)
+    thetas = at(*summit.x)[0]
     if (thetas[free] >= strongest).any():
         return maximise_jointly(generator, u, with_thetas(start, thetas))
     return JointFit(with_thetas(start, thetas), summit.value, summit.converged)
-
-
-def _free_scores(nesting: Nesting, u: Array) -> Array:
-    """The increments' scores when the nodes at the bound do not move with their ancestors."""
-    scores = increment_scores(nesting, u, nesting.log_density(u), DIFFERENCE_STEP)
-    for node in np.flatnonzero(nesting.thetas >= nesting.generator.strongest):
-        scores[nesting.descendants[:, node]] -= scores[node]
-    return scores
 
 
 def prune(generator: Generator, u: Array, fit: JointFit) -> JointFit:
@@ -86,7 +85,8 @@ def prune(generator: Generator, u: Array, fit: JointFit) -> JointFit:
 
 def _weakest_nodes(nesting: Nesting, u: Array, limit: float) -> list[int]:
     """The node with the lowest Wald statistic, then others while theirs, given those merges, stay low."""
-    steps, scores = increments(nesting), increment_scores(nesting, u, nesting.log_density(u), DIFFERENCE_STEP)
+    steps = increments(nesting)
+    scores = increment_scores(nesting, nesting.thetas, u, nesting.log_density(u), DIFFERENCE_STEP)
     information = np.einsum("in,jn->ij", scores, scores)
     # The ridge keeps it invertible with fewer rows than nodes.
     covariance = np.linalg.inv(information + np.diag(1e-8 * information.diagonal() + 1e-8))

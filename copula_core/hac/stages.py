@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -56,12 +57,12 @@ def recursive(generator: Generator, u: Array, structure: Node, taus: Array) -> N
         fitted = iter(below)
         children = tuple([next(fitted).node if isinstance(c, Node) else c for c in node.children])
 
-        def loglik(theta: float) -> float:
-            return _join(generator, u, Node(theta, children), columns, below).loglik
+        @lru_cache(maxsize=3)  # The best θ is one of the last few tried.
+        def at(theta: float) -> _Subtree:
+            return _join(generator, u, Node(theta, children), columns, below)
 
-        start = _mean_between(taus, children)
-        theta, _ = maximise_theta(generator, loglik, start, len(u), _bounds(generator, children))
-        return _join(generator, u, Node(theta, children), columns, below)
+        start, bounds = _mean_between(taus, children), _bounds(generator, children)
+        return at(maximise_theta(generator, lambda theta: at(theta).loglik, start, len(u), bounds)[0])
 
     return fit(structure).node
 
