@@ -1,0 +1,156 @@
+"""What `copulaflow stress` finds. Each stress test of a study replaces its last one."""
+
+from warehouse.schema.spec import (
+    ASSET,
+    COUNT,
+    DATE,
+    NAMED_REALS,
+    PORTFOLIO,
+    REAL,
+    STATUS,
+    STUDY,
+    TEXT,
+    Column,
+    Ledger,
+    View,
+)
+
+_SCENARIO = Column("scenario", TEXT, "The scenario's name.")
+_POSITION = Column("position", TEXT, "Who loses: 'long' for falls of the price, 'short' for rises.")
+_QUADRANT = (
+    Column("pair", COUNT, "The pair's place among those examined, from 1."),
+    Column("asset_1", TEXT, "The pair's first asset."),
+    Column("asset_2", TEXT, "The pair's second asset."),
+    Column("position_1", TEXT, "'long' for falls of the first asset, 'short' for rises."),
+    Column("position_2", TEXT, "The same for the second."),
+)
+
+
+def _ledger(name: str, key: tuple[str, ...], *columns: Column) -> Ledger:
+    return Ledger(name, (STUDY, *columns), key=("study", *key), command="stress")
+
+
+STRESS_TESTS = _ledger(
+    "stress_tests",
+    (),
+    Column("first_date", DATE, "The day of the first return in a block."),
+    Column("last_date", DATE, "The day of the last, whose prices value the portfolios."),
+    Column("n_assets", COUNT, "The number of assets."),
+    Column("block", COUNT, "The trading days in a block. Each block gives one largest fall and rise."),
+    Column("n_blocks", COUNT, "The number of blocks."),
+    Column("days_per_year", REAL, "The trading days in a year."),
+)
+
+STRESS_SCENARIOS = _ledger(
+    "stress_scenarios",
+    ("scenario",),
+    _SCENARIO,
+    Column("place", COUNT, "Its place in the study, from 1. The worst days come last."),
+    Column("source", TEXT, "'moves' or 'date' for a scenario of the study; 'worst day' for one found."),
+    Column("date", DATE, "The day whose moves it repeats; NULL for given moves."),
+    Column("n_assets", COUNT, "The number of assets that it moves."),
+    Column("probability", REAL, "The chance that a block holds all of its moves, or larger ones."),
+    Column("years", REAL, "The return period under the fitted copula. NULL where status says why."),
+    Column("years_independent", REAL, "The return period if the assets' extremes were independent."),
+    Column("years_comonotone", REAL, "That under perfect dependence: the period of the rarest move."),
+    Column("dependence_share", REAL, "How far years is from independent (0) to comonotone (1)."),
+    Column("copula", TEXT, "The copula fitted to the extremes in its directions. NULL for one asset."),
+    Column("structure", TEXT, "The tree, for a copula that has one."),
+    Column("params", NAMED_REALS, "The copula's parameters by name."),
+    STATUS,
+)
+
+STRESS_MOVES = _ledger(
+    "stress_moves",
+    ("scenario", "asset"),
+    _SCENARIO,
+    ASSET,
+    Column("move", REAL, "The one-day change of the price as a fraction: -0.05 is a fall of 5%."),
+    Column("years_alone", REAL, "The return period of this move by itself."),
+    Column("years_without", REAL, "The scenario's return period without it: low if it makes it rare."),
+    STATUS,
+)
+
+STRESS_LOSSES = _ledger(
+    "stress_losses",
+    ("scenario", "portfolio"),
+    _SCENARIO,
+    PORTFOLIO,
+    Column("loss", REAL, "Minus the sum of exposure times move. A gain is negative."),
+    Column("gross", REAL, "The sum of the absolute exposures."),
+)
+
+STRESS_CONTRIBUTIONS = _ledger(
+    "stress_contributions",
+    ("scenario", "portfolio", "asset"),
+    _SCENARIO,
+    PORTFOLIO,
+    ASSET,
+    Column("exposure", REAL, "The money in the asset."),
+    Column("loss", REAL, "The asset's part of the portfolio's loss. The parts add up to it."),
+)
+
+EXTREME_MARGINS = _ledger(
+    "extreme_margins",
+    ("asset", "position"),
+    ASSET,
+    _POSITION,
+    Column("mu", REAL, "The GEV location of a block's largest daily log return, or minus its lowest."),
+    Column("sigma", REAL, "The scale. NULL, as are the other estimates, where the fit failed."),
+    Column("xi", REAL, "The shape: above 0 the tail is heavy, below 0 it has an end."),
+    Column("mu_stderr", REAL, "The standard error of mu."),
+    Column("sigma_stderr", REAL, "That of sigma."),
+    Column("xi_stderr", REAL, "That of xi."),
+    Column("loglik", REAL, "The log-likelihood."),
+    Column("worst_move", REAL, "The largest one-day change seen in this direction, as a fraction."),
+    STATUS,
+)
+
+RISK_SCALES = _ledger(
+    "risk_scales",
+    ("asset", "position", "years"),
+    ASSET,
+    _POSITION,
+    Column("years", REAL, "The return period."),
+    Column("move", REAL, "The one-day change of the price passed once in that time: -0.05 is a fall of 5%."),
+    Column("move_low", REAL, "The lower end of its 95% confidence interval."),
+    Column("move_high", REAL, "The upper end."),
+)
+
+EXTREME_PAIRS = _ledger(
+    "extreme_pairs",
+    ("pair", "position_1", "position_2"),
+    *_QUADRANT,
+    Column("copula", TEXT, "The copula fitted to the pair's extremes in this quadrant."),
+    Column("params", NAMED_REALS, "Its parameters by name."),
+    Column("tau", REAL, "Its Kendall's tau."),
+    Column("tail_dependence", REAL, "The chance that one is extreme given that the other is, in the limit."),
+    Column("lr", REAL, "The likelihood-ratio statistic against independence."),
+    Column("lr_p", REAL, "Its p-value: small if the extremes are dependent."),
+    STATUS,
+)
+
+FAILURE_AREAS = _ledger(
+    "failure_areas",
+    ("pair", "position_1", "position_2", "dependence", "point"),
+    *_QUADRANT,
+    Column("years", REAL, "The return period on the boundary. Moves beyond it are rarer."),
+    Column("dependence", TEXT, "'fitted' or 'independent'."),
+    Column("point", COUNT, "The place along the boundary, from the first asset's axis to the second's."),
+    Column("move_1", REAL, "The first asset's one-day change, as a signed fraction."),
+    Column("move_2", REAL, "The second's."),
+)
+
+_ABOUT = {
+    STRESS_TESTS: "One row per study that had a stress test.",
+    STRESS_SCENARIOS: "One row per scenario: how rare it is.",
+    STRESS_MOVES: "One row per scenario and asset that it moves.",
+    STRESS_LOSSES: "One row per scenario and portfolio.",
+    STRESS_CONTRIBUTIONS: "Those losses by asset moved and held, for portfolios that are not random.",
+    EXTREME_MARGINS: "Two rows per asset: the laws of its largest falls and rises.",
+    RISK_SCALES: "One row per asset, position and return period.",
+    EXTREME_PAIRS: "The dependence of extremes in the four quadrants of each pair examined.",
+    FAILURE_AREAS: "The boundaries of those pairs' failure areas: 41 points per quadrant and dependence.",
+}
+TABLES = tuple(_ABOUT)
+VIEWS = tuple(View.of(ledger, about) for ledger, about in _ABOUT.items())
