@@ -59,7 +59,7 @@ def _plackett(u: Array, corr: Array, eta: float) -> Array:
             k = 3 - i - j
             b, c = gaps[i, k], gaps[j, k]
             mean = ((a + c - b - a * c) * x[:, i] + (a + b - c - a * b) * x[:, j]) / variance
-            determinant = np.abs(4.0 * a * b - (a + b - c) ** 2 - 2.0 * a * b * c)
+            determinant = np.maximum(4.0 * a * b - (a + b - c) ** 2 - 2.0 * a * b * c, 1e-17 * a * b)
             slope *= t_cdf((x[:, k] - mean) / np.sqrt(determinant / variance * (1.0 + eta * form)), eta)
         result -= (slope * (weights * a / (root * math.pi * np.sqrt(variance)))).sum(axis=1)
     return result

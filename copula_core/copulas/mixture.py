@@ -131,7 +131,7 @@ class Mixture(Copula):
         return u
 
     def tau(self) -> Array:
-        """τ = Σₖ Σₗ wₖ wₗ (4∫Cₖ dCₗ − 1), shape (dim, dim) (Nelsen 2006); to about 1e-6, by quadrature."""
+        """τ = Σₖ Σₗ wₖ wₗ (4∫Cₖ dCₗ − 1), shape (dim, dim) (Nelsen 2006); to about 1e-5, by quadrature."""
         present = self._present()
         taus = [copula.tau() for _, copula in present]
         tau = np.sum([w * w * own for (w, _), own in zip(present, taus, strict=True)], axis=0)
@@ -216,14 +216,16 @@ def _concordances(first: Copula, second: Copula, first_is_stronger: Any) -> Arra
 
     It is symmetric in the two. The integrand is smoother if the stronger copula places the nodes.
     """
-    nodes, weights = tanh_sinh_rule(5)
-    grid = np.column_stack([np.repeat(nodes, len(nodes)), np.tile(nodes, len(nodes))])
+    nodes, weights = tanh_sinh_rule(4)
+    # Strong dependence of opposite signs puts a kink in the middle, so the first coordinate is split there.
+    halves = 0.5 * np.append(nodes, 1.0 + nodes)
+    grid = np.column_stack([np.repeat(halves, len(nodes)), np.tile(nodes, len(halves))])
+    masses = np.outer(np.tile(0.5 * weights, 2), weights).ravel()
     result, known = np.ones((first.dim, first.dim)), dict[str, float]()
     for pair in itertools.combinations(range(first.dim), 2):
         strong, weak = (c.subcopula(pair) for c in (first, second)[:: 1 if first_is_stronger[pair] else -1])
         key = json.dumps([strong.to_dict(), weak.to_dict()])
         if key not in known:
-            values = weak.cdf(strong.inverse_rosenblatt(grid))
-            known[key] = 4.0 * weights @ values.reshape(len(nodes), -1) @ weights - 1.0
+            known[key] = 4.0 * masses @ weak.cdf(strong.inverse_rosenblatt(grid)) - 1.0
         result[pair] = result[pair[::-1]] = known[key]
     return result

@@ -16,7 +16,8 @@ MOST_COLUMNS_TO_EXPAND = 16
 SMALLEST_SUM_PER_TERM = 1e-11
 # How many corners go to the cdf at once, which bounds the memory.
 BATCH = 2**16
-INTEGRATION_POINTS = 2**12
+# Enough for about four digits.
+INTEGRATION_POINTS = 2**10
 
 
 def upper_orthant(copula: "Copula", u: Array) -> Array:
@@ -33,24 +34,25 @@ def upper_orthant(copula: "Copula", u: Array) -> Array:
     return result
 
 
-def integrated_orthant(copula: "Copula", u: Array, upper: bool, points: int = INTEGRATION_POINTS) -> float:
+def integrated_orthant(copula: "Copula", u: Array, upper: bool) -> float:
     """P(U ≤ u), or P(U > 1 − u) if `upper`, at one point, by separation of variables (Genz 1992).
 
     Draw each coordinate within the corner given the earlier ones, and average the product of the
     conditional probabilities of the corner. No term is negative, so small results keep their digits.
     The draws are fixed Sobol points.
     """
-    edge = clip_unit(1.0 - u if upper else u)
-    shares = sobol_points(points, copula.dim, np.random.default_rng(0))
-    draws, v = np.tile(edge, (points, 1)), np.full((points, copula.dim), 0.5)
-    probability = np.ones(points)
-    order = copula._conditioning_order()
-    for step, j in enumerate(order):
-        inside = np.abs(upper - copula._rosenblatt(draws)[:, j]) if step else u[j]
+    order, points = list(copula._conditioning_order()), INTEGRATION_POINTS
+    widths, shares = u[order], sobol_points(points, copula.dim, np.random.default_rng(0))
+    draws, v = np.tile(clip_unit(np.abs(upper - widths)), (points, 1)), np.empty_like(shares)
+    draws[:, 0] = v[:, 0] = clip_unit(np.abs(upper - widths[0] * shares[:, 0]))
+    probability = np.full(points, widths[0])
+    for j in range(1, copula.dim):
+        leading = copula.subcopula(order[: j + 1])
+        inside = np.abs(upper - leading.rosenblatt(draws[:, : j + 1])[:, j])
         probability *= inside
-        if step + 1 < copula.dim:
-            v[:, j] = clip_unit(1.0 - inside * shares[:, step] if upper else inside * shares[:, step])
-            draws[:, j] = clip_unit(copula._inverse_rosenblatt(v)[:, j])
+        if j + 1 < copula.dim:
+            v[:, j] = np.abs(upper - inside * shares[:, j])
+            draws[:, j] = leading.inverse_rosenblatt(v[:, : j + 1])[:, j]
     return float(probability.mean())
 
 

@@ -10,7 +10,7 @@ from copula_core.copulas.base import Copula
 from copula_core.numerics.arrays import Array, clip_unit
 
 # What reflection leaves as it is, on copulas that have it.
-SHARED_ATTRIBUTES = ("tree", "structure", "theta", "family", "corr", "df")
+SHARED_ATTRIBUTES = ("tree", "structure", "theta", "corr", "df")
 
 
 class Survival(Copula):

@@ -15,8 +15,6 @@ from copula_core.copulas.vine_library import PAIR_FAMILIES, family_name, library
 from copula_core.numerics.arrays import Array, clip_unit
 from copula_core.numerics.sobol import sobol_points
 
-# Each point of the cdf takes a pass over this many draws for each column. The error is about 1e-4.
-CDF_POINTS = 2**10
 # The depth at which tail dependence beyond the first tree is measured; pyvinecopulib clips at 1e-10.
 TAIL_DEPTH = 1e-6
 
@@ -74,10 +72,10 @@ class Vine(Copula):
         ]
 
     def _cdf(self, u: Array) -> Array:
-        return np.array([integrated_orthant(self, point, False, CDF_POINTS) for point in u])
+        return np.array([integrated_orthant(self, point, upper=False) for point in u])
 
     def _reflected_cdf(self, u: Array) -> Array:
-        return np.array([integrated_orthant(self, point, True, CDF_POINTS) for point in u])
+        return np.array([integrated_orthant(self, point, upper=True) for point in u])
 
     def _logpdf(self, u: Array) -> Array:
         return self.model.logpdf(np.asfortranarray(u)) if len(u) else np.empty(0)

@@ -43,7 +43,7 @@ class EllipticalEstimator(Estimator):
 
     def estimate(self, u: Array, method: str | None = None, **options: Any) -> Estimate:
         n, dim = u.shape
-        sample, corr = Sample(*_normal_scores(u), np.ones(n), 0.0), np.empty((dim, dim))
+        sample, corr = Sample(*_normal_scores(u, self._start_eta), np.ones(n), 0.0), np.empty((dim, dim))
         if not _correlate(sample.levels, sample.index, corr):
             return self._without_redundant_columns(u, corr, method)
         if method == "itau":
@@ -130,7 +130,7 @@ class EllipticalEstimator(Estimator):
         if weights.sum() < ROWS_PER_COLUMN * copula.dim:
             return copula
         # One row's worth of prior keeps a component from collapsing onto a few rows.
-        sample = Sample(*_normal_scores(u), weights, 1.0)
+        sample = Sample(*_normal_scores(u, copula._eta), weights, 1.0)
         point = np.append(copula.corr, copula._eta)
         maximise(sample, quantile_series(), point, False, 2)
         return _copula_at(point, copula.dim)
@@ -146,7 +146,7 @@ def _copula_at(point: Array, dim: int) -> Elliptical:
     return StudentT(corr, 1.0 / eta) if eta else Gaussian(corr)
 
 
-def _normal_scores(u: Array) -> tuple[Array, IntArray]:
+def _normal_scores(u: Array, eta: float) -> tuple[Array, IntArray]:
     """The values of Φ⁻¹(u), and which of them each of `u` is, (d, n). Ranks take few: n, or 2n with ties."""
     n, dim = u.shape
     u = np.require(u, requirements=["C", "W"])
@@ -154,7 +154,9 @@ def _normal_scores(u: Array) -> tuple[Array, IntArray]:
     for denominator in (n + 1, 2 * (n + 1)):
         if _find_on_grid(u, denominator, index):
             return _grid_scores(denominator), index
-    return special.ndtri(np.maximum(u.T.ravel(), SMALLEST_TAIL)), np.arange(u.size).reshape(dim, n)
+    return special.ndtri(np.maximum(u.T.ravel(), SMALLEST_TAIL if eta else 0.0)), np.arange(u.size).reshape(
+        dim, n
+    )
 
 
 @lru_cache(maxsize=8)

@@ -38,6 +38,8 @@ def fit(model: str, u: ArrayLike, method: str | None = None, margins: Any = None
             distribution to take as known, or the result of `fit_margin`.
         **options: Those of the model, such as a HAC's `epsilon`.
     """
+    if not isinstance(model, str):
+        raise ValueError(f'The model\'s name comes first, as in fit("t", u), but got {type(model).__name__}.')
     estimator, names = estimator_for(model), column_names(u)
     if np.ndim(u) != 2 or np.shape(u)[0] < FEWEST_ROWS:
         raise ValueError(

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from copula_core.joint.laws import Law, is_family
+from copula_core.joint.laws import Univariate, is_family
 from copula_core.margins.estimate import fit_margin
 from copula_core.margins.free import FreeParameters
 from copula_core.margins.result import MarginFit
@@ -93,7 +93,7 @@ class KnownMargin(Margin):
     """A distribution whose parameters are given."""
 
     def __init__(self, distribution: Any, values: Array) -> None:
-        law = Law(distribution)
+        law = Univariate(distribution)
         if law.discrete:
             raise ValueError("A copula is fitted to continuous margins only, but one margin is discrete.")
         self._distribution, self._terms = distribution, _checked(law.log_density(values), law.cdf(values))

@@ -8,13 +8,15 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from copula_core.copulas.base import Copula
-from copula_core.joint.laws import Law, numbers
-from copula_core.numerics.arrays import Array, Seed, clip_unit
+from copula_core.joint.laws import Univariate, numbers
+from copula_core.numerics.arrays import Array, IntArray, Seed, clip_unit
 from copula_core.numerics.inversion import invert_cdfs
 from copula_core.numerics.tanh_sinh import tanh_sinh_rule
 
 # Where the density has to be integrated: over this many normal standard deviations, with this many nodes.
 REACH, NODES = 6.3, 200
+# The mean of a discrete column leaves out this much probability in each tail.
+NEGLIGIBLE = 1e-12
 
 
 class Conditional:
@@ -24,7 +26,7 @@ class Conditional:
     arrays, one entry for each case; every method broadcasts its argument against them.
     """
 
-    def __init__(self, copula: Copula, law: Law, given: Sequence[Array]) -> None:
+    def __init__(self, copula: Copula, law: Univariate, given: Sequence[Array]) -> None:
         """`copula` joins the `given` uniforms and, last, the column whose margin is `law`."""
         self._copula, self._law, self._given = copula, law, given
         self._has_formula = copula._conditioning_order()[-1] == copula.dim - 1
@@ -62,8 +64,18 @@ class Conditional:
 
     def mean(self) -> Array:
         """E[X | the given values], the regression function: the integral of the conditional quantile."""
-        nodes, weights = tanh_sinh_rule(64 if self._law.discrete else 8)
-        return np.tensordot(weights, self.ppf(nodes.reshape(-1, *[1] * len(self._shape))), 1)[()]
+        axes = (-1, *[1] * len(self._shape))
+        if not self._law.discrete:
+            nodes, weights = tanh_sinh_rule(8)
+            return np.tensordot(weights, self.ppf(nodes.reshape(axes)), 1)[()]
+        lowest, highest = self.ppf(NEGLIGIBLE).min(), self.ppf(1.0 - NEGLIGIBLE).max()
+        values = np.arange(lowest, highest + 0.5)
+        masses = self.pdf(values.reshape(axes))
+        if not np.allclose(masses.sum(axis=0), 1.0):
+            raise ValueError(
+                "The mean of a discrete column needs values that are whole numbers. Use sample()."
+            )
+        return np.tensordot(values, masses, 1)[()]
 
     def sample(self, n: int, rng: Seed = None) -> Array:
         """`n` draws for each case, along a new first axis."""
@@ -82,7 +94,7 @@ class Conditional:
         # The inverse Rosenblatt transform would lose given values that are very unlikely together.
         points, shape = self._points(p)
 
-        def cdf(u: Array, rows: np.ndarray) -> Array:
+        def cdf(u: Array, rows: IntArray) -> Array:
             return self._uniform_cdf(np.column_stack([points[rows, :-1], u]))
 
         return invert_cdfs(cdf, points[:, -1]).reshape(shape)

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from copula_core.copulas.base import Copula
 from copula_core.joint.conditional import Conditional
-from copula_core.joint.laws import Law, numbers
+from copula_core.joint.laws import Univariate, numbers
 from copula_core.numerics.arrays import Array, Seed, clip_unit
 
 Column = int | str
@@ -35,27 +35,27 @@ class Joint:
         self.copula, self.dim = copula, copula.dim
         self.names = tuple(margins) if isinstance(margins, Mapping) else None
         self.margins = tuple(margins.values() if isinstance(margins, Mapping) else margins)
-        self._laws = [Law(margin) for margin in self.margins]
+        self._laws = [Univariate(margin) for margin in self.margins]
 
     def __repr__(self) -> str:
         return f"Joint({self.copula!r}, {len(self.margins)} margins)"
 
     def cdf(self, x: ArrayLike) -> Array:
         """P(X ≤ x), shape (n,)."""
-        return self.copula.cdf(self._by_column(Law.cdf, self._rows(x)))
+        return self.copula.cdf(self._by_column(Univariate.cdf, self._rows(x)))
 
     def logpdf(self, x: ArrayLike) -> Array:
         """ln c(F₁(x₁), …) + Σ ln fⱼ(xⱼ), shape (n,). If all margins are discrete, ln P(X = x)."""
         rows = self._rows(x)
-        u, discrete = self._by_column(Law.cdf, rows), [law.discrete for law in self._laws]
+        u, discrete = self._by_column(Univariate.cdf, rows), [law.discrete for law in self._laws]
         if not any(discrete):
-            return self.copula.logpdf(u) + self._by_column(Law.log_density, rows).sum(axis=-1)
+            return self.copula.logpdf(u) + self._by_column(Univariate.log_density, rows).sum(axis=-1)
         if not all(discrete):
             raise ValueError(
                 "The density needs margins that are all continuous or all discrete. Use cdf(), or "
                 "conditional() for a discrete column given continuous ones."
             )
-        below, mass = self._by_column(Law.cdf_below, rows), np.zeros(u.shape[:-1])
+        below, mass = self._by_column(Univariate.cdf_below, rows), np.zeros(u.shape[:-1])
         for corner in itertools.product((False, True), repeat=self.dim):
             mass += (-1) ** sum(corner) * self.copula.cdf(np.where(corner, below, u))
         with np.errstate(divide="ignore"):
@@ -68,7 +68,7 @@ class Joint:
     def sample(self, n: int, rng: Seed = None, given: Mapping[Any, float] | None = None) -> Array:
         """`n` independent draws, shape (n, dim). `given` fixes some columns, as in {0: -0.05}."""
         if not given:
-            return self._by_column(Law.quantile, self.copula.sample(n, rng))
+            return self._by_column(Univariate.quantile, self.copula.sample(n, rng))
         generator, x, known = np.random.default_rng(rng), np.empty((n, self.dim)), self._uniforms(given)
         for column, value in given.items():
             x[:, self._index(column)] = value
@@ -79,7 +79,7 @@ class Joint:
         return x
 
     def conditional(self, column: Column, given: Mapping[Any, ArrayLike]) -> Conditional:
-        """The law of `column` given the values of some others, with cdf, ppf, pdf, logpdf, mean and sample."""
+        """The law of `column` given the values of others, with cdf, ppf, pdf, logpdf, mean and sample."""
         index, known = self._index(column), self._uniforms(given)
         if not known or index in known:
             raise ValueError(
@@ -129,5 +129,5 @@ class Joint:
             raise ValueError(f"Expected an array of shape (n, {self.dim}), but got {rows.shape}.")
         return rows
 
-    def _by_column(self, method: Callable[[Law, Array], Array], x: Array) -> Array:
+    def _by_column(self, method: Callable[[Univariate, Array], Array], x: Array) -> Array:
         return np.stack([method(law, x[..., j]) for j, law in enumerate(self._laws)], axis=-1)

@@ -21,7 +21,7 @@ def is_family(distribution: Any) -> bool:
     return callable(distribution) and hasattr(distribution, "fit")
 
 
-class Law:
+class Univariate:
     """Wraps a SciPy distribution, frozen or of the newer kind, or anything with `cdf` and `ppf`."""
 
     def __init__(self, distribution: Any) -> None:

@@ -20,8 +20,10 @@ def jacobian(
     """∂function/∂x, with the derivatives along a new last axis.
 
     Central differences, but one-sided at a bound or where `function` raises ValueError, and zero where
-    neither side is open.
+    neither side is open. A bound that `x` is already beyond does not count.
     """
+    lower, upper = lower[: len(x)], upper[: len(x)]
+    lower, upper = np.where(x < lower, -np.inf, lower), np.where(x > upper, np.inf, upper)
 
     def moved(k: int, shift: float) -> tuple[float, Array]:
         point = x.copy()
@@ -34,17 +36,16 @@ def jacobian(
         return x[k], function(x)
 
     slopes = []
-    for k, size in enumerate(step * step_scales(x, lower, upper)):
+    for k, size in enumerate(step * _step_scales(x, lower, upper)):
         (left, below), (right, above) = moved(k, -size), moved(k, size)
         slopes.append((above - below) / (right - left or 1.0))
     return np.stack(slopes, axis=-1)
 
 
-def step_scales(x: Array, lower: Array, upper: Array) -> Array:
+def _step_scales(x: Array, lower: Array, upper: Array) -> Array:
     """The size of each of `x`, but less close to a bound, where functions tend to bend sharply."""
     size = np.maximum(np.abs(x), SMALLEST_SCALE)
-    room = np.minimum(x - lower[: len(x)], upper[: len(x)] - x)
-    return np.clip(10.0 * room, 1e-3 * size, size)
+    return np.minimum(np.maximum(10.0 * np.minimum(x - lower, upper - x), 1e-3 * size), size)
 
 
 def nearby_points(u: Array, column: int, step: float) -> tuple[Array, Array, Array]:
