@@ -1,0 +1,34 @@
+"""Numbers as people read them, alike in the terminal and in the report. None is the empty text."""
+
+import math
+
+
+def decimals(scale: float) -> int:
+    """The decimal places that give `scale` four significant digits."""
+    return max(0, 3 - math.floor(math.log10(abs(scale) or 1.0)))
+
+
+def amount(value: float | None, scale: float | None = None) -> str:
+    """Money to four significant digits of `scale`, by default of itself, and never with an exponent."""
+    return "" if value is None else f"{value:,.{decimals(scale or value)}f}"
+
+
+def percent(level: float) -> str:
+    return f"{100 * level:.6g}%"
+
+
+def share(fraction: float | None, places: int = 1) -> str:
+    return "" if fraction is None else f"{100 * fraction:z,.{places}f}%"
+
+
+def p_value(p: float | None) -> str:
+    return "" if p is None else "<0.001" if p < 0.001 else f"{p:.3f}"
+
+
+def fixed(value: float | None, places: int) -> str:
+    return "" if value is None else f"{value:.{places}f}"
+
+
+def counted(number: int, noun: str) -> str:
+    """As in "1 day" and "1,000 days"."""
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"

@@ -1,0 +1,156 @@
+"""What a section is made of. Every string is plain text: assets/blocks.html lays it out and escapes it."""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from itertools import product
+from typing import Any, Literal
+from urllib.parse import quote
+
+Tone = Literal["good", "warn", "bad", "plain"]
+
+
+@dataclass(frozen=True)
+class Badge:
+    """A judgement. Its tone has a sign as well as a colour."""
+
+    text: str
+    tone: Tone
+
+
+@dataclass(frozen=True)
+class Bar:
+    """A bar from `start` to `end`, as fractions of the cell's width."""
+
+    start: float
+    end: float
+
+
+Cell = str | Badge | Bar
+
+
+class Block:
+    """Drawn by the macro of its class's name."""
+
+
+@dataclass(frozen=True)
+class Heading(Block):
+    text: str
+
+
+@dataclass(frozen=True)
+class Text(Block):
+    text: str
+    style: Literal["lead", "body", "note", "code"] = "body"
+
+
+@dataclass(frozen=True)
+class Notice(Block):
+    label: Badge
+    text: str
+
+
+@dataclass(frozen=True)
+class Tile:
+    label: str
+    value: str | Badge
+    note: str = ""
+
+
+@dataclass(frozen=True)
+class Tiles(Block):
+    tiles: Sequence[Tile]
+
+
+@dataclass(frozen=True)
+class Table(Block):
+    """`kinds` has a letter for each column: n for a number, t for short text, p for prose, b for a `Bar`."""
+
+    title: str
+    header: Sequence[str]
+    kinds: str
+    rows: Sequence[Sequence[Cell]]
+    note: str = ""
+
+
+@dataclass(frozen=True)
+class Terms(Block):
+    meanings: Mapping[str, str]
+
+
+@dataclass(frozen=True)
+class Chart(Block):
+    """Plotly's traces and layout, as charts.py makes them. Their series are NumPy arrays."""
+
+    title: str
+    traces: Sequence[Mapping[str, Any]]
+    layout: Mapping[str, Any] = field(default_factory=dict)
+    note: str = ""
+    height: int = 300
+
+
+@dataclass(frozen=True)
+class Columns(Block):
+    """Side by side where there is room."""
+
+    blocks: Sequence[Block]
+
+
+@dataclass(frozen=True)
+class Fold(Block):
+    """Closed until it is clicked. On paper it is open."""
+
+    title: str
+    blocks: Sequence[Block]
+
+
+@dataclass(frozen=True)
+class Picker(Block):
+    """A control that chooses among `options`. Its label identifies it on the page."""
+
+    label: str
+    options: Sequence[Any]
+    start: int = 0
+    spell: Callable[[Any], str] = str
+
+    @property
+    def key(self) -> str:
+        return quote(self.label, safe="")
+
+
+@dataclass(frozen=True)
+class Shown(Block):
+    """Blocks that show while each picker stands at the given option."""
+
+    choices: Sequence[tuple[Picker, int]]
+    blocks: Sequence[Block]
+
+    @property
+    def at_start(self) -> bool:
+        return all(picker.start == option for picker, option in self.choices)
+
+
+def for_each(pickers: Sequence[Picker], build: Callable[..., Iterable[Block]]) -> Iterator[Shown]:
+    """The blocks of every combination of options, which `build` takes in the order of `pickers`."""
+    for places in product(*(range(len(picker.options)) for picker in pickers)):
+        choices = list(zip(pickers, places, strict=True))
+        blocks = list(build(*(picker.options[place] for picker, place in choices)))
+        yield Shown([choice for choice in choices if len(choice[0].options) > 1], blocks)
+
+
+def picked(picker: Picker, build: Callable[[Any], Iterable[Block]]) -> Iterator[Block]:
+    """A control, unless there is nothing to choose, followed by the blocks of each of its options."""
+    if len(picker.options) > 1:
+        yield picker
+    yield from for_each([picker], build)
+
+
+def bars(values: Sequence[float]) -> list[Bar]:
+    """One bar for each value, on a common scale and from a common zero."""
+    low, high = min([0.0, *values]), max([0.0, *values])
+    width = high - low or 1.0
+    return [Bar(-low / width, (value - low) / width) for value in values]
+
+
+def left_out(shown: int, total: int, what: str, view: str) -> str:
+    """The sentence that owns up to a cap, or nothing if it cut nothing."""
+    return f"{shown:,} of {total:,} {what} are shown; the view {view} has all." if shown < total else ""

@@ -1,0 +1,76 @@
+"""Putting the sections together, and writing the page."""
+
+import hashlib
+import os
+import re
+from collections.abc import Sequence
+from pathlib import Path
+
+import duckdb
+from jinja2 import Environment, FileSystemLoader, StrictUndefined
+
+from warehouse.errors import InputError
+from warehouse.output import replacing
+from warehouse.report.packing import Figures, fingerprint, library
+from warehouse.report.sections.registry import SECTIONS
+from warehouse.report.source import Location, Source, listed, snapshot_of
+
+_ASSETS = Path(__file__).parent / "assets"
+
+# File systems allow 255 bytes, and a character takes up to four.
+_LONGEST_STEM = 50
+
+
+def write_report(
+    warehouse: Location = None,
+    study: str | None = None,
+    output: str | os.PathLike[str] | None = None,
+    *,
+    portfolios: Sequence[str] = (),
+) -> Path:
+    """Write a study's results as one self-contained HTML page, and return its path.
+
+    The default study is the one that ran last, and the default `output` is STUDY-report.html in the working
+    folder. `portfolios` are those to show in detail; by default, as many as keep the page under 10 MB.
+    """
+    try:
+        source = Source(
+            snapshot_of(warehouse), study, [portfolios] if isinstance(portfolios, str) else portfolios
+        )
+        path = Path(file_name(source.study) if output is None else output).expanduser()
+        with replacing(path) as partial:
+            partial.write_bytes(_render(source).encode(errors="replace"))
+    except duckdb.IOException as error:
+        raise InputError(f"{error}\nA file of the warehouse cannot be read. Run: copulaflow verify") from None
+    return path
+
+
+def file_name(study: str) -> str:
+    """One plain file name, whatever the study's name holds. If that must change, a hash keeps it distinct."""
+    stem = re.sub(r"[^\w-]+", "-", study).strip("-")[:_LONGEST_STEM]
+    if stem != study:
+        stem = f"{stem or 'study'}-{hashlib.sha256(study.encode()).hexdigest()[:6]}"
+    return f"{stem}-report.html"
+
+
+def _render(source: Source) -> str:
+    environment = Environment(
+        loader=FileSystemLoader(_ASSETS),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.globals |= {"figures": Figures(), "kind_of": lambda thing: type(thing).__name__, "zip": zip}
+    built = {title: list(build(source)) for title, build in SECTIONS.items()}
+    script = (_ASSETS / "page.js").read_text(encoding="utf-8")
+    plotly, plotly_fingerprint = library()
+    return environment.get_template("page.html").render(
+        source=source,
+        assets=listed(source.assets, 6),
+        run=next(iter(source.runs.values())),
+        sections={title: blocks for title, blocks in built.items() if blocks},
+        script=script,
+        plotly=plotly,
+        allowed_scripts=f"{fingerprint(script.encode())} {plotly_fingerprint}",
+    )

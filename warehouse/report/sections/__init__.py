@@ -1,0 +1,1 @@
+"""The parts of the page. Each is a function from a `Source` to blocks, named in registry.py."""

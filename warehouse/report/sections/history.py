@@ -1,0 +1,87 @@
+"""Profit and loss against the forecasts that were made for it."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from warehouse.numerals import percent
+from warehouse.report import charts, verdicts
+from warehouse.report.blocks import Block, Chart, Text, for_each
+from warehouse.report.source import Series, Source, grouped
+
+# Models and levels go by their places, which spares sorting a million names.
+_HISTORY = """
+    SELECT list_position($2, portfolio) - 1 AS p, list_position($3, model) - 1 AS m, level,
+        date, pnl, -var AS var, -es AS es, exceeded
+    FROM {forecasts} WHERE study = $1 AND list_contains($2, portfolio) AND pnl IS NOT NULL
+    ORDER BY p, m, level, date"""
+
+_SPANS = {
+    "buttons": [
+        {"count": 1, "step": "year", "label": "1 year"},
+        {"count": 5, "step": "year", "label": "5 years"},
+        {"step": "all", "label": "All"},
+    ],
+    "x": 1,
+    "xanchor": "right",
+    "y": -0.12,
+    "yanchor": "top",
+    "bgcolor": "#f3f5f7",
+    "activecolor": "#d9e6f0",
+}
+
+
+def section(source: Source) -> Iterator[Block]:
+    if source.as_of is None:
+        return
+    history = source.series(_HISTORY, source.detailed, source.models, by=("p", "m", "level"))
+    scores = grouped(source.scores(source.detailed), "portfolio", "model", "level")
+
+    def blocks(portfolio: str, model: str, level: float) -> Iterator[Block]:
+        days = history.get((source.detailed.index(portfolio), source.models.index(model), level))
+        if days is None:
+            yield Text(f"No forecast of {model} for {portfolio} has a known outcome yet.")
+            return
+        title = f"P&L of {portfolio} against the {percent(level)} VaR and ES of {model}"
+        yield _against_forecasts(title, days, verdicts.in_words(scores[portfolio, model, level][0]), source)
+        yield from _by_year(days, level)
+
+    yield from for_each(source.pickers, blocks)
+
+
+def _against_forecasts(title: str, days: Series, note: str, source: Source) -> Chart:
+    dates, pnl, exceeded = days["date"], days["pnl"], days["exceeded"]
+    marks = charts.dots(
+        "Exceedance", dates[exceeded], pnl[exceeded], charts.RED, 6.5, line={"color": "white", "width": 0.6}
+    )
+    traces = [
+        charts.line("P&L", dates, pnl, charts.PALE, width=0.8),
+        charts.line("−VaR", dates, days["var"], charts.BLUE, width=1.3),
+        charts.line("−ES", dates, days["es"], charts.INK, width=0.6),
+        # The P&L's own label has the figure, and this one would also show on the days around.
+        marks | {"hoverinfo": "skip"},
+    ]
+    period = "Daily" if source.horizon == 1 else f"{source.horizon}-day"
+    layout = charts.over_time(charts.money_axis(f"{period} profit and loss", np.abs(days["var"]).min()))
+    if dates[-1] - dates[0] > np.timedelta64(5 * 365, "D"):
+        layout["xaxis"]["rangeselector"] = _SPANS
+    return Chart(title, traces, layout, note, height=430)
+
+
+def _by_year(days: Series, level: float) -> Iterator[Chart]:
+    years, year_of = np.unique(days["date"].astype("datetime64[Y]").astype(int) + 1970, return_inverse=True)
+    if len(years) < 3:
+        return
+    seen = {"type": "bar", "name": "Seen", "x": years, "y": np.bincount(year_of, days["exceeded"])}
+    expected = np.bincount(year_of) * (1 - level)
+    traces = [
+        seen | {"marker": {"color": charts.RED, "opacity": 0.8}},
+        charts.dots("Expected", years, expected, charts.INK, 9, symbol="line-ew-open", line={"width": 2}),
+    ]
+    layout = {
+        "xaxis": charts.axis(hover="d", tickformat="d", dtick=1 + len(years) // 8, showgrid=False),
+        "yaxis": charts.axis("Exceedances", ".3~f"),
+        "hovermode": "x unified",
+        "bargap": 0.35,
+    }
+    yield Chart("Exceedances by year", traces, layout, height=190)

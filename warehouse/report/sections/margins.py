@@ -1,0 +1,103 @@
+"""Each asset on its own: its volatility, and what is left of its returns after dividing by it."""
+
+import json
+from collections.abc import Iterator, Sequence
+from statistics import NormalDist
+
+import numpy as np
+
+from warehouse.numerals import share
+from warehouse.report import charts
+from warehouse.report.blocks import Block, Cell, Chart, Columns, Picker, Table, Text, left_out, picked
+from warehouse.report.source import Row, Series, Source
+
+MOST_ASSETS = 50
+MOST_ASSETS_LISTED = 15
+MOST_MODELS = 3
+# For all the volatility charts together.
+MOST_POINTS = 50_000
+QQ_POINTS = 150
+
+_NEWEST = """
+    SELECT *, count(*) OVER () AS total FROM {margins} WHERE study = $1 AND model = $2
+        AND as_of = (SELECT max(as_of) FROM {margins} WHERE study = $1 AND model = $2)
+    ORDER BY sigma DESC, asset LIMIT $3"""
+_BY_DAY = """
+    SELECT list_position($3, asset) - 1 AS place, as_of, sigma, residual FROM {margins}
+    WHERE study = $1 AND model = $2 AND list_contains($3, asset) ORDER BY place, as_of"""
+
+
+def section(source: Source) -> Iterator[Block]:
+    if source.as_of is None:
+        return
+    models = _with_distinct_margins(source)[:MOST_MODELS]
+    if not models:
+        yield Text("None of the study's models fits the assets one by one. The models t and fhs would.")
+        return
+
+    def blocks(model: str) -> Iterator[Block]:
+        newest = source.rows(_NEWEST, model, MOST_ASSETS)
+        assets = [row["asset"] for row in newest]
+        found = source.series(_BY_DAY, model, assets, by=["place"])
+        by_day = {asset: found[place,] for place, asset in enumerate(assets)}
+        yield _table(model, newest[:MOST_ASSETS_LISTED], by_day)
+        most = MOST_POINTS // (len(models) * len(assets))
+        picker = Picker("Asset" if len(models) == 1 else f"Asset of {model}", assets)
+        yield from picked(picker, lambda asset: [_charts(asset, by_day[asset], most)])
+        if note := left_out(len(assets), newest[0]["total"], "assets", "margins"):
+            yield Text(f"{note} These are the most volatile.", "note")
+
+    yield from picked(Picker("Margins of", models), blocks)
+
+
+def _with_distinct_margins(source: Source) -> list[str]:
+    """The first model of each group that shares its margins."""
+    firsts: dict[str, str] = {}
+    for model in source.models:
+        entry = source.settings["models"][model]
+        if "margins" in entry:
+            firsts.setdefault(json.dumps([entry[key] for key in ("margins", "window", "refit")]), model)
+    return list(firsts.values())
+
+
+def _table(model: str, newest: Sequence[Row], by_day: dict[str, Series]) -> Table:
+    rows: list[list[Cell]] = []
+    for row in newest:
+        sigma = by_day[row["asset"]]["sigma"]
+        mean = f"arma({row['ar_order']},{row['ma_order']}), " if row["ar_order"] or row["ma_order"] else ""
+        fit = f"{mean}{row['volatility']}, {row['distribution']}"
+        fit += "" if row["status"] == "ok" else f" ({row['status']})"
+        calmer = (sigma < row["sigma"]).mean()
+        rows.append([row["asset"], share(row["sigma"], 2), share(np.median(sigma), 2), share(calmer, 0), fit])
+    note = left_out(len(rows), newest[0]["total"], "assets", "margins")
+    return Table(
+        f"Daily volatility as of {newest[0]['as_of']}, as {model} forecasts it",
+        ["Asset", "Next day", "Its median", "Days that were calmer", "Margin"],
+        "tnnnt",
+        rows,
+        f"The most volatile come first. {note}" if note else "",
+    )
+
+
+def _charts(asset: str, days: Series, most: int) -> Columns:
+    path = charts.line("Volatility", *charts.thinned(days["as_of"], days["sigma"], most), width=1)
+    layout = charts.over_time(charts.axis("Daily volatility", ".2%", tickformat=".1%", rangemode="tozero"))
+    note = "Drawn through the highs and lows of short stretches." if len(days["sigma"]) > most else ""
+    return Columns([Chart(f"Volatility of {asset}", [path], layout, note), *_against_normal(asset, days)])
+
+
+def _against_normal(asset: str, days: Series) -> Iterator[Chart]:
+    residuals = np.sort(days["residual"][np.isfinite(days["residual"])])
+    if (n := len(residuals)) < 2:
+        return
+    # Evenly spaced along the horizontal axis, which keeps the extremes.
+    normal = NormalDist()
+    reach = normal.inv_cdf(1 - 0.5 / n)
+    ranks = np.unique([int(n * normal.cdf(z)) for z in np.linspace(-reach, reach, QQ_POINTS)])
+    quantiles = np.array([normal.inv_cdf((rank + 0.5) / n) for rank in ranks])
+    yield charts.qq_plot(
+        f"Residuals of {asset} against a normal law",
+        quantiles,
+        residuals[ranks],
+        "Ends that bend away from the line are fat tails, which a normal model would miss.",
+    )

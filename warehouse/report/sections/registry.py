@@ -1,0 +1,29 @@
+"""The page's sections, from the top. One that yields no block is left out."""
+
+from collections.abc import Callable, Iterable
+
+from warehouse.report.blocks import Block
+from warehouse.report.sections import (
+    alerts,
+    dependence,
+    diagnosis,
+    forecast,
+    history,
+    margins,
+    quality,
+    ranking,
+    settings,
+)
+from warehouse.report.source import Source
+
+SECTIONS: dict[str, Callable[[Source], Iterable[Block]]] = {
+    "Alerts": alerts.section,
+    "Forecast": forecast.section,
+    "History": history.section,
+    "Ranking": ranking.section,
+    "Dependence": dependence.section,
+    "Margins": margins.section,
+    "Diagnostics": diagnosis.section,
+    "Data quality": quality.section,
+    "Settings": settings.section,
+}

@@ -1,0 +1,193 @@
+"""The study that a page is about, as one snapshot of the warehouse has it."""
+
+import json
+import os
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from datetime import date
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from warehouse.errors import InputError
+from warehouse.numerals import percent
+from warehouse.report.blocks import Picker
+from warehouse.schema.registry import VIEWS
+from warehouse.store.layout import Layout
+from warehouse.store.snapshot import Snapshot
+from warehouse.store.store import Store
+
+Row = dict[str, Any]
+Series = dict[str, np.ndarray]
+Location = str | os.PathLike[str] | None
+
+# The commands whose results the page shows.
+COMMANDS = ("run", "diagnose", "stress")
+
+# Portfolios are shown in detail while they fit in this many bytes, so that the page stays under 10 MB.
+DETAIL_BYTES = 5_000_000
+MOST_PORTFOLIOS = 12
+# What one model and level of a portfolio takes: two numbers a day in Base64, and its tables.
+_BYTES_PER_DAY, _BYTES_PER_SERIES = 11.5, 12_000
+
+
+def snapshot_of(warehouse: Location) -> Snapshot:
+    """Unlike `Store`, this does not create a warehouse that is missing."""
+    layout = Layout.at(warehouse)
+    if not layout.exists():
+        raise InputError(
+            f"There is no warehouse at {layout.root}. Name yours with --warehouse, "
+            "or make one with: copulaflow demo"
+        )
+    return Store(layout.root).snapshot()
+
+
+def studies_in(warehouse: Location | Snapshot) -> list[str]:
+    """The studies with results to show, the one that ran last first. InputError if there is none."""
+    snapshot = warehouse if isinstance(warehouse, Snapshot) else snapshot_of(warehouse)
+    sql = f"""SELECT study FROM {{runs}} WHERE status = 'ok' AND command IN {COMMANDS}
+        GROUP BY study ORDER BY max(finished_at) DESC"""
+    if studies := [row["study"] for row in snapshot.select(sql)]:
+        return studies
+    raise InputError(
+        f"The warehouse {snapshot.layout.root} has no finished study to report on. "
+        "Run one first, as in: copulaflow run prices.csv"
+    )
+
+
+def listed(names: Sequence[str], most: int = 20) -> str:
+    return ", ".join(names[:most]) + (f" and {len(names) - most:,} more" if len(names) > most else "")
+
+
+def grouped(rows: Iterable[Row], *columns: str) -> defaultdict[Any, list[Row]]:
+    """Rows by their value in one column, or by the tuple of their values in several."""
+    groups = defaultdict(list)
+    for row in rows:
+        groups[row[columns[0]] if len(columns) == 1 else tuple(row[name] for name in columns)].append(row)
+    return groups
+
+
+class Source:
+    """Queries on one study, which they name as $1, and what several sections need to know of it."""
+
+    def __init__(self, snapshot: Snapshot, study: str | None, portfolios: Sequence[str] = ()) -> None:
+        studies = studies_in(snapshot)
+        if study is not None and study not in studies:
+            raise InputError(f'The warehouse has no finished study "{study}". It has: {listed(studies)}.')
+        self._snapshot = snapshot
+        self.study = studies[0] if study is None else study
+        self._asked_for = list(dict.fromkeys(portfolios))
+        for name in self._asked_for:
+            if name not in self.portfolios:
+                raise InputError(
+                    f'{self.study} has no forecasts for a portfolio "{name}". '
+                    f"It has: {listed(self.portfolios) or 'none yet'}."
+                )
+
+    def rows(self, sql: str, *parameters: Any) -> list[Row]:
+        return self._snapshot.select(sql, [self.study, *parameters])
+
+    def series(self, sql: str, *parameters: Any, by: Sequence[str]) -> dict[tuple[Any, ...], Series]:
+        """A long result as NumPy columns for each value of the columns `by`, which it must be ordered by."""
+        views = {name: f"({view.sql})" for name, view in VIEWS.items()}
+        table = self._snapshot.query(sql.format_map(views), [self.study, *parameters])
+        if not len(table):
+            return {}
+        begins = np.zeros(len(table), bool)
+        for name in by:
+            codes = table[name].combine_chunks().dictionary_encode(null_encoding="encode").indices
+            begins |= np.diff(_numpy(codes), prepend=-1) != 0
+        starts = np.flatnonzero(begins).tolist()
+        columns = {name: _numpy(table[name]) for name in table.column_names if name not in by}
+        return {
+            tuple(table[name][start].as_py() for name in by): {
+                name: column[start:stop] for name, column in columns.items()
+            }
+            for start, stop in zip(starts, [*starts[1:], len(table)], strict=True)
+        }
+
+    @cached_property
+    def runs(self) -> dict[str, Row]:
+        """By command, the last run that finished, which is the one whose results the views hold."""
+        sql = f"""SELECT DISTINCT ON (command) * FROM {{runs}}
+            WHERE study = $1 AND status = 'ok' AND command IN {COMMANDS} ORDER BY finished_at DESC"""
+        found = {row["command"]: row for row in self.rows(sql)}
+        return {command: found[command] for command in COMMANDS if command in found}
+
+    @cached_property
+    def settings(self) -> Row:
+        """The study file behind the forecasts or, if there are none, behind what else there is."""
+        document: Row = json.loads(next(iter(self.runs.values()))["settings"])
+        return document
+
+    @property
+    def assets(self) -> list[str]:
+        return list(self.settings["data"].get("assets", ()))
+
+    @property
+    def horizon(self) -> int:
+        return int(self.settings["forecast"]["horizon"])
+
+    @cached_property
+    def _scored(self) -> Row:
+        sql = """SELECT list(DISTINCT model) AS models, list(DISTINCT portfolio) AS portfolios,
+            list(DISTINCT level) AS levels, max(n) AS days FROM {backtests} WHERE study = $1"""
+        return self.rows(sql)[0]
+
+    @cached_property
+    def models(self) -> list[str]:
+        """Those with forecasts, in the study's order."""
+        return _in_order(self._scored["models"] or (), self.settings["models"])
+
+    @cached_property
+    def portfolios(self) -> list[str]:
+        """Those with forecasts: the named ones in the study's order, then the random ones."""
+        return _in_order(self._scored["portfolios"] or (), self.settings["portfolios"])
+
+    @cached_property
+    def levels(self) -> list[float]:
+        return sorted(self._scored["levels"] or ())
+
+    @cached_property
+    def detailed(self) -> list[str]:
+        """The portfolios that have charts and tables of their own."""
+        if self._asked_for or not self.portfolios:
+            return self._asked_for
+        series = len(self.models) * len(self.levels)
+        size = series * (self._scored["days"] * _BYTES_PER_DAY + _BYTES_PER_SERIES)
+        return self.portfolios[: min(MOST_PORTFOLIOS, max(1, int(DETAIL_BYTES / size)))]
+
+    @cached_property
+    def pickers(self) -> tuple[Picker, Picker, Picker]:
+        """The controls of the whole page: portfolio, model and level."""
+        # 99% is the level that supervisors ask about.
+        level = self.levels.index(0.99) if 0.99 in self.levels else len(self.levels) - 1
+        return (
+            Picker("Portfolio", self.detailed),
+            Picker("Model", self.models),
+            Picker("Level", self.levels, level, percent),
+        )
+
+    @cached_property
+    def as_of(self) -> date | None:
+        """The day of the newest forecast."""
+        sql = "SELECT max(as_of) AS day FROM {forecasts} WHERE study = $1 AND list_contains($2, portfolio)"
+        return self.rows(sql, self.detailed[:1])[0]["day"] if self.detailed else None
+
+    def scores(self, portfolios: Sequence[str]) -> list[Row]:
+        """The backtests of some portfolios with their rankings, in the order of `models`."""
+        sql = """SELECT b.*, r.n AS shared_days, r.fz0 AS shared_fz0, rank, dm_p, in_mcs
+            FROM {backtests} b JOIN {rankings} r USING (study, model, portfolio, level)
+            WHERE study = $1 AND list_contains($2, portfolio) ORDER BY list_position($3, model), level"""
+        return self.rows(sql, list(portfolios), self.models)
+
+
+def _in_order(names: Iterable[str], order: Iterable[str]) -> list[str]:
+    places = {name: place for place, name in enumerate(order)}
+    return sorted(names, key=lambda name: (places.get(name, len(places)), len(name), name))
+
+
+def _numpy(column: pa.Array | pa.ChunkedArray) -> np.ndarray:
+    return np.asarray(column.to_numpy(zero_copy_only=False))

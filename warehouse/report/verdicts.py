@@ -1,0 +1,47 @@
+"""A row of the backtests in words."""
+
+from warehouse.numerals import counted
+from warehouse.report.blocks import Badge, Tone
+from warehouse.report.source import Row
+
+_VERDICTS: dict[str, tuple[Tone, str]] = {
+    "passes": ("good", "No test finds fault."),
+    "too few days to tell": ("plain", "That is too little history for a verdict."),
+    "risk understated": ("bad", "That is too often to be chance."),
+    "too cautious": ("warn", "That is too seldom to be chance."),
+    "exceedances cluster": ("warn", "The count is right, but they come in bursts."),
+    "ES understated": ("bad", "Those losses were deeper than its ES said."),
+}
+_LIGHTS: dict[str, Tone] = {"green": "good", "yellow": "warn", "red": "bad"}
+
+
+def verdict(score: Row) -> Badge:
+    return Badge(score["verdict"], _VERDICTS[score["verdict"]][0])
+
+
+def light(score: Row) -> Badge | str:
+    return Badge(zone, _LIGHTS[zone]) if (zone := score["traffic_light"]) else ""
+
+
+def expected(score: Row) -> str:
+    """How often a right model's VaR would be exceeded."""
+    return f"{score['n'] * (1 - score['level']):,.1f}"
+
+
+def record(score: Row) -> str:
+    if not score["n"]:
+        return "No forecast has a known outcome yet."
+    return (
+        f"VaR was exceeded {counted(score['exceedances'], 'time')} in {counted(score['n'], 'forecast')}, "
+        f"against {expected(score)} expected."
+    )
+
+
+def in_words(score: Row) -> str:
+    """The record, what the tests make of it, and a recent turn for the worse."""
+    if not score["n"]:
+        return record(score)
+    sentences = [record(score), _VERDICTS[score["verdict"]][1]]
+    if score["traffic_light"] in ("yellow", "red"):
+        sentences.append(f"The latest forecasts are in the {score['traffic_light']} zone.")
+    return " ".join(sentences)
