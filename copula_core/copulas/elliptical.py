@@ -35,7 +35,7 @@ class Elliptical(Copula):
         self.corr = _correlation_matrix(corr, dim)
         self.dim = len(self.corr)
         try:
-            self._factor = np.linalg.cholesky(self.corr)
+            self._factor: Array = np.asarray(np.linalg.cholesky(self.corr))
         except np.linalg.LinAlgError:
             raise ValueError(
                 "The correlation matrix must be positive definite, but its smallest eigenvalue is "
@@ -64,9 +64,9 @@ class Elliptical(Copula):
 
     def _logpdf(self, u: Array) -> Array:
         eta, dim = self._eta, self.dim
-        x = t_quantile(u, eta).T
+        x = t_quantile(np.ascontiguousarray(u.T), eta)
         joint = (1.0 + dim * eta) * t_log_kernel(((self._whitener @ x) ** 2).sum(axis=0), eta)
-        margins = (1.0 + eta) * t_log_kernel(np.square(x, order="C"), eta).sum(axis=0)
+        margins = (1.0 + eta) * t_log_kernel(x * x, eta).sum(axis=0)
         constant = t_log_constant(dim, eta) - dim * t_log_constant(1, eta)
         return constant - np.log(self._factor.diagonal()).sum() + 0.5 * (margins - joint)
 

@@ -36,7 +36,7 @@ def elliptical_cdf(u: Array, corr: Array, eta: float) -> Array:
         if len(columns) < len(corr):
             result[row] = elliptical_cdf(point[None], block, eta)[0]
         else:
-            result[row] = _integrate(point, np.linalg.cholesky(block), eta)
+            result[row] = _integrate(point, block, eta)
     return result
 
 
@@ -65,9 +65,10 @@ def _plackett(u: Array, corr: Array, eta: float) -> Array:
     return result
 
 
-def _integrate(u: Array, factor: Array, eta: float) -> float:
+def _integrate(u: Array, corr: Array, eta: float) -> float:
     """Average the separated integrand over ever more Sobol points, until independent scramblings agree."""
     rng, limits, n = np.random.default_rng(0), t_quantile(u, eta), FEWEST_POINTS
+    factor = np.asarray(np.linalg.cholesky(corr))
     while True:
         means = [_separated(limits, factor, eta, sobol_columns(n, len(u), rng)) for _ in range(REPLICATES)]
         value, error = float(np.mean(means)), 4.0 * np.std(means, ddof=1) / math.sqrt(REPLICATES)

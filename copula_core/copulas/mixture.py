@@ -226,6 +226,6 @@ def _concordances(first: Copula, second: Copula, first_is_stronger: Any) -> Arra
         strong, weak = (c.subcopula(pair) for c in (first, second)[:: 1 if first_is_stronger[pair] else -1])
         key = json.dumps([strong.to_dict(), weak.to_dict()])
         if key not in known:
-            known[key] = 4.0 * masses @ weak.cdf(strong.inverse_rosenblatt(grid)) - 1.0
+            known[key] = 4.0 * float(masses @ weak.cdf(strong.inverse_rosenblatt(grid))) - 1.0
         result[pair] = result[pair[::-1]] = known[key]
     return result

@@ -17,6 +17,6 @@ def simulated_tau(copula: Copula) -> Array:
 
 def simulated_rho(copula: Copula) -> Array:
     """Spearman's rho of every pair, shape (dim, dim)."""
-    rho = np.corrcoef(copula._quasi_sample(DRAWS, np.random.default_rng(0)), rowvar=False)
+    rho = np.atleast_2d(np.corrcoef(copula._quasi_sample(DRAWS, np.random.default_rng(0)).T))
     np.fill_diagonal(rho, 1.0)
     return rho

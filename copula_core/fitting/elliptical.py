@@ -44,7 +44,7 @@ class EllipticalEstimator(Estimator):
     def estimate(self, u: Array, method: str | None = None, **options: Any) -> Estimate:
         n, dim = u.shape
         sample, corr = Sample(*_normal_scores(u, self._start_eta), np.ones(n), 0.0), np.empty((dim, dim))
-        if not _correlate(sample.levels, sample.index, corr):
+        if not _correlate(sample.levels, sample.codes, corr):
             return self._without_redundant_columns(u, corr, method)
         if method == "itau":
             return self._invert_tau(u, sample)
@@ -73,7 +73,7 @@ class EllipticalEstimator(Estimator):
             size = min(max(n // ROWS_PER_BLOCK_COLUMN, 2), LARGEST_BLOCK, dim)
             etas, weights = [], np.zeros((n, 1))
             for block in np.array_split(np.arange(dim), dim // size):
-                part = sample._replace(index=sample.index[block])
+                part = sample._replace(codes=sample.codes[block])
                 estimate = self._maximise(u[:, block], part, corr[np.ix_(block, block)])
                 assert isinstance(estimate.copula, Elliptical)
                 etas.append(estimate.copula._eta)
@@ -150,10 +150,10 @@ def _normal_scores(u: Array, eta: float) -> tuple[Array, IntArray]:
     """The values of Φ⁻¹(u), and which of them each of `u` is, (d, n). Ranks take few: n, or 2n with ties."""
     n, dim = u.shape
     u = np.require(u, requirements=["C", "W"])
-    index = np.empty((dim, n), dtype=np.int64)
+    codes = np.empty((dim, n), dtype=np.int64)
     for denominator in (n + 1, 2 * (n + 1)):
-        if _find_on_grid(u, denominator, index):
-            return _grid_scores(denominator), index
+        if _find_on_grid(u, denominator, codes):
+            return _grid_scores(denominator), codes
     return special.ndtri(np.maximum(u.T.ravel(), SMALLEST_TAIL if eta else 0.0)), np.arange(u.size).reshape(
         dim, n
     )
@@ -165,26 +165,26 @@ def _grid_scores(denominator: int) -> Array:
 
 
 @kernel
-def _find_on_grid(u: Array, denominator: int, index: IntArray) -> bool:
-    """Whether every value is k/denominator strictly inside (0, 1). If so, `index` holds k − 1."""
+def _find_on_grid(u: Array, denominator: int, codes: IntArray) -> bool:
+    """Whether every value is k/denominator strictly inside (0, 1). If so, `codes` holds k − 1."""
     for i in range(u.shape[0]):
         for j in range(u.shape[1]):
             k = int(u[i, j] * denominator + 0.5)
             if not (0 < k < denominator and abs(u[i, j] * denominator - k) < 1e-15 * denominator):
                 return False
-            index[j, i] = k - 1
+            codes[j, i] = k - 1
     return True
 
 
 @vector_kernel
-def _correlate(levels: Array, index: IntArray, corr: Array) -> bool:
+def _correlate(levels: Array, codes: IntArray, corr: Array) -> bool:
     """The scores' correlations, all zero for a constant column. False if any is constant or a duplicate."""
-    dim, n = index.shape
+    dim, n = codes.shape
     z, distinct = np.empty((dim, n)), True
     for j in range(dim):
         total = squares = 0.0
         for i in range(n):
-            z[j, i] = levels[index[j, i]] - levels[index[j, 0]]
+            z[j, i] = levels[codes[j, i]] - levels[codes[j, 0]]
             total += z[j, i]
         for i in range(n):
             z[j, i] -= total / n

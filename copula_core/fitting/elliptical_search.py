@@ -32,11 +32,11 @@ ETA_STEP = 1e-7
 class Sample(NamedTuple):
     """Weighted rows, and a prior worth `prior_rows` uncorrelated normal rows.
 
-    `levels` are the distinct normal scores, and `index`, (d, n), says which of them each value is.
+    `levels` are the distinct normal scores, and `codes`, (d, n), say which of them each value is.
     """
 
     levels: Array
-    index: IntArray
+    codes: IntArray
     weights: Array
     prior_rows: float
 
@@ -100,18 +100,18 @@ def _joint_loglik(
 
     `drift` holds the derivatives of the quantiles in η.
     """
-    index, weights = sample.index, sample.weights
-    dim, n = index.shape
+    codes, weights = sample.codes, sample.weights
+    dim, n = codes.shape
     x = np.empty((dim, n))
     for j in range(dim):
         for i in range(n):
-            x[j, i] = quantiles[np.uint64(index[j, i])]
+            x[j, i] = quantiles[np.uint64(codes[j, i])]
     pull = _product(precision, x)
     form, form_drift = np.zeros(n), np.zeros(n)
     for j in range(dim):
         for i in range(n):
             form[i] += pull[j, i] * x[j, i]
-            form_drift[i] += pull[j, i] * drift[np.uint64(index[j, i])]
+            form_drift[i] += pull[j, i] * drift[np.uint64(codes[j, i])]
     value = slope = 0.0
     for i in range(n):
         ratio, damping = log1p_ratio(eta * form[i]), (1.0 + dim * eta) / (1.0 + eta * form[i])
@@ -127,20 +127,19 @@ def _joint_loglik(
 @kernel
 def _objective(sample: Sample, mass: Array, series: Array, point: Array, gradient: Array) -> float:
     """The log-likelihood with the prior's, or NaN if R is not positive definite. Fills `gradient`."""
-    dim, eta = len(sample.index), point[-1]
+    dim, eta = len(sample.codes), point[-1]
     precision = _matrix_of(point, dim)
     log_determinant = _invert(precision)
     if math.isnan(log_determinant):
         return math.nan
 
-    quantiles, drift = (
-        normal_to_t(series, eta, sample.levels),
-        normal_to_t(series, eta + ETA_STEP, sample.levels),
-    )
-    margins = _margins_loglik(quantiles, mass, eta)
-    margins_slope = (_margins_loglik(drift, mass, eta + ETA_STEP) - margins) / ETA_STEP
-    for k in range(drift.size):
-        drift[k] = (drift[k] - quantiles[k]) / ETA_STEP
+    quantiles = normal_to_t(series, eta, sample.levels) if eta else sample.levels
+    margins, margins_slope, drift = _margins_loglik(quantiles, mass, eta), 0.0, np.zeros(mass.size)
+    if eta:
+        moved = normal_to_t(series, eta + ETA_STEP, sample.levels)
+        margins_slope = (_margins_loglik(moved, mass, eta + ETA_STEP) - margins) / ETA_STEP
+        for k in range(drift.size):
+            drift[k] = (moved[k] - quantiles[k]) / ETA_STEP
     joint, joint_slope, scatter = _joint_loglik(sample, quantiles, drift, precision, eta)
     constant, constant_slope = _log_constant(dim, eta)
 
@@ -218,12 +217,12 @@ def _hold(point: Array, gradient: Array, hold_corr: bool) -> bool:
 @kernel
 def maximise(sample: Sample, series: Array, point: Array, hold_corr: bool, steps: int) -> tuple[float, bool]:
     """Climb from `point`, in place, for at most `steps`. Returns the value, and whether it converged."""
-    dim, n = sample.index.shape
+    dim, n = sample.codes.shape
     mass, rows = np.zeros(sample.levels.size), sample.prior_rows
     for i in range(n):
         rows += sample.weights[i]
         for j in range(dim):
-            mass[sample.index[j, i]] += sample.weights[i]
+            mass[sample.codes[j, i]] += sample.weights[i]
     gradient, trial, trial_gradient = np.zeros(point.size), np.empty(point.size), np.empty(point.size)
     moves, falls, kept = np.empty((MEMORY, point.size)), np.empty((MEMORY, point.size)), 0
     value = _objective(sample, mass, series, point, gradient)

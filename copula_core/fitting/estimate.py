@@ -102,5 +102,7 @@ def _covariance(estimate: Estimate, u: Array, method: str | None) -> Array:
         return np.empty((0, 0))
     if method == "gmm":
         return moments_covariance(estimate.copula, u)
+    if estimate.covariance:
+        return estimate.covariance(RANKED.get(method or ""))
     sandwich = tau_covariance if method == "itau" else likelihood_covariance
     return sandwich(estimate.copula, u, RANKED.get(method or ""))

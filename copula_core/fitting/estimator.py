@@ -2,7 +2,8 @@
 
 import contextlib
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -23,6 +24,8 @@ class Estimate:
     loglik: float
     converged: bool = True
     status: str = "ok"
+    # Of an estimate that solves other equations than the score's. Its argument says if the data are ranks.
+    covariance: Callable[[bool | None], Array] | None = field(default=None, compare=False, repr=False)
 
 
 class Estimator(ABC):

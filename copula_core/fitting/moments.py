@@ -108,4 +108,4 @@ def moments_covariance(copula: Copula, u: Array) -> Array:
 def _searched(copula: Copula) -> NDArray[np.bool_]:
     if copula.n_params <= MOST_PARAMS:
         return np.ones(copula.n_params, dtype=bool)
-    return ~in_params(copula, lambda moved: moved.tau().ravel()).any(axis=0)
+    return np.asarray(~in_params(copula, lambda moved: moved.tau().ravel()).any(axis=0))

@@ -52,11 +52,8 @@ def kendall_matrix(u: ArrayLike) -> Array:
     A constant column has tau 0 with every other.
     """
     order, levels = _levels(u)
-    scores = np.empty((len(order), len(order)))
-    _pair_scores(order, levels, scores)
-    untied = np.maximum(scores.diagonal(), 1.0)
-    tau = scores / np.sqrt(untied[:, None] * untied)
-    np.fill_diagonal(tau, 1.0)
+    tau = np.empty((len(order), len(order)))
+    _fill_tau(order, levels, _tree_for(order.shape[1]), tau)
     return tau
 
 
@@ -65,10 +62,10 @@ def kendall_influence(u: Array) -> Array:
     (order, levels), (reverse_order, reverse_levels) = _levels(u), _levels(-u)
     n, dim = u.shape
     scores = np.zeros((dim * (dim - 1) // 2, n), dtype=np.int64)
-    work = np.empty((2, n + 1), dtype=np.int64)
+    tree = _tree_for(n)
     for row, i, j in zip(scores, *np.triu_indices(dim, 1), strict=True):
-        _score_earlier_rows(order[i], levels[i], levels[j], work, row)
-        _score_earlier_rows(reverse_order[i], reverse_levels[i], reverse_levels[j], work, row)
+        _score_earlier_rows(order[i], levels[i], levels[j], tree, row)
+        _score_earlier_rows(reverse_order[i], reverse_levels[i], reverse_levels[j], tree, row)
     return 2.0 * (scores.T - scores.mean(axis=1)) / (n - 1)
 
 
@@ -94,6 +91,10 @@ def _levels(x: ArrayLike) -> tuple[IntArray, IntArray]:
     return order, (u.T * (len(u) + 1) + 0.25).astype(np.int64, order="C")
 
 
+def _tree_for(n: int) -> IntArray:
+    return np.empty(2 << n.bit_length(), dtype=np.int64)
+
+
 @kernel
 def _average_ranks(columns: Array, order: IntArray, out: Array) -> None:
     dim, n = columns.shape
@@ -109,39 +110,43 @@ def _average_ranks(columns: Array, order: IntArray, out: Array) -> None:
 
 
 @kernel
-def _score_earlier_rows(order: IntArray, x: IntArray, y: IntArray, work: IntArray, scores: IntArray) -> int:
+def _score_earlier_rows(order: IntArray, x: IntArray, y: IntArray, tree: IntArray, scores: IntArray) -> int:
     """Add to each row's score its concordant less its discordant rows of lower x, and return their total.
 
-    The y of the rows passed so far are counted in a Fenwick tree.
+    The y of the rows passed so far are counted in a complete binary tree, whose walks all have one length
+    and so cost no mispredicted branch.
     """
-    n = len(order)
-    tree, equal = work[0], work[1]
-    for k in range(n + 1):
-        tree[k] = equal[k] = 0
+    leaves = len(tree) // 2
+    for node in range(len(tree)):
+        tree[node] = 0
     total = passed = 0
-    for k in range(n):
-        row = order[k]
+    for row in order:
         while x[order[passed]] < x[row]:
-            node = y[order[passed]]
-            equal[node] += 1
-            while node <= n:
-                tree[node] += 1
-                node += node & -node
+            node = leaves + y[order[passed]]
+            while node > 1:
+                tree[np.uint64(node)] += 1
+                node >>= 1
             passed += 1
-        below, node = 0, y[row] - 1
-        while node > 0:
-            below += tree[node]
-            node &= node - 1
-        score = 2 * below + equal[y[row]] - passed
+        node = leaves + y[row]
+        score = tree[node] - passed
+        while node > 1:
+            score += 2 * (node & 1) * tree[np.uint64(node - 1)]
+            node >>= 1
         scores[row] += score
         total += score
     return total
 
 
 @kernel
-def _pair_scores(order: IntArray, levels: IntArray, out: Array) -> None:
+def _fill_tau(order: IntArray, levels: IntArray, tree: IntArray, tau: Array) -> None:
     dim, n = order.shape
-    work = np.empty((3, n + 1), dtype=np.int64)
+    scores, untied = np.empty(n, dtype=np.int64), np.empty(dim)
     for i in range(dim):
-        for j in range(i, dim):
-            out[i, j] = out[j, i] = _score_earlier_rows(order[i], levels[i], levels[j], work, work[2])
+        pairs = below = 0
+        for k in range(1, n):
+            below = k if levels[i, order[i, k]] > levels[i, order[i, k - 1]] else below
+            pairs += below
+        untied[i], tau[i, i] = max(pairs, 1), 1.0
+        for j in range(i):
+            total = _score_earlier_rows(order[i], levels[i], levels[j], tree, scores)
+            tau[i, j] = tau[j, i] = total / np.sqrt(untied[i] * untied[j])

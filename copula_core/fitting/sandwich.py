@@ -4,6 +4,8 @@ An estimate solves Σᵢ ψ(uᵢ; θ) = 0. Its covariance is A⁻¹BA⁻ᵀ, whe
 """
 
 from collections.abc import Callable
+from functools import partial
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,13 +15,21 @@ from copula_core.fitting.ranks import are_ranks, kendall_influence
 from copula_core.numerics.arrays import Array
 from copula_core.numerics.differences import OUTER_STEP, jacobian, nearby_points
 
+Scores = Callable[[Any, Array], Array]
+
 # A parameter this close to a bound, relative to its size, has stopped there.
 AT_BOUND = 1e-7
 
 
-def likelihood_covariance(copula: Copula, u: Array, ranked: bool | None) -> Array:
-    """The covariance of a likelihood fit. `ranked` says whether `u` are ranks; None looks at them."""
-    return copula_covariance(copula, *_score_equations(copula, u, ranked))
+def _own_scores(copula: Copula, u: Array) -> Array:
+    return copula._scores(u)
+
+
+def likelihood_covariance(
+    copula: Copula, u: Array, ranked: bool | None, scores: Scores = _own_scores
+) -> Array:
+    """The covariance of a fit that makes `scores` sum to 0. `ranked` says if `u` are ranks; None looks."""
+    return copula_covariance(copula, *_score_equations(copula, u, ranked, scores))
 
 
 def tau_covariance(copula: Copula, u: Array, ranked: bool | None) -> Array:
@@ -29,7 +39,7 @@ def tau_covariance(copula: Copula, u: Array, ranked: bool | None) -> Array:
     terms, slope = kendall_influence(u) @ slopes, -len(u) * slopes.T @ slopes
     unseen = ~slopes.any(axis=0)
     if unseen.any():
-        scores, hessian = _score_equations(copula, u, ranked)
+        scores, hessian = _score_equations(copula, u, ranked, _own_scores)
         terms[:, unseen], slope[unseen] = scores[:, unseen], hessian[unseen]
     return copula_covariance(copula, terms, slope)
 
@@ -84,8 +94,8 @@ def at_bound(x: Array, lower: Array, upper: Array) -> NDArray[np.bool_]:
     return np.minimum(x - lower[: len(x)], upper[: len(x)] - x) <= AT_BOUND * np.maximum(np.abs(x), 1.0)
 
 
-def _score_equations(copula: Copula, u: Array, ranked: bool | None) -> tuple[Array, Array]:
-    terms = copula._scores(u)
+def _score_equations(copula: Copula, u: Array, ranked: bool | None, scores: Scores) -> tuple[Array, Array]:
+    terms = scores(copula, u)
     if ranked or (ranked is None and are_ranks(u)):
-        terms = terms + rank_term(copula._scores, u)
-    return terms, in_params(copula, lambda moved: moved._scores(u).sum(axis=0))
+        terms = terms + rank_term(partial(scores, copula), u)
+    return terms, in_params(copula, lambda moved: scores(moved, u).sum(axis=0))

@@ -3,6 +3,7 @@
 import itertools
 import math
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from copula_core.fitting.correlation import nearest_correlation
 from copula_core.fitting.elliptical import EllipticalEstimator
 from copula_core.fitting.estimator import Estimate, Estimator, joined_status
 from copula_core.fitting.ranks import kendall_matrix
+from copula_core.fitting.sandwich import likelihood_covariance
 from copula_core.numerics.arrays import Array, clip_unit
 
 DEFAULT_FAMILIES = ("independence", "gaussian", "t", "clayton", "gumbel", "frank", "joe")
@@ -98,7 +100,13 @@ class VineEstimator(Estimator):
             "near-perfect dependence": any(abs(pair.tau) > NEARLY_PERFECT_TAU for pair in pair_copulas[0]),
         }
         status = joined_status(*(cause for cause, found in causes.items() if found))
-        return Estimate(vine, float(vine._logpdf(u).sum()), status=status)
+        covariance = partial(likelihood_covariance, vine, u, scores=_stepwise_scores)
+        return Estimate(vine, float(vine._logpdf(u).sum()), status=status, covariance=covariance)
+
+
+def _stepwise_scores(vine: Vine, u: Array) -> Array:
+    """Each pair copula's own scores, which the tree-by-tree fit sets to zero."""
+    return vine.model.scores(np.asfortranarray(u), step_wise=True)
 
 
 class PairChoice:

@@ -26,7 +26,7 @@ class Univariate:
 
     def __init__(self, distribution: Any) -> None:
         inverse = next((name for name in ("ppf", "icdf") if hasattr(distribution, name)), None)
-        unfinished = isinstance(distribution, type) or getattr(distribution, "numargs", 0)
+        unfinished = isinstance(distribution, type) or bool(getattr(distribution, "numargs", 0))
         if inverse is None or unfinished or not hasattr(distribution, "cdf"):
             raise ValueError(
                 "A margin is a distribution with all its parameters and with cdf and ppf methods, such as "

@@ -80,7 +80,7 @@ def ascend(
     metric, fresh = _inverse_information(root), True
     for _ in range(MOST_STEPS):
         step = _feasible_step(metric, gradient, x, constraints)
-        promise = gradient @ step
+        promise = float(gradient @ step)
         if not promise >= TOLERANCE:
             return Summit(x, best, math.isfinite(promise))
         if (found := _line_search(value, x, best, step, constraints)) is None:

@@ -23,7 +23,7 @@ LARGEST_QUANTILE = 1e120
 # The series cover df from 1 up, and depths (z or w) as far as the smallest tail.
 LARGEST_ETA = 1.0
 LARGEST_DEPTH = 21.5
-TERMS = 44
+TERMS = 56
 # The nodes crowd below these values of depth and η, where the functions bend most.
 DEPTH_SCALE = 5.0
 ETA_SCALE = 0.005
@@ -33,22 +33,26 @@ CHUNK = 512
 
 def t_quantile(p: Array, eta: float) -> Array:
     """The x with P(T ≤ x) = p, for p strictly inside (0, 1)."""
-    if eta == 0.0:
-        return special.ndtri(p)
-    p = np.maximum(p, SMALLEST_TAIL, order="C")
     if eta > LARGEST_ETA:
-        size = np.minimum(np.abs(special.stdtrit(1.0 / eta, np.minimum(p, 1.0 - p))), LARGEST_QUANTILE)
-        return np.copysign(size, p - 0.5)
-    return normal_to_t(quantile_series(), eta, special.ndtri(p, out=p).ravel()).reshape(p.shape)
+        tail = np.maximum(np.minimum(p, 1.0 - p), SMALLEST_TAIL)
+        return np.copysign(np.minimum(np.abs(special.stdtrit(1.0 / eta, tail)), LARGEST_QUANTILE), p - 0.5)
+    z = _uniform_to_normal(_normal_series(), np.ravel(p))
+    if eta:
+        return normal_to_t(quantile_series(), eta, z).reshape(p.shape)
+    z, beyond = z.reshape(p.shape), p < SMALLEST_TAIL
+    if beyond.any():
+        z[beyond] = special.ndtri(p[beyond])
+    return z
 
 
 def t_cdf(x: Array, eta: float) -> Array:
     """P(T ≤ x)."""
-    if eta == 0.0:
-        return special.ndtr(x)
     if eta > LARGEST_ETA:
         return special.stdtr(1.0 / eta, x)
-    return t_to_uniform(tail_series(), eta, np.ravel(x)).reshape(x.shape)
+    p = t_to_uniform(tail_series(), eta, np.ravel(x)).reshape(x.shape)
+    if eta == 0.0 and (beyond := x < -LARGEST_DEPTH).any():
+        p[beyond] = special.ndtr(x[beyond])
+    return p
 
 
 def t_log_kernel(q: Array, eta: float) -> Array:
@@ -74,6 +78,19 @@ def quantile_series() -> Array:
     def ratio(z: Array, eta: Array) -> Array:
         x = special.stdtrit(1.0 / eta, special.ndtr(-z))
         return np.sqrt(np.log1p(eta * x * x) / eta) / z
+
+    return _series(ratio)
+
+
+@cache
+def _normal_series() -> Array:
+    """The coefficients of Φ⁻¹(p)/(2p − 1) in the depth w, where w² = −2 ln(4p(1 − p))."""
+
+    def ratio(w: Array, eta: Array) -> Array:
+        centred = np.sqrt(-np.expm1(-0.5 * w * w))
+        tail = 0.5 * np.exp(-0.5 * w * w) / (1.0 + centred)
+        z = np.where(w < 1.0, math.sqrt(2.0) * special.erfinv(centred), -special.ndtri(tail))
+        return z / centred * np.ones_like(eta)
 
     return _series(ratio)
 
@@ -144,6 +161,18 @@ def log1p_ratio(s: float) -> float:
 def _expm1_ratio(s: float) -> float:
     series = 1.0 + s * (1 / 2 + s * (1 / 6 + s * (1 / 24 + s / 120)))
     return series if s < 1e-3 else (simd.exp(s) - 1.0) / s
+
+
+@vector_kernel
+def _uniform_to_normal(series: Array, p: Array) -> Array:
+    w = np.empty(p.size)
+    for i in range(p.size):
+        tail = max(min(p[i], 1.0 - p[i]), SMALLEST_TAIL)
+        w[i] = math.sqrt(2.0 * abs(simd.log(4.0 * tail * (1.0 - tail))))
+    z = _evaluate(series, 0.0, w)
+    for i in range(p.size):
+        z[i] *= 2.0 * p[i] - 1.0
+    return z
 
 
 @vector_kernel

@@ -19,6 +19,12 @@ def test_quantiles_and_cdf_keep_their_relative_error_bound(df):
     assert_allclose(t_cdf(-x, 1 / df), 1 - TAILS, rtol=1e-9)
 
 
+def test_the_normal_law_is_the_case_of_eta_zero():
+    p = np.concatenate([[1e-300, 1e-101], TAILS, 1 - TAILS[TAILS > 1e-16], [0.5]])
+    assert_allclose(t_quantile(p, 0.0), special.ndtri(p), rtol=1e-11)
+    assert_allclose(t_cdf(special.ndtri(p), 0.0), p, rtol=1e-10)
+
+
 @pytest.mark.parametrize("df", [0.5, 1.0, 2.5, 40.0])
 @pytest.mark.parametrize("p", [1e-40, 0.01, 0.75])
 def test_quantiles_invert_the_incomplete_beta_function(df, p):
