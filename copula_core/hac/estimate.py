@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from functools import partial
 from numbers import Real
 from typing import Any
 
@@ -15,6 +16,7 @@ from copula_core.hac import joint, stages
 from copula_core.hac.copula import HAC
 from copula_core.hac.grouping import CRITERIA
 from copula_core.hac.notation import checked_names, read_tree
+from copula_core.hac.stage_errors import STAGE_SCORES, stagewise_covariance
 from copula_core.hac.tree import Node, leaves, merge_close, nodes
 from copula_core.numerics.arrays import Array
 
@@ -90,9 +92,9 @@ class HACEstimator(Estimator):
         status = bound_status(copula.params, generator.independence, generator.strongest)
         if status == "ok" and len(nodes(merged)) < len(nodes(tree)):
             status = TIED_NODES
-        return Estimate(
-            copula, float(copula._logpdf(u).sum()), converged, status if converged else NOT_CONVERGED
-        )
+        loglik = float(copula._logpdf(u).sum())
+        covariance = partial(stagewise_covariance, copula, u, method) if method in STAGE_SCORES else None
+        return Estimate(copula, loglik, converged, status if converged else NOT_CONVERGED, covariance)
 
     def _fit_thetas(self, u: Array, tree: Node, method: str, taus: Array) -> tuple[Node, bool]:
         """The tree with its θ estimated, and whether the search converged. Joint ones start from its θ."""

@@ -184,6 +184,22 @@ def test_scores_are_right_up_to_the_ordering_constraint(gap):
 
 
 @pytest.mark.parametrize("method", METHODS[:3])
+def test_standard_errors_are_found_for_a_node_just_above_its_parent(method):
+    u = ranks(HAC("gumbel", (2.0, [0, 1, 2])), 2000)
+    found = fit("hac-gumbel", u, method=method)
+    assert_allclose(found.stderr[-1], fit("gumbel", u[:, :2]).stderr[0], rtol=0.25)
+
+
+def test_a_multistage_root_has_the_larger_error_that_simulation_shows():
+    # Over 500 samples the roots' standard deviations are 0.071 and 0.059: see benchmarks/hac.py.
+    u = ranks(TWO_GROUPS)
+    multistage, full = (fit("hac-gumbel", u, method=m, structure=TWO_GROUPS) for m in ("multistage", "full"))
+    assert multistage.stderr[0] / full.stderr[0] == pytest.approx(0.071 / 0.059, abs=0.1)
+    survival = fit("hac-survival-gumbel", 1 - u, method="multistage", structure=TWO_GROUPS)
+    assert_allclose(survival.stderr, multistage.stderr, rtol=1e-3)
+
+
+@pytest.mark.parametrize("method", METHODS[:3])
 def test_standard_errors_match_the_spread_of_estimates(method):
     truth = HAC("clayton", (1.0, [(2.5, [0, 2]), 1]))
     fits = [
