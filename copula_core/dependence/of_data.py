@@ -66,9 +66,10 @@ class DataPairs:
         return sums
 
 
-def _with_unit_diagonal(matrix: Array) -> Array:
+def _with_unit_diagonal(values: ArrayLike) -> Array:
+    matrix = np.clip(np.asarray(values), -1.0, 1.0)
     np.fill_diagonal(matrix, 1.0)
-    return np.clip(matrix, -1.0, 1.0)
+    return matrix
 
 
 @vector_kernel

@@ -10,7 +10,7 @@ from copula_core.copulas.base import Copula
 from copula_core.dependence.of_copula import CopulaPairs
 from copula_core.dependence.of_data import DataPairs
 from copula_core.dependence.pairwise import pairs_of
-from copula_core.diagnostics.display import Displayed
+from copula_core.display import Displayed
 from copula_core.fitting.ranks import column_names
 from copula_core.numerics.arrays import Array
 

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from copula_core.diagnostics.display import Displayed
+from copula_core.display import Displayed
 from copula_core.fitting.result import Fit
 from copula_core.goodness.registry import STATISTICS
 from copula_core.numerics.arrays import Array

@@ -38,7 +38,7 @@ def gather_rows(plan: Plan, sample: Sample, fits: Sequence[FittedCopula], replic
             "n_obs": len(dates),
             "n_assets": len(plan.market.assets),
             "significance": plan.study.diagnose.significance,
-            "conclusion": "\n".join([*_on_copulas(plan, compared), *_on_margins(rows), *plan.caveats]),
+            "conclusion": "\n".join([*_on_copulas(plan, compared), *_on_margins(plan, rows), *plan.caveats]),
         }
     ]
     return rows
@@ -106,7 +106,7 @@ def _on_copulas(plan: Plan, compared: Sequence[Row]) -> Iterator[str]:
             yield f"{row['model']}: {row['status'].removesuffix('.')}."
 
 
-def _on_margins(rows: Rows) -> Iterator[str]:
+def _on_margins(plan: Plan, rows: Rows) -> Iterator[str]:
     residuals = [row for row in rows[schema.SERIES_STATISTICS] if row["series"] == "residuals"]
     remedies = {
         "autocorrelated": "are autocorrelated. Try --arma bic.",
@@ -118,6 +118,8 @@ def _on_margins(rows: Rows) -> Iterator[str]:
             yield f"The residuals of {_listed(assets)} {remedy}"
     if all(row["verdict"] == "passes" for row in residuals):
         yield "Every margin passes its checks."
+    elif (by_chance := round(plan.study.diagnose.significance * len(residuals))) >= 1:
+        yield f"About {by_chance} of {len(residuals)} right margins fail each check by chance."
     for status in sorted({row["status"] for row in residuals} - {"ok"}):
         assets = [row["asset"] for row in residuals if row["status"] == status]
         yield f"The margin of {_listed(assets)} {status}."
