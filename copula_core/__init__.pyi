@@ -7,8 +7,11 @@ from .archimedean.clayton import Clayton as Clayton
 from .archimedean.frank import Frank as Frank
 from .archimedean.gumbel import Gumbel as Gumbel
 from .archimedean.joe import Joe as Joe
+from .backtesting.compare import rank_models as rank_models
+from .backtesting.losses import fz0_loss as fz0_loss
 from .backtesting.score import Backtest as Backtest
 from .backtesting.score import backtest as backtest
+from .changepoint.search import LocalFit as LocalFit
 from .changepoint.search import lcp as lcp
 from .changepoint.search import lcp_path as lcp_path
 from .copulas.base import Copula as Copula
@@ -22,10 +25,13 @@ from .copulas.student import StudentT as StudentT
 from .copulas.survival import Survival as Survival
 from .copulas.vine import Vine as Vine
 from .extremes.return_periods import return_period as return_period
+from .fitting.correlation import nearest_correlation as nearest_correlation
 from .fitting.estimate import fit as fit
+from .fitting.ranks import kendall_matrix as kendall_matrix
 from .fitting.ranks import pseudo_obs as pseudo_obs
 from .fitting.result import Fit as Fit
 from .goodness.bootstrap import gof as gof
+from .goodness.result import GoodnessOfFit as GoodnessOfFit
 from .hac.copula import HAC as HAC
 from .hac.divergence import kl_divergence as kl_divergence
 from .joint.distribution import Joint as Joint

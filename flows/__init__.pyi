@@ -1,3 +1,5 @@
+from .diagnose.flow import diagnose_study as diagnose_study
+from .diagnose.summary import Diagnosis as Diagnosis
 from .pipeline import run_study as run_study
 from .study.settings import Study as Study
 from .summary.result import RunSummary as RunSummary

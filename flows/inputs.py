@@ -12,6 +12,7 @@ from warehouse.prices.checks import check_alignment
 from warehouse.prices.reading import PriceWarning, Reading
 from warehouse.schema.prices import PRICES
 from warehouse.store.layout import Layout
+from warehouse.store.manifest import StoredFile
 from warehouse.store.transaction import Transaction
 
 
@@ -23,6 +24,8 @@ class Inputs:
     intake: Intake | None
     market: Market
     alignment: tuple[PriceWarning, ...]
+    # The stored prices that `intake` was laid over.
+    seen: list[StoredFile]
 
     @property
     def warnings(self) -> list[PriceWarning]:
@@ -31,7 +34,11 @@ class Inputs:
         return [*self.alignment, *(found for found in about_prices if found.asset in self.market.assets)]
 
     def store(self, transaction: Transaction) -> None:
-        store_intake(transaction, self.intake, self.study, self.alignment)
+        intake, now = self.intake, transaction.snapshot
+        if intake is not None and now.manifest.live(PRICES.name) != self.seen:
+            # Another writer may have rescaled the history meanwhile, and our new days must join that.
+            intake = Intake.of(intake.reading, now)
+        store_intake(transaction, intake, self.study, self.alignment)
 
 
 def gather_inputs(study: Study, reading: Reading | None, layout: Layout) -> Inputs:
@@ -45,4 +52,5 @@ def gather_inputs(study: Study, reading: Reading | None, layout: Layout) -> Inpu
         require_assets(others, known, "data.assets", "The warehouse, with these files,")
         prices.append(PRICES.conform(stored_prices(snapshot, others)))
     table = pa.concat_tables(prices).sort_by("asset") if len(prices) > 1 else prices[0]
-    return Inputs(study.name, intake, Market.of(table, assets), tuple(check_alignment(table, assets)))
+    seen = snapshot.manifest.live(PRICES.name) if snapshot else []
+    return Inputs(study.name, intake, Market.of(table, assets), tuple(check_alignment(table, assets)), seen)

@@ -4,3 +4,4 @@ from .intake import Ingested as Ingested
 from .intake import ingest as ingest
 from .prices.options import ReadOptions as ReadOptions
 from .prices.reader import read_prices as read_prices
+from .report.page import write_report as write_report

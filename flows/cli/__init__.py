@@ -1,5 +1,6 @@
 """The command line. A command's module imports what is slow only once the command runs."""
 
+import logging
 import os
 import sys
 from collections.abc import Sequence
@@ -17,8 +18,15 @@ COMMANDS = {
     "init": "flows.cli.init:init",
     "ingest": "flows.cli.ingest:ingest",
     "run": "flows.cli.run:run",
+    "serve": "flows.cli.serve:serve",
     "sql": "flows.cli.query:sql",
+    "report": "flows.cli.report:report",
+    "diagnose": "flows.cli.diagnose:diagnose",
+    "stress": "flows.cli.stress:stress",
+    "aggregate": "flows.cli.aggregate:aggregate",
     "runs": "flows.cli.query:runs",
+    "verify": "flows.cli.upkeep:verify",
+    "prune": "flows.cli.upkeep:prune",
 }
 
 
@@ -43,6 +51,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
+    # Prefect's own console log is muted, and ours would go with it.
+    if not (logger := logging.getLogger("flows")).handlers:
+        logger.addHandler(logging.lastResort or logging.StreamHandler())
     try:
         status: int = build_app()(arguments, print_error=False, exit_on_error=False)
         sys.stdout.flush()

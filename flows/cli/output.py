@@ -4,8 +4,6 @@ import csv
 import json
 import math
 import sys
-from collections.abc import Iterator
-from contextlib import contextmanager
 from datetime import date, datetime, time
 from decimal import Decimal
 from itertools import islice
@@ -17,6 +15,7 @@ import pyarrow.parquet as pq
 
 from flows.summary.sections import table_lines
 from warehouse.errors import InputError
+from warehouse.output import replacing
 from warehouse.text import spreadsheet_safe
 
 # A table on the screen is for reading; the other formats hold every row.
@@ -29,32 +28,15 @@ def write_result(result: duckdb.DuckDBPyRelation, format: str | None, output: Pa
     if output is None:
         _WRITERS[format or "table"](result, sys.stdout)
     elif ending == ".parquet":
-        with _replacing(output) as partial:
+        with replacing(output) as partial:
             _write_parquet(result, partial)
     elif chosen := format or {".csv": "csv", ".json": "json", ".txt": "table"}.get(ending):
-        with _replacing(output) as partial, partial.open("w", encoding="utf-8", newline="") as file:
+        with replacing(output) as partial, partial.open("w", encoding="utf-8", newline="") as file:
             _WRITERS[chosen](result, file)
     else:
         raise InputError(
             f"Cannot tell what to write to {output}. End it in .csv, .json or .parquet, or give --format."
         )
-
-
-@contextmanager
-def _replacing(output: Path) -> Iterator[Path]:
-    """A name to write under, so that a failing query leaves an existing file as it was."""
-    if output.is_dir() or not output.parent.is_dir():
-        raise InputError(f"--output must name a file in a folder that exists, not {output}.")
-    if output.exists() and not output.is_file():  # a pipe or a device
-        yield output
-        return
-    target = output.resolve()
-    partial = target.with_name(f".{target.name}.partial")
-    try:
-        yield partial
-        partial.replace(target)
-    finally:
-        partial.unlink(missing_ok=True)
 
 
 def _names(result: duckdb.DuckDBPyRelation) -> list[str]:

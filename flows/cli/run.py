@@ -40,7 +40,12 @@ def run(
 
 def demo(*, workers: Workers = None, warehouse: Warehouse = None) -> None:
     """Compare several models on the European Central Bank's euro rates, which come with copulaflow."""
-    print(_execute(load_study(DEMO_STUDY), warehouse, {}, workers, None))
+    summary = _execute(load_study(DEMO_STUDY), warehouse, {}, workers, None)
+    print(summary)
+    from warehouse.report.page import write_report
+
+    page = write_report(summary.warehouse, summary.study)
+    print(f"\nThe rates are the European Central Bank's. Open the report in a browser: {page}")
 
 
 def _execute(

@@ -6,7 +6,9 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, StrictInt, field_validator, model_validator
 
+from flows.study.diagnose import DiagnoseSettings
 from flows.study.section import Amount, Name, Section, as_tuple
+from flows.study.stress import StressSettings
 from warehouse.prices.options import ReadOptions
 
 DEFAULT_MODELS = ("t", "fhs", "historical")
@@ -143,6 +145,8 @@ class Study(Section):
     forecast: ForecastSettings = ForecastSettings()
     margins: MarginSettings = MarginSettings()
     models: dict[Name, ModelSettings] = Field(dict.fromkeys(DEFAULT_MODELS, ModelSettings()), min_length=1)
+    diagnose: DiagnoseSettings = DiagnoseSettings()
+    stress: StressSettings = StressSettings()
 
     @field_validator("models", mode="before")
     @classmethod
