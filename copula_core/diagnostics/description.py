@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from copula_core.diagnostics import series
-from copula_core.display import Displayed
 from copula_core.diagnostics.series import Moments, Outcome
+from copula_core.display import Displayed
 from copula_core.margins.result import MarginFit
 from copula_core.numerics.arrays import Array
 
