@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from copula_core.archimedean.copula import Archimedean
+from copula_core.archimedean.density import filled
 from copula_core.archimedean.generator import Generator
 from copula_core.archimedean.logscale import (
     exp,
@@ -14,6 +15,29 @@ from copula_core.archimedean.logscale import (
 )
 from copula_core.archimedean.stable import log_tilted_stable, power_series
 from copula_core.numerics.arrays import Array
+from copula_core.numerics.jit import kernel
+
+
+@kernel
+def _flat_log_density(theta: float, u: Array) -> Array:
+    """Σ ln(1 + kθ) + (θ + 1) Σ yᵢ − (d + 1/θ) ln(Σ exp(θyᵢ) − d + 1), with y = −ln u and k < d."""
+    rows, dim = u.shape
+    y, largest, sums, total = np.empty((dim, rows)), filled(rows, 0.0), filled(rows, 0.0), filled(rows, 0.0)
+    for column in range(dim):
+        for row in range(rows):
+            y[column, row] = u[row, column]
+        for row in range(rows):
+            y[column, row] = -log(y[column, row])
+            largest[row] = max(largest[row], y[column, row])
+    for column in range(dim):
+        constant = math.log1p(column * theta)
+        for row in range(rows):
+            sums[row] += exp(theta * (y[column, row] - largest[row]))
+            total[row] += constant + (theta + 1.0) * y[column, row]
+    for row in range(rows):
+        top = theta * largest[row]
+        total[row] -= (dim + 1.0 / theta) * (top + log(sums[row] - (dim - 1) * exp(-top)))
+    return total
 
 
 class ClaytonGenerator(Generator):
@@ -56,6 +80,10 @@ class ClaytonGenerator(Generator):
 
     def tau(self, theta: float) -> float:
         return theta / (theta + 2.0)
+
+    def flat_log_density(self, theta: float, u: Array) -> Array | None:
+        # The formula divides its rounding error by θ.
+        return _flat_log_density(theta, u) if theta >= 0.01 else None
 
     def log_frailty(self, theta: float, uniforms: Array, rng: np.random.Generator) -> Array:
         """Gamma(1/θ) as Gamma(1/θ + 1) U^θ, whose log never underflows.

@@ -2,13 +2,12 @@
 
 import math
 from collections.abc import Callable
-from functools import cache
 from typing import Any
 
 import numpy as np
 
 from copula_core.archimedean.families import flat_copula
-from copula_core.archimedean.generator import Generator
+from copula_core.archimedean.generator import Generator, tau_table
 from copula_core.archimedean.nesting import flat_nesting
 from copula_core.fitting.estimator import Estimate, Estimator
 from copula_core.fitting.ranks import kendall_matrix
@@ -58,7 +57,7 @@ def maximise_theta(
     generator: Generator, loglik: Callable[[float], float], tau: float, rows: int, bounds: tuple[float, float]
 ) -> tuple[float, float]:
     """Maximise a likelihood of `rows` observations in one θ, starting from a guess of Kendall's tau."""
-    taus, thetas = _tau_table(type(generator))
+    taus, thetas = tau_table(type(generator))
     # Steps of about two standard errors of tau usually bracket the maximum at once.
     spread = (1.0 - 0.99 * abs(tau)) / math.sqrt(rows)
     start, beside = np.interp([abs(tau), abs(tau) + spread], taus, thetas).tolist()
@@ -71,15 +70,6 @@ def bound_status(thetas: Array, lowest: float, highest: float) -> str:
     if thetas.min() <= lowest and lowest != -highest:
         return NEGATIVE_DEPENDENCE
     return PERFECT_DEPENDENCE if np.abs(thetas).max() >= highest else "ok"
-
-
-@cache
-def _tau_table(kind: type[Generator]) -> tuple[Array, Array]:
-    """Kendall's tau on a grid of θ, for starting values."""
-    generator = kind()
-    span = generator.strongest - generator.independence
-    thetas = generator.independence + np.concatenate([[0.0], span * np.geomspace(1e-4, 1.0, 80)])
-    return np.array([generator.tau(theta) for theta in thetas]), thetas
 
 
 def _rough_tau(u: Array) -> float:

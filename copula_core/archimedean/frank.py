@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from copula_core.archimedean.copula import Archimedean
+from copula_core.archimedean.density import filled
 from copula_core.archimedean.generator import Generator
 from copula_core.archimedean.logscale import (
     LOG_HALF,
@@ -19,6 +20,7 @@ from copula_core.archimedean.logscale import (
 )
 from copula_core.archimedean.sibuya import log_logarithmic, log_sibuya_sums, sibuya_series, sibuya_slope
 from copula_core.numerics.arrays import HIGHEST_U, Array
+from copula_core.numerics.jit import kernel
 
 
 @inlined
@@ -39,6 +41,24 @@ def _inverse(u: float, theta: float) -> tuple[float, float]:
         return log(log_whole - log_part), log_slope
     # Near u = 1 the ratio rounds to 1, but its complement has a formula of its own.
     return cloglog(log_abs_expm1(-theta * (1.0 - u)) - theta * u - log_whole), log_slope
+
+
+@kernel
+def _flat_log_density(theta: float, u: Array) -> Array:
+    """In two or three dimensions, ln((θ/p)ᵈ⁻¹ exp(−θ Σ uᵢ) (1 + (d − 2)z)/(1 − z)ᵈ), with p = 1 − e^(−θ)."""
+    rows, dim = u.shape
+    floor, p = math.exp(-theta), -math.expm1(-theta)
+    # 1 − z is built up from its floor, which subtracting z from 1 would round away.
+    values, excess, total = np.empty(rows), filled(rows, 0.0), filled(rows, (dim - 1) * math.log(theta / p))
+    for column in range(dim):
+        for row in range(rows):
+            values[row] = -theta * u[row, column]
+        for row in range(rows):
+            excess[row] += (1.0 - excess[row] / p) * (exp(values[row]) - floor)
+            total[row] += values[row]
+    for row in range(rows):
+        total[row] += log(1.0 + (dim - 2) * (p - excess[row])) - dim * log(floor + excess[row])
+    return total
 
 
 class FrankGenerator(Generator):
@@ -83,6 +103,9 @@ class FrankGenerator(Generator):
 
     def tail_indices(self, theta: float) -> tuple[float, float]:
         return 0.0, 1.0
+
+    def flat_log_density(self, theta: float, u: Array) -> Array | None:
+        return _flat_log_density(theta, u) if u.shape[1] <= 3 and 0.01 <= theta <= self.strongest else None
 
     def log_frailty(self, theta: float, uniforms: Array, rng: np.random.Generator) -> Array:
         return log_logarithmic(theta, uniforms)

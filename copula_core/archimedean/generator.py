@@ -1,6 +1,7 @@
 """What defines an Archimedean family, and what follows from that for any family."""
 
 from abc import ABC, abstractmethod
+from functools import cache
 
 import numpy as np
 
@@ -59,6 +60,10 @@ class Generator(ABC):
     def tail_indices(self, theta: float) -> tuple[float, float]:
         """(a, b) such that ψ⁻¹(ε) varies as ε⁻ᵃ and ψ⁻¹(1 − ε) as εᵇ; (0, 1) means no tail dependence."""
 
+    def flat_log_density(self, theta: float, u: Array) -> Array | None:
+        """A faster closed form of the flat copula's log density, where it is as accurate; otherwise None."""
+        return None
+
     def log_frailty(self, theta: float, uniforms: Array, rng: np.random.Generator) -> Array | None:
         """Logs of n draws whose Laplace transform is ψ. None means: sample by conditional inversion.
 
@@ -88,9 +93,11 @@ class Generator(ABC):
             return 2.0 * self.independence - self.theta(-tau)
         if tau <= 0.0:
             return self.independence
-        if tau >= self.tau(self.strongest):
+        taus, thetas = tau_table(type(self))
+        if tau >= taus[-1]:
             return self.strongest
-        return float(brentq(lambda x: self.tau(x) - tau, self.independence, self.strongest, xtol=1e-14))
+        above = int(taus.searchsorted(tau))
+        return float(brentq(lambda x: self.tau(x) - tau, thetas[above - 1], thetas[above], xtol=1e-14))
 
     def rho(self, theta: float) -> float:
         """Spearman's rho, 12 ∬ C − 3, integrated on one side of the diagonal, where C is smooth."""
@@ -114,3 +121,12 @@ class Generator(ABC):
     def compiled(self) -> Family:
         """The generator as the kernels take it."""
         return compile_family(self)
+
+
+@cache
+def tau_table(kind: type[Generator]) -> tuple[Array, Array]:
+    """Kendall's tau on a grid of θ, for starting values."""
+    generator = kind()
+    span = generator.strongest - generator.independence
+    thetas = generator.independence + np.concatenate([[0.0], span * np.geomspace(1e-4, 1.0, 80)])
+    return np.array([generator.tau(theta) for theta in thetas]), thetas

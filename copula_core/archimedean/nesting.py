@@ -32,8 +32,7 @@ class Nesting:
 
     def log_partial(self, u: Array, columns: int, order: int) -> Array:
         """For the copula of the first `columns` columns, the log of its derivative in the first `order`."""
-        if not (u.flags.c_contiguous and u.flags.writeable):  # Any other kind would be compiled anew.
-            u = u.copy()
+        u = _as_kernels_take(u)
         tree = (self.generator.compiled, self.thetas, self.parents, self.owners[:columns])
         block = max(BLOCK_SIZE // (len(self.thetas) * (order + 1)), 64)
         if len(u) <= block:
@@ -42,7 +41,9 @@ class Nesting:
 
     def log_density(self, u: Array) -> Array:
         """The log density of each row of `u`, which must lie strictly inside the cube."""
-        return self.log_partial(u, len(self.owners), len(self.owners))
+        u = _as_kernels_take(u)
+        closed = self.generator.flat_log_density(self.thetas[0], u) if len(self.thetas) == 1 else None
+        return self.log_partial(u, len(self.owners), len(self.owners)) if closed is None else closed
 
     def is_independent(self, node: int) -> bool:
         """Whether a node's children are independent. So is the absent parent of the root."""
@@ -63,6 +64,11 @@ class Nesting:
         for node, leaves in enumerate(self.descendants[:, self.owners]):
             meetings[np.ix_(leaves, leaves)] = node
         return meetings
+
+
+def _as_kernels_take(u: Array) -> Array:
+    """Contiguous and writable, since a kernel would be compiled anew for any other kind of array."""
+    return u if u.flags.c_contiguous and u.flags.writeable else u.copy()
 
 
 def flat_nesting(generator: Generator, theta: float, dim: int) -> Nesting:

@@ -94,7 +94,7 @@ def test_independence_is_exact(family):
     assert_array_equal(flat(generator.independence, 3).logpdf(u), 0.0)
     assert_array_equal(flat(generator.independence, 3).inverse_rosenblatt(u), u)
     beside_a_pair = HAC(family, (generator.independence, [(3.0, [0, 2]), 1]))
-    assert_array_equal(beside_a_pair.logpdf(u), flat(3.0).logpdf(u[:, [0, 2]]))
+    assert_allclose(beside_a_pair.logpdf(u), flat(3.0).logpdf(u[:, [0, 2]]), atol=1e-13, rtol=0)
     assert_allclose(beside_a_pair.cdf(u), flat(3.0).cdf(u[:, [0, 2]]) * u[:, 1], rtol=1e-13)
 
 
@@ -122,3 +122,13 @@ def test_a_row_has_the_same_bits_in_any_block_thread_or_copy(copula):
     assert_array_equal(copula.logpdf(np.tile(u, (60, 1))), np.tile(whole, 60))
     assert copula.logpdf(u[:0]).shape == (0,)
     assert copula.sample(0).shape == (0, copula.dim)
+
+
+@pytest.mark.parametrize(("family", "dim"), [("clayton", 2), ("clayton", 9), ("frank", 2), ("frank", 3)])
+@pytest.mark.parametrize("theta", [0.01, 1.0, 40.0, 200.0, 400.0])
+def test_closed_forms_agree_with_the_generic_density(family, dim, theta):
+    copula, rng = FLAT_COPULAS[family](theta, dim), np.random.default_rng(0)
+    corners = rng.choice([LOWEST_U, 1e-9, 0.5, 1 - 1e-9, HIGHEST_U], (300, dim))
+    u = np.ascontiguousarray(np.vstack([copula.sample(300, rng), rng.random((300, dim)), corners]))
+    closed = GENERATORS[family].flat_log_density(theta, u)
+    assert_allclose(closed, copula._nesting.log_partial(u, dim, dim), rtol=1e-12, atol=1e-10)
