@@ -6,6 +6,7 @@ from functools import cache
 
 from copula_core.archimedean.estimate import ArchimedeanEstimator
 from copula_core.archimedean.families import GENERATORS
+from copula_core.extremes.estimate import EXTREME_VALUE_MODELS, KhoudrajiEstimator
 from copula_core.fitting.elliptical import ELLIPTICAL, EllipticalEstimator
 from copula_core.fitting.estimator import Estimator
 from copula_core.fitting.mixture import MixtureEstimator
@@ -22,7 +23,7 @@ FAMILIES: dict[str, Callable[[str], Estimator]] = {
 
 
 def model_names() -> list[str]:
-    """Every copula model but the mixtures, which are any of these joined by "+"."""
+    """Every copula model but those for block maxima, and the mixtures: any of these joined by "+"."""
     archimedean = [*GENERATORS, *(f"survival-{name}" for name in GENERATORS)]
     return list(dict.fromkeys([*FAMILIES, *archimedean, *(f"hac-{name}" for name in archimedean)]))
 
@@ -34,10 +35,11 @@ def estimator_for(name: str) -> Estimator:
         return MixtureEstimator(name, [estimator_for(part.strip()) for part in name.split("+")])
     if estimator := _single_estimator(name):
         return estimator
-    nearest = difflib.get_close_matches(name.lower(), model_names(), n=1, cutoff=0.5)
+    names = [*model_names(), *EXTREME_VALUE_MODELS, "khoudraji-gumbel"]
+    nearest = difflib.get_close_matches(name.lower(), names, n=1, cutoff=0.5)
     advice = f'Did you mean "{nearest[0]}"? ' if nearest else ""
     raise ValueError(
-        f'Unknown copula model "{name}". {advice}The models are {", ".join(model_names())}, '
+        f'Unknown copula model "{name}". {advice}The models are {", ".join(names)}, '
         'and mixtures such as "frank+clayton".'
     )
 
@@ -45,6 +47,11 @@ def estimator_for(name: str) -> Estimator:
 def _single_estimator(name: str) -> Estimator | None:
     if name in FAMILIES:
         return FAMILIES[name](name)
+    if name in EXTREME_VALUE_MODELS:
+        return EXTREME_VALUE_MODELS[name](name)
+    if name.startswith("khoudraji-"):
+        base = _single_estimator(name.removeprefix("khoudraji-"))
+        return base and KhoudrajiEstimator(name, base)
     if name.startswith("hac-") and name.removeprefix("hac-") in GENERATORS:
         return HACEstimator(name.removeprefix("hac-"))
     if name.startswith(("survival-", "hac-survival-")):

@@ -1,9 +1,12 @@
 """The copulas that the contract runs over. A new family adds its cases here."""
 
+import atexit
+
 import numpy as np
 
 import copula_core as cc
 from tests.copula_core.archimedean.cases import ARCHIMEDEAN_CASES, HAC_CASES
+from tests.copula_core.extremes.cases import MARSHALL_OLKIN, SMOOTH_CASES
 
 CORR = np.array([[1, 0.6, -0.3, 0.2], [0.6, 1, 0.2, 0.4], [-0.3, 0.2, 1, 0.1], [0.2, 0.4, 0.1, 1]])
 
@@ -21,10 +24,13 @@ VINE = vine(
     (0, 1, "gumbel", 180, [1.8]),
     (1, 0, "gaussian", 0, [0.3]),
 )
+# pytest keeps its parameters alive past exit, which pyvinecopulib would report as a leak.
+atexit.register(vars(VINE).clear)
 SINGULAR = [
     cc.Comonotone(3),
     cc.Countermonotone(),
     cc.Mixture([cc.Comonotone(), cc.Independence()], [0.3, 0.7]),
+    MARSHALL_OLKIN,
 ]
 WITH_DENSITY = [
     cc.Independence(3),
@@ -35,6 +41,8 @@ WITH_DENSITY = [
     cc.StudentT(CORR, 300.0),
     *ARCHIMEDEAN_CASES,
     *HAC_CASES,
+    *SMOOTH_CASES,
+    cc.extremes.Khoudraji(cc.Clayton(3.0), cc.Gaussian(-0.4), 0.7, 0.7),
     cc.Survival(cc.Clayton(2.0)),
     cc.Survival(cc.Gumbel(1.5, 4)),
     cc.Survival(HAC_CASES[-1]),

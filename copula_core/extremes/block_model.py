@@ -1,0 +1,168 @@
+"""Several assets' largest daily falls and rises per block, and the rarity of moves under them.
+
+Falls and rises have laws of their own, so each question fits a copula to the extremes in its own directions.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+
+from copula_core.copulas.bounds import Independence
+from copula_core.extremes.failure_areas import failure_area
+from copula_core.extremes.gev import GEV, block_maxima, fit_gev
+from copula_core.extremes.independence import boundary_pvalue
+from copula_core.extremes.return_periods import SMALLEST_PROBABILITY, Severity, severity_of
+from copula_core.extremes.tail_fit import TailFit
+from copula_core.fitting.estimator import Estimate, joined_status
+from copula_core.fitting.ranks import pseudo_obs
+from copula_core.fitting.registry import estimator_for
+from copula_core.numerics.arrays import Array
+
+FALL, RISE = -1, 1
+# The normal quantile of a 95% confidence interval.
+Z_95 = 1.959963984540054
+
+
+class Tail(NamedTuple):
+    """One asset's extremes in one direction, FALL or RISE."""
+
+    asset: int
+    sign: int
+
+
+@dataclass(frozen=True)
+class Margin:
+    """The block maxima of sign × the log returns, and their law. If there is none, `status` says why."""
+
+    maxima: Array
+    fit: TailFit[GEV] | None
+    status: str
+
+
+@dataclass(frozen=True)
+class Assessment:
+    """`alone` and `statuses` are by move. A figure is None where a status says why."""
+
+    severity: Severity | None
+    model: str | None
+    estimate: Estimate | None
+    alone: list[float | None]
+    statuses: list[str]
+    status: str
+
+
+@dataclass(frozen=True)
+class Quadrant:
+    """A pair's dependence in one quadrant. `boundaries` hold changes of price, shape (points, 2)."""
+
+    estimate: Estimate | None
+    lr: float | None
+    lr_p: float | None
+    boundaries: dict[str, Array]
+    status: str
+
+
+def fit_margins(returns: Array, block: int) -> dict[Tail, Margin]:
+    """Both tails of each column of daily log returns."""
+    margins = {}
+    for asset, sign in product(range(returns.shape[1]), (FALL, RISE)):
+        maxima = block_maxima(sign * returns[:, asset], block)
+        try:
+            fit = fit_gev(maxima)
+            margins[Tail(asset, sign)] = Margin(maxima, fit, fit.status)
+        except ValueError as error:
+            margins[Tail(asset, sign)] = Margin(maxima, None, f"no GEV law: {_clause(error)}")
+    return margins
+
+
+def price_change(level: Array, sign: Array | int) -> Array:
+    """The signed change of the price for a level of sign × the log return."""
+    with np.errstate(over="ignore"):
+        return np.expm1(sign * level)
+
+
+def risk_scale(fit: TailFit[GEV], sign: int, years: Sequence[float], blocks_per_year: float) -> Array:
+    """The change of price passed once in each of `years`, and its 95% interval, shape (len(years), 3)."""
+    level, error = fit.return_level(years, blocks_per_year), fit.return_level_stderr(years, blocks_per_year)
+    # A far quantile's error is skewed to the right, so the interval is symmetric in the log of the level.
+    origin = np.where(level > 0.0, 0.0, level - fit.law.sigma)
+    factor = np.exp(np.minimum(Z_95 * error / (level - origin), 100.0))
+    ends = price_change(origin + (level - origin) * np.array([1.0 / factor, factor]), sign)
+    return np.column_stack([price_change(level, sign), *np.sort(ends, axis=0)])
+
+
+@dataclass(frozen=True)
+class BlockModel:
+    """`copula` names the model for three assets or more, and `pair_copula` that for two."""
+
+    assets: tuple[str, ...]
+    margins: Mapping[Tail, Margin]
+    blocks_per_year: float
+    copula: str
+    pair_copula: str
+
+    def assess(self, moves: Mapping[int, float]) -> Assessment:
+        """How rare a block is that holds all these changes of price, by asset, or larger ones."""
+        tails = [Tail(asset, RISE if move > 0.0 else FALL) for asset, move in moves.items()]
+        judged = [self._chance(tail, move) for tail, move in zip(tails, moves.values(), strict=True)]
+        alone = [1.0 / (chance * self.blocks_per_year) if chance else None for chance, _ in judged]
+        statuses = [status for _, status in judged]
+        named = [f"{self.assets[t.asset]}: {s}" for t, s in zip(tails, statuses, strict=True)]
+        if failed := [text for text, years in zip(named, alone, strict=True) if years is None]:
+            return Assessment(None, None, None, alone, statuses, "; ".join(failed))
+
+        model = None if len(tails) == 1 else self.pair_copula if len(tails) == 2 else self.copula
+        estimate = None
+        try:
+            estimate = self._estimate(model, tails) if model else None
+            chances = np.array([chance for chance, _ in judged])
+            severity = severity_of(estimate.copula if estimate else None, chances, self.blocks_per_year)
+        except ValueError as error:
+            return Assessment(None, model, estimate, alone, statuses, _clause(error))
+        doubts = [text for text, status in zip(named, statuses, strict=True) if status != "ok"]
+        status = joined_status(estimate.status if estimate else "ok", *doubts)
+        return Assessment(severity, model, estimate, alone, statuses, status)
+
+    def _chance(self, tail: Tail, move: float) -> tuple[float, str]:
+        """The probability that a block holds such a move, 0 if there is none to give, and a status."""
+        margin = self.margins[tail]
+        if margin.fit is None:
+            return 0.0, margin.status
+        law = margin.fit.law
+        if (chance := float(law.sf(tail.sign * np.log1p(move)))) > SMALLEST_PROBABILITY:
+            return chance, margin.status
+        end = price_change(law.isf(SMALLEST_PROBABILITY), tail.sign)
+        return 0.0, f"{move:+.2%} is outside the support of its fitted law, which ends at {end:+.2%}"
+
+    def _estimate(self, model: str, tails: Sequence[Tail]) -> Estimate:
+        # Ranks keep a doubtful margin, or one outlier, from bending the copula.
+        u = pseudo_obs(np.column_stack([self.margins[tail].maxima for tail in tails]))
+        return estimator_for(model).estimate(u)
+
+    def quadrant(self, first: Tail, second: Tail, years: float) -> Quadrant:
+        """The failure area of two tails, under their fitted copula and under independence."""
+        tails = (first, second)
+        laws = [fit.law for tail in tails if (fit := self.margins[tail].fit)]
+        doubts = [f"{self.assets[t.asset]}: {s}" for t in tails if (s := self.margins[t].status) != "ok"]
+        if len(laws) < 2:
+            return Quadrant(None, None, None, {}, joined_status(*doubts))
+        estimate, signs = self._estimate(self.pair_copula, tails), np.array([first.sign, second.sign])
+        lr = None if np.isnan(estimate.loglik) else max(2.0 * estimate.loglik, 0.0)
+        lr_p = None if lr is None else boundary_pvalue(lr, estimate.copula.n_params)
+        boundaries = {}
+        try:
+            for name, copula in (("fitted", estimate.copula), ("independent", Independence())):
+                boundaries[name] = price_change(
+                    failure_area(copula, laws, years, self.blocks_per_year), signs
+                )
+        except ValueError as error:
+            doubts.append(_clause(error))
+        return Quadrant(estimate, lr, lr_p, boundaries, joined_status(estimate.status, *doubts))
+
+
+def _clause(error: ValueError) -> str:
+    text = str(error).rstrip(".")
+    return text[:1].lower() + text[1:]

@@ -1,0 +1,147 @@
+"""What all extreme-value copulas share: everything but the dependence function."""
+
+import math
+from abc import abstractmethod
+from collections.abc import Callable, Sequence
+from itertools import combinations
+from typing import ClassVar
+
+import numpy as np
+from scipy import special
+
+from copula_core.copulas.base import Copula
+from copula_core.copulas.orthants import integrated_orthant
+from copula_core.extremes.jets import Jet, variables
+from copula_core.numerics.arrays import HIGHEST_U, LOWEST_U, Array, IntArray
+from copula_core.numerics.inversion import invert_cdfs
+
+# The density takes a derivative in every set of columns, at a cost of 3^d.
+MOST_COLUMNS_FOR_DENSITY = 8
+# Joint tails of more than two columns sum over those sets too.
+MOST_COLUMNS_TO_EXPAND = 16
+# Such a sum keeps six digits while it is this share of the size of its terms.
+SMALLEST_SHARE = 1e-9
+# Beyond this the trapezoid rule below no longer resolves the bend of a dependence function.
+LARGEST_THETA = 200.0
+# The nodes (w, 1 − w) of the trapezoid rule in logit w.
+_STEP = 2.0**-8
+_W = special.expit(np.arange(-36.0, 36.0, _STEP)[:, None] * [1.0, -1.0])
+
+
+class ExtremeValue(Copula):
+    """C(u) = exp(−ℓ(−ln u)), where ℓ(tx) = tℓ(x) is the stable tail dependence function (Pickands 1981).
+
+    These are the max-stable copulas: C(uᵗ) = C(u)ᵗ. For a pair, ℓ(x, y) = (x + y)·A(x/(x + y)). A family
+    gives ℓ; the density, the conditional laws, draws and dependence measures follow from it.
+    """
+
+    family: ClassVar[str]
+    _has_density: ClassVar[bool] = True
+
+    @abstractmethod
+    def _stable_tail(self, *x: Jet) -> Jet: ...
+
+    def _overlap(self, x: Array, y: Array) -> Array:
+        """x + y − ℓ(x, y) of a pair. A family may have a form that does not cancel near independence."""
+        return np.maximum(x + y - self._stable_tail(Jet(x), Jet(y)).value, 0.0)
+
+    def _exponent(self, x: Array, moving: int = 0) -> Jet:
+        if moving > MOST_COLUMNS_FOR_DENSITY:
+            raise ValueError(
+                f"The density and the conditional laws of a {self.family} copula serve up to "
+                f"{MOST_COLUMNS_FOR_DENSITY} columns, but it has {self.dim}. Take a subcopula(), or use a "
+                "Gumbel HAC."
+            )
+        return self._stable_tail(*variables(x, moving))
+
+    def _log_partial(self, x: Array, order: int) -> Array:
+        """The log of C's derivative in its first `order` columns, at u = exp(−x)."""
+        exponent = self._exponent(x, order)
+        factor = (exponent.value - exponent).exp()[2**order - 1]
+        moved = x[:, :order]
+        return np.log(np.maximum(factor, LOWEST_U)) + (moved - np.log(moved)).sum(axis=1) - exponent.value
+
+    def _cdf(self, u: Array) -> Array:
+        return np.exp(-self._exponent(-np.log(u)).value)
+
+    def _logpdf(self, u: Array) -> Array:
+        return self._log_partial(-np.log(u), self.dim)
+
+    def _conditional(self, earlier: Array) -> Callable[[Array, IntArray], Array]:
+        """The cdf of the next column, given some of the rows of `earlier`."""
+        count = earlier.shape[1]
+        x = np.zeros((len(earlier), self.dim))
+        x[:, :count] = -np.log(earlier)
+        whole = self._log_partial(x, count)
+
+        def cdf(u: Array, rows: IntArray) -> Array:
+            points = x[rows]
+            points[:, count] = -np.log(u)
+            return np.exp(np.minimum(self._log_partial(points, count) - whole[rows], 0.0))
+
+        return cdf
+
+    def _rosenblatt(self, u: Array) -> Array:
+        rows = np.arange(len(u))
+        later = [self._conditional(u[:, :j])(u[:, j], rows) for j in range(1, self.dim)]
+        return np.column_stack([u[:, 0], *later])
+
+    def _inverse_rosenblatt(self, v: Array) -> Array:
+        u = v.copy()
+        for j in range(1, self.dim):
+            u[:, j] = invert_cdfs(self._conditional(u[:, :j]), v[:, j])
+        return u
+
+    def _reflected_cdf(self, u: Array) -> Array:
+        if self.dim == 2:
+            return pair_survival(self._overlap, u)
+        return np.array([self._survival(point) for point in u])
+
+    def _survival(self, q: Array) -> float:
+        """P(U > 1 − q) = Σ (−1)^|S| (C_S − 1): without their 1s the terms shrink along with the sum."""
+        if self.dim > MOST_COLUMNS_TO_EXPAND:
+            raise ValueError(
+                f"The joint tail of a {self.family} copula serves up to {MOST_COLUMNS_TO_EXPAND} columns, "
+                f"but it has {self.dim}. Take a subcopula(), or use a Gumbel HAC."
+            )
+        subsets = (np.arange(1, 2**self.dim)[:, None] >> np.arange(self.dim)) & 1
+        terms = np.expm1(-self._exponent(subsets * -np.log1p(-q)).value)
+        total = math.fsum(np.where(subsets.sum(axis=1) % 2, -terms, terms))
+        if total > SMALLEST_SHARE * math.hypot(*terms):
+            return total
+        columns = np.argsort(q, kind="stable")
+        return integrated_orthant(self.subcopula(columns.tolist()), q[columns], upper=True)
+
+    def tau(self) -> Array:
+        """τ = ∫ w(1 − w)/A dA′, by parts 1 − ∫ ℓₓℓᵧ/A² dw, shape (dim, dim)."""
+
+        def of_pair(pair: ExtremeValue) -> float:
+            # Derivatives in the logs bring the factor w(1 − w) that the rule needs.
+            exponent = pair._exponent(_W, 2)
+            return max(1.0 - _STEP * (exponent[1] * exponent[2] / exponent.value**2).sum(), 0.0)
+
+        return self._pairwise(of_pair)
+
+    def rho(self) -> Array:
+        """ρ = 12 ∫ (1 + A)⁻² dw − 3, shape (dim, dim)."""
+        weights = 12.0 * _STEP * _W.prod(axis=1)
+        return self._pairwise(lambda pair: weights @ ((1.0 + pair._exponent(_W).value) ** -2 - 0.25))
+
+    def tail_dependence(self) -> tuple[Array, Array]:
+        upper = self._pairwise(lambda pair: pair._overlap(np.ones(1), np.ones(1)).item())
+        return (upper == 1.0).astype(np.float64), upper
+
+    def _pairwise(self, measure: Callable[["ExtremeValue"], float]) -> Array:
+        matrix = np.eye(self.dim)
+        for i, j in combinations(range(self.dim), 2):
+            matrix[i, j] = matrix[j, i] = measure(self.subcopula([i, j]))
+        return matrix
+
+    @abstractmethod
+    def subcopula(self, columns: Sequence[int]) -> "ExtremeValue": ...
+
+
+def pair_survival(overlap: Callable[[Array, Array], Array], q: Array) -> Array:
+    """P(U > 1 − q) = q₁q₂ + u₁u₂(exp(x + y − ℓ) − 1) for an extreme-value pair. Neither term is negative."""
+    x, y = -np.log1p(-np.clip(q, LOWEST_U, HIGHEST_U)).T
+    return q.prod(axis=1) + (1.0 - q).prod(axis=1) * np.expm1(overlap(x, y))

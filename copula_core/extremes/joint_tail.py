@@ -1,0 +1,55 @@
+"""The probability that every column is high at once."""
+
+from functools import partial
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from copula_core.archimedean.gumbel import Gumbel
+from copula_core.archimedean.nested import NestedArchimedean
+from copula_core.archimedean.nesting import Nesting
+from copula_core.copulas.base import Copula
+from copula_core.copulas.mixture import Mixture
+from copula_core.extremes.asymmetric_logistic import logistic_overlap
+from copula_core.extremes.copula import pair_survival
+from copula_core.extremes.frailty_tail import gumbel_survival
+from copula_core.numerics.arrays import Array, clip_unit, unit_rows
+
+
+def joint_survival(copula: Copula, u: ArrayLike) -> Array:
+    """P(U₁ > u₁, …, U_d > u_d) for `u` of shape (n, dim) or (dim,). A 0 leaves its column free.
+
+    Small results keep their leading digits, where plain inclusion–exclusion would cancel them.
+    """
+    values = exceedance_probability(copula, 1.0 - unit_rows(u, checked_copula(copula).dim))
+    return values[0] if np.ndim(u) == 1 else values
+
+
+def exceedance_probability(copula: Copula, q: Array) -> Array:
+    """P(U > 1 − q) for each row. It takes q itself, which 1 − u would round away below 1e-16."""
+    if isinstance(copula, Mixture):
+        parts = zip(copula.weights, copula.copulas, strict=True)
+        found = np.sum([weight * exceedance_probability(part, q) for weight, part in parts if weight], axis=0)
+    elif (nesting := gumbel_nesting(copula)) is None:
+        found = copula._reflected_cdf(clip_unit(q))
+    elif copula.dim == 2:
+        found = pair_survival(partial(logistic_overlap, nesting.thetas[0]), q)
+    else:
+        found = gumbel_survival(nesting, q)
+    # The Fréchet bounds make it exact where at most one column is restricted.
+    upper = q.min(axis=1)
+    return np.where((q < 1.0).sum(axis=1) < 2, upper, np.clip(found, 0.0, upper))
+
+
+def gumbel_nesting(copula: Copula) -> Nesting | None:
+    """The tree of a flat or nested Gumbel copula, the only Archimedean ones that are max-stable."""
+    is_gumbel = isinstance(copula, NestedArchimedean) and copula.family == Gumbel.generator.name
+    return copula._nesting if isinstance(copula, NestedArchimedean) and is_gumbel else None
+
+
+def checked_copula(copula: object) -> Copula:
+    if not isinstance(copula, Copula):
+        raise ValueError(
+            f"Expected a copula, such as Gumbel(2.0) or fit.copula, not {type(copula).__name__}."
+        )
+    return copula

@@ -1,0 +1,79 @@
+"""Peaks over a threshold and their generalised Pareto law."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import special
+
+from copula_core.extremes import tail_fit
+from copula_core.extremes.tail_fit import FEWEST_EXTREMES, TailFit, TailLaw, log_tail
+from copula_core.numerics.arrays import Array
+
+DEFAULT_SHARE = 0.05
+
+
+@dataclass(frozen=True)
+class ParetoTail(TailLaw):
+    """P(X > x) = share·(1 + ξ(x − threshold)/σ)^(−1/ξ) from the threshold on (Pickands 1975)."""
+
+    threshold: float
+    share: float
+    sigma: float
+    xi: float
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if not 0.0 < self.share <= 1.0:
+            raise ValueError(f"share is the probability above the threshold, up to 1, not {self.share!r}.")
+
+    def sf(self, x: ArrayLike) -> Array:
+        excess = np.asarray(x, dtype=np.float64) - self.threshold
+        if (excess < 0.0).any():
+            raise ValueError(
+                f"{np.min(x):.6g} is outside the support of this tail, which begins at {self.threshold:.6g}. "
+                "Fit it with a lower threshold."
+            )
+        return self.share * np.exp(log_tail(excess / self.sigma, self.xi))
+
+    def isf(self, p: ArrayLike) -> Array:
+        chances = tail_fit.checked_probabilities(p)
+        if (chances > self.share).any():
+            raise ValueError(
+                f"A level passed with the probability {chances.max():.3g} lies below the threshold, which "
+                f"has {self.share:.3g}. Ask for a longer return period, or fit with a lower threshold."
+            )
+        with np.errstate(divide="ignore"):
+            return self.threshold + self.sigma * special.boxcox(self.share / chances, self.xi)
+
+
+def fit_pareto(x: ArrayLike, threshold: float | None = None) -> TailFit[ParetoTail]:
+    """Fit the tail of the series `x` by maximum likelihood, with −1/2 ≤ ξ ≤ 2. For the lower tail, pass −x.
+
+    The default threshold leaves 5% of the values above it. The standard errors take the values as
+    independent, and those of return levels include the uncertainty of `share` (Coles 2001, section 4.3.3).
+    """
+    values = tail_fit.checked_series(x, "values")
+    if threshold is None:
+        threshold = np.quantile(values, 1.0 - DEFAULT_SHARE) if len(values) else 0.0
+    excesses = values[values > threshold] - threshold
+    if (count := len(excesses)) < FEWEST_EXTREMES:
+        raise ValueError(
+            f"Too few exceedances: a Pareto tail needs {FEWEST_EXTREMES} values above the threshold, but "
+            f"{count} are above {threshold:.6g}. Use a lower threshold or a longer history."
+        )
+    if not np.ptp(excesses):
+        raise ValueError("All values above the threshold are equal. Use a lower threshold.")
+    spread, share = float(np.median(excesses)), count / len(values)
+    z = excesses / spread
+
+    def logpdf(params: Array) -> Array:
+        sigma, xi = params
+        return (1.0 + xi) * log_tail(z / sigma, xi) - math.log(sigma)
+
+    peak, units = tail_fit.maximise_likelihood(logpdf, np.array([1.4, 0.0])), np.array([spread, 1.0])
+    covariance = np.diag([0.0, share * (1.0 - share) / len(values), 0.0, 0.0])
+    covariance[2:, 2:] = peak.covariance * np.outer(units, units)
+    law = ParetoTail(float(threshold), share, *(peak.x * units).tolist())
+    return TailFit(law, covariance, peak.loglik - count * math.log(spread), count, peak.status)
