@@ -1,6 +1,5 @@
 """The result of fitting a copula."""
 
-import html
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -10,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from copula_core.copulas.base import Copula
+from copula_core.display import Displayed
 from copula_core.numerics.arrays import Array
 
 # A summary lists this many parameters. With more it also leaves out the standard errors, which cost p².
@@ -17,7 +17,7 @@ MOST_PARAMS_SHOWN = 30
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Fit:
+class Fit(Displayed):
     """A fitted copula with its log-likelihood, information criteria and standard errors.
 
     `status` is "ok", or says what was unusual. `names` are the data's column names, if it had any. Where
@@ -65,21 +65,6 @@ class Fit:
     def bic(self) -> float:
         """k·ln n − 2·loglik for k free parameters. Lower is better."""
         return self.copula.n_params * math.log(self.n_obs) - 2.0 * self.loglik
-
-    def __repr__(self) -> str:
-        rows = self._table()
-        name, value, error = (max(len(row[k]) for row in rows) for k in range(3))
-        lines = [f"{row[0]:<{name}}  {row[1]:>{value}}  {row[2]:>{error}}".rstrip() for row in rows]
-        return "\n".join([*self._heading(), *lines])
-
-    def _repr_html_(self) -> str:
-        def line(row: Sequence[str], tag: str) -> str:
-            return "<tr>" + "".join(f"<{tag}>{html.escape(cell)}</{tag}>" for cell in row) + "</tr>"
-
-        header, *rows = self._table()
-        heading = "<br>".join(map(html.escape, self._heading()))
-        body = "".join(line(row, "td") for row in rows)
-        return f"<p>{heading}</p><table><thead>{line(header, 'th')}</thead><tbody>{body}</tbody></table>"
 
     def _heading(self) -> list[str]:
         lines = [
