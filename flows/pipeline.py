@@ -55,7 +55,7 @@ def run_study(
         stages.fit_copulas()
         stages.simulate()
         with run.timed("backtests"):
-            links = link_results(plan, run.store.snapshot())
+            links = link_results(plan, run.store.snapshot(following=True))
             judgement = backtest_study(plan, links, run.store, pool)
         with run.publish() as transaction:
             opened.inputs.store(transaction)

@@ -1,15 +1,19 @@
 """A study as a Prefect deployment, served from this process. Each run has a process of its own."""
 
 import asyncio
+import os
 import signal
 import sys
 import threading
+import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from datetime import UTC, date, datetime
 from multiprocessing import resource_tracker
+from multiprocessing.util import Finalize
 from pathlib import Path
+from typing import Any
 from zoneinfo import ZoneInfo, available_timezones
 
 import httpx
@@ -32,7 +36,11 @@ from flows.summary.sections import printable
 from warehouse.errors import InputError
 
 
-@flow(name=run_study.name, description=run_study.description)
+def _tell_of_crash(flow: Any, flow_run: Any, state: Any) -> None:
+    say(f"error: the run crashed. {state.message}\nThe schedule goes on.\n")
+
+
+@flow(name=run_study.name, description=run_study.description, on_crashed=[_tell_of_crash])
 def served_run(
     study: str,
     warehouse: str,
@@ -48,9 +56,15 @@ def served_run(
         summary = run_study.fn(
             study, warehouse, start=start, end=end, force=force, workers=workers, cluster=cluster
         )
-    except (InputError, OSError):
-        # The error must reach Prefect, and after that it ends this process. Its message says all.
-        sys.tracebacklimit = 0
+    except (InputError, OSError) as error:
+        say(f"error: {error}\nThe schedule goes on.\n")
+        raise
+    except Exception:
+        traceback.print_exc()  # Prefect's console, which would, is muted
+        raise
+    except BaseException:
+        # Cancelled. Once Prefect is through, end without waiting for compiled code, which cannot be stopped.
+        Finalize(None, os._exit, args=(0,), exitpriority=-100)
         raise
     print(summary, end="\n\n", flush=True)
 

@@ -21,7 +21,7 @@ from warehouse.store.statements import literal
 def summarise(
     plan: Plan, run: Run, withdrawn: Mapping[str, int], warnings: Sequence[PriceWarning], alerts: Raised
 ) -> RunSummary:
-    snapshot, study = run.store.snapshot(), plan.study.name
+    snapshot, study = run.store.snapshot(following=True), plan.study.name
     newest = snapshot.query("SELECT max(as_of) AS day FROM {forecast_links} WHERE study = ?", [study])
     as_of: date = newest["day"][0].as_py()
     forecasts = snapshot.select("SELECT * FROM {forecasts} WHERE study = ? AND as_of = ?", [study, as_of])

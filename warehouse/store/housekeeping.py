@@ -11,16 +11,16 @@ from warehouse.store.integrity import DamageError
 from warehouse.store.layout import Layout, land, stored_in, version_of
 from warehouse.store.manifest import Manifest, StoredFile
 
-# A retired file stays for the queries that began before it was merged away: this long, and longer if large.
+# A retired file stays for the queries that began before it was merged away: this long, and for as long as
+# it takes to read the whole warehouse slowly, since a query may come to the file last.
 GRACE_SECONDS = 5.0
-_GRACE_PER_BYTE = 1e-6
+_SLOW_BYTES_PER_SECOND = 1e7
 
 
-def needed_until(file: StoredFile) -> float:
-    """The time from which a file may be deleted."""
-    if file.retired_at is None:
-        return float("inf")
-    return file.retired_at + GRACE_SECONDS + _GRACE_PER_BYTE * file.bytes
+def expiries(manifest: Manifest) -> dict[StoredFile, float]:
+    """The retired files, with the time from which each may be deleted."""
+    grace = GRACE_SECONDS + sum(file.bytes for file in manifest.files) / _SLOW_BYTES_PER_SECOND
+    return {file: file.retired_at + grace for file in manifest.files if file.retired_at is not None}
 
 
 def has_spare(file: StoredFile) -> bool:

@@ -30,6 +30,8 @@ class Snapshot:
 
     layout: Layout
     manifest: Manifest
+    # Whether each query reads the version that is newest then, which no pause can outlast.
+    following: bool = False
 
     @contextmanager
     def stream(
@@ -40,7 +42,8 @@ class Snapshot:
             cursor.execute("SET enable_progress_bar = false")
             for name, table in given.items():
                 cursor.register(name, table)
-            statement = compose(sql, fixed_scan(self.layout, self.manifest))
+            manifest = Manifest.newest(self.layout) if self.following else self.manifest
+            statement = compose(sql, fixed_scan(self.layout, manifest))
             yield cursor.sql(statement, params=list(parameters)).to_arrow_reader(BATCH_ROWS)
 
     def batches(

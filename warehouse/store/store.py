@@ -34,8 +34,9 @@ class Store:
                     "Name another folder with --warehouse."
                 ) from error
 
-    def snapshot(self) -> Snapshot:
-        return Snapshot(self.layout, Manifest.newest(self.layout))
+    def snapshot(self, *, following: bool = False) -> Snapshot:
+        """The newest version. A run may be `following` others' versions: they leave its study as it is."""
+        return Snapshot(self.layout, Manifest.newest(self.layout), following)
 
     @contextmanager
     def transaction(self) -> Iterator[Transaction]:

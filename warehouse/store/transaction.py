@@ -12,7 +12,7 @@ import pyarrow.parquet as pq
 from warehouse.retry import retried
 from warehouse.schema.registry import TABLES
 from warehouse.schema.spec import ADDED, REMOVED, REPLACED, Ledger, Table
-from warehouse.store.housekeeping import needed_until, settle
+from warehouse.store.housekeeping import expiries, settle
 from warehouse.store.integrity import sha256_of
 from warehouse.store.layout import Layout, file_name, land
 from warehouse.store.manifest import Manifest, StoredFile
@@ -135,7 +135,7 @@ class Transaction:
 
     def tidy(self) -> None:
         """Merge small files, and let go of those that no reader can need any more."""
-        self.drop(file for file in self._files if needed_until(file) <= time.time())
+        self.drop(file for file, expiry in expiries(self._base).items() if expiry <= time.time())
         for table in TABLES.values():
             if len(files := _worth_merging(self.snapshot.manifest.live(table.name))) > 1:
                 self.merge(table, files)

@@ -14,7 +14,7 @@ from warehouse.schema.registry import TABLES
 from warehouse.schema.results import LINKS_OF, MARGIN_RESULTS
 from warehouse.schema.runs import RUNS
 from warehouse.schema.spec import REMOVED, Ledger, Table
-from warehouse.store.housekeeping import has_spare, needed_until
+from warehouse.store.housekeeping import expiries, has_spare
 from warehouse.store.manifest import Manifest, StoredFile
 from warehouse.store.snapshot import Snapshot
 from warehouse.store.statements import quoted, same, seen_by, with_lifetimes
@@ -68,8 +68,8 @@ def prune(store: Store, retention: Retention, say: Callable[[str], None]) -> Pru
                 _delete_rows(transaction, table, pruning.rows[table])
             for files in _to_merge(transaction.snapshot.manifest.live(table.name)):
                 transaction.merge(table, files)
-        retired = [file for file in transaction.snapshot.manifest.files if file.retired_at is not None]
-    if (wait := max(map(needed_until, retired), default=0.0) - time.time()) > 0:
+        retired = expiries(transaction.snapshot.manifest)
+    if (wait := max(retired.values(), default=0.0) - time.time()) > 0:
         say(f"Waiting {wait:.0f} s for queries that may still be reading the old files.")
         time.sleep(wait)
     with store.transaction() as transaction:

@@ -1,0 +1,159 @@
+"""Alerts, and what else a run shows on a Prefect server."""
+
+import errno
+import time
+from datetime import date
+from pathlib import Path
+
+import httpx
+import numpy as np
+import pandas as pd
+import pytest
+
+import flows.alerts
+import flows.opening
+import warehouse
+from flows import run_study
+from flows.runtime.names import slug
+from tasks.ingest import read_price_files
+from tests.mishaps import PATIENCE_SECONDS
+from tests.studies import rows, small_study, some_prices, value
+
+pytestmark = pytest.mark.usefixtures("prefect_api")
+
+BOOK = {"book": {"exposure": {"A": 1000.0}}}
+
+
+def falling(*falls):
+    """A price that swings by ever less, and so exceeds no VaR, and then `falls` by so many percent a day."""
+    swings = np.linspace(1, 0.5, 130) * np.resize([1, -1], 130)
+    growth = np.cumprod(1 + np.concatenate([[0], swings, np.negative(falls)]) / 100)
+    return pd.DataFrame({"A": 100 * growth}, pd.bdate_range("2020-01-01", periods=len(growth), name="date"))
+
+
+def run(folder, prices, portfolios=BOOK, span=None, **changes):
+    study = small_study(
+        folder, prices, models=["historical"], forecast={"levels": [0.99]}, portfolios=portfolios, **changes
+    )
+    return run_study(study, folder / "store", **span or {})
+
+
+def raised(summary, columns="kind, date"):
+    query = f"SELECT {columns} FROM alerts WHERE raised_by = ? ORDER BY ALL"
+    return rows(summary.warehouse, query, [summary.run_id])
+
+
+@pytest.fixture
+def ask(prefect_api):
+    """Query the server until it has `at_least` answers: it records events and logs in the background."""
+
+    def ask(what, query, at_least=1):
+        deadline = time.monotonic() + PATIENCE_SECONDS
+        while True:
+            found = httpx.post(f"{prefect_api}/{what}/filter", json=query, trust_env=False).json()
+            found = found["events"] if what == "events" else found
+            if len(found) >= at_least or time.monotonic() > deadline:
+                return found
+            time.sleep(0.2)
+
+    return ask
+
+
+def events_of(ask, study, at_least):
+    query = {"event": {"prefix": ["copulaflow.alert."]}, "resource": {"labels": {"copulaflow.study": study}}}
+    return ask("events", {"filter": query}, at_least)
+
+
+def test_exceedances_and_the_red_light_are_raised_once_and_old_ones_never(tmp_path, capsys, ask):
+    prices = falling(2, 3, 0, 4, 5, 0, 6, 7)
+    days = [day.date() for day in prices.index[-8:]]
+    assert raised(run(tmp_path, prices[:-5], name="falls", span={"end": days[0]})) == []
+    assert raised(run(tmp_path, prices[:-5], name="falls")) == []
+    assert value(tmp_path / "store", "SELECT count(*) FROM forecasts WHERE exceeded") == 2
+    caught_up = run(tmp_path, prices[:-1], name="falls")
+    assert raised(caught_up) == [*(("exceedance", days[n]) for n in (3, 4, 6)), ("red-light", days[6])]
+    assert raised(caught_up, "value")[0][0] == pytest.approx(40)
+    assert f"alert: On {days[3]}, book lost 40, more than historical's 99% VaR" in capsys.readouterr().err
+    again = run(tmp_path, prices[:-1], name="falls", span={"force": True})
+    assert raised(again) == []
+    assert "alert:" not in capsys.readouterr().err
+    assert "Raised before" in str(again)
+    assert raised(run(tmp_path, prices, name="falls")) == [("exceedance", days[7])]
+    events = events_of(ask, "falls", 5)
+    sent = sorted((event["event"], event["payload"]["date"]) for event in events)
+    stored = (
+        "SELECT 'copulaflow.alert.' || kind, date::TEXT FROM alerts WHERE emitted_at NOT NULL ORDER BY ALL"
+    )
+    assert sent == rows(tmp_path / "store", stored)
+    assert len(sent) == 5
+
+
+def test_a_breach_and_stale_prices_wait_for_a_server_that_takes_events(tmp_path, monkeypatch, ask):
+    prices = falling().assign(B=lambda table: table["A"][::-1].to_numpy())
+    prices.loc[pd.Timestamp(date.today()), "B"] = 100.0
+    last = prices.index[-2].date()
+    portfolios = {
+        "over": {"exposure": {"A": 1000.0}, "var_limit": 5},
+        "under": {"exposure": {"A": 1000.0}, "var_limit": 20},
+    }
+    settings = {"name": "limits", "data": {"max_age": 4}}
+    with monkeypatch.context() as patch:
+        patch.setattr(flows.alerts, "emit_event", lambda *_, **__: None)  # as on a temporary server
+        first = run(tmp_path, prices, portfolios, **settings)
+    var = first.forecasts["var"][0]
+    assert raised(first, "kind, date, portfolio, subject, value, threshold, emitted_at") == [
+        ("limit-breach", last, "over", None, var, 5, None),
+        ("stale-prices", last, None, "A", (date.today() - last).days, 4, None),
+    ]
+    assert raised(run(tmp_path, prices, portfolios, **settings)) == []
+    breach, stale = sorted(events_of(ask, "limits", 2), key=lambda event: event["event"])
+    assert (breach["resource"]["copulaflow.portfolio"], breach["payload"]["value"]) == ("over", var)
+    assert stale["event"] == "copulaflow.alert.stale-prices"
+
+
+def test_odd_names_stay_text_in_the_ui_and_inside_the_warehouse(tmp_path, ask):
+    assets = ["../A'; DROP VIEW prices; --", '{0} "风险" %s']
+    name, portfolio = "../```\u202e<b>x</b> {study}", "../../p 'ü'/*"
+    prices = some_prices(105, ("USD", "JPY")).set_axis(assets, axis=1)
+    store = tmp_path / "deep" / "it's a [w] 仓库 *{x}"
+    # Enough portfolios' worth of settings to pass the limit on a flow's parameters.
+    padding = {"missing": ["n" * 600_000]}
+    portfolios = {portfolio: {"exposure": dict.fromkeys(assets, 1.0), "var_limit": 1e-9}}
+    study = small_study(tmp_path, prices, name=name, portfolios=portfolios, models=["t"], data=padding)
+    summary = run_study(study, store)
+    query = "SELECT DISTINCT study, portfolio, asset FROM contributions ORDER BY ALL"
+    assert rows(store, query) == [(name, portfolio, asset) for asset in assets]
+    outside = {path for path in tmp_path.rglob("*") if store not in (path, *path.parents)}
+    assert outside == {tmp_path / "prices.csv", store.parent}
+
+    (artifact,) = ask("artifacts", {"artifacts": {"key": {"any_": [f"summary-{slug(name)}"]}}})
+    assert artifact["data"] == f"````text\n{summary}\n````"
+    its_run = {"flow_runs": {"id": {"any_": [artifact["flow_run_id"]]}}}
+    assert [found["name"] for found in ask("flow_runs", its_run)] == [f"run {name}"]
+    span = f"{prices.index[100]:%Y-%m-%d} to {prices.index[-1]:%Y-%m-%d}"
+    blocks = [*(f"margins {asset} (t)" for asset in assets), "copulas t", "simulate t"]
+    expected = {"read prices", f"backtest {portfolio}", *(f"{block} {span}" for block in blocks)}
+    assert {found["name"] for found in ask("task_runs", its_run, len(expected))} == expected
+    warnings = {"logs": {"flow_run_id": {"any_": [artifact["flow_run_id"]]}, "level": {"ge_": 30}}}
+    assert f"for {portfolio} is" in ask("logs", warnings)[0]["message"]
+
+
+@pytest.mark.parametrize(("code", "reads"), [(errno.EIO, 3), (errno.EACCES, 1)])
+def test_reading_prices_is_tried_again_only_after_a_transient_error(tmp_path, monkeypatch, code, reads):
+    study, original, tries = small_study(tmp_path, falling(), models=["historical"]), Path.open, []
+
+    def flaky(path, *arguments, **options):
+        if path.name == "prices.csv" and (tries.append(path) or len(tries) < 3):
+            raise OSError(code, "No luck")
+        return original(path, *arguments, **options)
+
+    monkeypatch.setattr(Path, "open", flaky)
+    monkeypatch.setattr(
+        flows.opening, "read_price_files", read_price_files.with_options(retry_delay_seconds=0.01)
+    )
+    if reads == 1:
+        with pytest.raises(warehouse.InputError, match="No luck"):
+            run_study(study, tmp_path / "store")
+    else:
+        assert run_study(study, tmp_path / "store").days_simulated == 31
+    assert len(tries) == reads
