@@ -1,38 +1,31 @@
 """Sandwich covariances of the estimates that are made one node at a time.
 
 Those solve one equation a node, not the score equations of the whole likelihood, and have errors of their own
-(Okhrin, Okhrin and Schmid 2013): a multistage root is a quarter noisier than the full likelihood's.
+(Okhrin, Okhrin and Schmid 2013): a multistage root is a fifth noisier than the full likelihood's.
 """
 
 from collections.abc import Callable
-from functools import partial
 
 import numpy as np
 
 from copula_core.archimedean.generator import Generator
 from copula_core.archimedean.nesting import flat_nesting
-from copula_core.fitting.ranks import are_ranks
-from copula_core.fitting.sandwich import copula_covariance, rank_term
+from copula_core.copulas.base import Copula
+from copula_core.fitting.sandwich import likelihood_covariance
 from copula_core.hac.copula import HAC
 from copula_core.hac.stages import pseudo_variable
 from copula_core.hac.tree import Node, Tree, leaves, nodes, restrict, to_nesting
 from copula_core.numerics.arrays import Array
-from copula_core.numerics.differences import OUTER_STEP, jacobian
 
 
 def stagewise_covariance(copula: HAC, u: Array, method: str, ranked: bool | None) -> Array:
     """The covariance of `copula.params`. `ranked` says whether `u` are ranks; None looks at them."""
-    scores = partial(STAGE_SCORES[method], copula._nesting.generator)
-    terms = scores(copula._root, u)
-    if ranked or (ranked is None and are_ranks(u)):
-        terms = terms + rank_term(partial(scores, copula._root), u)
 
-    def equations(thetas: Array) -> Array:
-        return scores(copula.with_params(thetas)._root, u).sum(axis=0)
+    def scores(moved: Copula, points: Array) -> Array:
+        assert isinstance(moved, HAC)
+        return STAGE_SCORES[method](moved._nesting.generator, moved._root, points)
 
-    return copula_covariance(
-        copula, terms, jacobian(equations, copula.params, *copula.param_bounds(), OUTER_STEP)
-    )
+    return likelihood_covariance(copula, u, ranked, scores=scores)
 
 
 def _multistage_scores(generator: Generator, root: Node, u: Array) -> Array:
