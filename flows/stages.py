@@ -14,6 +14,7 @@ from flows.blocks import Series, compute_blocks
 from flows.plan.models import ModelPlan
 from flows.plan.study import Plan
 from flows.runtime.workers import Pool
+from flows.stored_margins import StoredMargins
 from tasks import copulas, forecasts, margins
 from tasks.block import Computed, Keys
 from warehouse.results import ResultWriter, absent, fetch
@@ -70,11 +71,6 @@ class Stages:
     def _fetch(self, table: Table, rows: IntArray, keys: Keys, columns: tuple[str, ...]) -> pa.Table:
         return fetch(self.run.store.snapshot(), table, self.plan.market.dates[rows, None], keys, columns)
 
-    def _stored_margins(self, model: ModelPlan, rows: IntArray) -> pa.Table | None:
-        if not model.margins:
-            return None
-        return self._fetch(MARGIN_RESULTS, rows, model.margin_keys(rows), margins.FIT_COLUMNS)
-
     def _margin_series(self, fitting: bool) -> Iterator[Series]:
         planned: dict[tuple[int, str], NDArray[np.int64]] = {}
         for model in self.plan.models:
@@ -119,13 +115,13 @@ class Stages:
             keys = model.copula_keys(rows)
             own = self._missing(COPULA_RESULTS, rows, keys[:, None])[:, 0] & ~np.isin(keys, planned)
             planned = np.concatenate([planned, keys[own]])
-            job = partial(self._copula_job, model)
+            job = partial(self._copula_job, model, StoredMargins(self.run.store, model, rows[own]))
             values = dim * (2 * dim + _MARGIN_VALUES)
             yield Series(f"copulas {model.label}", model.label, rows[own], job, 2e-3 * dim, values)
 
-    def _copula_job(self, model: ModelPlan, rows: IntArray) -> copulas.CopulaJob:
-        windows, stored = model.market.windows(rows, model.window), self._stored_margins(model, rows)
-        return copulas.CopulaJob(self.run.run_id, model.copula_keys(rows), windows, model.spec, stored)
+    def _copula_job(self, model: ModelPlan, stored: StoredMargins, rows: IntArray) -> copulas.CopulaJob:
+        keys, windows = model.copula_keys(rows), model.market.windows(rows, model.window)
+        return copulas.CopulaJob(self.run.run_id, keys, windows, model.spec, stored.of(rows))
 
     def _forecast_series(self) -> Iterator[Series]:
         plan, dim = self.plan, len(self.plan.market.assets)
@@ -140,14 +136,20 @@ class Stages:
             )
             wanted &= is_first & ~np.isin(settings, planned)
             planned = np.concatenate([planned, settings])
-            job = partial(self._forecast_job, model, rows, wanted)
+            rows, wanted = rows[wanted.any(axis=1)], wanted[wanted.any(axis=1)]
+            job = partial(self._forecast_job, model, StoredMargins(self.run.store, model, rows), rows, wanted)
             guess = 3e-8 * plan.simulation.simulations * (dim * plan.simulation.horizon + len(settings))
             fit_values = dim * dim // 2 if model.refit == "daily" else 0
             values = dim * (len(settings) * len(plan.simulation.levels) * 3 + _MARGIN_VALUES) + fit_values
-            yield Series(f"simulate {model.label}", model.label, rows[wanted.any(axis=1)], job, guess, values)
+            yield Series(f"simulate {model.label}", model.label, rows, job, guess, values)
 
     def _forecast_job(
-        self, model: ModelPlan, all_rows: IntArray, wanted: NDArray[np.bool_], rows: IntArray
+        self,
+        model: ModelPlan,
+        stored: StoredMargins,
+        all_rows: IntArray,
+        wanted: NDArray[np.bool_],
+        rows: IntArray,
     ) -> forecasts.ForecastJob:
         plan = self.plan
         fitted_on, fit_of = np.unique(model.fitting_rows(rows), return_inverse=True)
@@ -164,7 +166,7 @@ class Stages:
             holdings=plan.book.holdings,
             model=model.spec,
             simulation=plan.simulation,
-            margins=self._stored_margins(model, rows),
+            margins=stored.of(rows),
             fits=fits,
             fit_of=fit_of,
         )

@@ -9,6 +9,7 @@ from numpy.testing import assert_allclose
 
 import copula_core as cc
 import flows.blocks
+import flows.stored_margins
 from flows import run_study
 from flows.runtime.workers import Pool
 from tests.studies import WINDOW, contents, counts, rows, small_study, some_prices, value
@@ -55,6 +56,7 @@ class TestForecastsArePure:
 
     def test_workers_blocks_and_ranges_do_not_move_a_bit(self, first_run, tmp_path, monkeypatch):
         monkeypatch.setattr(flows.blocks, "BLOCK_VALUES", 1500)
+        monkeypatch.setattr(flows.stored_margins, "FITS_AT_A_TIME", 50)
         study = study_in(tmp_path)
         run_study(study, tmp_path / "store", start=day(133), workers=3)
         run_study(study, tmp_path / "store", end=day(132), workers=2)
