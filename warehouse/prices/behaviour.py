@@ -39,14 +39,12 @@ def moves_like_price(values: Floats) -> bool:
 
 
 def moves_like_volume(values: Floats) -> bool:
-    """Large whole numbers that leap from row to row."""
+    """Leaps from row to row that no price makes; smaller ones suffice among large whole numbers."""
     known = values[np.isfinite(values)]
-    return (
-        len(known) >= MIN_ROWS
-        and is_whole(known)
-        and np.median(known) > 500
-        and _typical_move(known) > _CALM_MOVE
-    )
+    if len(known) < MIN_ROWS or (known < 0).any():
+        return False
+    large_and_whole = is_whole(known) and np.median(known) > 500
+    return _typical_move(known) > (_CALM_MOVE if large_and_whole else 2 * _CALM_MOVE)
 
 
 def counts_rows(values: Floats) -> bool:

@@ -1,6 +1,7 @@
 """Tables whose columns have names and types already, Parquet files and pandas DataFrames, as grids."""
 
 import hashlib
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -57,13 +58,15 @@ def fingerprint(prices: pa.Table) -> tuple[str, int]:
 
 
 def _to_arrow(values: Any) -> pa.ChunkedArray:
-    if not str(values.dtype).startswith("period"):
-        try:
-            array = pa.array(values, from_pandas=True)
+    """A typed column where Arrow keeps the meaning; else text."""
+    with suppress(pa.ArrowException, OverflowError):
+        array = pa.array(values, from_pandas=True)
+        # Arrow would move times of several zones into one, and with that onto other days.
+        zones_may_differ = values.dtype == object and pa.types.is_timestamp(array.type)
+        if not zones_may_differ and not str(values.dtype).startswith("period"):
             return array if isinstance(array, pa.ChunkedArray) else pa.chunked_array([array])
-        except (pa.ArrowException, OverflowError):
-            pass  # a mixture of types, which is read as text
-    return pa.chunked_array([[str(value) for value in values]], pa.string())
+    cells = ["" if missing else str(value) for value, missing in zip(values, values.isna(), strict=True)]
+    return pa.chunked_array([cells], pa.string())
 
 
 def _to_grid(

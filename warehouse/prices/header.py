@@ -5,6 +5,8 @@ import unicodedata
 from collections import Counter
 from dataclasses import dataclass, replace
 from enum import Enum, auto
+from functools import cached_property
+from itertools import takewhile
 
 import numpy as np
 import pyarrow as pa
@@ -45,7 +47,7 @@ class Column:
     heading: str = ""
     asset: str = ""
 
-    @property
+    @cached_property
     def role(self) -> Role | None:
         return role_of(self.heading)
 
@@ -62,7 +64,12 @@ class Body:
     date_column: Column
     title_lines: list[int]
 
-    @property
+    def holds_dates(self, column: Column) -> bool:
+        """Whether the column has written dates, or numbers headed like the dates (or pandas' Date.1)."""
+        same_heading = bool(column.heading) and column.heading.split(".")[0] == self.date_column.heading
+        return column.kind is Kind.DATE or (same_heading and column.kind is Kind.NUMBER)
+
+    @cached_property
     def has_header(self) -> bool:
         return any(column.heading for column in self.columns if column.kind is Kind.NUMBER)
 
@@ -143,13 +150,14 @@ def _find_date_column(grid: Grid, options: ReadOptions) -> int:
         sample = spread_sample(cells, _SAMPLE)
         if not (count := sum(map(could_be_date, sample))):
             continue
-        roles = {
-            role_of(cell) for cell in _top_cells(grid, index, _MAX_HEADER_ROWS) if not could_be_date(cell)
-        }
+        above = takewhile(lambda cell: not could_be_date(cell), _top_cells(grid, index, _MAX_HEADER_ROWS))
+        roles = set(map(role_of, above))
         written = 2 * sum(parse_stamp(cell) is not None for cell in sample) > count
         headed = Role.DATE in roles, Role.TIME in roles
-        if written or any(headed) or (index < 3 and _counts_days(cells, options)):
-            candidates.append((count, (*headed, written, -index)))
+        # DIA is a date in Spain, but above numbers that do not count days it is a fund.
+        sure = written or ((any(headed) or index < 3) and _counts_days(cells, options))
+        if sure or any(headed):
+            candidates.append((count, (sure, *headed, written, -index)))
     if not candidates and (headed_so := _column_headed_date(grid)) is not None:
         return headed_so
     if not candidates:

@@ -28,7 +28,9 @@ def merge(stored: pa.Table, reading: Reading) -> Merged:
     if not stored.num_rows:
         return Merged(reading.prices, reading.prices, reading.warnings)
     splice = splice_returns if reading.from_returns else splice_prices
-    prices, changes, warnings = split_by_asset(stored), {}, []
+    prices = split_by_asset(stored)
+    changes: dict[str, Series] = {}
+    warnings: list[PriceWarning] = []
     for asset, new in split_by_asset(reading.prices).items():
         if (old := prices.get(asset)) is None:
             prices[asset] = changes[asset] = new

@@ -28,33 +28,44 @@ class ReadOptions(BaseModel):
 
     model_config = ConfigDict(frozen=True, extra="forbid", coerce_numbers_to_str=True)
 
-    date_order: DateOrder | None = Field(None, description="Order of day, month and year in 03/04/2024.")
-    decimal: Literal[".", ",", "point", "comma"] | None = Field(None, description="The decimal mark.")
+    date_order: DateOrder | None = Field(
+        default=None, description="Order of day, month and year in 03/04/2024."
+    )
+    decimal: Literal[".", ",", "point", "comma"] | None = Field(default=None, description="The decimal mark.")
     separator: str | None = Field(
-        None, description="What parts the columns: one character, or comma, semicolon, tab or space."
+        default=None, description="What parts the columns: one character, or comma, semicolon, tab or space."
     )
-    encoding: str | None = Field(None, description="Encoding of text files, such as cp1250 or gbk.")
-    sheet: str | None = Field(None, description="Sheet of a workbook, by name or number from 1.")
+    encoding: str | None = Field(default=None, description="Encoding of text files, such as cp1250 or gbk.")
+    sheet: str | None = Field(default=None, description="Sheet of a workbook, by name or number from 1.")
     header_line: int | None = Field(
-        None, ge=0, le=10**6, description="Line that holds the column names, from 1; 0 if there is none."
+        default=None,
+        ge=0,
+        le=10**6,
+        description="Line that holds the column names, from 1; 0 if there is none.",
     )
-    date_column: str | None = Field(None, description="Column of dates, by name or number from 1.")
+    date_column: str | None = Field(default=None, description="Column of dates, by name or number from 1.")
     price_column: str | None = Field(
-        None, description="Column of prices, by name or number from 1. Several: A,B or 2-5."
+        default=None, description="Column of prices, by name or number from 1. Several: A,B or 2-5."
     )
     asset_column: str | None = Field(
-        None, description="Column that names each row's asset, by name or number from 1; or none."
+        default=None, description="Column that names each row's asset, by name or number from 1; or none."
     )
     series_name: str | None = Field(
-        None, min_length=1, description="Name for the asset of a file that holds a single series."
+        default=None, min_length=1, description="Name for the asset of a file that holds a single series."
     )
-    missing: tuple[str, ...] = Field((), description="More marks for a missing value, such as 0 or -99.99.")
+    missing: tuple[str, ...] = Field(
+        default=(), description="More marks for a missing value, such as 0 or -99.99."
+    )
     timezone: str | None = Field(
-        None, description="The market's zone, such as Asia/Tokyo, for the trading day of epoch and UTC times."
+        default=None,
+        description="The market's zone, such as Asia/Tokyo, for the trading day of epoch and UTC times.",
     )
-    last_of_day: bool = Field(False, description="The files hold times of day: take each day's last price.")
+    last_of_day: bool = Field(
+        default=False, description="The files hold times of day: take each day's last price."
+    )
     returns: ReturnKind | None = Field(
-        None, description="The files hold returns of this kind, not prices. Percent is simple times 100."
+        default=None,
+        description="The files hold returns of this kind, not prices. Percent is simple times 100.",
     )
 
     @field_validator("decimal", "separator", mode="before")

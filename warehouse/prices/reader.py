@@ -15,7 +15,7 @@ from warehouse.prices import limits
 from warehouse.prices.delimited import read_delimited
 from warehouse.prices.extract import Extract, extract
 from warehouse.prices.frames import FRAME_LABEL, fingerprint, read_frame, read_parquet
-from warehouse.prices.grid import NoPricesError
+from warehouse.prices.grid import NoPricesError, quoted
 from warehouse.prices.options import ReadOptions
 from warehouse.prices.reading import FileReading, PriceWarning, Reading
 from warehouse.prices.series import Series, to_date, to_table
@@ -65,7 +65,7 @@ def _expand(sources: Any) -> list[Any]:
             for path in find_files(os.fspath(source)):
                 found.setdefault(os.path.realpath(path), path)
         else:
-            raise InputError(f"{source!r:.60} is not a source of prices. Give paths or pandas DataFrames.")
+            raise InputError(f"{quoted(repr(source))} is not a source of prices. Give paths or DataFrames.")
     if not found:
         raise InputError("No price files were given. Name a file, a folder or a pattern.")
     if len(found) > limits.MAX_FILES:

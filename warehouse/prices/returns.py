@@ -46,7 +46,7 @@ def compound(label: str, growth: Series) -> Series:
     first = growth.days[0]
     skips_weekend = weekday(first) == 0 and (weekday(growth.days) < 5).all()
     with np.errstate(over="ignore"):
-        levels = np.cumprod(np.r_[BASE_LEVEL, growth.prices])
+        levels = np.multiply.accumulate(np.insert(growth.prices, 0, BASE_LEVEL))
     if not 1e-100 < levels.min() <= levels.max() < 1e100:
         raise InputError(f"{label}: the returns compound beyond any price. Check --returns and the file.")
     return Series(np.r_[first - (3 if skips_weekend else 1), growth.days], levels)

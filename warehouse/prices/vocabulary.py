@@ -5,6 +5,8 @@ import unicodedata
 from enum import Enum, auto
 from functools import lru_cache
 
+from warehouse.prices.limits import MAX_NAME_LENGTH
+
 
 class Role(Enum):
     """What a heading says that its column holds."""
@@ -138,6 +140,8 @@ _FILLER_PREFIXES = _by_prefix(_DATE_FILLERS, 2) | {"г"}
 @lru_cache(maxsize=4096)
 def role_of(heading: str) -> Role | None:
     """The role of a whole heading, which may carry a number in front or a unit behind: '4. Close (USD)'."""
+    if len(heading) > MAX_NAME_LENGTH:
+        return None
     bare = _CURRENCIES.sub("", _BRACKETS.sub("", re.sub(r"^\d\w?\. ", "", heading)).replace("_", " ").strip())
     role = _ROLES.get(fold(heading)) or _ROLES.get(fold(bare))
     # The bracket in "Close (%)" or "Price (change)" is not a unit.
@@ -150,7 +154,7 @@ def role_of(heading: str) -> Role | None:
 def split_heading(heading: str) -> tuple[Role | None, str]:
     """The field and the asset in a heading such as 'AAPL.Close' or 'Adj Close_MSFT'; else None and itself."""
     splits = []
-    for joint in _JOINTS.finditer(heading):
+    for joint in _JOINTS.finditer(heading, 0, MAX_NAME_LENGTH):
         left, right = heading[: joint.start()], heading[joint.end() :]
         for field, asset in ((right, left), (left, right)):
             role = _ROLES.get(fold(field))

@@ -87,6 +87,7 @@ def test_a_single_series_takes_its_best_price_and_the_files_name(read, headings)
         ("Date,DEXUSEU / @,10.5 / &,10.6", "DEXUSEU"),
         ("Date,7203 / @,10.5 / &,10.6", "7203"),
         ("@,10.5 / &,10.6", "px"),
+        ("Date,Closing Value / @,10.5 / &,10.6", "px"),
         ("Date,Close,Adj Close / @,10.5, / &,10.6,", "px"),
         ("Date,Currency,Close / @,USD,10.5 / &,USD,10.6", "px"),
         ("Date,Ticker,Close / @,NA,10.5 / &,NA,10.6", "NA"),
@@ -105,6 +106,15 @@ def test_the_name_of_a_single_series(read, text, name):
 )
 def test_an_asset_whose_name_is_also_a_field_stays_an_asset(read, name):
     assert read(spelt(f"date,A,{name} / @,10.5,20.5 / &,10.6,20.7")) == {"A": A, name: B}
+
+
+def test_whole_prices_are_not_taken_for_codes(reading):
+    assert reading(spelt("date,stock,bond / @,100,50 / &,101,51")).assets == ("stock", "bond")
+    assert reading(spelt("date,stock,price / @,100,50 / @,101,51")).assets == ("100", "101")
+
+
+def test_prices_of_the_size_of_serial_numbers_are_not_taken_for_dates(reading):
+    assert reading(spelt(",DIA,B / @,41000.5,1.5 / &,41200.5,1.6")).assets == ("DIA", "B")
 
 
 def test_assets_keep_the_order_of_the_file_and_the_table_is_sorted(reading):
@@ -178,6 +188,9 @@ def test_bars_whose_close_is_in_doubt_are_never_taken_for_assets(read, refusal, 
         ("date,Open,High,Low / @,2,3,1 / &,2,3,1", ["--price-column"]),
         ("date,Open,High,Low,Zaver2 / @,2,3,1,2 / &,2,3,1,2", ["--price-column"]),
         ("@,10.2,10.7,10.1,10.5 / &,10.5,10.8,10.4,10.6", ["open, high, low and close", "--price-column"]),
+        ("DATE,BID,ASK / @,1.5,1.6 / &,1.5,1.6", ["--price-column"]),
+        ("date,Bid Close,Ask Close / @,1.5,1.6 / &,1.5,1.6", ["--price-column"]),
+        ("date,Open,Prev Close / @,1.5,1.6 / &,1.5,1.6", ["--price-column"]),
         ("date,Volume / @,900 / &,800", ["--price-column"]),
         ("date,Close,Close / @,1,2 / &,1,2", ["--price-column"]),
         ("A,B / 35000.5,20.5 / 35100.5,20.7 / 35003.5,20.7", ["no column of dates", "--date-column"]),

@@ -167,6 +167,11 @@ def test_a_series_is_a_source_and_a_frame_is_refused_by_row(as_dict):
         read_prices(FRAME.reset_index(drop=True))
 
 
+def test_times_of_several_zones_keep_their_own_days(as_dict):
+    times = [pd.Timestamp("2024-01-15", tz="America/New_York"), pd.Timestamp("2024-01-16", tz="Asia/Tokyo")]
+    assert as_dict(read_prices(FRAME.set_axis(times)).prices) == {"A": PRICES}
+
+
 def test_the_bundled_rates_are_read_to_the_last_bit():
     expected = pd.read_csv(ECB_RATES, index_col=0, parse_dates=True)
     found = read_prices(ECB_RATES).prices.to_pandas().pivot(index="date", columns="asset", values="price")
@@ -177,7 +182,7 @@ def test_the_bundled_rates_are_read_to_the_last_bit():
 def test_each_limit_is_refused_by_name(refusal, monkeypatch):
     assert "20,000" in refusal("date" + ",A" * 20_000 + "\n2024-01-15" + ",1" * 20_000)
     assert "stray cells" in refusal(workbook(S=SHEET, far_cell="XFD1048576"))
-    assert "200 characters" in refusal(TEXT.replace("Close", "x" * 201))
+    assert "200 characters" in refusal(TEXT.replace("Close", "x " * 50_000))
     assert "within archives" in refusal(gzip.compress(gzip.compress(gzip.compress(TEXT.encode()))))
     monkeypatch.setattr(limits, "MAX_UNPACKED_BYTES", 2**20)
     for packed in (gzip.compress(bytes(2**21)), zipped(**{"a.csv": bytes(2**21)})):
