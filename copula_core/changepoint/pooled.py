@@ -111,8 +111,8 @@ def _extend(model: Model, tables: Tables, place: int, stop: int) -> None:
 def _peak(curves: Array, panel: int, low: int, high: int) -> tuple[float, float]:
     """The place and height of a curve's top, from the four points around it."""
     first = low
-    for place in range(low, high - 3):
-        first += curves[panel, place + 3] > curves[panel, place + 1]
+    for at in range(low, high - 3):
+        first += curves[panel, at + 3] > curves[panel, at + 1]
     place, height = cubic_peak(
         curves[panel, first], curves[panel, first + 1], curves[panel, first + 2], curves[panel, first + 3]
     )

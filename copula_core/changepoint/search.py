@@ -77,8 +77,8 @@ def lcp(
     `model` is "gaussian" or an Archimedean or HAC model. Unless `critical_values` gives K of them, they are
     shipped ones or are calibrated with `r` and `rho`, once in a process. `method` and `options` go to `fit`.
     """
-    settings = {"m0": m0, "c": c, "K": K, "r": r, "rho": rho, "critical_values": critical_values}
-    return lcp_path(u, model, rows=[-1], method=method, **settings, **options)[0]  # type: ignore[arg-type]
+    options |= {"m0": m0, "c": c, "K": K, "r": r, "rho": rho}
+    return lcp_path(u, model, rows=[-1], critical_values=critical_values, method=method, **options)[0]
 
 
 def lcp_path(
@@ -117,6 +117,9 @@ def lcp_path(
         interval = points[row + 1 - length : row + 1]
         return LocalFit(row, length, steps, partial(_named_fit, model, interval, names, method, options))
 
+    if options:
+        # Only a fit checks their values, and a bad one must be refused now.
+        _named_fit(model, points[-settings.m0 :], names, method, options)
     return [search(row) for row in ends]
 
 

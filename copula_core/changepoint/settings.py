@@ -48,13 +48,14 @@ class Settings:
 
     def _require(self, name: str, kind: type, above: int, at_most: int, wanted: str) -> None:
         value = getattr(self, name)
-        if isinstance(value, bool) or not isinstance(value, kind) or not above < value <= at_most:  # type: ignore[operator]
+        is_number = isinstance(value, kind) and not isinstance(value, bool)
+        if not (is_number and above < value <= at_most):
             raise ValueError(
                 f"The LCP setting {name} must be {wanted}, not {value!r}. "
                 f"Its default is {getattr(Settings, name)}."
             )
         # Equal settings must have one spelling, since they are keys.
-        object.__setattr__(self, name, int(value) if kind is Integral else float(value))  # type: ignore[call-overload]
+        object.__setattr__(self, name, int(value) if kind is Integral else float(value))
 
     @cached_property
     def lengths(self) -> tuple[int, ...]:

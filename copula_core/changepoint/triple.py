@@ -63,6 +63,7 @@ def _fit_intervals(
     found: Array,
 ) -> None:
     sums, summed, size = tables[0], tables[1], len(model[1])
+    # By gap, the root's best place and the log-likelihood there.
     profile, tree = np.empty((size, 2)), 0
     for interval in range(len(starts)):
         start, stop = starts[interval], stops[interval]
@@ -79,7 +80,7 @@ def _fit_intervals(
             if turn == 0 or loglik > to_beat:
                 logliks[interval], tree = loglik, outsider
                 found[interval, 0], found[interval, 1] = root, min(root + gap, size - 1)
-        found[interval, 2], found[interval, 3] = -1, 0
+        found[interval, 2], found[interval, 3] = -1, 0  # The nodes' parents, and then the columns' owners.
         for column in range(3):
             found[interval, 4 + column] = column != tree
 
@@ -96,7 +97,7 @@ def _fit_tree(
     to_beat: float,
 ) -> tuple[int, float, float, float]:
     """The missing cell or else one tree's root, gap and log-likelihood, which is rough if below `to_beat`."""
-    size = len(profile)
+    size, hopeless = len(profile), to_beat - GAIN_PER_ROW * (stop - start)
     first, known_from, known_to = guesses[outsider, size], size, -1
     for _ in range(size):
         for gap in range(first, first + 4):
@@ -106,11 +107,8 @@ def _fit_tree(
                 )
                 if missing != NONE_MISSING:
                     return missing, 0.0, 0.0, 0.0
-            if (
-                gap == 1
-                and profile[1, 1] < profile[0, 1] < to_beat - GAIN_PER_ROW * (stop - start)
-                and first == 0
-            ):
+            # A tree that is best left flat, and is far behind, needs no more cells.
+            if first == 0 and gap == 1 and profile[1, 1] < profile[0, 1] < hopeless:
                 return NONE_MISSING, profile[0, 0], 0.0, profile[0, 1]
         known_from, known_to = min(known_from, first), max(known_to, first + 3)
         move = _move(profile[first, 1], profile[first + 1, 1], profile[first + 2, 1], profile[first + 3, 1])
