@@ -22,7 +22,7 @@ Jobs = dict[str, Callable[[], object]]
 FAMILIES = ("gaussian", "t", "clayton", "gumbel", "frank", "joe")
 FIT_ROWS, DRAWS, DEFAULT_DRAWS = 1000, 10_000, 16_384
 TAU, DF = 0.4, 5.0
-SECONDS_A_CELL = 0.05
+SECONDS_A_CELL = 0.1
 
 
 def flat(family: str, dim: int) -> cc.Copula:

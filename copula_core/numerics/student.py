@@ -188,8 +188,9 @@ def normal_to_t(series: Array, eta: float, z: Array) -> Array:
 @vector_kernel
 def t_to_uniform(series: Array, eta: float, x: Array) -> Array:
     """P(T ≤ x), given `tail_series()`."""
-    w = np.empty(x.size)
-    for i in range(x.size):
+    # For the normal law w is x, but for a sign that nothing below depends on.
+    w = np.empty(x.size) if eta else x
+    for i in range(x.size if eta else 0):
         size = min(abs(x[i]), LARGEST_QUANTILE)
         w[i] = size * math.sqrt(log1p_ratio(eta * size * size))
     p = _evaluate(series, eta, w)
