@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
-from copula_core.risk.registry import build_model
 
 from copula_core.risk.model import Dependence, ModelSpec
+from copula_core.risk.registry import build_model
 from tasks.block import Dates, Keys, Windows, block_task, identity, named_reals
 from tasks.margins import with_margins
 from warehouse.schema.results import COPULA_RESULTS
@@ -43,6 +43,8 @@ def fit_copulas(job: CopulaJob) -> pa.Table:
         loglik=[fit.loglik for fit in fits],
         bic=[fit.bic for fit in fits],
         mean_tau=[fit.mean_tau for fit in fits],
+        min_tau=[fit.min_tau for fit in fits],
+        max_tau=[fit.max_tau for fit in fits],
         status=[fit.status for fit in fits],
         state=[fit.state for fit in fits],
         steps=[_steps(fit, windows.dates[:stop]) for fit, stop in zip(fits, windows.stops, strict=True)],

@@ -16,7 +16,7 @@ from copula_core.fitting.registry import estimator_for
 from copula_core.margins.spec import MarginSpec
 from copula_core.numerics.arrays import Array, clip_unit
 from copula_core.risk.model import Dependence, Model, ModelSpec, Question, Risk, Window
-from copula_core.risk.scenarios import mean_tau, quasi_uniforms, residuals_of, simulated_risk
+from copula_core.risk.scenarios import quasi_uniforms, residuals_of, simulated_risk, taus_of
 
 # What a window that defeats an estimator raises. NumPy's LinAlgError is a ValueError.
 FIT_ERRORS = (ValueError, ArithmeticError, RuntimeError)
@@ -64,7 +64,7 @@ class CopulaModel(Model):
     def fit(self, window: Window) -> Dependence:
         n, dim = window.returns.shape
         if dim == 1:
-            return Dependence("null", np.empty(0), (), n, None, None, None)
+            return Dependence("null", np.empty(0), (), n, None, None)
         u = self._uniforms(window)
         with np.errstate(all="ignore"):
             try:
@@ -124,7 +124,7 @@ def dependence_of(estimate: Estimate, n_obs: int, assets: Sequence[str]) -> Depe
         n_obs=n_obs,
         loglik=estimate.loglik,
         bic=copula.n_params * math.log(n_obs) - 2.0 * estimate.loglik,
-        mean_tau=mean_tau(copula),
+        **taus_of(copula),
         status="not converged" if silent_failure else estimate.status,
         structure=copula.describe(assets),
     )

@@ -43,7 +43,9 @@ class Dependence:
     n_obs: int
     loglik: float | None
     bic: float | None
-    mean_tau: float | None
+    mean_tau: float | None = None
+    min_tau: float | None = None
+    max_tau: float | None = None
     status: str = "ok"
     structure: str | None = None
     steps: Sequence[BreakTest] = ()

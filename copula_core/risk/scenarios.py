@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from typing import TypedDict
 
 import numpy as np
 
@@ -94,6 +95,13 @@ def quasi_uniforms(copula: Copula | None, n: int, rng: np.random.Generator) -> A
     return sobol_columns(n, 1, rng) if copula is None else copula._quasi_sample(n, rng).T
 
 
-def mean_tau(copula: Copula) -> float:
-    """Kendall's tau, averaged over all pairs."""
-    return float(copula.tau().sum() - copula.dim) / (copula.dim * (copula.dim - 1))
+class Taus(TypedDict, total=False):
+    mean_tau: float
+    min_tau: float
+    max_tau: float
+
+
+def taus_of(copula: Copula) -> Taus:
+    """Kendall's tau: its mean over all pairs, and that of the weakest and the strongest pair."""
+    pairs = copula.tau()[np.triu_indices(copula.dim, 1)]
+    return Taus(mean_tau=float(pairs.mean()), min_tau=float(pairs.min()), max_tau=float(pairs.max()))

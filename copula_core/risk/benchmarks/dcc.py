@@ -15,7 +15,7 @@ from copula_core.margins.registry import DISTRIBUTIONS
 from copula_core.numerics.arrays import Array
 from copula_core.risk.benchmarks.dcc_filter import Dynamics
 from copula_core.risk.model import Dependence, Model, Question, Risk, Window
-from copula_core.risk.scenarios import mean_tau, noting, quasi_uniforms, residuals_of, simulated_risk
+from copula_core.risk.scenarios import Taus, noting, quasi_uniforms, residuals_of, simulated_risk, taus_of
 
 # a + b stays below 1, so that every Q holds some of the target and is positive definite.
 HIGHEST_PERSISTENCE = 0.9999
@@ -59,7 +59,7 @@ class Dcc(Model):
             n_obs=n,
             loglik=loglik,
             bic=bic,
-            mean_tau=mean_tau(Gaussian(_unit_diagonal(dynamics.next_q(z, target)))) if dim > 1 else None,
+            **taus_of(Gaussian(_unit_diagonal(dynamics.next_q(z, target)))) if dim > 1 else Taus(),
             status=joined_status(status, "ok" if converged else "not converged"),
         )
 

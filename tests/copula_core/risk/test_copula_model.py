@@ -26,7 +26,10 @@ def test_the_fit_is_that_of_the_residuals_ranks_or_probabilities(name, method):
     expected, found = fit(name, np.column_stack(u), method), model_of(name, method).fit(window)
     assert_array_equal(unpack(found.state, found.params).params, expected.params)
     assert (found.n_obs, found.loglik, found.bic) == pytest.approx((500, expected.loglik, expected.bic))
-    assert found.mean_tau == pytest.approx(expected.copula.tau()[np.triu_indices(3, 1)].mean())
+    taus = expected.copula.tau()[[0, 0, 1], [1, 2, 2]]
+    assert (found.min_tau, found.mean_tau, found.max_tau) == pytest.approx(
+        (min(taus), sum(taus) / 3, max(taus))
+    )
     assert (found.status, len(found.param_names)) == ("ok", len(found.params))
 
 
