@@ -5,7 +5,8 @@ import math
 
 def decimals(scale: float) -> int:
     """The decimal places that give `scale` four significant digits."""
-    return max(0, 3 - math.floor(math.log10(abs(scale) or 1.0)))
+    # Rounded first, or a sum that falls a hair short of 1 would get a fifth digit.
+    return max(0, 3 - math.floor(math.log10(float(f"{abs(scale):.4g}") or 1.0)))
 
 
 def amount(value: float | None, scale: float | None = None) -> str:

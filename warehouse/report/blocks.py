@@ -1,12 +1,16 @@
 """What a section is made of. Every string is plain text: assets/blocks.html lays it out and escapes it."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import product
 from typing import Any, Literal
 from urllib.parse import quote
 
+from warehouse.numerals import p_value
+
 Tone = Literal["good", "warn", "bad", "plain"]
+
+ROWS_IN_VIEW = 8
 
 
 @dataclass(frozen=True)
@@ -25,7 +29,14 @@ class Bar:
     end: float
 
 
-Cell = str | Badge | Bar
+@dataclass(frozen=True)
+class Flagged:
+    """A figure that deserves a second look."""
+
+    text: str
+
+
+Cell = str | Badge | Bar | Flagged
 
 
 class Block:
@@ -70,6 +81,7 @@ class Table(Block):
     kinds: str
     rows: Sequence[Sequence[Cell]]
     note: str = ""
+    about: str = ""
 
 
 @dataclass(frozen=True)
@@ -86,6 +98,7 @@ class Chart(Block):
     layout: Mapping[str, Any] = field(default_factory=dict)
     note: str = ""
     height: int = 300
+    about: str = ""
 
 
 @dataclass(frozen=True)
@@ -144,11 +157,25 @@ def picked(picker: Picker, build: Callable[[Any], Iterable[Block]]) -> Iterator[
     yield from for_each([picker], build)
 
 
+def folded(table: Table, what: str) -> Iterator[Block]:
+    """A table or, if it is long, its first rows and a fold with the rest."""
+    if len(table.rows) <= 1.5 * ROWS_IN_VIEW:
+        yield table
+        return
+    yield replace(table, rows=table.rows[:ROWS_IN_VIEW])
+    rest = replace(table, title="", rows=table.rows[ROWS_IN_VIEW:], note="")
+    yield Fold(f"{len(rest.rows):,} more {what}", [rest])
+
+
 def bars(values: Sequence[float]) -> list[Bar]:
     """One bar for each value, on a common scale and from a common zero."""
     low, high = min([0.0, *values]), max([0.0, *values])
     width = high - low or 1.0
     return [Bar(-low / width, (value - low) / width) for value in values]
+
+
+def p_cell(p: float | None, significance: float = 0.05) -> Cell:
+    return Flagged(p_value(p)) if p is not None and p <= significance else p_value(p)
 
 
 def left_out(shown: int, total: int, what: str, view: str) -> str:

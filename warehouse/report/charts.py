@@ -17,6 +17,9 @@ _COLOURS = (BLUE, RED, GREEN, PINK, ORANGE, SKY, INK)
 # On paper without colour, the dashes tell lines apart.
 _DASHES = ("solid", "6px,2px", "2px,2px", "10px,2px,2px,2px")
 
+# A line is jumpy if it travels more than this many times its range.
+_JUMPY = 15
+
 LONGEST_LABEL = 28
 
 
@@ -34,8 +37,8 @@ def nth_style(place: int) -> dict[str, str]:
     return {"colour": _COLOURS[place % len(_COLOURS)], "dash": _DASHES[place % len(_DASHES)]}
 
 
-def line(name: str, x: Any, y: Any, colour: str = BLUE, dash: str = "solid", width: float = 1.4) -> Trace:
-    stroke = {"color": colour, "dash": dash, "width": width}
+def line(name: str, x: Any, y: Any, colour: str = BLUE, dash: str = "solid", **stroke: Any) -> Trace:
+    stroke = {"color": colour, "dash": dash, "width": 1.5} | stroke
     # A line through one point would be invisible.
     mode = "lines" if len(x) > 1 else "markers"
     return {"name": label(name), "x": x, "y": y, "mode": mode, "line": stroke}
@@ -46,9 +49,16 @@ def dots(name: str, x: Any, y: Any, colour: str = BLUE, size: float = 4, **marke
     return {"name": label(name), "x": x, "y": y, "mode": "markers", "marker": marker}
 
 
-def guide(name: str, x: Any, y: Any) -> Trace:
-    """A reference line, such as a diagonal."""
-    return line(name, x, y, PALE, width=1.2) | {"hoverinfo": "skip"}
+def diagonal(ends: Any) -> Trace:
+    return line("", ends, ends, PALE, width=1.2) | {"hoverinfo": "skip"}
+
+
+def history(name: str, days: np.ndarray, values: np.ndarray, place: int, most: int) -> Trace:
+    """The line of the series in `place` among several. A jumpy one is thin, so as not to bury the others."""
+    days, values = thinned(days, values, most)
+    if np.abs(np.diff(values)).sum() > _JUMPY * np.ptp(values):
+        return line(name, days, values, nth_style(place)["colour"], width=0.7) | {"zorder": -1}
+    return line(name, days, values, **nth_style(place))
 
 
 def axis(title: str = "", hover: str = ".3f", **more: Any) -> dict[str, Any]:
@@ -84,6 +94,5 @@ def qq_plot(title: str, quantiles: np.ndarray, residuals: np.ndarray, note: str)
     layout = {
         "xaxis": axis("The law's quantile", ".2f"),
         "yaxis": axis("Residual", ".2f"),
-        "showlegend": False,
     }
-    return Chart(title, [guide("", ends, ends), points], layout, note)
+    return Chart(title, [diagonal(ends), points], layout, note)

@@ -72,7 +72,6 @@ def dendrogram(title: str, structure: str, params: Mapping[str, float]) -> Chart
         "yaxis": leaves
         | {"range": [len(names) - 0.5, -0.5], "side": "right", "showgrid": False, "zeroline": False},
         "margin": {"l": 4, "t": 8},
-        "showlegend": False,
     }
     traces = [charts.line("", x, y, charts.GREY) | {"hoverinfo": "skip"}, joints]
     note = "Assets that join further to the right move together more closely."

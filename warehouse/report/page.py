@@ -1,6 +1,7 @@
 """Putting the sections together, and writing the page."""
 
 import hashlib
+import html
 import os
 import re
 from collections.abc import Sequence
@@ -53,6 +54,11 @@ def file_name(study: str) -> str:
     return f"{stem}-report.html"
 
 
+def _with_whole_dates(text: str) -> str:
+    """Escaped, and with no line break inside a date."""
+    return re.sub(r"\d{4}-\d\d-\d\d", r'<span class="whole">\g<0></span>', html.escape(text))
+
+
 def _render(source: Source) -> str:
     environment = Environment(
         loader=FileSystemLoader(_ASSETS),
@@ -62,12 +68,13 @@ def _render(source: Source) -> str:
         lstrip_blocks=True,
     )
     environment.globals |= {"figures": Figures(), "kind_of": lambda thing: type(thing).__name__, "zip": zip}
+    environment.filters |= {"with_whole_dates": _with_whole_dates, "unescape": html.unescape}
     built = {title: list(build(source)) for title, build in SECTIONS.items()}
     script = (_ASSETS / "page.js").read_text(encoding="utf-8")
     plotly, plotly_fingerprint = library()
     return environment.get_template("page.html").render(
         source=source,
-        assets=listed(source.assets, 6),
+        assets=listed(source.assets) if len(source.assets) <= 6 else f"{len(source.assets):,}",
         run=next(iter(source.runs.values())),
         sections={title: blocks for title, blocks in built.items() if blocks},
         script=script,

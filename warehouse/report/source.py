@@ -28,7 +28,7 @@ COMMANDS = ("run", "diagnose", "stress")
 
 # Portfolios are shown in detail while they fit in this many bytes, so that the page stays under 10 MB.
 DETAIL_BYTES = 5_000_000
-MOST_PORTFOLIOS = 12
+MOST_PORTFOLIOS, MOST_RANDOM_PORTFOLIOS = 12, 3
 # What one model and level of a portfolio takes: two numbers a day in Base64, and its tables.
 _BYTES_PER_DAY, _BYTES_PER_SERIES = 11.5, 12_000
 
@@ -57,8 +57,16 @@ def studies_in(warehouse: Location | Snapshot) -> list[str]:
     )
 
 
+def subject(portfolio: str | None = None, model: str | None = None, level: float | None = None) -> str:
+    """Which of the page's choices a table or chart follows."""
+    parts = (portfolio and f"portfolio {portfolio}", model and f"model {model}", level and percent(level))
+    return " · ".join(part for part in parts if part)
+
+
 def listed(names: Sequence[str], most: int = 20) -> str:
-    return ", ".join(names[:most]) + (f" and {len(names) - most:,} more" if len(names) > most else "")
+    """As in "a, b and c", or "a, b and 5 more"."""
+    shown = [*names[:most], f"{len(names) - most:,} more"] if len(names) > most else names
+    return " and ".join(filter(None, (", ".join(shown[:-1]), *shown[-1:])))
 
 
 def grouped(rows: Iterable[Row], *columns: str) -> defaultdict[Any, list[Row]]:
@@ -78,8 +86,8 @@ class Source:
             raise InputError(f'The warehouse has no finished study "{study}". It has: {listed(studies)}.')
         self._snapshot = snapshot
         self.study = studies[0] if study is None else study
-        self._asked_for = list(dict.fromkeys(portfolios))
-        for name in self._asked_for:
+        self.asked_for = list(dict.fromkeys(portfolios))
+        for name in self.asked_for:
             if name not in self.portfolios:
                 raise InputError(
                     f'{self.study} has no forecasts for a portfolio "{name}". '
@@ -116,11 +124,14 @@ class Source:
         found = {row["command"]: row for row in self.rows(sql)}
         return {command: found[command] for command in COMMANDS if command in found}
 
+    def settings_of(self, command: str) -> Row:
+        document: Row = json.loads(self.runs[command]["settings"])
+        return document
+
     @cached_property
     def settings(self) -> Row:
         """The study file behind the forecasts or, if there are none, behind what else there is."""
-        document: Row = json.loads(next(iter(self.runs.values()))["settings"])
-        return document
+        return self.settings_of(next(iter(self.runs)))
 
     @property
     def assets(self) -> list[str]:
@@ -147,17 +158,23 @@ class Source:
         return _in_order(self._scored["portfolios"] or (), self.settings["portfolios"])
 
     @cached_property
+    def named(self) -> list[str]:
+        """The portfolios that are not random."""
+        return [name for name in self.portfolios if name in self.settings["portfolios"]]
+
+    @cached_property
     def levels(self) -> list[float]:
         return sorted(self._scored["levels"] or ())
 
     @cached_property
     def detailed(self) -> list[str]:
         """The portfolios that have charts and tables of their own."""
-        if self._asked_for or not self.portfolios:
-            return self._asked_for
+        if self.asked_for or not self.portfolios:
+            return self.asked_for
         series = len(self.models) * len(self.levels)
         size = series * (self._scored["days"] * _BYTES_PER_DAY + _BYTES_PER_SERIES)
-        return self.portfolios[: min(MOST_PORTFOLIOS, max(1, int(DETAIL_BYTES / size)))]
+        wanted = min(MOST_PORTFOLIOS, len(self.named) + MOST_RANDOM_PORTFOLIOS)
+        return self.portfolios[: min(wanted, max(1, int(DETAIL_BYTES / size)))]
 
     @cached_property
     def pickers(self) -> tuple[Picker, Picker, Picker]:

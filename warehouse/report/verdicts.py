@@ -5,11 +5,11 @@ from warehouse.report.blocks import Badge, Tone
 from warehouse.report.source import Row
 
 _VERDICTS: dict[str, tuple[Tone, str]] = {
-    "passes": ("good", "No test finds fault."),
+    "passes": ("good", "That is within chance."),
     "too few days to tell": ("plain", "That is too little history for a verdict."),
     "risk understated": ("bad", "That is too often to be chance."),
     "too cautious": ("warn", "That is too seldom to be chance."),
-    "exceedances cluster": ("warn", "The count is right, but they come in bursts."),
+    "exceedances cluster": ("warn", "The count is within chance, but they come in bursts."),
     "ES understated": ("bad", "Those losses were deeper than its ES said."),
 }
 _LIGHTS: dict[str, Tone] = {"green": "good", "yellow": "warn", "red": "bad"}
@@ -28,20 +28,23 @@ def expected(score: Row) -> str:
     return f"{score['n'] * (1 - score['level']):,.1f}"
 
 
-def record(score: Row) -> str:
+def in_short(score: Row) -> str:
     if not score["n"]:
-        return "No forecast has a known outcome yet."
-    return (
-        f"VaR was exceeded {counted(score['exceedances'], 'time')} in {counted(score['n'], 'forecast')}, "
-        f"against {expected(score)} expected."
-    )
+        return "no outcome is known yet"
+    zone = score["traffic_light"]
+    lately = "" if zone == "green" else f"; lately in the {zone} zone"
+    return f"{counted(score['exceedances'], 'exceedance')}, {expected(score)} expected{lately}"
 
 
 def in_words(score: Row) -> str:
     """The record, what the tests make of it, and a recent turn for the worse."""
     if not score["n"]:
-        return record(score)
-    sentences = [record(score), _VERDICTS[score["verdict"]][1]]
-    if score["traffic_light"] in ("yellow", "red"):
+        return "No forecast has a known outcome yet."
+    sentences = [
+        f"VaR was exceeded {counted(score['exceedances'], 'time')} in {counted(score['n'], 'forecast')}, "
+        f"against {expected(score)} expected.",
+        _VERDICTS[score["verdict"]][1],
+    ]
+    if score["traffic_light"] != "green":
         sentences.append(f"The latest forecasts are in the {score['traffic_light']} zone.")
     return " ".join(sentences)

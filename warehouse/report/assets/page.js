@@ -28,14 +28,28 @@ function sharedLayout() {
   };
   return {
     font: { family: getComputedStyle(document.body).fontFamily, size: 11, color: "#566270" },
-    margin: { l: 50, r: 8, t: 26, b: 24 },
-    legend: { orientation: "h", x: 0, y: 1.01, yanchor: "bottom", font: { size: 12 } },
+    margin: { l: 50, r: 8, t: 12, b: 24 },
+    showlegend: false,
+    updatemenudefaults: { bordercolor: "#dde2e8", font: { size: 11 } },
     hoverlabel: { bgcolor: "white", bordercolor: "#aeb7c2", font: { color: "#1c2530" }, namelength: -1 },
     // A finger on a chart should scroll the page. The toolbar turns zooming on.
     dragmode: matchMedia("(pointer: coarse)").matches ? false : "zoom",
     xaxis: { ...axis, showline: true, spikethickness: 1 },
-    yaxis: axis,
+    yaxis: { ...axis, ticklabelstandoff: 5 },
   };
+}
+
+// After a zoom in time alone, the vertical axis fits the days in view.
+function fitValues(chart, change) {
+  const moved = (axis) => Object.keys(change).some((key) => key.startsWith(axis));
+  if (!moved("xaxis") || moved("yaxis") || chart.layout.yaxis.tickvals) return;
+  const { autorange, range: [from, to] } = chart.layout.xaxis;
+  let low = Infinity, high = -Infinity;
+  for (const { x, y } of chart.data) {
+    x.forEach((day, i) => { if (from <= day && day <= to) { low = Math.min(low, y[i]); high = Math.max(high, y[i]); } });
+  }
+  const room = (high - low) / 20;
+  Plotly.relayout(chart, autorange || !(room > 0) ? { "yaxis.autorange": true } : { "yaxis.range": [low - room, high + room] });
 }
 
 function draw(element) {
@@ -43,9 +57,11 @@ function draw(element) {
   if (element.layout) return element.layout.width === width || Plotly.relayout(element, { width });
   const { traces, layout } = unpacked(figures.charts[element.dataset.chart]);
   const size = { width, height: element.clientHeight };
-  return Plotly.newPlot(element, traces, { ...layout, ...size, template: { layout: sharedLayout() } }, {
+  const drawn = Plotly.newPlot(element, traces, { ...layout, ...size, template: { layout: sharedLayout() } }, {
     displaylogo: false, showTips: false, modeBarButtons: [["zoom2d", "pan2d", "resetScale2d", "toImage"]],
   });
+  if (layout.xaxis?.type === "date") element.on("plotly_relayout", (change) => fitValues(element, change));
+  return drawn;
 }
 
 function fit(table) {
@@ -73,8 +89,18 @@ async function choose() {
   await refresh();
   const [after] = onTimeAxes();
   if (!before || !after || before === after) return;
-  const { autorange, range } = before.layout.xaxis;
-  Plotly.relayout(after, autorange ? { "xaxis.autorange": true } : { "xaxis.range": [...range] });
+  const endsOf = (chart) => [chart.data[0].x[0], chart.data[0].x.at(-1)];
+  const [from, to] = before.layout.xaxis.range, [first, last] = endsOf(before);
+  if (first === last) return;
+  Plotly.relayout(after, { "xaxis.range": from > first || to < last ? [from, to] : endsOf(after) });
+}
+
+function toggleTrace({ target }) {
+  const button = target.closest(".key button");
+  if (!button) return;
+  const visible = button.getAttribute("aria-pressed") === "false";
+  button.setAttribute("aria-pressed", visible);
+  Plotly.restyle(button.closest("figure").querySelector(".chart"), { visible }, [Number(button.value)]);
 }
 
 let openedForPrint = [];
@@ -102,6 +128,7 @@ async function start() {
 let resizing;
 addEventListener("resize", () => { clearTimeout(resizing); resizing = setTimeout(refresh, 100); });
 addEventListener("change", choose);
+addEventListener("click", toggleTrace);
 addEventListener("toggle", refresh, true);
 addEventListener("beforeprint", () => setPaper(true));
 addEventListener("afterprint", () => setPaper(false));

@@ -1,12 +1,11 @@
-"""What somebody should act on, and reasons to doubt that the page is up to date."""
+"""What somebody should act on, and signs that the page is out of date. Parts of the forecast section."""
 
 from collections.abc import Iterator
 
-from warehouse.report.blocks import Badge, Block, Fold, Notice, Table, Tone, left_out
-from warehouse.report.source import Row, Source, grouped
+from warehouse.report.blocks import Badge, Block, Cell, Fold, Notice, Table, Tone, left_out
+from warehouse.report.source import Row, Source
 
-MOST_NOTICES = 6
-MOST_LISTED = 100
+MOST_LISTED = 40
 
 # The gravest first.
 _TONES: dict[str, Tone] = {
@@ -17,47 +16,61 @@ _TONES: dict[str, Tone] = {
     "damage": "warn",
 }
 
-# An alert is never withdrawn, so one is current while what it speaks of still holds.
+# An alert is never withdrawn, so one is current while what it speaks of still holds. One bad day trips every
+# model and level and would bury the rest, so the first of each kind and portfolio comes before its like.
 _ALERTS = """
-    FROM (SELECT *, count(*) OVER () AS total, CASE kind
-        WHEN 'stale-prices' THEN date = (SELECT max(date) FROM {prices} WHERE asset = subject)
-        WHEN 'red-light' THEN (model, portfolio, level) IN (
-            SELECT (model, portfolio, level) FROM {backtests} WHERE study = $1 AND traffic_light = 'red')
-        WHEN 'damage' THEN raised_by = $3
-        ELSE date >= $2 END AS is_current
+    WITH marked AS (
+        SELECT *, coalesce(CASE kind
+            WHEN 'stale-prices' THEN date = (SELECT max(date) FROM {prices} WHERE asset = subject)
+            WHEN 'red-light' THEN (model, portfolio, level) IN (
+                SELECT (model, portfolio, level) FROM {backtests} WHERE study = $1 AND traffic_light = 'red')
+            WHEN 'damage' THEN raised_by = $3
+            ELSE date >= $2 END, false) AS is_current
         FROM {alerts} WHERE study = $1)
-    ORDER BY is_current DESC, if(is_current, list_position($4, kind), 0), date DESC, portfolio, level DESC,
-        list_position($5, model), subject
+    SELECT *, count(*) OVER () AS total, count(*) OVER alike - 1 AS others,
+        is_current AND row_number() OVER (
+            alike ORDER BY date DESC, level DESC, list_position($5, model), subject) = 1 AS leads
+    FROM marked WINDOW alike AS (PARTITION BY is_current, kind, portfolio)
+    ORDER BY leads DESC, is_current DESC, if(is_current, list_position($4, kind), 0), date DESC, portfolio,
+        level DESC, list_position($5, model), subject
     LIMIT $6"""
 
 
-def section(source: Source) -> Iterator[Block]:
-    if source.as_of is None:
-        return
-    yield from _out_of_date(source)
+def part(source: Source) -> Iterator[Block]:
     run_id = source.runs["run"]["run_id"]
     alerts = source.rows(_ALERTS, source.as_of, run_id, list(_TONES), source.models, MOST_LISTED)
-    # One bad day trips every model and level, and would bury the other alerts.
-    alike = list(grouped((row for row in alerts if row["is_current"]), "kind", "portfolio").values())
-    for first, *others in alike[:MOST_NOTICES]:
-        more = f" The list below has {len(others):,} more like it." if others else ""
-        yield Notice(_badge(first), first["message"] + more)
-    if len(alerts) > min(len(alike), MOST_NOTICES):
-        rows = [
+    leading = [row for row in alerts if row["leads"]]
+    for row in leading:
+        yield Notice(
+            _badge(row), row["message"] + (f" And {row['others']:,} more like it." if row["others"] else "")
+        )
+    if not leading:
+        yield Notice(Badge("no alerts", "good"), _all_clear(source))
+    if alerts and (total := alerts[0]["total"]) > len(leading):
+        rows: list[list[Cell]] = [
             [str(row["date"]), _badge(row), "current" if row["is_current"] else "past", row["message"]]
             for row in alerts
         ]
-        total, current = alerts[0]["total"], "" if alike else "None is current. "
         note = left_out(len(rows), total, "alerts", "alerts")
-        table = Table("", ["Date", "Kind", "State", "Alert"], "tttp", rows, note)
-        yield Fold(f"{current}All alerts so far ({total:,})", [table])
+        yield Fold(
+            f"All alerts so far ({total:,})",
+            [Table("", ["Date", "Kind", "State", "Alert"], "tttp", rows, note)],
+        )
+
+
+def _all_clear(source: Source) -> str:
+    """Claims no more than was watched."""
+    has_limit = any("var_limit" in entry for entry in source.settings["portfolios"].values())
+    return f"No alert is current as of {source.as_of}." + (
+        "" if has_limit else " The study sets no VaR limit."
+    )
 
 
 def _badge(alert: Row) -> Badge:
     return Badge(alert["kind"].replace("-", " "), _TONES.get(alert["kind"], "warn"))
 
 
-def _out_of_date(source: Source) -> Iterator[Notice]:
+def out_of_date(source: Source) -> Iterator[Notice]:
     sql = """SELECT * FROM {runs} WHERE study = $1 AND command = 'run' AND started_at > $2
         ORDER BY started_at DESC LIMIT 1"""
     for run in source.rows(sql, source.runs["run"]["started_at"]):

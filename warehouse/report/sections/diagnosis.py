@@ -13,14 +13,15 @@ from warehouse.report.blocks import (
     Picker,
     Table,
     Text,
+    folded,
     left_out,
+    p_cell,
     picked,
 )
 from warehouse.report.sections import pairs
 from warehouse.report.source import Row, Source, grouped
 
 MOST_ASSETS = 50
-MOST_ASSETS_LISTED = 15
 
 # Those with a finding come first, so that a cap cannot hide them.
 _RESIDUALS = """SELECT * FROM {series_statistics} WHERE study = $1 AND series = 'residuals'
@@ -42,9 +43,9 @@ def section(source: Source) -> Iterator[Block]:
         sql = "SELECT * FROM {copula_comparison} WHERE study = $1 ORDER BY bic_rank, model"
         if copulas := source.rows(sql):
             yield _comparison(copulas)
-            yield Fold("The p-value of each test", [_tests(source, copulas)])
+            yield Fold("The p-value of each test", [_tests(source, copulas, diagnosis["significance"])])
             yield Heading("Pairs of assets")
-            yield from pairs.part(source, [row["model"] for row in copulas if row["bic_rank"]])
+            yield from pairs.part(source, [row for row in copulas if row["bic_rank"]])
         yield Heading("Single assets")
         yield from _margins(source, diagnosis["n_assets"])
 
@@ -73,11 +74,14 @@ def _comparison(copulas: Sequence[Row]) -> Table:
     return Table("The copulas, fitted to the same residuals", header, "tnnnnnt", rows, " ".join(notes))
 
 
-def _tests(source: Source, copulas: Sequence[Row]) -> Table:
+def _tests(source: Source, copulas: Sequence[Row], significance: float) -> Table:
     found = source.rows("SELECT * FROM {gof_tests} WHERE study = $1 ORDER BY test")
     tests = list(grouped(found, "test"))
     p = {(row["model"], row["test"]): row["p_value"] for row in found}
-    rows = [[row["model"], *(p_value(p.get((row["model"], test))) for test in tests)] for row in copulas]
+    rows: list[list[Cell]] = [
+        [row["model"], *(p_cell(p.get((row["model"], test)), significance) for test in tests)]
+        for row in copulas
+    ]
     most = max((row["replicates"] or 0 for row in found), default=0)
     note = f"By parametric bootstrap with up to {counted(most, 'replicate')}."
     return Table("", ["Copula", *tests], "t" + "n" * len(tests), rows, note)
@@ -86,9 +90,9 @@ def _tests(source: Source, copulas: Sequence[Row]) -> Table:
 def _margins(source: Source, total: int) -> Iterator[Block]:
     residuals = source.rows(_RESIDUALS, source.assets, MOST_ASSETS)
     assets = [row["asset"] for row in residuals]
-    note = left_out(min(total, MOST_ASSETS_LISTED), total, "assets", "series_statistics")
-    yield _statistics("The residuals of each margin", residuals[:MOST_ASSETS_LISTED], note)
-    returns = source.rows(_RETURNS, assets[:MOST_ASSETS_LISTED])
+    note = left_out(len(assets), total, "assets", "series_statistics")
+    yield from folded(_statistics("The residuals of each margin", residuals, note), "assets")
+    returns = source.rows(_RETURNS, assets)
     yield Fold("The returns themselves", [_statistics("", returns, note)])
     points = source.series(_QQ, assets, by=["asset"])
 
@@ -123,4 +127,4 @@ def _statistics(title: str, found: Sequence[Row], note: str) -> Table:
         "Finding",
     ]
     about = "The p-values test for autocorrelation, clustered volatility, normality and the fitted law."
-    return Table(title, header, "tnnnnnnnp", rows, f"{about} {note}")
+    return Table(title, header, "tnnnnnnnt", rows, f"{about} {note}")

@@ -15,10 +15,12 @@ from warehouse.report.blocks import (
     Tile,
     Tiles,
     bars,
+    folded,
     for_each,
     left_out,
 )
-from warehouse.report.source import Row, Source, grouped
+from warehouse.report.sections import alerts
+from warehouse.report.source import Row, Source, grouped, subject
 
 MOST_PORTFOLIOS_LISTED = 30
 MOST_ASSETS_LISTED = 12
@@ -33,20 +35,22 @@ def section(source: Source) -> Iterator[Block]:
         return
     newest = _Newest(source)
     portfolio, model, level = source.pickers
+    yield from alerts.out_of_date(source)
     yield from for_each([portfolio, model, level], newest.headline)
+    yield from alerts.part(source)
     if len(source.portfolios) > 1:
         yield from for_each([model, level], newest.by_portfolio)
     yield from for_each([portfolio, level], newest.by_model)
     if len(source.assets) > 1:
         yield from for_each([portfolio, model, level], newest.by_asset)
     if len(source.levels) > 1:
-        yield Fold("VaR and ES at every level", list(for_each([portfolio], newest.by_level)))
+        yield Fold("Every level", list(for_each([portfolio], newest.by_level)))
 
 
 class _Newest:
     def __init__(self, source: Source) -> None:
         self.source = source
-        self.listed = list(dict.fromkeys([*source.detailed, *source.portfolios[:MOST_PORTFOLIOS_LISTED]]))
+        self.listed = list(dict.fromkeys([*source.detailed, *source.named[:MOST_PORTFOLIOS_LISTED]]))
         forecasts = source.rows("SELECT * FROM {forecasts} " + _NEWEST, source.as_of, self.listed)
         self.forecasts = {key: row for key, (row,) in grouped(forecasts, *_SERIES).items()}
         self.scores = {key: row for key, (row,) in grouped(source.scores(self.listed), *_SERIES).items()}
@@ -75,8 +79,9 @@ class _Newest:
         )
         period = "On the trading day" if horizon == 1 else f"Over the {horizon} trading days"
         yield Text(
-            f"{period} after {forecast['as_of']}, the model {model} gives {portfolio} a {percent(1 - level)} "
-            f"chance of losing more than {var}. If that happens, the loss to expect is {es}.",
+            f"{period} after {forecast['as_of']}, the model {model} gives the portfolio {portfolio} "
+            f"a {percent(1 - level)} chance of losing more than {var}. "
+            f"If that happens, the loss to expect is {es}.",
             "lead",
         )
         tiles = [
@@ -91,7 +96,7 @@ class _Newest:
                 f"{share(forecast['es'] / gross, 2)} of gross exposure",
             ),
             self._limit(portfolio, model) or Tile("Gross exposure", amount(gross), "long plus short"),
-            Tile("Backtest", verdicts.verdict(score), verdicts.record(score)),
+            Tile("Backtest", verdicts.verdict(score), verdicts.in_short(score)),
         ]
         yield Tiles(tiles)
         if forecast["status"] != "ok":
@@ -115,13 +120,14 @@ class _Newest:
                     amount(forecast["gross_exposure"]),
                     *self.money(portfolio, model, level, "var", "es"),
                 ]
-                rows.append([portfolio, *figures, verdicts.verdict(score)])
+                rows.append([portfolio, *figures, verdicts.light(score), verdicts.verdict(score)])
         total, detailed = len(self.source.portfolios), len(self.source.detailed)
         note = left_out(len(self.listed), total, "portfolios", "forecasts")
         if detailed < total:
-            note += f" The rest of the page covers {detailed:,} of them; choose others with --portfolio."
-        header = ["Portfolio", "Gross exposure", "VaR", "ES", "Backtest"]
-        yield Table(f"Each portfolio by {model} at {percent(level)}", header, "tnnnt", rows, note)
+            note += f" The rest of the page covers {detailed:,}; choose others with --portfolio."
+        header = ["Portfolio", "Gross exposure", "VaR", "ES", "Traffic light", "Backtest"]
+        table = Table("Each portfolio", header, "tnnntt", rows, note, subject(None, model, level))
+        yield from folded(table, "portfolios")
 
     def by_model(self, portfolio: str, level: float) -> Iterator[Block]:
         rows: list[list[Cell]] = [
@@ -134,9 +140,9 @@ class _Newest:
             for model in self.source.models
             if (score := self.scores.get((portfolio, model, level)))
         ]
-        title = f"What each model says of {portfolio} at {percent(level)}"
+        header, about = ["Model", "VaR", "ES", "Verdict", "Why"], subject(portfolio, None, level)
         note = "VaR and ES are losses, in the money of the exposures."
-        yield Table(title, ["Model", "VaR", "ES", "Verdict", "Why"], "tnntp", rows, note)
+        yield Table("What each model says", header, "tnntp", rows, note, about)
 
     def by_asset(self, portfolio: str, model: str, level: float) -> Iterator[Block]:
         if not (found := self.parts[portfolio, model, level]):
@@ -153,8 +159,8 @@ class _Newest:
             [asset, amount(part, self.scales[portfolio]), share(part / es if es else None), bar]
             for (asset, part), bar in zip(parts, bars([part for _, part in parts]), strict=True)
         ]
-        title = f"Each asset's share of the {percent(level)} ES of {portfolio}, by {model}"
-        yield Table(title, ["Asset", "Part of ES", "Share", ""], "tnnb", rows, note)
+        header, about = ["Asset", "Part of ES", "Share", ""], subject(portfolio, model, level)
+        yield Table("Each asset's share", header, "tnnb", rows, note, about)
 
     def by_level(self, portfolio: str) -> Iterator[Block]:
         levels = self.source.levels
@@ -163,9 +169,7 @@ class _Newest:
             for model in self.source.models
         ]
         header = [f"{measure} {percent(level)}" for level in levels for measure in ("VaR", "ES")]
-        yield Table(
-            f"{portfolio} as of {self.source.as_of}", ["Model", *header], "t" + "n" * len(header), rows
-        )
+        yield Table("VaR and ES", ["Model", *header], "t" + "n" * len(header), rows, about=subject(portfolio))
 
 
 def _opinion(score: Row) -> str:

@@ -4,10 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from warehouse.numerals import percent
 from warehouse.report import charts, verdicts
 from warehouse.report.blocks import Block, Chart, Text, for_each
-from warehouse.report.source import Series, Source, grouped
+from warehouse.report.source import Series, Source, grouped, subject
 
 # Models and levels go by their places, which spares sorting a million names.
 _HISTORY = """
@@ -16,19 +15,7 @@ _HISTORY = """
     FROM {forecasts} WHERE study = $1 AND list_contains($2, portfolio) AND pnl IS NOT NULL
     ORDER BY p, m, level, date"""
 
-_SPANS = {
-    "buttons": [
-        {"count": 1, "step": "year", "label": "1 year"},
-        {"count": 5, "step": "year", "label": "5 years"},
-        {"step": "all", "label": "All"},
-    ],
-    "x": 1,
-    "xanchor": "right",
-    "y": -0.12,
-    "yanchor": "top",
-    "bgcolor": "#f3f5f7",
-    "activecolor": "#d9e6f0",
-}
+_SPANS = {"1 year": np.timedelta64(365, "D"), "5 years": np.timedelta64(1826, "D")}
 
 
 def section(source: Source) -> Iterator[Block]:
@@ -42,14 +29,14 @@ def section(source: Source) -> Iterator[Block]:
         if days is None:
             yield Text(f"No forecast of {model} for {portfolio} has a known outcome yet.")
             return
-        title = f"P&L of {portfolio} against the {percent(level)} VaR and ES of {model}"
-        yield _against_forecasts(title, days, verdicts.in_words(scores[portfolio, model, level][0]), source)
-        yield from _by_year(days, level)
+        about = subject(portfolio, model, level)
+        yield _against_forecasts(about, days, verdicts.in_words(scores[portfolio, model, level][0]), source)
+        yield from _by_year(about, days, level)
 
     yield from for_each(source.pickers, blocks)
 
 
-def _against_forecasts(title: str, days: Series, note: str, source: Source) -> Chart:
+def _against_forecasts(about: str, days: Series, note: str, source: Source) -> Chart:
     dates, pnl, exceeded = days["date"], days["pnl"], days["exceeded"]
     marks = charts.dots(
         "Exceedance", dates[exceeded], pnl[exceeded], charts.RED, 6.5, line={"color": "white", "width": 0.6}
@@ -63,12 +50,18 @@ def _against_forecasts(title: str, days: Series, note: str, source: Source) -> C
     ]
     period = "Daily" if source.horizon == 1 else f"{source.horizon}-day"
     layout = charts.over_time(charts.money_axis(f"{period} profit and loss", np.abs(days["var"]).min()))
-    if dates[-1] - dates[0] > np.timedelta64(5 * 365, "D"):
-        layout["xaxis"]["rangeselector"] = _SPANS
-    return Chart(title, traces, layout, note, height=430)
+    if spans := {name: dates[-1] - span for name, span in _SPANS.items() if dates[-1] - span > dates[0]}:
+        buttons = [
+            {"label": name, "method": "relayout", "args": [{"xaxis.range": [str(first), str(dates[-1])]}]}
+            for name, first in (spans | {"All": dates[0]}).items()
+        ]
+        place = {"x": 0, "xanchor": "left", "y": 1.02, "yanchor": "bottom", "direction": "right"}
+        layout["updatemenus"] = [{"type": "buttons", "buttons": buttons, "showactive": False, **place}]
+        layout["xaxis"]["range"] = [str(dates[0]), str(dates[-1])]
+    return Chart("Profit and loss against VaR and ES", traces, layout, note, 430, about)
 
 
-def _by_year(days: Series, level: float) -> Iterator[Chart]:
+def _by_year(about: str, days: Series, level: float) -> Iterator[Chart]:
     years, year_of = np.unique(days["date"].astype("datetime64[Y]").astype(int) + 1970, return_inverse=True)
     if len(years) < 3:
         return
@@ -76,7 +69,7 @@ def _by_year(days: Series, level: float) -> Iterator[Chart]:
     expected = np.bincount(year_of) * (1 - level)
     traces = [
         seen | {"marker": {"color": charts.RED, "opacity": 0.8}},
-        charts.dots("Expected", years, expected, charts.INK, 9, symbol="line-ew-open", line={"width": 2}),
+        charts.line("Expected", years, expected, charts.INK, "3px,3px", shape="hvh"),
     ]
     layout = {
         "xaxis": charts.axis(hover="d", tickformat="d", dtick=1 + len(years) // 8, showgrid=False),
@@ -84,4 +77,4 @@ def _by_year(days: Series, level: float) -> Iterator[Chart]:
         "hovermode": "x unified",
         "bargap": 0.35,
     }
-    yield Chart("Exceedances by year", traces, layout, height=190)
+    yield Chart("Exceedances by year", traces, layout, height=160, about=about)

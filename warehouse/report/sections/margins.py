@@ -8,11 +8,10 @@ import numpy as np
 
 from warehouse.numerals import share
 from warehouse.report import charts
-from warehouse.report.blocks import Block, Cell, Chart, Columns, Picker, Table, Text, left_out, picked
-from warehouse.report.source import Row, Series, Source
+from warehouse.report.blocks import Block, Cell, Chart, Columns, Picker, Table, Text, folded, left_out, picked
+from warehouse.report.source import Row, Series, Source, subject
 
 MOST_ASSETS = 50
-MOST_ASSETS_LISTED = 15
 MOST_MODELS = 3
 # For all the volatility charts together.
 MOST_POINTS = 50_000
@@ -40,12 +39,10 @@ def section(source: Source) -> Iterator[Block]:
         assets = [row["asset"] for row in newest]
         found = source.series(_BY_DAY, model, assets, by=["place"])
         by_day = {asset: found[place,] for place, asset in enumerate(assets)}
-        yield _table(model, newest[:MOST_ASSETS_LISTED], by_day)
+        yield from folded(_table(model, newest, by_day), "assets")
         most = MOST_POINTS // (len(models) * len(assets))
         picker = Picker("Asset" if len(models) == 1 else f"Asset of {model}", assets)
         yield from picked(picker, lambda asset: [_charts(asset, by_day[asset], most)])
-        if note := left_out(len(assets), newest[0]["total"], "assets", "margins"):
-            yield Text(f"{note} These are the most volatile.", "note")
 
     yield from picked(Picker("Margins of", models), blocks)
 
@@ -71,16 +68,17 @@ def _table(model: str, newest: Sequence[Row], by_day: dict[str, Series]) -> Tabl
         rows.append([row["asset"], share(row["sigma"], 2), share(np.median(sigma), 2), share(calmer, 0), fit])
     note = left_out(len(rows), newest[0]["total"], "assets", "margins")
     return Table(
-        f"Daily volatility as of {newest[0]['as_of']}, as {model} forecasts it",
+        f"Daily volatility as of {newest[0]['as_of']}",
         ["Asset", "Next day", "Its median", "Days that were calmer", "Margin"],
         "tnnnt",
         rows,
         f"The most volatile come first. {note}" if note else "",
+        subject(model=model),
     )
 
 
 def _charts(asset: str, days: Series, most: int) -> Columns:
-    path = charts.line("Volatility", *charts.thinned(days["as_of"], days["sigma"], most), width=1)
+    path = charts.line("", *charts.thinned(days["as_of"], days["sigma"], most), width=1)
     layout = charts.over_time(charts.axis("Daily volatility", ".2%", tickformat=".1%", rangemode="tozero"))
     note = "Drawn through the highs and lows of short stretches." if len(days["sigma"]) > most else ""
     return Columns([Chart(f"Volatility of {asset}", [path], layout, note), *_against_normal(asset, days)])

@@ -5,12 +5,12 @@ from typing import Any
 
 from warehouse.numerals import fixed
 from warehouse.report import charts
-from warehouse.report.blocks import Block, Chart, Columns, Picker, Table, picked
+from warehouse.report.blocks import Block, Chart, Columns, Fold, Picker, Table, picked
 from warehouse.report.source import Row, Series, Source, grouped
 
-# The best by BIC. More curves could not be told apart.
-MOST_COPULAS = 3
-HEIGHT = 340
+# More curves could not be told apart.
+MOST_COPULAS = 4
+HEIGHT = 290
 
 _PAIRS = "SELECT DISTINCT pair, asset_1, asset_2 FROM {pair_points} WHERE study = $1 ORDER BY pair"
 _POINTS = "SELECT pair, u_1, u_2 FROM {pair_points} WHERE study = $1 ORDER BY pair, date"
@@ -35,18 +35,22 @@ _MEASURE_COLUMNS = {
 }
 
 
-def part(source: Source, ranked: Sequence[str]) -> Iterator[Block]:
-    """`ranked` are the fitted copulas, the best first."""
+def part(source: Source, fitted: Sequence[Row]) -> Iterator[Block]:
+    """`fitted` are rows of the comparison, the best first."""
+    ranked = [row["model"] for row in fitted]
+    # The best copula has a curve, and then the study's own.
+    by_interest = sorted(fitted, key=lambda row: row["bic_rank"] > 1 and not row["in_study"])
+    drawn = [same[0]["model"] for same in grouped(by_interest, "copula").values()][:MOST_COPULAS]
     points = source.series(_POINTS, by=["pair"])
     tails, kendall = (source.series(sql, by=["pair", "model"]) for sql in (_TAILS, _KENDALL))
-    measures = grouped(source.rows(_MEASURES, list(ranked)), "asset_1", "asset_2")
+    measures = grouped(source.rows(_MEASURES, ranked), "asset_1", "asset_2")
 
     def blocks(pair: Row) -> Iterator[Block]:
         number = pair["pair"]
         plots = [
             _scatter(pair, points[number,]),
-            _tail_curves(_curves(tails, number, ranked)),
-            _k_plot(_curves(kendall, number, ranked)),
+            _tail_curves(_curves(tails, number, drawn)),
+            _k_plot(_curves(kendall, number, drawn)),
         ]
         yield Columns(plots)
         rows = [
@@ -57,7 +61,8 @@ def part(source: Source, ranked: Sequence[str]) -> Iterator[Block]:
             for row in measures[pair["asset_1"], pair["asset_2"]]
         ]
         note = "A tail is the chance that one asset is in its extreme 5%, given that the other is."
-        yield Table(f"Dependence of {_spell(pair)}", ["Of", *_MEASURE_COLUMNS], "t" + "n" * 9, rows, note)
+        table = Table("", ["Of", *_MEASURE_COLUMNS], "t" + "n" * 9, rows, note)
+        yield Fold(f"Measures of dependence for {_spell(pair)}", [table])
 
     yield from picked(Picker("Pair", source.rows(_PAIRS), spell=_spell), blocks)
 
@@ -66,19 +71,18 @@ def _spell(pair: Row) -> str:
     return f"{pair['asset_1']} and {pair['asset_2']}"
 
 
-def _curves(curves: Mapping[tuple[Any, ...], Series], pair: int, ranked: Sequence[str]) -> list[charts.Trace]:
+def _curves(curves: Mapping[tuple[Any, ...], Series], pair: int, drawn: Sequence[str]) -> list[charts.Trace]:
     data = curves[pair, None]
     return [charts.dots("Data", data["x"], data["y"], charts.INK, 3.5)] + [
         charts.line(model, curve["x"], curve["y"], **charts.nth_style(place))
-        for place, model in enumerate(ranked[:MOST_COPULAS])
+        for place, model in enumerate(drawn)
         if (curve := curves.get((pair, model)))
     ]
 
 
-def _unit_square(x_title: str, y_title: str, **more: Any) -> dict[str, Any]:
+def _unit_square(x_title: str, y_title: str) -> dict[str, Any]:
     x_axis, y_axis = (charts.axis(title, range=[0, 1.01], dtick=0.2) for title in (x_title, y_title))
-    # The same room for a legend in each, so that the three plots line up.
-    return {"xaxis": x_axis, "yaxis": y_axis, "margin": {"t": 52}, **more}
+    return {"xaxis": x_axis, "yaxis": y_axis}
 
 
 def _scatter(pair: Row, points: Series) -> Chart:
@@ -95,7 +99,6 @@ def _tail_curves(curves: Sequence[charts.Trace]) -> Chart:
 
 
 def _k_plot(curves: Sequence[charts.Trace]) -> Chart:
-    diagonal = charts.guide("", [0, 1], [0, 1]) | {"showlegend": False}
     layout = _unit_square("K(w) under independence", "K(w)")
     note = "Independence is the diagonal. The further below it, the more the two move together."
-    return Chart("K plot", [diagonal, *curves], layout, note, HEIGHT)
+    return Chart("K plot", [charts.diagonal([0, 1]), *curves], layout, note, HEIGHT)

@@ -4,8 +4,11 @@ from collections.abc import Iterator, Sequence
 
 from warehouse.numerals import amount, counted, fixed, p_value, percent, share
 from warehouse.report import verdicts
-from warehouse.report.blocks import Block, Cell, Fold, Picker, Table, Terms, Text, for_each
-from warehouse.report.source import Row, Source, grouped, listed
+from warehouse.report.blocks import Block, Cell, Fold, Picker, Table, Terms, Text, for_each, p_cell
+from warehouse.report.source import Row, Source, grouped, listed, subject
+
+# With fewer exceedances expected, that test rejects right models far too often, and the verdict ignores it.
+FEWEST_EXPECTED_FOR_DQ = 30
 
 _TERMS = {
     "FZ0 loss": "Scores VaR and ES together, on the days that all the models share. Lower is better.",
@@ -16,7 +19,8 @@ _TERMS = {
     "Kupiec": "Is VaR exceeded as often as it should be?",
     "Independence": "Does one exceedance leave the chance of the next unchanged?",
     "Christoffersen": "Both of those at once.",
-    "DQ": "The dynamic quantile test: are exceedances unpredictable from recent ones and from VaR itself?",
+    "DQ": "The dynamic quantile test: are exceedances unpredictable from recent ones and from VaR itself? "
+    f"It is left blank where fewer than {FEWEST_EXPECTED_FOR_DQ} exceedances are expected.",
     "Z2": "Acerbi and Székely's test: are the losses beyond VaR no worse than ES said?",
     "ES error": "The mean gap between ES and the worst losses, in money. Nearer 0 is better.",
 }
@@ -33,10 +37,9 @@ def section(source: Source) -> Iterator[Block]:
         if not any(row["n"] for row in ranked):
             yield Text("No forecast has a known outcome yet, so the models cannot be judged.")
             return
-        subject = f"{portfolio} at {percent(level)}"
-        yield from _finding(subject, ranked)
-        yield _ranking(subject, ranked)
-        yield _tests(subject, ranked)
+        yield from _finding(f"{portfolio} at {percent(level)}", ranked)
+        yield _ranking(subject(portfolio, None, level), ranked)
+        yield _tests(subject(portfolio, None, level), ranked)
 
     yield from for_each([portfolio, level], blocks)
     if len(source.portfolios) > 1:
@@ -44,13 +47,12 @@ def section(source: Source) -> Iterator[Block]:
     yield Fold("How to read these tables", [Terms(_TERMS)])
 
 
-def _finding(subject: str, ranked: Sequence[Row]) -> Iterator[Text]:
+def _finding(about: str, ranked: Sequence[Row]) -> Iterator[Text]:
     best, *others = ranked
     if not others or best["rank"] is None:
         return
-    text = (
-        f"For {subject}, {best['model']} ranks first over {counted(best['shared_days'], 'shared forecast')}."
-    )
+    days = counted(best["shared_days"], "shared forecast")
+    text = f"For {about}, the model {best['model']} ranks first over {days}."
     if best["in_mcs"]:
         peers = [row["model"] for row in others if row["in_mcs"]]
         text += f" The data cannot tell it from {listed(peers)}." if peers else " It beats every other model."
@@ -59,7 +61,7 @@ def _finding(subject: str, ranked: Sequence[Row]) -> Iterator[Text]:
     yield Text(text, "lead")
 
 
-def _ranking(subject: str, ranked: Sequence[Row]) -> Table:
+def _ranking(about: str, ranked: Sequence[Row]) -> Table:
     among_best = {True: "yes", False: "no", None: ""}
     rows: list[list[Cell]] = [
         [
@@ -74,10 +76,15 @@ def _ranking(subject: str, ranked: Sequence[Row]) -> Table:
         for row in ranked
     ]
     header = ["Model", "Rank", "FZ0 loss", "p vs best", "Among the best", "Traffic light", "Verdict"]
-    return Table(f"Ranking for {subject}", header, "tnnnttt", rows)
+    return Table("The ranking", header, "tnnnttt", rows, about=about)
 
 
-def _tests(subject: str, ranked: Sequence[Row]) -> Table:
+def _p_value(score: Row, column: str) -> float | None:
+    is_unsound = column == "dq_p" and score["n"] * (1 - score["level"]) < FEWEST_EXPECTED_FOR_DQ
+    return None if is_unsound else score[column]
+
+
+def _tests(about: str, ranked: Sequence[Row]) -> Table:
     tests = {
         "Kupiec": "kupiec_p",
         "Independence": "independence_p",
@@ -85,23 +92,24 @@ def _tests(subject: str, ranked: Sequence[Row]) -> Table:
         "DQ": "dq_p",
         "Z2": "z2_p",
     }
-    rows = [
+    scale = max(row["v_es"] or 0.0 for row in ranked)
+    rows: list[list[Cell]] = [
         [
             row["model"],
             f"{row['n']:,}",
             f"{row['exceedances']:,}",
             verdicts.expected(row),
-            *(p_value(row[column]) for column in tests.values()),
-            amount(row["v_es"]),
+            *(p_cell(_p_value(row, column)) for column in tests.values()),
+            amount(row["v_es"], scale),
         ]
         for row in ranked
     ]
     header = ["Model", "Forecasts", "Exceeded", "Expected", *tests, "ES error"]
     note = (
-        "The five tests give p-values; one below 0.05 counts against the model. "
-        "With several tests, even a right model fails one about one time in ten."
+        "The five tests give p-values, in bold up to 0.05, which counts against the model. Even a right "
+        "model fails one about one time in ten."
     )
-    return Table(f"Tests for {subject}", header, "t" + "n" * 9, rows, note)
+    return Table("The tests", header, "t" + "n" * 9, rows, note, about)
 
 
 def _across_portfolios(source: Source, levels: Picker) -> Iterator[Block]:
@@ -124,7 +132,7 @@ def _across_portfolios(source: Source, levels: Picker) -> Iterator[Block]:
             ]
             for row in by_level[level]
         ]
-        title = f"Across all {len(source.portfolios):,} portfolios at {percent(level)}"
+        title = f"Across the {len(source.portfolios):,} portfolios at {percent(level)}"
         note = (
             "The error is that of the exceedance rate, relative to the right rate: "
             "0.5 means half as many exceedances again as there should be."

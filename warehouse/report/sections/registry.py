@@ -4,7 +4,6 @@ from collections.abc import Callable, Iterable
 
 from warehouse.report.blocks import Block
 from warehouse.report.sections import (
-    alerts,
     dependence,
     diagnosis,
     forecast,
@@ -13,14 +12,15 @@ from warehouse.report.sections import (
     quality,
     ranking,
     settings,
+    stress,
 )
 from warehouse.report.source import Source
 
 SECTIONS: dict[str, Callable[[Source], Iterable[Block]]] = {
-    "Alerts": alerts.section,
     "Forecast": forecast.section,
     "History": history.section,
     "Ranking": ranking.section,
+    "Stress test": stress.section,
     "Dependence": dependence.section,
     "Margins": margins.section,
     "Diagnostics": diagnosis.section,

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from warehouse.report.blocks import Block, Fold, Table, Text, left_out
-from warehouse.report.source import Row, Source
+from warehouse.report.source import Row, Source, listed
 
 MOST_FILES = 50
 
@@ -22,10 +22,10 @@ def section(source: Source) -> Iterator[Block]:
     note = "Save the settings below as study.toml. Every default and override is filled in."
     yield Table("The runs behind this page", ["Command", "Finished", "Run"], "ttt", rows, note)
     commands_by_text: dict[str, list[str]] = {}
-    for command, run in source.runs.items():
-        commands_by_text.setdefault(as_toml(json.loads(run["settings"])), []).append(command)
+    for command in source.runs:
+        commands_by_text.setdefault(as_toml(source.settings_of(command)), []).append(command)
     for text, commands in commands_by_text.items():
-        yield Fold(f"study.toml for {' and '.join(commands)}", [Text(text, "code")])
+        yield Fold(f"study.toml, as used by {listed(commands)}", [Text(text, "code")])
     run = next(iter(source.runs.values()))
     if files := run["inputs"]:
         rows = [[file["path"], f"{file['bytes']:,}", file["sha256"]] for file in files[:MOST_FILES]]

@@ -77,12 +77,11 @@ def _stability(model: str, days: Series, changes: np.ndarray) -> str:
 def _timeline(days: Series, changes: np.ndarray) -> Chart:
     rows = np.minimum(days["tree"], MOST_TREES_NAMED)
     turns = np.unique([0, *changes[rows[changes] != rows[changes - 1]], len(rows) - 1])
-    steps = charts.line("Tree", days["as_of"][turns], rows[turns], width=1)
-    steps["line"]["shape"] = "hv"
+    steps = charts.line("", days["as_of"][turns], rows[turns], width=1, shape="hv")
     used = list(range(rows.max() + 1))
     y_axis = {"tickvals": used, "ticktext": [_name(row) for row in used], "zeroline": False}
     layout = charts.over_time(y_axis | {"range": [used[-1] + 0.5, -0.5]})
-    return Chart("When the tree changed", [steps], layout, "Tree A is the newest.", 90 + 26 * len(used))
+    return Chart("When the tree changed", [steps], layout, "Tree A is the newest.", 60 + 26 * len(used))
 
 
 def _legend(common: Sequence[Row], total: int) -> Table:
