@@ -68,6 +68,11 @@ class ReadOptions(BaseModel):
         description="The files hold returns of this kind, not prices. Percent is simple times 100.",
     )
 
+    @field_validator("date_order", "returns", mode="before")
+    @classmethod
+    def _ignore_case(cls, word: Any) -> Any:
+        return word.lower() if isinstance(word, str) else word
+
     @field_validator("decimal", "separator", mode="before")
     @classmethod
     def _spell_mark(cls, mark: Any) -> Any:

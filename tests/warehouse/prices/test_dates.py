@@ -99,7 +99,7 @@ def test_doubtful_dates_are_refused(refusal, cells, parts):
 
 def test_the_stated_order_settles_or_is_refuted(days_of, refusal):
     assert days_of(["03/04/2024"], date_order="mdy") == ["2024-03-04"]
-    assert days_of(["240115"], date_order="ymd") == ["2024-01-15"]
+    assert days_of(["240115"], date_order="YMD") == ["2024-01-15"]
     assert "line 2" in refusal(file_of(["13/04/2024"]), date_order="mdy")
 
 

@@ -124,6 +124,22 @@ def test_a_workbook_is_known_by_its_bytes_and_its_notes_are_passed_over(reading,
     assert 'sheet "Notes": passed over' in found.files[0].describe()
 
 
+def test_an_opendocument_workbook(read):
+    def cell(kind, value):
+        attribute = {"float": "value", "date": "date-value", "string": "string-value"}[kind]
+        return f'<table:table-cell office:value-type="{kind}" office:{attribute}="{value}"/>'
+
+    rows = [cell("string", "Date") + cell("string", "A")]
+    rows += [cell("date", day) + cell("float", price) for day, price in PRICES.items()]
+    table = "".join(f"<table:table-row>{row}</table:table-row>" for row in rows)
+    members = {
+        "mimetype": "application/vnd.oasis.opendocument.spreadsheet",
+        "META-INF/manifest.xml": "<manifest:manifest/>",
+        "content.xml": f'<office:body><table:table table:name="S">{table}</table:table></office:body>',
+    }
+    assert read(zipped(**members), "px.ods") == {"A": PRICES}
+
+
 def test_each_sheet_may_be_an_asset_and_one_can_be_chosen(read, refusal):
     book = workbook(A=SHEET, B=SHEET[:2])
     assert read(book) == {"A": PRICES, "B": {"2024-01-15": 10.1}}
