@@ -88,7 +88,7 @@ class Khoudraji(Copula):
         return np.maximum(*draws)
 
     def _reflected_cdf(self, u: Array) -> Array:
-        """A draw is the larger of one from each part: sum over which part takes which column past its level."""
+        """A draw is the larger of one from each part: sum over the columns that the first takes past."""
         one, two = (-np.expm1(powers * np.log1p(-u)) for _, powers in self._parts)
         both_one, both_two = exceedance_probability(self.first, one), exceedance_probability(self.second, two)
         only = np.maximum(one - both_one[:, None], 0.0)

@@ -35,8 +35,8 @@ class Severity:
 def return_period(copula: Copula, u: ArrayLike, blocks_per_year: float) -> Array:
     """The mean years between blocks in which every column passes its level: 1/(blocks_per_year·P(U > u)).
 
-    `copula` joins the block maxima, and `u`, of shape (dim,) or (n, dim), holds each level's cdf under the law
-    of its maxima. A 0 leaves its column free. For blocks of 44 days of 250, `blocks_per_year` is 250/44.
+    `copula` joins the block maxima, and `u`, of shape (dim,) or (n, dim), holds each level's cdf under the
+    law of its maxima. A 0 leaves its column free. For blocks of 44 days of 250, `blocks_per_year` is 250/44.
     """
     years = _years(exceedance_probability(copula, _chances(copula, u)), blocks_per_year)
     return years[0] if np.ndim(u) == 1 else years

@@ -25,7 +25,7 @@ FEWEST_EXTREMES = 20
 
 @dataclass(frozen=True)
 class TailLaw(ABC):
-    """A law with a scale `sigma` and a shape `xi`. A positive xi is a heavy tail; a negative one has an end."""
+    """A law whose last fields are a scale and a shape ξ. Above 0 the tail is heavy; below, it has an end."""
 
     def __post_init__(self) -> None:
         if not all(isinstance(x, Real) and math.isfinite(x) for x in astuple(self)) or self.params[-2] <= 0:

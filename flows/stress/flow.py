@@ -1,0 +1,124 @@
+"""The flow behind `copulaflow stress`."""
+
+from collections import deque
+from collections.abc import Sequence
+from datetime import date
+from pathlib import Path
+from typing import Any
+
+import pyarrow as pa
+
+from copula_core.extremes.block_model import BlockModel
+from flows.opening import study_run
+from flows.plan.study import Span
+from flows.progress import announcing_compilation, progress
+from flows.runtime.flow import flow
+from flows.runtime.ui import leave_artifact
+from flows.runtime.workers import Pool, worker_pool
+from flows.stress.losses import loss_rows
+from flows.stress.plan import Plan, make_plan
+from flows.stress.summary import StressTest, summarise
+from flows.study.file import as_study
+from flows.study.settings import Study
+from tasks import stress as tasks
+from tasks.stress import MarginsJob, PairJob, Rows, ScenarioJob
+from warehouse.schema import stress as schema
+from warehouse.schema.spec import Ledger
+
+
+@flow(name="stress-study")
+def stress_study(
+    study: Study | Path | str,
+    warehouse: Path | str | None = None,
+    *,
+    start: date | None = None,
+    end: date | None = None,
+    workers: int | None = None,
+    cluster: str | None = None,
+) -> StressTest:
+    """Find a study's scenario losses and return periods, risk scales and failure areas; publish in one step.
+
+    The laws of extremes are fitted to every return from `start` to `end`. The scenarios and other settings
+    are in the study's [stress] table. `workers` and `cluster` are those of `run_study`, and change no result.
+    """
+    study, span = as_study(study), Span(start, end)
+    arguments = {"start": start, "end": end, "workers": workers, "cluster": cluster}
+    with (
+        announcing_compilation(),
+        worker_pool(workers, cluster) as pool,
+        study_run(
+            "stress", study, warehouse, arguments, lambda market: make_plan(study, market, span)
+        ) as opened,
+    ):
+        run, plan = opened.run, opened.plan
+        with run.timed("margins"):
+            model, margins = _fit_margins(plan, pool)
+        with run.timed("copulas"):
+            joint = _scenarios_and_pairs(plan, model, pool)
+        tables = _tables(study.name, [_heading(plan), margins, *joint, loss_rows(plan)])
+        fitted = (tables[ledger]["params"] for ledger in (schema.STRESS_SCENARIOS, schema.EXTREME_PAIRS))
+        run.counts |= {
+            "margins_fitted": len(model.margins),
+            "copulas_fitted": sum(len(params) - params.null_count for params in fitted),
+        }
+        with run.publish() as transaction:
+            opened.inputs.store(transaction)
+            for ledger, rows in tables.items():
+                transaction.put_study(ledger, study.name, rows)
+        found = summarise(plan, run, tables, opened.inputs.warnings)
+        leave_artifact("stress", study.name, str(found))
+        return found
+
+
+def _fit_margins(plan: Plan, pool: Pool) -> tuple[BlockModel, Rows]:
+    market, settings = plan.market, plan.study.stress
+    years = tuple(sorted(set(settings.years)))
+    job = MarginsJob(market.assets, market.returns, settings.block, plan.blocks_per_year, years)
+    pool.submit(tasks.fit_extremes, job, name=f"extremes {market.dates[0]} to {market.dates[-1]}")
+    margins, rows = pool.next_done()[1]
+    return BlockModel(
+        market.assets, margins, plan.blocks_per_year, settings.copula, settings.pair_copula
+    ), rows
+
+
+def _scenarios_and_pairs(plan: Plan, model: BlockModel, pool: Pool) -> list[Rows]:
+    waiting: deque[tuple[Any, object, str]] = deque()
+    for place, scenario in enumerate(plan.scenarios, 1):
+        waiting.append(
+            (tasks.assess_scenario, ScenarioJob(model, place, scenario), f"assess {scenario.name}")
+        )
+    for place, pair in enumerate(plan.pairs, 1):
+        name = f"failure areas {model.assets[pair[0]]}, {model.assets[pair[1]]}"
+        waiting.append(
+            (tasks.trace_failure_areas, PairJob(model, place, pair, plan.study.stress.area_years), name)
+        )
+    total, done = len(waiting), {}
+    with progress("scenarios, pairs", total) as advance:
+        while waiting or pool.in_flight:
+            while waiting and pool.has_room:
+                key, (task, job, name) = total - len(waiting), waiting.popleft()
+                pool.submit(task, job, name=name, key=key)
+            key, rows = pool.next_done()
+            done[key] = rows
+            advance(1)
+    return [done[key] for key in range(total)]
+
+
+def _heading(plan: Plan) -> Rows:
+    row = {
+        "first_date": plan.market.dates[0].item(),
+        "last_date": plan.market.dates[-1].item(),
+        "n_assets": len(plan.market.assets),
+        "block": plan.study.stress.block,
+        "n_blocks": plan.n_blocks,
+        "days_per_year": plan.days_per_year,
+    }
+    return {schema.STRESS_TESTS: [row]}
+
+
+def _tables(study: str, parts: Sequence[Rows]) -> dict[Ledger, pa.Table]:
+    """Every ledger, with or without rows, so that nothing is left of the study's last test."""
+    return {
+        ledger: ledger.from_rows({"study": study, **row} for part in parts for row in part.get(ledger, ()))
+        for ledger in schema.TABLES
+    }

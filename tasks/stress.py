@@ -1,0 +1,161 @@
+"""The stages of a stress test: the laws of each asset's extremes, the scenarios, and the failure areas."""
+
+import math
+from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import date
+from itertools import product
+from typing import Any
+
+import numpy as np
+from prefect import task
+from prefect.cache_policies import NO_CACHE
+
+from copula_core.extremes.block_model import (
+    FALL,
+    RISE,
+    BlockModel,
+    Margin,
+    Tail,
+    fit_margins,
+    price_change,
+    risk_scale,
+)
+from copula_core.fitting.estimator import Estimate
+from copula_core.numerics.arrays import Array
+from warehouse.schema import stress as schema
+from warehouse.schema.spec import Ledger
+
+POSITIONS = {FALL: "long", RISE: "short"}
+
+Row = dict[str, Any]
+# Rows by ledger. The flow adds their study.
+Rows = dict[Ledger, list[Row]]
+
+
+@dataclass(frozen=True)
+class MarginsJob:
+    assets: tuple[str, ...]
+    returns: Array
+    block: int
+    blocks_per_year: float
+    years: tuple[float, ...]
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """`moves` are changes of price as fractions, by the asset's column. None is 0."""
+
+    name: str
+    source: str
+    date: date | None
+    moves: Mapping[int, float]
+
+
+@dataclass(frozen=True)
+class ScenarioJob:
+    model: BlockModel
+    place: int
+    scenario: Scenario
+
+
+@dataclass(frozen=True)
+class PairJob:
+    model: BlockModel
+    place: int
+    pair: tuple[int, int]
+    years: float
+
+
+@task(name="fit laws of extremes", cache_policy=NO_CACHE, persist_result=False)
+def fit_extremes(job: MarginsJob) -> tuple[dict[Tail, Margin], Rows]:
+    margins, rows = fit_margins(job.returns, job.block), defaultdict(list)
+    for tail, margin in margins.items():
+        key, fit = {"asset": job.assets[tail.asset], "position": POSITIONS[tail.sign]}, margin.fit
+        row: Row = {
+            "worst_move": float(price_change(margin.maxima.max(), tail.sign)),
+            "status": margin.status,
+        }
+        for name in ("mu", "sigma", "xi"):
+            row |= {name: fit and fit.params[name], f"{name}_stderr": fit and fit.stderr[name]}
+        rows[schema.EXTREME_MARGINS].append(key | row | {"loglik": fit and fit.loglik})
+        if fit:
+            scales = risk_scale(fit, tail.sign, job.years, job.blocks_per_year)
+            for years, moves in zip(job.years, scales, strict=True):
+                figures = dict(zip(("move", "move_low", "move_high"), map(_finite, moves), strict=True))
+                rows[schema.RISK_SCALES].append({**key, "years": years, **figures})
+    return margins, rows
+
+
+@task(name="assess scenario", cache_policy=NO_CACHE, persist_result=False)
+def assess_scenario(job: ScenarioJob) -> Rows:
+    scenario, found = job.scenario, job.model.assess(job.scenario.moves)
+    names, severity = [job.model.assets[asset] for asset in scenario.moves], found.severity
+    row = {
+        "scenario": scenario.name,
+        "place": job.place,
+        "source": scenario.source,
+        "date": scenario.date,
+        "n_assets": len(names),
+        "probability": severity and severity.probability,
+        "years": severity and severity.years,
+        "years_independent": severity and _finite(severity.independent),
+        "years_comonotone": severity and severity.comonotone,
+        "dependence_share": severity and severity.dependence_share,
+        "copula": found.model,
+        "structure": found.estimate and found.estimate.copula.describe(names),
+        "params": _params(found.estimate, names),
+        "status": found.status,
+    }
+    moves = [
+        {
+            "scenario": scenario.name,
+            "asset": names[j],
+            "move": move,
+            "years_alone": found.alone[j],
+            "years_without": float(severity.without[j]) if severity and len(names) > 1 else None,
+            "status": found.statuses[j],
+        }
+        for j, move in enumerate(scenario.moves.values())
+    ]
+    return {schema.STRESS_SCENARIOS: [row], schema.STRESS_MOVES: moves}
+
+
+@task(name="trace failure areas", cache_policy=NO_CACHE, persist_result=False)
+def trace_failure_areas(job: PairJob) -> Rows:
+    names, rows = [job.model.assets[asset] for asset in job.pair], defaultdict(list)
+    for signs in product(POSITIONS, repeat=2):
+        first, second = map(Tail, job.pair, signs)
+        found = job.model.quadrant(first, second, job.years)
+        key: Row = {"pair": job.place, "asset_1": names[0], "asset_2": names[1]}
+        key |= {"position_1": POSITIONS[first.sign], "position_2": POSITIONS[second.sign]}
+        copula = found.estimate.copula if found.estimate else None
+        row = {
+            "copula": job.model.pair_copula,
+            "params": _params(found.estimate, names),
+            "tau": copula and copula.tau()[0, 1],
+            "tail_dependence": copula and copula.tail_dependence()[1][0, 1],
+            "lr": found.lr,
+            "lr_p": found.lr_p,
+            "status": found.status,
+        }
+        rows[schema.EXTREME_PAIRS].append(key | row)
+        for dependence, boundary in found.boundaries.items():
+            curve = key | {"years": job.years, "dependence": dependence}
+            rows[schema.FAILURE_AREAS] += [
+                curve | {"point": point, "move_1": _finite(x), "move_2": _finite(y)}
+                for point, (x, y) in enumerate(boundary, 1)
+            ]
+    return rows
+
+
+def _params(estimate: Estimate | None, names: list[str]) -> list[tuple[str, float]] | None:
+    if estimate is None:
+        return None
+    return list(zip(estimate.copula.param_names(names), estimate.copula.params.tolist(), strict=True))
+
+
+def _finite(value: float | np.floating) -> float | None:
+    # Adding 0 turns −0 into 0.
+    return float(value) + 0.0 if math.isfinite(value) else None
