@@ -83,6 +83,11 @@ class Table(Block):
     note: str = ""
     about: str = ""
 
+    @property
+    def filled(self) -> list[tuple[int, str]]:
+        """The place and kind of each column that is not blank throughout."""
+        return [(n, kind) for n, kind in enumerate(self.kinds) if any(row[n] for row in self.rows)]
+
 
 @dataclass(frozen=True)
 class Terms(Block):

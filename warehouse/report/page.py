@@ -12,6 +12,7 @@ from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from warehouse.errors import InputError
 from warehouse.output import replacing
+from warehouse.report.blocks import Cell
 from warehouse.report.packing import Figures, fingerprint, library
 from warehouse.report.sections.registry import SECTIONS
 from warehouse.report.source import Location, Source, listed, snapshot_of
@@ -20,6 +21,7 @@ _ASSETS = Path(__file__).parent / "assets"
 
 # File systems allow 255 bytes, and a character takes up to four.
 _LONGEST_STEM = 50
+_LONGEST_UNBROKEN = 24
 
 
 def write_report(
@@ -34,15 +36,21 @@ def write_report(
     The default study is the one that ran last, and the default `output` is STUDY-report.html in the working
     folder. `portfolios` are those to show in detail; by default, as many as keep the page under 10 MB.
     """
-    try:
-        source = Source(
-            snapshot_of(warehouse), study, [portfolios] if isinstance(portfolios, str) else portfolios
-        )
-        path = Path(file_name(source.study) if output is None else output).expanduser()
-        with replacing(path) as partial:
-            partial.write_bytes(_render(source).encode(errors="replace"))
-    except duckdb.IOException as error:
-        raise InputError(f"{error}\nA file of the warehouse cannot be read. Run: copulaflow verify") from None
+    chosen = [portfolios] if isinstance(portfolios, str) else portfolios
+    while True:
+        snapshot = snapshot_of(warehouse)
+        try:
+            source = Source(snapshot, study, chosen)
+            page = _render(source)
+            break
+        except (duckdb.IOException, duckdb.InvalidInputException) as error:
+            # If a run has published meanwhile, it may have merged this snapshot's files away.
+            if snapshot_of(warehouse).manifest.version == snapshot.manifest.version:
+                remedy = "A file of the warehouse cannot be read. Run: copulaflow verify"
+                raise InputError(f"{error}\n{remedy}") from None
+    path = Path(file_name(source.study) if output is None else output).expanduser()
+    with replacing(path) as partial:
+        partial.write_bytes(page.encode(errors="replace"))
     return path
 
 
@@ -52,6 +60,11 @@ def file_name(study: str) -> str:
     if stem != study:
         stem = f"{stem or 'study'}-{hashlib.sha256(study.encode()).hexdigest()[:6]}"
     return f"{stem}-report.html"
+
+
+def _wraps(cell: Cell) -> str:
+    """The class of a cell too long to keep on one line. A short name must not break at its hyphens."""
+    return " wraps" if isinstance(cell, str) and len(cell) > _LONGEST_UNBROKEN else ""
 
 
 def _with_whole_dates(text: str) -> str:
@@ -67,7 +80,11 @@ def _render(source: Source) -> str:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.globals |= {"figures": Figures(), "kind_of": lambda thing: type(thing).__name__, "zip": zip}
+    environment.globals |= {
+        "figures": Figures(),
+        "kind_of": lambda thing: type(thing).__name__,
+        "wraps": _wraps,
+    }
     environment.filters |= {"with_whole_dates": _with_whole_dates, "unescape": html.unescape}
     built = {title: list(build(source)) for title, build in SECTIONS.items()}
     script = (_ASSETS / "page.js").read_text(encoding="utf-8")

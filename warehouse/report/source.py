@@ -27,7 +27,7 @@ Location = str | os.PathLike[str] | None
 COMMANDS = ("run", "diagnose", "stress")
 
 # Portfolios are shown in detail while they fit in this many bytes, so that the page stays under 10 MB.
-DETAIL_BYTES = 5_000_000
+DETAIL_BYTES = 5_500_000
 MOST_PORTFOLIOS, MOST_RANDOM_PORTFOLIOS = 12, 3
 # What one model and level of a portfolio takes: two numbers a day in Base64, and its tables.
 _BYTES_PER_DAY, _BYTES_PER_SERIES = 11.5, 12_000

@@ -58,7 +58,8 @@ function draw(element) {
   const { traces, layout } = unpacked(figures.charts[element.dataset.chart]);
   const size = { width, height: element.clientHeight };
   const drawn = Plotly.newPlot(element, traces, { ...layout, ...size, template: { layout: sharedLayout() } }, {
-    displaylogo: false, showTips: false, modeBarButtons: [["zoom2d", "pan2d", "resetScale2d", "toImage"]],
+    displaylogo: false, showTips: false, typesetMath: false,
+    modeBarButtons: [["zoom2d", "pan2d", "resetScale2d", "toImage"]],
   });
   if (layout.xaxis?.type === "date") element.on("plotly_relayout", (change) => fitValues(element, change));
   return drawn;

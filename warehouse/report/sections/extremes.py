@@ -1,13 +1,13 @@
 """Each asset's risk scale, and the failure areas of pairs. Parts of the stress section."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
 from warehouse.numerals import fixed, p_value
 from warehouse.report import charts
-from warehouse.report.blocks import Block, Chart, Columns, Picker, Table, left_out, picked
+from warehouse.report.blocks import Block, Chart, Columns, Fold, Picker, Table, folded, left_out, picked
 from warehouse.report.source import Row, Source, grouped
 
 MOST_ASSETS = 50
@@ -23,48 +23,40 @@ _AREAS = """SELECT pair, dependence, position_1, position_2, years, move_1, move
 
 
 def risk_scales(source: Source, total: int) -> Iterator[Block]:
-    margins = grouped(source.rows(_MARGINS, source.assets, 2 * MOST_ASSETS), "asset")
-    scales = grouped(source.rows(_SCALES, list(margins)), "asset")
+    margins = source.rows(_MARGINS, source.assets, 2 * MOST_ASSETS)
+    assets = list(grouped(margins, "asset"))
+    found = source.rows(_SCALES, assets)
+    periods, scales = list(grouped(found, "years")), grouped(found, "asset", "position", "years")
+    header = ["Asset", "Move", *(f"{years:g} year{'' if years == 1 else 's'}" for years in periods)]
 
-    def blocks(asset: str) -> Iterator[Block]:
-        rows = []
-        for years, found in grouped(scales[asset], "years").items():
-            by_position = {row["position"]: row for row in found}
-            cells = (cell for position in _DIRECTIONS for cell in _move(by_position.get(position)))
-            rows.append([f"{years:g} year{'' if years == 1 else 's'}", *cells])
-        worst = [cell for row in margins[asset] for cell in (_signed(row["worst_move"]), "")]
-        notes = [
-            f"{_DIRECTIONS[r['position']].title()}: {r['status']}."
-            for r in margins[asset]
-            if r["status"] != "ok"
+    def cells(margin: Row, spell: Callable[[Row], str]) -> list[str]:
+        asset, position = margin["asset"], margin["position"]
+        figures = ("".join(map(spell, scales[asset, position, years])) for years in periods)
+        return [asset, _DIRECTIONS[position], *figures]
+
+    rows = [
+        [
+            *cells(margin, lambda scale: _signed(scale["move"])),
+            _signed(margin["worst_move"]),
+            "" if margin["status"] == "ok" else margin["status"],
         ]
-        yield Table(
-            "The one-day move that is passed once in so many years",
-            [
-                "Once in",
-                "Fall: a long position loses",
-                "95% interval",
-                "Rise: a short one loses",
-                "95% interval",
-            ],
-            "tnnnn",
-            [*rows, ["Worst seen", *worst]],
-            " ".join([*notes, left_out(len(margins), total, "assets", "risk_scales")]),
-            about=asset,
-        )
-
-    yield from picked(Picker("Stressed asset", list(margins)), blocks)
+        for margin in margins
+    ]
+    title, kinds = "The one-day move that is passed once in so many years", "tt" + "n" * len(periods)
+    note = "A long position loses on falls, a short one on rises. "
+    note += left_out(len(assets), total, "assets", "risk_scales")
+    yield from folded(Table(title, [*header, "Worst seen", "Status"], kinds + "np", rows, note), "rows")
+    intervals = [cells(margin, _interval) for margin in margins]
+    yield Fold("Their 95% confidence intervals", [Table("", header, kinds, intervals)])
 
 
-def _signed(move: float | None) -> str:
-    return "" if move is None else f"{move:+.2%}"
+def _signed(move: float | None, places: int = 2) -> str:
+    return "" if move is None else f"{move:+.{places}%}"
 
 
-def _move(scale: Row | None) -> tuple[str, str]:
-    if scale is None:
-        return "", ""
+def _interval(scale: Row) -> str:
     ends = (scale["move_low"], scale["move_high"])
-    return _signed(scale["move"]), "" if None in ends else " to ".join(map(_signed, ends))
+    return "" if None in ends else " to ".join(_signed(end, 1) for end in ends)
 
 
 def failure_areas(source: Source) -> Iterator[Block]:
@@ -88,7 +80,9 @@ def failure_areas(source: Source) -> Iterator[Block]:
             yield table
             return
         traces = [
-            charts.line("Fitted", *boundary(pair, "fitted"), width=2),
+            # Marks, though unseen, make Plotly leave room around the line.
+            charts.line("Fitted", *boundary(pair, "fitted"), width=2)
+            | {"mode": "lines+markers", "marker": {"opacity": 0}},
             charts.line("If independent", *boundary(pair, "independent"), charts.GREY, "4px,3px"),
         ]
         layout = {
@@ -103,7 +97,7 @@ def failure_areas(source: Source) -> Iterator[Block]:
 
 
 def _move_axis(asset: str) -> dict[str, Any]:
-    return charts.axis(charts.label(asset), "+.2%", tickformat="+.1~%", zerolinecolor=charts.PALE)
+    return charts.axis(charts.label(asset), "+.2%", tickformat=".1~%", zerolinecolor=charts.PALE)
 
 
 def _quadrants(found: Sequence[Row], pair: str) -> Table:

@@ -63,10 +63,10 @@ def _against_forecasts(about: str, days: Series, note: str, source: Source) -> C
 
 def _by_year(about: str, days: Series, level: float) -> Iterator[Chart]:
     years, year_of = np.unique(days["date"].astype("datetime64[Y]").astype(int) + 1970, return_inverse=True)
-    if len(years) < 3:
+    expected = np.bincount(year_of) * (1 - level)
+    if len(years) < 3 or expected.sum() < 3:
         return
     seen = {"type": "bar", "name": "Seen", "x": years, "y": np.bincount(year_of, days["exceeded"])}
-    expected = np.bincount(year_of) * (1 - level)
     traces = [
         seen | {"marker": {"color": charts.RED, "opacity": 0.8}},
         charts.line("Expected", years, expected, charts.INK, "3px,3px", shape="hvh"),

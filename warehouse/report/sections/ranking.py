@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
-from warehouse.numerals import amount, counted, fixed, p_value, percent, share
+from warehouse.numerals import amount, counted, fixed, p_value, percent
 from warehouse.report import verdicts
 from warehouse.report.blocks import Block, Cell, Fold, Picker, Table, Terms, Text, for_each, p_cell
 from warehouse.report.source import Row, Source, grouped, listed, subject
@@ -55,7 +55,11 @@ def _finding(about: str, ranked: Sequence[Row]) -> Iterator[Text]:
     text = f"For {about}, the model {best['model']} ranks first over {days}."
     if best["in_mcs"]:
         peers = [row["model"] for row in others if row["in_mcs"]]
-        text += f" The data cannot tell it from {listed(peers)}." if peers else " It beats every other model."
+        text += (
+            f" The data cannot tell it from {listed(peers)}."
+            if peers
+            else " No other is in the confidence set."
+        )
     if best["verdict"] != "passes":
         text += f" Its own verdict is: {best['verdict']}."
     yield Text(text, "lead")
@@ -106,7 +110,7 @@ def _tests(about: str, ranked: Sequence[Row]) -> Table:
     ]
     header = ["Model", "Forecasts", "Exceeded", "Expected", *tests, "ES error"]
     note = (
-        "The five tests give p-values, in bold up to 0.05, which counts against the model. Even a right "
+        "The tests give p-values, in bold up to 0.05, which counts against the model. Even a right "
         "model fails one about one time in ten."
     )
     return Table("The tests", header, "t" + "n" * 9, rows, note, about)
@@ -114,8 +118,9 @@ def _tests(about: str, ranked: Sequence[Row]) -> Table:
 
 def _across_portfolios(source: Source, levels: Picker) -> Iterator[Block]:
     sql = """
-        SELECT model, level, portfolios, a_w, d_w, passing, red FROM {coverage_errors} JOIN (
-            SELECT model, level, avg((verdict = 'passes')::INT) AS passing,
+        SELECT model, level, portfolios, a_w, d_w, failing, red FROM {coverage_errors} JOIN (
+            SELECT model, level,
+                count(*) FILTER (verdict NOT IN ('passes', 'too few days to tell')) AS failing,
                 count(*) FILTER (traffic_light = 'red') AS red
             FROM {backtests} WHERE study = $1 GROUP BY ALL) USING (model, level)
         WHERE study = $1 ORDER BY list_position($2, model)"""
@@ -125,7 +130,7 @@ def _across_portfolios(source: Source, levels: Picker) -> Iterator[Block]:
         rows = [
             [
                 row["model"],
-                share(row["passing"], 0),
+                f"{row['failing']:,}",
                 f"{row['red']:,}",
                 fixed(row["a_w"], 3),
                 fixed(row["d_w"], 3),
@@ -139,7 +144,7 @@ def _across_portfolios(source: Source, levels: Picker) -> Iterator[Block]:
         )
         if rows:
             yield Table(
-                title, ["Model", "Passing", "Red lights", "Mean error", "Its spread"], "tnnnn", rows, note
+                title, ["Model", "Fail a test", "Red lights", "Mean error", "Its spread"], "tnnnn", rows, note
             )
 
     return for_each([levels], blocks)
