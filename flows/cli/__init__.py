@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from importlib import import_module, metadata
 
 from cyclopts import App, CycloptsError, Parameter
+from pydantic import ValidationError
 
 from warehouse.errors import InputError
 
@@ -58,9 +59,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         status: int = build_app()(arguments, print_error=False, exit_on_error=False)
         sys.stdout.flush()
     except CycloptsError as error:
-        return _fail(
-            f"{error}\nSee: copulaflow {' '.join((*(error.command_chain or ()), '--help'))}", USER_ERROR
-        )
+        return _fail(_explain(error), USER_ERROR)
     except InputError as error:
         return _fail(str(error), USER_ERROR)
     except BrokenPipeError:  # as in `copulaflow sql ... | head`
@@ -75,6 +74,15 @@ def main(arguments: Sequence[str] | None = None) -> int:
         # Python would wait for the worker threads, and compiled code cannot be interrupted.
         os._exit(INTERRUPTED)
     return status
+
+
+def _explain(error: CycloptsError) -> str:
+    problem, cause = str(error), error.__cause__ or error.__context__
+    if isinstance(cause, ValidationError):
+        first = cause.errors()[0]
+        flag = str(first["loc"][0]).replace("_", "-")
+        problem = f"--{flag} {first['input']}: {first['msg'].removeprefix('Value error, ')}."
+    return f"{problem}\nSee: copulaflow {' '.join((*(error.command_chain or ()), '--help'))}"
 
 
 def _fail(message: str, status: int) -> int:

@@ -2,10 +2,14 @@
 
 import os
 from typing import Annotated, Any
+from unicodedata import normalize
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field
 
-Name = Annotated[str, Field(min_length=1, pattern=r"^[^\x00-\x1f]*$")]
+# Accents are composed, as the price reader does, so that names which look the same are the same.
+Name = Annotated[
+    str, Field(min_length=1, pattern=r"^[^\x00-\x1f]*$"), AfterValidator(lambda name: normalize("NFC", name))
+]
 Amount = Annotated[float, Field(allow_inf_nan=False, strict=True)]
 
 

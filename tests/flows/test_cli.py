@@ -174,7 +174,7 @@ BAD_FILES = {
         ("run new.csv --start 2030-01-01", "No forecast falls"),
         ("run new.csv --start yesterday", "--start"),
         ("run new.csv --date-order sideways", "dmy"),
-        ("run new.csv --separator long", "separator"),
+        ("run new.csv --separator long", "--separator long: give one"),
         ("run new.csv --assets XUSD --model r-vine", "asset"),
         ("run new.csv --method ml --distribution empirical", "ml"),
         ("run new.csv --model hac-gumbel --method sideways", "recursive"),

@@ -1,6 +1,7 @@
 """The study file and the flags that override it."""
 
 import tomllib
+import unicodedata
 
 import pytest
 from hypothesis import given
@@ -93,12 +94,18 @@ def test_flags_override_every_level_of_the_study(tmp_path):
     assert (study.data.assets, study.data.date_order) == (("A", "B"), "dmy")
 
 
+def test_a_decomposed_accent_names_the_same_asset(tmp_path):
+    assert load(tmp_path, DATA + 'assets = ["Nestle\u0301"]').data.assets == ("Nestl\u00e9",)
+
+
 def test_no_flags_change_nothing(tmp_path):
     study = load(tmp_path, DATA + "[models.x]\nmodel = 'joe'\nwindow = 99")
     assert Overrides().apply(study) == study
 
 
-names = st.text(st.characters(min_codepoint=32, exclude_categories=["Cs"]), min_size=1, max_size=8)
+names = st.text(st.characters(min_codepoint=32, exclude_categories=["Cs"]), min_size=1, max_size=8).map(
+    lambda name: unicodedata.normalize("NFC", name)
+)
 
 
 @given(names, st.lists(names, min_size=1, max_size=4, unique=True))

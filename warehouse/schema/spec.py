@@ -1,11 +1,13 @@
 """The terms in which tables and views are declared."""
 
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+import numpy as np
 import pyarrow as pa
+from numpy.typing import NDArray
 
 TEXT = pa.string()
 DATE = pa.date32()
@@ -15,6 +17,11 @@ FLAG = pa.bool_()
 DIGEST = pa.uint64()
 MOMENT = pa.timestamp("us")
 NAMED_REALS = pa.map_(TEXT, REAL)
+
+
+def labels(names: Sequence[str], which: NDArray[np.integer]) -> pa.DictionaryArray:
+    """The text column `names[which]`, at four bytes a row however long the names are."""
+    return pa.DictionaryArray.from_arrays(which.astype(np.int32, copy=False), pa.array(names, TEXT))
 
 
 @dataclass(frozen=True)
