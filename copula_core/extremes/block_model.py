@@ -131,8 +131,13 @@ class BlockModel:
         margin = self.margins[tail]
         if margin.fit is None:
             return 0.0, margin.status
-        law = margin.fit.law
-        if (chance := float(law.sf(tail.sign * np.log1p(move)))) > SMALLEST_PROBABILITY:
+        law, level = margin.fit.law, tail.sign * np.log1p(move)
+        if level < law.isf(1.0):
+            return (
+                1.0,
+                f"{move:+.2%} is below the support of its fitted law: every block passes it",
+            )
+        if (chance := float(law.sf(level))) > SMALLEST_PROBABILITY:
             return chance, margin.status
         end = price_change(law.isf(SMALLEST_PROBABILITY), tail.sign)
         return 0.0, f"{move:+.2%} is outside the support of its fitted law, which ends at {end:+.2%}"

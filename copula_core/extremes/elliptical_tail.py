@@ -28,11 +28,9 @@ SMALLEST_ETA = 1e-9
 def elliptical_corner(q: Array, corr: Array, eta: float) -> float:
     """P(U ≤ q) at one point, which is also P(U > 1 − q), with η = 1/df. It is right to about three digits."""
     columns = np.argsort(q, kind="stable")
-    factor = np.linalg.cholesky(corr[np.ix_(columns, columns)])
-    limits, factor = (
-        t_quantile(clip_unit(q[columns]), eta) / factor.diagonal(),
-        (factor.T / factor.diagonal()).T,
-    )
+    root = np.linalg.cholesky(corr[np.ix_(columns, columns)])
+    factor: Array = root / root.diagonal()[:, None]
+    limits = t_quantile(clip_unit(q[columns]), eta) / root.diagonal()
     rng = np.random.default_rng(0)
 
     def log_normal(limits: Array, points: int) -> Array:

@@ -54,7 +54,7 @@ def fit_exceedances(
         starts = estimator.starts(u, **options)
     else:
         named = {"names": column_names(x)} if "names" in estimator.options else {}
-        starts = [_off_the_bound(estimator.estimate(u, **named | options).copula)]
+        starts = [_off_the_bound(estimator.estimate(u, None, **named | options).copula)]
     _check_model(model, starts[0], censored)
 
     def estimate(points: Array, starts: Sequence[Copula]) -> Estimate:
@@ -145,7 +145,9 @@ def _exponent(copula: Copula, z: Array, moving: int) -> Jet:
 
 
 def _nested_norm(nesting: Nesting, columns: list[Jet], node: int) -> Jet:
-    children = [_nested_norm(nesting, columns, child) for child in np.flatnonzero(nesting.parents == node)]
+    children = [
+        _nested_norm(nesting, columns, child) for child in np.flatnonzero(nesting.parents == node).tolist()
+    ]
     return norm(
         nesting.thetas[node], [*children, *(columns[j] for j in np.flatnonzero(nesting.owners == node))]
     )

@@ -19,7 +19,7 @@ from copula_core.numerics.arrays import HIGHEST_U, LOWEST_U, Array
 # once y is MARGIN above −ln x.
 MARGIN = 4
 # Grid points per unit of θ·y, at least. Many columns make a steeper product, and get one for every two.
-FINENESS = 8
+FINENESS = 12
 # Between grid points a function is the polynomial through this many neighbours.
 STENCIL = 12
 # A law is followed into its tail until this much mass is left.

@@ -103,7 +103,7 @@ class Khoudraji(Copula):
     def rho(self) -> Array:
         """ρ = 12 ∫∫ C − 3 by quadrature, shape (2, 2)."""
         grid, weights = _square_rule()
-        return _pair_matrix(12.0 * weights @ self._cdf(grid) - 3.0)
+        return _pair_matrix(12.0 * float(weights @ self._cdf(grid)) - 3.0)
 
     def tail_dependence(self) -> tuple[Array, Array]:
         lower = [part.tail_dependence()[0][0, 1] for part, powers in self._parts if powers.any()]

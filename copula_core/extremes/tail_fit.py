@@ -152,7 +152,7 @@ def maximise_likelihood(logpdf: Callable[[Array], Array], start: Array) -> Maxim
     information = -0.5 * (hessian + hessian.T)
     # Away from a peak, as on a bound, the curvature may have the wrong sign.
     covariance = np.linalg.inv(information if np.linalg.eigvalsh(information)[0] > 0 else scores.T @ scores)
-    found = Maximum(x, covariance, summit.value, "ok")
+    found = Maximum(x, np.asarray(covariance, np.float64), summit.value, "ok")
     if on_bound:
         return replace(found, status=f"xi stopped at its bound, {x[-1]:.1f}")
     # One Newton step takes the search's three digits to six.
