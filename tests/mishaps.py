@@ -137,7 +137,7 @@ def flip_bit(path, position=None):
 def put_back(backup, store):
     """At the same path as before, where the catalog need not be made again."""
     shutil.rmtree(store, ignore_errors=True)
-    return shutil.copytree(backup, store)
+    return shutil.copytree(backup, store, copy_function=shutil.copyfile)
 
 
 def live_files(store, table=None):

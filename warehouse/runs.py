@@ -76,7 +76,7 @@ class Run:
 
     def _as_row(self, status: str, error: str | None = None) -> dict[str, Any]:
         outcome = {"status": status, "error": error, "finished_at": None if status == "running" else now()}
-        row = self._row | self.counts | outcome
+        row: dict[str, Any] = self._row | self.counts | outcome
         return row | {"versions": list(row["versions"].items()), "seconds": list(self.seconds.items())}
 
 

@@ -12,8 +12,8 @@ from warehouse.store.snapshot import Snapshot
 MAX_WARNINGS_SHOWN = 6
 MAX_ALERTS_SHOWN = 12
 
-# An interval is unusually short when a break cuts it to this share of the longest that could be tested.
-SHORT_INTERVAL_SHARE = 1 / 3
+# An interval is unusually short at this share of the model's median, or when the first step finds a break.
+SHORT_INTERVAL_SHARE = 1 / 2
 
 
 def alerts(raised: Raised) -> Section | None:
@@ -49,20 +49,20 @@ def fallbacks(study: str, snapshot: Snapshot) -> Section:
 
 
 def short_intervals(plan: Plan, snapshot: Snapshot, as_of: date) -> Section | None:
-    """Tells of each LCP model whose newest interval is far shorter than its grid and window allow."""
+    """Tells of each LCP model whose newest interval is far shorter than its usual one."""
     sql = """
         WITH searched AS (
-            SELECT model, as_of, bool_or(rejected) AS broke FROM {lcp_steps} WHERE study = $1 GROUP BY ALL),
+            SELECT model, as_of, bool_or(rejected) AS broke, max(step) AS steps FROM {lcp_steps}
+            WHERE study = $1 GROUP BY ALL),
         fits AS (SELECT * FROM {copulas} JOIN searched USING (model, as_of) WHERE study = $1)
-        SELECT model, n_obs, first_date, usual, longest FROM fits
-        JOIN (SELECT model, median(n_obs) AS usual, max(n_obs) AS longest FROM fits GROUP BY model)
-        USING (model)
+        SELECT model, n_obs, first_date, usual, steps FROM fits
+        JOIN (SELECT model, median(n_obs) AS usual FROM fits GROUP BY model) USING (model)
         WHERE as_of = $2 AND broke ORDER BY model"""
     notes = [
         f"{row['model']} found a recent break in dependence: it fits only the last {row['n_obs']} days, from "
         f"{row['first_date']} (its median interval is {row['usual']:.0f} days)."
         for row in snapshot.select(sql, [plan.study.name, as_of])
-        if row["n_obs"] <= SHORT_INTERVAL_SHARE * row["longest"]
+        if row["n_obs"] <= SHORT_INTERVAL_SHARE * row["usual"] or row["steps"] == 1
     ]
     return Section("Today's interval is unusually short", notes=notes) if notes else None
 

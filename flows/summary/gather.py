@@ -83,5 +83,8 @@ def _next_steps(study: str, as_of: date, layout: Layout) -> Section:
         f"SELECT * FROM contributions WHERE {where} AND as_of = '{as_of}'",
         f"SELECT * FROM forecasts WHERE {where} AND exceeded ORDER BY date DESC LIMIT 20",
     )
-    commands = [f"sql {shell_word(query)}" for query in queries]
-    return Section("Next", commands=[f"copulaflow {command}{warehouse_flag(layout)}" for command in commands])
+    flag = warehouse_flag(layout)
+    # After "--", a name that begins with a dash is not taken for a flag.
+    report = f"{flag} -- {shell_word(study)}" if study.startswith("-") else f" {shell_word(study)}{flag}"
+    commands = [f"report{report}", *(f"sql {shell_word(query)}{flag}" for query in queries)]
+    return Section("Next", commands=[f"copulaflow {command}" for command in commands])

@@ -5,6 +5,7 @@ from datetime import date
 from itertools import groupby
 from typing import Any
 
+from copula_core.backtesting.score import FEWEST_EXPECTED_FOR_DQ
 from flows.plan.study import Plan
 from flows.summary.sections import Section, amount, fixed, p_value, percent
 from warehouse.store.snapshot import Snapshot
@@ -74,7 +75,10 @@ def _backtest(portfolio: str, backtests: list[Row]) -> Section:
             f"{row['n']:,}",
             f"{row['exceedances']:,}",
             f"{row['n'] * (1 - row['level']):,.1f}",
-            *(p_value(row[test]) for test in ("kupiec_p", "christoffersen_p", "dq_p", "z2_p")),
+            *(p_value(row[test]) for test in ("kupiec_p", "christoffersen_p")),
+            # With few exceedances to expect, DQ rejects far too often, and the verdict ignores it.
+            p_value(row["dq_p"] if row["n"] * (1 - row["level"]) >= FEWEST_EXPECTED_FOR_DQ else None),
+            p_value(row["z2_p"]),
             row["traffic_light"] or "",
             row["verdict"],
         ]

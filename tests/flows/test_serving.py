@@ -38,7 +38,12 @@ def folder(tmp_path, monkeypatch):
 def serving(*flags, **variables):
     """The command as the leader of a process group, as in a terminal."""
     inherited = {name: value for name, value in os.environ.items() if not name.startswith("PREFECT_")}
-    own = {"PREFECT_HOME": str(Path("home").absolute()), "PREFECT_RUNNER_POLL_FREQUENCY": "1"}
+    own = {
+        "PREFECT_HOME": str(Path("home").absolute()),
+        "PREFECT_RUNNER_POLL_FREQUENCY": "1",
+        "PREFECT_SERVER_SERVICES_SCHEDULER_LOOP_SECONDS": "2",
+        "PREFECT_SERVER_SERVICES_SCHEDULER_MAX_RUNS": "3",
+    }
     with subprocess.Popen(
         [Path(sys.executable).with_name("copulaflow"), "serve", "study.toml", *flags],
         env=inherited | own | variables,

@@ -4,6 +4,7 @@ import hashlib
 import json
 import tempfile
 from dataclasses import dataclass
+from functools import lru_cache
 from pathlib import Path
 
 import duckdb
@@ -71,6 +72,7 @@ def _script(layout: Layout) -> str:
     return "\n".join(view_statements(layout, for_catalog=True).values())
 
 
+@lru_cache(maxsize=16)
 def _source(layout: Layout) -> str:
     return _sha256("\n".join([_script(layout), *map(str, _schemas(layout).values())]).encode())
 

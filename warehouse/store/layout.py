@@ -81,7 +81,7 @@ class Layout:
         return path.relative_to(self.root).as_posix()
 
     def folder(self, table: str) -> Path:
-        return self.root / "tables" / table
+        return self.root.joinpath("tables", table)
 
     def exists(self) -> bool:
         """Whether a warehouse is here. One of a newer format is refused."""
@@ -156,6 +156,6 @@ def hash_of(path: Path) -> str:
 def stored_in(folder: Path) -> list[Path]:
     """The files that some version wrote there, oldest first. Whatever else lies there is not ours."""
     try:
-        return [path for path in sorted(folder.iterdir()) if _STORED_NAME.fullmatch(path.name)]
+        return sorted(path for path in folder.iterdir() if _STORED_NAME.fullmatch(path.name))
     except FileNotFoundError:
         return []
