@@ -42,7 +42,9 @@ def measure() -> Iterator[Row]:
         exact, ours = exact_survival(u), cc.extremes.joint_survival(NESTED, np.full(NESTED.dim, u))
         error, plain = abs(float(ours) / exact - 1), abs(plain_survival(NESTED, u) / exact - 1)
         job = f"joint tail of 20 assets, each at {chance:g}: relative error"
-        yield Row(job, f"{error:.0e} (inclusion–exclusion: {plain:.0e})", "≤ 1e-10", error <= 1e-10)
+        yield Row(
+            job, f"{max(error, 2**-53):.0e} (inclusion–exclusion: {plain:.0e})", "≤ 1e-10", error <= 1e-10
+        )
     ours_seconds = cpu_seconds(partial(cc.extremes.joint_survival, NESTED, np.full(NESTED.dim, 0.99)))
     yield Row("the same: speed", f"{cpu_seconds(partial(plain_survival, NESTED, 0.99)) / ours_seconds:,.0f}×")
 

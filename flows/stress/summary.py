@@ -205,6 +205,11 @@ def _risk_scales(plan: Plan, found: Found) -> Section:
         *_remarks(((f"{row['asset']} {row['position']}", row) for row in margins), schema.EXTREME_MARGINS),
         *_more(len(plan.market.assets), MOST_ASSETS, "asset", schema.RISK_SCALES),
     ]
+    if any((row["xi"] or 0.0) < 0.0 for row in margins):
+        notes.append(
+            "Where xi is below 0 the fitted tail has an end. For prices that mostly means a short or calm "
+            "history, and risk scales that are too mild."
+        )
     return Section("Risk scales: the move against a position that comes once in", header, cells, notes)
 
 

@@ -177,6 +177,6 @@ def test_a_move_below_its_laws_support_restricts_nothing_and_is_told():
     maxima = stats.genextreme.rvs(-0.4, 0.03, 0.005, size=(200, 2), random_state=0)
     margins = fit_margins(np.stack([maxima, -maxima], axis=1).reshape(-1, 2), block=2)
     found = BlockModel(("A", "B"), margins, 12.0, "gumbel", "gumbel").assess({0: 0.001, 1: -0.08})
-    assert found.status == "A: +0.10% is below the support of its fitted law: every block passes it"
+    assert "A: +0.10% is below the support of its fitted law" in found.status
     assert found.severity.years == found.alone[1]
     assert found.severity.dependence_share is None

@@ -180,6 +180,7 @@ def test_what_the_laws_cannot_judge_is_told_and_stops_nothing(tmp_path):
     assert "stale prices" in stale[1]
     assert fine[0] > 0
     assert "outside the support" in " ".join(str(found).split())
+    assert "the fitted tail has an end" in str(found)
     assert_allclose(found.stress_losses.loss, [0.13 / 3, 0.13 / 3, 0.05 / 3])
     cells = [cell for view in contents(found.warehouse, VIEWS).values() for row in view for cell in row]
     assert np.isfinite([cell for cell in cells if isinstance(cell, float)]).all()
