@@ -1,0 +1,103 @@
+"""Exact probabilities of dependent counts."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from copula_core.copulas.base import Copula
+from copula_core.joint.distribution import Joint
+from copula_core.joint.laws import numbers
+from copula_core.numerics.arrays import Array, IntArray, Seed
+
+# Each cell costs one value of the copula's cdf.
+MOST_CELLS = 10**6
+
+
+def probability_table(
+    copula: Copula, margins: Sequence[Any] | Mapping[str, Any], most: int | Sequence[int]
+) -> Array:
+    """P(N₁ = n₁, …, N_d = n_d) for each nⱼ from 0 to `most`, shape (most₁ + 1, …, most_d + 1).
+
+    It is the difference of C(F₁(n₁), …, F_d(n_d)) along every axis (Bouyé and others 2000, section 4.3.4).
+    The margins are SciPy's laws of counts. `most` is one number, or one for each margin.
+    """
+    joint, limits = Joint(copula, margins), np.asarray(most)
+    if limits.dtype.kind not in "iu" or limits.shape not in ((), (joint.dim,)) or limits.min() < 0:
+        raise ValueError(f"most must be one count, or {joint.dim} of them, but got {most!r}.")
+    shape = [int(limit) + 1 for limit in np.broadcast_to(limits, joint.dim)]
+    if math.prod(shape) > MOST_CELLS:
+        raise ValueError(
+            f"The table may have at most {MOST_CELLS:,} cells, but this has {math.prod(shape):,}. "
+            "For single cells use Joint(copula, margins).pdf()."
+        )
+    axes = [law.cdf(np.arange(float(size))) for law, size in zip(joint._laws, shape, strict=True)]
+    for column, (law, cdf) in enumerate(zip(joint._laws, axes, strict=True)):
+        masses = np.exp(law.log_density(np.arange(float(len(cdf)))))
+        if not law.discrete or not np.allclose(masses, np.diff(cdf, prepend=0.0), atol=1e-9):
+            raise ValueError(
+                f"Margin {column} is not a law of counts 0, 1, 2, …. Use Joint(copula, margins).pdf()."
+            )
+    corners = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1)
+    table = copula.cdf(corners.reshape(-1, joint.dim)).reshape(shape)
+    for axis in range(joint.dim):
+        table = np.diff(table, axis=axis, prepend=0.0)
+    return np.maximum(table, 0.0)
+
+
+@dataclass(frozen=True)
+class BivariatePoisson:
+    """Two Poisson counts with a common shock: N₁ = M₁ + M₁₂ and N₂ = M₂ + M₁₂, for independent Poisson M.
+
+    `mean1` and `mean2` are the means λ₁ and λ₂, and `corr` is Pearson's correlation ρ, which can be from 0
+    to √(min λ / max λ). The shock has the mean ρ√(λ₁λ₂) (Bouyé and others 2000, section 4.3.4).
+    """
+
+    mean1: float
+    mean2: float
+    corr: float
+
+    def __post_init__(self) -> None:
+        if not (0.0 < self.mean1 < math.inf and 0.0 < self.mean2 < math.inf):
+            raise ValueError(f"The means must be above 0 and finite, but got {self.mean1} and {self.mean2}.")
+        highest = math.sqrt(min(self.mean1, self.mean2) / max(self.mean1, self.mean2))
+        if not 0.0 <= self.corr <= highest * (1.0 + 1e-12):
+            raise ValueError(
+                f"With these means a common shock gives correlations from 0 to {highest:.6g}, not "
+                f"{self.corr}. For others, join two Poisson margins by a copula."
+            )
+
+    @property
+    def rates(self) -> tuple[float, float, float]:
+        """The means of M₁, M₂ and the common shock M₁₂."""
+        shock = min(self.corr * math.sqrt(self.mean1 * self.mean2), self.mean1, self.mean2)
+        return self.mean1 - shock, self.mean2 - shock, shock
+
+    def pmf(self, n1: ArrayLike, n2: ArrayLike) -> Array:
+        """P(N₁ = n1, N₂ = n2) = Σₘ P(M₁₂ = m) P(M₁ = n1 − m) P(M₂ = n2 − m). The arguments broadcast."""
+        return self._over_shocks("pmf", n1, n2)
+
+    def cdf(self, n1: ArrayLike, n2: ArrayLike) -> Array:
+        """P(N₁ ≤ n1, N₂ ≤ n2). The arguments broadcast."""
+        return np.minimum(self._over_shocks("cdf", n1, n2), 1.0)
+
+    def sample(self, n: int, rng: Seed = None) -> IntArray:
+        """`n` independent draws, shape (n, 2). `rng` is a seed or a NumPy Generator."""
+        parts = np.random.default_rng(rng).poisson(self.rates, (n, 3))
+        return parts[:, :2] + parts[:, 2:]
+
+    def _over_shocks(self, method: str, n1: ArrayLike, n2: ArrayLike) -> Array:
+        from scipy.stats import poisson
+
+        own, (rate1, rate2, shock) = getattr(poisson, method), self.rates
+        first, second = np.broadcast_arrays(numbers(n1), numbers(n2))
+        # Outside these numbers of shocks, their probability underflows.
+        reach = 40.0 * math.sqrt(shock) + 500.0
+        most = min(np.minimum(first, second).max(initial=0.0), shock + reach)
+        total = np.zeros(first.shape)
+        for m in range(int(max(shock - reach, 0.0)), int(most) + 1):
+            total += poisson.pmf(m, shock) * own(first - m, rate1) * own(second - m, rate2)
+        return total[()]

@@ -1,0 +1,162 @@
+"""The laws of counts and amounts: checked once, then quick to draw from and to invert."""
+
+import math
+from collections.abc import Callable
+from functools import cached_property
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from copula_core.joint.laws import Univariate
+from copula_core.numerics.arrays import Array, clip_unit
+
+# A discrete law is tabulated this many standard deviations either side of its median, within limits.
+TABLE_DEVIATIONS = 40
+SHORTEST_REACH, LONGEST_REACH = 2**11, 2**18
+GUIDE_CELLS = 2**12
+# The error, in probability, of a quantile function that has to be interpolated.
+RESOLUTION = 1e-12
+# These SciPy families have a quantile function of their own, but it searches for each value.
+SEARCHING_FAMILIES = ("norminvgauss",)
+# So far out, a Pareto tail is a straight line between logarithmic scales and a lognormal one has died away.
+FAR_TAIL = np.array([1e-20, 1e-30])
+
+
+class Law:
+    """A SciPy distribution with a finite mean, or a number for a fixed amount. `role` names it in errors."""
+
+    def __init__(self, distribution: Any, role: str) -> None:
+        self.distribution = _Fixed(distribution) if isinstance(distribution, Real) else distribution
+        self._family = getattr(distribution, "dist", None)
+        self._plain = Univariate(self.distribution)
+        self.discrete = self._plain.discrete
+        if not all(hasattr(self.distribution, method) for method in ("support", "mean")):
+            raise ValueError(f"The {role} needs the methods support and mean, as SciPy's distributions have.")
+        with np.errstate(all="ignore"):
+            support = np.asarray(self.distribution.support(), dtype=np.float64)
+            if support.shape != (2,) or np.isnan(support).any():
+                raise ValueError(
+                    f"The {role} has invalid parameters. Each is one finite number within the range that "
+                    "SciPy's page on the distribution gives, and a scale is above 0."
+                )
+            self.lowest = float(support[0])
+            self.mean = float(self.distribution.mean()) if self._has_moment(1) else math.inf
+            variance = getattr(self.distribution, "var", None) or self.distribution.variance
+            self.variance = float(variance()) if self._has_moment(2) else math.inf
+        if not math.isfinite(self.mean):
+            raise ValueError(
+                f"The {role} has an infinite mean, so its expected loss and ES do not exist. Choose a "
+                "lighter tail, or a bounded law such as truncpareto."
+            )
+        if math.isnan(self.variance):
+            self.variance = math.inf
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "quantile"}
+
+    @cached_property
+    def quantile(self) -> Callable[[Array], Array]:
+        """The quantile function, for probabilities strictly inside (0, 1)."""
+        if self.discrete and self._family and not hasattr(self._family, "xk"):
+            return _Lattice(self.distribution, self.variance).quantile
+        if self._searches:
+            return _interpolated_quantile(self.distribution) or self._plain.quantile
+        return self._plain.quantile
+
+    def draw(self, n: int, rng: np.random.Generator) -> Array:
+        """`n` independent values."""
+        if self._defines("_rvs"):
+            return np.asarray(self.distribution.rvs(size=n, random_state=rng), dtype=np.float64)
+        return self.quantile(clip_unit(rng.random(n)))
+
+    @property
+    def _searches(self) -> bool:
+        """Whether SciPy finds each quantile of a continuous law by a search, which takes milliseconds."""
+        if self.discrete or not self._family:
+            return False
+        return not self._defines("_ppf") or self._family.name in SEARCHING_FAMILIES
+
+    def _defines(self, method: str) -> bool:
+        """Whether the SciPy family has a formula for this, in place of the generic fallback."""
+        from scipy import stats
+
+        generic = stats.rv_discrete if self.discrete else stats.rv_continuous
+        own = getattr(type(self._family), method, None)
+        return own is not None and own is not getattr(generic, method)
+
+    def _has_moment(self, order: int) -> bool:
+        """False if the upper tail is too heavy for it. SciPy gives invweibull finite moments regardless."""
+        if self.discrete or self._searches or not self._defines("_isf"):
+            return True
+        try:
+            near, far = self.distribution.isf(FAR_TAIL) - self.distribution.median()
+        except OverflowError:
+            return True
+        tail_index = np.log(far / near) / np.log(FAR_TAIL[0] / FAR_TAIL[1])
+        return not (np.isfinite(tail_index) and order * tail_index > 1.0 - 1e-9)
+
+
+class _Fixed:
+    """A number, with as much of a distribution's face as `Law` uses."""
+
+    def __init__(self, amount: Any) -> None:
+        self._amount = float(amount) if math.isfinite(amount) else math.nan
+
+    def cdf(self, x: Array) -> Array:
+        return np.where(x < self._amount, 0.0, 1.0)
+
+    def ppf(self, p: Array) -> Array:
+        return np.full(np.shape(p), self._amount)
+
+    def support(self) -> tuple[float, float]:
+        return self._amount, self._amount
+
+    def mean(self) -> float:
+        return self._amount
+
+    def var(self) -> float:
+        return 0.0
+
+
+class _Lattice:
+    """The quantiles of a law on steps of 1, from a table of its cdf with a guide (Chen and Asau 1974)."""
+
+    def __init__(self, distribution: Any, variance: float) -> None:
+        spread = TABLE_DEVIATIONS * math.sqrt(variance) if math.isfinite(variance) else 0.0
+        reach = int(np.clip(spread, SHORTEST_REACH, LONGEST_REACH))
+        self._distribution = distribution
+        self._values = distribution.median() + np.arange(-reach, reach + 1.0)
+        self._cdf = np.maximum.accumulate(distribution.cdf(self._values))
+        places = np.searchsorted(self._cdf, np.arange(GUIDE_CELLS + 1) / GUIDE_CELLS)
+        # The quantile of each cell of the unit interval that has only one, and NaN for the others.
+        self._guide = np.where(places[:-1] == places[1:], self._inside(places[:-1]), np.nan)
+
+    def quantile(self, p: Array) -> Array:
+        values = self._guide[(p * GUIDE_CELLS).astype(np.intp)]
+        unsettled = np.isnan(values)
+        sought = p[unsettled]
+        found = self._inside(np.searchsorted(self._cdf, sought))
+        if (beyond := np.isnan(found)).any():
+            found[beyond] = self._distribution.ppf(sought[beyond])
+        values[unsettled] = found
+        return values
+
+    def _inside(self, places: Any) -> Array:
+        """The values at these places of the table, or NaN at its ends, where the answer may lie outside."""
+        return np.where(
+            (places > 0) & (places < len(self._values)), self._values.take(places, mode="clip"), np.nan
+        )
+
+
+def _interpolated_quantile(distribution: Any) -> Callable[[Array], Array] | None:
+    """By polynomials fitted to the integral of the density (Derflinger, Hörmann and Leydold 2010)."""
+    from scipy.stats import sampling
+
+    try:
+        inverse = sampling.NumericalInversePolynomial(
+            distribution, center=float(distribution.median()), u_resolution=RESOLUTION
+        )
+    except sampling.UNURANError:
+        return None
+    return lambda p: np.asarray(inverse.ppf(p))

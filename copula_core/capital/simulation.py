@@ -1,0 +1,198 @@
+"""The total of dependent risks, simulated in blocks of years that any worker can draw."""
+
+import math
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from copula_core.capital.result import Capital
+from copula_core.capital.risks import Loss, Risk
+from copula_core.capital.tail import Measures, Tail, tails_of
+from copula_core.copulas.base import Copula
+from copula_core.numerics.arrays import Array, clip_unit
+from copula_core.numerics.levels import tail_size
+
+DEFAULT_LEVELS = (0.99, 0.999, 0.9997)
+DEFAULT_YEARS = 1_000_000
+
+# Far above real use. Beyond them a slip of the finger would take days, or exhaust the memory.
+MOST_YEARS, MOST_DRAWS = 10**9, 10**11
+MOST_RISKS, MOST_COLUMNS, MOST_LEVELS = 200, 2000, 10
+# With fewer years beyond a level, neither its figures nor their errors mean anything.
+FEWEST_TAIL_YEARS = 10
+# Errors above this share of ES get a warning.
+ROUGH_ERROR = 0.05
+# The squares of larger losses, summed, would overflow.
+LARGEST_LOSS = 1e140
+
+# A block has at most so many years, copula values and expected events. They fix the random streams, so a
+# change to them changes every result within its error.
+BLOCK_YEARS, BLOCK_VALUES, BLOCK_EVENTS = 2**17, 2**20, 2**25
+
+# For the total and then each risk, a tail for each level.
+Block = list[list[Tail]]
+
+
+def aggregate(
+    copula: Copula | None,
+    risks: Sequence[Any] | Mapping[str, Any],
+    levels: float | Sequence[float] = DEFAULT_LEVELS,
+    years: int = DEFAULT_YEARS,
+    seed: int = 0,
+) -> Capital:
+    """VaR and ES of the sum of yearly losses joined by `copula` (Bouyé and others 2000, 4.3.1 and 4.3.4).
+
+    `risks` is a list, or a dict whose keys name them, in the order of the copula's columns. Each is a
+    `Compound`, `Claims`, or the SciPy distribution of a loss. A single column needs no copula: pass None.
+    """
+    simulation = Simulation(copula, risks, levels, years, seed)
+    return simulation.capital(map(simulation.block, range(simulation.blocks)))
+
+
+class Simulation:
+    """The checked arguments of `aggregate`. Its result depends on them alone, whoever draws the blocks."""
+
+    def __init__(
+        self,
+        copula: Copula | None,
+        risks: Sequence[Any] | Mapping[str, Any],
+        levels: float | Sequence[float],
+        years: int,
+        seed: int,
+    ) -> None:
+        check_risk_count(len(risks) if isinstance(risks, Sequence | Mapping) else 0)
+        named = risks if isinstance(risks, Mapping) else dict(enumerate(risks))
+        self.names = tuple(map(str, named))
+        self.risks = tuple(_as_risk(name, risk) for name, risk in named.items())
+        self.columns = count_columns(self.risks)
+        if not (isinstance(copula, Copula) and copula.dim == self.columns) and (copula or self.columns > 1):
+            raise ValueError(
+                f"These risks need a copula with dim = {self.columns}, a column for each risk or policy, but "
+                f"got {f'one with dim = {copula.dim}' if isinstance(copula, Copula) else repr(copula)}."
+            )
+        if not isinstance(seed, Integral) or seed < 0:
+            raise ValueError(f"The seed must be a whole number, 0 or more, but got {seed!r}.")
+        self.copula, self.seed, self.levels = copula, int(seed), _checked_levels(levels)
+        events = sum(risk._events for risk in self.risks)
+        self.years = _checked_years(years, max(self.levels), self.columns + events)
+        self.block_years = max(
+            1, int(min(BLOCK_YEARS, BLOCK_VALUES / self.columns, BLOCK_EVENTS / (1 + events)))
+        )
+        self.blocks = -(-self.years // self.block_years)
+
+    def years_in(self, block: int) -> int:
+        return min(self.block_years, self.years - block * self.block_years)
+
+    def losses(self, block: int) -> Array:
+        """The total and then each risk's loss, shape (1 + risks, the block's years)."""
+        years = self.years_in(block)
+        # With a stream each, a change to one severity leaves the years of the other risks as they were.
+        seeds = np.random.SeedSequence(self.seed, spawn_key=(block,)).spawn(1 + len(self.risks))
+        shared, *own = (np.random.Generator(np.random.SFC64(seed)) for seed in seeds)
+        u = self.copula.sample(years, shared).T if self.copula else clip_unit(shared.random((1, years)))
+        losses, first = np.zeros((1 + len(self.risks), years)), 0
+        for name, risk, rng, row in zip(self.names, self.risks, own, losses[1:], strict=True):
+            row[:] = risk._losses(u[first : first + risk._columns], rng)
+            if not -LARGEST_LOSS < row.min() <= row.max() < LARGEST_LOSS:
+                raise ValueError(
+                    f'The risk "{name}" drew a loss that is not a number or is beyond {LARGEST_LOSS:g}. '
+                    "Check its parameters."
+                )
+            losses[0] += row
+            first += risk._columns
+        return losses
+
+    def block(self, block: int) -> Block:
+        losses = self.losses(block)
+        return [tails_of(series, self.levels) for series in (losses, *losses[1:, None])]
+
+    def capital(self, blocks: Iterable[Block]) -> Capital:
+        """The result, from every block in the order of their numbers."""
+        remaining = iter(blocks)
+        whole = next(remaining)
+        for block in remaining:
+            whole = [list(map(Tail.merged, *pair)) for pair in zip(whole, block, strict=True)]
+        total, *alone = ([tail.measures() for tail in series] for series in whole)
+        es, es_error = np.array([m.es for m in total]), np.array([m.es_error for m in total])
+        own = np.array([[(m.var, m.var_error, m.es[0], m.es_error[0]) for m in risk] for risk in alone]).T
+        return Capital(
+            self.names,
+            self.levels,
+            self.years,
+            expected_losses=np.array([risk.expected_loss for risk in self.risks]),
+            var=np.array([m.var for m in total]),
+            var_error=np.array([m.var_error for m in total]),
+            es=es[:, 0],
+            es_error=es_error[:, 0],
+            es_shares=es[:, 1:],
+            es_shares_error=es_error[:, 1:],
+            standalone_var=own[0],
+            standalone_var_error=own[1],
+            standalone_es=own[2],
+            standalone_es_error=own[3],
+            warnings=tuple(self._warnings(total)),
+        )
+
+    def _warnings(self, total: Sequence[Measures]) -> Iterator[str]:
+        if wild := [
+            name for name, risk in zip(self.names, self.risks, strict=True) if not risk._has_variance
+        ]:
+            yield (
+                f"The losses of {', '.join(wild)} have an infinite variance. ES and its shares then settle "
+                "slowly, mostly from below, and their Monte Carlo errors are unreliable. VaR's error holds."
+            )
+        for level, measures in zip(self.levels, total, strict=True):
+            if measures.es_error[0] > ROUGH_ERROR * abs(measures.es[0]) > 0.0:
+                error = measures.es_error[0] / abs(measures.es[0])
+                yield f"ES at {100 * level:.6g}% has an error of {error:.0%}. Simulate more years."
+
+
+def check_risk_count(count: int) -> None:
+    if not 1 <= count <= MOST_RISKS:
+        raise ValueError(f"Give a list or table of 1 to {MOST_RISKS} risks. Like policies can be one risk.")
+
+
+def count_columns(risks: Iterable[Risk]) -> int:
+    """The dimension of the copula that joins these risks."""
+    columns = sum(risk._columns for risk in risks)
+    if columns > MOST_COLUMNS:
+        raise ValueError(
+            f"The copula may join at most {MOST_COLUMNS:,} risks and policies, but there are {columns:,}. "
+            "Describe the smallest policies together, by a frequency and a severity."
+        )
+    return columns
+
+
+def _as_risk(name: object, risk: Any) -> Risk:
+    try:
+        return risk if isinstance(risk, Risk) else Loss(risk)
+    except ValueError as error:
+        raise ValueError(f"Risk {name!r}: {error}") from None
+
+
+def _checked_levels(levels: float | Sequence[float]) -> tuple[float, ...]:
+    values = tuple(np.ravel(np.asarray(levels, dtype=np.float64)).tolist())
+    if not 1 <= len(set(values)) == len(values) <= MOST_LEVELS or not all(0.5 <= v < 1.0 for v in values):
+        raise ValueError(
+            f"The levels must be 1 to {MOST_LEVELS} different confidence levels, from 0.5 to below 1, such "
+            f"as 0.999. Got {list(values)!s:.80}."
+        )
+    return values
+
+
+def _checked_years(years: int, level: float, draws_a_year: float) -> int:
+    if not isinstance(years, Integral | float) or not 1 <= years <= MOST_YEARS or years % 1:
+        raise ValueError(f"The years must be a whole number from 1 to {MOST_YEARS:,}, but got {years!r}.")
+    if tail_size(int(years), level) < FEWEST_TAIL_YEARS:
+        raise ValueError(
+            f"Of {int(years):,} years, fewer than {FEWEST_TAIL_YEARS} lie beyond the level {level}. Simulate "
+            f"at least {math.ceil(FEWEST_TAIL_YEARS / (1.0 - level + 1e-15)):,}, or lower the level."
+        )
+    if years * draws_a_year > MOST_DRAWS:
+        raise ValueError(
+            f"{int(years):,} years of {draws_a_year:,.0f} draws each exceed the limit of {MOST_DRAWS:.0e} "
+            f"draws. Simulate at most {int(MOST_DRAWS / draws_a_year):,}."
+        )
+    return int(years)

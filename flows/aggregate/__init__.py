@@ -1,0 +1,1 @@
+"""Economic capital: the spec file and the flow behind `copulaflow aggregate`."""

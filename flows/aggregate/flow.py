@@ -1,0 +1,65 @@
+"""The flow behind `copulaflow aggregate`."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+from copula_core.capital.simulation import Block, Simulation
+from flows.aggregate.plan import make_simulation
+from flows.aggregate.spec import AggregateSpec
+from flows.aggregate.summary import Aggregation, summarise
+from flows.progress import announcing_compilation, progress, say
+from flows.runtime.flow import flow
+from flows.runtime.ui import leave_artifact, name_flow_run
+from flows.runtime.workers import Pool, worker_pool
+from tasks.capital import YearsJob, simulate_years, tables_of
+from warehouse.runs import start_run
+from warehouse.store.store import Store
+
+
+@flow(name="aggregate-losses")
+def aggregate_losses(
+    spec: AggregateSpec | Path | str,
+    warehouse: Path | str | None = None,
+    *,
+    workers: int | None = None,
+    cluster: str | None = None,
+) -> Aggregation:
+    """Simulate a spec's dependent yearly losses, and publish their VaR, ES and shares in one step.
+
+    `workers` and `cluster` are those of `run_study`, and change no result.
+    """
+    settings = spec if isinstance(spec, AggregateSpec) else AggregateSpec.load(spec)
+    simulation = make_simulation(settings, settings.name if settings is spec else spec)
+    name_flow_run(f"aggregate {settings.name}")
+    document, arguments = settings.model_dump(exclude_none=True), {"workers": workers, "cluster": cluster}
+    with (
+        announcing_compilation(),
+        worker_pool(workers, cluster) as pool,
+        start_run(Store(warehouse), "aggregate", settings.name, document, arguments, say) as run,
+    ):
+        with run.timed("simulation"):
+            capital = simulation.capital(_blocks_in_order(simulation, pool))
+        tables = tables_of(settings.name, capital)
+        with run.publish() as transaction:
+            for ledger, rows in tables.items():
+                transaction.put_study(ledger, settings.name, rows)
+        aggregation = summarise(settings, run, capital, tables)
+        leave_artifact("capital", settings.name, str(aggregation))
+        return aggregation
+
+
+def _blocks_in_order(simulation: Simulation, pool: Pool) -> Iterator[Block]:
+    """Sums round alike only in one order, so a block that ends early waits, and only a few may."""
+    early: dict[int, Block] = {}
+    submitted = 0
+    with progress("years", simulation.years) as advance:
+        for due in range(simulation.blocks):
+            while due not in early:
+                while submitted < min(simulation.blocks, due + 2 * pool.capacity) and pool.has_room:
+                    name = f"simulate block {submitted + 1} of {simulation.blocks}"
+                    pool.submit(simulate_years, YearsJob(simulation, submitted), name=name, key=submitted)
+                    submitted += 1
+                number, block = pool.next_done()
+                early[number] = block
+                advance(simulation.years_in(number))
+            yield early.pop(due)

@@ -1,0 +1,66 @@
+"""The settings of an aggregation. What needs SciPy or a copula to check is checked in plan.py."""
+
+from pathlib import Path
+from typing import Any, Self
+
+from pydantic import Field, StrictInt, field_validator, model_validator
+
+from flows.study.section import Amount, Name, Section, as_tuple
+from flows.study.toml import read_toml, validated
+
+# The keys that make each kind of risk, with and without those that may be left out.
+_KINDS = (
+    {"frequency", "severity"},
+    {"probability", "severity"},
+    {"probability", "severity", "policies"},
+    {"loss"},
+)
+
+
+class RiskSettings(Section):
+    frequency: Any = Field(None, description="The law of the number of events in a year.")
+    severity: Any = Field(None, description="The law of one event's or claim's cost, or a fixed amount.")
+    probability: Amount | None = Field(None, description="The chance that a policy claims in a year.")
+    policies: StrictInt | None = Field(None, ge=1, description="So many like policies or loans. Default: 1.")
+    loss: Any = Field(None, description="The law of the whole year's loss.")
+
+    @model_validator(mode="after")
+    def _is_of_one_kind(self) -> Self:
+        if (given := {key for key, value in self if value is not None}) not in _KINDS:
+            raise ValueError(
+                "give frequency and severity; or probability and severity, and perhaps policies; or loss "
+                f"alone. It has {', '.join(sorted(given)) or 'none of these'}"
+            )
+        return self
+
+
+class AggregateSpec(Section):
+    """Dependent yearly losses and how to simulate them: the keys of a spec file, as keyword arguments."""
+
+    name: Name = Field("capital", description="Its name in the warehouse. Default: the file's stem.")
+    years: StrictInt = Field(1_000_000, description="The number of years to simulate.")
+    levels: tuple[Amount, ...] = Field((0.99, 0.999, 0.9997), description="Confidence levels.")
+    seed: StrictInt = Field(0, ge=0, description="Seed of all random numbers.")
+    copula: dict[str, Any] | None = Field(None, description="The copula's model and parameters.")
+    risks: dict[Name, RiskSettings] = Field({}, description="A table for each risk, in the copula's order.")
+
+    _listed = field_validator("levels", mode="before")(as_tuple)
+
+    @field_validator("years", mode="before")
+    @classmethod
+    def _whole(cls, years: Any) -> Any:
+        """TOML reads 2e7 as a float."""
+        return int(years) if isinstance(years, float) and years.is_integer() else years
+
+    @model_validator(mode="after")
+    def _has_risks(self) -> Self:
+        if not self.risks:
+            raise ValueError(
+                "it has no [risks.NAME] table. `copulaflow aggregate --init NEW.toml` writes a spec"
+            )
+        return self
+
+    @classmethod
+    def load(cls, path: Path | str) -> Self:
+        """The spec in a TOML file."""
+        return validated(cls, {"name": Path(path).stem, **read_toml(Path(path))}, path)

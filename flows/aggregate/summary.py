@@ -1,0 +1,119 @@
+"""The summary that an aggregation returns, and its text."""
+
+import html
+import shlex
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from copula_core.capital.result import Capital
+from flows.aggregate.spec import AggregateSpec
+from flows.summary.sections import Section, as_text
+from warehouse.numerals import amount, counted, percent, share
+from warehouse.runs import Run
+from warehouse.schema.spec import Ledger
+from warehouse.store.layout import Layout
+
+MOST_RISKS_SHOWN = 20
+
+
+@dataclass(frozen=True, eq=False)
+class Aggregation:
+    """What an aggregation found. `print` it for the text that the command line shows.
+
+    Each DataFrame holds the spec's rows of its view. `warnings` say which figures to distrust.
+    """
+
+    run_id: str
+    study: str
+    warehouse: Path
+    warnings: tuple[str, ...]
+    economic_capital: pd.DataFrame = field(repr=False)
+    capital_shares: pd.DataFrame = field(repr=False)
+    _sections: tuple[Section, ...] = field(repr=False)
+
+    def __str__(self) -> str:
+        return as_text(self._sections)
+
+    def _repr_html_(self) -> str:
+        return f"<pre>{html.escape(str(self))}</pre>"
+
+
+def summarise(
+    spec: AggregateSpec, run: Run, capital: Capital, tables: Mapping[Ledger, pa.Table]
+) -> Aggregation:
+    root, risks = run.store.layout.root, counted(len(capital.names), "risk")
+    joined = f", {spec.copula['model']} copula" if spec.copula and "model" in spec.copula else ""
+    # Every amount has the decimals that the least of the main figures needs.
+    scale = min(filter(None, np.abs([capital.es[0], *capital.standalone_es[-1]]).tolist()), default=1.0)
+    sections = (
+        Section(f"Economic capital of {spec.name}: {risks}{joined}, {capital.years:,} simulated years"),
+        _totals(capital, scale),
+        _shares(capital, scale),
+        *([Section("Warnings", notes=capital.warnings)] if capital.warnings else []),
+        _next(spec.name, root),
+    )
+    frames = {ledger.name: rows.to_pandas() for ledger, rows in tables.items()}
+    return Aggregation(run.run_id, spec.name, root, capital.warnings, _sections=sections, **frames)
+
+
+def _totals(capital: Capital, scale: float) -> Section:
+    unexpected = capital.var - capital.expected_loss
+    columns = (capital.var, capital.var_error, capital.es, capital.es_error, unexpected)
+    cells = [
+        [
+            percent(level),
+            *(amount(column[row], scale) for column in columns),
+            _part(capital.var_benefit[row], capital.standalone_var[row].sum()),
+            _part(capital.es_benefit[row], capital.standalone_es[row].sum()),
+        ]
+        for row, level in enumerate(capital.levels)
+    ]
+    notes = [
+        f"The expected loss is {amount(capital.expected_loss, scale)}. Errors are those of the simulation: "
+        "one standard error.",
+        "A benefit is what diversification saves of the sum of the risks' own figures.",
+    ]
+    if (capital.var_benefit < -2.0 * capital.var_error - 1e-12 * np.abs(capital.var)).any():
+        notes.append(
+            "VaR of the total exceeds that sum here, as it can for rare or very heavy losses. ES cannot."
+        )
+    header = ("level", "VaR", "error", "ES", "error", "VaR less expected", "VaR benefit", "ES benefit")
+    return Section("Total loss in a year", header, cells, notes)
+
+
+def _shares(capital: Capital, scale: float) -> Section:
+    shares = capital.es_shares[-1]
+    columns = (capital.expected_losses, capital.standalone_var[-1], capital.standalone_es[-1], shares)
+    cells = [
+        [
+            capital.names[risk],
+            *(amount(column[risk], scale) for column in (*columns, capital.es_shares_error[-1])),
+            _part(shares[risk], capital.es[-1]),
+        ]
+        for risk in np.argsort(-shares, kind="stable")[:MOST_RISKS_SHOWN]
+    ]
+    more = len(shares) - len(cells)
+    notes = [f"{more:,} more are in the view capital_shares."] if more else []
+    header = ("risk", "expected", "VaR alone", "ES alone", "share of ES", "error", "of total")
+    return Section(f"Risks at {percent(capital.levels[-1])}", header, cells, notes)
+
+
+def _part(value: float, whole: float) -> str:
+    return share(value / whole if whole > 0.0 else None)
+
+
+def _next(name: str, root: Path) -> Section:
+    flag = "" if root == Layout.at(None).root else f" --warehouse {shlex.quote(str(root))}"
+    literal = name.replace("'", "''")
+    queries = (f"FROM {view} WHERE study = '{literal}'" for view in ("economic_capital", "capital_shares"))
+    return Section("Next", commands=[f"copulaflow sql {_quoted(query)}{flag}" for query in queries])
+
+
+def _quoted(query: str) -> str:
+    """In double quotes, which read better, unless the shell would act on something inside them."""
+    return shlex.quote(query) if set(query) & set('"$`\\!') else f'"{query}"'

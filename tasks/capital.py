@@ -1,0 +1,59 @@
+"""Economic capital: simulate one block of years, and lay out the result for the warehouse."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+from prefect import task
+from prefect.cache_policies import NO_CACHE
+
+from copula_core.capital.result import Capital
+from copula_core.capital.simulation import Block, Simulation
+from warehouse.errors import InputError
+from warehouse.schema.capital import CAPITAL_SHARES, ECONOMIC_CAPITAL
+from warehouse.schema.spec import Ledger
+
+
+@dataclass(frozen=True)
+class YearsJob:
+    simulation: Simulation
+    block: int
+
+
+@task(name="simulate years", cache_policy=NO_CACHE, persist_result=False)
+def simulate_years(job: YearsJob) -> Block:
+    try:
+        return job.simulation.block(job.block)
+    except ValueError as error:
+        raise InputError(str(error)) from None
+
+
+def tables_of(study: str, capital: Capital) -> dict[Ledger, pa.Table]:
+    levels, risks = capital.es_shares.shape
+    totals = ECONOMIC_CAPITAL.from_columns(
+        study=[study] * levels,
+        level=capital.levels,
+        years=[capital.years] * levels,
+        expected_loss=[capital.expected_loss] * levels,
+        var=capital.var,
+        var_error=capital.var_error,
+        es=capital.es,
+        es_error=capital.es_error,
+        unexpected_loss=capital.var - capital.expected_loss,
+        var_benefit=capital.var_benefit,
+        es_benefit=capital.es_benefit,
+        warnings=["\n".join(capital.warnings) or None] * levels,
+    )
+    shares = CAPITAL_SHARES.from_columns(
+        study=[study] * (levels * risks),
+        level=np.repeat(capital.levels, risks),
+        risk=capital.names * levels,
+        expected_loss=np.tile(capital.expected_losses, levels),
+        es_share=capital.es_shares.ravel(),
+        es_share_error=capital.es_shares_error.ravel(),
+        standalone_var=capital.standalone_var.ravel(),
+        standalone_var_error=capital.standalone_var_error.ravel(),
+        standalone_es=capital.standalone_es.ravel(),
+        standalone_es_error=capital.standalone_es_error.ravel(),
+    )
+    return {ECONOMIC_CAPITAL: totals, CAPITAL_SHARES: shares}

@@ -1,0 +1,51 @@
+"""What `copulaflow aggregate` finds. Losses are positive, in the units of the spec."""
+
+from warehouse.schema.spec import COUNT, LEVEL, REAL, TEXT, Column, Ledger, Table, View
+
+_SPEC = Column("study", TEXT, "The spec's name.")
+
+
+def _with_error(name: str, comment: str) -> tuple[Column, Column]:
+    return Column(name, REAL, comment), Column(f"{name}_error", REAL, "Its Monte Carlo standard error.")
+
+
+ECONOMIC_CAPITAL = Ledger(
+    "economic_capital",
+    (
+        _SPEC,
+        LEVEL,
+        Column("years", COUNT, "The number of simulated years."),
+        Column("expected_loss", REAL, "The exact mean of the total yearly loss."),
+        *_with_error("var", "The total loss that is exceeded in a share 1 - level of the years."),
+        *_with_error("es", "The mean total loss in that share of the years."),
+        Column("unexpected_loss", REAL, "var less expected_loss."),
+        Column("var_benefit", REAL, "The sum of the risks' own VaRs, less var. It can be negative."),
+        Column("es_benefit", REAL, "The diversification benefit: the sum of the risks' own ES, less es."),
+        Column("warnings", TEXT, "Which of the spec's figures to distrust, one to a line. NULL if none."),
+    ),
+    key=("study", "level"),
+    command="aggregate",
+)
+
+CAPITAL_SHARES = Ledger(
+    "capital_shares",
+    (
+        _SPEC,
+        LEVEL,
+        Column("risk", TEXT, "The risk's name in the spec."),
+        Column("expected_loss", REAL, "The exact mean of its yearly loss."),
+        *_with_error(
+            "es_share", "Its mean loss in the years that make up the total's ES. They add up to that."
+        ),
+        *_with_error("standalone_var", "The VaR of this risk alone."),
+        *_with_error("standalone_es", "The ES of this risk alone."),
+    ),
+    key=("study", "level", "risk"),
+    command="aggregate",
+)
+
+TABLES: tuple[Table, ...] = (ECONOMIC_CAPITAL, CAPITAL_SHARES)
+VIEWS: tuple[View, ...] = (
+    View.of(ECONOMIC_CAPITAL, "One row per aggregated spec and level: the tail of the total yearly loss."),
+    View.of(CAPITAL_SHARES, "One row per aggregated spec, level and risk: its share, and its figures alone."),
+)
