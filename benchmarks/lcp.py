@@ -92,11 +92,11 @@ def twin() -> Iterator[Row]:
         ("hac-gumbel", stocks(4), 20),
     )
     for model, u, days in cases:
-        values = critical_values_for(Calibration(model, u.shape[1], settings))
-        same = sum(
-            found.length == plain_interval(u[: found.row + 1], model, settings.lengths, values)[0]
-            for found in cc.lcp_path(u, model, rows=spread_over(u, days))
-        )
+        thresholds = critical_values_for(Calibration(model, u.shape[1], settings))
+        same = 0
+        for found in cc.lcp_path(u, model, rows=spread_over(u, days)):
+            past = u[found.row + 1 - ROWS : found.row + 1]
+            same += found.length == plain_interval(past, model, settings.lengths, thresholds.at(past))[0]
         job = f"Days with the plain twin's interval, `{model}`, d = {u.shape[1]}"
         yield Row(job, f"{same} of {days}", "≥ 95%", same >= 0.95 * days)
 

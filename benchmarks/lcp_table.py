@@ -12,6 +12,7 @@ from copula_core.changepoint.calibration import SAMPLES, Calibration
 from copula_core.changepoint.models import searchable, searchable_names
 from copula_core.changepoint.settings import Settings
 from copula_core.changepoint.steps import choose_interval
+from copula_core.changepoint.thresholds import Thresholds
 from copula_core.fitting.ranks import pseudo_obs
 
 # The dimensions between these are interpolated. A flat copula has one parameter in any, so its values
@@ -19,14 +20,12 @@ from copula_core.fitting.ranks import pseudo_obs
 FLAT_DIMS = (2, 3, 10, 50)
 OTHER_DIMS = (2, 3, 4, 5, 7, 10)
 
-HEADER = '''"""LCP's critical values for the default settings. Written by `python -m benchmarks.lcp_table`."""
-
-# By model and dimension, one for each step.
-CRITICAL_VALUES: dict[str, dict[int, tuple[float, ...]]] = {'''
-MIDDLE = """}
-
-# The mean statistic on a fixed sample, by which a test notices that the code has moved away from the table.
-FINGERPRINTS: dict[str, dict[int, float]] = {"""
+TITLE = "LCP's critical values for the default settings. Written by `python -m benchmarks.lcp_table`."
+COMMENTS = {
+    "CRITICAL_VALUES": "By model and dimension, one for each step.",
+    "RANK_FACTORS": "What multiplies them where dependence is strong; see `Thresholds`.",
+    "FINGERPRINTS": "The mean statistic on a fixed sample, by which a test notices a change in the code.",
+}
 
 
 def fingerprint(model: str, dim: int) -> float:
@@ -34,25 +33,35 @@ def fingerprint(model: str, dim: int) -> float:
     settings = Settings()
     noise = np.random.default_rng(dim).standard_normal((settings.lengths[-1], dim + 1))
     u = pseudo_obs(noise[:, 1:] + noise[:, :1] * np.linspace(0.7, 1.5, dim))
-    steps = choose_interval(u, model, settings, [np.inf] * settings.K)[1]
+    steps = choose_interval(u, model, settings, Thresholds((np.inf,) * settings.K))[1]
     return round(float(np.mean([step.statistic for step in steps])), 3)
 
 
 def rewrite(models: Iterable[str]) -> None:
     """Calibrate these models in their dimensions, and keep the table's other entries."""
-    values, fingerprints = dict(table.CRITICAL_VALUES), dict(table.FINGERPRINTS)
     for model in models:
-        values[model], fingerprints[model] = {}, {}
+        values, factors, fingerprints = {}, {}, {}
         for dim in FLAT_DIMS if model in GENERATORS else OTHER_DIMS:
             calibration = Calibration(model, dim, Settings())
-            values[model][dim] = calibration.solve(calibration.simulate(range(SAMPLES)))
-            fingerprints[model][dim] = fingerprint(model, dim)
-            print(model, dim, *values[model][dim], flush=True)
-    lines = [HEADER]
-    for model, by_dim in sorted(values.items()):
-        lines += [f'    "{model}": {{', *(f"        {dim}: {row}," for dim, row in by_dim.items()), "    },"]
-    lines += [MIDDLE, *(f'    "{model}": {by_dim},' for model, by_dim in sorted(fingerprints.items())), "}\n"]
-    Path(table.__file__).write_text("\n".join(lines), encoding="utf-8")
+            thresholds = calibration.solve(calibration.simulate(range(SAMPLES)))
+            values[dim], factors[dim] = thresholds.values, thresholds.factors
+            fingerprints[dim] = fingerprint(model, dim)
+            print(model, dim, thresholds, flush=True)
+        table.CRITICAL_VALUES[model], table.RANK_FACTORS[model] = values, factors
+        table.FINGERPRINTS[model] = fingerprints
+
+    lines = [f'"""{TITLE}"""']
+    for name, comment in COMMENTS.items():
+        entry = "float" if name == "FINGERPRINTS" else "tuple[float, ...]"
+        lines += ["", f"# {comment}", f"{name}: dict[str, dict[int, {entry}]] = {{"]
+        for model, by_dim in sorted(getattr(table, name).items()):
+            lines += [
+                f'    "{model}": {{',
+                *(f"        {dim}: {row}," for dim, row in by_dim.items()),
+                "    },",
+            ]
+        lines.append("}")
+    Path(table.__file__).write_text("\n".join(lines) + "\n", encoding="utf-8")
 
 
 if __name__ == "__main__":

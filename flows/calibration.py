@@ -6,6 +6,7 @@ from typing import Any
 
 from copula_core.changepoint.calibration import SAMPLES, VERSION, Calibration, Trials
 from copula_core.changepoint.model import GIVEN, LocalModel
+from copula_core.changepoint.thresholds import Thresholds
 from flows.plan.models import ModelPlan
 from flows.plan.study import Plan
 from flows.progress import progress
@@ -37,7 +38,7 @@ def _with_critical_values(plan: ModelPlan, run: Run, pool: Pool) -> ModelPlan:
     return replace(plan, spec=spec, model=LocalModel(spec))
 
 
-def _calibrate(calibration: Calibration, pool: Pool) -> tuple[float, ...]:
+def _calibrate(calibration: Calibration, pool: Pool) -> Thresholds:
     starts = range(0, SAMPLES, SAMPLES_PER_TASK)
     waiting = deque(range(start, min(start + SAMPLES_PER_TASK, SAMPLES)) for start in starts)
     blocks: dict[int, Trials] = {}
@@ -62,19 +63,21 @@ def _setting(calibration: Calibration) -> dict[str, Any]:
     }
 
 
-def _stored(calibration: Calibration, store: Store) -> tuple[float, ...]:
+def _stored(calibration: Calibration, store: Store) -> Thresholds | None:
     setting = _setting(calibration)
     matches = " AND ".join(f'"{column}" = ?' for column in setting)
-    sql = f"SELECT critical_value FROM {{lcp_calibrations}} WHERE {matches} ORDER BY step"
-    return tuple(row["critical_value"] for row in store.snapshot().select(sql, list(setting.values())))
+    sql = f"SELECT critical_value, factors FROM {{lcp_calibrations}} WHERE {matches} ORDER BY step"
+    if not (rows := store.snapshot().select(sql, list(setting.values()))):
+        return None
+    return Thresholds(tuple(row["critical_value"] for row in rows), tuple(rows[0]["factors"]))
 
 
-def _keep(calibration: Calibration, values: tuple[float, ...], store: Store) -> None:
+def _keep(calibration: Calibration, thresholds: Thresholds, store: Store) -> None:
     """In a transaction of its own, so that the work outlives a run that fails later."""
+    shared, lengths = _setting(calibration) | {"factors": thresholds.factors}, calibration.settings.lengths
     rows = (
-        _setting(calibration)
-        | {"step": step, "length": calibration.settings.lengths[step], "critical_value": value}
-        for step, value in enumerate(values, start=1)
+        shared | {"step": step, "length": lengths[step], "critical_value": value}
+        for step, value in enumerate(thresholds.values, start=1)
     )
     with store.transaction() as transaction:
         transaction.put(LCP_CALIBRATIONS, LCP_CALIBRATIONS.from_rows(rows))

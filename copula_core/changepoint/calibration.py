@@ -7,10 +7,13 @@ from itertools import combinations
 
 import numpy as np
 
+from copula_core.changepoint.likelihood import Likelihood
 from copula_core.changepoint.models import likelihood_of, searchable
 from copula_core.changepoint.settings import Settings
 from copula_core.changepoint.steps import likeliest_break
+from copula_core.changepoint.thresholds import STRONG_TAUS, Thresholds
 from copula_core.copulas.base import Copula
+from copula_core.fitting.ranks import pseudo_obs
 from copula_core.numerics.arrays import Array
 
 # Raise it when a change alters the statistics or their calibration, so that stored values are not reused.
@@ -38,12 +41,14 @@ class Trials:
 
     `statistics` (n, K) are the steps'. With L_k the log-likelihood of the interval that step k accepts and
     θ̃_k its maximiser, `errors` (n, K) are |L_k(θ̃_k) − L_k(θ*)|. `losses` (n, K, K) holds at [l, k] the same
-    for the fit that an alarm at step l selects, in place of the true θ*, and 0 where k < l.
+    for the fit that an alarm at step l selects, in place of the true θ*, and 0 where k < l. `ranked`
+    holds the statistics of a further sample for every second trial: ranks, at each of STRONG_TAUS in turn.
     """
 
     statistics: Array
     errors: Array
     losses: Array
+    ranked: Array
 
     @classmethod
     def joined(cls, blocks: Sequence["Trials"]) -> "Trials":
@@ -52,6 +57,7 @@ class Trials:
             np.concatenate([block.statistics for block in blocks]),
             np.concatenate([block.errors for block in blocks]),
             np.concatenate([block.losses for block in blocks]),
+            np.concatenate([block.ranked for block in blocks]),
         )
 
 
@@ -72,7 +78,7 @@ class Calibration:
         copula = constant_copula(self.model, self.dim, number % (len(TAUS) * SHAPES))
         u = copula.sample(lengths[-1], np.random.default_rng([SEED, number]))
         likelihood = likelihood_of(self.model, u)
-        statistics = [likeliest_break(likelihood, *lengths[k : k + 3])[0] for k in range(steps)]
+        statistics = self._statistics(likelihood)
 
         stops = np.array(lengths[:-1])
         fits = likelihood.fit(np.zeros_like(stops), stops)[1]
@@ -81,9 +87,22 @@ class Calibration:
         # One line for each interval's fit and a last for the truth, one column for each step's interval.
         logliks = np.cumsum(log_densities, axis=1)[:, stops[1:] - 1]
         shortfalls = np.abs(logliks[1:-1].diagonal() - logliks)
-        return Trials(np.array([statistics]), shortfalls[None, -1], np.triu(shortfalls[:steps])[None])
+        ranked = np.empty((0, steps)) if number % 2 else self._ranked_statistics(number // 2)
+        return Trials(statistics, shortfalls[None, -1], np.triu(shortfalls[:steps])[None], ranked)
 
-    def solve(self, trials: Trials) -> tuple[float, ...]:
+    def _ranked_statistics(self, number: int) -> Array:
+        # Ranks over no more rows than are searched are the coarsest that a whole search can meet.
+        copula = even_copula(self.model, self.dim, STRONG_TAUS[number % len(STRONG_TAUS)])
+        u = copula.sample(self.settings.lengths[-1], np.random.default_rng([SEED, number, 1]))
+        return self._statistics(likelihood_of(self.model, pseudo_obs(u)))
+
+    def _statistics(self, likelihood: Likelihood) -> Array:
+        lengths = self.settings.lengths
+        return np.array(
+            [[likeliest_break(likelihood, *lengths[k : k + 3])[0] for k in range(self.settings.K)]]
+        )
+
+    def solve(self, trials: Trials) -> Thresholds:
         """The critical values for the trials numbered from 0.
 
         The bound on risk alone lets false alarms grow with the number of parameters, and holds only on
@@ -92,10 +111,17 @@ class Calibration:
         values = bounding_risk(trials, self.settings)
         excess = (trials.statistics - values).max(axis=1)
         kinds = np.resize([kind for kind, pairs in KINDS.items() for _ in pairs], len(excess))
-        kept = 1.0 - MOST_ALARMS * self.settings.rho
-        rise = max(np.quantile(excess[kinds == kind], kept, method="higher") for kind in KINDS)
+        rise = max(0.0, *(self._seldom_exceeded(excess[kinds == kind]) for kind in KINDS))
         # Rounded, so that the last bits of another machine's arithmetic do not reach the results' keys.
-        return tuple(np.round(values + max(rise, 0.0), 3).tolist())
+        return self._allowing_for_ranks(np.round(values + rise, 3), trials.ranked)
+
+    def _allowing_for_ranks(self, values: Array, ranked: Array) -> Thresholds:
+        ratios, count = (ranked / np.maximum(values, 1e-3)).max(axis=1), len(STRONG_TAUS)
+        factors = (round(max(1.0, self._seldom_exceeded(ratios[level::count])), 3) for level in range(count))
+        return Thresholds(tuple(values.tolist()), tuple(factors))
+
+    def _seldom_exceeded(self, samples: Array) -> float:
+        return float(np.quantile(samples, 1.0 - MOST_ALARMS * self.settings.rho, method="higher"))
 
 
 def bounding_risk(trials: Trials, settings: Settings) -> Array:
@@ -126,3 +152,9 @@ def constant_copula(model: str, dim: int, case: int) -> Copula:
         taus[np.ix_(left, right)] = taus[np.ix_(right, left)] = tau
         groups.append(left + right)
     return searchable(model).copula(taus)
+
+
+@lru_cache(maxsize=2 * len(STRONG_TAUS))
+def even_copula(model: str, dim: int, tau: float) -> Copula:
+    """The model's copula in which every pair has this Kendall's tau."""
+    return searchable(model).copula(np.where(np.eye(dim), 1.0, tau))

@@ -9,13 +9,14 @@ import numpy as np
 
 from copula_core.changepoint.calibration import SAMPLES, Calibration
 from copula_core.changepoint.settings import Settings
-from copula_core.changepoint.table import CRITICAL_VALUES
+from copula_core.changepoint.table import CRITICAL_VALUES, RANK_FACTORS
+from copula_core.changepoint.thresholds import Thresholds
 
 # Threads that need the same calibration wait for it rather than repeat it.
 _lock = threading.Lock()
 
 
-def shipped(calibration: Calibration) -> tuple[float, ...] | None:
+def shipped(calibration: Calibration) -> Thresholds | None:
     """The values for the default settings, where the table has or brackets the dimension.
 
     They follow the number of parameters, a power of the dimension, so they are interpolated in logs.
@@ -23,6 +24,11 @@ def shipped(calibration: Calibration) -> tuple[float, ...] | None:
     by_dim, dim = CRITICAL_VALUES.get(calibration.model, {}), calibration.dim
     if calibration.settings != Settings() or not by_dim or not min(by_dim) <= dim <= max(by_dim):
         return None
+    factors = RANK_FACTORS[calibration.model]
+    return Thresholds(_interpolated(by_dim, dim), _interpolated(factors, dim))
+
+
+def _interpolated(by_dim: dict[int, tuple[float, ...]], dim: int) -> tuple[float, ...]:
     if dim in by_dim:
         return by_dim[dim]
     below, above = max(d for d in by_dim if d < dim), min(d for d in by_dim if d > dim)
@@ -30,7 +36,7 @@ def shipped(calibration: Calibration) -> tuple[float, ...] | None:
     return tuple(round(a * (b / a) ** share, 3) for a, b in zip(by_dim[below], by_dim[above], strict=True))
 
 
-def critical_values_for(calibration: Calibration) -> tuple[float, ...]:
+def critical_values_for(calibration: Calibration) -> Thresholds:
     """The shipped values, or else those of a calibration, which this process then remembers."""
     if values := shipped(calibration):
         return values
@@ -39,12 +45,14 @@ def critical_values_for(calibration: Calibration) -> tuple[float, ...]:
 
 
 @cache
-def _calibrated(calibration: Calibration) -> tuple[float, ...]:
+def _calibrated(calibration: Calibration) -> Thresholds:
     return calibration.solve(calibration.simulate(range(SAMPLES)))
 
 
-def checked_critical_values(given: Any, settings: Settings) -> tuple[float, ...]:
-    """A caller's own values, one for each step."""
+def checked_critical_values(given: Any, settings: Settings) -> Thresholds:
+    """A caller's own values, one for each step, which then hold at any strength of dependence."""
+    if isinstance(given, Thresholds):
+        return given
     try:
         values = np.asarray(given, dtype=np.float64)
     except (TypeError, ValueError):
@@ -54,4 +62,4 @@ def checked_critical_values(given: Any, settings: Settings) -> tuple[float, ...]
             f"critical_values must be {settings.K} numbers, one for each step and none negative, not "
             f"{given!r}. Leave it out to have them calibrated."
         )
-    return tuple(values.tolist())
+    return Thresholds(tuple(values.tolist()))

@@ -1,6 +1,5 @@
 """The local change-point procedure (Härdle, Okhrin and Okhrin 2013), for any likelihood."""
 
-from collections.abc import Sequence
 from functools import lru_cache
 
 import numpy as np
@@ -8,12 +7,13 @@ import numpy as np
 from copula_core.changepoint.likelihood import Likelihood
 from copula_core.changepoint.models import likelihood_of
 from copula_core.changepoint.settings import Settings
+from copula_core.changepoint.thresholds import Thresholds
 from copula_core.numerics.arrays import Array, IntArray
 from copula_core.risk.model import BreakTest
 
 
 def choose_interval(
-    u: Array, model: str, settings: Settings, critical_values: Sequence[float]
+    u: Array, model: str, settings: Settings, thresholds: Thresholds
 ) -> tuple[int, tuple[BreakTest, ...]]:
     """How many of the last rows of `u` have one copula, and the tests that say so.
 
@@ -24,7 +24,8 @@ def choose_interval(
     testable = [k for k in range(1, settings.K + 1) if lengths[k + 1] <= len(u)]
     if not testable:
         return min(len(u), lengths[0]), ()
-    likelihood = likelihood_of(model, u[-lengths[testable[-1] + 1] :])
+    searched = u[-lengths[testable[-1] + 1] :]
+    likelihood, critical_values = likelihood_of(model, searched), thresholds.at(searched)
     tests: list[BreakTest] = []
     for k, critical_value in zip(testable, critical_values, strict=False):
         statistic, break_at = likeliest_break(likelihood, *lengths[k - 1 : k + 2])

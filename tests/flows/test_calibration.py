@@ -1,5 +1,7 @@
 """LCP models in the pipeline, and their calibration."""
 
+from itertools import product
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -20,7 +22,7 @@ MODELS = {
     "lcp-hac-clayton": {},
 }
 SAMPLES = 250
-KEPT = "SELECT copula, dim, step, length, critical_value FROM lcp_calibrations"
+KEPT = "SELECT copula, dim, step, length, factors, critical_value FROM lcp_calibrations"
 
 
 @pytest.fixture(autouse=True)
@@ -38,9 +40,12 @@ def test_a_new_setting_is_calibrated_once_and_used(tmp_path, expected, capsys):
     store, study = tmp_path / "store", small_study(tmp_path, models=MODELS)
     run_study(study, store, workers=3)
     assert capsys.readouterr().err.count("LCP calibration samples (gumbel): 250 to compute") == 1
-    assert rows(store, KEPT) == [("gumbel", 3, 1, 30, expected[0]), ("gumbel", 3, 2, 45, expected[1])]
-    used = "SELECT DISTINCT critical_value FROM lcp_steps WHERE model = ? ORDER BY step"
-    assert rows(store, used, ["local"]) == rows(store, used, ["reflected"]) == [(z,) for z in expected]
+    (first, second), factors = expected.values, list(expected.factors)
+    assert rows(store, KEPT) == [("gumbel", 3, 1, 30, factors, first), ("gumbel", 3, 2, 45, factors, second)]
+    for model, step in product(("local", "reflected"), (1, 2)):
+        used = "SELECT min(critical_value), max(critical_value) FROM lcp_steps WHERE model = ? AND step = ?"
+        [(lowest, highest)] = rows(store, used, [model, step])
+        assert expected.values[step - 1] <= lowest <= highest <= expected.values[step - 1] * max(factors)
 
     # The interval in `copulas` is the one that the tests in `lcp_steps` select.
     selected = """SELECT DISTINCT n_obs, last, broke FROM copulas JOIN (
@@ -60,7 +65,7 @@ def test_calibration_outlives_a_run_that_fails(tmp_path, expected, monkeypatch):
     monkeypatch.setattr(Stages, "filter_margins", lambda _: 1 / 0)
     with pytest.raises(ZeroDivisionError):
         run_study(small_study(tmp_path, models=MODELS), tmp_path / "store", workers=1)
-    assert tuple(row[-1] for row in rows(tmp_path / "store", KEPT)) == expected
+    assert tuple(row[-1] for row in rows(tmp_path / "store", KEPT)) == expected.values
 
 
 def test_summary_tells_of_a_recent_break_and_steps_date_it(tmp_path):

@@ -1,5 +1,7 @@
 """The critical values of LCP that runs have calibrated. All studies share them."""
 
+import pyarrow as pa
+
 from warehouse.schema.spec import COUNT, REAL, TEXT, Column, Ledger, Table, View
 
 _SETTING = (
@@ -19,7 +21,10 @@ LCP_CALIBRATIONS = Ledger(
     (
         *_SETTING,
         Column("length", COUNT, "The rows in the interval that the step would accept."),
-        Column("critical_value", REAL, "The value above which the step rejects."),
+        Column("critical_value", REAL, "The value above which the step rejects under weak dependence."),
+        Column(
+            "factors", pa.list_(REAL), "What multiplies it at a mean Kendall's tau of 0.5, 0.7, 0.8 and 0.9."
+        ),
     ),
     key=tuple(column.name for column in _SETTING),
 )

@@ -19,6 +19,7 @@ from copula_core.changepoint.calibration import (
 from copula_core.changepoint.critical_values import shipped
 from copula_core.changepoint.settings import Settings
 from copula_core.changepoint.table import CRITICAL_VALUES, FINGERPRINTS
+from copula_core.changepoint.thresholds import Thresholds
 from copula_core.fitting import registry
 from tests.copula_core.changepoint.experiments import DEPENDENCE, share_kept
 
@@ -61,7 +62,7 @@ def test_values_rise_where_the_bound_on_risk_allows_too_many_alarms():
     calibration = Calibration("gumbel", 2, Settings(K=1))
     trials = calibration.simulate(range(300))
     assert (trials.statistics <= bounding_risk(trials, calibration.settings)).mean() < 0.6
-    assert 0.7 <= (trials.statistics <= calibration.solve(trials)).mean() < 0.8
+    assert 0.7 <= (trials.statistics <= calibration.solve(trials).values).mean() < 0.8
 
 
 def test_samples_do_not_depend_on_how_they_are_cut(trials):
@@ -69,6 +70,7 @@ def test_samples_do_not_depend_on_how_they_are_cut(trials):
     pieces = Trials.joined([calibration.simulate(range(20, 23)), calibration.simulate(range(23, 30))])
     assert_array_equal(pieces.statistics, trials.statistics[20:30])
     assert_array_equal(pieces.losses, trials.losses[20:30])
+    assert_array_equal(pieces.ranked, trials.ranked[10:15])
 
 
 @pytest.mark.parametrize("model", CRITICAL_VALUES)
@@ -78,17 +80,17 @@ def test_shipped_values_were_made_for_todays_statistics(model):
     assert now == pytest.approx(made_for, abs=0.01), "Run python -m benchmarks.lcp_table and raise VERSION."
 
 
-@pytest.mark.parametrize(("model", "dim"), [("gaussian", 3), ("gumbel", 2)])
-def test_shipped_values_come_out_of_a_new_calibration(model, dim):
-    calibration = Calibration(model, dim, Settings())
-    assert_allclose(calibration.solve(calibration.simulate(range(SAMPLES))), shipped(calibration), atol=0.02)
+def test_shipped_values_come_out_of_a_new_calibration():
+    calibration = Calibration("clayton", 10, Settings())
+    anew, table = calibration.solve(calibration.simulate(range(SAMPLES))), shipped(calibration)
+    assert_allclose(anew.values + anew.factors, table.values + table.factors, atol=0.02)
 
 
 def test_table_serves_only_the_default_settings_in_its_range_of_dimensions():
     def values(dim, **settings):
         return shipped(Calibration("hac-gumbel", dim, Settings(**settings)))
 
-    assert (np.diff([np.mean(values(dim)) for dim in range(2, 11)]) > 0).all()
+    assert (np.diff([np.mean(values(dim).values) for dim in range(2, 11)]) > 0).all()
     assert values(11) is values(3, K=9) is values(3, rho=0.4) is None
 
 
@@ -101,6 +103,20 @@ def test_a_constant_copula_mostly_keeps_the_whole_window(model):
 
 def test_the_hardest_case_in_a_dimension_between_the_tables_keeps_the_window():
     assert 0.6 <= share_kept("hac-gumbel", 6, "weak", 200) <= 0.8
+
+
+@pytest.mark.parametrize(("dim", "theta"), [(10, 6.0), (10, 14.0), (25, 3.0)])
+def test_ranks_of_many_strongly_dependent_columns_keep_the_window(dim, theta):
+    samples = [cc.pseudo_obs(cc.Clayton(theta, dim).sample(465, seed)) for seed in range(150)]
+    assert 0.6 <= np.mean([cc.lcp(u, "clayton").length == 372 for u in samples]) <= 0.85
+
+
+def test_factors_follow_the_strength_of_dependence_of_either_sign():
+    thresholds = Thresholds((4.0, 2.0), (1.0, 2.0, 8.0, 8.0))
+    for tau, factor in ((0.1, 1.0), (0.75, 4.0), (-0.75, 4.0), (0.97, 8.0)):
+        rho = np.sin(np.pi * tau / 2)
+        u = cc.Gaussian([[1, rho], [rho, 1]]).sample(20_000, 0)
+        assert thresholds.at(u) == pytest.approx((4.0 * factor, 2.0 * factor), rel=0.08)
 
 
 @pytest.fixture
