@@ -10,12 +10,12 @@ from pathlib import Path
 import duckdb
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
-from warehouse.errors import InputError
 from warehouse.output import replacing
 from warehouse.report.blocks import Cell
 from warehouse.report.packing import Figures, fingerprint, library
 from warehouse.report.sections.registry import SECTIONS
 from warehouse.report.source import Location, Source, listed, snapshot_of
+from warehouse.store.integrity import DamageError
 
 _ASSETS = Path(__file__).parent / "assets"
 
@@ -43,11 +43,10 @@ def write_report(
             source = Source(snapshot, study, chosen)
             page = _render(source)
             break
-        except (duckdb.IOException, duckdb.InvalidInputException) as error:
+        except (DamageError, duckdb.IOException):
             # If a run has published meanwhile, it may have merged this snapshot's files away.
             if snapshot_of(warehouse).manifest.version == snapshot.manifest.version:
-                remedy = "A file of the warehouse cannot be read. Run: copulaflow verify"
-                raise InputError(f"{error}\n{remedy}") from None
+                raise
     path = Path(file_name(source.study) if output is None else output).expanduser()
     with replacing(path) as partial:
         partial.write_bytes(page.encode(errors="replace"))

@@ -19,6 +19,11 @@ def verdict(score: Row) -> Badge:
     return Badge(score["verdict"], _VERDICTS[score["verdict"]][0])
 
 
+def is_judged(score: Row) -> bool:
+    """Whether there is enough history for a verdict."""
+    return verdict(score).tone != "plain"
+
+
 def light(score: Row) -> Badge | str:
     return Badge(zone, _LIGHTS[zone]) if (zone := score["traffic_light"]) else ""
 
@@ -40,9 +45,9 @@ def in_words(score: Row) -> str:
     """The record, what the tests make of it, and a recent turn for the worse."""
     if not score["n"]:
         return "No forecast has a known outcome yet."
+    times = counted(score["exceedances"], "time")
     sentences = [
-        f"VaR was exceeded {counted(score['exceedances'], 'time')} in {counted(score['n'], 'forecast')}, "
-        f"against {expected(score)} expected.",
+        f"VaR exceeded {times} in {score['n']:,}, with {expected(score)} expected.",
         _VERDICTS[score["verdict"]][1],
     ]
     if score["traffic_light"] != "green":

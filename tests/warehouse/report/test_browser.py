@@ -176,7 +176,7 @@ def test_diagnostics_stress_and_warnings_match_sql(report, store):
 
     scenarios = """SELECT scenario, loss, years, years_comonotone
         FROM stress_scenarios NATURAL JOIN stress_losses WHERE portfolio = 'book'"""
-    columns = ["Loss of book", "Once in, years", "If in lockstep"]
+    columns = ["Loss of book", "Return period, years", "If in lockstep"]
     assert_table(report.table("What each scenario costs"), columns, rows(store, scenarios))
     assert_table(
         report.table("Each asset's part"),

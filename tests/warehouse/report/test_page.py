@@ -5,6 +5,7 @@ import re
 import shutil
 import subprocess
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
@@ -18,6 +19,7 @@ from flows.stress.flow import stress_study
 from tests.studies import files_of, small_study, some_prices
 from tests.warehouse.report.samples import HEDGE, STUDY
 from warehouse.errors import InputError
+from warehouse.report import page
 from warehouse.report.page import file_name, write_report
 from warehouse.runs import start_run
 from warehouse.store.store import Store
@@ -105,6 +107,14 @@ def test_a_damaged_warehouse_leaves_the_old_page_in_place(store, tmp_path, damag
     with pytest.raises(InputError, match="copulaflow verify"):
         write_report(copy, output="page.html")
     assert Path("page.html").read_text() == "old"
+
+
+def test_a_snapshot_whose_files_were_merged_away_is_taken_again(store, monkeypatch):
+    fresh = page.snapshot_of(store)
+    gone = tuple(replace(file, name="gone.parquet") for file in fresh.manifest.files)
+    snapshots = iter([replace(fresh, manifest=replace(fresh.manifest, version=0, files=gone))])
+    monkeypatch.setattr(page, "snapshot_of", lambda _: next(snapshots, fresh))
+    assert "Value-at-Risk" in text_of(write_report(store))
 
 
 def test_alerts_pass_and_an_outdated_page_says_so(tmp_path):

@@ -66,12 +66,11 @@ def failure_areas(source: Source) -> Iterator[Block]:
     def spell(pair: int) -> str:
         return "{asset_1} and {asset_2}".format_map(quadrants[pair][0])
 
-    def boundary(pair: int, dependence: str) -> list[np.ndarray]:
+    def boundary(pair: int, dependence: str) -> tuple[np.ndarray, np.ndarray]:
         """The four quadrants' curves as one line with gaps."""
         curves = [curve for key, curve in areas.items() if key[:2] == (pair, dependence)]
-        return [
-            np.array([v for curve in curves for v in (*curve[name], np.nan)]) for name in ("move_1", "move_2")
-        ]
+        x, y = ([v for curve in curves for v in (*curve[name], np.nan)] for name in ("move_1", "move_2"))
+        return np.array(x), np.array(y)
 
     def blocks(pair: int) -> Iterator[Block]:
         table = _quadrants(quadrants[pair], spell(pair))

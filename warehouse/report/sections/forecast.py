@@ -174,5 +174,5 @@ class _Newest:
 
 def _opinion(score: Row) -> str:
     # Only a ranking with enough days and models has a confidence set.
-    is_best = score["rank"] == 1 and score["in_mcs"]
+    is_best = score["rank"] == 1 and score["in_mcs"] and verdicts.is_judged(score)
     return verdicts.in_words(score) + (" It ranks first." if is_best else "")

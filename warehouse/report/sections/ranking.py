@@ -53,15 +53,15 @@ def _finding(about: str, ranked: Sequence[Row]) -> Iterator[Text]:
         return
     days = counted(best["shared_days"], "shared forecast")
     text = f"For {about}, the model {best['model']} ranks first over {days}."
-    if best["in_mcs"]:
-        peers = [row["model"] for row in others if row["in_mcs"]]
-        text += (
-            f" The data cannot tell it from {listed(peers)}."
-            if peers
-            else " No other is in the confidence set."
-        )
-    if best["verdict"] != "passes":
-        text += f" Its own verdict is: {best['verdict']}."
+    if not verdicts.is_judged(best):
+        text += " That is too little history to rely on."
+    else:
+        if peers := [row["model"] for row in others if row["in_mcs"]]:
+            text += f" The data cannot tell it from {listed(peers)}."
+        elif best["in_mcs"]:
+            text += " It is better than every other by more than chance."
+        if best["verdict"] != "passes":
+            text += f" Yet its own verdict is: {best['verdict']}."
     yield Text(text, "lead")
 
 

@@ -65,7 +65,7 @@ def _scenarios(source: Source, scenarios: Sequence[Row]) -> Iterator[Block]:
             row["scenario"],
             *in_order(losses[row["scenario"]]),
             *(_years(row[column]) for column in ("years", "years_independent", "years_comonotone")),
-            share(row["dependence_share"], 0),
+            share(row["dependence_share"]),
         ]
         for row in scenarios
     ]
@@ -73,14 +73,14 @@ def _scenarios(source: Source, scenarios: Sequence[Row]) -> Iterator[Block]:
     header = [
         "Scenario",
         *of_portfolios,
-        "Once in, years",
+        "Return period, years",
         "If independent",
         "If in lockstep",
         "Due to dependence",
     ]
     notes = [
-        "A negative loss is a gain. The last column is how far the return period lies from independence "
-        "towards lockstep.",
+        "A negative loss is a gain. The share due to dependence is how far the return period lies from "
+        "independence towards lockstep.",
         *(f"{row['scenario']}: {row['status']}." for row in scenarios if row["status"] != "ok"),
         left_out(len(rows), scenarios[0]["total"], "scenarios", "stress_scenarios"),
         left_out(len(portfolios), found[0]["total"], "portfolios", "stress_losses"),
@@ -100,10 +100,8 @@ def _scenarios(source: Source, scenarios: Sequence[Row]) -> Iterator[Block]:
             ]
             for row in listed
         ]
-        header = ["Asset", "Move", *of_portfolios, "Alone, once in years", "The scenario without it"]
-        note = (
-            "The rarest move comes first. Where the last column is low, that asset makes the scenario rare. "
-        )
+        header = ["Asset", "Move", *of_portfolios, "Years, this move alone", "Years, scenario without it"]
+        note = "The rarest move comes first. The fewer the years without a move, the more it matters. "
         note += left_out(len(listed), len(moves[scenario]), "assets", "stress_moves")
         yield Table("Each asset's part", header, "t" + "n" * (len(header) - 1), rows, note, about=scenario)
 

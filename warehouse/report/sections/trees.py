@@ -99,7 +99,7 @@ def _legend(common: Sequence[Row], total: int) -> Table:
 def _latest(days: Series, changes: np.ndarray) -> Table:
     rows = [
         [str(days["as_of"][day]), _name(days["tree"][day - 1]), _name(days["tree"][day])]
-        for day in changes[::-1][:MOST_CHANGES_LISTED]
+        for day in changes[::-1][:MOST_CHANGES_LISTED].tolist()
     ]
     return Table(
         "The latest changes", ["As of", "From", "To"], "ttt", rows, "The view copulas has every tree."
