@@ -19,8 +19,8 @@ GUIDE_CELLS = 2**12
 RESOLUTION = 1e-12
 # These SciPy families have a quantile function of their own, but it searches for each value.
 SEARCHING_FAMILIES = ("norminvgauss",)
-# So far out, a Pareto tail is a straight line between logarithmic scales and a lognormal one has died away.
-FAR_TAIL = np.array([1e-20, 1e-30])
+# So many interquartile ranges out, only a Pareto tail is a straight line between logarithmic scales.
+FAR_TAIL = np.array([1e15, 1e25, 1e35])
 
 
 class Law:
@@ -40,14 +40,14 @@ class Law:
                     f"The {role} has invalid parameters. Each is one finite number within the range that "
                     "SciPy's page on the distribution gives, and a scale is above 0."
                 )
-            self.lowest = float(support[0])
-            self.mean = float(self.distribution.mean()) if self._has_moment(1) else math.inf
+            self.lowest, exponent = float(support[0]), self._tail_exponent()
+            self.mean = float(self.distribution.mean()) if exponent > 1.0 else math.inf
             variance = getattr(self.distribution, "var", None) or self.distribution.variance
-            self.variance = float(variance()) if self._has_moment(2) else math.inf
+            self.variance = float(variance()) if exponent > 2.0 else math.inf
         if not math.isfinite(self.mean):
             raise ValueError(
-                f"The {role} has an infinite mean, so its expected loss and ES do not exist. Choose a "
-                "lighter tail, or a bounded law such as truncpareto."
+                f"The {role} has an infinite mean, or SciPy knows none, so there is no expected loss or ES. "
+                "Choose a lighter tail, or a bounded law such as truncpareto."
             )
         if math.isnan(self.variance):
             self.variance = math.inf
@@ -85,16 +85,17 @@ class Law:
         own = getattr(type(self._family), method, None)
         return own is not None and own is not getattr(generic, method)
 
-    def _has_moment(self, order: int) -> bool:
-        """False if the upper tail is too heavy for it. SciPy gives invweibull finite moments regardless."""
-        if self.discrete or self._searches or not self._defines("_isf"):
-            return True
-        try:
-            near, far = self.distribution.isf(FAR_TAIL) - self.distribution.median()
-        except OverflowError:
-            return True
-        tail_index = np.log(far / near) / np.log(FAR_TAIL[0] / FAR_TAIL[1])
-        return not (np.isfinite(tail_index) and order * tail_index > 1.0 - 1e-9)
+    def _tail_exponent(self) -> float:
+        """The a of an upper tail like x⁻ᵃ, which has moments only below a; infinite for any other tail.
+
+        SciPy's own moments are not enough: it gives invweibull a finite mean whatever its tail.
+        """
+        if self.discrete or self._searches or not self._family:
+            return math.inf
+        lower, upper = self.distribution.ppf([0.25, 0.75])
+        log_density = self.distribution.logpdf(upper + (upper - lower) * FAR_TAIL)
+        near, far = -np.diff(log_density) / np.diff(np.log(FAR_TAIL)) - 1.0
+        return round(far, 6) if far > 0.0 and abs(far - near) < 1e-3 else math.inf
 
 
 class _Fixed:
@@ -154,9 +155,10 @@ def _interpolated_quantile(distribution: Any) -> Callable[[Array], Array] | None
     from scipy.stats import sampling
 
     try:
-        inverse = sampling.NumericalInversePolynomial(
-            distribution, center=float(distribution.median()), u_resolution=RESOLUTION
-        )
+        with np.errstate(all="ignore"):  # it probes the density at infinity
+            inverse = sampling.NumericalInversePolynomial(
+                distribution, center=float(distribution.median()), u_resolution=RESOLUTION
+            )
     except sampling.UNURANError:
         return None
     return lambda p: np.asarray(inverse.ppf(p))

@@ -136,9 +136,13 @@ class Simulation:
         )
 
     def _warnings(self, total: Sequence[Measures]) -> Iterator[str]:
-        if wild := [
-            name for name, risk in zip(self.names, self.risks, strict=True) if not risk._has_variance
-        ]:
+        named = list(zip(self.names, self.risks, strict=True))
+        if rare := [name for name, risk in named if 0.0 < risk._events * self.years < FEWEST_TAIL_YEARS]:
+            yield (
+                f"Fewer than {FEWEST_TAIL_YEARS} events of {', '.join(rare)} are expected in all the years, "
+                "so ES and its error may miss them altogether. Simulate more years."
+            )
+        if wild := [name for name, risk in named if not risk._has_variance]:
             yield (
                 f"The losses of {', '.join(wild)} have an infinite variance. ES and its shares then settle "
                 "slowly, mostly from below, and their Monte Carlo errors are unreliable. VaR's error holds."

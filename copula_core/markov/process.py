@@ -42,7 +42,8 @@ def paths(
             u = transition.quantile(u, generator.random(n))
         elif start is not None:
             u = _starting_ranks(law, start, u)
-        x[step] = law if isinstance(law, Real) else Univariate(law).quantile(u)
+        with np.errstate(invalid="ignore"):
+            x[step] = law if isinstance(law, Real) else Univariate(law).quantile(u)
         if np.isnan(x[step]).any():
             raise ValueError(
                 f"The margin at the time {t:g} has invalid parameters, such as a scale of 0. Where the "

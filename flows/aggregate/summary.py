@@ -47,7 +47,8 @@ def summarise(
     spec: AggregateSpec, run: Run, capital: Capital, tables: Mapping[Ledger, pa.Table]
 ) -> Aggregation:
     root, risks = run.store.layout.root, counted(len(capital.names), "risk")
-    joined = f", {spec.copula['model']} copula" if spec.copula and "model" in spec.copula else ""
+    is_joined = len(spec.risks) > 1 or any((risk.policies or 1) > 1 for risk in spec.risks.values())
+    joined = f", {spec.copula['model']} copula" if spec.copula and is_joined else ""
     # Every amount has the decimals that the least of the main figures needs.
     scale = min(filter(None, np.abs([capital.es[0], *capital.standalone_es[-1]]).tolist()), default=1.0)
     sections = (
