@@ -12,6 +12,7 @@ from warehouse.prices.merge import Merged, merge
 from warehouse.prices.options import ReadOptions
 from warehouse.prices.reader import read_prices
 from warehouse.prices.reading import PriceWarning, Reading
+from warehouse.prices.series import sorted_table
 from warehouse.retry import retried
 from warehouse.runs import Run
 from warehouse.schema.prices import DATA_WARNINGS, PRICES
@@ -81,8 +82,11 @@ def peek(layout: Layout) -> Snapshot | None:
 def stored_prices(snapshot: Snapshot | None, assets: Sequence[str]) -> pa.Table:
     if snapshot is None or not assets or not snapshot.manifest.live(PRICES.name):
         return PRICES.schema.empty_table()
-    sql = "SELECT asset, date, price FROM {prices} SEMI JOIN named USING (asset) ORDER BY asset, date"
-    return snapshot.query(sql, named=pa.table({"asset": list(assets)}))
+    names = pa.array(sorted(set(assets)), pa.string())
+    named = pa.table({"asset": names, "code": pa.array(range(len(names)), pa.int32())})
+    # With ORDER BY, DuckDB would sort from scratch what is stored nearly in order, at several times the cost.
+    rows = snapshot.query("SELECT code, date, price FROM {prices} JOIN named USING (asset)", named=named)
+    return sorted_table(names, rows["code"].to_numpy(), rows)
 
 
 def stored_assets(snapshot: Snapshot | None) -> list[str]:

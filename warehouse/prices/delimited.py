@@ -28,6 +28,8 @@ from warehouse.prices.stamps import could_be_date
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
 _HEAD_LINES = 60
 _TAIL_LINES = 20
+# Small enough that a block is still in the cache when it is cut into columns.
+_BLOCK_BYTES = 2**19
 
 
 @dataclass(frozen=True)
@@ -132,7 +134,7 @@ def _read_in_parts(label: str, data: bytes, separator: str) -> list[_Block] | No
     try:
         table = pyarrow.csv.read_csv(
             pa.BufferReader(pa.py_buffer(data)[start : end + 1]),
-            pyarrow.csv.ReadOptions(column_names=names, block_size=max(2**22, width * 2**15)),
+            pyarrow.csv.ReadOptions(column_names=names, block_size=max(_BLOCK_BYTES, width * 2**15)),
             pyarrow.csv.ParseOptions(delimiter=separator, ignore_empty_lines=False),
             pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string()), check_utf8=False),
         )

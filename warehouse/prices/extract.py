@@ -176,7 +176,7 @@ class _Extractor:
             codes = np.where(priced, codes, np.int32(len(names)))
         # Arrow sorts small integers by counting: stable, and in linear time.
         rows = pc.sort_indices(codes).to_numpy().view(np.int64)
-        starts = np.searchsorted(gather(codes, rows), np.arange(len(names) + 1, dtype=np.int32))
+        starts = np.searchsorted(codes, np.arange(len(names) + 1, dtype=np.int32), sorter=rows)
         parts = {name: slice(a, b) for name, (a, b) in zip(names, pairwise(starts), strict=True) if a < b}
         if stated and len(parts) > 1:
             raise self._several_series()

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from itertools import zip_longest
 
 import numpy as np
@@ -10,6 +11,9 @@ import pyarrow as pa
 from warehouse.errors import InputError
 from warehouse.prices.limits import check_shape
 from warehouse.prices.series import Integers, Mask
+
+# Copying a column of this many rows costs less than picking cells from it one by one.
+_FEW_ROWS = 20_000
 
 
 class NoPricesError(InputError):
@@ -78,24 +82,24 @@ def text_columns(label: str, rows: Sequence[Sequence[str]]) -> list[pa.ChunkedAr
 
 def as_text(cells: pa.Array | pa.ChunkedArray) -> list[str]:
     """A few cells of any type as trimmed text."""
-    return [(cell or "").strip() for cell in cells.cast(pa.string()).to_pylist()]
+    texts = cells if pa.types.is_string(cells.type) else cells.cast(pa.string())
+    return [(cell or "").strip() for cell in texts.to_numpy(zero_copy_only=False)]
 
 
 def spread_sample(cells: pa.ChunkedArray, size: int) -> list[str]:
     """Cells from the first row to the last at even steps, as text."""
     if len(cells) <= size:
         return as_text(cells)
+    rows = _even_steps(len(cells), size)
+    if len(cells) <= _FEW_ROWS:
+        return as_text(cells.take(rows))
     # `take` would first copy the chunks into one array.
-    rows = np.linspace(0, len(cells) - 1, size).astype(int)
-    ends = np.cumsum([len(chunk) for chunk in cells.chunks])
-    parts = [
-        chunk.take(inside - (end - len(chunk)))
-        for chunk, end, inside in zip(
-            cells.chunks, ends, np.split(rows, np.searchsorted(rows, ends)), strict=False
-        )
-        if len(inside)
-    ]
-    return as_text(pa.concat_arrays(parts))
+    return as_text(pa.concat_arrays([cells.slice(row, 1).combine_chunks() for row in rows.to_pylist()]))
+
+
+@lru_cache(maxsize=4)
+def _even_steps(length: int, size: int) -> pa.Array:
+    return pa.array(np.linspace(0, length - 1, size).astype(int))
 
 
 def distinct_cells(cells: pa.ChunkedArray) -> tuple[pa.Array, Integers]:

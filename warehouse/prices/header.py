@@ -23,6 +23,7 @@ from warehouse.prices.vocabulary import ASSET_ROLES, NEVER_PRICES, PRICE_ROLES, 
 _MAX_TITLE_ROWS = 500
 _MAX_HEADER_ROWS = 30
 _SAMPLE = 16
+_PLAIN_NUMBER = re.compile(r"\d{1,19}(?:[.,]\d{1,30})?", re.A)
 # Colour codes, zero-width spaces, direction marks and stray byte-order marks.
 _INVISIBLE = re.compile("\x1b\\[[0-9;]*m|[\xad\u200b\u200e\u200f\u202a-\u202e\u2060-\u2069\ufeff]")
 
@@ -225,6 +226,8 @@ def _profile(body: Grid, index: int, options: ReadOptions) -> Column:
 
 
 def _kind_of(cell: str) -> Kind:
+    if _PLAIN_NUMBER.fullmatch(cell):
+        return Kind.NUMBER
     if parse_stamp(cell):
         return Kind.DATE
     return Kind.NUMBER if looks_numeric(cell) else Kind.TIME if is_time(cell) else Kind.TEXT

@@ -34,7 +34,9 @@ def merge(stored: pa.Table, reading: Reading) -> Merged:
     for asset, new in split_by_asset(reading.prices).items():
         if (old := prices.get(asset)) is None:
             prices[asset] = changes[asset] = new
-        elif not (np.array_equal(old.days, new.days) and np.array_equal(old.prices, new.prices)):
+        elif new.begins_with(old):
+            prices[asset], changes[asset] = new, new[len(old) :]
+        else:
             joined = splice(old, new)
             prices[asset], changes[asset] = joined.series, _changed(old, joined.series)
             warnings.extend(_findings(asset, old, new, joined, reading.from_returns))

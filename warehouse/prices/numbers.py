@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from warehouse.errors import InputError
-from warehouse.prices.grid import Grid, quoted
+from warehouse.prices.grid import Grid, as_text, quoted
 from warehouse.prices.options import ReadOptions
 from warehouse.prices.series import Floats, Mask
 
@@ -28,6 +28,7 @@ _LOOSE = re.compile(
     rf"['(+−-]?\s*{_CURRENCY}?\s*[+−-]?[.,]?\d[\d.,{_GROUPING}]*(?:[eE][+-]?\d+)?\s*(?:{_CURRENCY}|[%KMB])?\)?"
 )
 _IS_MISSING = re.compile(_MISSING, re.I)
+_BLANKS = pa.array(["", "NA", "N/A", "#N/A", "null", ".", "-"])
 _MARK_WORDS = {".": "point", ",": "comma"}
 
 
@@ -137,12 +138,10 @@ def _read_text(
 
 def _read_plain(cells: pa.ChunkedArray, options: ReadOptions) -> Numbers | None:
     """The short cut for bare numbers that are whole, or whose first rows prove the mark. Else None."""
-    blanks = ["", "NA", "N/A", "#N/A", "null", ".", "-", *options.missing]
-    if pc.any(blank := pc.is_in(cells, pa.array(blanks))).as_py():
-        cells = pc.if_else(blank, None, cells)
-    start = max(pc.index(cells.is_valid(), True).as_py(), 0)
-    first = cells[start : start + 100].drop_null().to_pylist()
-    marks = marks_shown(first[:4]) or marks_shown(first)
+    cells = _without_blanks(cells, options)
+    start = max(pc.index(cells.is_valid(), True).as_py(), 0) if cells.null_count else 0
+    first = cells[start : start + 100]
+    marks = marks_shown(as_text(first[:4])) or marks_shown(as_text(first))
     mark = options.decimal or ("," if marks == {","} else ".")
     if marks - {mark} or ((mark == "," or not marks) and pc.any(pc.match_substring(cells, ".")).as_py()):
         return None
@@ -156,6 +155,13 @@ def _read_plain(cells: pa.ChunkedArray, options: ReadOptions) -> Numbers | None:
         return None
     nowhere = np.zeros(len(cells), dtype=bool)
     return Numbers(values, nowhere, nowhere, mark)
+
+
+def _without_blanks(cells: pa.ChunkedArray, options: ReadOptions) -> pa.ChunkedArray:
+    """The cells with null for the commonest marks of a missing value."""
+    marks = pa.concat_arrays([_BLANKS, pa.array(options.missing)]) if options.missing else _BLANKS
+    blank = pc.is_in(cells, marks)
+    return pc.if_else(blank, None, cells) if any(chunk.true_count for chunk in blank.chunks) else cells
 
 
 def _proven_mark(valid: dict[str, Mask], where: Callable[[int], str]) -> str | None:

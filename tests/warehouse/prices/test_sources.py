@@ -8,6 +8,7 @@ import hashlib
 import io
 import lzma
 import zipfile
+from pathlib import Path
 
 import numpy as np
 import openpyxl
@@ -122,6 +123,12 @@ def test_a_workbook_is_known_by_its_bytes_and_its_notes_are_passed_over(reading,
     found = reading(workbook(Notes=[["Read me"]], Data=SHEET, Old=SHEET, hidden=["Old"]), "A.csv")
     assert as_dict(found.prices) == {"A": PRICES}
     assert 'sheet "Notes": passed over' in found.files[0].describe()
+
+
+@pytest.mark.parametrize("name", ["prices.xls", "prices.xlsb"])
+def test_binary_workbooks(read, name):
+    """The two files hold PRICES under Date and A, as written by xlwt and pyxlsbwriter."""
+    assert read((Path(__file__).parent / "workbooks" / name).read_bytes(), name) == {"A": PRICES}
 
 
 def test_an_opendocument_workbook(read):
