@@ -15,6 +15,8 @@ from warehouse.store.layout import Layout
 from warehouse.store.manifest import StoredFile
 from warehouse.store.transaction import Transaction
 
+MAX_FILES_DESCRIBED = 5
+
 
 @dataclass(frozen=True)
 class Inputs:
@@ -32,6 +34,18 @@ class Inputs:
         """Those that concern the study's assets."""
         about_prices = self.intake.warnings if self.intake else ()
         return [*self.alignment, *(found for found in about_prices if found.asset in self.market.assets)]
+
+    def first_readings(self) -> list[str]:
+        """What was taken from each file, if all prices are new: a wrong guess is best caught at once."""
+        if self.intake is None or len(self.intake.merged.changes) < len(self.intake.reading.prices):
+            return []
+        files = self.intake.reading.files
+        shown = [file.describe() for file in files[:MAX_FILES_DESCRIBED]]
+        rest = len(files) - len(shown)
+        return [
+            *shown,
+            *([f"{rest:,} more files; `copulaflow ingest --dry-run` describes all."] if rest else []),
+        ]
 
     def store(self, transaction: Transaction) -> None:
         intake, now = self.intake, transaction.snapshot

@@ -15,7 +15,7 @@ from flows.runtime.workers import Pool
 from tasks.backtests import BacktestJob, coverage_errors, judge
 from warehouse.schema.backtests import BACKTESTS, COVERAGE_ERRORS, RANKINGS
 from warehouse.schema.results import OUTCOMES
-from warehouse.schema.spec import Ledger
+from warehouse.schema.spec import Ledger, labels
 from warehouse.store.store import Store
 from warehouse.store.transaction import Transaction
 
@@ -94,12 +94,13 @@ def _outcomes(plan: Plan, rows: IntArray, pnl: Array, gross: Array) -> pa.Table:
     dates, horizon = plan.market.dates, plan.study.forecast.horizon
     which, day = np.divmod(np.arange(pnl.size), len(rows))
     unknown = (rows + horizon >= len(dates))[day]
-    return OUTCOMES.from_columns(
-        study=pa.repeat(plan.study.name, pnl.size),
-        portfolio=pa.array(plan.book.names).take(which),
-        as_of=dates[rows][day],
-        date=pa.array(dates[np.minimum(rows + horizon, len(dates) - 1)][day], mask=unknown),
-        horizon=pa.repeat(horizon, pnl.size),
-        pnl=pa.array(pnl.ravel(), mask=unknown),
-        gross_exposure=gross.ravel(),
-    )
+    columns = {
+        "study": labels([plan.study.name], np.zeros_like(which)),
+        "portfolio": labels(plan.book.names, which),
+        "as_of": dates[rows][day],
+        "date": pa.array(dates[np.minimum(rows + horizon, len(dates) - 1)][day], mask=unknown),
+        "horizon": pa.repeat(horizon, pnl.size),
+        "pnl": pa.array(pnl.ravel(), mask=unknown),
+        "gross_exposure": gross.ravel(),
+    }
+    return pa.table(columns)

@@ -38,11 +38,13 @@ class Opened(Generic[AnyPlan]):
     plan: AnyPlan
 
 
-def check_study(study: Study, warehouse: Path | str | None, plan_for: Callable[[Market], object]) -> None:
+def check_study(study: Study, warehouse: Path | str | None, plan_for: Callable[[Market], object]) -> Inputs:
     """Raise whatever `study_run` would, with no need of a Prefect server."""
     layout, data = Layout.at(warehouse), study.data
     reading = retried(read_prices)(list(data.prices), data.read_options) if data.prices else None
-    plan_for(_checked_inputs(study, reading, layout).market)
+    inputs = _checked_inputs(study, reading, layout)
+    plan_for(inputs.market)
+    return inputs
 
 
 def _checked_inputs(study: Study, reading: Reading | None, layout: Layout) -> Inputs:

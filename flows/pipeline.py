@@ -6,7 +6,7 @@ from pathlib import Path
 from flows.alerts import announce, watch_of
 from flows.calibration import calibrated
 from flows.judging import backtest_study
-from flows.links import link_results
+from flows.links import link_results, withdrawn_days
 from flows.opening import study_run
 from flows.plan.study import Span, make_plan
 from flows.progress import announcing_compilation
@@ -61,9 +61,10 @@ def run_study(
             opened.inputs.store(transaction)
             links.store(transaction)
             judgement.store(transaction)
+            withdrawn = withdrawn_days(plan, transaction)
             restore_history(transaction)
             alerts = raise_alerts(watch_of(plan), run, transaction)
         announce(alerts, run.store)
-        summary = summarise(plan, run, links.withdrawn, opened.inputs.warnings, alerts)
+        summary = summarise(plan, run, withdrawn, opened.inputs.warnings, alerts)
         leave_artifact("summary", study.name, str(summary))
         return summary

@@ -86,23 +86,27 @@ def fetch(
 
 
 def link(snapshot: Snapshot, table: Table, study: str, slots: pa.Table, force: bool) -> pa.Table:
-    """The study's links after this run.
+    """The links for some of a study's slots after this run, in their order, with `computed_by` added.
 
-    `slots` has a row, with `settings`, `day`, `key` and `in_range`, for everything that the study could
-    show. A slot keeps its link while the key is the same; otherwise it is filled if in range, or left out.
+    `slots` has a link's other columns and `in_range`. A slot keeps its link while the key is the same;
+    otherwise it is filled if in range, or left out.
     """
     links = LINKS_OF[table]
     labels = quoted(name for name in links.key if name != "study")
     sql = f"""
         WITH stored AS (
-            SELECT DISTINCT day, key, computed_by FROM {{{table.name}}} SEMI JOIN slots USING (day, key)),
+            SELECT DISTINCT day, key, computed_by FROM (SELECT * FROM {{{table.name}}} WHERE day BETWEEN $3 AND $4)
+            SEMI JOIN slots USING (day, key)),
         newest AS (SELECT day, key, max(computed_by) AS latest FROM stored GROUP BY ALL),
         kept AS (
             SELECT {labels}, key, computed_by AS linked
-            FROM (SELECT * FROM {{{links.name}}} WHERE study = $1)
+            FROM (SELECT * FROM {{{links.name}}} WHERE study = $1 AND as_of BETWEEN $5 AND $6)
             SEMI JOIN stored USING (day, key, computed_by))
-        SELECT $1 AS study, {labels}, settings, day, key,
-            if(in_range AND ($2 OR linked IS NULL), latest, linked) AS computed_by
+        SELECT position, if(in_range AND ($2 OR linked IS NULL), latest, linked) AS computed_by
         FROM slots JOIN newest USING (day, key) LEFT JOIN kept USING ({labels}, key)
-        WHERE in_range OR linked IS NOT NULL ORDER BY as_of"""
-    return snapshot.query(sql, [study, force], slots=slots)
+        WHERE in_range OR linked IS NOT NULL ORDER BY position"""
+    spans = [*_span(slots["day"].to_numpy()), *_span(slots["as_of"].to_numpy())]
+    numbered = slots.append_column("position", pa.array(np.arange(len(slots))))
+    found = snapshot.query(sql, [study, force, *spans], slots=numbered)
+    linked = slots.drop_columns("in_range").take(found["position"])
+    return linked.append_column("computed_by", found["computed_by"].combine_chunks().dictionary_encode())

@@ -1,5 +1,6 @@
 """`run` and `demo`."""
 
+import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -59,6 +60,8 @@ def _execute(
         from flows.pipeline import run_study
         from flows.plan.study import Span, make_plan
 
-        check_study(study, warehouse, lambda market: make_plan(study, market, Span(**span)))
+        inputs = check_study(study, warehouse, lambda market: make_plan(study, market, Span(**span)))
+        for description in inputs.first_readings():
+            print(description, file=sys.stderr)
         backend.ready()
         return run_study(study, warehouse, **span, workers=workers, cluster=cluster)

@@ -10,8 +10,9 @@ import pyarrow as pa
 
 from flows.diagnose.plan import Plan
 from flows.summary.findings import data_warnings
-from flows.summary.sections import Section, as_text, fixed, p_value
+from flows.summary.sections import Section, as_text
 from tasks.diagnostics import Row
+from warehouse.numerals import fixed, p_value
 from warehouse.prices.reading import PriceWarning
 from warehouse.runs import Run
 from warehouse.schema import diagnostics as schema

@@ -7,7 +7,8 @@ from typing import Any
 
 from copula_core.backtesting.score import FEWEST_EXPECTED_FOR_DQ
 from flows.plan.study import Plan
-from flows.summary.sections import Section, amount, fixed, p_value, percent
+from flows.summary.sections import Section
+from warehouse.numerals import amount, fixed, p_value, percent
 from warehouse.store.snapshot import Snapshot
 
 Row = dict[str, Any]

@@ -1,6 +1,5 @@
 """Titled sections of text and tables, and their layout for a terminal or a log."""
 
-import math
 import textwrap
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -61,23 +60,3 @@ def _is_number(cell: str) -> bool:
 def printable(text: str) -> str:
     """Text with its control characters spelt out, so that a name cannot steer the terminal."""
     return "".join(c if c.isprintable() or c in "\u00a0\u3000" else repr(c)[1:-1] for c in text)
-
-
-def amount(value: float | None, scale: float | None = None) -> str:
-    """Money to four significant digits of `scale`, by default of itself, and never with an exponent."""
-    if value is None:
-        return ""
-    size = abs(scale or value) or 1.0
-    return f"{value:,.{max(0, 3 - math.floor(math.log10(size)))}f}"
-
-
-def percent(level: float) -> str:
-    return f"{100 * level:.6g}%"
-
-
-def p_value(p: float | None) -> str:
-    return "" if p is None else "<0.001" if p < 0.001 else f"{p:.3f}"
-
-
-def fixed(value: float | None, places: int) -> str:
-    return "" if value is None else f"{value:.{places}f}"

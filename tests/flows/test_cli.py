@@ -58,7 +58,8 @@ def test_one_command_gives_tomorrows_var_and_says_nothing_of_prefect(first_use):
     tomorrow = next(line.split() for line in done.stdout.splitlines() if line.split()[:2] == ["equal", "t"])
     assert float(tomorrow[-2]) == pytest.approx(var, rel=1e-3)
     assert "verdict" in done.stdout
-    progress = ("margin fits:", "dependence fits:", "forecast days:", "Compiling")
+    assert "USD, JPY, GBP" in done.stderr
+    progress = ("margin fits:", "dependence fits:", "forecast days:", "Compiling", "fx.csv: 483 prices", "  ")
     assert [line for line in done.stderr.splitlines() if not line.startswith(progress)] == []
 
 

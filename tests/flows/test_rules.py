@@ -9,11 +9,12 @@ from numpy.testing import assert_allclose
 
 import copula_core as cc
 import flows.blocks
+import flows.links
 import flows.stored_margins
 from flows import run_study
 from flows.runtime.workers import Pool
 from tests.studies import WINDOW, contents, counts, rows, small_study, some_prices, value
-from warehouse.store import manifest, transaction
+from warehouse.store import changes, manifest, transaction
 
 DAYS = 61
 DAILY_VIEWS = ("margins", "copulas", "contributions")
@@ -23,8 +24,8 @@ PORTFOLIOS = {
 }
 
 
-def study_in(folder, prices=None, **changes):
-    return small_study(folder, prices, **{"portfolios": PORTFOLIOS} | changes)
+def study_in(folder, prices=None, **tables):
+    return small_study(folder, prices, **{"portfolios": PORTFOLIOS} | tables)
 
 
 @pytest.fixture(scope="module")
@@ -37,6 +38,11 @@ def first_run(tmp_path_factory):
 def store(first_run, tmp_path):
     """A copy of the warehouse after the first run."""
     return shutil.copytree(first_run.warehouse, tmp_path / "store")
+
+
+def work_in_small_pieces(monkeypatch):
+    for module in (flows.links, changes):
+        monkeypatch.setattr(module, "ROWS_AT_A_TIME", 120)
 
 
 def day(row):
@@ -57,6 +63,7 @@ class TestForecastsArePure:
     def test_workers_blocks_and_ranges_do_not_move_a_bit(self, first_run, tmp_path, monkeypatch):
         monkeypatch.setattr(flows.blocks, "BLOCK_VALUES", 1500)
         monkeypatch.setattr(flows.stored_margins, "FITS_AT_A_TIME", 50)
+        work_in_small_pieces(monkeypatch)
         study = study_in(tmp_path)
         run_study(study, tmp_path / "store", start=day(133), workers=3)
         run_study(study, tmp_path / "store", end=day(132), workers=2)
@@ -65,7 +72,8 @@ class TestForecastsArePure:
     @pytest.mark.parametrize("forecast", [{"refit": "weekly", "step": 3}, {"refit": "monthly", "horizon": 2}])
     def test_a_day_at_a_time_gives_the_long_run(self, tmp_path, forecast):
         for days in (144, 148, 149):
-            run_study(study_in(tmp_path, some_prices(days), forecast=forecast), tmp_path / "daily")
+            summary = run_study(study_in(tmp_path, some_prices(days), forecast=forecast), tmp_path / "daily")
+            assert "left the current views" not in str(summary)
         run_study(study_in(tmp_path, some_prices(149), forecast=forecast), tmp_path / "once")
         assert contents(tmp_path / "daily") == contents(tmp_path / "once")
 
@@ -121,8 +129,9 @@ class TestWorkIsReused:
         assert contents(store) == contents(first_run.warehouse)
 
     def test_days_outside_the_range_leave_the_views_when_their_settings_change(
-        self, first_run, store, tmp_path
+        self, first_run, store, tmp_path, monkeypatch
     ):
+        work_in_small_pieces(monkeypatch)
         summary = run_study(study_in(tmp_path, margins={"distribution": "t"}), store, start=day(151))
         days = "SELECT model, count(DISTINCT as_of) FROM forecasts GROUP BY 1 ORDER BY 1"
         assert rows(store, days) == [("fhs", 10), ("historical", DAYS), ("t", 10)]

@@ -14,7 +14,6 @@ import pyarrow as pa
 from warehouse.errors import InputError
 from warehouse.numerals import percent
 from warehouse.report.blocks import Picker
-from warehouse.schema.registry import VIEWS
 from warehouse.store.layout import Layout
 from warehouse.store.snapshot import Snapshot
 from warehouse.store.store import Store
@@ -99,8 +98,7 @@ class Source:
 
     def series(self, sql: str, *parameters: Any, by: Sequence[str]) -> dict[tuple[Any, ...], Series]:
         """A long result as NumPy columns for each value of the columns `by`, which it must be ordered by."""
-        views = {name: f"({view.sql})" for name, view in VIEWS.items()}
-        table = self._snapshot.query(sql.format_map(views), [self.study, *parameters])
+        table = self._snapshot.select_table(sql, [self.study, *parameters])
         if not len(table):
             return {}
         begins = np.zeros(len(table), bool)

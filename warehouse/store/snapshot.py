@@ -58,11 +58,15 @@ class Snapshot:
         with self.stream(sql, parameters, **given) as batches:
             return batches.read_all()
 
-    def select(self, sql: str, parameters: Sequence[Any] = (), /) -> list[dict[str, Any]]:
-        """The rows of a query on the current public views, which it names as {view}."""
+    def select_table(self, sql: str, parameters: Sequence[Any] = (), /) -> pa.Table:
+        """The result of a query on the current public views, which it names as {view}."""
         views = {
             name: f"(SELECT {quoted(column.name for column in view.columns)} FROM ({view.sql}))"
             for name, view in VIEWS.items()
         }
-        rows: list[dict[str, Any]] = self.query(sql.format_map(views), parameters).to_pylist()
+        return self.query(sql.format_map(views), parameters)
+
+    def select(self, sql: str, parameters: Sequence[Any] = (), /) -> list[dict[str, Any]]:
+        """As `select_table`, by rows."""
+        rows: list[dict[str, Any]] = self.select_table(sql, parameters).to_pylist()
         return rows

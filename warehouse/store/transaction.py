@@ -11,13 +11,13 @@ import pyarrow.parquet as pq
 
 from warehouse.retry import retried
 from warehouse.schema.registry import TABLES
-from warehouse.schema.spec import ADDED, REMOVED, REPLACED, Ledger, Table
+from warehouse.schema.spec import Ledger, Table
+from warehouse.store.changes import changes
 from warehouse.store.housekeeping import expiries, settle
 from warehouse.store.integrity import sha256_of
 from warehouse.store.layout import Layout, file_name, land
 from warehouse.store.manifest import Manifest, StoredFile
 from warehouse.store.snapshot import BATCH_ROWS, Snapshot
-from warehouse.store.statements import quoted, same
 
 # Files below this size are always merged, and files above the next never: a day's update rewrites little,
 # and a table keeps a handful of files however many days it has seen.
@@ -69,24 +69,9 @@ class Transaction:
         if ledger.name in self._changed:
             raise RuntimeError(f"{ledger.name} was already changed in this transaction.")
         self._changed.add(ledger.name)
-        rows = ledger.conform(rows)
-        snapshot = self.snapshot
-        if replacing is None and not len(rows):
-            return
-        if not snapshot.manifest.live(ledger.name):
-            stamps = (pa.repeat(self.version, len(rows)), pa.repeat(pa.scalar(ADDED, pa.int8()), len(rows)))
-            self.write(ledger, lambda: [pa.table([*rows.columns, *stamps], ledger.stored_schema)])
-            return
-        names, matched = ledger.schema.names, same(ledger.key, "new", "old")
-        changes = f"""
-            SELECT new.*, {self.version} AS _version, if(old._version IS NULL, {ADDED}, {REPLACED}) AS _change
-            FROM new LEFT JOIN {{{ledger.name}}} AS old ON {matched}
-            WHERE old._version IS NULL OR NOT ({same(names, "new", "old")})"""
-        if replacing is not None:
-            changes += f"""
-                UNION ALL SELECT {quoted(names, "old.")}, {self.version}, {REMOVED}
-                FROM (SELECT * FROM {{{ledger.name}}} WHERE {replacing}) AS old ANTI JOIN new ON {matched}"""
-        self.write(ledger, lambda: snapshot.batches(changes, parameters, new=rows))
+        if replacing is not None or len(rows):
+            snapshot = self.snapshot
+            self.write(ledger, lambda: changes(snapshot, ledger, rows, replacing, parameters))
 
     def put_study(self, ledger: Ledger, study: str, rows: pa.Table) -> None:
         """Make `rows` all that the ledger currently holds for a study."""
@@ -189,11 +174,20 @@ def _rows_per_batch(rows: int, size: int) -> int:
 
 
 def _encodings(schema: pa.Schema) -> dict[str, Any]:
-    """Dictionaries for what repeats. Measurements and hashes do not, and trying costs time."""
-    repeating = []
+    """Dictionaries for what repeats. Measurements and hashes do not, and days are cheaper as steps."""
+    repeating, packed = [], {}
     for field in schema:
         if pa.types.is_map(field.type):
             repeating.append(f"{field.name}.key_value.key")
-        elif not (pa.types.is_floating(field.type) or field.name == "key"):
+        elif pa.types.is_date(field.type):
+            packed[field.name] = "DELTA_BINARY_PACKED"
+        elif pa.types.is_floating(field.type):
+            packed[field.name] = "BYTE_STREAM_SPLIT"
+        elif field.name != "key":
             repeating.append(field.name)
-    return {"use_dictionary": repeating, "compression": "snappy"}
+    return {
+        "use_dictionary": repeating,
+        "column_encoding": packed,
+        "compression": "snappy",
+        "write_batch_size": BATCH_ROWS,
+    }
