@@ -95,7 +95,8 @@ def link(snapshot: Snapshot, table: Table, study: str, slots: pa.Table, force: b
     labels = quoted(name for name in links.key if name != "study")
     sql = f"""
         WITH stored AS (
-            SELECT DISTINCT day, key, computed_by FROM (SELECT * FROM {{{table.name}}} WHERE day BETWEEN $3 AND $4)
+            SELECT DISTINCT day, key, computed_by
+            FROM (SELECT * FROM {{{table.name}}} WHERE day BETWEEN $3 AND $4)
             SEMI JOIN slots USING (day, key)),
         newest AS (SELECT day, key, max(computed_by) AS latest FROM stored GROUP BY ALL),
         kept AS (
