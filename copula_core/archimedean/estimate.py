@@ -82,4 +82,5 @@ def _rough_tau(u: Array) -> float:
 
 
 def _mean_off_diagonal(matrix: Array) -> float:
-    return float(matrix[np.triu_indices(len(matrix), 1)].mean())
+    dim = len(matrix)
+    return float((matrix - np.eye(dim)).sum()) / (dim * (dim - 1))

@@ -5,13 +5,13 @@ import math
 import numpy as np
 
 from copula_core.archimedean.copula import Archimedean
-from copula_core.archimedean.density import filled
 from copula_core.archimedean.generator import Generator
 from copula_core.archimedean.logscale import (
     LOG_HALF,
     add_logs,
     cloglog,
     exp,
+    expm1,
     inlined,
     inverse_cloglog,
     log,
@@ -19,8 +19,12 @@ from copula_core.archimedean.logscale import (
     log_abs_expm1,
 )
 from copula_core.archimedean.sibuya import log_logarithmic, log_sibuya_sums, sibuya_series, sibuya_slope
+from copula_core.numerics import simd
 from copula_core.numerics.arrays import HIGHEST_U, Array
 from copula_core.numerics.jit import kernel
+
+# Up to this θ, e^(−θ) is far from underflow, and the formulas need no logarithms to stay in range.
+PLAIN_THETA = 400.0
 
 
 @inlined
@@ -31,6 +35,16 @@ def _log_z_and_x(log_t: float, theta: float) -> tuple[float, float]:
     if log_z < LOG_HALF:
         return log_z, log1p(-math.copysign(exp(log_z), theta))
     return log_z, add_logs(inverse_cloglog(log_t), -theta - t)
+
+
+@inlined
+def _log_x(log_t: float, theta: float) -> float:
+    """log x, from x = (1 − e⁻ᵗ) + e^(−θ) e⁻ᵗ, in which nothing cancels if θ is positive."""
+    t = exp(log_t)
+    decay = exp(-t)
+    z, x = -expm1(-theta) * decay, exp(-theta) * decay - expm1(-t)
+    # Where x is near 1, the second term restores what rounding took from it.
+    return log(x) + (((1.0 - x) - z) / x if z < 0.5 else 0.0)
 
 
 @inlined
@@ -48,16 +62,27 @@ def _flat_log_density(theta: float, u: Array) -> Array:
     """In two or three dimensions, ln((θ/p)ᵈ⁻¹ exp(−θ Σ uᵢ) (1 + (d − 2)z)/(1 − z)ᵈ), with p = 1 − e^(−θ)."""
     rows, dim = u.shape
     floor, p = math.exp(-theta), -math.expm1(-theta)
-    # 1 − z is built up from its floor, which subtracting z from 1 would round away.
-    values, excess, total = np.empty(rows), filled(rows, 0.0), filled(rows, (dim - 1) * math.log(theta / p))
-    for column in range(dim):
+    constant, scale = (dim - 1) * math.log(theta / p), 1.0 / p
+    cells, excess, total = u.reshape(rows * dim), np.empty(rows), np.empty(rows)
+
+    def widened(so_far: float, value: float) -> float:
+        # 1 − z is built up from its floor, which subtracting z from 1 would round away.
+        return so_far + (1.0 - so_far * scale) * (simd.exp(-theta * value) - floor)
+
+    # A loop vectorises only if its stride is a constant, and two short ones run faster than one long one.
+    if dim == 2:
         for row in range(rows):
-            values[row] = -theta * u[row, column]
+            a, b = cells[2 * row], cells[2 * row + 1]
+            excess[row], total[row] = widened(widened(0.0, a), b), a + b
         for row in range(rows):
-            excess[row] += (1.0 - excess[row] / p) * (exp(values[row]) - floor)
-            total[row] += values[row]
-    for row in range(rows):
-        total[row] += log(1.0 + (dim - 2) * (p - excess[row])) - dim * log(floor + excess[row])
+            total[row] = constant - theta * total[row] - 2.0 * simd.log(floor + excess[row])
+    else:
+        for row in range(rows):
+            a, b, c = cells[3 * row], cells[3 * row + 1], cells[3 * row + 2]
+            excess[row], total[row] = widened(widened(widened(0.0, a), b), c), a + b + c
+        for row in range(rows):
+            shape = simd.log(1.0 + (p - excess[row])) - 3.0 * simd.log(floor + excess[row])
+            total[row] = constant - theta * total[row] + shape
     return total
 
 
@@ -71,6 +96,8 @@ class FrankGenerator(Generator):
 
     @staticmethod
     def psi(log_t: float, theta: float) -> float:
+        if 0.0 < theta <= PLAIN_THETA:
+            return -_log_x(log_t, theta) / theta
         return -_log_z_and_x(log_t, theta)[1] / theta
 
     @staticmethod
@@ -105,7 +132,7 @@ class FrankGenerator(Generator):
         return 0.0, 1.0
 
     def flat_log_density(self, theta: float, u: Array) -> Array | None:
-        return _flat_log_density(theta, u) if u.shape[1] <= 3 and 0.01 <= theta <= self.strongest else None
+        return _flat_log_density(theta, u) if u.shape[1] <= 3 and 0.01 <= theta <= PLAIN_THETA else None
 
     def log_frailty(self, theta: float, uniforms: Array, rng: np.random.Generator) -> Array:
         return log_logarithmic(theta, uniforms)

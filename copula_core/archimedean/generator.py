@@ -10,6 +10,10 @@ from copula_core.archimedean.density import inverse_of_each, psi_of_each
 from copula_core.numerics.arrays import Array
 from copula_core.numerics.tanh_sinh import tanh_sinh_rule
 
+MOST_SECANT_STEPS = 20
+# Convergence is superlinear: a step of this relative size leaves an error near that of rounding.
+LAST_SECANT_STEP = 1e-11
+
 
 class Generator(ABC):
     """A family of completely monotone functions ψ, with C(u) = ψ(Σ ψ⁻¹(uᵢ)) (Nelsen 2006, chapter 4).
@@ -87,8 +91,6 @@ class Generator(ABC):
 
     def theta(self, tau: float) -> float:
         """The θ with this Kendall's tau, or the nearest that a fit may give."""
-        from scipy.optimize import brentq
-
         if tau < 0.0 and self.mirrors:
             return 2.0 * self.independence - self.theta(-tau)
         if tau <= 0.0:
@@ -97,7 +99,16 @@ class Generator(ABC):
         if tau >= taus[-1]:
             return self.strongest
         above = int(taus.searchsorted(tau))
-        return float(brentq(lambda x: self.tau(x) - tau, thetas[above - 1], thetas[above], xtol=1e-14))
+        lowest, highest = earlier, theta = thetas[above - 1 : above + 1].tolist()
+        earlier_miss, miss = (taus[above - 1 : above + 1] - tau).tolist()
+        # Tau is nearly linear between neighbours of the table, so the secant method needs about four steps.
+        for _ in range(MOST_SECANT_STEPS):
+            step = miss * (theta - earlier) / (miss - earlier_miss) if miss != earlier_miss else 0.0
+            earlier, earlier_miss, theta = theta, miss, min(max(theta - step, lowest), highest)
+            if abs(step) <= LAST_SECANT_STEP * highest:
+                break
+            miss = self.tau(theta) - tau
+        return float(theta)
 
     def rho(self, theta: float) -> float:
         """Spearman's rho, 12 ∬ C − 3, integrated on one side of the diagonal, where C is smooth."""

@@ -1,12 +1,44 @@
 """The Gumbel family: dependence in the upper tail."""
 
+import math
+
 import numpy as np
 
 from copula_core.archimedean.copula import Archimedean
+from copula_core.archimedean.density import filled
 from copula_core.archimedean.generator import Generator
 from copula_core.archimedean.logscale import exp, log
 from copula_core.archimedean.stable import log_stable, power_series
 from copula_core.numerics.arrays import Array
+from copula_core.numerics.jit import kernel
+
+
+@kernel
+def _flat_log_density(theta: float, u: Array) -> Array:
+    """ln(r e⁻ʳ P(r) t⁻ᵈ Π yᵢ^(θ − 1)/uᵢ), with y = −ln u, t = Σ yᵢ^θ and r = t^(1/θ).
+
+    P(r) is r + θ − 1 in two dimensions, and r² + 3(θ − 1)r + (θ − 1)(2θ − 1) in three.
+    """
+    rows, dim = u.shape
+    log_y, largest = np.empty((dim, rows)), filled(rows, -math.inf)
+    sums, total, above = filled(rows, 0.0), filled(rows, 0.0), theta - 1.0
+    for column in range(dim):
+        for row in range(rows):
+            log_y[column, row] = u[row, column]
+        for row in range(rows):
+            y = -log(log_y[column, row])
+            log_y[column, row] = log(y)
+            largest[row] = max(largest[row], log_y[column, row])
+            total[row] += y + above * log_y[column, row]
+    for column in range(dim):
+        for row in range(rows):
+            sums[row] += exp(theta * (log_y[column, row] - largest[row]))
+    for row in range(rows):
+        log_r = largest[row] + log(sums[row]) / theta
+        r = exp(log_r)
+        polynomial = r + above if dim == 2 else r * (r + 3.0 * above) + above * (theta + above)
+        total[row] += log(polynomial) - r + (1.0 - dim * theta) * log_r
+    return total
 
 
 class GumbelGenerator(Generator):
@@ -50,6 +82,10 @@ class GumbelGenerator(Generator):
 
     def tau(self, theta: float) -> float:
         return 1.0 - 1.0 / theta
+
+    def flat_log_density(self, theta: float, u: Array) -> Array | None:
+        # At independence the general method gives exactly 0, and this formula its rounding error.
+        return _flat_log_density(theta, u) if u.shape[1] <= 3 and theta >= 1.01 else None
 
     def log_frailty(self, theta: float, uniforms: Array, rng: np.random.Generator) -> Array:
         return log_stable(1.0 / theta, uniforms)

@@ -16,16 +16,27 @@ HIGHEST_U = 1.0 - 2.0**-53
 
 def clip_unit(u: Array) -> Array:
     """A copy of `u` strictly inside (0, 1)."""
-    return np.minimum(np.maximum(u, LOWEST_U), HIGHEST_U)
+    return np.clip(u, LOWEST_U, HIGHEST_U)
 
 
 def unit_rows(u: ArrayLike, dim: int | None = None) -> Array:
     """`u` as an (n, dim) array in [0, 1], not yet clipped. A single point becomes one row."""
-    rows = np.ascontiguousarray(np.atleast_2d(np.asarray(u, dtype=np.float64)))
+    rows = np.atleast_2d(np.asarray(u, dtype=np.float64))
     if rows.ndim != 2 or (dim is not None and rows.shape[1] != dim):
         raise ValueError(f"Expected an array of shape (n, {dim or 'd'}), but got {np.shape(u)}.")
+    rows = _by_rows(rows)
     if rows.size and not (rows.min() >= 0.0 and rows.max() <= 1.0):
         raise ValueError(
             "Copula data must lie in [0, 1] and hold no NaN. Turn returns into ranks with pseudo_obs()."
         )
     return rows
+
+
+def _by_rows(rows: Array) -> Array:
+    """C-contiguous. NumPy copies a row at a time, which is slow where rows are as short as a copula's."""
+    if rows.flags.c_contiguous or rows.shape[1] > 4:
+        return np.ascontiguousarray(rows)
+    copy = np.empty(rows.shape)
+    for column in range(rows.shape[1]):
+        copy[:, column] = rows[:, column]
+    return copy

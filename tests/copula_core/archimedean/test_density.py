@@ -124,9 +124,13 @@ def test_a_row_has_the_same_bits_in_any_block_thread_or_copy(copula):
     assert copula.sample(0).shape == (0, copula.dim)
 
 
-@pytest.mark.parametrize(("family", "dim"), [("clayton", 2), ("clayton", 9), ("frank", 2), ("frank", 3)])
-@pytest.mark.parametrize("theta", [0.01, 1.0, 40.0, 200.0, 400.0])
-def test_closed_forms_agree_with_the_generic_density(family, dim, theta):
+@pytest.mark.parametrize(
+    ("family", "dim"),
+    [("clayton", 2), ("clayton", 9), ("frank", 2), ("frank", 3), ("gumbel", 2), ("gumbel", 3)],
+)
+@pytest.mark.parametrize("strength", [0.01, 1.0, 40.0, 200.0, 400.0])
+def test_closed_forms_agree_with_the_generic_density(family, dim, strength):
+    theta = GENERATORS[family].independence + strength
     copula, rng = FLAT_COPULAS[family](theta, dim), np.random.default_rng(0)
     corners = rng.choice([LOWEST_U, 1e-9, 0.5, 1 - 1e-9, HIGHEST_U], (300, dim))
     u = np.ascontiguousarray(np.vstack([copula.sample(300, rng), rng.random((300, dim)), corners]))
