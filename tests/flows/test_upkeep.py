@@ -3,11 +3,12 @@
 import hashlib
 import json
 import shutil
-import struct
 from importlib import metadata
 from types import SimpleNamespace
 
 import duckdb
+import pyarrow.compute as pc
+import pyarrow.parquet as pq
 import pytest
 
 from flows import run_study
@@ -159,10 +160,10 @@ class TestVerify:
     def test_a_run_does_not_reuse_a_wrong_number_that_still_parses(self, past, store, capsys):
         newest = "SELECT sigma FROM margins WHERE asset = 'USD' ORDER BY as_of DESC LIMIT 1"
         sigma = value(store, newest)
-        (path,) = (
-            p for p in live_files(store, "margin_results") if struct.pack("d", sigma) in p.read_bytes()
-        )
-        flip_bit(path, path.read_bytes().index(struct.pack("d", sigma)) + 3)
+        (path,) = live_files(store, "margin_results")
+        stored = pq.read_table(path)
+        wrong = pc.multiply(stored["sigma"], 1.001)
+        pq.write_table(stored.set_column(stored.column_names.index("sigma"), "sigma", wrong), path)
         assert value(store, newest) != sigma
         with pytest.raises(DamageError), Store(store).transaction() as transaction:
             transaction.merge(MARGIN_RESULTS, transaction.snapshot.manifest.live("margin_results"))
