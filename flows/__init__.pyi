@@ -1,3 +1,6 @@
+from .aggregate.flow import aggregate_losses as aggregate_losses
+from .aggregate.spec import AggregateSpec as AggregateSpec
+from .aggregate.summary import Aggregation as Aggregation
 from .diagnose.flow import diagnose_study as diagnose_study
 from .diagnose.summary import Diagnosis as Diagnosis
 from .pipeline import run_study as run_study

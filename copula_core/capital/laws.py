@@ -27,7 +27,7 @@ class Law:
     """A SciPy distribution with a finite mean, or a number for a fixed amount. `role` names it in errors."""
 
     def __init__(self, distribution: Any, role: str) -> None:
-        self.distribution = _Fixed(distribution) if isinstance(distribution, Real) else distribution
+        self.distribution: Any = _Fixed(distribution) if isinstance(distribution, Real) else distribution
         self._family = getattr(distribution, "dist", None)
         self._plain = Univariate(self.distribution)
         self.discrete = self._plain.discrete
@@ -42,7 +42,7 @@ class Law:
                 )
             self.lowest, exponent = float(support[0]), self._tail_exponent()
             self.mean = float(self.distribution.mean()) if exponent > 1.0 else math.inf
-            variance = getattr(self.distribution, "var", None) or self.distribution.variance
+            variance = getattr(self.distribution, "var", None) or distribution.variance
             self.variance = float(variance()) if exponent > 2.0 else math.inf
         if not math.isfinite(self.mean):
             raise ValueError(
@@ -66,7 +66,7 @@ class Law:
 
     def draw(self, n: int, rng: np.random.Generator) -> Array:
         """`n` independent values."""
-        if self._defines("_rvs"):
+        if self._defines("_rvs") or (self._family and not self.discrete and not self._searches):
             return np.asarray(self.distribution.rvs(size=n, random_state=rng), dtype=np.float64)
         return self.quantile(clip_unit(rng.random(n)))
 

@@ -2,13 +2,13 @@
 
 import math
 from abc import ABC, abstractmethod
-from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
 
 from copula_core.capital.laws import Law
 from copula_core.numerics.arrays import Array, IntArray
+from copula_core.numerics.jit import kernel
 
 # Severities are drawn this many at a time, which bounds memory and stays in the processor's cache.
 EVENTS_AT_ONCE = 2**16
@@ -63,9 +63,9 @@ class Claims(Risk):
     """
 
     def __init__(self, probability: float, severity: Any, policies: int = 1) -> None:
-        if not isinstance(probability, Real) or not 0.0 <= probability <= 1.0:
+        if not isinstance(probability, int | float | np.floating) or not 0.0 <= probability <= 1.0:
             raise ValueError(f"The probability must be from 0 to 1, such as 0.02, but got {probability!r}.")
-        if not isinstance(policies, Integral) or policies < 1:
+        if not isinstance(policies, int | np.integer) or policies < 1:
             raise ValueError(f"The number of policies must be a whole number above 0, but got {policies!r}.")
         self._probability, self._columns = float(probability), int(policies)
         self._severity = Law(severity, "severity")
@@ -91,15 +91,23 @@ class Loss(Risk):
 def random_sums(counts: IntArray, severity: Law, rng: np.random.Generator) -> Array:
     """For each count, the sum of so many draws of `severity`."""
     if severity.variance == 0.0:
-        return counts * severity.mean
-    eventful = np.flatnonzero(counts > 0)
-    bounds = np.concatenate([[0], np.cumsum(counts[eventful])])
-    sums = np.zeros(len(eventful))
-    for start in range(0, bounds[-1], EVENTS_AT_ONCE):
-        amounts = severity.draw(min(EVENTS_AT_ONCE, bounds[-1] - start), rng)
-        # The first of these years may have begun in the last chunk, and the last may go on in the next.
-        years = slice(bounds.searchsorted(start, "right") - 1, bounds.searchsorted(start + len(amounts)))
-        sums[years] += np.add.reduceat(amounts, np.maximum(bounds[years] - start, 0))
-    losses = np.zeros(len(counts))
-    losses[eventful] = sums
-    return losses
+        return counts.astype(np.float64) * severity.mean
+    ends, sums = np.cumsum(counts, dtype=np.int64), np.zeros(len(counts))
+    for start in range(0, ends[-1], EVENTS_AT_ONCE):
+        amounts = severity.draw(min(EVENTS_AT_ONCE, ends[-1] - start), rng)
+        # The first year here may have begun in the last chunk.
+        year = ends.searchsorted(start, "right")
+        _add_by_year(amounts, start, ends[year:], sums[year:])
+    return sums
+
+
+@kernel
+def _add_by_year(amounts: Array, start: int, ends: IntArray, sums: Array) -> None:
+    """Add the events numbered from `start` to their years. A year has those before its end."""
+    year = first = 0
+    while first < len(amounts):
+        last, total = min(ends[year] - start, len(amounts)), 0.0
+        for amount in amounts[first:last]:
+            total += amount
+        sums[year] += total
+        year, first = year + 1, last

@@ -2,13 +2,13 @@
 
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from numbers import Integral
 from typing import Any
 
 import numpy as np
 
 from copula_core.capital.result import Capital
 from copula_core.capital.risks import Loss, Risk
+from copula_core.capital.streams import streams
 from copula_core.capital.tail import Measures, Tail, tails_of
 from copula_core.copulas.base import Copula
 from copula_core.numerics.arrays import Array, clip_unit
@@ -72,7 +72,7 @@ class Simulation:
                 f"These risks need a copula with dim = {self.columns}, a column for each risk or policy, but "
                 f"got {f'one with dim = {copula.dim}' if isinstance(copula, Copula) else repr(copula)}."
             )
-        if not isinstance(seed, Integral) or seed < 0:
+        if not isinstance(seed, int | np.integer) or seed < 0:
             raise ValueError(f"The seed must be a whole number, 0 or more, but got {seed!r}.")
         self.copula, self.seed, self.levels = copula, int(seed), _checked_levels(levels)
         events = sum(risk._events for risk in self.risks)
@@ -89,8 +89,7 @@ class Simulation:
         """The total and then each risk's loss, shape (1 + risks, the block's years)."""
         years = self.years_in(block)
         # With a stream each, a change to one severity leaves the years of the other risks as they were.
-        seeds = np.random.SeedSequence(self.seed, spawn_key=(block,)).spawn(1 + len(self.risks))
-        shared, *own = (np.random.Generator(np.random.SFC64(seed)) for seed in seeds)
+        shared, *own = streams(self.seed, block, 1 + len(self.risks))
         u = self.copula.sample(years, shared).T if self.copula else clip_unit(shared.random((1, years)))
         losses, first = np.zeros((1 + len(self.risks), years)), 0
         for name, risk, rng, row in zip(self.names, self.risks, own, losses[1:], strict=True):
@@ -187,7 +186,7 @@ def _checked_levels(levels: float | Sequence[float]) -> tuple[float, ...]:
 
 
 def _checked_years(years: int, level: float, draws_a_year: float) -> int:
-    if not isinstance(years, Integral | float) or not 1 <= years <= MOST_YEARS or years % 1:
+    if not isinstance(years, int | np.integer | float) or not 1 <= years <= MOST_YEARS or years % 1:
         raise ValueError(f"The years must be a whole number from 1 to {MOST_YEARS:,}, but got {years!r}.")
     if tail_size(int(years), level) < FEWEST_TAIL_YEARS:
         raise ValueError(

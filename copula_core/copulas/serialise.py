@@ -16,6 +16,7 @@ from copula_core.copulas.survival import Survival
 from copula_core.copulas.vine import Vine
 from copula_core.extremes.families import EXTREME_VALUE_READERS
 from copula_core.hac.copula import HAC
+from copula_core.markov.product import StarProduct
 from copula_core.numerics.arrays import Array
 
 # What reads a description, by its "family". One line for each kind of copula.
@@ -27,6 +28,7 @@ READERS: dict[str, Callable[[dict[str, Any]], Copula]] = {
     "survival": Survival.from_dict,
     "vine": Vine.from_dict,
     "mixture": Mixture.from_dict,
+    StarProduct.family: StarProduct.from_dict,
     **EXTREME_VALUE_READERS,
     **{kind.family: kind.from_dict for kind in (Independence, Comonotone, Countermonotone)},
 }

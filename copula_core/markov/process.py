@@ -1,7 +1,7 @@
 """Paths of a Markov process that is given by its copulas and margins."""
 
 from collections.abc import Callable
-from numbers import Integral, Real
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -30,7 +30,7 @@ def paths(
     grid = np.asarray(times, dtype=np.float64)
     if grid.ndim != 1 or not grid.size or not np.isfinite(grid).all() or (np.diff(grid) <= 0.0).any():
         raise ValueError("The times must be a list of finite numbers that rise, such as [0.5, 1.0].")
-    if not isinstance(n, Integral) or n < 0:
+    if not isinstance(n, int | np.integer) or n < 0:
         raise ValueError(f"The number of paths must be a whole number, 0 or more, but got {n!r}.")
     generator, moments = np.random.default_rng(rng), grid.tolist()
     u, x = clip_unit(generator.random(n)), np.empty((len(grid), n))

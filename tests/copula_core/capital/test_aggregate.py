@@ -13,6 +13,7 @@ import copula_core as cc
 from copula_core.capital import Claims, Compound, aggregate, probability_table, risks
 from copula_core.capital.laws import Law
 from copula_core.capital.simulation import Simulation
+from copula_core.capital.streams import streams
 from copula_core.numerics.arrays import HIGHEST_U
 
 LEVELS = np.array([0.9, 0.99, 0.9997])
@@ -143,6 +144,13 @@ def test_random_sums_do_not_depend_on_the_chunks(counts, chunk):
 def test_discrete_quantiles_are_scipys(law):
     p = np.append(np.random.default_rng(0).random(300), [1e-9, 1 - 1e-6])
     assert_array_equal(Law(law, "loss").quantile(p), law.ppf(p))
+
+
+def test_the_compiled_normal_draws_are_numpys():
+    [rng], seed = streams(7, 3, 1), np.random.SeedSequence(7, spawn_key=(3, 0))
+    plain = np.random.Generator(np.random.SFC64(seed))
+    for size in ((50_000, 2), None, 5):
+        assert_allclose(rng.standard_normal(size), plain.standard_normal(size), rtol=1e-14)
 
 
 def test_the_highest_uniform_gives_a_finite_count():
