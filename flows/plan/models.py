@@ -6,11 +6,11 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from copula_core.risk.registry import build_model
 
 from copula_core.margins.spec import MarginSpec
 from copula_core.numerics.arrays import IntArray
 from copula_core.risk.model import Model, ModelSpec
+from copula_core.risk.registry import build_model
 from flows.plan import calendar
 from flows.plan.book import Book, require_assets
 from flows.plan.keys import combine, digest

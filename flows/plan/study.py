@@ -79,8 +79,8 @@ def make_plan(study: Study, market: Market, span: Span) -> Plan:
 
 
 def refuse_unusable_prices(market: Market) -> None:
-    for asset, moves in zip(market.assets, market.returns.any(axis=0), strict=True):
-        if not moves:
+    for asset, returns in zip(market.assets, market.returns.T, strict=True):
+        if not returns.any():
             raise InputError(
                 f'The price of "{asset}" never changes, so it has no risk to model. '
                 "Leave it out with --assets, or with assets under [data]."
