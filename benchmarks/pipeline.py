@@ -1,0 +1,131 @@
+"""Whole runs of the command: the first demo, two workers against one, overhead, and growth with days."""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+import pandas as pd
+
+import warehouse
+from benchmarks.harness import ECB_RATES, Row, report
+from benchmarks.studies import simulated_prices
+
+# Runs the command, and notes beside the warehouse the CPU time that its tasks spent in the maths.
+_COUNTING = """
+import sys
+from pathlib import Path
+from flows.cli import main
+from flows.runtime.workers import Pool
+
+seconds, next_done = [], Pool.next_done
+
+def counting(pool):
+    key, result = next_done(pool)
+    seconds.append(getattr(result, "seconds", 0.0))
+    return key, result
+
+Pool.next_done = counting
+status = main(sys.argv[1:])
+Path("maths").write_text(repr(sum(seconds)))
+sys.exit(status)
+"""
+
+
+@dataclass(frozen=True)
+class Cost:
+    """Of one command. `cpu` and `gigabytes` include the Prefect server; `stages` is wall time by stage."""
+
+    wall: float
+    cpu: float
+    maths: float
+    gigabytes: float
+    stored_megabytes: float
+    stages: dict[str, float]
+
+
+def cost_of(*arguments: str, prices: pd.DataFrame | None = None, study: str = "", cold: bool = False) -> Cost:
+    """Run the command in an empty folder with prices.csv and study.toml; if `cold`, with nothing compiled."""
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        if prices is not None:
+            prices.to_csv(folder / "prices.csv")
+            (folder / "study.toml").write_text(f'{study}\n[data]\nprices = ["prices.csv"]\n')
+        environment = os.environ | {"COPULAFLOW_WAREHOUSE": str(folder / "store")}
+        if cold:
+            environment["NUMBA_CACHE_DIR"] = str(folder / "compiled")
+        started = time.perf_counter()
+        command = [sys.executable, "-c", _COUNTING, *arguments]
+        process = subprocess.Popen(command, cwd=folder, env=environment, stdout=subprocess.DEVNULL)
+        peak = _peak_bytes(process.pid)
+        _, status, usage = os.wait4(process.pid, 0)
+        wall, process.returncode = time.perf_counter() - started, os.waitstatus_to_exitcode(status)
+        if process.returncode:
+            raise subprocess.CalledProcessError(process.returncode, arguments)
+        with warehouse.connect(folder / "store") as connection:
+            [(stages,)] = connection.execute("SELECT seconds FROM runs").fetchall()
+        stored = sum(path.stat().st_size for path in (folder / "store").rglob("*.parquet"))
+        maths = float((folder / "maths").read_text())
+        return Cost(wall, usage.ru_utime + usage.ru_stime, maths, peak / 1e9, stored / 1e6, stages)
+
+
+def _peak_bytes(pid: int) -> int:
+    """Watch a process until it ends, and add up the high-water marks of it and its children (Linux)."""
+    peaks: dict[str, int] = {}
+    while not os.waitid(os.P_PID, pid, os.WEXITED | os.WNOHANG | os.WNOWAIT):
+        try:
+            for member in (str(pid), *Path(f"/proc/{pid}/task/{pid}/children").read_text().split()):
+                status = Path(f"/proc/{member}/status").read_text()
+                peaks[member] = 1024 * int(status.split("VmHWM:")[1].split()[0])
+        except (OSError, IndexError):  # it ended meanwhile
+            pass
+        time.sleep(0.1)
+    return sum(peaks.values())
+
+
+def first_demo() -> Iterator[Row]:
+    cold = cost_of("demo", cold=True)
+    yield Row("first demo, compilation included", f"{cold.wall:.0f} s", "≤ 120 s", cold.wall <= 120)
+    yield Row("its peak memory", f"{cold.gigabytes:.2f} GB", "< 1.5 GB", cold.gigabytes < 1.5)
+
+
+def quick_commands() -> Iterator[Row]:
+    with tempfile.TemporaryDirectory() as folder:
+        warehouse.ingest(ECB_RATES, folder)
+        for command in (["--help"], ["sql", "SELECT count(*) FROM prices", "--warehouse", folder]):
+            started = time.perf_counter()
+            subprocess.run([sys.executable, "-m", "flows", *command], check=True, capture_output=True)
+            seconds = time.perf_counter() - started
+            yield Row(f"`copulaflow {command[0]}`", f"{seconds:.2f} s", "about 1 s", seconds < 1.5)
+
+
+def long_runs(days: int = 7_000) -> Iterator[Row]:
+    """The default study of three assets over the demo's number of days, and over ten times as many."""
+    prices = simulated_prices(10 * days, 3)
+    cost_of("run", "study.toml", prices=prices[-300:])  # compiles what is not yet cached
+    short = cost_of("run", "study.toml", "--workers", "2", prices=prices[-days:])
+    one, two = (cost_of("run", "study.toml", "--workers", str(n), prices=prices) for n in (1, 2))
+    gain, overhead = one.wall / two.wall, two.cpu / two.maths - 1
+    job = f"{10 * days:,} days"
+    yield Row(f"{job}: two workers against one", f"{gain:.2f}× ({two.wall:.0f} s)", "≥ 1.8×", gain >= 1.8)
+    yield Row(f"{job}: all other CPU time over the maths'", f"{overhead:.1%}", "< 15%", overhead < 0.15)
+    growth = two.cpu / short.cpu
+    yield Row(f"{job} against {days:,}: CPU time", f"{growth:.1f}×", "about 10× or less", growth < 11)
+    memory = f"{two.gigabytes:.2f} GB against {short.gigabytes:.2f} GB"
+    yield Row(
+        f"{job} against {days:,}: peak memory", memory, "no growth", two.gigabytes < 1.2 * short.gigabytes
+    )
+
+
+def measure() -> Iterator[Row]:
+    yield from quick_commands()
+    yield from first_demo()
+    yield from long_runs()
+
+
+if __name__ == "__main__":
+    report(measure())

@@ -1,0 +1,81 @@
+"""Whole studies on real prices."""
+
+import pytest
+
+from flows import Study, run_study
+from tests.studies import rows, small_study, some_prices
+from tests.support import ECB_RATES, ROOT, third_party
+
+
+def test_the_default_model_passes_kupiec_on_the_ecb_rates(tmp_path):
+    summary = run_study(Study(data={"prices": ECB_RATES}, models=["t"]), tmp_path)
+    backtests = summary.backtests.set_index("level")
+    assert (backtests.n > 6800).all()
+    assert (backtests.kupiec_p[[0.975, 0.99]] > 0.05).all()
+    assert rows(tmp_path, "SELECT DISTINCT status FROM forecasts") == [("ok",)]
+
+
+def test_xiongs_historical_row(tmp_path):
+    example = Study.load(ROOT / "docs" / "examples" / "xiong.toml")
+    data = {"prices": third_party("studies/sp500_tsx.csv")}
+    backtests = run_study(
+        Study(data=data, forecast=example.forecast, models=["historical"]), tmp_path
+    ).backtests
+    assert backtests.n.tolist() == [562] * 4
+    assert backtests.exceedances.tolist() == [59, 38, 9, 5]
+
+
+@pytest.mark.parametrize("name", ["warsaw", "xiong", "exchange-rates"])
+def test_the_papers_studies_run_on_other_prices(tmp_path, name):
+    example = Study.load(ROOT / "docs" / "examples" / f"{name}.toml")
+    study = small_study(tmp_path, some_prices(104), models=example.models, margins=example.margins)
+    summary = run_study(study, tmp_path / "store")
+    assert set(summary.forecasts.model) == set(example.models)
+    assert (summary.forecasts.es > summary.forecasts["var"]).all()
+
+
+def test_every_kind_of_model_and_margin_reaches_sql(tmp_path):
+    names = [
+        "hac-survival-gumbel",
+        "lcp-clayton",
+        "r-vine",
+        "frank+clayton",
+        "dcc-t",
+        "ewma",
+        "sum",
+        "delta-normal",
+    ]
+    models = {name: {} for name in names} | {
+        "fixed": {"model": "hac-frank", "structure": "((USD.GBP).JPY)"},
+        "joint": {"model": "t", "method": "ml", "margins": {"distribution": "t"}},
+        "moments": {"model": "gaussian", "method": "gmm"},
+        "mixed": {
+            "model": "t",
+            "margins": {
+                "arma": [1, 0],
+                "assets": {"USD": {"volatility": "egarch"}, "JPY": {"distribution": "gpd-tails"}},
+            },
+        },
+    }
+    study = small_study(tmp_path, some_prices(103), models=models, forecast={"horizon": 2})
+    summary = run_study(study, tmp_path / "store")
+    worst = summary.forecasts[summary.forecasts.level == 0.99].set_index("model")["var"]
+    assert set(worst.index) == set(models)
+    assert worst.max() < 2.5 * worst.min()
+    trees = dict(rows(summary.warehouse, "SELECT model, max(structure) FROM copulas GROUP BY model"))
+    assert trees["fixed"] == "((USD.GBP).JPY)"
+    assert all(asset in trees[model] for asset in ("USD", "JPY", "GBP") for model in ("r-vine", names[0]))
+    query = """SELECT DISTINCT asset, ar_order, volatility, distribution FROM margins
+        WHERE model = 'mixed' AND status = 'ok' ORDER BY asset"""
+    assert rows(summary.warehouse, query) == [
+        ("GBP", 1, "gjr", "skew-t"),
+        ("JPY", 1, "gjr", "gpd-tails"),
+        ("USD", 1, "egarch", "skew-t"),
+    ]
+
+
+def test_one_asset_needs_no_copula(tmp_path):
+    summary = run_study(small_study(tmp_path, some_prices(110, ["USD"])), tmp_path / "store")
+    assert rows(summary.warehouse, "SELECT count(*), bool_and(var > 0) FROM forecasts") == [
+        (3 * 2 * 10, True)
+    ]
