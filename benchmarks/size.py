@@ -26,8 +26,11 @@ def measure(names: tuple[str, ...] = tuple(CASES)) -> Iterator[Row]:
         cost = cost_of(
             "run", "study.toml", "--workers", "2", prices=simulated_prices(days, assets), study=study
         )
-        stages = ", ".join(f"{stage} {seconds:.0f}" for stage, seconds in cost.stages.items() if seconds >= 1)
-        measured = f"{cost.gigabytes:.1f} GB; {cost.wall:.0f} s ({stages}); {cost.cpu:.0f} CPU s"
+        shares = {stage: seconds / sum(cost.stages.values()) for stage, seconds in cost.stages.items()}
+        stages = ", ".join(f"{stage} {share:.0%}" for stage, share in shares.items() if share >= 0.03)
+        measured = (
+            f"{cost.gigabytes:.1f} GB; {cost.cpu:,.0f} CPU s, {cost.maths:,.0f} of them maths ({stages})"
+        )
         measured += f"; {cost.stored_megabytes:,.0f} MB stored"
         yield Row(job, measured, f"< {MAX_GIGABYTES} GB", cost.gigabytes < MAX_GIGABYTES)
 
