@@ -23,6 +23,9 @@ FAMILIES = ("gaussian", "t", "clayton", "gumbel", "frank", "joe")
 FIT_ROWS, DRAWS, DEFAULT_DRAWS = 1000, 10_000, 16_384
 TAU, DF = 0.4, 5.0
 SECONDS_A_CELL = 0.1
+# A ratio below this could be the machine's doing, whichever side it favours.
+CLOSE_RATIO = 3.0
+TURNS = 7
 
 
 def flat(family: str, dim: int) -> cc.Copula:
@@ -99,25 +102,43 @@ def pyvinecopulib(family: str, copula: cc.Copula, ranks: Array, u: Array) -> Job
     }
 
 
+def times_as_fast(
+    our_job: Callable[[], object], peer_job: Callable[[], object], peer_seconds: float
+) -> float:
+    """The peer's time over ours. A close contest is run in turns, and the median of their ratios counts."""
+    ratio = peer_seconds / cpu_seconds(our_job, SECONDS_A_CELL)
+    if ratio >= CLOSE_RATIO:
+        return ratio
+    seconds = SECONDS_A_CELL / 5
+    return float(
+        np.median([cpu_seconds(peer_job, seconds) / cpu_seconds(our_job, seconds) for _ in range(TURNS)])
+    )
+
+
 def against_peers(family: str, dim: int) -> Row:
     """How many times as fast as the fastest peer, job by job."""
     copula = flat(family, dim)
     u = copula.sample(DRAWS, 1)
     case = family, copula, cc.pseudo_obs(u[:FIT_ROWS]), u
-    fastest: dict[str, tuple[float, str]] = {}
-    for peer in (rcopula, statsmodels, pyvinecopulib):
-        with contextlib.suppress(ImportError), warnings.catch_warnings(action="ignore"):
-            for job, run in peer(*case).items():
-                # statsmodels has only some densities beyond a few dimensions.
-                with contextlib.suppress(NotImplementedError):
-                    timing = cpu_seconds(run, SECONDS_A_CELL), peer.__name__
-                    fastest[job] = min(timing, fastest.get(job, timing))
-    ratios = {
-        job: fastest[job][0] / cpu_seconds(run, SECONDS_A_CELL)
-        for job, run in ours(*case).items()
-        if job in fastest
-    }
-    cells = ", ".join(f"{job} {ratio:,.1f}× ({fastest[job][1]})" for job, ratio in ratios.items())
+    timings: dict[str, list[tuple[float, str, Callable[[], object]]]] = {}
+    with warnings.catch_warnings(action="ignore"):
+        for peer in (rcopula, statsmodels, pyvinecopulib):
+            with contextlib.suppress(ImportError):
+                for job, run in peer(*case).items():
+                    # statsmodels has only some densities beyond a few dimensions.
+                    with contextlib.suppress(NotImplementedError):
+                        timing = cpu_seconds(run, SECONDS_A_CELL), peer.__name__, run
+                        timings.setdefault(job, []).append(timing)
+        fastest = {job: min(found) for job, found in timings.items()}
+        ratios = {
+            job: times_as_fast(run, fastest[job][2], fastest[job][0])
+            for job, run in ours(*case).items()
+            if job in fastest
+        }
+    cells = ", ".join(
+        f"{job} {ratio:,.{2 if ratio < CLOSE_RATIO else 1}f}× ({fastest[job][1]})"
+        for job, ratio in ratios.items()
+    )
     met = min(ratios.values()) > 1.0 if ratios else None
     return Row(f"{family}, {dim} dimensions", cells or "no peer is installed", "> 1×", met)
 
@@ -157,8 +178,12 @@ def monte_carlo_error(book: str, exposures: list[float]) -> Iterator[Row]:
 
 def mixtures() -> Iterator[Row]:
     windows = [cc.pseudo_obs(market(6).sample(250, seed)) for seed in range(8)]
+
+    def fit_all(model: str) -> list[cc.Fit]:
+        return [cc.fit(model, u) for u in windows]
+
     for model in ("frank+clayton", "gumbel+survival-gumbel", "gaussian+clayton"):
-        seconds = cpu_seconds(lambda model=model: [cc.fit(model, u) for u in windows]) / len(windows)
+        seconds = cpu_seconds(partial(fit_all, model)) / len(windows)
         yield in_arch_fits(f"{model}, 250 rows of 6 columns", seconds, 1)
 
 
