@@ -1,6 +1,5 @@
 """The summary that an aggregation returns, and its text."""
 
-import html
 import shlex
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -12,7 +11,7 @@ import pyarrow as pa
 
 from copula_core.capital.result import Capital
 from flows.aggregate.spec import AggregateSpec
-from flows.summary.sections import Section, as_text
+from flows.summary.sections import Section, Summary
 from warehouse.numerals import amount, counted, percent, share
 from warehouse.runs import Run
 from warehouse.schema.spec import Ledger
@@ -22,25 +21,15 @@ MOST_RISKS_SHOWN = 20
 
 
 @dataclass(frozen=True, eq=False)
-class Aggregation:
+class Aggregation(Summary):
     """What an aggregation found. `print` it for the text that the command line shows.
 
     Each DataFrame holds the spec's rows of its view. `warnings` say which figures to distrust.
     """
 
-    run_id: str
-    study: str
-    warehouse: Path
     warnings: tuple[str, ...]
     economic_capital: pd.DataFrame = field(repr=False)
     capital_shares: pd.DataFrame = field(repr=False)
-    _sections: tuple[Section, ...] = field(repr=False)
-
-    def __str__(self) -> str:
-        return as_text(self._sections)
-
-    def _repr_html_(self) -> str:
-        return f"<pre>{html.escape(str(self))}</pre>"
 
 
 def summarise(

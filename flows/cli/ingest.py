@@ -24,7 +24,7 @@ def ingest(
     if not files:
         raise InputError("Name the price files to read, as in: copulaflow ingest prices.csv")
     from warehouse.intake import ingest as store_prices
-    from warehouse.prices.series import counted
+    from warehouse.numerals import counted
     from warehouse.store.layout import Layout
 
     done = store_prices(list(files), warehouse, reading, dry_run=dry_run)

@@ -1,16 +1,14 @@
 """The summary that a diagnosis returns, and its text."""
 
-import html
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from pathlib import Path
 
 import pandas as pd
 import pyarrow as pa
 
 from flows.diagnose.plan import Plan
 from flows.summary.findings import data_warnings
-from flows.summary.sections import Section, as_text
+from flows.summary.sections import Section, Summary
 from tasks.diagnostics import Row
 from warehouse.numerals import fixed, p_value
 from warehouse.prices.reading import PriceWarning
@@ -22,27 +20,17 @@ MOST_ASSETS_SHOWN, MOST_PAIRS_SHOWN = 12, 10
 
 
 @dataclass(frozen=True, eq=False)
-class Diagnosis:
+class Diagnosis(Summary):
     """What a diagnosis found. `print` it for the text that the command line shows.
 
     `conclusion` is that in sentences, one to a line. Each DataFrame holds the study's rows of its view.
     """
 
-    run_id: str
-    study: str
-    warehouse: Path
     conclusion: str
     series_statistics: pd.DataFrame = field(repr=False)
     dependence_measures: pd.DataFrame = field(repr=False)
     copula_comparison: pd.DataFrame = field(repr=False)
     gof_tests: pd.DataFrame = field(repr=False)
-    _sections: tuple[Section, ...] = field(repr=False)
-
-    def __str__(self) -> str:
-        return as_text(self._sections)
-
-    def _repr_html_(self) -> str:
-        return f"<pre>{html.escape(str(self))}</pre>"
 
 
 def summarise(

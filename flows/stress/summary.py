@@ -1,9 +1,7 @@
 """The summary that a stress test returns, and its text."""
 
-import html
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from pathlib import Path
 
 import pandas as pd
 import pyarrow as pa
@@ -11,7 +9,7 @@ import pyarrow as pa
 from flows.stress.plan import Plan
 from flows.summary.findings import data_warnings
 from flows.summary.gather import shell_word, warehouse_flag
-from flows.summary.sections import Section, as_text
+from flows.summary.sections import Section, Summary
 from tasks.stress import Row
 from warehouse.numerals import amount, counted, fixed, p_value, share
 from warehouse.prices.reading import PriceWarning
@@ -37,15 +35,12 @@ _FRAMES = (
 
 
 @dataclass(frozen=True, eq=False)
-class StressTest:
+class StressTest(Summary):
     """What a stress test found. `print` it for the text that the command line shows.
 
     Each DataFrame holds the study's rows of its view.
     """
 
-    run_id: str
-    study: str
-    warehouse: Path
     stress_scenarios: pd.DataFrame = field(repr=False)
     stress_moves: pd.DataFrame = field(repr=False)
     stress_losses: pd.DataFrame = field(repr=False)
@@ -54,13 +49,6 @@ class StressTest:
     risk_scales: pd.DataFrame = field(repr=False)
     extreme_pairs: pd.DataFrame = field(repr=False)
     failure_areas: pd.DataFrame = field(repr=False)
-    _sections: tuple[Section, ...] = field(repr=False)
-
-    def __str__(self) -> str:
-        return as_text(self._sections)
-
-    def _repr_html_(self) -> str:
-        return f"<pre>{html.escape(str(self))}</pre>"
 
 
 def summarise(

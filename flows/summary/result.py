@@ -2,31 +2,23 @@
 
 from dataclasses import dataclass, field
 from datetime import date
-from pathlib import Path
 
 import pandas as pd
 
-from flows.summary.sections import Section, as_text
+from flows.summary.sections import Summary
 
 
 @dataclass(frozen=True, eq=False)
-class RunSummary:
+class RunSummary(Summary):
     """What a run computed and found. `print` it for the text that the command line shows.
 
     `forecasts` holds the rows of that view for `as_of`, the newest day, and `backtests` the study's rows of
     its view. The three counts are what the run computed, not what it reused.
     """
 
-    run_id: str
-    study: str
-    warehouse: Path
     as_of: date
     margins_fitted: int
     copulas_fitted: int
     days_simulated: int
     forecasts: pd.DataFrame = field(repr=False)
     backtests: pd.DataFrame = field(repr=False)
-    _sections: tuple[Section, ...] = field(repr=False)
-
-    def __str__(self) -> str:
-        return as_text(self._sections)

@@ -1,8 +1,10 @@
 """Titled sections of text and tables, and their layout for a terminal or a log."""
 
+import html
 import textwrap
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from pathlib import Path
 
 from rich.cells import cell_len
 
@@ -18,6 +20,22 @@ class Section:
     rows: Sequence[Sequence[str]] = ()
     notes: Sequence[str] = ()
     commands: Sequence[str] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Summary:
+    """What every flow returns. It prints as the command's text, in a notebook too."""
+
+    run_id: str
+    study: str
+    warehouse: Path
+    _sections: tuple[Section, ...] = field(repr=False, kw_only=True)
+
+    def __str__(self) -> str:
+        return as_text(self._sections)
+
+    def _repr_html_(self) -> str:
+        return f"<pre>{html.escape(str(self))}</pre>"
 
 
 def as_text(sections: Iterable[Section]) -> str:

@@ -59,7 +59,15 @@ def test_one_command_gives_tomorrows_var_and_says_nothing_of_prefect(first_use):
     assert float(tomorrow[-2]) == pytest.approx(var, rel=1e-3)
     assert "verdict" in done.stdout
     assert "USD, JPY, GBP" in done.stderr
-    progress = ("margin fits:", "dependence fits:", "forecast days:", "Compiling", "fx.csv: 483 prices", "  ")
+    progress = (
+        "margin fits:",
+        "dependence fits:",
+        "forecast days:",
+        "Compiling",
+        f"{folder / 'fx.csv'}: 483 prices",
+        "  ",
+        "alert",
+    )
     assert [line for line in done.stderr.splitlines() if not line.startswith(progress)] == []
 
 
@@ -186,7 +194,10 @@ BAD_FILES = {
         ("sql ''", "empty"),
     ],
 )
-def test_bad_input_gets_one_message_and_changes_nothing(folder, capsys, command, said):
+def test_bad_input_gets_one_message_and_changes_nothing(first_use, capsys, monkeypatch, command, said):
+    folder = first_use[0]
+    monkeypatch.delenv("COPULAFLOW_WAREHOUSE", raising=False)
+    monkeypatch.chdir(folder)
     for name, text in BAD_FILES.items():
         (folder / name).write_text(text)
     before = files_of(folder)

@@ -61,7 +61,7 @@ def test_every_kind_of_model_and_margin_reaches_sql(tmp_path):
     summary = run_study(study, tmp_path / "store")
     worst = summary.forecasts[summary.forecasts.level == 0.99].set_index("model")["var"]
     assert set(worst.index) == set(models)
-    assert worst.max() < 2.5 * worst.min()
+    assert worst.drop("sum").max() < min(1.5 * worst.min(), worst["sum"])
     trees = dict(rows(summary.warehouse, "SELECT model, max(structure) FROM copulas GROUP BY model"))
     assert trees["fixed"] == "((USD.GBP).JPY)"
     assert all(asset in trees[model] for asset in ("USD", "JPY", "GBP") for model in ("r-vine", names[0]))

@@ -6,8 +6,9 @@ from itertools import islice
 import numpy as np
 import pyarrow as pa
 
+from warehouse.numerals import counted
 from warehouse.prices.reading import PriceWarning
-from warehouse.prices.series import Floats, Integers, Series, counted, listed, split_by_asset, to_date
+from warehouse.prices.series import Floats, Integers, Series, listed, split_by_asset, to_date
 
 __all__ = ["PriceWarning", "check_alignment", "check_prices"]
 

@@ -6,8 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow as pa
 
+from warehouse.numerals import counted
 from warehouse.prices.reading import PriceWarning, Reading
-from warehouse.prices.series import Series, counted, split_by_asset, to_date, to_table
+from warehouse.prices.series import Series, split_by_asset, to_date, to_table
 from warehouse.prices.splice import Splice, splice_prices, splice_returns
 
 

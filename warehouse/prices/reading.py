@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 import pyarrow as pa
 
-from warehouse.prices.series import counted, listed
+from warehouse.numerals import counted
+from warehouse.prices.series import listed
 
 
 @dataclass(frozen=True)

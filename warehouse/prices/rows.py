@@ -7,12 +7,13 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from warehouse.errors import InputError
+from warehouse.numerals import counted
 from warehouse.prices.grid import Grid, quoted
 from warehouse.prices.header import Body, Kind, tidy_name
 from warehouse.prices.layout import Layout
 from warehouse.prices.numbers import is_missing, looks_numeric
 from warehouse.prices.options import ReadOptions
-from warehouse.prices.series import Integers, Mask, counted
+from warehouse.prices.series import Integers, Mask
 
 _DATE_INSIDE = re.compile(r"\d{1,4}[-/.]\d\d?[-/.]\d\d")
 

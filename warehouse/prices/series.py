@@ -67,11 +67,6 @@ def weekday(days: Integers) -> Integers:
     return (days + 3) % 7
 
 
-def counted(number: int, noun: str) -> str:
-    """'1 day', '1,200 days'."""
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
-
-
 def listed(names: list[str] | tuple[str, ...], most: int = 8) -> str:
     """'A, B, C and 40 more'."""
     rest = f" and {len(names) - most:,} more" if len(names) > most else ""
