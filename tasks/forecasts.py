@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 import pyarrow as pa
-from copula_core.risk.registry import build_model
 from numpy.typing import NDArray
 
 from copula_core.numerics.arrays import Array, IntArray
 from copula_core.portfolios import Holdings
 from copula_core.risk.model import ModelSpec, Question, Risk, Window
+from copula_core.risk.registry import build_model
 from tasks.block import Keys, Windows, block_task, identity, named_reals
 from tasks.margins import with_margins
 from warehouse.schema.results import FORECAST_RESULTS
