@@ -5,7 +5,7 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -14,6 +14,8 @@ import pandas as pd
 import warehouse
 from benchmarks.harness import ECB_RATES, Row, report
 from benchmarks.studies import simulated_prices
+
+DEMO_DAYS = 5100
 
 # Runs the command, and notes beside the warehouse the CPU time that its tasks spent in the maths.
 _COUNTING = """
@@ -103,22 +105,29 @@ def quick_commands() -> Iterator[Row]:
             yield Row(f"`copulaflow {command[0]}`", f"{seconds:.2f} s", "about 1 s", seconds < 1.5)
 
 
-def long_runs(days: int = 7_000) -> Iterator[Row]:
-    """The default study of three assets over the demo's number of days, and over ten times as many."""
-    prices = simulated_prices(10 * days, 3)
-    cost_of("run", "study.toml", prices=prices[-300:])  # compiles what is not yet cached
-    short = cost_of("run", "study.toml", "--workers", "2", prices=prices[-days:])
-    one, two = (cost_of("run", "study.toml", "--workers", str(n), prices=prices) for n in (1, 2))
-    gain, overhead = one.wall / two.wall, two.cpu / two.maths - 1
-    job = f"{10 * days:,} days"
-    yield Row(f"{job}: two workers against one", f"{gain:.2f}× ({two.wall:.0f} s)", "≥ 1.8×", gain >= 1.8)
+def two_workers(job: str, prices: pd.DataFrame, *more: tuple[str, ...]) -> Generator[Row, None, Cost]:
+    """The default study with one thread, with two, and with two workers under each of `more` flags."""
+    one = cost_of("run", "study.toml", "--workers", "1", prices=prices)
+    overhead = one.cpu / one.maths - 1
     yield Row(f"{job}: all other CPU time over the maths'", f"{overhead:.1%}", "< 15%", overhead < 0.15)
-    growth = two.cpu / short.cpu
-    yield Row(f"{job} against {days:,}: CPU time", f"{growth:.1f}×", "about 10× or less", growth < 11)
-    memory = f"{two.gigabytes:.2f} GB against {short.gigabytes:.2f} GB"
-    yield Row(
-        f"{job} against {days:,}: peak memory", memory, "no growth", two.gigabytes < 1.2 * short.gigabytes
-    )
+    costs = [cost_of("run", "study.toml", "--workers", "2", *flags, prices=prices) for flags in ((), *more)]
+    for flags, two in zip(((), *more), costs, strict=True):
+        gain, how = one.wall / two.wall, f" with `{' '.join(flags)}`" if flags else ""
+        measured = f"{gain:.2f}× ({two.wall:.0f} s against {one.wall:.0f} s)"
+        yield Row(f"{job}: two workers{how} against one", measured, "≥ 1.8×", gain >= 1.8)
+    return costs[0]
+
+
+def long_runs() -> Iterator[Row]:
+    prices, job = simulated_prices(10 * DEMO_DAYS, 3), f"3 assets, {10 * DEMO_DAYS:,} days"
+    cost_of("run", "study.toml", prices=prices[-300:])  # compiles what is not yet cached
+    short = cost_of("run", "study.toml", "--workers", "2", prices=prices[-DEMO_DAYS:])
+    long = yield from two_workers(job, prices, ("--cluster", "local"))
+    growth, is_flat = long.cpu / short.cpu, long.gigabytes < 1.2 * short.gigabytes
+    yield Row(f"{job} against {DEMO_DAYS:,}: CPU time", f"{growth:.1f}×", "about 10× or less", growth < 11)
+    memory = f"{long.gigabytes:.2f} GB against {short.gigabytes:.2f} GB"
+    yield Row(f"{job} against {DEMO_DAYS:,}: peak memory", memory, "no growth", is_flat)
+    yield from two_workers("50 assets, 2,520 days", simulated_prices(2520, 50))
 
 
 def measure() -> Iterator[Row]:

@@ -1,7 +1,6 @@
 """A tree of generators as three arrays: the form that the kernels take."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,6 +8,7 @@ from numpy.typing import NDArray
 from copula_core.archimedean.density import INDISTINCT, log_partial
 from copula_core.archimedean.generator import Generator
 from copula_core.numerics.arrays import Array, IntArray
+from copula_core.numerics.caching import cached_property
 
 # Rows go to the kernel in blocks whose polynomials hold about this many numbers, to stay in the cache.
 BLOCK_SIZE = 2**18

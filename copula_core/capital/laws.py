@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from functools import cached_property
 from numbers import Real
 from typing import Any
 
@@ -10,6 +9,7 @@ import numpy as np
 
 from copula_core.joint.laws import Univariate
 from copula_core.numerics.arrays import Array, clip_unit
+from copula_core.numerics.caching import cached_property
 
 # A discrete law is tabulated this many standard deviations either side of its median, within limits.
 TABLE_DEVIATIONS = 40

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import partial
 from numbers import Integral
 from typing import Any
 
@@ -19,6 +19,7 @@ from copula_core.fitting.ranks import NamedArray, column_names
 from copula_core.fitting.registry import estimator_for
 from copula_core.fitting.result import Fit
 from copula_core.numerics.arrays import Array, unit_rows
+from copula_core.numerics.caching import cached_property
 from copula_core.risk.model import BreakTest
 
 

@@ -3,9 +3,10 @@
 import math
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import cached_property
 from itertools import pairwise
 from numbers import Integral, Real
+
+from copula_core.numerics.caching import cached_property
 
 # Eighty years of days. Calibration simulates the whole grid, so a slip in c or K must not get that far.
 MOST_ROWS = 20_000

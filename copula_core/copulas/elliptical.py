@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Sequence
-from functools import cached_property, lru_cache
+from functools import lru_cache
 from typing import Any, Self
 
 import numpy as np
@@ -12,6 +12,7 @@ from copula_core.copulas.base import Copula, checked_columns, checked_params
 from copula_core.copulas.elliptical_cdf import elliptical_cdf
 from copula_core.copulas.elliptical_draws import quasi_draws
 from copula_core.numerics.arrays import Array, IntArray, clip_unit
+from copula_core.numerics.caching import cached_property
 from copula_core.numerics.sobol import sobol_points
 from copula_core.numerics.student import LARGEST_ETA, t_cdf, t_log_constant, t_log_kernel, t_quantile
 

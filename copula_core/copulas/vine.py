@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -13,6 +12,7 @@ from copula_core.copulas.orthants import integrated_orthant
 from copula_core.copulas.simulated import DRAWS, simulated_rho, simulated_tau
 from copula_core.copulas.vine_library import PAIR_FAMILIES, family_name, library, library_family, rearranged
 from copula_core.numerics.arrays import Array, clip_unit
+from copula_core.numerics.caching import cached_property
 from copula_core.numerics.sobol import sobol_points
 
 # The depth at which tail dependence beyond the first tree is measured; pyvinecopulib clips at 1e-10.

@@ -1,7 +1,7 @@
 """A copula's cdf and Kendall distribution at thousands of points, whatever the copula."""
 
 from collections.abc import Callable
-from functools import cache, cached_property
+from functools import cache
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from copula_core.copulas.survival import Survival
 from copula_core.copulas.vine import Vine
 from copula_core.dependence.counting import share_below
 from copula_core.numerics.arrays import Array
+from copula_core.numerics.caching import cached_property
 
 # So many quasi-random draws give a cdf or a Kendall distribution to about 0.003.
 DRAWS = 2**14

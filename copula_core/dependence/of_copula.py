@@ -3,7 +3,7 @@
 import itertools
 import math
 from collections.abc import Sequence
-from functools import cache, cached_property
+from functools import cache
 
 import numpy as np
 from numpy.polynomial.legendre import leggauss
@@ -12,6 +12,7 @@ from scipy import special
 from copula_core.copulas.base import Copula
 from copula_core.dependence.evaluation import Drawn, Evaluator
 from copula_core.numerics.arrays import Array
+from copula_core.numerics.caching import cached_property
 
 # Integrals are taken over normal scores. Beyond this one, C − uv is under 1e-9.
 LARGEST_SCORE = 6.0

@@ -1,7 +1,6 @@
 """The pairwise measures of a sample. Their formulas are with the public functions, in pairwise.py."""
 
 import itertools
-from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,6 +8,7 @@ from numpy.typing import ArrayLike
 from copula_core.dependence.empirical import joint_ranks
 from copula_core.fitting.ranks import kendall_matrix
 from copula_core.numerics.arrays import Array
+from copula_core.numerics.caching import cached_property
 from copula_core.numerics.jit import vector_kernel
 
 

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -11,6 +10,7 @@ import numpy as np
 from copula_core.copulas.base import Copula
 from copula_core.display import Displayed
 from copula_core.numerics.arrays import Array
+from copula_core.numerics.caching import cached_property
 
 # A summary lists this many parameters. With more it also leaves out the standard errors, which cost p².
 MOST_PARAMS_SHOWN = 30

@@ -1,13 +1,12 @@
 """A sample beside the copula fitted to it, with the quantities that several statistics share."""
 
-from functools import cached_property
-
 import numpy as np
 
 from copula_core.copulas.base import Copula
 from copula_core.dependence.counting import share_below
 from copula_core.dependence.evaluation import Evaluator, share_at_most
 from copula_core.numerics.arrays import HIGHEST_U, Array
+from copula_core.numerics.caching import cached_property
 
 # Where the copula is simulated, its draws must outnumber the rows so that their error is small beside the
 # data's. Data and replicates share that error, so it costs a little power and never the test's size.

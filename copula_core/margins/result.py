@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,6 +10,7 @@ from copula_core.margins.model import model_of
 from copula_core.margins.parts import Law
 from copula_core.margins.spec import MarginSpec
 from copula_core.numerics.arrays import Array
+from copula_core.numerics.caching import cached_property
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -1,6 +1,7 @@
 """`run` and `demo`."""
 
 import sys
+from datetime import date
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -13,6 +14,8 @@ if TYPE_CHECKING:
     from flows.summary.result import RunSummary
 
 DEMO_STUDY = Path(__file__).parents[1] / "demo" / "demo.toml"
+# Takes in the crisis of 2008, and keeps a first demo under two minutes on two cores.
+DEMO_START = date(2007, 1, 1)
 
 
 def run(
@@ -41,7 +44,7 @@ def run(
 
 def demo(*, workers: Workers = None, warehouse: Warehouse = None) -> None:
     """Compare several models on the European Central Bank's euro rates, which come with copulaflow."""
-    summary = _execute(load_study(DEMO_STUDY), warehouse, {}, workers, None)
+    summary = _execute(load_study(DEMO_STUDY), warehouse, {"start": DEMO_START}, workers, None)
     print(summary)
     from warehouse.report.page import write_report
 

@@ -150,7 +150,9 @@ def test_healing_killed_at_any_change(update, tmp_path):
 
 def test_a_run_that_the_system_refuses_room(update, prefect_api):
     store = put_back(update.old, update.store)
-    process = start(mishaps.with_room_for, 12_000, store, mishaps.run, update.study, prefect_api)
+    # The run merges its few new margins with the stored ones, which makes a larger file than any of those.
+    room = max(path.stat().st_size for path in mishaps.live_files(store, "margin_results"))
+    process = start(mishaps.with_room_for, room, store, mishaps.run, update.study, prefect_api)
     assert exit_status(process) == errno.EFBIG
     assert fingerprint(store, SHOWN) == update.before
     run_study(update.study, store)

@@ -3,8 +3,9 @@
 import pytest
 
 from flows import Study, run_study
+from flows.cli import main, run
 from tests.studies import rows, small_study, some_prices
-from tests.support import ECB_RATES, ROOT, third_party
+from tests.support import ECB_RATES, ROOT, ecb_prices, third_party
 
 
 def test_the_default_model_passes_kupiec_on_the_ecb_rates(tmp_path):
@@ -13,6 +14,17 @@ def test_the_default_model_passes_kupiec_on_the_ecb_rates(tmp_path):
     assert (backtests.n > 6800).all()
     assert (backtests.kupiec_p[[0.975, 0.99]] > 0.05).all()
     assert rows(tmp_path, "SELECT DISTINCT status FROM forecasts") == [("ok",)]
+
+
+def test_the_demo_compares_its_models_and_writes_its_report(tmp_path, monkeypatch, capsys):
+    assert len(ecb_prices().loc[str(run.DEMO_START) :]) > 2000
+    monkeypatch.setattr(run, "DEMO_START", ecb_prices().index[-30].date())
+    monkeypatch.chdir(tmp_path)
+    assert main(["demo", "--warehouse", "store"]) == 0
+    models = {model for (model,) in rows("store", "SELECT model FROM backtests WHERE n = 29")}
+    assert models == {"t", "hac-gumbel", "lcp-hac-clayton", "fhs", "historical"}
+    assert "Tomorrow's VaR and ES" in capsys.readouterr().out
+    assert "ECB_USD" in (tmp_path / "demo-report.html").read_text(encoding="utf-8")
 
 
 def test_xiongs_historical_row(tmp_path):

@@ -33,6 +33,7 @@ def test_every_view_shows_the_rows_that_it_showed(unpacked):
 
 def test_it_verifies_and_takes_a_new_run(unpacked):
     store = ["--warehouse", str(unpacked / "warehouse")]
+    assert main(["runs", *store]) == 0  # makes the catalog, which the archive leaves out
     assert main(["verify", *store]) == 0
     study = unpacked / "later.toml"
     study.write_text('models = ["historical"]\n[data]\nassets = ["USD", "JPY"]\n[forecast]\nwindow = 100')

@@ -2,7 +2,6 @@
 
 import math
 from abc import abstractmethod
-from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,6 +9,7 @@ from numpy.typing import ArrayLike
 from copula_core.margins.laws.normal import Normal
 from copula_core.margins.parts import Law
 from copula_core.numerics.arrays import Array
+from copula_core.numerics.caching import cached_property
 
 
 class FromResiduals(Normal):

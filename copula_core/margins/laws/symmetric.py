@@ -7,12 +7,13 @@ lookups of a whole day. They are instead read off a Chebyshev series in 1/shape,
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cache
 from typing import ClassVar
 
 import numpy as np
 
 from copula_core.numerics.arrays import Array
+from copula_core.numerics.caching import cached_property
 from copula_core.numerics.jit import vector_kernel
 from copula_core.numerics.simd import MANTISSA_BITS
 

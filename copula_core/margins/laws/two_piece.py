@@ -10,7 +10,6 @@ From a symmetric density g of variance 1 and a skew ξ > 0, X has the density 2/
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -18,6 +17,7 @@ from numpy.typing import ArrayLike
 from copula_core.margins.laws.symmetric import Symmetric, look_up
 from copula_core.margins.parts import BY_INNOVATION, DENSITY_BY_COORDINATE, LOG_DENSITY, Law
 from copula_core.numerics.arrays import Array
+from copula_core.numerics.caching import cached_property
 from copula_core.numerics.jit import vector_kernel
 
 
