@@ -1,7 +1,6 @@
 """The flat Archimedean copula: one generator and one θ for all columns."""
 
 from collections.abc import Mapping, Sequence
-from numbers import Integral
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -10,6 +9,7 @@ from numpy.typing import ArrayLike
 from copula_core.archimedean.generator import Generator
 from copula_core.archimedean.nested import LARGEST_THETA, NestedArchimedean
 from copula_core.archimedean.nesting import flat_nesting
+from copula_core.checks import checked_count
 from copula_core.copulas.base import checked_columns, checked_params
 from copula_core.numerics.arrays import Array
 
@@ -20,8 +20,7 @@ class Archimedean(NestedArchimedean):
     generator: ClassVar[Generator]
 
     def __init__(self, theta: float, dim: int = 2) -> None:
-        if not isinstance(dim, Integral) or dim < 2:
-            raise ValueError(f"A copula's dim must be a whole number, 2 or more, not {dim!r}.")
+        checked_count(dim, "dim", 2)
         independence = self.generator.independence
         lowest = -LARGEST_THETA if self.generator.mirrors and dim == 2 else independence
         if (

@@ -7,7 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import stdtr
 
-from copula_core.numerics.arrays import Array
+from copula_core.checks import checked_count
+from copula_core.numerics.arrays import Array, as_floats
 
 # Both tests are asymptotic: on fewer non-overlapping days than this they say nothing.
 FEWEST_DAYS = 30
@@ -37,7 +38,8 @@ def rank_models(losses: ArrayLike, *, overlap: int = 1, confidence_set: bool = T
     NaN marks a day on which a model has no loss. Only days on which all have one count, except that a model
     with none at all is left unranked. `overlap` is how many consecutive forecasts share days.
     """
-    table = np.asarray(losses, dtype=np.float64)
+    checked_count(overlap, "overlap", 1)
+    table = as_floats(losses)
     if table.ndim != 2:
         raise ValueError(f"Expected losses of shape (days, models), but got {table.shape}.")
     standings = [Standing()] * table.shape[1]

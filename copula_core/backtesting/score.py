@@ -10,7 +10,8 @@ from scipy.special import bdtrc, chdtrc
 from copula_core.backtesting import coverage, shortfall
 from copula_core.backtesting.coverage import Hits
 from copula_core.backtesting.losses import fz0_loss, quantile_loss
-from copula_core.numerics.arrays import Array
+from copula_core.checks import checked_count
+from copula_core.numerics.arrays import Array, as_floats
 from copula_core.numerics.levels import tail_probability
 
 SIGNIFICANCE = 0.05
@@ -63,8 +64,7 @@ def backtest(
     their number (Diebold, Gunther and Tay 1998); `kupiec_lr` is that of the worst series.
     """
     alpha = tail_probability(level)
-    if overlap < 1:
-        raise ValueError(f"overlap counts the forecasts that share a day: at least 1, but got {overlap}.")
+    checked_count(overlap, "overlap", 1)
     pnl, var, es, gross = _known_days(pnl, var=var, es=es, gross=1.0 if gross is None else gross)
     n, hits = len(pnl), pnl < -var
     if n == 0:
@@ -96,13 +96,13 @@ def backtest(
 
 def _known_days(pnl: ArrayLike, **forecasts: ArrayLike) -> list[Array]:
     """`pnl` and the forecasts, checked, on the days whose P&L is known. A single number holds every day."""
-    outcomes = np.asarray(pnl, dtype=np.float64)
+    outcomes = as_floats(pnl)
     if outcomes.ndim != 1 or np.isinf(outcomes).any():
         raise ValueError("pnl must be one series of finite numbers, with NaN where it is not yet known.")
     known = ~np.isnan(outcomes)
     columns = [outcomes[known]]
     for name, given in forecasts.items():
-        values = np.asarray(given, dtype=np.float64)
+        values = as_floats(given)
         if values.shape not in ((), outcomes.shape):
             raise ValueError(f"pnl has shape {outcomes.shape}, but {name} {values.shape}. Give one a day.")
         columns.append(np.broadcast_to(values, outcomes.shape)[known])

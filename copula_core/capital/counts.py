@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from copula_core.checks import checked_count
 from copula_core.copulas.base import Copula
 from copula_core.joint.distribution import Joint
 from copula_core.joint.laws import numbers
@@ -86,6 +87,7 @@ class BivariatePoisson:
 
     def sample(self, n: int, rng: Seed = None) -> IntArray:
         """`n` independent draws, shape (n, 2). `rng` is a seed or a NumPy Generator."""
+        checked_count(n, "The number of draws")
         parts = np.random.default_rng(rng).poisson(self.rates, (n, 3))
         return parts[:, :2] + parts[:, 2:]
 

@@ -10,6 +10,7 @@ from copula_core.capital.result import Capital
 from copula_core.capital.risks import Loss, Risk
 from copula_core.capital.streams import streams
 from copula_core.capital.tail import Measures, Tail, tails_of
+from copula_core.checks import checked_count
 from copula_core.copulas.base import Copula
 from copula_core.numerics.arrays import Array, clip_unit
 from copula_core.numerics.levels import tail_size
@@ -72,9 +73,7 @@ class Simulation:
                 f"These risks need a copula with dim = {self.columns}, a column for each risk or policy, but "
                 f"got {f'one with dim = {copula.dim}' if isinstance(copula, Copula) else repr(copula)}."
             )
-        if not isinstance(seed, int | np.integer) or seed < 0:
-            raise ValueError(f"The seed must be a whole number, 0 or more, but got {seed!r}.")
-        self.copula, self.seed, self.levels = copula, int(seed), _checked_levels(levels)
+        self.copula, self.seed, self.levels = copula, checked_count(seed, "The seed"), _checked_levels(levels)
         events = sum(risk._events for risk in self.risks)
         self.years = _checked_years(years, max(self.levels), self.columns + events)
         self.block_years = max(

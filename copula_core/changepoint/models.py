@@ -1,6 +1,5 @@
 """The models that LCP serves: each one's likelihood, and the constant copulas on which it is calibrated."""
 
-import difflib
 from abc import ABC, abstractmethod
 from functools import cache
 
@@ -11,8 +10,10 @@ from copula_core.changepoint.gaussian import GaussianLikelihood
 from copula_core.changepoint.likelihood import Likelihood
 from copula_core.changepoint.pooled import PooledLikelihood
 from copula_core.changepoint.triple import TripleLikelihood
+from copula_core.checks import did_you_mean
 from copula_core.copulas.base import Copula
 from copula_core.copulas.gaussian import Gaussian
+from copula_core.fitting.registry import archimedean_model_names
 from copula_core.hac.copula import HAC
 from copula_core.numerics.arrays import Array, clip_unit
 
@@ -73,17 +74,16 @@ class _Nested(Searchable):
 
 def searchable_names() -> list[str]:
     """The copula models that LCP serves, without the prefix."""
-    flat = [*GENERATORS, *(f"survival-{family}" for family in GENERATORS)]
-    return ["gaussian", *flat, *(f"hac-{name}" for name in flat)]
+    return ["gaussian", *archimedean_model_names()]
 
 
 @cache
 def searchable(model: str) -> Searchable:
     """What is searched for the copula model of this name."""
     if model not in (names := searchable_names()):
-        nearest = difflib.get_close_matches(str(model).lower(), names, n=1)
-        advice = f'Did you mean "{nearest[0]}"? ' if nearest else ""
-        raise ValueError(f'LCP has no model "{model}". {advice}It serves {", ".join(names)}.')
+        raise ValueError(
+            f'LCP has no model "{model}". {did_you_mean(model, names)}It serves {", ".join(names)}.'
+        )
     name = model.replace("survival-", "")
     if name in GENERATORS:
         return _Flat(name)

@@ -7,6 +7,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
+from copula_core.checks import checked_count
 from copula_core.copulas.orthants import upper_orthant
 from copula_core.numerics.arrays import Array, Seed, clip_unit, unit_rows
 from copula_core.numerics.ascent import Constraints
@@ -30,9 +31,7 @@ class Copula(ABC):
         """C(u) = P(U ≤ u), shape (n,)."""
         rows = unit_rows(u, self.dim)
         # The Fréchet bounds make the faces of the cube exact, which clipping alone would not.
-        upper = rows.min(axis=1)
-        lower = np.clip(1.0 - (1.0 - rows).sum(axis=1), 0.0, upper)
-        values = np.clip(self._cdf(clip_unit(rows)), lower, upper)
+        values = np.clip(self._cdf(clip_unit(rows)), *cdf_bounds(rows))
         return values[0] if np.ndim(u) == 1 else values
 
     def logpdf(self, u: ArrayLike) -> Array:
@@ -49,9 +48,7 @@ class Copula(ABC):
 
     def sample(self, n: int, rng: Seed = None) -> Array:
         """`n` independent draws, shape (n, dim). `rng` is a seed or a NumPy Generator."""
-        if not isinstance(n, int | np.integer) or n < 0:
-            raise ValueError(f"The number of draws must be a whole number, 0 or more, but got {n!r}.")
-        return clip_unit(self._sample(int(n), np.random.default_rng(rng)))
+        return clip_unit(self._sample(checked_count(n, "The number of draws"), np.random.default_rng(rng)))
 
     def _apply(self, method: Callable[[Array], Array], u: ArrayLike) -> Array:
         values = method(clip_unit(unit_rows(u, self.dim)))
@@ -158,6 +155,21 @@ class Copula(ABC):
     def _skeleton(self) -> dict[str, Any]:
         """As `to_dict`, but free to leave out what `with_params` restores, if that is large."""
         return self.to_dict()
+
+
+def cdf_bounds(u: Array) -> tuple[Array, Array]:
+    """Fréchet's bounds on any copula at each row: max(Σuⱼ − d + 1, 0) and min uⱼ."""
+    upper = u.min(axis=1)
+    return np.clip(1.0 - (1.0 - u).sum(axis=1), 0.0, upper), upper
+
+
+def checked_copula(copula: object) -> Copula:
+    """An argument that must be a copula, or a ValueError. The usual slip is to pass the whole fit."""
+    if not isinstance(copula, Copula):
+        raise ValueError(
+            f"Expected a copula, such as Gumbel(2.0) or fit.copula, not {type(copula).__name__}."
+        )
+    return copula
 
 
 def checked_columns(columns: Sequence[int], dim: int) -> list[int]:

@@ -7,6 +7,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
+from copula_core.checks import checked_count
 from copula_core.copulas.base import Copula, checked_columns, checked_params
 from copula_core.numerics.arrays import Array, clip_unit
 from copula_core.numerics.sobol import sobol_points
@@ -19,9 +20,7 @@ class ParameterFree(Copula):
     _concordance: float
 
     def __init__(self, dim: int = 2) -> None:
-        if not isinstance(dim, int | np.integer) or dim < 2:
-            raise ValueError(f"dim must be a whole number, 2 or more, but got {dim!r}.")
-        self.dim = int(dim)
+        self.dim = checked_count(dim, "dim", 2)
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}(dim={self.dim})"

@@ -2,7 +2,7 @@
 
 import itertools
 import json
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, Self
 
 import numpy as np
@@ -31,7 +31,7 @@ class Mixture(Copula):
     """
 
     def __init__(self, copulas: Sequence[Copula], weights: ArrayLike) -> None:
-        self.copulas = tuple(copulas)
+        self.copulas = tuple(copulas) if isinstance(copulas, Iterable) else ()
         if not self.copulas or not all(isinstance(copula, Copula) for copula in self.copulas):
             raise ValueError("A mixture takes a list of copulas, such as [Frank(3.0), Clayton(1.0)].")
         self.dim = self.copulas[0].dim

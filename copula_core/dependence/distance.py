@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from copula_core.copulas.base import Copula
+from copula_core.copulas.base import Copula, checked_copula
 from copula_core.dependence.empirical import empirical_copula
 from copula_core.dependence.evaluation import Evaluator
 from copula_core.numerics.arrays import Array
@@ -23,7 +23,7 @@ def quadratic_distance(copula: Copula, x: ArrayLike, corner: ArrayLike = 1.0) ->
     corners = np.asarray(corner, dtype=np.float64)
     if not ((corners > 0.0) & (corners <= 1.0)).all():
         raise ValueError(f"The corner must be above 0 and at most 1, but got {corner!r}.")
-    if np.shape(x)[1:] != (copula.dim,):
+    if np.shape(x)[1:] != (checked_copula(copula).dim,):
         raise ValueError(f"The copula has {copula.dim} columns, but the data have the shape {np.shape(x)}.")
     points = np.multiply.outer(corners, _even_points(copula.dim)).reshape(-1, copula.dim)
     gaps = Evaluator(copula).cdf(points) - empirical_copula(x, points)

@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
+from copula_core.copulas.base import cdf_bounds
 from copula_core.dependence.counting import share_below
 from copula_core.fitting.ranks import pseudo_obs
 from copula_core.numerics.arrays import Array, unit_rows
@@ -57,7 +58,5 @@ def _kernel_cdf(t: Array) -> Array:
 
 def frechet_bounds(u: ArrayLike) -> tuple[Array, Array]:
     """max(Σuⱼ − d + 1, 0) and min uⱼ, between which every copula lies, for `u` (m, d) or one point."""
-    points = unit_rows(u)
-    upper = points.min(axis=1)
-    lower = np.clip(1.0 - (1.0 - points).sum(axis=1), 0.0, upper)
+    lower, upper = cdf_bounds(unit_rows(u))
     return (lower[0], upper[0]) if np.ndim(u) == 1 else (lower, upper)

@@ -8,7 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from copula_core.numerics.arrays import Array
+from copula_core.checks import checked_count
+from copula_core.numerics.arrays import Array, as_floats
 
 FEWEST_VALUES = 3
 # Royston's (1992) approximation of the Shapiro–Wilk p-value holds up to here.
@@ -38,7 +39,7 @@ class Outcome:
 
 
 def checked_series(x: ArrayLike) -> Array:
-    values = np.asarray(x, dtype=np.float64)
+    values = as_floats(x)
     if values.ndim != 1 or values.size < FEWEST_VALUES:
         raise ValueError(f"Expected one series of {FEWEST_VALUES} or more values, but got {values.shape}.")
     if not np.isfinite(values).all():
@@ -72,7 +73,7 @@ def ljung_box(x: ArrayLike, lags: int = 10, *, squares: bool = False, fitted: in
     """
     values = checked_series(x) ** (2 if squares else 1)
     n = values.size
-    if not 0 <= fitted < lags < n:
+    if not 0 <= fitted < checked_count(lags, "lags") < n:
         raise ValueError(f"lags must be above fitted ({fitted}) and below the length ({n}), but got {lags}.")
     if values.min() == values.max():
         return Outcome(math.nan, math.nan)

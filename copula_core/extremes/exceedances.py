@@ -20,7 +20,7 @@ from copula_core.fitting.estimator import Estimate
 from copula_core.fitting.ranks import column_names, pseudo_obs
 from copula_core.fitting.registry import estimator_for
 from copula_core.fitting.result import Fit
-from copula_core.numerics.arrays import LOWEST_U, Array, clip_unit
+from copula_core.numerics.arrays import LOWEST_U, Array, as_floats, clip_unit
 
 
 def fit_exceedances(
@@ -45,7 +45,7 @@ def fit_exceedances(
             this the dependence is overstated, the more so the weaker it is.
         **options: Those of the model, such as a HAC's `structure`.
     """
-    estimator, values = estimator_for(model), np.asarray(x, dtype=np.float64)
+    estimator, values = estimator_for(model), as_floats(x)
     _check(values, share, margins)
     check_request(estimator, values.shape[1], None, options)
     uniforms = partial(_uniforms, share=share, with_tails=margins == "pareto")

@@ -4,9 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from copula_core.copulas.base import Copula
+from copula_core.checks import checked_count
+from copula_core.copulas.base import Copula, checked_copula
 from copula_core.extremes.gev import GEV
-from copula_core.extremes.joint_tail import checked_copula, exceedance_probability
+from copula_core.extremes.joint_tail import exceedance_probability
 from copula_core.numerics.arrays import Array
 
 POINTS = 41
@@ -23,8 +24,7 @@ def failure_area(
     """
     if checked_copula(copula).dim != 2 or len(margins) != 2 or not all(isinstance(m, GEV) for m in margins):
         raise ValueError("A failure area takes a bivariate copula and two GEV laws, such as fit_gev(x).law.")
-    if points < 2:
-        raise ValueError(f"A boundary needs 2 points or more, not {points!r}.")
+    checked_count(points, "points", 2)
     # For its check of the period.
     margins[0].return_level(years, blocks_per_year)
     target, at_zero = 1.0 / (years * blocks_per_year), np.array([law.sf(0.0) for law in margins])

@@ -2,15 +2,15 @@
 
 import math
 from dataclasses import dataclass
-from numbers import Integral
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
+from copula_core.checks import checked_count
 from copula_core.extremes import tail_fit
 from copula_core.extremes.tail_fit import FEWEST_EXTREMES, TailFit, TailLaw, log_tail
-from copula_core.numerics.arrays import Array
+from copula_core.numerics.arrays import Array, as_floats
 
 
 @dataclass(frozen=True)
@@ -50,9 +50,8 @@ def block_maxima(x: ArrayLike, block: int) -> Array:
 
     The last block ends with the last row; the oldest rows that fill no block are left out.
     """
-    values = np.asarray(x, dtype=np.float64)
-    if not isinstance(block, Integral) or block < 1:
-        raise ValueError(f"block must be a whole number of rows, 1 or more, not {block!r}.")
+    values = as_floats(x)
+    checked_count(block, "block", 1)
     if values.ndim not in (1, 2) or not np.isfinite(values).all():
         raise ValueError("Expected finite numbers of shape (n,) or (n, d). Drop NaN first, as dropna() does.")
     if len(values) < block:

@@ -1,12 +1,12 @@
 """The likelihood-ratio test that extremes are independent."""
 
 from dataclasses import dataclass
-from numbers import Integral
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
+from copula_core.checks import checked_count
 from copula_core.extremes.tail_fit import FEWEST_EXTREMES
 from copula_core.fitting.estimate import fit
 from copula_core.fitting.result import Fit
@@ -35,8 +35,7 @@ def independence_test(
     more (Kodde and Palm 1986). With `replicates` it comes from so many shuffles of the columns instead, which
     is exact for any model and size.
     """
-    if not isinstance(replicates, Integral) or replicates < 0:
-        raise ValueError(f"replicates must be a whole number, 0 or more, not {replicates!r}.")
+    checked_count(replicates, "replicates")
     found = fit(model, u)
     if found.n_obs < FEWEST_EXTREMES and not replicates:
         raise ValueError(

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from copula_core.archimedean.gumbel import Gumbel
 from copula_core.archimedean.nested import NestedArchimedean
 from copula_core.archimedean.nesting import Nesting
-from copula_core.copulas.base import Copula
+from copula_core.copulas.base import Copula, checked_copula
 from copula_core.copulas.elliptical import Elliptical
 from copula_core.copulas.elliptical_cdf import SMALLEST_SHARE
 from copula_core.copulas.mixture import Mixture
@@ -74,11 +74,3 @@ def gumbel_nesting(copula: Copula) -> Nesting | None:
     """The tree of a flat or nested Gumbel copula, the only Archimedean ones that are max-stable."""
     is_gumbel = isinstance(copula, NestedArchimedean) and copula.family == Gumbel.generator.name
     return copula._nesting if isinstance(copula, NestedArchimedean) and is_gumbel else None
-
-
-def checked_copula(copula: object) -> Copula:
-    if not isinstance(copula, Copula):
-        raise ValueError(
-            f"Expected a copula, such as Gumbel(2.0) or fit.copula, not {type(copula).__name__}."
-        )
-    return copula

@@ -3,8 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from copula_core.copulas.base import Copula
-from copula_core.extremes.joint_tail import checked_copula
+from copula_core.copulas.base import Copula, checked_copula
 from copula_core.extremes.tail_fit import FEWEST_EXTREMES
 from copula_core.numerics.arrays import LOWEST_U, Array, clip_unit, unit_rows
 

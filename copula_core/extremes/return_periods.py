@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from copula_core.copulas.base import Copula
-from copula_core.extremes.joint_tail import checked_copula, exceedance_probability
+from copula_core.copulas.base import Copula, checked_copula
+from copula_core.extremes.joint_tail import exceedance_probability
 from copula_core.extremes.tail_fit import checked_rate
 from copula_core.numerics.arrays import Array, unit_rows
 

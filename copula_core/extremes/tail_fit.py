@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from copula_core.display import Displayed
-from copula_core.numerics.arrays import Array
+from copula_core.numerics.arrays import Array, as_floats
 from copula_core.numerics.ascent import Constraints, ascend
 from copula_core.numerics.differences import OUTER_STEP, jacobian
 
@@ -172,7 +172,7 @@ def log_tail(z: ArrayLike, xi: float) -> Array:
 
 
 def checked_series(x: ArrayLike, what: str) -> Array:
-    values = np.asarray(x, dtype=np.float64)
+    values = as_floats(x)
     if values.ndim != 1 or not np.isfinite(values).all():
         raise ValueError(
             f"The {what} must be one series of finite numbers, but got shape {values.shape}. Fit one column "

@@ -15,13 +15,15 @@ from copula_core.fitting.ranks import column_names, pseudo_obs
 from copula_core.fitting.registry import estimator_for
 from copula_core.fitting.result import Fit
 from copula_core.fitting.sandwich import likelihood_covariance, tau_covariance
-from copula_core.numerics.arrays import Array, clip_unit, unit_rows
+from copula_core.numerics.arrays import HIGHEST_U, LOWEST_U, Array, as_floats, clip_unit, unit_rows
 
 # Given points of the unit cube these are one and the same fit; they differ in where the points came from.
 LIKELIHOOD_METHODS = ("cml", "ifm", "ml")
 # Whether a method's points are ranks. For any other method, the points themselves tell.
 RANKED = {"cml": True, "ifm": False}
 FEWEST_ROWS = 3
+# Ranks over n, as pandas gives them, put a 1 in every column. Its normal score of 8.2 drags the whole fit.
+ON_THE_EDGE = "values of 0 or 1 distort the fit: rank with pseudo_obs()"
 
 
 def fit(model: str, u: ArrayLike, method: str | None = None, margins: Any = None, **options: Any) -> Fit:
@@ -62,13 +64,16 @@ def fit(model: str, u: ArrayLike, method: str | None = None, margins: Any = None
             )
         points = clip_unit(unit_rows(pseudo_obs(u) if method == "cml" else u))
         estimate = estimate_by(estimator, points, method, **options)
+        # By "ifm" they are fitted probabilities, which a crash may well round to 0 or 1.
+        if method != "ifm" and (points.min() == LOWEST_U or points.max() == HIGHEST_U):
+            estimate = estimate.noting(ON_THE_EDGE)
         return result(
             estimate, method or "maximum likelihood", partial(_covariance, estimate, points, method)
         )
 
     if method not in (None, "ifm", "ml"):
         raise ValueError(f'Margins are for the methods "ifm" and "ml"; "{method}" has no use for them.')
-    models = margins_of(np.asarray(u, dtype=np.float64), margins)
+    models = margins_of(as_floats(u), margins)
     estimate = estimator.estimate(uniforms(models), **options)
     likelihood = JointLikelihood(estimate.copula, models)
     estimate, x = likelihood.maximise(estimate) if method == "ml" else (estimate, likelihood.start)
@@ -93,8 +98,17 @@ def check_request(estimator: Estimator, dim: int, method: str | None, options: I
 def estimate_by(estimator: Estimator, u: Array, method: str | None = None, **options: Any) -> Estimate:
     """Estimate from points strictly inside the unit cube, unchecked, by any method that `fit` takes."""
     if method == "gmm":
-        return match_moments(estimator, u, **options)
-    return estimator.estimate(u, None if method in LIKELIHOOD_METHODS else method, **options)
+        estimate = match_moments(estimator, u, **options)
+    else:
+        estimate = estimator.estimate(u, None if method in LIKELIHOOD_METHODS else method, **options)
+    # Where columns share a parameter, a constant one pulls the dependence of all the others.
+    return estimate.noting("constant column") if _has_constant_column(u) else estimate
+
+
+def _has_constant_column(u: Array) -> bool:
+    # The first and last rows nearly always settle it, and a scan would show in the time of a small fit.
+    ends = enumerate(zip(u[0].tolist(), u[-1].tolist(), strict=True))
+    return any(first == last and not np.ptp(u[:, j]) for j, (first, last) in ends)
 
 
 def _covariance(estimate: Estimate, u: Array, method: str | None) -> Array:

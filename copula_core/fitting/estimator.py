@@ -3,8 +3,8 @@
 import contextlib
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
 
 import numpy as np
 
@@ -14,6 +14,8 @@ from copula_core.numerics.arrays import Array
 # "ml" and "gmm" keep a dense matrix over all parameters, of which a correlation matrix has d²/2.
 MOST_COLUMNS_FOR_DENSE_METHODS = 50
 STEP_LENGTHS = (1.0, 0.3, 0.1)
+# What data that defeat an estimator raise. NumPy's LinAlgError is a ValueError.
+FIT_ERRORS = (ValueError, ArithmeticError, RuntimeError)
 
 
 @dataclass(frozen=True)
@@ -26,6 +28,10 @@ class Estimate:
     status: str = "ok"
     # Of an estimate that solves other equations than the score's. Its argument says if the data are ranks.
     covariance: Callable[[bool | None], Array] | None = field(default=None, compare=False, repr=False)
+
+    def noting(self, status: str) -> Self:
+        """The same estimate, with `status` added to its own."""
+        return replace(self, status=joined_status(self.status, status))
 
 
 class Estimator(ABC):

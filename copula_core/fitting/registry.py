@@ -1,11 +1,11 @@
 """The copula models by name."""
 
-import difflib
 from collections.abc import Callable
 from functools import cache
 
 from copula_core.archimedean.estimate import ArchimedeanEstimator
 from copula_core.archimedean.families import GENERATORS
+from copula_core.checks import did_you_mean
 from copula_core.extremes.estimate import EXTREME_VALUE_MODELS, KhoudrajiEstimator
 from copula_core.fitting.elliptical import ELLIPTICAL, EllipticalEstimator
 from copula_core.fitting.estimator import Estimator
@@ -24,8 +24,13 @@ FAMILIES: dict[str, Callable[[str], Estimator]] = {
 
 def model_names() -> list[str]:
     """Every copula model but those for block maxima, and the mixtures: any of these joined by "+"."""
-    archimedean = [*GENERATORS, *(f"survival-{name}" for name in GENERATORS)]
-    return list(dict.fromkeys([*FAMILIES, *archimedean, *(f"hac-{name}" for name in archimedean)]))
+    return list(dict.fromkeys([*FAMILIES, *archimedean_model_names()]))
+
+
+def archimedean_model_names() -> list[str]:
+    """Each Archimedean family and its survival form, flat and then hierarchical."""
+    flat = [*GENERATORS, *(f"survival-{name}" for name in GENERATORS)]
+    return [*flat, *(f"hac-{name}" for name in flat)]
 
 
 @cache
@@ -36,10 +41,8 @@ def estimator_for(name: str) -> Estimator:
     if estimator := _single_estimator(name):
         return estimator
     names = [*model_names(), *EXTREME_VALUE_MODELS, "khoudraji-gumbel"]
-    nearest = difflib.get_close_matches(name.lower(), names, n=1, cutoff=0.5)
-    advice = f'Did you mean "{nearest[0]}"? ' if nearest else ""
     raise ValueError(
-        f'Unknown copula model "{name}". {advice}The models are {", ".join(names)}, '
+        f'Unknown copula model "{name}". {did_you_mean(name, names)}The models are {", ".join(names)}, '
         'and mixtures such as "frank+clayton".'
     )
 

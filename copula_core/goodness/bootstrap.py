@@ -2,15 +2,16 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
-from numbers import Integral
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from copula_core.checks import checked_count
 from copula_core.copulas.base import Copula
 from copula_core.dependence.empirical import joint_ranks
 from copula_core.fitting.estimate import LIKELIHOOD_METHODS, estimate_by, fit
+from copula_core.fitting.estimator import FIT_ERRORS
 from copula_core.fitting.ranks import column_names, pseudo_obs
 from copula_core.fitting.registry import estimator_for
 from copula_core.fitting.result import Fit
@@ -46,8 +47,7 @@ def gof(
     """
     if not isinstance(model, str):
         raise ValueError(f'The test fits the copula itself: name it, as in "clayton", instead of {model!r}.')
-    if not isinstance(replicates, Integral) or replicates < 1:
-        raise ValueError(f"replicates must be a whole number, 1 or more, but got {replicates!r}.")
+    checked_count(replicates, "replicates", 1)
     name = statistic_name(test)
     own = {option: options.pop(option) for option in STATISTICS[name].options if option in options}
     for other, statistic in STATISTICS.items():
@@ -110,7 +110,7 @@ class Hypothesis:
             np.put_along_axis(ranks, copula.sample(len(u), stream).argsort(axis=0), ascending, axis=0)
             try:
                 refitted = estimate_by(estimator, ranks, self.method, **options).copula
-            except (ValueError, ArithmeticError, RuntimeError):
+            except FIT_ERRORS:
                 rows.append(np.full(len(self.tests), np.nan))
             else:
                 rows.append(self.statistics(ranks, refitted))

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
+from copula_core.checks import checked_count
 from copula_core.copulas.base import Copula
 from copula_core.joint.laws import Univariate, numbers
 from copula_core.numerics.arrays import Array, IntArray, Seed, clip_unit
@@ -79,6 +80,7 @@ class Conditional:
 
     def sample(self, n: int, rng: Seed = None) -> Array:
         """`n` draws for each case, along a new first axis."""
+        checked_count(n, "The number of draws")
         return self.ppf(clip_unit(np.random.default_rng(rng).random((n, *self._shape))))
 
     @property

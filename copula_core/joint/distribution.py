@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from copula_core.checks import checked_count
 from copula_core.copulas.base import Copula
 from copula_core.joint.conditional import Conditional
 from copula_core.joint.laws import Univariate, numbers
@@ -67,6 +68,7 @@ class Joint:
 
     def sample(self, n: int, rng: Seed = None, given: Mapping[Any, float] | None = None) -> Array:
         """`n` independent draws, shape (n, dim). `given` fixes some columns, as in {0: -0.05}."""
+        checked_count(n, "The number of draws")
         if not given:
             return self._by_column(Univariate.quantile, self.copula.sample(n, rng))
         generator, x, known = np.random.default_rng(rng), np.empty((n, self.dim)), self._uniforms(given)

@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from copula_core.numerics.arrays import Array
+from copula_core.numerics.arrays import Array, as_floats
 
 
 def numbers(x: ArrayLike) -> Array:
     """`x` as an array without NaN, or a ValueError."""
-    values = np.asarray(x, dtype=np.float64)
+    values = as_floats(x)
     if np.isnan(values).any():
         raise ValueError("The values hold NaN. Drop those rows first, as dropna() does.")
     return values

@@ -2,11 +2,11 @@
 
 from collections.abc import Collection
 from dataclasses import dataclass
-from difflib import get_close_matches
 from itertools import product
 from numbers import Integral
 from typing import Any, Literal
 
+from copula_core.checks import did_you_mean
 from copula_core.margins.registry import DISTRIBUTIONS, VOLATILITIES
 
 # A week of lags. Daily returns never support more, and the likelihood fills with local maxima.
@@ -62,6 +62,6 @@ def _is_order(value: Any) -> bool:
 def _check_name(kind: str, name: Any, choices: Collection[str]) -> None:
     if isinstance(name, str) and name in choices:
         return
-    nearest = get_close_matches(str(name).lower(), choices, n=1)
-    hint = f' Did you mean "{nearest[0]}"?' if nearest else ""
-    raise ValueError(f'Unknown {kind} "{name}".{hint} Choose from: {", ".join(choices)}.')
+    raise ValueError(
+        f'Unknown {kind} "{name}". {did_you_mean(name, choices)}Choose from: {", ".join(choices)}.'
+    )

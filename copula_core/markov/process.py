@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from copula_core.checks import checked_count
 from copula_core.copulas.base import Copula
 from copula_core.joint.laws import Univariate
 from copula_core.markov.transition import Transition
@@ -30,8 +31,7 @@ def paths(
     grid = np.asarray(times, dtype=np.float64)
     if grid.ndim != 1 or not grid.size or not np.isfinite(grid).all() or (np.diff(grid) <= 0.0).any():
         raise ValueError("The times must be a list of finite numbers that rise, such as [0.5, 1.0].")
-    if not isinstance(n, int | np.integer) or n < 0:
-        raise ValueError(f"The number of paths must be a whole number, 0 or more, but got {n!r}.")
+    checked_count(n, "The number of paths")
     generator, moments = np.random.default_rng(rng), grid.tolist()
     u, x = clip_unit(generator.random(n)), np.empty((len(grid), n))
     varies = callable(margin) and not hasattr(margin, "cdf")

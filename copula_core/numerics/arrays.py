@@ -14,6 +14,16 @@ LOWEST_U = 1e-300
 HIGHEST_U = 1.0 - 2.0**-53
 
 
+def as_floats(x: ArrayLike) -> Array:
+    """`x` as an array of floats. For a column of dates, or pandas' NA, NumPy would raise a TypeError."""
+    try:
+        return np.asarray(x, dtype=np.float64)
+    except (TypeError, ValueError) as error:
+        raise ValueError(
+            f"Expected numbers only: drop columns of dates or text, and missing values ({error})."
+        ) from None
+
+
 def clip_unit(u: Array) -> Array:
     """A copy of `u` strictly inside (0, 1)."""
     return np.clip(u, LOWEST_U, HIGHEST_U)
@@ -21,7 +31,7 @@ def clip_unit(u: Array) -> Array:
 
 def unit_rows(u: ArrayLike, dim: int | None = None) -> Array:
     """`u` as an (n, dim) array in [0, 1], not yet clipped. A single point becomes one row."""
-    rows = np.atleast_2d(np.asarray(u, dtype=np.float64))
+    rows = np.atleast_2d(as_floats(u))
     if rows.ndim != 2 or (dim is not None and rows.shape[1] != dim):
         raise ValueError(f"Expected an array of shape (n, {dim or 'd'}), but got {np.shape(u)}.")
     rows = _by_rows(rows)

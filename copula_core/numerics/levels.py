@@ -2,9 +2,10 @@
 
 
 def tail_probability(level: float) -> float:
-    """α = 1 − level, for a confidence level strictly between 0 and 1."""
-    if not 0.0 < level < 1.0:
-        raise ValueError(f"A level is a confidence level between 0 and 1, such as 0.99, but got {level}.")
+    """α = 1 − level, for a confidence level from 0.5 to below 1."""
+    # A lower one is an α given in its place, which would score the wrong tail.
+    if not 0.5 <= level < 1.0:
+        raise ValueError(f"A level is a confidence level from 0.5 to below 1, such as 0.99, but got {level}.")
     return 1.0 - level
 
 

@@ -10,16 +10,21 @@ import numpy as np
 from copula_core.copulas.gaussian import Gaussian
 from copula_core.copulas.serialise import pack, unpack
 from copula_core.fitting.estimate import check_request, estimate_by
-from copula_core.fitting.estimator import Estimate, joined_status
+from copula_core.fitting.estimator import FIT_ERRORS, Estimate, joined_status
 from copula_core.fitting.ranks import pseudo_obs
 from copula_core.fitting.registry import estimator_for
 from copula_core.margins.spec import MarginSpec
 from copula_core.numerics.arrays import Array, clip_unit
 from copula_core.risk.model import Dependence, Model, ModelSpec, Question, Risk, Window
-from copula_core.risk.scenarios import quasi_uniforms, residuals_of, simulated_risk, taus_of
+from copula_core.risk.scenarios import (
+    noting,
+    quasi_uniforms,
+    replay_status,
+    residuals_of,
+    simulated_risk,
+    taus_of,
+)
 
-# What a window that defeats an estimator raises. NumPy's LinAlgError is a ValueError.
-FIT_ERRORS = (ValueError, ArithmeticError, RuntimeError)
 # Tried in turn where a fit fails. Tau inversion needs no search over the correlations.
 SIMPLER_COPULAS = ("t", "gaussian")
 # The size of the made-up sample on which options are tried before any work starts.
@@ -107,7 +112,8 @@ class CopulaModel(Model):
                     z[asset] = margin.law.quantiles(u[asset])
             return innovations
 
-        return simulated_risk(window, draw, question)
+        status = replay_status(margin for margin in window.margins if not margin.spec.parametric)
+        return noting(simulated_risk(window, draw, question), status)
 
 
 def dependence_of(estimate: Estimate, n_obs: int, assets: Sequence[str]) -> Dependence:

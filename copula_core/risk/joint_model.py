@@ -6,14 +6,14 @@ from dataclasses import asdict, replace
 
 import numpy as np
 
-from copula_core.fitting.estimator import joined_status
+from copula_core.fitting.estimator import FIT_ERRORS, joined_status
 from copula_core.fitting.joint import fit_jointly
 from copula_core.fitting.registry import estimator_for
 from copula_core.margins.estimate import refilter
 from copula_core.margins.result import MarginFit
 from copula_core.margins.spec import MarginSpec
 from copula_core.numerics.arrays import Array
-from copula_core.risk.copula_model import FIT_ERRORS, CopulaModel, dependence_of
+from copula_core.risk.copula_model import CopulaModel, dependence_of
 from copula_core.risk.model import Dependence, Question, Risk, Window
 from copula_core.risk.scenarios import noting
 

@@ -1,7 +1,6 @@
 """The forecasting models by name."""
 
-from difflib import get_close_matches
-
+from copula_core.checks import did_you_mean
 from copula_core.fitting import registry as copulas
 from copula_core.risk.benchmarks.dcc import Dcc, StudentDcc
 from copula_core.risk.benchmarks.delta_normal import DeltaNormal
@@ -41,8 +40,7 @@ def build_model(spec: ModelSpec) -> Model:
         return LocalModel(spec)
     # The copulas' registry knows best what is wrong with a mixture.
     if "+" not in spec.name and spec.name not in copulas.model_names():
-        nearest = get_close_matches(spec.name.lower(), model_names(), n=1, cutoff=0.5)
-        advice = f'Did you mean "{nearest[0]}"? ' if nearest else ""
+        advice = did_you_mean(spec.name, model_names())
         raise ValueError(
             f'Unknown model "{spec.name}". {advice}The models are {", ".join(model_names())}, '
             'and mixtures such as "frank+clayton".'

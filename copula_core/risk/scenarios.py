@@ -1,7 +1,7 @@
 """Scenarios of log returns over the horizon, from the window or by simulation, and their risk."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from typing import TypedDict
 
@@ -11,6 +11,7 @@ from copula_core.copulas.base import Copula
 from copula_core.fitting.estimator import joined_status
 from copula_core.margins.result import MarginFit
 from copula_core.numerics.arrays import Array
+from copula_core.numerics.levels import tail_size
 from copula_core.numerics.sobol import sobol_columns
 from copula_core.risk.model import Question, Risk, Window
 from copula_core.risk.tail import scenario_risk
@@ -20,6 +21,8 @@ from copula_core.risk.tail import scenario_risk
 HIGHEST_LOG_RETURN = math.log(1000.0)
 # Paths are drawn in batches of at most this many innovations, so memory does not grow with the horizon.
 BATCH_VALUES = 2**21
+# Crashes leave residuals of about 10. One beyond this is a change of regime, such as the end of a peg.
+LARGEST_USUAL_RESIDUAL = 20.0
 
 
 def noting(risk: Risk, status: str) -> Risk:
@@ -36,9 +39,21 @@ def to_simple_returns(scenarios: Array) -> str:
     return "scenarios capped at a thousandfold rise" if capped else "ok"
 
 
+def reach_status(n: int, levels: Sequence[float]) -> str:
+    """Names each level that `n` scenarios do not reach, because less than one of them lies beyond it."""
+    beyond = ", ".join(f"{100 * level:.10g}%" for level in sorted(levels) if not tail_size(n, level))
+    return f"too few scenarios for {beyond}: the worst loss understates its VaR and ES" if beyond else "ok"
+
+
+def replay_status(margins: Iterable[MarginFit]) -> str:
+    """For margins whose own residuals are drawn again: whether one of them is a break, which can rule ES."""
+    broken = any(np.abs(margin.residuals).max() > LARGEST_USUAL_RESIDUAL for margin in margins)
+    return f"replays a residual beyond {LARGEST_USUAL_RESIDUAL:g} standard deviations" if broken else "ok"
+
+
 def revalue(scenarios: Array, question: Question) -> Risk:
     """The risk of P&L = Σ exposure·(exp(X) − 1) over the log returns X, (d, n), which are overwritten."""
-    status = to_simple_returns(scenarios)
+    status = joined_status(to_simple_returns(scenarios), reach_status(scenarios.shape[1], question.levels))
     return noting(scenario_risk(scenarios, question.exposures, question.levels), status)
 
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from copula_core.numerics.arrays import Array
 from copula_core.risk.model import Model, Question, Risk, Window
-from copula_core.risk.scenarios import residuals_of, revalue, run_paths, simulated_risk
+from copula_core.risk.scenarios import noting, replay_status, residuals_of, revalue, run_paths, simulated_risk
 
 
 class FilteredHistorical(Model):
@@ -19,14 +19,14 @@ class FilteredHistorical(Model):
     def forecast(
         self, window: Window, state: str, params: Array, question: Question, rng: np.random.Generator
     ) -> Risk:
-        residuals = residuals_of(window).T
+        residuals, status = residuals_of(window).T, replay_status(window.margins)
         if question.horizon == 1:
             scenarios = np.empty(residuals.shape)
             run_paths(window.margins, residuals[None], scenarios)
-            return revalue(scenarios, question)
+            return noting(revalue(scenarios, question), status)
 
         def draw(n: int) -> Array:
             days = rng.integers(residuals.shape[1], size=(question.horizon, n))
             return residuals.take(days, axis=1).swapaxes(0, 1)
 
-        return simulated_risk(window, draw, question)
+        return noting(simulated_risk(window, draw, question), status)

@@ -5,7 +5,7 @@ import numpy as np
 from copula_core.fitting.estimator import joined_status
 from copula_core.numerics.arrays import Array
 from copula_core.risk.model import Model, Question, Risk, Window
-from copula_core.risk.scenarios import past_scenarios, to_simple_returns
+from copula_core.risk.scenarios import past_scenarios, reach_status, to_simple_returns
 from copula_core.risk.tail import combine, tail_measures
 
 
@@ -16,7 +16,8 @@ class StandaloneSum(Model):
         self, window: Window, state: str, params: Array, question: Question, rng: np.random.Generator
     ) -> Risk:
         scenarios, status = past_scenarios(window.returns, question.horizon)
-        status = joined_status(status, to_simple_returns(scenarios))
+        reach = reach_status(scenarios.shape[1], question.levels)
+        status = joined_status(status, to_simple_returns(scenarios), reach)
         # One unit of money long in each asset, then one short in each.
         var, es = tail_measures(np.vstack([scenarios, -scenarios]), question.levels)
         sizes = np.maximum(np.hstack([question.exposures, -question.exposures]), 0.0)

@@ -4,11 +4,12 @@ from dataclasses import asdict
 import numpy as np
 import pytest
 from arch.univariate import backtest as arch
-from hypothesis import given
+from hypothesis import assume, given
 from hypothesis import strategies as st
 from scipy import stats
 
 from copula_core.backtesting import shortfall
+from copula_core.backtesting.losses import fz0_loss
 from copula_core.backtesting.score import Backtest, backtest
 
 
@@ -114,6 +115,7 @@ def test_z2_p_value_has_its_nominal_size_for_thin_and_fat_tails(df):
 )
 def test_every_statistic_is_finite_or_none(days, level, overlap):
     pnl, var, es = np.reshape(days, (-1, 3)).T
+    assume(not days or (es >= var).any())
     fields = asdict(backtest(pnl, var, es, level, overlap=overlap))
     json.dumps(fields, allow_nan=False)
     assert all(0 <= p <= 1 for name, p in fields.items() if name.endswith("_p") and p is not None)
@@ -130,6 +132,11 @@ def test_days_without_an_outcome_are_left_out(history):
     pnl, var, es = history
     assert backtest([*pnl, np.nan], [*var, 1], [*es, 2], 0.95) == backtest(pnl, var, es, 0.95)
     assert backtest([], [], [], 0.99) == backtest([np.nan], 1, 2, 0.99) == Backtest()
+
+
+def test_fz0_loss_takes_lists():
+    expected = [1 / 2 + np.log(2) - 1, 2 / (0.1 * 2) + 1 / 2 + np.log(2) - 1]
+    assert fz0_loss([0, -3], [1, 1], [2, 2], 0.9, gross=[1, 1]) == pytest.approx(expected)
 
 
 def test_a_loss_equal_to_var_is_no_exceedance():
@@ -173,7 +180,11 @@ def test_verdict_names_the_fault(pnl, verdict):
         ({"var": [1.0]}, "shape"),
         ({"es": [1.0, np.nan]}, "es is NaN"),
         ({"pnl": [[0.0, 1.0]]}, "one series"),
-        ({"overlap": 0}, "at least 1"),
+        ({"overlap": 0}, "1 or more"),
+        ({"overlap": 2.5}, "whole number"),
+        ({"level": 0.01}, "such as 0.99"),
+        ({"var": -1.0, "es": -2.0}, "positive for losses"),
+        ({"var": 2.0, "es": 1.0}, "var and then es"),
     ],
 )
 def test_bad_input_is_named(change, message):

@@ -70,6 +70,23 @@ def test_awkward_data_never_give_nan(model, method, table):
     assert model in repr(fit)
 
 
+@pytest.mark.parametrize("model", ["t", "clayton", "survival-gumbel", "hac-frank", "frank+joe"])
+def test_a_constant_column_is_named_once(model):
+    u = np.array(U[:200])
+    u[-1] = u[0]
+    assert cc.fit(model, u).status == "ok"
+    u[:, 1] = 0.5
+    assert cc.fit(model, u).status.split("; ").count("constant column") == 1
+
+
+@pytest.mark.parametrize("model", ["gaussian", "gumbel", "survival-clayton"])
+def test_ranks_that_reach_0_or_1_are_named(model):
+    returns = ecb_returns().iloc[:250]
+    for u in (returns.rank(pct=True), (returns.rank() - 1) / 250):
+        assert "pseudo_obs()" in cc.fit(model, u).status
+        assert cc.fit(model, u, method="cml").status == "ok"
+
+
 def test_threads_give_the_same_bits():
     windows = [U[start : start + 200 + start // 10] for start in range(0, 2000, 100)]
 

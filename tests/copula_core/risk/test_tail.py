@@ -10,7 +10,7 @@ from copula_core.numerics.levels import tail_size
 from copula_core.risk.tail import scenario_risk, tail_measures
 
 
-@given(st.integers(1, 9999), st.integers(1, 3000), st.sampled_from([1, 10, 250, 10_000]))
+@given(st.integers(1, 5000), st.integers(1, 3000), st.sampled_from([1, 10, 250, 10_000]))
 def test_tail_size_is_the_floor_in_decimal_arithmetic(basis_points, multiple, unit):
     n = multiple * unit
     exact = int(Fraction(basis_points, 10_000) * n)
