@@ -94,3 +94,34 @@ def test_a_vine_is_served_but_not_on_one_asset():
 def test_a_request_that_does_not_fit_is_refused(name, method, options, message):
     with pytest.raises(ValueError, match=message):
         model_of(name, method, **options)
+
+
+@pytest.mark.parametrize(
+    ("name", "horizon"), [("historical", 1), ("historical", 5), ("fhs", 1), ("fhs", 5), ("sum", 1), ("t", 1)]
+)
+def test_a_level_beyond_the_scenarios_is_named_and_leaves_the_others_alone(name, horizon):
+    window = ecb_window(250)
+    risk = forecast(name, window, levels=[0.999, 0.99, 0.9997], draws=256, horizon=horizon)
+    assert risk.status.startswith("too few scenarios for 99.9%, 99.97%:")
+    assert_array_equal(risk.var[:, 0], risk.es[:, 2])
+    alone = forecast(name, window, levels=[0.99], draws=256, horizon=horizon)
+    assert alone.status == "ok"
+    assert_array_equal([alone.var[:, 0], alone.es[:, 0]], [risk.var[:, 1], risk.es[:, 1]])
+
+
+@pytest.mark.parametrize(("days", "reached"), [(99, False), (100, True)])
+def test_one_scenario_beyond_a_level_reaches_it(days, reached):
+    assert (forecast("historical", ecb_window(days)).status == "ok") == reached
+
+
+@pytest.mark.parametrize(
+    ("name", "distribution", "replays"), [("fhs", "t", True), ("t", "empirical", True), ("t", "t", False)]
+)
+def test_a_broken_peg_is_named_where_it_is_replayed(name, distribution, replays):
+    returns = 0.001 * np.random.default_rng(0).standard_normal((1000, 3))
+    margin = {"volatility": "constant", "distribution": distribution}
+    assert forecast(name, window_of(returns, **margin), draws=256).status == "ok"
+    returns[700, 0] = -0.15
+    for horizon in (1, 3):
+        risk = forecast(name, window_of(returns, **margin), draws=256, horizon=horizon)
+        assert risk.status.startswith("replays a residual") == replays
