@@ -72,24 +72,26 @@ class Stages:
         return fetch(self.run.store.snapshot(), table, self.plan.market.dates[rows, None], keys, columns)
 
     def _margin_series(self, fitting: bool) -> Iterator[Series]:
-        planned: dict[tuple[int, str], NDArray[np.int64]] = {}
+        planned: dict[int, Keys] = {}
         for model in self.plan.models:
             if not model.margins:
                 continue
             days = self.plan.rows_to_compute(model)
             fitted_on = model.fitting_rows(days)
             rows = np.unique(fitted_on) if fitting else days[days != fitted_on]
-            missing = self._missing(MARGIN_RESULTS, rows, model.margin_keys(rows))
+            keys = model.margin_keys(rows)
+            missing = self._missing(MARGIN_RESULTS, rows, keys)
             for asset, spec in enumerate(model.margins):
-                # Models with the same margin share its fits, and with the same refit its filters too.
-                shared = (int(model.margin_settings[asset]), "" if fitting else model.refit)
-                taken = planned.get(shared, rows[:0])
-                own = np.setdiff1d(rows[missing[:, asset]], taken)
-                planned[shared] = np.concatenate([taken, own])
+                # Models with the same margin share keys, whatever their refit: a week can begin with a month.
+                # A key that one run stored twice would show twice in the views.
+                settings = int(model.margin_settings[asset])
+                taken = planned.get(settings, keys[:0, asset])
+                own = missing[:, asset] & ~np.isin(keys[:, asset], taken)
+                planned[settings] = np.concatenate([taken, keys[own, asset]])
                 name = f"margins {model.market.assets[asset]} ({model.label})"
                 job = partial(self._margin_job, model, asset, fitting)
                 guess = 1e-6 * model.window * len(spec.orders) if fitting else 1e-4
-                yield Series(name, (spec, model.window), own, job, guess, _MARGIN_VALUES)
+                yield Series(name, (spec, model.window), rows[own], job, guess, _MARGIN_VALUES)
 
     def _margin_job(self, model: ModelPlan, asset: int, fitting: bool, rows: IntArray) -> margins.MarginJob:
         fitted_on, earlier = model.fitting_rows(rows), None

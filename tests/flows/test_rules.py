@@ -150,6 +150,14 @@ class TestWorkIsReused:
             row in contents(store, [view])[view] for view, found in on_refits.items() for row in found[:3]
         )
 
+    def test_weekly_and_monthly_refits_share_the_days_they_have_in_common(self, tmp_path):
+        models = {refit: {"model": "fhs", "refit": refit} for refit in ("weekly", "monthly")}
+        both = run_study(small_study(tmp_path, models=models), tmp_path / "both").warehouse
+        assert value(both, "SELECT count(*) FROM margins") == 2 * 3 * DAYS
+        for label, model in models.items():
+            alone = run_study(small_study(tmp_path, models={label: model}), tmp_path / label).warehouse
+            assert contents(both, DAILY_VIEWS, f"model = '{label}'") == contents(alone, DAILY_VIEWS)
+
 
 class TestPublishingIsAtomic:
     def test_a_failure_while_publishing_shows_nothing_and_loses_nothing(self, store, tmp_path, monkeypatch):
