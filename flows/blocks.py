@@ -10,7 +10,7 @@ from prefect import Task
 
 from copula_core.numerics.arrays import IntArray
 from flows.progress import progress
-from flows.runtime.workers import Pool
+from flows.runtime.workers import Call, Pool
 from tasks.block import Computed, Dates
 
 # Long enough to dwarf the milliseconds that a task costs, short enough to share out evenly and lose little.
@@ -41,19 +41,21 @@ def compute_blocks(
     """Yield each block's result and its number of days, in any order. No result depends on the cut."""
     waiting = deque((one, one.rows) for one in series if one.rows.size)
     measured: dict[Hashable, float] = {}
+
+    def calls() -> Iterator[Call]:
+        while waiting:
+            seconds = block_seconds(pool, (len(rows) * measured.get(s.kind, 0.0) for s, rows in waiting))
+            one, rows = waiting.popleft()
+            days = int(seconds / max(measured.get(one.kind, one.seconds_per_day), 1e-6))
+            size = block_size(len(rows), days, one.values_per_day)
+            block, rest = rows[:size], rows[size:]
+            if rest.size:
+                waiting.append((one, rest))
+            name = f"{one.name} {dates[block[0]]} to {dates[block[-1]]}"
+            yield Call(task, one.make_job(block), name, key=(one.kind, len(block)))
+
     with progress(what, sum(len(rows) for _, rows in waiting)) as advance:
-        while waiting or pool.in_flight:
-            while waiting and pool.has_room:
-                seconds = block_seconds(pool, (len(rows) * measured.get(s.kind, 0.0) for s, rows in waiting))
-                one, rows = waiting.popleft()
-                days = int(seconds / max(measured.get(one.kind, one.seconds_per_day), 1e-6))
-                size = block_size(len(rows), days, one.values_per_day)
-                block, rest = rows[:size], rows[size:]
-                name = f"{one.name} {dates[block[0]]} to {dates[block[-1]]}"
-                pool.submit(task, one.make_job(block), name=name, key=(one.kind, len(block)))
-                if rest.size:
-                    waiting.append((one, rest))
-            (kind, days), computed = pool.next_done()
+        for (kind, days), computed in pool.as_completed(calls()):
             measured[kind] = computed.seconds / days
             advance(days)
             yield computed.rows, days

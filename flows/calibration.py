@@ -1,6 +1,5 @@
 """Gives LCP models the critical values that are not shipped: from the warehouse, or calibrated once."""
 
-from collections import deque
 from dataclasses import asdict, replace
 from typing import Any
 
@@ -10,7 +9,7 @@ from copula_core.changepoint.thresholds import Thresholds
 from flows.plan.models import ModelPlan
 from flows.plan.study import Plan
 from flows.progress import progress
-from flows.runtime.workers import Pool
+from flows.runtime.workers import Call, Pool
 from tasks.calibration import CalibrationJob, simulate_trials
 from warehouse.runs import Run
 from warehouse.schema.calibrations import LCP_CALIBRATIONS
@@ -39,19 +38,17 @@ def _with_critical_values(plan: ModelPlan, run: Run, pool: Pool) -> ModelPlan:
 
 
 def _calibrate(calibration: Calibration, pool: Pool) -> Thresholds:
-    starts = range(0, SAMPLES, SAMPLES_PER_TASK)
-    waiting = deque(range(start, min(start + SAMPLES_PER_TASK, SAMPLES)) for start in starts)
+    def call(start: int) -> Call:
+        samples = range(SAMPLES)[start : start + SAMPLES_PER_TASK]
+        name = f"calibrate {calibration.model}, samples {samples[0]} to {samples[-1]}"
+        return Call(simulate_trials, CalibrationJob(calibration, samples), name, key=samples)
+
     blocks: dict[int, Trials] = {}
     with progress(f"LCP calibration samples ({calibration.model})", SAMPLES) as advance:
-        while waiting or pool.in_flight:
-            while waiting and pool.has_room:
-                samples = waiting.popleft()
-                name = f"calibrate {calibration.model}, samples {samples[0]} to {samples[-1]}"
-                pool.submit(simulate_trials, CalibrationJob(calibration, samples), name=name, key=samples)
-            samples, trials = pool.next_done()
+        for samples, trials in pool.as_completed(map(call, range(0, SAMPLES, SAMPLES_PER_TASK))):
             blocks[samples.start] = trials
             advance(len(samples))
-    return calibration.solve(Trials.joined([blocks[start] for start in starts]))
+    return calibration.solve(Trials.joined([blocks[start] for start in sorted(blocks)]))
 
 
 def _setting(calibration: Calibration) -> dict[str, Any]:

@@ -11,7 +11,7 @@ from copula_core.portfolios import realised
 from flows.blocks import BLOCK_VALUES
 from flows.links import Links
 from flows.plan.study import Plan
-from flows.runtime.workers import Pool
+from flows.runtime.workers import Call, Pool
 from tasks.backtests import BacktestJob, coverage_errors, judge
 from warehouse.schema.backtests import BACKTESTS, COVERAGE_ERRORS, RANKINGS
 from warehouse.schema.results import OUTCOMES
@@ -36,17 +36,8 @@ def backtest_study(plan: Plan, links: Links, store: Store, pool: Pool) -> Judgem
     count = len(plan.book.names)
     size = max(1, BLOCK_VALUES // (len(rows) * len(plan.models) * len(plan.study.forecast.levels)))
     groups = [slice(first, min(first + size, count)) for first in range(0, count, size)]
-    judged = []
-    while groups or pool.in_flight:
-        while groups and pool.has_room:
-            group = groups.pop()
-            job = _job(plan, links, store, group, rows, pnl[group], gross[group])
-            pool.submit(
-                judge,
-                job,
-                name=f"backtest {' to '.join(dict.fromkeys((job.portfolios[0], job.portfolios[-1])))}",
-            )
-        judged.append(pool.next_done()[1])
+    jobs = (_job(plan, links, store, group, rows, pnl[group], gross[group]) for group in groups)
+    judged = pool.results(Call(judge, job, _task_name(job)) for job in jobs)
     backtests = pa.concat_tables(one.backtests for one in judged)
     by_ledger = {
         OUTCOMES: _outcomes(plan, rows, pnl, gross),
@@ -55,6 +46,11 @@ def backtest_study(plan: Plan, links: Links, store: Store, pool: Pool) -> Judgem
         COVERAGE_ERRORS: coverage_errors(backtests),
     }
     return Judgement(plan.study.name, by_ledger)
+
+
+def _task_name(job: BacktestJob) -> str:
+    first, last = job.portfolios[0], job.portfolios[-1]
+    return f"backtest {first}" if first == last else f"backtest {first} to {last}"
 
 
 def _job(

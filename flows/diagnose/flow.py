@@ -1,7 +1,7 @@
 """The flow behind `copulaflow diagnose`."""
 
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from datetime import date
 from pathlib import Path
 
@@ -17,7 +17,7 @@ from flows.plan.study import Span
 from flows.progress import announcing_compilation, progress
 from flows.runtime.flow import flow
 from flows.runtime.ui import leave_artifact
-from flows.runtime.workers import Pool, worker_pool
+from flows.runtime.workers import Call, Pool, worker_pool
 from flows.study.file import as_study
 from flows.study.settings import Study
 from tasks import diagnostics as tasks
@@ -75,22 +75,18 @@ def _examine_sample(plan: Plan, pool: Pool) -> Sample:
     job = SampleJob(
         market.assets, market.dates, market.returns, plan.margins, settings.lags, settings.significance
     )
-    pool.submit(tasks.examine_sample, job, name=f"examine {market.dates[0]} to {market.dates[-1]}")
-    sample: Sample = pool.next_done()[1]
+    name = f"examine {market.dates[0]} to {market.dates[-1]}"
+    sample: Sample = pool.results([Call(tasks.examine_sample, job, name)])[0]
     return sample
 
 
 def _fit_copulas(plan: Plan, sample: Sample, pool: Pool) -> list[FittedCopula]:
     """One fit for each of the plan's candidates."""
-    waiting, fits = deque(enumerate(plan.candidates)), {}
-    while waiting or pool.in_flight:
-        while waiting and pool.has_room:
-            place, candidate = waiting.popleft()
-            job = FitJob(candidate.hypothesis, plan.market.assets, sample.u, sample.pairs)
-            pool.submit(tasks.fit_copula, job, name=f"fit {candidate.labels[0]}", key=place)
-        place, fit = pool.next_done()
-        fits[place] = fit
-    return [fits[place] for place in range(len(fits))]
+    assets = plan.market.assets
+    return pool.results(
+        Call(tasks.fit_copula, FitJob(one.hypothesis, assets, sample.u, sample.pairs), f"fit {one.labels[0]}")
+        for one in plan.candidates
+    )
 
 
 def _bootstrap(plan: Plan, sample: Sample, fits: Sequence[FittedCopula], pool: Pool) -> Array:
@@ -99,21 +95,19 @@ def _bootstrap(plan: Plan, sample: Sample, fits: Sequence[FittedCopula], pool: P
     statistics = np.full((len(fits), total, len(plan.tests)), np.nan)
     waiting = deque((place, fit.copula, range(total)) for place, fit in enumerate(fits) if fit.copula)
     sizes = [FIRST_BLOCK] * len(fits)
+
+    def calls() -> Iterator[Call]:
+        while waiting:
+            place, copula, numbers = waiting.popleft()
+            candidate, block = plan.candidates[place], numbers[: sizes[place]]
+            if rest := numbers[len(block) :]:
+                waiting.append((place, copula, rest))
+            job = BootstrapJob(candidate.hypothesis, sample.u, copula, plan.study.forecast.seed, block)
+            name = f"bootstrap {candidate.labels[0]} {block.start + 1} to {block.stop}"
+            yield Call(tasks.bootstrap, job, name, key=(place, block))
+
     with progress("bootstrap", total * len(waiting)) as advance:
-        while waiting or pool.in_flight:
-            while waiting and pool.has_room:
-                place, copula, numbers = waiting.popleft()
-                candidate, block, rest = (
-                    plan.candidates[place],
-                    numbers[: sizes[place]],
-                    numbers[sizes[place] :],
-                )
-                job = BootstrapJob(candidate.hypothesis, sample.u, copula, plan.study.forecast.seed, block)
-                name = f"bootstrap {candidate.labels[0]} {block.start + 1} to {block.stop}"
-                pool.submit(tasks.bootstrap, job, name=name, key=(place, block))
-                if rest:
-                    waiting.append((place, copula, rest))
-            (place, block), (drawn, seconds) = pool.next_done()
+        for (place, block), (drawn, seconds) in pool.as_completed(calls()):
             statistics[place, block.start : block.stop] = drawn
             sizes[place] = max(1, int(BLOCK_SECONDS * len(block) / max(seconds, 1e-6)))
             advance(len(block))

@@ -1,17 +1,15 @@
-"""The workers that run a flow's tasks, threads or Dask, behind one bounded loop::
+"""The workers that run a flow's tasks, threads or Dask, with a bounded number of tasks in flight::
 
 with worker_pool(workers, cluster) as pool:
-    while jobs or pool.in_flight:
-        while jobs and pool.has_room:
-            pool.submit(fit_block, jobs.pop(), name="fit USD 2024", key="USD")
-        key, table = pool.next_done()
+    for asset, table in pool.as_completed(Call(fit, job, f"fit {job.asset}", job.asset) for job in jobs):
+        ...
 """
 
 import os
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import AbstractContextManager, contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from queue import SimpleQueue
 from typing import Any
@@ -32,6 +30,16 @@ TASKS_PER_WORKER = 2
 
 # Where Linux publishes a container's CPU allowance: "QUOTA PERIOD", or "max PERIOD".
 CPU_QUOTA_FILE = Path("/sys/fs/cgroup/cpu.max")
+
+
+@dataclass(frozen=True)
+class Call:
+    """`task(job)` as a task run called `name`. `key` stays here and comes back with the result."""
+
+    task: Task[..., Any]
+    job: Any
+    name: str
+    key: Any = None
 
 
 @dataclass(frozen=True)
@@ -61,8 +69,28 @@ class Pool:
         """Whether another task should be submitted before waiting."""
         return self.in_flight < self.capacity
 
+    def as_completed(self, calls: Iterable[Call]) -> Iterator[tuple[Any, Any]]:
+        """Each call's key and result, in any order.
+
+        A call is taken only when there is room for it, so a generator can size it by the results so far.
+        """
+        for call in calls:
+            self.submit(call.task, call.job, name=call.name, key=call.key)
+            while not self.has_room:
+                yield self.next_done()
+        while self.in_flight:
+            yield self.next_done()
+
+    def results(self, calls: Iterable[Call], advance: Callable[[int], None] = lambda _: None) -> list[Any]:
+        """Each call's result, in the order of the calls. `advance(1)` is called as each one ends."""
+        done = {}
+        for place, result in self.as_completed(replace(call, key=place) for place, call in enumerate(calls)):
+            done[place] = result
+            advance(1)
+        return [done[place] for place in range(len(done))]
+
     def submit(self, task: Task[..., Any], job: Any, *, name: str, key: Any = None) -> None:
-        """Start `task(job)` as a task run called `name`. `key` stays here and comes back with the result."""
+        """Start a `Call`, whether or not there is room."""
         twin, parcel = packed(task, job, name)
         future = self._runner.tasks.submit(twin, {"parcel": parcel})
         run_id, done = future.task_run_id, self._done
@@ -134,7 +162,7 @@ def check_workers(workers: int | None, cluster: str | None) -> None:
     except ModuleNotFoundError as error:
         raise InputError(
             f"Running on a cluster needs Dask, and {error.name} is not installed. "
-            'Install it with: pip install ".[dask]"'
+            'Install it with: pip install "copulaflow[dask]"'
         ) from None
     if cluster != "local":
         dask_cluster.check_address(cluster)

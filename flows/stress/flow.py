@@ -1,10 +1,8 @@
 """The flow behind `copulaflow stress`."""
 
-from collections import deque
 from collections.abc import Sequence
 from datetime import date
 from pathlib import Path
-from typing import Any
 
 import pyarrow as pa
 
@@ -14,7 +12,7 @@ from flows.plan.study import Span
 from flows.progress import announcing_compilation, progress
 from flows.runtime.flow import flow
 from flows.runtime.ui import leave_artifact
-from flows.runtime.workers import Pool, worker_pool
+from flows.runtime.workers import Call, Pool, worker_pool
 from flows.stress.losses import loss_rows
 from flows.stress.plan import Plan, make_plan
 from flows.stress.summary import StressTest, summarise
@@ -74,34 +72,23 @@ def _fit_margins(plan: Plan, pool: Pool) -> tuple[BlockModel, Rows]:
     market, settings = plan.market, plan.study.stress
     years = tuple(sorted(set(settings.years)))
     job = MarginsJob(market.assets, market.returns, settings.block, plan.blocks_per_year, years)
-    pool.submit(tasks.fit_extremes, job, name=f"extremes {market.dates[0]} to {market.dates[-1]}")
-    margins, rows = pool.next_done()[1]
-    return BlockModel(
-        market.assets, margins, plan.blocks_per_year, settings.copula, settings.pair_copula
-    ), rows
+    name = f"extremes {market.dates[0]} to {market.dates[-1]}"
+    [(margins, rows)] = pool.results([Call(tasks.fit_extremes, job, name)])
+    model = BlockModel(market.assets, margins, plan.blocks_per_year, settings.copula, settings.pair_copula)
+    return model, rows
 
 
 def _scenarios_and_pairs(plan: Plan, model: BlockModel, pool: Pool) -> list[Rows]:
-    waiting: deque[tuple[Any, object, str]] = deque()
-    for place, scenario in enumerate(plan.scenarios, 1):
-        waiting.append(
-            (tasks.assess_scenario, ScenarioJob(model, place, scenario), f"assess {scenario.name}")
-        )
+    calls = [
+        Call(tasks.assess_scenario, ScenarioJob(model, place, scenario), f"assess {scenario.name}")
+        for place, scenario in enumerate(plan.scenarios, 1)
+    ]
     for place, pair in enumerate(plan.pairs, 1):
+        job = PairJob(model, place, pair, plan.study.stress.area_years)
         name = f"failure areas {model.assets[pair[0]]}, {model.assets[pair[1]]}"
-        waiting.append(
-            (tasks.trace_failure_areas, PairJob(model, place, pair, plan.study.stress.area_years), name)
-        )
-    total, done = len(waiting), {}
-    with progress("scenarios, pairs", total) as advance:
-        while waiting or pool.in_flight:
-            while waiting and pool.has_room:
-                key, (task, job, name) = total - len(waiting), waiting.popleft()
-                pool.submit(task, job, name=name, key=key)
-            key, rows = pool.next_done()
-            done[key] = rows
-            advance(1)
-    return [done[key] for key in range(total)]
+        calls.append(Call(tasks.trace_failure_areas, job, name))
+    with progress("scenarios, pairs", len(calls)) as advance:
+        return pool.results(calls, advance)
 
 
 def _heading(plan: Plan) -> Rows:

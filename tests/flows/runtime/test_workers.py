@@ -18,7 +18,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 import flows.runtime
 from flows.runtime import dask_cluster, workers
 from flows.runtime.flow import flow
-from flows.runtime.workers import worker_pool
+from flows.runtime.workers import Call, worker_pool
 from warehouse.errors import InputError
 
 
@@ -45,15 +45,12 @@ def in_a_flow(test):
 
 
 def results(pool, work, jobs):
-    waiting, done = list(enumerate(jobs)), {}
-    while waiting or pool.in_flight:
-        while waiting and pool.has_room:
-            key, job = waiting.pop()
-            pool.submit(work, job, name=f"job {key}", key=key)
-        assert pool.in_flight <= pool.capacity
-        key, result = pool.next_done()
-        done[key] = result
-    return [done[key] for key in sorted(done)]
+    def calls():
+        for job in jobs:
+            assert pool.has_room
+            yield Call(work, job, "job")
+
+    return pool.results(calls())
 
 
 @pytest.mark.usefixtures("prefect_api")
@@ -66,6 +63,13 @@ class TestThreads:
             with pytest.raises(RuntimeError, match="No task"):
                 pool.next_done()
         assert [table["square"].to_pylist() for table in tables] == [[k * k, 1] for k in range(8)]
+
+    @in_a_flow
+    def test_results_keep_the_order_of_the_calls_and_not_of_their_ends(self):
+        release = threading.Event()
+        calls = [Call(call, lambda: release.wait(60), "slow"), Call(call, lambda: 7, "quick")]
+        with worker_pool(2) as pool:
+            assert pool.results(calls, lambda _: release.set()) == [True, 7]
 
     @in_a_flow
     def test_a_slow_task_does_not_hold_up_a_quick_one(self):
@@ -276,7 +280,7 @@ def test_a_missing_extra_gives_the_install_command(monkeypatch):
     monkeypatch.setitem(sys.modules, "prefect_dask", None)
     monkeypatch.delitem(sys.modules, dask_cluster.__name__)
     monkeypatch.delattr(flows.runtime, "dask_cluster")
-    with pytest.raises(InputError, match=r'pip install "\.\[dask\]"'):
+    with pytest.raises(InputError, match=r'pip install "copulaflow\[dask\]"'):
         workers.task_runner(2, "local")
 
 
