@@ -1,6 +1,7 @@
-"""Numbers as people read them, alike in the terminal and in the report. None is the empty text."""
+"""Numbers and lists as people read them, in the terminal and in the report. None is the empty text."""
 
 import math
+from collections.abc import Sequence
 
 
 def decimals(scale: float) -> int:
@@ -33,3 +34,10 @@ def fixed(value: float | None, places: int) -> str:
 def counted(number: int, noun: str) -> str:
     """As in "1 day" and "1,000 days"."""
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def listed(names: Sequence[str], most: int = 8, last: str = ", ") -> str:
+    """As in "A, B and 40 more". Where all are shown, `last` stands before the last of them."""
+    if len(names) > most:
+        return f"{', '.join(names[:most])} and {len(names) - most:,} more"
+    return last.join(filter(None, (", ".join(names[:-1]), *names[-1:])))

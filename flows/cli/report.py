@@ -27,13 +27,15 @@ def report(
     """
     from flows.study.file import load_study
     from flows.summary.sections import printable
+    from warehouse.numerals import listed
     from warehouse.report.page import write_report
-    from warehouse.report.source import listed, studies_in
+    from warehouse.report.source import studies_in
 
     if study is None:
         study, *others = studies_in(warehouse)
         if others:
-            note = f"Reporting on {study}, which ran last. The warehouse also holds: {listed(others)}."
+            rest = listed(others, 20, last=" and ")
+            note = f"Reporting on {study}, which ran last. The warehouse also holds: {rest}."
             print(printable(note), file=sys.stderr)
     elif study.lower().endswith(".toml") and study not in studies_in(warehouse):
         study = load_study(Path(study)).name

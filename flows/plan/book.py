@@ -15,6 +15,7 @@ from flows.study.settings import PortfolioSettings, Study
 from flows.study.toml import did_you_mean
 from tasks.block import Keys
 from warehouse.errors import InputError
+from warehouse.numerals import listed
 
 
 @dataclass(frozen=True)
@@ -65,7 +66,7 @@ def require_assets(named: Iterable[str], assets: Sequence[str], where: str, amon
     known = set(assets)
     for asset in named:
         if asset not in known:
-            listed = ", ".join(assets[:20]) + (", …" if len(assets) > 20 else "") or "none yet; ingest prices"
+            choices = listed(assets, 20) or "none yet; ingest prices"
             raise InputError(
-                f'{where}: unknown asset "{asset}".{did_you_mean(asset, assets)} {among} has: {listed}.'
+                f'{where}: unknown asset "{asset}".{did_you_mean(asset, assets)} {among} has: {choices}.'
             )

@@ -7,6 +7,7 @@ from pathlib import Path
 from flows.study.settings import Study
 from flows.study.toml import read_toml, validated
 from warehouse.errors import InputError
+from warehouse.paths import expanded
 
 
 def load_study(path: Path) -> Study:
@@ -38,7 +39,7 @@ def default_name(prices: Path) -> str:
 
 def anchored(study: Study, folder: Path) -> Study:
     """The study with its relative paths taken from `folder`."""
-    prices = tuple(_anchored(source.expanduser(), folder.absolute()) for source in study.data.prices)
+    prices = tuple(_anchored(expanded(source), folder.absolute()) for source in study.data.prices)
     return study.model_copy(update={"data": study.data.model_copy(update={"prices": prices})})
 
 

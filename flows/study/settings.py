@@ -19,6 +19,8 @@ MIN_WINDOW = 30
 MAX_SIMULATIONS = 1 << 24
 MAX_HORIZON = 260
 MAX_RANDOM_PORTFOLIOS = 10_000
+# Beyond any currency's figures, and far below those whose squares overflow.
+MAX_AMOUNT = 1e30
 
 WindowLength = Annotated[StrictInt, Field(ge=MIN_WINDOW, le=1_000_000)]
 Refit = Literal["daily", "weekly", "monthly"]
@@ -62,6 +64,8 @@ class PortfolioSettings(Section):
         for amounts in (self.exposure, self.units):
             if amounts is not None and not any(amounts.values()):
                 raise ValueError("it holds nothing; give an amount other than 0")
+            if amounts is not None and max(map(abs, amounts.values())) > MAX_AMOUNT:
+                raise ValueError(f"an amount is beyond {MAX_AMOUNT:g}; check its exponent")
         return self
 
 

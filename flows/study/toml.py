@@ -22,11 +22,18 @@ def read_toml(path: Path) -> dict[str, Any]:
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         line = re.search(r"line (\d+)", str(error))
         shown = text.split("\n")[int(line[1]) - 1].strip()[:120] if line else ""
-        remedy = "Write paths with / or in 'single quotes'" if "\\" in shown else "Text needs straight quotes"
         raise InputError(
-            f"{path} is not valid TOML: {error}." + (f"\n  {shown}" if shown else "") + f"\n{remedy}, "
+            f"{path} is not valid TOML: {error}."
+            + (f"\n  {shown}" if shown else "")
+            + f"\n{_remedy(shown)}, "
             "and each key or [table] may stand only once."
         ) from None
+
+
+def _remedy(line: str) -> str:
+    if re.match(r"\[.*[^\w.-].*\]", line, re.ASCII):
+        return 'A name with more than A-Z, digits, - and _ needs quotes, as in [models."frank+clayton"]'
+    return "Write paths with / or in 'single quotes'" if "\\" in line else "Text needs straight quotes"
 
 
 def validated(kind: type[Settings], document: Mapping[str, Any], source: object) -> Settings:

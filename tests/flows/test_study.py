@@ -63,6 +63,8 @@ def test_a_file_saved_by_windows_is_the_same_study(tmp_path, encoding):
         (DATA + "[portfolios.book]\nvar_limit = 1\nlimit_level = 0.9", "one of forecast.levels"),
         (DATA + "assets = ['A', 'A']", "each once"),
         (DATA + "[forecast\n", "line 3"),
+        (DATA + "[models.frank+clayton]", r'as in \[models."frank\+clayton"\]'),
+        (DATA + "[portfolios.book]\nexposure = { A = -1e308 }", "check its exponent"),
         ('[data]\nprices = ["C:\\data\\fx.csv"]', "single quotes"),
         ("", '"data" is missing'),
     ],

@@ -6,11 +6,9 @@ from itertools import islice
 import numpy as np
 import pyarrow as pa
 
-from warehouse.numerals import counted
+from warehouse.numerals import counted, listed
 from warehouse.prices.reading import PriceWarning
-from warehouse.prices.series import Floats, Integers, Series, listed, split_by_asset, to_date
-
-__all__ = ["PriceWarning", "check_alignment", "check_prices"]
+from warehouse.prices.series import Floats, Integers, Series, split_by_asset, to_date
 
 # A move is out of line at this many local standard deviations. Real crashes reach it, but they neither
 # undo themselves overnight nor halve a price.
@@ -58,6 +56,31 @@ def check_alignment(prices: pa.Table, assets: Sequence[str]) -> list[PriceWarnin
         return []
     start, end = max(d[0] for d in days.values()), min(d[-1] for d in days.values())
     return [*_late_start(days, start), *_lost_days(days, start, end), *_early_end(days, end)]
+
+
+def check_provenance(read: pa.Table, assets: Sequence[str], days: Integers) -> list[PriceWarning]:
+    """Tells of the `days` of a study on which the files `read` lack a price, so that a stored one serves.
+
+    Days before a file's first do not count: a file of the latest prices is meant to continue the history.
+    """
+    series = split_by_asset(read)
+    foreign = {
+        asset: found
+        for asset in assets
+        if asset in series
+        and len(found := days[(days > series[asset].days[0]) & ~np.isin(days, series[asset].days)])
+    }
+    if not foreign:
+        return []
+    every = np.unique(np.concatenate(list(foreign.values())))
+    first, last = to_date(every[0]), to_date(every[-1])
+    message = (
+        f"{listed(list(foreign))}: on {counted(len(every), 'day')} "
+        f"({first if first == last else f'{first} to {last}'}) the study uses prices of an earlier ingest "
+        "that its files lack. If those are wrong, or another series of the same name, give the right "
+        "prices for these days or use another --warehouse."
+    )
+    return [PriceWarning("not-in-files", next(iter(foreign)), first, message)]
 
 
 def _local_deviation(returns: Floats, at: Integers) -> Floats:

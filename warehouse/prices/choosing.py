@@ -6,11 +6,12 @@ from collections import defaultdict
 import numpy as np
 
 from warehouse.errors import InputError
+from warehouse.numerals import listed
 from warehouse.prices import behaviour
 from warehouse.prices.grid import NoPricesError, as_text
 from warehouse.prices.header import Body, Column, Kind
 from warehouse.prices.numbers import rough_values
-from warehouse.prices.series import Floats, Integers, listed
+from warehouse.prices.series import Floats, Integers
 from warehouse.prices.stamps import NO_DAY
 from warehouse.prices.vocabulary import NEVER_PRICES, PRICE_ROLES, Role, fold, role_of, split_heading
 

@@ -9,6 +9,7 @@ import numpy as np
 import pyarrow.compute as pc
 
 from warehouse.errors import InputError
+from warehouse.numerals import listed
 from warehouse.prices.daily import one_row_a_day
 from warehouse.prices.dates import read_dates
 from warehouse.prices.decoding import reads_as_western
@@ -21,7 +22,7 @@ from warehouse.prices.options import ReadOptions
 from warehouse.prices.reading import Skipped, TableReading
 from warehouse.prices.returns import BASE_LEVEL, compound, growth_factors
 from warehouse.prices.rows import blank_rows, check_shortfall, check_surplus, check_undated
-from warehouse.prices.series import Floats, Integers, Mask, Series, gather, listed, to_date
+from warehouse.prices.series import Floats, Integers, Mask, Series, gather, to_date
 from warehouse.prices.stamps import NO_DAY
 
 

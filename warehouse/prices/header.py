@@ -12,11 +12,11 @@ import numpy as np
 import pyarrow as pa
 
 from warehouse.errors import InputError
+from warehouse.numerals import listed
 from warehouse.prices.dates import spell_out_numbers
 from warehouse.prices.grid import Grid, NoPricesError, as_text, quoted, spread_sample
 from warehouse.prices.numbers import is_missing, looks_numeric
 from warehouse.prices.options import ReadOptions
-from warehouse.prices.series import listed
 from warehouse.prices.stamps import NO_DAY, could_be_date, is_time, parse_stamp
 from warehouse.prices.vocabulary import ASSET_ROLES, NEVER_PRICES, PRICE_ROLES, Role, fold, role_of
 

@@ -6,11 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from warehouse.errors import InputError
+from warehouse.numerals import listed
 from warehouse.prices.choosing import Chooser
 from warehouse.prices.grid import as_text, quoted
 from warehouse.prices.header import Body, Column, Kind
 from warehouse.prices.options import ReadOptions
-from warehouse.prices.series import Integers, listed
+from warehouse.prices.series import Integers
 from warehouse.prices.stamps import NO_DAY
 from warehouse.prices.vocabulary import ASSET_ROLES, Role, fold, is_date_filler, role_of
 

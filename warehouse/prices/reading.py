@@ -5,8 +5,7 @@ from dataclasses import dataclass
 
 import pyarrow as pa
 
-from warehouse.numerals import counted
-from warehouse.prices.series import listed
+from warehouse.numerals import counted, listed
 
 
 @dataclass(frozen=True)

@@ -67,12 +67,6 @@ def weekday(days: Integers) -> Integers:
     return (days + 3) % 7
 
 
-def listed(names: list[str] | tuple[str, ...], most: int = 8) -> str:
-    """'A, B, C and 40 more'."""
-    rest = f" and {len(names) - most:,} more" if len(names) > most else ""
-    return ", ".join(names[:most]) + rest
-
-
 def split_by_asset(prices: pa.Table) -> dict[str, Series]:
     """Each asset's series from a table of asset, date and price, in any row order."""
     if not prices.num_rows:

@@ -14,6 +14,7 @@ from pathlib import Path, PurePosixPath
 from typing import Any
 
 from warehouse.errors import InputError
+from warehouse.paths import expanded
 from warehouse.prices import limits
 
 _SUFFIXES = re.compile(r"(\.(csv|tsv|tab|txt|dat|prn|xls[xmb]?|ods|parquet|pq|gz|bz2|xz|zip))+$", re.I)
@@ -41,9 +42,8 @@ class Document:
 
 def find_files(source: str | Path) -> list[Path]:
     """The file itself, the price files directly in a folder, or the matches of a pattern; sorted."""
-    path = Path(source)
+    path = expanded(source)
     try:
-        path = path.expanduser()
         if path.is_dir():
             found = [file for file in path.iterdir() if file.is_file() and _is_price_file(file.name)]
             problem = f"{source} holds no CSV, text, workbook or Parquet file. Check the folder."

@@ -9,9 +9,9 @@ import numpy as np
 from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from warehouse.errors import InputError
+from warehouse.numerals import listed
 from warehouse.prices.grid import Grid, quoted, text_columns
 from warehouse.prices.limits import MAX_SHEET_CELLS, check_shape
-from warehouse.prices.series import listed
 from warehouse.prices.sources import Document
 
 WORKBOOK_MAGIC = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")

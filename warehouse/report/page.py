@@ -10,11 +10,13 @@ from pathlib import Path
 import duckdb
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
+from warehouse.numerals import listed
 from warehouse.output import replacing
+from warehouse.paths import expanded
 from warehouse.report.blocks import Cell
 from warehouse.report.packing import Figures, fingerprint, library
 from warehouse.report.sections.registry import SECTIONS
-from warehouse.report.source import Location, Source, listed, snapshot_of
+from warehouse.report.source import Location, Source, snapshot_of
 from warehouse.store.integrity import DamageError
 
 _ASSETS = Path(__file__).parent / "assets"
@@ -47,7 +49,7 @@ def write_report(
             # If a run has published meanwhile, it may have merged this snapshot's files away.
             if snapshot_of(warehouse).manifest.version == snapshot.manifest.version:
                 raise
-    path = Path(file_name(source.study) if output is None else output).expanduser()
+    path = expanded(file_name(source.study) if output is None else output)
     with replacing(path) as partial:
         partial.write_bytes(page.encode(errors="replace"))
     return path
@@ -90,7 +92,7 @@ def _render(source: Source) -> str:
     plotly, plotly_fingerprint = library()
     return environment.get_template("page.html").render(
         source=source,
-        assets=listed(source.assets) if len(source.assets) <= 6 else f"{len(source.assets):,}",
+        assets=listed(source.assets, last=" and ") if len(source.assets) <= 6 else f"{len(source.assets):,}",
         run=next(iter(source.runs.values())),
         sections={title: blocks for title, blocks in built.items() if blocks},
         script=script,

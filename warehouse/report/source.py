@@ -12,7 +12,7 @@ import numpy as np
 import pyarrow as pa
 
 from warehouse.errors import InputError
-from warehouse.numerals import percent
+from warehouse.numerals import listed, percent
 from warehouse.report.blocks import Picker
 from warehouse.store.layout import Layout
 from warehouse.store.snapshot import Snapshot
@@ -62,12 +62,6 @@ def subject(portfolio: str | None = None, model: str | None = None, level: float
     return " · ".join(part for part in parts if part)
 
 
-def listed(names: Sequence[str], most: int = 20) -> str:
-    """As in "a, b and c", or "a, b and 5 more"."""
-    shown = [*names[:most], f"{len(names) - most:,} more"] if len(names) > most else names
-    return " and ".join(filter(None, (", ".join(shown[:-1]), *shown[-1:])))
-
-
 def grouped(rows: Iterable[Row], *columns: str) -> defaultdict[Any, list[Row]]:
     """Rows by their value in one column, or by the tuple of their values in several."""
     groups = defaultdict(list)
@@ -82,7 +76,8 @@ class Source:
     def __init__(self, snapshot: Snapshot, study: str | None, portfolios: Sequence[str] = ()) -> None:
         studies = studies_in(snapshot)
         if study is not None and study not in studies:
-            raise InputError(f'The warehouse has no finished study "{study}". It has: {listed(studies)}.')
+            known = listed(studies, 20, last=" and ")
+            raise InputError(f'The warehouse has no finished study "{study}". It has: {known}.')
         self._snapshot = snapshot
         self.study = studies[0] if study is None else study
         self.asked_for = list(dict.fromkeys(portfolios))
@@ -90,7 +85,7 @@ class Source:
             if name not in self.portfolios:
                 raise InputError(
                     f'{self.study} has no forecasts for a portfolio "{name}". '
-                    f"It has: {listed(self.portfolios) or 'none yet'}."
+                    f"It has: {listed(self.portfolios, 20, last=' and ') or 'none yet'}."
                 )
 
     def rows(self, sql: str, *parameters: Any) -> list[Row]:

@@ -13,6 +13,7 @@ from pathlib import Path
 from filelock import FileLock
 
 from warehouse.errors import InputError
+from warehouse.paths import expanded
 from warehouse.retry import retried
 
 FORMAT_VERSION = 1
@@ -29,9 +30,7 @@ class Layout:
     @classmethod
     def at(cls, path: str | os.PathLike[str] | None) -> "Layout":
         """The warehouse at `path`, by default $COPULAFLOW_WAREHOUSE or else ./copulaflow-data."""
-        root = (
-            Path(path or os.environ.get("COPULAFLOW_WAREHOUSE") or "copulaflow-data").expanduser().resolve()
-        )
+        root = expanded(path or os.environ.get("COPULAFLOW_WAREHOUSE") or "copulaflow-data").resolve()
         if any(folder.is_file() for folder in (root, *root.parents)):
             raise InputError(
                 f"The warehouse {root} must be a folder, but a file is in the way. Name another."

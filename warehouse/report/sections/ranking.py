@@ -2,10 +2,10 @@
 
 from collections.abc import Iterator, Sequence
 
-from warehouse.numerals import amount, counted, fixed, p_value, percent
+from warehouse.numerals import amount, counted, fixed, listed, p_value, percent
 from warehouse.report import verdicts
 from warehouse.report.blocks import Block, Cell, Fold, Picker, Table, Terms, Text, for_each, p_cell
-from warehouse.report.source import Row, Source, grouped, listed, subject
+from warehouse.report.source import Row, Source, grouped, subject
 
 # With fewer exceedances expected, that test rejects right models far too often, and the verdict ignores it.
 FEWEST_EXPECTED_FOR_DQ = 30
@@ -57,7 +57,7 @@ def _finding(about: str, ranked: Sequence[Row]) -> Iterator[Text]:
         text += " That is too little history to rely on."
     else:
         if peers := [row["model"] for row in others if row["in_mcs"]]:
-            text += f" The data cannot tell it from {listed(peers)}."
+            text += f" The data cannot tell it from {listed(peers, 20, last=' and ')}."
         elif best["in_mcs"]:
             text += " It is better than every other by more than chance."
         if best["verdict"] != "passes":

@@ -5,8 +5,9 @@ import re
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+from warehouse.numerals import listed
 from warehouse.report.blocks import Block, Fold, Table, Text, left_out
-from warehouse.report.source import Row, Source, listed
+from warehouse.report.source import Row, Source
 
 MOST_FILES = 50
 
@@ -25,7 +26,7 @@ def section(source: Source) -> Iterator[Block]:
     for command in source.runs:
         commands_by_text.setdefault(as_toml(source.settings_of(command)), []).append(command)
     for text, commands in commands_by_text.items():
-        yield Fold(f"study.toml, as used by {listed(commands)}", [Text(text, "code")])
+        yield Fold(f"study.toml, as used by {listed(commands, last=' and ')}", [Text(text, "code")])
     run = next(iter(source.runs.values()))
     if files := run["inputs"]:
         rows = [[file["path"], f"{file['bytes']:,}", file["sha256"]] for file in files[:MOST_FILES]]
