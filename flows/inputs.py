@@ -1,14 +1,17 @@
 """A study's prices: its files laid over the warehouse, in memory. Nothing is stored until a run publishes."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
+import numpy as np
 import pyarrow as pa
 
 from flows.plan.book import require_assets
 from flows.plan.market import Market
 from flows.study.settings import Study
+from warehouse.errors import InputError
 from warehouse.intake import Intake, peek, store_intake, stored_assets, stored_prices
-from warehouse.prices.checks import check_alignment
+from warehouse.prices.checks import check_alignment, check_provenance
 from warehouse.prices.reading import PriceWarning, Reading
 from warehouse.schema.prices import PRICES
 from warehouse.store.layout import Layout
@@ -25,7 +28,8 @@ class Inputs:
     study: str
     intake: Intake | None
     market: Market
-    alignment: tuple[PriceWarning, ...]
+    # About this study's use of the prices, where those of `intake` are about the prices themselves.
+    own_warnings: tuple[PriceWarning, ...]
     # The stored prices that `intake` was laid over.
     seen: list[StoredFile]
 
@@ -33,13 +37,14 @@ class Inputs:
     def warnings(self) -> list[PriceWarning]:
         """Those that concern the study's assets."""
         about_prices = self.intake.warnings if self.intake else ()
-        return [*self.alignment, *(found for found in about_prices if found.asset in self.market.assets)]
+        return [*self.own_warnings, *(found for found in about_prices if found.asset in self.market.assets)]
 
     def first_readings(self) -> list[str]:
-        """What was taken from each file, if all prices are new: a wrong guess is best caught at once."""
-        if self.intake is None or len(self.intake.merged.changes) < len(self.intake.reading.prices):
+        """What was taken from each file of new prices or assets: a wrong guess is best caught at once."""
+        if (intake := self.intake) is None:
             return []
-        files = self.intake.reading.files
+        all_new = len(intake.merged.changes) >= len(intake.reading.prices)
+        files = [file for file in intake.reading.files if all_new or not intake.known.issuperset(file.assets)]
         shown = [file.describe() for file in files[:MAX_FILES_DESCRIBED]]
         rest = len(files) - len(shown)
         return [
@@ -52,10 +57,12 @@ class Inputs:
         if intake is not None and now.manifest.live(PRICES.name) != self.seen:
             # Another writer may have rescaled the history meanwhile, and our new days must join that.
             intake = Intake.of(intake.reading, now)
-        store_intake(transaction, intake, self.study, self.alignment)
+        store_intake(transaction, intake, self.study, self.own_warnings)
 
 
 def gather_inputs(study: Study, reading: Reading | None, layout: Layout) -> Inputs:
+    if reading is not None and reading.from_returns:
+        _refuse_units(study, reading.assets)
     snapshot = peek(layout)
     intake = None if reading is None else Intake.of(reading, snapshot)
     read = reading.assets if reading else ()
@@ -67,4 +74,18 @@ def gather_inputs(study: Study, reading: Reading | None, layout: Layout) -> Inpu
         prices.append(PRICES.conform(stored_prices(snapshot, others)))
     table = pa.concat_tables(prices).sort_by("asset") if len(prices) > 1 else prices[0]
     seen = snapshot.manifest.live(PRICES.name) if snapshot else []
-    return Inputs(study.name, intake, Market.of(table, assets), tuple(check_alignment(table, assets)), seen)
+    market, warnings = Market.of(table, assets), check_alignment(table, assets)
+    if intake and len(intake.merged.prices) > len(intake.reading.prices):
+        warnings += check_provenance(intake.reading.prices, assets, market.dates.astype(np.int64))
+    return Inputs(study.name, intake, market, tuple(warnings), seen)
+
+
+def _refuse_units(study: Study, indices: Sequence[str]) -> None:
+    """An index made from returns has an arbitrary level, which would scale the VaR."""
+    for name, portfolio in study.portfolios.items():
+        for asset, units in (portfolio.units or {}).items():
+            if units and asset in indices:
+                raise InputError(
+                    f'portfolios.{name}.units: "{asset}" is read as returns, so a unit of it has no price. '
+                    "Give the money in each asset instead, as exposure."
+                )

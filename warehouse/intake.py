@@ -32,11 +32,14 @@ class Intake:
     reading: Reading
     merged: Merged
     warnings: tuple[PriceWarning, ...]
+    # Those of the reading's assets that had prices before.
+    known: frozenset[str]
 
     @classmethod
     def of(cls, reading: Reading, snapshot: Snapshot | None) -> "Intake":
-        merged = merge(stored_prices(snapshot, reading.assets), reading)
-        return cls(reading, merged, (*merged.warnings, *check_prices(merged.prices)))
+        stored = stored_prices(snapshot, reading.assets)
+        merged, known = merge(stored, reading), frozenset(stored["asset"].unique().to_pylist())
+        return cls(reading, merged, (*merged.warnings, *check_prices(merged.prices)), known)
 
 
 @dataclass(frozen=True)
