@@ -17,13 +17,13 @@ from copula_core.dependence.distance import quadratic_distance
 from copula_core.dependence.profile import Curves, Pairs
 from copula_core.dependence.summary import MEASURES, Measures, measures, strongest_pairs
 from copula_core.diagnostics.description import Description, describe, qq_points
+from copula_core.fitting.estimator import FIT_ERRORS
 from copula_core.fitting.ranks import pseudo_obs
 from copula_core.goodness.bootstrap import Hypothesis
 from copula_core.margins.estimate import fit_windows
 from copula_core.margins.result import MarginFit
 from copula_core.margins.spec import MarginSpec
 from copula_core.numerics.arrays import Array
-from copula_core.risk.copula_model import FIT_ERRORS
 from tasks.block import Dates
 from warehouse.schema import diagnostics as schema
 from warehouse.schema.spec import Ledger

@@ -1,9 +1,7 @@
 """The summary that an aggregation returns, and its text."""
 
-import shlex
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -11,11 +9,13 @@ import pyarrow as pa
 
 from copula_core.capital.result import Capital
 from flows.aggregate.spec import AggregateSpec
+from flows.summary.next_steps import next_steps
 from flows.summary.sections import Section, Summary
 from warehouse.numerals import amount, counted, percent, share
 from warehouse.runs import Run
 from warehouse.schema.spec import Ledger
 from warehouse.store.layout import Layout
+from warehouse.store.statements import literal
 
 MOST_RISKS_SHOWN = 20
 
@@ -45,7 +45,7 @@ def summarise(
         _totals(capital, scale),
         _shares(capital, scale),
         *([Section("Warnings", notes=capital.warnings)] if capital.warnings else []),
-        _next(spec.name, root),
+        _next_steps(spec.name, run.store.layout),
     )
     frames = {ledger.name: rows.to_pandas() for ledger, rows in tables.items()}
     return Aggregation(run.run_id, spec.name, root, capital.warnings, _sections=sections, **frames)
@@ -97,13 +97,6 @@ def _part(value: float, whole: float) -> str:
     return share(value / whole if whole > 0.0 else None)
 
 
-def _next(name: str, root: Path) -> Section:
-    flag = "" if root == Layout.at(None).root else f" --warehouse {shlex.quote(str(root))}"
-    literal = name.replace("'", "''")
-    queries = (f"FROM {view} WHERE study = '{literal}'" for view in ("economic_capital", "capital_shares"))
-    return Section("Next", commands=[f"copulaflow sql {_quoted(query)}{flag}" for query in queries])
-
-
-def _quoted(query: str) -> str:
-    """In double quotes, which read better, unless the shell would act on something inside them."""
-    return shlex.quote(query) if set(query) & set('"$`\\!') else f'"{query}"'
+def _next_steps(name: str, layout: Layout) -> Section:
+    views = ("economic_capital", "capital_shares")
+    return next_steps(layout, (f"FROM {view} WHERE study = {literal(name)}" for view in views))

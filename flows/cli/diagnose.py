@@ -4,6 +4,7 @@ from datetime import date
 from pathlib import Path
 
 from flows.cli.flags import Cluster, ReadFlags, Warehouse, Workers, given
+from flows.cli.launch import launcher
 from flows.study.file import anchored, study_of
 from flows.study.overrides import Overrides
 from flows.study.settings import Study
@@ -79,15 +80,8 @@ def diagnose(
     flags = {"tests": test or None, "replicates": replicates, "compare": () if model else None}
     document["diagnose"] |= {key: value for key, value in flags.items() if value is not None}
     study = anchored(validated(Study, document, "the command line"), Path())
-
-    from flows.runtime.server import prefect_backend
-
-    with prefect_backend() as backend:
+    with launcher(warehouse, workers, cluster) as launch:
         from flows.diagnose.flow import diagnose_study
         from flows.diagnose.plan import make_plan
-        from flows.opening import check_study
-        from flows.plan.study import Span
 
-        check_study(study, warehouse, lambda market: make_plan(study, market, Span(start, end)))
-        backend.ready()
-        print(diagnose_study(study, warehouse, start=start, end=end, workers=workers, cluster=cluster))
+        print(launch(diagnose_study, make_plan, study, start=start, end=end))

@@ -1,11 +1,11 @@
 """`run` and `demo`."""
 
-import sys
 from datetime import date
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from flows.cli.flags import Cluster, End, ReadFlags, Start, StudyFlags, Warehouse, Workers, given
+from flows.cli.launch import launcher
 from flows.study.file import anchored, load_study, study_of
 from flows.study.overrides import Overrides
 from flows.study.settings import Study
@@ -39,12 +39,12 @@ def run(
         Compute the days again, even if the warehouse has them.
     """
     study = anchored((overrides or Overrides()).apply(study_of(files), given(reading)), Path())
-    print(_execute(study, warehouse, {"start": start, "end": end, "force": force}, workers, cluster))
+    print(_execute(study, warehouse, workers, cluster, start=start, end=end, force=force))
 
 
 def demo(*, workers: Workers = None, warehouse: Warehouse = None) -> None:
     """Compare several models on the European Central Bank's euro rates, which come with copulaflow."""
-    summary = _execute(load_study(DEMO_STUDY), warehouse, {"start": DEMO_START}, workers, None)
+    summary = _execute(load_study(DEMO_STUDY), warehouse, workers, None, start=DEMO_START)
     print(summary)
     from warehouse.report.page import write_report
 
@@ -53,18 +53,10 @@ def demo(*, workers: Workers = None, warehouse: Warehouse = None) -> None:
 
 
 def _execute(
-    study: Study, warehouse: Path | None, span: dict[str, Any], workers: int | None, cluster: str | None
+    study: Study, warehouse: Path | None, workers: int | None, cluster: str | None, **span: Any
 ) -> "RunSummary":
-    from flows.runtime.server import prefect_backend
-
-    # The server starts while the study is checked, and is dropped at once if the study is refused.
-    with prefect_backend() as backend:
-        from flows.opening import check_study
+    with launcher(warehouse, workers, cluster) as launch:
         from flows.pipeline import run_study
-        from flows.plan.study import Span, make_plan
+        from flows.plan.study import make_plan
 
-        inputs = check_study(study, warehouse, lambda market: make_plan(study, market, Span(**span)))
-        for description in inputs.first_readings():
-            print(description, file=sys.stderr)
-        backend.ready()
-        return run_study(study, warehouse, **span, workers=workers, cluster=cluster)
+        return launch(run_study, make_plan, study, **span)

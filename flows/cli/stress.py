@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from flows.cli.flags import Cluster, ReadFlags, Warehouse, Workers, given
+from flows.cli.launch import launcher
 from flows.study.file import anchored, study_of
 from flows.study.overrides import Overrides
 from flows.study.settings import Study
@@ -54,18 +55,11 @@ def stress(
     document["stress"]["scenarios"] |= {str(day): {"date": day} for day in date}
     document["stress"] |= {} if block is None else {"block": block}
     study = anchored(validated(Study, document, "the command line"), Path())
-
-    from flows.runtime.server import prefect_backend
-
-    with prefect_backend() as backend:
-        from flows.opening import check_study
-        from flows.plan.study import Span
+    with launcher(warehouse, workers, cluster) as launch:
         from flows.stress.flow import stress_study
         from flows.stress.plan import make_plan
 
-        check_study(study, warehouse, lambda market: make_plan(study, market, Span(start, end)))
-        backend.ready()
-        print(stress_study(study, warehouse, start=start, end=end, workers=workers, cluster=cluster))
+        print(launch(stress_study, make_plan, study, start=start, end=end))
 
 
 def _typed_moves(text: str) -> dict[str, Any]:

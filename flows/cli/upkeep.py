@@ -69,7 +69,7 @@ def prune(
     Parameters
     ----------
     keep
-        Keep this many of each study's newest successful runs. Default: 1.
+        Keep only this many of each study's newest successful runs. The newest always stays.
     keep_days
         Keep all runs of this many days as well. Default: 400, or none if --keep is given.
     dry_run

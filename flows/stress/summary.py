@@ -8,7 +8,7 @@ import pyarrow as pa
 
 from flows.stress.plan import Plan
 from flows.summary.findings import data_warnings
-from flows.summary.gather import shell_word, warehouse_flag
+from flows.summary.next_steps import next_steps, shell_word
 from flows.summary.sections import Section, Summary
 from tasks.stress import Row
 from warehouse.numerals import amount, counted, fixed, p_value, share
@@ -227,13 +227,8 @@ def _quadrant(row: Row) -> tuple[object, ...]:
 def _next_steps(plan: Plan, layout: Layout) -> Section:
     study = plan.study.name
     query = f"SELECT * FROM risk_scales WHERE study = {literal(study)}"
-    commands = (f"report {shell_word(study)}", f"sql {shell_word(query)}")
     advice = (
         f"Try moves of your own with --move {shell_word(plan.market.assets[0] + '=-5%')}, or keep them in "
         "the study under [stress.scenarios.NAME]."
     )
-    return Section(
-        "Next",
-        notes=[] if plan.study.stress.scenarios else [advice],
-        commands=[f"copulaflow {command}{warehouse_flag(layout)}" for command in commands],
-    )
+    return next_steps(layout, [query], report=study, notes=[] if plan.study.stress.scenarios else [advice])

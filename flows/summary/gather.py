@@ -1,14 +1,13 @@
 """Puts a run's summary together from the views that it has just published."""
 
-import shlex
 from collections.abc import Mapping, Sequence
 from datetime import date
-from pathlib import Path
 
 import pandas as pd
 
 from flows.plan.study import Plan
 from flows.summary import findings, scores
+from flows.summary.next_steps import next_steps
 from flows.summary.result import RunSummary
 from flows.summary.sections import Section
 from warehouse.alerts import Raised
@@ -63,28 +62,10 @@ def _heading(plan: Plan, run: Run) -> Section:
     return Section(title, notes=[work])
 
 
-def warehouse_flag(layout: Layout) -> str:
-    """What to add to a command so that it finds this warehouse."""
-    if layout == Layout.at(None):
-        return ""
-    root = layout.root.relative_to(Path.cwd()) if layout.root.is_relative_to(Path.cwd()) else layout.root
-    return f" --warehouse {shell_word(str(root))}"
-
-
-def shell_word(text: str) -> str:
-    """Quoted for a shell; in double quotes where that is safe, because SQL is full of single ones."""
-    is_plain_sql = "'" in text and not any(mark in text for mark in '"$`\\!')
-    return f'"{text}"' if is_plain_sql else shlex.quote(text)
-
-
 def _next_steps(study: str, as_of: date, layout: Layout) -> Section:
     where = f"study = {literal(study)}"
     queries = (
         f"SELECT * FROM contributions WHERE {where} AND as_of = '{as_of}'",
         f"SELECT * FROM forecasts WHERE {where} AND exceeded ORDER BY date DESC LIMIT 20",
     )
-    flag = warehouse_flag(layout)
-    # After "--", a name that begins with a dash is not taken for a flag.
-    report = f"{flag} -- {shell_word(study)}" if study.startswith("-") else f" {shell_word(study)}{flag}"
-    commands = [f"report{report}", *(f"sql {shell_word(query)}{flag}" for query in queries)]
-    return Section("Next", commands=[f"copulaflow {command}" for command in commands])
+    return next_steps(layout, queries, report=study)

@@ -79,6 +79,15 @@ def test_the_suggested_commands_work(first_use, folder, capsys):
         assert capsys.readouterr().out
 
 
+@pytest.mark.parametrize("name", ["-x", "it's $HOME"])
+def test_they_work_after_a_stress_test_whatever_the_names(folder, capsys, name):
+    some_prices(400, ["USD"]).to_csv("usd.csv")
+    assert main(["stress", "usd.csv", "--block", "5", f"--name={name}", "--warehouse", "my data"]) == 0
+    suggested = [line for line in capsys.readouterr().out.splitlines() if line.startswith("  copulaflow ")]
+    assert [main(shlex.split(line)[1:]) for line in suggested] == [0, 0]
+    assert "USD" in capsys.readouterr().out
+
+
 def test_the_recorded_study_repeats_the_run(folder):
     store = folder / "copulaflow-data"
     study = Study(**json.loads(value(store, "SELECT settings FROM runs")))
@@ -139,6 +148,28 @@ def test_sql_on_no_warehouse_warns_and_creates_none(folder, capsys, monkeypatch)
     assert (json.loads(out), "no warehouse" in err, (folder / "typo").exists()) == ([], True, False)
 
 
+def test_a_tilde_is_the_home_folder_or_else_part_of_a_name(folder, monkeypatch):
+    monkeypatch.setenv("HOME", str(folder / "home"))
+    shutil.copy("fx.csv", "~fx.csv")
+    for given, store in (("~store", "~store"), ("~/store", "home/store")):
+        assert main(["ingest", "~fx.csv", "--warehouse", given]) == 0
+        assert value(folder / store, "SELECT count(*) FROM prices") == 483
+    assert main(["report", "--output", "~fx.html"]) == 0
+    assert (folder / "~fx.html").exists()
+
+
+@pytest.mark.parametrize(
+    "command",
+    ["run --model historical", "diagnose --model gaussian --replicates 2 --test S", "stress --block 5"],
+)
+def test_a_flow_says_what_it_took_from_a_new_file_and_from_no_other(folder, capsys, command):
+    some_prices(400, ["USD"]).add_prefix("X").to_csv("new.csv")
+    assert main([*command.split(), "fx.csv", "new.csv", "--assets", "XUSD"]) == 0
+    said = capsys.readouterr().err
+    assert "new.csv: 400 prices of 1 asset" in said
+    assert "fx.csv" not in said
+
+
 def test_runs_lists_what_was_computed(folder, capsys):
     main(["runs", "--format", "json"])
     [run] = json.loads(capsys.readouterr().out)
@@ -168,6 +199,7 @@ BAD_FILES = {
     [
         ("run missing.csv", "missing.csv"),
         ("run missing.toml", "missing.toml"),
+        ("run ~missing.csv", "no such file"),
         ("run negative.csv", "line 9"),
         ("run twice.csv", "2007-01-11"),
         ("run short.csv", "share 49 returns"),
