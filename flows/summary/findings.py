@@ -17,8 +17,11 @@ SHORT_INTERVAL_SHARE = 1 / 2
 
 
 def alerts(raised: Raised) -> Section | None:
-    # Exceedances come last: some are to be expected, and they must not crowd out the others.
-    found = sorted([*raised.new, *raised.repeated], key=lambda alert: alert.kind == "exceedance")
+    # The kinds that come by the day go last, newest first: a catch-up must not bury the others, or yesterday.
+    found = sorted(
+        [*raised.new, *raised.repeated],
+        key=lambda alert: (alert.kind == "exceedance", alert.kind == "limit-breach", -alert.date.toordinal()),
+    )
     shown = found[:MAX_ALERTS_SHOWN]
     notes = [alert.message + (" (Raised before.)" if alert in raised.repeated else "") for alert in shown]
     if more := len(found) - len(notes):
