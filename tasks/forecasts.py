@@ -60,7 +60,7 @@ def simulate(job: ForecastJob) -> pa.Table:
         question = Question(exposures, settings.levels, settings.simulations, settings.horizon)
         risk = model.forecast(window, state, params, question, _stream(job, day))
         risks.append(risk)
-        statuses.append(_status(window, fit_status, risk))
+        statuses += [_status(window, fit_status, risk.status_at(level)) for level in settings.levels]
     return _as_table(job, risks, statuses)
 
 
@@ -77,10 +77,10 @@ def _stored_fits(fits: pa.Table | None) -> list[tuple[str, Array, str]]:
     return list(zip(fits["state"].to_pylist(), params, fits["status"].to_pylist(), strict=True))
 
 
-def _status(window: Window, fit_status: str, risk: Risk) -> str:
+def _status(window: Window, fit_status: str, own: str) -> str:
     """A forecast is only ok if everything beneath it is."""
     margins = sorted({fit.status for fit in window.margins})
-    stages = [*(("margin", status) for status in margins), ("copula", fit_status), ("forecast", risk.status)]
+    stages = [*(("margin", status) for status in margins), ("copula", fit_status), ("forecast", own)]
     return "; ".join(f"{stage}: {status}" for stage, status in stages if status != "ok") or "ok"
 
 
@@ -101,5 +101,5 @@ def _as_table(job: ForecastJob, risks: list[Risk], statuses: list[str]) -> pa.Ta
             np.concatenate([risk.contributions for risk in risks]).ravel(),
             np.full(len(var), len(assets)),
         ),
-        status=pa.array(statuses).take(day_of_row),
+        status=pa.array(statuses).take(day_of_row * len(levels) + np.arange(len(var)) % len(levels)),
     )

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from copula_core.fitting.estimator import joined_status
 from copula_core.margins.result import MarginFit
 from copula_core.margins.spec import MarginSpec
 from copula_core.numerics.arrays import Array
@@ -69,6 +70,12 @@ class Risk:
     es: Array
     contributions: Array
     status: str = "ok"
+    # The levels beyond which there lay less than one scenario.
+    unreached: tuple[float, ...] = ()
+
+    def status_at(self, level: float) -> str:
+        too_few = f"too few scenarios for {100 * level:.10g}%: the worst loss understates its VaR and ES"
+        return joined_status(self.status, too_few) if level in self.unreached else self.status
 
 
 @dataclass(frozen=True)

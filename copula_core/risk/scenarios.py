@@ -11,7 +11,6 @@ from copula_core.copulas.base import Copula
 from copula_core.fitting.estimator import joined_status
 from copula_core.margins.result import MarginFit
 from copula_core.numerics.arrays import Array
-from copula_core.numerics.levels import tail_size
 from copula_core.numerics.sobol import sobol_columns
 from copula_core.risk.model import Question, Risk, Window
 from copula_core.risk.tail import scenario_risk
@@ -39,12 +38,6 @@ def to_simple_returns(scenarios: Array) -> str:
     return "scenarios capped at a thousandfold rise" if capped else "ok"
 
 
-def reach_status(n: int, levels: Sequence[float]) -> str:
-    """Names each level that `n` scenarios do not reach, because less than one of them lies beyond it."""
-    beyond = ", ".join(f"{100 * level:.10g}%" for level in sorted(levels) if not tail_size(n, level))
-    return f"too few scenarios for {beyond}: the worst loss understates its VaR and ES" if beyond else "ok"
-
-
 def replay_status(margins: Iterable[MarginFit]) -> str:
     """For margins whose own residuals are drawn again: whether one of them is a break, which can rule ES."""
     broken = any(np.abs(margin.residuals).max() > LARGEST_USUAL_RESIDUAL for margin in margins)
@@ -53,7 +46,7 @@ def replay_status(margins: Iterable[MarginFit]) -> str:
 
 def revalue(scenarios: Array, question: Question) -> Risk:
     """The risk of P&L = Σ exposure·(exp(X) − 1) over the log returns X, (d, n), which are overwritten."""
-    status = joined_status(to_simple_returns(scenarios), reach_status(scenarios.shape[1], question.levels))
+    status = to_simple_returns(scenarios)
     return noting(scenario_risk(scenarios, question.exposures, question.levels), status)
 
 

@@ -45,7 +45,12 @@ def scenario_risk(outcomes: Array, exposures: Array, levels: Sequence[float]) ->
         _tail_means(outcomes, pnl, _plain(lowest[:, counts - 1]), counts, shares[rows])
     shares *= -exposures[:, None, :]
     shares += 0.0  # turns −0.0 into 0.0
-    return Risk(var, es, shares)
+    return Risk(var, es, shares, unreached=unreached_levels(n, levels))
+
+
+def unreached_levels(n: int, levels: Sequence[float]) -> tuple[float, ...]:
+    """The levels at which k = 0."""
+    return tuple(level for level in levels if not tail_size(n, level))
 
 
 def combine(exposures: Array, outcomes: Array) -> Array:

@@ -86,6 +86,14 @@ def test_every_kind_of_model_and_margin_reaches_sql(tmp_path):
     ]
 
 
+def test_only_the_level_that_history_cannot_reach_is_flagged(tmp_path):
+    two = {"portfolios": {"r": {"random": 2}}, "forecast": {"levels": [0.95, 0.999]}}
+    summary = run_study(small_study(tmp_path, some_prices(104), models=["historical"], **two), tmp_path / "w")
+    query = "SELECT DISTINCT level, status = 'ok' FROM forecasts ORDER BY level"
+    assert rows(summary.warehouse, query) == [(0.95, True), (0.999, False)]
+    assert "historical: forecast: too few scenarios" in str(summary)
+
+
 def test_one_asset_needs_no_copula(tmp_path):
     summary = run_study(small_study(tmp_path, some_prices(110, ["USD"])), tmp_path / "store")
     assert rows(summary.warehouse, "SELECT count(*), bool_and(var > 0) FROM forecasts") == [

@@ -102,7 +102,8 @@ def test_a_request_that_does_not_fit_is_refused(name, method, options, message):
 def test_a_level_beyond_the_scenarios_is_named_and_leaves_the_others_alone(name, horizon):
     window = ecb_window(250)
     risk = forecast(name, window, levels=[0.999, 0.99, 0.9997], draws=256, horizon=horizon)
-    assert risk.status.startswith("too few scenarios for 99.9%, 99.97%:")
+    assert (risk.unreached, risk.status_at(0.99)) == ((0.999, 0.9997), "ok")
+    assert risk.status_at(0.999).startswith("too few scenarios")
     assert_array_equal(risk.var[:, 0], risk.es[:, 2])
     alone = forecast(name, window, levels=[0.99], draws=256, horizon=horizon)
     assert alone.status == "ok"
@@ -111,7 +112,7 @@ def test_a_level_beyond_the_scenarios_is_named_and_leaves_the_others_alone(name,
 
 @pytest.mark.parametrize(("days", "reached"), [(99, False), (100, True)])
 def test_one_scenario_beyond_a_level_reaches_it(days, reached):
-    assert (forecast("historical", ecb_window(days)).status == "ok") == reached
+    assert (forecast("historical", ecb_window(days)).status_at(0.99) == "ok") == reached
 
 
 @pytest.mark.parametrize(
