@@ -7,6 +7,7 @@ import numpy as np
 import pyarrow as pa
 
 from copula_core.numerics.arrays import IntArray
+from flows.plan.keys import combine, digest
 from flows.plan.models import ModelPlan
 from flows.plan.study import Plan
 from tasks.block import Keys
@@ -66,13 +67,20 @@ def _slots(plan: Plan, model: ModelPlan, rows: IntArray) -> Iterator[tuple[Table
         }
         return pa.table(columns)
 
+    # The fit of a refit day serves every schedule, but a link belongs to one.
+    schedule = digest(model.refit)
     if model.margins:
         yield (
             MARGIN_RESULTS,
-            grid(rows, model.margin_settings, model.margin_keys(rows), asset=plan.market.assets),
+            grid(
+                rows,
+                combine(schedule, model.margin_settings),
+                model.margin_keys(rows),
+                asset=plan.market.assets,
+            ),
         )
     if model.model.fits_dependence:
-        settings = np.atleast_1d(model.copula_settings)
+        settings = combine(schedule, model.copula_settings)
         yield COPULA_RESULTS, grid(model.fitting_rows(rows), settings, model.copula_keys(rows))
     settings = model.forecast_settings(plan.book, plan.simulation)
     keys = model.forecast_keys(rows, plan.book, plan.simulation)

@@ -88,7 +88,7 @@ def fetch(
 def link(snapshot: Snapshot, table: Table, study: str, slots: pa.Table, force: bool) -> pa.Table:
     """The links for some of a study's slots after this run, in their order, with `computed_by` added.
 
-    `slots` has a link's other columns and `in_range`. A slot keeps its link while the key is the same;
+    `slots` has a link's other columns and `in_range`. A slot keeps its link while settings and key stay;
     otherwise it is filled if in range, or left out.
     """
     links = LINKS_OF[table]
@@ -100,11 +100,11 @@ def link(snapshot: Snapshot, table: Table, study: str, slots: pa.Table, force: b
             SEMI JOIN slots USING (day, key)),
         newest AS (SELECT day, key, max(computed_by) AS latest FROM stored GROUP BY ALL),
         kept AS (
-            SELECT {labels}, key, computed_by AS linked
+            SELECT {labels}, settings, key, computed_by AS linked
             FROM (SELECT * FROM {{{links.name}}} WHERE study = $1 AND as_of BETWEEN $5 AND $6)
             SEMI JOIN stored USING (day, key, computed_by))
         SELECT position, if(in_range AND ($2 OR linked IS NULL), latest, linked) AS computed_by
-        FROM slots JOIN newest USING (day, key) LEFT JOIN kept USING ({labels}, key)
+        FROM slots JOIN newest USING (day, key) LEFT JOIN kept USING ({labels}, settings, key)
         WHERE in_range OR linked IS NOT NULL ORDER BY position"""
     spans = [*_span(slots["day"].to_numpy()), *_span(slots["as_of"].to_numpy())]
     numbered = slots.append_column("position", pa.array(np.arange(len(slots))))

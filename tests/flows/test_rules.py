@@ -139,6 +139,11 @@ class TestWorkIsReused:
         past = "SELECT * EXCLUDE (run_id) FROM forecasts_history WHERE run_id = ? ORDER BY ALL"
         assert rows(store, past, [first_run.run_id]) == contents(first_run.warehouse)["forecasts"]
 
+    def test_a_new_schedule_withdraws_the_fits_of_its_refit_days_too(self, store, tmp_path):
+        run_study(study_in(tmp_path, forecast={"refit": "weekly"}), store, start=day(151))
+        for view in ("margins", "copulas", "forecasts"):
+            assert value(store, f"SELECT min(as_of) FROM {view}") == day(151)
+
     def test_monthly_refits_filter_daily_with_the_months_first_fit(self, store, tmp_path):
         summary = run_study(study_in(tmp_path, forecast={"refit": "monthly"}), tmp_path / "monthly")
         months = len({(d.year, d.month) for d in some_prices().index[WINDOW:]})
