@@ -27,7 +27,6 @@ from .copulas.vine import Vine as Vine
 from .extremes.return_periods import return_period as return_period
 from .fitting.correlation import nearest_correlation as nearest_correlation
 from .fitting.estimate import fit as fit
-from .fitting.ranks import kendall_matrix as kendall_matrix
 from .fitting.ranks import pseudo_obs as pseudo_obs
 from .fitting.result import Fit as Fit
 from .goodness.bootstrap import gof as gof
