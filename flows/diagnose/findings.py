@@ -90,8 +90,8 @@ def _on_copulas(plan: Plan, compared: Sequence[Row]) -> Iterator[str]:
         yield f"{level} reject no copula: {_listed(kept)} passed."
     elif rejected:
         yield (
-            f"{level} reject every copula tested: {_listed(rejected)}. Much data shows small faults, and "
-            "dependence may have changed within the range: try a shorter one, and see the backtests."
+            f"{level} reject every copula tested: {_listed(rejected)}. A long sample shows even small "
+            "faults, and dependence may have changed within it: try a shorter range, and see the backtests."
         )
     if untold:
         needed = round(10 / plan.study.diagnose.significance)

@@ -94,6 +94,11 @@ def plan_model(study: Study, label: str, market: Market) -> ModelPlan:
     if model.simulates:
         _check_simulations(study, len(market.assets))
     window, refit = settings.window or forecast.window, settings.refit or forecast.refit
+    if not len(market.dates):
+        raise InputError(
+            "The assets have no two days in common. `copulaflow ingest --dry-run` shows each file's range; "
+            "choose assets that overlap with --assets."
+        )
     if len(market.dates) < (needed := calendar.returns_needed(window)):
         raise InputError(
             f"Too little history: the assets share {len(market.dates)} returns, and {label} needs {needed}. "

@@ -75,9 +75,9 @@ def withdrawn_days(withdrawn: Mapping[str, int]) -> Section | None:
         return None
     counts = ", ".join(f"{days:,} of {model}" for model, days in withdrawn.items())
     why = (
-        "Their model or portfolio is no longer in the study, or their settings or prices have changed "
-        "and they lie outside this run's range. They stay in forecasts_history; a run over their days brings "
-        "them back."
+        "Nothing is lost: they stay in forecasts_history. Either the model, or one of its portfolios, is no "
+        "longer in the study: name it again to have them back. Or their settings or prices have changed and "
+        "they lie outside this run's range: run those days too."
     )
     return Section(f"Forecast days that left the current views: {counts}", notes=[why])
 

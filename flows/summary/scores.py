@@ -43,8 +43,7 @@ def newest_forecasts(plan: Plan, as_of: date, forecasts: list[Row]) -> Section:
             found = list(by_level)
             figures = [amount(row[measure], scale) for row in found for measure in ("var", "es")]
             rows.append([portfolio, model, amount(found[0]["gross_exposure"]), *figures])
-            if found[0]["status"] != "ok":
-                notes.append(f"{model}: {found[0]['status']}.")
+            notes += [f"{model}: {row['status']}." for row in found if row["status"] != "ok"]
     if not is_tomorrow:
         notes.append(f"Prices reach {plan.market.dates[-1]}. Run without --end for the forecast from there.")
     if hidden := len(plan.book.names) - len(shown):
@@ -68,7 +67,18 @@ def backtest_sections(plan: Plan, backtests: list[Row], snapshot: Snapshot) -> I
 
 
 def _backtest(portfolio: str, backtests: list[Row]) -> Section:
-    header = ["model", "level", "days", "exceeded", "expected", "Kupiec p", "Christ. p", "DQ p", "Z2 p"]
+    header = [
+        "model",
+        "level",
+        "days",
+        "exceeded",
+        "expected",
+        "Kupiec p",
+        "indep. p",
+        "Christ. p",
+        "DQ p",
+        "Z2 p",
+    ]
     rows = [
         [
             row["model"],
@@ -76,7 +86,7 @@ def _backtest(portfolio: str, backtests: list[Row]) -> Section:
             f"{row['n']:,}",
             f"{row['exceedances']:,}",
             f"{row['n'] * (1 - row['level']):,.1f}",
-            *(p_value(row[test]) for test in ("kupiec_p", "christoffersen_p")),
+            *(p_value(row[test]) for test in ("kupiec_p", "independence_p", "christoffersen_p")),
             # With few exceedances to expect, DQ rejects far too often, and the verdict ignores it.
             p_value(row["dq_p"] if row["n"] * (1 - row["level"]) >= FEWEST_EXPECTED_FOR_DQ else None),
             p_value(row["z2_p"]),
