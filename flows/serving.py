@@ -34,6 +34,7 @@ from flows.study.settings import Study
 from flows.study.toml import did_you_mean
 from flows.summary.sections import printable
 from warehouse.errors import InputError
+from warehouse.interrupts import interrupts_restored
 
 
 def _tell_of_crash(flow: Any, flow_run: Any, state: Any) -> None:
@@ -53,9 +54,10 @@ def served_run(
     """`run_study`, telling the terminal of `serve` how it went."""
     say(f"{datetime.now():%Y-%m-%d %H:%M:%S} Running {printable(study)}")
     try:
-        summary = run_study.fn(
-            study, warehouse, start=start, end=end, force=force, workers=workers, cluster=cluster
-        )
+        with interrupts_restored():
+            summary = run_study.fn(
+                study, warehouse, start=start, end=end, force=force, workers=workers, cluster=cluster
+            )
     except (InputError, OSError) as error:
         say(f"error: {error}\nThe schedule goes on.\n")
         raise

@@ -13,6 +13,7 @@ from typing import Any
 from filelock import FileLock, Timeout
 
 from warehouse.clock import now
+from warehouse.interrupts import interrupts_restored
 from warehouse.schema.runs import RUNS
 from warehouse.store.integrity import DamageError, forget_hashes
 from warehouse.store.layout import Layout
@@ -112,7 +113,8 @@ def start_run(
             rows = [*(row | {"status": "interrupted"} for row in dead), run._as_row("running")]
             transaction.put(RUNS, RUNS.from_rows(rows))
         try:
-            yield run
+            with interrupts_restored():
+                yield run
         except BaseException as error:
             if not run.published:
                 _record_failure(run, error)
