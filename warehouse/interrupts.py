@@ -5,34 +5,38 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from types import FrameType
-from typing import Any
+
+# What DuckDB's errors say when a signal's handler raised while it ran, or while it called back into Python.
+_INTERRUPTED = ("Query interrupted", "failed: TerminationSignal")
 
 
 @contextmanager
 def interrupts_restored() -> Iterator[None]:
     """DuckDB turns what a signal's handler raises into an error of its own. Raise the original instead."""
-    raised: list[BaseException] = []
-    handlers: dict[int, Any] = {}
-
-    def remembering(number: int, frame: FrameType | None) -> None:
-        try:
-            handlers[number](number, frame)
-        except BaseException as interrupt:
-            raised.append(interrupt)
-            raise
-
     # Only the main thread runs handlers, or may set them.
-    if threading.current_thread() is threading.main_thread():
-        for number in (signal.SIGINT, signal.SIGTERM):
-            if callable(handler := signal.getsignal(number)):
-                handlers[number] = handler
-                signal.signal(number, remembering)
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    pressed = False
+
+    def on_ctrl_c(number: int, frame: FrameType | None) -> None:
+        nonlocal pressed
+        pressed = True
+        raise KeyboardInterrupt
+
+    if is_ours := signal.getsignal(signal.SIGINT) is signal.default_int_handler:
+        signal.signal(signal.SIGINT, on_ctrl_c)
     try:
         yield
-    except Exception:
-        if raised:
-            raise raised[0] from None
+    except Exception as error:
+        if pressed:
+            raise KeyboardInterrupt from None
+        # Prefect cancels a run only if its own SIGTERM handler is in place, so that one is called again.
+        if any(text in str(error) for text in _INTERRUPTED) and callable(
+            on_sigterm := signal.getsignal(signal.SIGTERM)
+        ):
+            on_sigterm(signal.SIGTERM, None)
         raise
     finally:
-        for wrapped, handler in handlers.items():
-            signal.signal(wrapped, handler)
+        if is_ours:
+            signal.signal(signal.SIGINT, signal.default_int_handler)
