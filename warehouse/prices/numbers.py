@@ -62,11 +62,11 @@ def looks_numeric(cell: str) -> bool:
     return len(cell) < 80 and _LOOSE.fullmatch(cell) is not None
 
 
-def marks_shown(cells: Iterable[str]) -> set[str]:
+def marks_shown(cells: Iterable[str]) -> frozenset[str]:
     """The decimal marks that some of these cells prove."""
     digits = {re.sub(r"^[^\d.,]+|\D+$", "", cell) for cell in cells if looks_numeric(cell)}
     readings = ([mark for mark in ".," if re.match(_NUMBER[mark], cell)] for cell in digits)
-    return {marks[0] for marks in readings if len(marks) == 1}
+    return frozenset(marks[0] for marks in readings if len(marks) == 1)
 
 
 def rough_values(cells: list[str]) -> Floats:
@@ -79,7 +79,7 @@ def rough_values(cells: list[str]) -> Floats:
 
 
 def read_numbers(
-    grid: Grid, column: int, rows: Mask, options: ReadOptions, nearby: Callable[[], set[str]]
+    grid: Grid, column: int, rows: Mask, options: ReadOptions, nearby: Callable[[], frozenset[str]]
 ) -> Numbers:
     """Parse these rows of a column, correctly rounded. `nearby` gives the marks that other columns prove."""
     cells = grid.columns[column]
@@ -109,7 +109,7 @@ def _matches(cells: pa.ChunkedArray, pattern: str) -> Mask:
 
 
 def _read_text(
-    grid: Grid, cells: pa.ChunkedArray, options: ReadOptions, nearby: Callable[[], set[str]]
+    grid: Grid, cells: pa.ChunkedArray, options: ReadOptions, nearby: Callable[[], frozenset[str]]
 ) -> Numbers:
     if (plain := _read_plain(cells, options)) is not None:
         return plain
@@ -181,7 +181,7 @@ def _unproven_mark(
     cells: pa.ChunkedArray,
     with_point: Floats,
     with_comma: Floats,
-    nearby: Callable[[], set[str]],
+    nearby: Callable[[], frozenset[str]],
     where: Callable[[int], str],
 ) -> str:
     """The mark of a column in which every number is whole or looks like 1,234 or 1.234."""
@@ -189,7 +189,7 @@ def _unproven_mark(
     if not len(doubtful):
         return "."
     if len(marks := nearby()) == 1:
-        return marks.pop()
+        return next(iter(marks))
     # A point is the usual decimal mark, unless the file is continental or 998 stands beside 1.002.
     crosses_1000 = ((with_point == with_comma) & (with_point > 500)).any() and (
         with_point[doubtful] < 2

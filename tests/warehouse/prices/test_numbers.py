@@ -65,6 +65,12 @@ def test_another_column_settles_the_decimal_mark(read):
     assert list(read(text)["px"].values()) == [115592, 114982]
 
 
+@pytest.mark.parametrize(("proof", "group"), [("1,5", "."), ("1.5", ",")])
+def test_one_column_settles_the_decimal_mark_for_every_other(read, proof, group):
+    text = f"date\tA\tB\tC\tD\n2024-01-02\t{proof}\t1{group}234\t2{group}345\t3{group}456\n"
+    assert [prices["2024-01-02"] for prices in read(text).values()] == [1.5, 1234, 2345, 3456]
+
+
 @pytest.mark.parametrize(
     ("cells", "separator", "point", "comma"),
     [(["1,234"], ",", 1234, 1.234), (["1.234"], ";", 1.234, 1234), (["1.002", "998"], "\t", 1.002, 1002)],
