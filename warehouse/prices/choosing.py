@@ -8,8 +8,9 @@ import numpy as np
 from warehouse.errors import InputError
 from warehouse.numerals import listed
 from warehouse.prices import behaviour
+from warehouse.prices.body import Body
+from warehouse.prices.columns import Column, Kind
 from warehouse.prices.grid import NoPricesError, as_text
-from warehouse.prices.header import Body, Column, Kind
 from warehouse.prices.numbers import rough_values
 from warehouse.prices.series import Floats, Integers
 from warehouse.prices.stamps import NO_DAY

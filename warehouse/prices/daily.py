@@ -3,9 +3,10 @@
 import numpy as np
 
 from warehouse.errors import InputError
+from warehouse.prices.body import Body
+from warehouse.prices.columns import Kind
 from warehouse.prices.dates import Dates
 from warehouse.prices.grid import distinct_cells
-from warehouse.prices.header import Body, Kind
 from warehouse.prices.options import ReadOptions
 from warehouse.prices.series import Floats, Integers, to_date
 from warehouse.prices.stamps import parse_stamp

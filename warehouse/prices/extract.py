@@ -10,11 +10,13 @@ import pyarrow.compute as pc
 
 from warehouse.errors import InputError
 from warehouse.numerals import listed
+from warehouse.prices.body import find_body
+from warehouse.prices.columns import Column, Kind
 from warehouse.prices.daily import one_row_a_day
 from warehouse.prices.dates import read_dates
 from warehouse.prices.decoding import reads_as_western
 from warehouse.prices.grid import Grid, NoPricesError, distinct_cells, quoted
-from warehouse.prices.header import Column, Kind, find_body, tidy_name
+from warehouse.prices.headings import tidy_name
 from warehouse.prices.layout import Pick, choose_layout
 from warehouse.prices.limits import MAX_NAME_LENGTH
 from warehouse.prices.numbers import marks_shown, read_numbers

@@ -7,9 +7,10 @@ import numpy as np
 
 from warehouse.errors import InputError
 from warehouse.numerals import listed
+from warehouse.prices.body import Body
 from warehouse.prices.choosing import Chooser
+from warehouse.prices.columns import Column, Kind
 from warehouse.prices.grid import as_text, quoted
-from warehouse.prices.header import Body, Column, Kind
 from warehouse.prices.options import ReadOptions
 from warehouse.prices.series import Integers
 from warehouse.prices.stamps import NO_DAY

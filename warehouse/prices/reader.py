@@ -24,8 +24,6 @@ from warehouse.prices.splice import splice_prices, splice_returns
 from warehouse.prices.workbook import WORKBOOK_MAGIC, read_workbook
 from warehouse.text import read_bytes
 
-__all__ = ["FileReading", "Reading", "read_prices"]
-
 _RECOGNISE = ReadOptions()
 # Two downloads of one price may differ by this much where the vendor computes in single precision.
 _SINGLE_PRECISION = 1e-6

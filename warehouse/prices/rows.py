@@ -8,8 +8,10 @@ import pyarrow.compute as pc
 
 from warehouse.errors import InputError
 from warehouse.numerals import counted
+from warehouse.prices.body import Body
+from warehouse.prices.columns import Kind
 from warehouse.prices.grid import Grid, quoted
-from warehouse.prices.header import Body, Kind, tidy_name
+from warehouse.prices.headings import tidy_name
 from warehouse.prices.layout import Layout
 from warehouse.prices.numbers import is_missing, looks_numeric
 from warehouse.prices.options import ReadOptions

@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-PRICES_SCHEMA = pa.schema([("asset", pa.string()), ("date", pa.date32()), ("price", pa.float64())])
+from warehouse.schema.prices import PRICES
 
 _MANY_ROWS = 50_000
 
@@ -94,17 +94,17 @@ def sorted_table(names: pa.Array, codes: Integers, rows: pa.Table) -> pa.Table:
     if (keys[1:] < keys[:-1]).any():
         # The stable sort merges the runs that are in order already.
         columns = columns.take(np.argsort(keys, kind="stable"))
-    return pa.table([names.take(columns["code"]), columns["date"], columns["price"]], schema=PRICES_SCHEMA)
+    return pa.table([names.take(columns["code"]), columns["date"], columns["price"]], schema=PRICES.schema)
 
 
 def to_table(series: Mapping[str, Series]) -> pa.Table:
     """The table of asset, date and price, sorted by asset and date."""
     names = sorted(name for name in series if len(series[name]))
     if not names:
-        return PRICES_SCHEMA.empty_table()
+        return PRICES.schema.empty_table()
     ends = np.cumsum([len(series[name]) for name in names])
     assets = pc.run_end_decode(pa.RunEndEncodedArray.from_arrays(ends, pa.array(names, pa.string())))
     # Arrow joins them in memory that it has used before, where NumPy would touch fresh pages.
     days = pa.concat_arrays([pa.array(series[name].days, pa.int32()) for name in names])
     prices = pa.concat_arrays([pa.array(series[name].prices) for name in names])
-    return pa.table([assets, days.view(pa.date32()), prices], schema=PRICES_SCHEMA)
+    return pa.table([assets, days.view(pa.date32()), prices], schema=PRICES.schema)

@@ -21,14 +21,22 @@ _SUFFIXES = re.compile(r"(\.(csv|tsv|tab|txt|dat|prn|xls[xmb]?|ods|parquet|pq|gz
 # What lies beside price files without being one: hidden files, Office's locks and the accompanying notes.
 _BYSTANDERS = re.compile(r"\.|~\$|(readme|licen[cs]e)(\.|$)", re.I)
 _COMPRESSIONS: dict[bytes, Callable[[io.BytesIO], Any]] = {
-    b"\x1f\x8b": gzip.open,
-    b"BZh91AY": bz2.open,
-    b"\xfd7zXZ\0": lzma.open,
+    rb"\x1f\x8b": gzip.open,
+    rb"BZh[1-9]1AY": bz2.open,
+    rb"\xfd7zXZ\x00": lzma.open,
 }
 _WORKBOOK_MEMBERS = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}
 _MAX_NESTING = 2
 
-ARCHIVE_ERRORS = (OSError, EOFError, ValueError, RuntimeError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
+_ARCHIVE_ERRORS = (
+    OSError,
+    EOFError,
+    ValueError,
+    RuntimeError,
+    zlib.error,
+    lzma.LZMAError,
+    zipfile.BadZipFile,
+)
 
 
 @dataclass(frozen=True)
@@ -61,7 +69,7 @@ def find_files(source: str | Path) -> list[Path]:
 
 def unpack(label: str, name: str, data: bytes, depth: int = 0) -> Iterator[Document]:
     """The documents in a file, whose kind is told by its first bytes and never by its name."""
-    opener = next((opener for magic, opener in _COMPRESSIONS.items() if data.startswith(magic)), None)
+    opener = next((opener for magic, opener in _COMPRESSIONS.items() if re.match(magic, data)), None)
     if depth > _MAX_NESTING:
         raise InputError(f"{label} is an archive within archives. Unpack it first.")
     try:
@@ -74,7 +82,7 @@ def unpack(label: str, name: str, data: bytes, depth: int = 0) -> Iterator[Docum
             members = []
     except InputError:
         raise
-    except ARCHIVE_ERRORS as error:
+    except _ARCHIVE_ERRORS as error:
         raise InputError(f"{label} is damaged, cut short or encrypted ({error}). Fetch it again.") from None
     if not members:
         yield Document(label, _SUFFIXES.sub("", name) or name, data)

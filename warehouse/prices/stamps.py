@@ -42,8 +42,8 @@ class Stamp(NamedTuple):
 
 
 @lru_cache(maxsize=2**16)
-def parse_stamp(cell: str, last_year: int | None = None) -> Stamp | None:
-    """None unless the cell has the shape of a date. Two-digit years fall in the century up to `last_year`."""
+def parse_stamp(cell: str) -> Stamp | None:
+    """None unless the cell has the shape of a date. A two-digit year is at most YEARS_AHEAD from now."""
     if not 5 <= len(cell) <= 80 or BARE_NUMBER.fullmatch(cell):
         return None
     text = cell.translate(_PUNCTUATION).strip()
@@ -60,7 +60,7 @@ def parse_stamp(cell: str, last_year: int | None = None) -> Stamp | None:
     readings = _readings(text)
     if readings is None:
         return None
-    last_year = last_year or datetime.date.today().year + YEARS_AHEAD
+    last_year = datetime.date.today().year + YEARS_AHEAD
     dmy, mdy, ymd = (_day(*fields, last_year) for fields in readings)
     return Stamp(dmy, mdy, ymd, seconds, in_utc, len(readings[0][0]) < 4)
 

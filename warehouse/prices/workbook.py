@@ -29,9 +29,12 @@ def read_workbook(document: Document, sheet: str | None) -> list[Grid]:
                 _to_grid(document, name, book.get_sheet_by_name(name).to_python(skip_empty_area=False))
                 for name in _chosen_sheets(document.label, book, sheet)
             ]
-    except (InputError, KeyboardInterrupt, SystemExit, MemoryError):
+    except (InputError, MemoryError):
         raise
-    except BaseException as error:  # a panic in the Rust library is not an Exception
+    except BaseException as error:
+        # A panic in the Rust library is no Exception, and has no class to import. Interrupts must pass.
+        if not isinstance(error, Exception) and type(error).__name__ != "PanicException":
+            raise
         raise InputError(
             f"{document.label} is not a workbook that can be read ({error}). "
             "Save it again without a password, as xlsx or CSV."

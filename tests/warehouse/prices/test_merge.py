@@ -11,7 +11,7 @@ from warehouse.errors import InputError
 from warehouse.prices.merge import merge
 from warehouse.prices.options import ReadOptions
 from warehouse.prices.reader import read_prices
-from warehouse.prices.series import PRICES_SCHEMA
+from warehouse.schema.prices import PRICES
 
 DAYS = pd.bdate_range("2023-01-02", periods=120)
 TRUE = pd.Series(80 * np.exp(np.cumsum(np.random.default_rng(0).normal(0, 0.01, 120))), DAYS, name="A")
@@ -20,7 +20,7 @@ RETURNS = TRUE.pct_change().dropna()
 
 def ingest(*downloads, stored=None, **options):
     """The last merge, after each download in turn."""
-    stored = PRICES_SCHEMA.empty_table() if stored is None else stored
+    stored = PRICES.schema.empty_table() if stored is None else stored
     for download in downloads:
         merged = merge(stored, read_prices(download, ReadOptions(**options)))
         stored = merged.prices

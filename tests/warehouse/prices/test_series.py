@@ -7,7 +7,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from warehouse.intake import ingest, peek, stored_prices
-from warehouse.prices.series import PRICES_SCHEMA, split_by_asset, to_table
+from warehouse.prices.series import split_by_asset, to_table
+from warehouse.schema.prices import PRICES
 from warehouse.store.layout import Layout
 
 KEYS = st.tuples(st.sampled_from(["A", "a", "B", "É"]), st.dates(datetime.date(1900, 1, 1)))
@@ -16,7 +17,7 @@ KEYS = st.tuples(st.sampled_from(["A", "a", "B", "É"]), st.dates(datetime.date(
 @given(st.lists(KEYS, unique=True))
 def test_rows_in_any_order_come_back_by_asset_and_date(keys):
     rows = [{"asset": asset, "date": date, "price": 1.0 + i} for i, (asset, date) in enumerate(keys)]
-    table = to_table(split_by_asset(pa.Table.from_pylist(rows, PRICES_SCHEMA)))
+    table = to_table(split_by_asset(pa.Table.from_pylist(rows, PRICES.schema)))
     assert table.to_pylist() == sorted(rows, key=lambda row: (row["asset"], row["date"]))
 
 

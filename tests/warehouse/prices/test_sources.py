@@ -76,7 +76,13 @@ def test_a_code_page_is_told_by_its_headings_or_else_asked_for(read, refusal, en
 
 
 @pytest.mark.parametrize(
-    ("suffix", "pack"), [("gz", gzip.compress), ("bz2", bz2.compress), ("xz", lzma.compress)]
+    ("suffix", "pack"),
+    [
+        ("gz", gzip.compress),
+        ("bz2", bz2.compress),
+        ("bz2", lambda data: bz2.compress(data, 1)),
+        ("xz", lzma.compress),
+    ],
 )
 def test_compressed_files(read, reading, refusal, suffix, pack):
     data = pack(TEXT.encode())
@@ -253,3 +259,15 @@ def test_a_damaged_file_ends_in_prices_or_a_clear_error(reading, sample):
         except InputError as error:
             outcomes.add("px.csv" in str(error))
     assert outcomes == {True}
+
+
+def test_a_cancellation_is_not_blamed_on_the_workbook(reading, monkeypatch):
+    class Cancelled(BaseException):
+        pass
+
+    def cancel(_):
+        raise Cancelled
+
+    monkeypatch.setattr("warehouse.prices.workbook._check_extent", cancel)
+    with pytest.raises(Cancelled):
+        reading((Path(__file__).parent / "workbooks" / "prices.xls").read_bytes())
