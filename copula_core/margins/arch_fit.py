@@ -6,7 +6,7 @@ import warnings
 import numpy as np
 
 from copula_core.margins.model import MarginModel
-from copula_core.margins.window import Summary, summarize
+from copula_core.margins.window import Summary
 from copula_core.numerics.arrays import Array
 
 # arch changes the process's warning filters as it fits, and only one thread at a time can restore them.
@@ -22,7 +22,7 @@ def fit_with_arch(model: MarginModel, returns: Array) -> dict[str, float] | None
         return None
     from arch import arch_model
 
-    scale = Summary(*summarize(returns)).scale
+    scale = Summary.of(returns).scale
     with _ONE_AT_A_TIME, warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
         try:
             peer = arch_model(returns / scale, dist=distribution, rescale=False, **volatility)  # type: ignore[arg-type]

@@ -14,7 +14,7 @@ from copula_core.margins.model import model_of
 from copula_core.margins.result import MarginFit
 from copula_core.margins.search import maximize
 from copula_core.margins.spec import MarginSpec
-from copula_core.margins.window import Summary, mostly_one_value, summarize
+from copula_core.margins.window import Summary, mostly_one_value
 from copula_core.numerics.arrays import Array, IntArray
 
 # Fewer returns than this say nothing about a volatility recursion and a tail.
@@ -122,7 +122,7 @@ def _fall_back(window: Array, spec: MarginSpec) -> MarginFit:
         for status, candidate in simpler.items():
             if fit := _estimate(candidate, window, np.array([0]), np.array([window.size]), status)[0]:
                 return fit
-    summary = Summary(*summarize(window))
+    summary = Summary.of(window)
     moments = {"mu": summary.mean, "omega": summary.scale**2}
     fit = run_filter(model_of(_CONSTANT_NORMAL), window, moments, "fell back to constant volatility")
     assert fit is not None

@@ -6,7 +6,7 @@ import numpy as np
 
 from copula_core.margins.model import MarginModel
 from copula_core.margins.result import MarginFit
-from copula_core.margins.window import Summary, summarize
+from copula_core.margins.window import Summary
 from copula_core.numerics.arrays import Array
 from copula_core.numerics.jit import vector_kernel
 
@@ -22,7 +22,7 @@ _STALE_DAYS, _LOWEST_STALE_SIGMA = 10, 0.25
 
 def run_filter(model: MarginModel, returns: Array, params: dict[str, float], status: str) -> MarginFit | None:
     """The filtered window, or None if anything in it is not finite or its σ is not believable."""
-    window = Summary(*summarize(returns))
+    window = Summary.of(returns)
     mean, volatility, _ = model.split(params)
     shocks, next_mean = model.mean.filter(mean, returns)
     sigma = model.volatility.filter(volatility, window.backcast, shocks)

@@ -5,7 +5,7 @@ import numpy as np
 from copula_core.margins.filtering import run_filter
 from copula_core.margins.model import model_of
 from copula_core.margins.result import MarginFit
-from copula_core.margins.window import Summary, summarize
+from copula_core.margins.window import Summary
 from copula_core.numerics.arrays import Array
 
 
@@ -25,7 +25,7 @@ class FreeParameters:
                 'Choose a parametric distribution such as "skew-t".'
             )
         model = model_of(fit.spec)
-        self._fit, self._scale = fit, Summary(*summarize(fit.returns)).scale
+        self._fit, self._scale = fit, Summary.of(fit.returns).scale
         self.lower, self.upper = model.lower.copy(), model.upper.copy()
         self.normals, self.floors = model.normals.copy(), model.floors.copy()
         self.start: Array = np.clip(model.to_search(fit.params, self._scale), self.lower, self.upper)

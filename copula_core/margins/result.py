@@ -47,9 +47,8 @@ class MarginFit:
     def logliks(self) -> Array:
         """ln f(zₜ) − ln σₜ for each return. Unless `spec.parametric`, f is the normal density."""
         model = model_of(self.spec)
-        return model.distribution.log_density(model.split(self.params)[2], self.residuals) - np.log(
-            self.sigma
-        )
+        log_density = model.distribution.log_density(model.split(self.params)[2], self.residuals)
+        return log_density - np.log(self.sigma)
 
     @cached_property
     def loglik(self) -> float:

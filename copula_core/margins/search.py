@@ -3,6 +3,9 @@
 From each of the model's fixed starts a BFGS ascent runs under the linear constraints. Its metric begins as
 the inverse outer product of the scores (Berndt, Hall, Hall and Hausman 1974), and a maximum counts only
 once that metric, computed afresh, also sees nothing left to gain.
+
+`numerics.ascent` takes the same steps, those of `numerics.quasi_newton`, for a Python function. This loop is
+apart because it must be compiled whole, and because a margin's likelihood has kinks and several peaks.
 """
 
 from functools import cache

@@ -26,6 +26,10 @@ class Summary(NamedTuple):
     mean_distance: float
     recent_scale: float
 
+    @classmethod
+    def of(cls, returns: Array) -> "Summary":
+        return cls(*summarize(returns))
+
 
 @vector_kernel
 def summarize(returns: Array) -> tuple[float, float, float, float, float]:

@@ -72,6 +72,7 @@ class GeneralizedHyperbolic(FromResiduals):
         def cost(x: Array) -> float:
             return -float(np.sum(counts * Hyperbolic(*params(x)).logpdf(points)))
 
+        # Bins have no scores of single observations, which `numerics.ascent` starts from.
         return params(minimize(cost, _START, method="L-BFGS-B", bounds=_BOUNDS, options={"eps": 1e-6}).x)
 
     def law(self, params: Values, residuals: Array) -> Law:

@@ -1,6 +1,10 @@
 """The empirical law with generalised Pareto tails (McNeil and Frey 2000).
 
 Beyond each threshold the excess Y has P(Y > y) = (1 + ξy/β)^(−1/ξ).
+
+Both tails are fitted again for every asset and day, so the fit is a closed form that cannot fail, with ξ held
+where the law has a variance and no end. `extremes.pareto` maximises the likelihood over a wider range and
+gives standard errors, but takes milliseconds and refuses under 20 excesses.
 """
 
 from dataclasses import dataclass
