@@ -21,12 +21,16 @@ BOOTSTRAP_ROWS = 250
 
 @dataclass(frozen=True)
 class Standing:
-    """One model's place on the `n` days that all share. Rank 1 is best, and equal losses share a rank."""
+    """One model's place on the `n` days that all share. A figure is None where it is undefined.
+
+    `fz0` is its mean loss. Rank 1 is best, and equal losses share a rank. `dm_p` is the Diebold–Mariano
+    p-value against the best model, which itself has none. `mcs_p` is the p-value of the model confidence
+    set, and `in_mcs` says whether the model is in the 90% set.
+    """
 
     n: int = 0
     fz0: float | None = None
     rank: int | None = None
-    # Against the best model, which itself has None.
     dm_p: float | None = None
     mcs_p: float | None = None
     in_mcs: bool | None = None

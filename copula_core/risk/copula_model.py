@@ -16,14 +16,7 @@ from copula_core.fitting.registry import estimator_for
 from copula_core.margins.spec import MarginSpec
 from copula_core.numerics.arrays import Array, clip_unit
 from copula_core.risk.model import Dependence, Model, ModelSpec, Question, Risk, Window
-from copula_core.risk.scenarios import (
-    noting,
-    quasi_uniforms,
-    replay_status,
-    residuals_of,
-    simulated_risk,
-    taus_of,
-)
+from copula_core.risk.scenarios import quasi_uniforms, replay_status, residuals_of, simulated_risk
 
 # Tried in turn where a fit fails. Tau inversion needs no search over the correlations.
 SIMPLER_COPULAS = ("t", "gaussian")
@@ -113,7 +106,7 @@ class CopulaModel(Model):
             return innovations
 
         status = replay_status(margin for margin in window.margins if not margin.spec.parametric)
-        return noting(simulated_risk(window, draw, question), status)
+        return simulated_risk(window, draw, question).noting(status)
 
 
 def dependence_of(estimate: Estimate, n_obs: int, assets: Sequence[str]) -> Dependence:
@@ -130,10 +123,9 @@ def dependence_of(estimate: Estimate, n_obs: int, assets: Sequence[str]) -> Depe
         n_obs=n_obs,
         loglik=estimate.loglik,
         bic=copula.n_params * math.log(n_obs) - 2.0 * estimate.loglik,
-        **taus_of(copula),
         status="not converged" if silent_failure else estimate.status,
         structure=copula.describe(assets),
-    )
+    ).with_taus_of(copula)
 
 
 def _simpler_fits(u: Array, assets: Sequence[str]) -> Iterator[Dependence]:

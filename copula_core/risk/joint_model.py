@@ -15,7 +15,6 @@ from copula_core.margins.spec import MarginSpec
 from copula_core.numerics.arrays import Array
 from copula_core.risk.copula_model import CopulaModel, dependence_of
 from copula_core.risk.model import Dependence, Question, Risk, Window
-from copula_core.risk.scenarios import noting
 
 
 class JointModel(CopulaModel):
@@ -56,7 +55,7 @@ class JointModel(CopulaModel):
             for returns, margin, values in zip(window.returns.T, stored["margins"], rest, strict=True)
         ]
         risk = super().forecast(replace(window, margins=margins), stored["copula"], own, question, rng)
-        return noting(risk, joined_status(*(margin.status for margin in margins)))
+        return risk.noting(joined_status(*(margin.status for margin in margins)))
 
 
 def _with_margins(fit: Dependence, assets: Sequence[str], margins: Sequence[MarginFit]) -> Dependence:

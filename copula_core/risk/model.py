@@ -2,11 +2,12 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
 
 import numpy as np
 
+from copula_core.copulas.base import Copula
 from copula_core.fitting.estimator import joined_status
 from copula_core.margins.result import MarginFit
 from copula_core.margins.spec import MarginSpec
@@ -24,7 +25,11 @@ class Window:
 
 @dataclass(frozen=True)
 class BreakTest:
-    """One step of a local change-point search. `break_at` counts the rows after the likeliest break."""
+    """One step of a local change-point search, numbered from 1.
+
+    It is `rejected` where `statistic` exceeds `critical_value`, and otherwise accepts the last `length` rows.
+    `break_at` counts the rows after the likeliest break.
+    """
 
     step: int
     length: int
@@ -51,6 +56,13 @@ class Dependence:
     structure: str | None = None
     steps: Sequence[BreakTest] = ()
 
+    def with_taus_of(self, copula: Copula) -> Self:
+        """With Kendall's tau: its mean over all pairs, and that of the weakest and the strongest pair."""
+        pairs = copula.tau()[np.triu_indices(copula.dim, 1)]
+        return replace(
+            self, mean_tau=float(pairs.mean()), min_tau=float(pairs.min()), max_tau=float(pairs.max())
+        )
+
 
 @dataclass(frozen=True)
 class Question:
@@ -72,6 +84,10 @@ class Risk:
     status: str = "ok"
     # The levels beyond which there lay less than one scenario.
     unreached: tuple[float, ...] = ()
+
+    def noting(self, status: str) -> Self:
+        """The same figures, with `status` before their own."""
+        return self if status == "ok" else replace(self, status=joined_status(status, self.status))
 
     def status_at(self, level: float) -> str:
         too_few = f"too few scenarios for {100 * level:.10g}%: the worst loss understates its VaR and ES"

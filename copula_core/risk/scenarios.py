@@ -2,13 +2,10 @@
 
 import math
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import replace
-from typing import TypedDict
 
 import numpy as np
 
 from copula_core.copulas.base import Copula
-from copula_core.fitting.estimator import joined_status
 from copula_core.margins.result import MarginFit
 from copula_core.numerics.arrays import Array
 from copula_core.numerics.sobol import sobol_columns
@@ -22,11 +19,6 @@ HIGHEST_LOG_RETURN = math.log(1000.0)
 BATCH_VALUES = 2**21
 # Crashes leave residuals of about 10. One beyond this is a change of regime, such as the end of a peg.
 LARGEST_USUAL_RESIDUAL = 20.0
-
-
-def noting(risk: Risk, status: str) -> Risk:
-    """The same figures, with `status` added to their own."""
-    return risk if status == "ok" else replace(risk, status=joined_status(status, risk.status))
 
 
 def to_simple_returns(scenarios: Array) -> str:
@@ -47,7 +39,7 @@ def replay_status(margins: Iterable[MarginFit]) -> str:
 def revalue(scenarios: Array, question: Question) -> Risk:
     """The risk of P&L = Σ exposure·(exp(X) − 1) over the log returns X, (d, n), which are overwritten."""
     status = to_simple_returns(scenarios)
-    return noting(scenario_risk(scenarios, question.exposures, question.levels), status)
+    return scenario_risk(scenarios, question.exposures, question.levels).noting(status)
 
 
 def past_scenarios(returns: Array, horizon: int) -> tuple[Array, str]:
@@ -64,7 +56,7 @@ def past_scenarios(returns: Array, horizon: int) -> tuple[Array, str]:
 def historical_risk(window: Window, question: Question) -> Risk:
     """Today's exposures under the window's own returns."""
     scenarios, status = past_scenarios(window.returns, question.horizon)
-    return noting(revalue(scenarios, question), status)
+    return revalue(scenarios, question).noting(status)
 
 
 def simulated_risk(window: Window, draw: Callable[[int], Array], question: Question) -> Risk:
@@ -77,7 +69,7 @@ def simulated_risk(window: Window, draw: Callable[[int], Array], question: Quest
         for first in range(0, n, batch):
             run_paths(window.margins, draw(min(batch, n - first)), scenarios[:, first : first + batch])
     if np.isnan(scenarios.max()):
-        return noting(historical_risk(window, question), "simulation failed: used historical")
+        return historical_risk(window, question).noting("simulation failed: used historical")
     return revalue(scenarios, question)
 
 
@@ -101,15 +93,3 @@ def residuals_of(window: Window) -> Array:
 def quasi_uniforms(copula: Copula | None, n: int, rng: np.random.Generator) -> Array:
     """Evenly spread draws, (d, n), of a copula; or of one uniform, for a single asset, which has none."""
     return sobol_columns(n, 1, rng) if copula is None else copula._quasi_sample(n, rng).T
-
-
-class Taus(TypedDict, total=False):
-    mean_tau: float
-    min_tau: float
-    max_tau: float
-
-
-def taus_of(copula: Copula) -> Taus:
-    """Kendall's tau: its mean over all pairs, and that of the weakest and the strongest pair."""
-    pairs = copula.tau()[np.triu_indices(copula.dim, 1)]
-    return Taus(mean_tau=float(pairs.mean()), min_tau=float(pairs.min()), max_tau=float(pairs.max()))

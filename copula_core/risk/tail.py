@@ -115,7 +115,7 @@ def _tail_means(outcomes: Array, pnl: Array, edges: Array, counts: IntArray, mea
             candidates[found] = i
             found += values[i] <= widest
         for level in range(len(counts)):
-            edge = edges[portfolio, level]
+            edge, count = edges[portfolio, level], counts[level]
             below = 0
             for i in candidates[:found]:
                 members[below] = i
@@ -128,9 +128,7 @@ def _tail_means(outcomes: Array, pnl: Array, edges: Array, counts: IntArray, mea
             for asset in range(len(outcomes)):
                 inside = _total(outcomes[asset], members[:below])
                 on_edge = _total(outcomes[asset], members[below : below + tied])
-                means[portfolio, level, asset] = (inside + on_edge * (counts[level] - below) / tied) / counts[
-                    level
-                ]
+                means[portfolio, level, asset] = (inside + on_edge * (count - below) / tied) / count
 
 
 @kernel

@@ -4,7 +4,7 @@ import numpy as np
 
 from copula_core.numerics.arrays import Array
 from copula_core.risk.model import Model, Question, Risk, Window
-from copula_core.risk.scenarios import noting, replay_status, residuals_of, revalue, run_paths, simulated_risk
+from copula_core.risk.scenarios import replay_status, residuals_of, revalue, run_paths, simulated_risk
 
 
 class FilteredHistorical(Model):
@@ -23,10 +23,10 @@ class FilteredHistorical(Model):
         if question.horizon == 1:
             scenarios = np.empty(residuals.shape)
             run_paths(window.margins, residuals[None], scenarios)
-            return noting(revalue(scenarios, question), status)
+            return revalue(scenarios, question).noting(status)
 
         def draw(n: int) -> Array:
             days = rng.integers(residuals.shape[1], size=(question.horizon, n))
             return residuals.take(days, axis=1).swapaxes(0, 1)
 
-        return noting(simulated_risk(window, draw, question), status)
+        return simulated_risk(window, draw, question).noting(status)
