@@ -9,10 +9,9 @@ import math
 from collections.abc import Iterator, Sequence
 
 import numpy as np
-import pandas as pd
 
 import copula_core as cc
-from benchmarks.harness import Row, cpu_seconds, in_arch_fits, print_table, report, study_data
+from benchmarks.harness import Row, cpu_seconds, in_arch_fits, log_returns, print_table, report, study_data
 from copula_core.goodness.bootstrap import Hypothesis, joint_pvalue, pvalues
 from copula_core.goodness.registry import STATISTICS
 from copula_core.numerics.arrays import Array
@@ -98,7 +97,7 @@ def xiong_distances() -> Iterator[list[str]]:
     path = study_data("sp500_tsx.csv")
     if path is None:
         return
-    returns = np.log(pd.read_csv(path, index_col=0)).diff().dropna().to_numpy()
+    returns = log_returns(path).to_numpy()
     windows = []
     for stop in range(250, len(returns), 25):
         margins = [

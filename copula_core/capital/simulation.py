@@ -12,8 +12,9 @@ from copula_core.capital.streams import streams
 from copula_core.capital.tail import Measures, Tail, tails_of
 from copula_core.checks import checked_count
 from copula_core.copulas.base import Copula
-from copula_core.numerics.arrays import Array, clip_unit
+from copula_core.numerics.arrays import Array, Seed, clip_unit
 from copula_core.numerics.levels import tail_size
+from copula_core.numerics.seeds import seed_of
 
 DEFAULT_LEVELS = (0.99, 0.999, 0.9997)
 DEFAULT_YEARS = 1_000_000
@@ -41,14 +42,19 @@ def aggregate(
     risks: Sequence[Any] | Mapping[str, Any],
     levels: float | Sequence[float] = DEFAULT_LEVELS,
     years: int = DEFAULT_YEARS,
-    seed: int = 0,
+    rng: Seed = 0,
+    *,
+    seed: int | None = None,
 ) -> Capital:
     """VaR and ES of the sum of yearly losses joined by `copula` (Bouyé and others 2000, 4.3.1 and 4.3.4).
 
     `risks` is a list, or a dict whose keys name them, in the order of the copula's columns. Each is a
     `Compound`, `Claims`, or the SciPy distribution of a loss. A single column needs no copula: pass None.
+    `rng` is a seed or a NumPy Generator. `seed` is another name for it, that of the spec file's key.
     """
-    simulation = Simulation(copula, risks, levels, years, seed)
+    if seed is not None and rng != 0:
+        raise ValueError("rng and seed are two names for one argument. Give only rng.")
+    simulation = Simulation(copula, risks, levels, years, seed_of(rng if seed is None else seed))
     return simulation.capital(map(simulation.block, range(simulation.blocks)))
 
 

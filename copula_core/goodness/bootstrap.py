@@ -19,6 +19,7 @@ from copula_core.goodness.fitted import Fitted
 from copula_core.goodness.registry import STATISTICS, statistic_name
 from copula_core.goodness.result import GoodnessOfFit
 from copula_core.numerics.arrays import Array, Seed
+from copula_core.numerics.seeds import seed_of
 
 # With fewer rows there are too few distinct rankings for a p-value to mean anything.
 FEWEST_ROWS = 10
@@ -56,7 +57,7 @@ def gof(
     hypothesis = Hypothesis(model, {name: own}, method, options, column_names(u))
     ranks, fitted = hypothesis.fit(u)
     observed = hypothesis.statistics(ranks, fitted.copula)
-    drawn = usable(hypothesis.replicates(ranks, fitted.copula, _seed_of(rng), range(replicates)))
+    drawn = usable(hypothesis.replicates(ranks, fitted.copula, seed_of(rng), range(replicates)))
     if not (len(drawn) and np.isfinite(observed[0])):
         raise ValueError(
             f"The {model} copula cannot be tested on these data. Try a simpler one, or more rows."
@@ -142,7 +143,3 @@ def joint_pvalue(observed: Array, drawn: Array) -> float:
     as_large = [len(column) - np.searchsorted(np.sort(column), column) for column in pooled.T]
     samples = np.sort(as_large, axis=0).T.tolist()
     return sum(sample <= samples[0] for sample in samples) / len(samples)
-
-
-def _seed_of(rng: Seed) -> int:
-    return int(rng) if isinstance(rng, int | np.integer) else int(np.random.default_rng(rng).integers(2**63))

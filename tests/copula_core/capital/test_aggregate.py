@@ -256,3 +256,17 @@ def test_a_risk_too_rare_for_the_years_gets_a_warning():
 def test_bad_input_is_explained(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+def test_rng_is_a_seed_or_a_generator_and_seed_is_its_other_name():
+    def var(*positional, **named):
+        return aggregate(None, [stats.expon()], 0.9, 1000, *positional, **named).var[0]
+
+    assert var(7) == var(rng=7) == var(seed=7) != var() == var(rng=0)
+    shared = np.random.default_rng(1)
+    assert var(rng=np.random.default_rng(1)) == var(rng=shared) != var(rng=shared)
+    with pytest.raises(ValueError, match="Give only rng"):
+        var(rng=1, seed=2)
+    for bad in (-1, 1.5, "x"):
+        with pytest.raises(ValueError, match="The seed must be a whole number"):
+            var(rng=bad)
