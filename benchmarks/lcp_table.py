@@ -9,7 +9,7 @@ import numpy as np
 from copula_core.archimedean.families import GENERATORS
 from copula_core.changepoint import table
 from copula_core.changepoint.calibration import SAMPLES, Calibration
-from copula_core.changepoint.models import searchable, searchable_names
+from copula_core.changepoint.searchable import searchable, searchable_names
 from copula_core.changepoint.settings import Settings
 from copula_core.changepoint.steps import choose_interval
 from copula_core.changepoint.thresholds import Thresholds

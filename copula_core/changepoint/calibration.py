@@ -8,7 +8,7 @@ from itertools import combinations
 import numpy as np
 
 from copula_core.changepoint.likelihood import Likelihood
-from copula_core.changepoint.models import likelihood_of, searchable
+from copula_core.changepoint.searchable import likelihood_of, searchable
 from copula_core.changepoint.settings import Settings
 from copula_core.changepoint.steps import likeliest_break
 from copula_core.changepoint.thresholds import STRONG_TAUS, Thresholds

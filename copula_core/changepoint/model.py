@@ -5,7 +5,7 @@ from dataclasses import fields, replace
 
 from copula_core.changepoint.calibration import Calibration
 from copula_core.changepoint.critical_values import checked_critical_values, critical_values_for, shipped
-from copula_core.changepoint.models import PREFIX, searchable, searchable_names
+from copula_core.changepoint.searchable import PREFIX, searchable, searchable_names
 from copula_core.changepoint.settings import Settings
 from copula_core.changepoint.steps import choose_interval
 from copula_core.numerics.arrays import Array

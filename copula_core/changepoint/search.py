@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from copula_core.changepoint.calibration import Calibration
 from copula_core.changepoint.critical_values import checked_critical_values, critical_values_for
-from copula_core.changepoint.models import PREFIX, searchable
+from copula_core.changepoint.searchable import PREFIX, searchable
 from copula_core.changepoint.settings import FEWEST_ROWS, Settings
 from copula_core.changepoint.steps import choose_interval
 from copula_core.fitting.estimate import check_request, fit

@@ -3,10 +3,9 @@
 import math
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import lru_cache
 from itertools import pairwise
 from numbers import Integral, Real
-
-from copula_core.numerics.caching import cached_property
 
 # Eighty years of days. Calibration simulates the whole grid, so a slip in c or K must not get that far.
 MOST_ROWS = 20_000
@@ -58,8 +57,14 @@ class Settings:
         # Equal settings must have one spelling, since they are keys.
         object.__setattr__(self, name, int(value) if kind is Integral else float(value))
 
-    @cached_property
+    @property
     def lengths(self) -> tuple[int, ...]:
-        """m₀ … m_{K+1}. In floating point 100 × 1.15 would round down to 114."""
-        ratio = Fraction(repr(self.c))
-        return tuple(math.floor(self.m0 * ratio**k) for k in range(self.K + 2))
+        """m₀ … m_{K+1}."""
+        return _lengths(self.m0, self.c, self.K)
+
+
+@lru_cache(maxsize=64)
+def _lengths(m0: int, c: float, steps: int) -> tuple[int, ...]:
+    """In fractions, since in floating point 100 × 1.15 would round down to 114. They are slow, so cached."""
+    ratio = Fraction(repr(c))
+    return tuple(math.floor(m0 * ratio**k) for k in range(steps + 2))

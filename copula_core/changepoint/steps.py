@@ -5,7 +5,7 @@ from functools import lru_cache
 import numpy as np
 
 from copula_core.changepoint.likelihood import Likelihood
-from copula_core.changepoint.models import likelihood_of
+from copula_core.changepoint.searchable import likelihood_of
 from copula_core.changepoint.settings import Settings
 from copula_core.changepoint.thresholds import Thresholds
 from copula_core.numerics.arrays import Array, IntArray

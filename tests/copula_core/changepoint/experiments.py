@@ -3,7 +3,7 @@
 import numpy as np
 
 import copula_core as cc
-from copula_core.changepoint.models import searchable
+from copula_core.changepoint.searchable import searchable
 
 BREAK_DAY, DAYS = 200, 400
 # Härdle, Okhrin and Okhrin's three Gumbel HACs that follow ((1.2) at 3.33, root at 1.43) after the break.

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 import copula_core as cc
 from copula_core.archimedean.families import GENERATORS
 from copula_core.changepoint.calibration import constant_copula
-from copula_core.changepoint.models import likelihood_of, searchable_names
+from copula_core.changepoint.searchable import likelihood_of, searchable_names
 from copula_core.changepoint.theta_grid import cubic_peak, theta_grid
 from tests.copula_core.changepoint.plain import logliks
 from tests.support import ecb_returns

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
 import copula_core as cc
-from copula_core.changepoint.models import searchable_names
+from copula_core.changepoint.searchable import searchable_names
 from copula_core.changepoint.settings import Settings
 from tests.copula_core.changepoint.experiments import broken_history, fits_after_break
 from tests.copula_core.changepoint.plain import plain_interval
