@@ -4,7 +4,7 @@ import math
 from abc import abstractmethod
 from collections.abc import Callable, Sequence
 from itertools import product
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
@@ -15,44 +15,14 @@ from copula_core.extremes.khoudraji import Khoudraji
 from copula_core.extremes.marshall_olkin import MarshallOlkin
 from copula_core.extremes.mm1 import MM1
 from copula_core.extremes.pickands import GRID, empirical_dependence_function
+from copula_core.extremes.search import climb
 from copula_core.fitting.estimator import Estimate, Estimator
 from copula_core.fitting.ranks import pseudo_obs
 from copula_core.numerics.arrays import Array
-from copula_core.numerics.ascent import ascend
-from copula_core.numerics.differences import jacobian
 
-# A likelihood of several parameters may have several peaks: so many of the best starts are climbed.
-CLIMBS = 3
 MOST_MM1_COLUMNS = 6
 RESAMPLES = 100
 NO_LIKELIHOOD = "no density: fitted by least squares to the CFG dependence function"
-
-AnyCopula = TypeVar("AnyCopula", bound=Copula)
-
-
-def climb(starts: Sequence[AnyCopula], logliks: Callable[[AnyCopula], Array]) -> Estimate:
-    """Maximise the sum of `logliks` from the best of `starts`, which share a family and a structure."""
-    ranked = sorted(starts, key=lambda start: -logliks(start).sum())
-    template, count = ranked[0], ranked[0].n_params
-
-    def terms(free: Array) -> Array:
-        return logliks(template._with_free(free))
-
-    def slope(free: Array) -> tuple[Array, Array]:
-        scores = jacobian(terms, free, *template.param_bounds())
-        return scores.sum(axis=0), scores
-
-    summits = [
-        ascend(lambda free: terms(free).sum(), slope, start.params[:count], template._constraints())
-        for start in ranked[: CLIMBS if count > 1 else 1]
-    ]
-    best = max(summits, key=lambda summit: summit.value)
-    highest = template.param_bounds()[1][:count]
-    status = "ok" if best.converged else "not converged"
-    # A weight may well be 1, unless it is all that the family has.
-    if (np.isclose(best.x, highest) & ((highest > 1.0) | (count == 1))).any():
-        status = "stronger dependence than the family allows: a parameter is at its bound"
-    return Estimate(template._with_free(best.x), float(best.value), best.converged, status)
 
 
 def resampled_covariance(refit: Callable[[Array], Array], rows: Array) -> Array:
@@ -63,6 +33,9 @@ def resampled_covariance(refit: Callable[[Array], Array], rows: Array) -> Array:
 
 class ExtremeValueEstimator(Estimator):
     """Maximum likelihood from a few fixed starts."""
+
+    # Whether independence fixes every parameter, so that a likelihood ratio against it has a χ² bound.
+    identified = False
 
     def __init__(self, name: str) -> None:
         self.name = name
@@ -132,6 +105,7 @@ class MM1Estimator(ExtremeValueEstimator):
     """η and every α, for the constants given as the option `nu`."""
 
     options = ("nu",)
+    identified = True
 
     def starts(self, u: Array, **options: Any) -> Sequence[Copula]:
         pairs = np.full((u.shape[1],) * 2, 1.5)

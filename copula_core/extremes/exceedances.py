@@ -10,10 +10,11 @@ from numpy.typing import ArrayLike
 from copula_core.archimedean.nesting import Nesting
 from copula_core.copulas.base import Copula
 from copula_core.extremes.copula import MOST_COLUMNS_FOR_DENSITY, ExtremeValue
-from copula_core.extremes.estimate import ExtremeValueEstimator, climb, resampled_covariance
+from copula_core.extremes.estimate import ExtremeValueEstimator, resampled_covariance
 from copula_core.extremes.jets import Jet, norm, variables
 from copula_core.extremes.joint_tail import gumbel_nesting
 from copula_core.extremes.pareto import DEFAULT_SHARE, fit_pareto
+from copula_core.extremes.search import climb
 from copula_core.extremes.tail_fit import FEWEST_EXTREMES
 from copula_core.fitting.estimate import check_request
 from copula_core.fitting.estimator import Estimate

@@ -8,8 +8,9 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from copula_core.checks import checked_count
-from copula_core.extremes import tail_fit
-from copula_core.extremes.tail_fit import FEWEST_EXTREMES, TailFit, TailLaw, log_tail
+from copula_core.extremes.search import maximise_tail_likelihood
+from copula_core.extremes.tail_fit import FEWEST_EXTREMES, TailFit, checked_series
+from copula_core.extremes.tail_law import TailLaw, checked_probabilities, log_tail
 from copula_core.numerics.arrays import Array, as_floats
 
 
@@ -34,7 +35,7 @@ class GEV(TailLaw):
 
     def isf(self, p: ArrayLike) -> Array:
         with np.errstate(divide="ignore"):
-            inverse_tail = 1.0 / np.abs(np.log1p(-tail_fit.checked_probabilities(p)))
+            inverse_tail = 1.0 / np.abs(np.log1p(-checked_probabilities(p)))
         return self.mu + self.sigma * special.boxcox(inverse_tail, self.xi)
 
     def logpdf(self, x: ArrayLike) -> Array:
@@ -63,7 +64,7 @@ def block_maxima(x: ArrayLike, block: int) -> Array:
 
 def fit_gev(maxima: ArrayLike) -> TailFit[GEV]:
     """Fit the GEV law to block maxima, shape (n,), by maximum likelihood, with −1/2 ≤ ξ ≤ 2."""
-    values = tail_fit.checked_series(maxima, "maxima")
+    values = checked_series(maxima, "maxima")
     if len(values) < FEWEST_EXTREMES:
         raise ValueError(
             f"Too few blocks: a GEV fit needs {FEWEST_EXTREMES} maxima, but got {len(values)}. Use shorter "
@@ -75,7 +76,7 @@ def fit_gev(maxima: ArrayLike) -> TailFit[GEV]:
     z = (values - centre) / spread
     # The Gumbel law has every value in its support, and at this scale none is too far out to count.
     start = np.array([-0.25, max(0.6, z.max() / 50.0, -z.min() / 5.0), 0.0])
-    peak = tail_fit.maximise_likelihood(lambda x: GEV(*x).logpdf(z), start)
+    peak = maximise_tail_likelihood(lambda x: GEV(*x).logpdf(z), start)
     units = np.array([spread, spread, 1.0])
     law = GEV(*(peak.x * units + [centre, 0.0, 0.0]).tolist())
     loglik = peak.loglik - len(z) * math.log(spread)

@@ -6,7 +6,6 @@ from functools import partial
 import numpy as np
 from numpy.typing import ArrayLike
 
-from copula_core.archimedean.gumbel import Gumbel
 from copula_core.archimedean.nested import NestedArchimedean
 from copula_core.archimedean.nesting import Nesting
 from copula_core.copulas.base import Copula, checked_copula
@@ -71,6 +70,7 @@ def _warn_of_rounding(q: Array, found: Array) -> None:
 
 
 def gumbel_nesting(copula: Copula) -> Nesting | None:
-    """The tree of a flat or nested Gumbel copula, the only Archimedean ones that are max-stable."""
-    is_gumbel = isinstance(copula, NestedArchimedean) and copula.family == Gumbel.generator.name
-    return copula._nesting if isinstance(copula, NestedArchimedean) and is_gumbel else None
+    """The tree of a max-stable Archimedean copula, flat or nested. Only Gumbel's generator makes one."""
+    if isinstance(copula, NestedArchimedean) and copula._nesting.generator.max_stable:
+        return copula._nesting
+    return None

@@ -1,4 +1,8 @@
-"""Peaks over a threshold and their generalised Pareto law."""
+"""Peaks over a threshold and their generalised Pareto law.
+
+This fit describes a tail: it takes ξ of either sign, gives standard errors, and refuses too few excesses. The
+one in `margins.laws.pareto_tails` feeds a daily simulation, so it may never fail and must keep a variance.
+"""
 
 import math
 from dataclasses import dataclass
@@ -7,8 +11,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from copula_core.extremes import tail_fit
-from copula_core.extremes.tail_fit import FEWEST_EXTREMES, TailFit, TailLaw, log_tail
+from copula_core.extremes.search import maximise_tail_likelihood
+from copula_core.extremes.tail_fit import FEWEST_EXTREMES, TailFit, checked_series
+from copula_core.extremes.tail_law import TailLaw, checked_probabilities, log_tail
 from copula_core.numerics.arrays import Array
 
 DEFAULT_SHARE = 0.05
@@ -38,7 +43,7 @@ class ParetoTail(TailLaw):
         return self.share * np.exp(log_tail(excess / self.sigma, self.xi))
 
     def isf(self, p: ArrayLike) -> Array:
-        chances = tail_fit.checked_probabilities(p)
+        chances = checked_probabilities(p)
         if (chances > self.share).any():
             raise ValueError(
                 f"A level passed with the probability {chances.max():.3g} lies below the threshold, which "
@@ -54,7 +59,7 @@ def fit_pareto(x: ArrayLike, threshold: float | None = None) -> TailFit[ParetoTa
     The default threshold leaves 5% of the values above it. The standard errors take the values as
     independent, and those of return levels include the uncertainty of `share` (Coles 2001, section 4.3.3).
     """
-    values = tail_fit.checked_series(x, "values")
+    values = checked_series(x, "values")
     if threshold is None:
         threshold = np.quantile(values, 1.0 - DEFAULT_SHARE) if len(values) else 0.0
     excesses = values[values > threshold] - threshold
@@ -72,7 +77,7 @@ def fit_pareto(x: ArrayLike, threshold: float | None = None) -> TailFit[ParetoTa
         sigma, xi = params
         return (1.0 + xi) * log_tail(z / sigma, xi) - math.log(sigma)
 
-    peak, units = tail_fit.maximise_likelihood(logpdf, np.array([1.4, 0.0])), np.array([spread, 1.0])
+    peak, units = maximise_tail_likelihood(logpdf, np.array([1.4, 0.0])), np.array([spread, 1.0])
     covariance = np.diag([0.0, share * (1.0 - share) / len(values), 0.0, 0.0])
     covariance[2:, 2:] = peak.covariance * np.outer(units, units)
     law = ParetoTail(float(threshold), share, *(peak.x * units).tolist())

@@ -1,0 +1,95 @@
+"""Maximum likelihood for copulas and laws of extremes: `numerics.ascent`, on scores by finite differences."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import TypeVar
+
+import numpy as np
+
+from copula_core.copulas.base import Copula
+from copula_core.fitting.estimator import Estimate
+from copula_core.numerics.arrays import Array
+from copula_core.numerics.ascent import Constraints, Summit, ascend
+from copula_core.numerics.differences import OUTER_STEP, jacobian
+
+# A likelihood of several parameters may have several peaks: so many of the best starts are climbed.
+CLIMBS = 3
+# Below −1/2 the likelihood is irregular and its standard errors do not hold (Smith 1985).
+XI_BOUNDS = (-0.5, 2.0)
+# A scale below this share of the data's spread has collapsed onto tied values.
+SMALLEST_SCALE = 1e-4
+
+AnyCopula = TypeVar("AnyCopula", bound=Copula)
+# Each observation's log-likelihood at some parameters.
+Terms = Callable[[Array], Array]
+
+
+def climb(starts: Sequence[AnyCopula], logliks: Callable[[AnyCopula], Array]) -> Estimate:
+    """Maximise the sum of `logliks` from the best of `starts`, which share a family and a structure."""
+    ranked = sorted(starts, key=lambda start: -logliks(start).sum())
+    template, count = ranked[0], ranked[0].n_params
+
+    def terms(free: Array) -> Array:
+        return logliks(template._with_free(free))
+
+    summits = [
+        _ascend(terms, start.params[:count], template._constraints())
+        for start in ranked[: CLIMBS if count > 1 else 1]
+    ]
+    best = max(summits, key=lambda summit: summit.value)
+    highest = template.param_bounds()[1][:count]
+    status = "ok" if best.converged else "not converged"
+    # A weight may well be 1, unless it is all that the family has.
+    if (np.isclose(best.x, highest) & ((highest > 1.0) | (count == 1))).any():
+        status = "stronger dependence than the family allows: a parameter is at its bound"
+    return Estimate(template._with_free(best.x), float(best.value), best.converged, status)
+
+
+@dataclass(frozen=True)
+class Maximum:
+    """The peak of a likelihood whose last two parameters are a scale and ξ."""
+
+    x: Array
+    covariance: Array
+    loglik: float
+    status: str
+
+
+def maximise_tail_likelihood(logpdf: Terms, start: Array) -> Maximum:
+    """`logpdf` gives each value's log density, of data with unit spread, at the parameters (…, σ, ξ)."""
+    lower, upper = np.full(len(start), -np.inf), np.full(len(start), np.inf)
+    lower[-2], (lower[-1], upper[-1]) = SMALLEST_SCALE, XI_BOUNDS
+
+    def within_support(x: Array) -> Array:
+        if not np.isfinite(values := logpdf(x)).all():
+            raise ValueError("A value lies outside the support.")
+        return values
+
+    box = Constraints.box(lower, upper)
+    summit, slope = _ascend(within_support, start, box), partial(_slope, within_support, box)
+    x, on_bound = summit.x, np.isclose(summit.x[-1], XI_BOUNDS).any()
+    if x[-2] < 10.0 * SMALLEST_SCALE:
+        raise ValueError("Too many of the extremes are equal, as with stale prices, for a law to be fitted.")
+    (gradient, scores), hessian = slope(x), jacobian(lambda x: slope(x)[0], x, lower, upper, OUTER_STEP)
+    information = -0.5 * (hessian + hessian.T)
+    # Away from a peak, as on a bound, the curvature may have the wrong sign.
+    covariance = np.linalg.inv(information if np.linalg.eigvalsh(information)[0] > 0 else scores.T @ scores)
+    found = Maximum(x, np.asarray(covariance, np.float64), summit.value, "ok")
+    if on_bound:
+        return replace(found, status=f"xi stopped at its bound, {x[-1]:.1f}")
+    # One Newton step takes the search's three digits to six.
+    polished = np.clip(x + covariance @ gradient, lower, upper)
+    if (loglik := float(logpdf(polished).sum())) > summit.value:
+        found = replace(found, x=polished, loglik=loglik)
+    return found if summit.converged else replace(found, status="not converged")
+
+
+def _ascend(terms: Terms, start: Array, box: Constraints) -> Summit:
+    return ascend(lambda x: terms(x).sum(), partial(_slope, terms, box), start, box)
+
+
+def _slope(terms: Terms, box: Constraints, x: Array) -> tuple[Array, Array]:
+    """The gradient, and the observations' scores."""
+    scores = jacobian(terms, x, box.lower, box.upper)
+    return scores.sum(axis=0), scores
