@@ -13,7 +13,7 @@ import numpy as np
 from copula_core.copulas.bounds import Independence
 from copula_core.extremes.failure_areas import failure_area
 from copula_core.extremes.gev import GEV, block_maxima, fit_gev
-from copula_core.extremes.independence import boundary_pvalue
+from copula_core.extremes.independence import null_pvalue
 from copula_core.extremes.return_periods import SMALLEST_PROBABILITY, Severity, severity_of
 from copula_core.extremes.tail_fit import TailFit
 from copula_core.fitting.estimator import Estimate, joined_status
@@ -133,10 +133,7 @@ class BlockModel:
             return 0.0, margin.status
         law, level = margin.fit.law, tail.sign * np.log1p(move)
         if level < law.isf(1.0):
-            return (
-                1.0,
-                f"{move:+.2%} is below the support of its fitted law: every block passes it",
-            )
+            return 1.0, f"{move:+.2%} is below the support of its fitted law: every block passes it"
         if (chance := float(law.sf(level))) > SMALLEST_PROBABILITY:
             return chance, margin.status
         end = price_change(law.isf(SMALLEST_PROBABILITY), tail.sign)
@@ -156,7 +153,8 @@ class BlockModel:
             return Quadrant(None, None, None, {}, joined_status(*doubts))
         estimate, signs = self._estimate(self.pair_copula, tails), np.array([first.sign, second.sign])
         lr = None if np.isnan(estimate.loglik) else max(2.0 * estimate.loglik, 0.0)
-        lr_p = None if lr is None else boundary_pvalue(lr, estimate.copula.n_params)
+        blocks = len(self.margins[first].maxima)
+        lr_p = None if lr is None else null_pvalue(lr, self.pair_copula, estimate.copula, blocks)
         boundaries = {}
         try:
             for name, copula in (("fitted", estimate.copula), ("independent", Independence())):

@@ -1,19 +1,25 @@
 """The likelihood-ratio test that extremes are independent."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
 from copula_core.checks import checked_count
+from copula_core.copulas.base import Copula
+from copula_core.extremes.estimate import ExtremeValueEstimator
 from copula_core.extremes.tail_fit import FEWEST_EXTREMES
 from copula_core.fitting.estimate import fit
+from copula_core.fitting.registry import estimator_for
 from copula_core.fitting.result import Fit
-from copula_core.numerics.arrays import Seed
+from copula_core.numerics.arrays import Array, Seed
 
 # A statistic below this is the rounding of a fit that stopped at independence.
 ROUNDING = 1e-6
+# Each costs a fit. So many place the 5% point to within about 1.5%, and give p-values down to 0.005.
+NULL_SAMPLES = 199
 
 
 @dataclass(frozen=True)
@@ -30,10 +36,10 @@ def independence_test(
 ) -> IndependenceTest:
     """Test the ranks `u` of block maxima, shape (n, d), for independence against the copula `model`.
 
-    The statistic is twice the fit's log-likelihood. Independence lies on the edge of an extreme-value family,
-    so the p-value comes from ½χ²ₖ₋₁ + ½χ²ₖ for k parameters: the limit for one (Tawn 1988), and a bound for
-    more (Kodde and Palm 1986). With `replicates` it comes from so many shuffles of the columns instead, which
-    is exact for any model and size.
+    The statistic is twice the fit's log-likelihood. With `replicates` the p-value comes from so many shuffles
+    of the columns, which is exact for any model and size. Otherwise it is that of χ²₁ for a family of one
+    parameter, halved if independence lies on its edge (Tawn 1988). A model that chooses a tree, or has
+    parameters that independence leaves open, has no such law, and is fitted to 199 seeded samples of ranks.
     """
     checked_count(replicates, "replicates")
     found = fit(model, u)
@@ -46,14 +52,38 @@ def independence_test(
         raise ValueError(f'The {model} copula has no likelihood. Test against "gumbel".')
     statistic = max(2.0 * found.loglik, 0.0)
     if not replicates:
-        return IndependenceTest(statistic, boundary_pvalue(statistic, found.copula.n_params), found)
-    generator, points = np.random.default_rng(rng), np.asarray(u, dtype=np.float64)
-    shuffled = [2.0 * fit(model, generator.permuted(points, axis=0)).loglik for _ in range(replicates)]
-    as_large = int((np.maximum(shuffled, 0.0) >= statistic - ROUNDING).sum())
-    return IndependenceTest(statistic, (1 + as_large) / (1 + replicates), found)
+        return IndependenceTest(statistic, null_pvalue(statistic, model, found.copula, found.n_obs), found)
+    shuffled = _shuffled_statistics(model, np.asarray(u, dtype=np.float64), replicates, rng)
+    return IndependenceTest(statistic, _share_as_large(statistic, shuffled), found)
 
 
-def boundary_pvalue(statistic: float, count: int) -> float:
+def null_pvalue(statistic: float, model: str, copula: Copula, n: int) -> float:
+    """The chance of so large a likelihood ratio in n rows of independent ranks. `copula` is their fit."""
     if statistic < ROUNDING:
         return 1.0
+    estimator, count = estimator_for(model), copula.n_params
+    identified = count == 1 or (isinstance(estimator, ExtremeValueEstimator) and estimator.identified)
+    if estimator.structured or not identified:
+        return _share_as_large(statistic, _null_statistics(model, n, copula.dim))
+    if copula.param_bounds()[0][0] < 0.0:
+        # The family has dependence of either sign, so independence lies inside it.
+        return float(special.chdtrc(count, statistic))
+    # ½χ²ₖ₋₁ + ½χ²ₖ is the limit for one parameter, and a bound for more (Kodde and Palm 1986).
     return 0.5 * sum(float(special.chdtrc(df, statistic)) for df in (count - 1, count) if df)
+
+
+@lru_cache(maxsize=16)
+def _null_statistics(model: str, n: int, dim: int) -> Array:
+    """All independent ranks of one shape have the same law, so many tests share one sample of it."""
+    ranks = np.repeat(np.arange(1, n + 1)[:, None] / (n + 1), dim, axis=1)
+    return _shuffled_statistics(model, ranks, NULL_SAMPLES, 0)
+
+
+def _shuffled_statistics(model: str, u: Array, replicates: int, rng: Seed) -> Array:
+    generator = np.random.default_rng(rng)
+    logliks = [fit(model, generator.permuted(u, axis=0)).loglik for _ in range(replicates)]
+    return 2.0 * np.maximum(logliks, 0.0)
+
+
+def _share_as_large(statistic: float, shuffled: Array) -> float:
+    return (1 + int((shuffled >= statistic - ROUNDING).sum())) / (1 + len(shuffled))

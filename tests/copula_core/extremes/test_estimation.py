@@ -93,6 +93,21 @@ def test_the_test_of_independence_has_its_size_and_some_power():
     assert ev.independence_test(ranks(cc.Gumbel(1.5), 100), "husler-reiss").pvalue < 1e-4
 
 
+def test_where_dependence_has_either_sign_the_test_of_independence_is_two_sided():
+    u = ranks(cc.Gaussian(-0.15), 400, 1)
+    for model in ("gaussian", "frank"):
+        test = ev.independence_test(u, model)
+        assert test.pvalue == pytest.approx(2 * stats.norm.sf(math.sqrt(test.statistic)))
+
+
+def test_the_test_of_independence_keeps_its_size_where_a_tree_is_chosen():
+    # A χ² law on the fitted tree's nodes rejects 30% of these. The band is 2.5 errors, the null sample's too.
+    null = [ev.independence_test(ranks(cc.Independence(8), 100, s), "hac-gumbel").pvalue for s in range(200)]
+    assert np.mean(np.array(null) <= 0.05) <= 0.105
+    assert stats.kstest(null, "uniform").statistic < 0.16
+    assert ev.independence_test(ranks(cc.Gumbel(1.3, 8), 100), "hac-gumbel").pvalue == 1 / 200
+
+
 @pytest.mark.parametrize(
     ("call", "message"),
     [
