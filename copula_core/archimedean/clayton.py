@@ -52,6 +52,10 @@ class ClaytonGenerator(Generator):
         return exp(-log1p_exp(log_t) / theta)
 
     @staticmethod
+    def plain_psi(t: Array, theta: float) -> Array:
+        return np.exp(np.log1p(t) * (-1.0 / theta))
+
+    @staticmethod
     def inverse(u: float, theta: float) -> tuple[float, float]:
         y = -log(u)
         return log_abs_expm1(theta * y), log(theta) + (theta + 1.0) * y
@@ -94,7 +98,7 @@ class ClaytonGenerator(Generator):
 
         shape = 1.0 / theta + 1.0
         d, normal = shape - 1.0 / 3.0, ndtri(uniforms[1])
-        log_cube = 3.0 * np.log1p(np.maximum(normal / math.sqrt(9.0 * d), -1.0 + 1e-16))
+        log_cube = 3.0 * np.log1p(np.clip(normal / math.sqrt(9.0 * d), -1.0 + 1e-16, math.inf))
         log_chance = 0.5 * normal**2 + d * (log_cube - np.expm1(log_cube))
         rejected = np.flatnonzero(log_chance < -rng.standard_exponential(len(normal)))
         log_cube[rejected] = np.log(rng.standard_gamma(shape, len(rejected)) / d)

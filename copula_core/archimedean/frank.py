@@ -101,6 +101,11 @@ class FrankGenerator(Generator):
         return -_log_z_and_x(log_t, theta)[1] / theta
 
     @staticmethod
+    def plain_psi(t: Array, theta: float) -> Array:
+        # 1/(1 − z) = 1 + (1 − e^(−θ))/(eᵗ − 1 + e^(−θ)), in which nothing cancels.
+        return np.log1p(-math.expm1(-theta) / (np.expm1(t) + math.exp(-theta))) * (1.0 / theta)
+
+    @staticmethod
     def inverse(u: float, theta: float) -> tuple[float, float]:
         return _inverse(u, theta)
 

@@ -1,6 +1,7 @@
 """What defines an Archimedean family, and what follows from that for any family."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from functools import cache
 
 import numpy as np
@@ -18,9 +19,9 @@ LAST_SECANT_STEP = 1e-11
 class Generator(ABC):
     """A family of completely monotone functions ψ, with C(u) = ψ(Σ ψ⁻¹(uᵢ)) (Nelsen 2006, chapter 4).
 
-    The static methods are compiled by Numba, and are fastest when built on `logscale`. They see t as log t,
-    since t overflows at strong dependence, and they are never called with θ at `independence`. Dependence
-    grows with θ, and a child's θ may be anything from its parent's upwards.
+    The abstract static methods are compiled by Numba, and are fastest when built on `logscale`. They see t as
+    log t, since t overflows at strong dependence, and they are never called with θ at `independence`.
+    Dependence grows with θ, and a child's θ may be anything from its parent's upwards.
     """
 
     name: str
@@ -29,6 +30,10 @@ class Generator(ABC):
     strongest: float
     # Whether, in two dimensions, θ mirrored about `independence` gives the copula of (U₁, 1 − U₂).
     mirrors: bool = False
+    # Whether C(uᵗ) = C(u)ᵗ, which makes it an extreme-value copula.
+    max_stable: bool = False
+    # For faster draws, optionally: ψ(t, θ) by NumPy, which must be as accurate as `psi` for |log t| < 640.
+    plain_psi: Callable[[Array, float], Array] | None = None
 
     @staticmethod
     @abstractmethod

@@ -47,6 +47,7 @@ class GumbelGenerator(Generator):
     name = "gumbel"
     independence = 1.0
     strongest = 100.0
+    max_stable = True
 
     @staticmethod
     def psi(log_t: float, theta: float) -> float:

@@ -49,7 +49,9 @@ class NestedArchimedean(Copula):
 
     def _sample(self, n: int, rng: np.random.Generator) -> Array:
         uniforms = rng.random((sampling.uniforms_needed(self._nesting), n))
-        return sampling.draw(self._nesting, np.maximum(uniforms, 2.0**-54, out=uniforms), rng)
+        if uniforms.min(initial=1.0) == 0.0:
+            uniforms[uniforms == 0.0] = 2.0**-54
+        return sampling.draw(self._nesting, uniforms, rng)
 
     def _quasi_sample(self, n: int, rng: np.random.Generator) -> Array:
         uniforms = sobol_columns(n, sampling.uniforms_needed(self._nesting), rng)

@@ -7,8 +7,12 @@ import numpy as np
 
 from copula_core.archimedean.conditional import inverse_rosenblatt
 from copula_core.archimedean.density import psi_of_each
+from copula_core.archimedean.generator import Generator
 from copula_core.archimedean.nesting import Nesting
 from copula_core.numerics.arrays import Array
+
+# While no |log V| is above this, t = E/V is far from overflow and underflow, and needs no logarithm.
+PLAIN_LOG_FRAILTY = 600.0
 
 
 def uniforms_needed(nesting: Nesting) -> int:
@@ -17,7 +21,10 @@ def uniforms_needed(nesting: Nesting) -> int:
 
 
 def draw(nesting: Nesting, uniforms: Array, rng: np.random.Generator) -> Array:
-    """n draws, shape (n, d), from `uniforms` of shape (uniforms_needed, n), strictly inside (0, 1)."""
+    """n draws, shape (n, d), from `uniforms` of shape (uniforms_needed, n), strictly inside (0, 1).
+
+    The draws take the place of the leaves' uniforms. Those of an independent node are draws already.
+    """
     generator, dim = nesting.generator, len(nesting.owners)
     if nesting.thetas[0] < generator.independence:
         draws = draw(nesting.with_thetas(2.0 * generator.independence - nesting.thetas), uniforms, rng)
@@ -25,17 +32,24 @@ def draw(nesting: Nesting, uniforms: Array, rng: np.random.Generator) -> Array:
         return draws
 
     log_frailties = _log_frailties(nesting, uniforms, rng)
+    leaves = uniforms[-dim:]
     if log_frailties is None:
-        return inverse_rosenblatt(nesting, uniforms[-dim:].T)
-    draws = np.empty((uniforms.shape[1], dim), order="F")
-    for column, (node, uniform) in enumerate(zip(nesting.owners, uniforms[-dim:], strict=True)):
-        if nesting.is_independent(node):
-            draws[:, column] = uniform
-        else:
-            log_t = np.log(-np.log(uniform))
-            log_t -= log_frailties[node]
-            draws[:, column] = psi_of_each(generator.compiled, nesting.thetas[node], log_t)
-    return draws
+        return inverse_rosenblatt(nesting, leaves.T)
+    for node, log_frailty in log_frailties.items():
+        own = [leaves[column] for column in np.flatnonzero(nesting.owners == node)]
+        _to_draws(generator, nesting.thetas[node], log_frailty, own)
+    return leaves.T
+
+
+def _to_draws(generator: Generator, theta: float, log_frailty: Array, leaves: list[Array]) -> None:
+    """Replace each uniform U of a node's leaves by ψ(−ln U/V)."""
+    if generator.plain_psi and np.abs(log_frailty).max(initial=0.0) < PLAIN_LOG_FRAILTY:
+        scale = -np.exp(-log_frailty)
+        for leaf in leaves:
+            leaf[:] = generator.plain_psi(np.log(leaf) * scale, theta)
+    else:
+        for leaf in leaves:
+            leaf[:] = psi_of_each(generator.compiled, theta, np.log(-np.log(leaf)) - log_frailty)
 
 
 def _log_frailties(nesting: Nesting, uniforms: Array, rng: np.random.Generator) -> dict[int, Array] | None:
