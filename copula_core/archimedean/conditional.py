@@ -35,6 +35,7 @@ def _invert_column(nesting: Nesting, u: Array, j: int) -> None:
     """Replace column j by its conditional quantile: Newton's method inside a bracket.
 
     Both the quantile and the probability are taken as logits, between which the map is nearly straight.
+    `numerics.inversion` would do too, in more steps, as it uses neither a start nor the density.
     """
     log_given = nesting.log_partial(u, j, j)
     target = _logit(u[:, j])

@@ -10,7 +10,7 @@ from copula_core.archimedean.families import flat_copula
 from copula_core.archimedean.generator import Generator, tau_table
 from copula_core.archimedean.nesting import flat_nesting
 from copula_core.fitting.estimator import Estimate, Estimator
-from copula_core.fitting.ranks import kendall_matrix
+from copula_core.fitting.kendall import kendall_matrix
 from copula_core.numerics.arrays import Array
 from copula_core.numerics.maximise import maximise
 
@@ -31,13 +31,14 @@ class ArchimedeanEstimator(Estimator):
         if method not in (None, *self.methods) or options:
             raise ValueError(f"The {self.name} copula is fitted by likelihood or by itau, with no options.")
         generator, dim = self._family.generator, u.shape[1]
+        bounds = generator.bounds(dim)
         if method is None:
             theta, loglik = fit_flat(generator, u)
+            copula = self._family(theta, dim)
         else:
-            theta = max(generator.theta(_mean_off_diagonal(kendall_matrix(u))), generator.bounds(dim)[0])
-            loglik = float(flat_nesting(generator, theta, dim).log_density(u).sum())
-        copula = self._family(theta, dim)
-        return Estimate(copula, loglik, status=bound_status(copula.params, *generator.bounds(dim)))
+            copula = self._family(max(generator.theta(_mean_tau(u)), bounds[0]), dim)
+            loglik = float(copula._logpdf(u).sum())
+        return Estimate(copula, loglik, status=bound_status(copula.params, *bounds))
 
 
 def fit_flat(
@@ -67,9 +68,10 @@ def maximise_theta(
 
 def bound_status(thetas: Array, lowest: float, highest: float) -> str:
     """The status of a fit, which says if it ran into either end of the family's range."""
-    if thetas.min() <= lowest and lowest != -highest:
+    values = thetas.tolist()
+    if min(values) <= lowest and lowest != -highest:
         return NEGATIVE_DEPENDENCE
-    return PERFECT_DEPENDENCE if np.abs(thetas).max() >= highest else "ok"
+    return PERFECT_DEPENDENCE if max(map(abs, values)) >= highest else "ok"
 
 
 def _rough_tau(u: Array) -> float:
@@ -81,6 +83,7 @@ def _rough_tau(u: Array) -> float:
     return 2.0 / math.pi * math.asin(min(max(2.0 * math.sin(math.pi * rho / 6.0), -1.0), 1.0))
 
 
-def _mean_off_diagonal(matrix: Array) -> float:
-    dim = len(matrix)
-    return float((matrix - np.eye(dim)).sum()) / (dim * (dim - 1))
+def _mean_tau(u: Array) -> float:
+    taus, dim = kendall_matrix(u), u.shape[1]
+    taus.flat[:: dim + 1] = 0.0
+    return float(taus.sum()) / (dim * (dim - 1))

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from copula_core.archimedean.density import INDISTINCT, log_partial
 from copula_core.archimedean.generator import Generator
-from copula_core.numerics.arrays import Array, IntArray
+from copula_core.numerics.arrays import Array, IntArray, as_kernels_take
 from copula_core.numerics.caching import cached_property
 
 # Rows go to the kernel in blocks whose polynomials hold about this many numbers, to stay in the cache.
@@ -32,7 +32,7 @@ class Nesting:
 
     def log_partial(self, u: Array, columns: int, order: int) -> Array:
         """For the copula of the first `columns` columns, the log of its derivative in the first `order`."""
-        u = _as_kernels_take(u)
+        u = as_kernels_take(u)
         tree = (self.generator.compiled, self.thetas, self.parents, self.owners[:columns])
         block = max(BLOCK_SIZE // (len(self.thetas) * (order + 1)), 64)
         if len(u) <= block:
@@ -41,7 +41,7 @@ class Nesting:
 
     def log_density(self, u: Array) -> Array:
         """The log density of each row of `u`, which must lie strictly inside the cube."""
-        u = _as_kernels_take(u)
+        u = as_kernels_take(u)
         closed = self.generator.flat_log_density(self.thetas[0], u) if len(self.thetas) == 1 else None
         return self.log_partial(u, len(self.owners), len(self.owners)) if closed is None else closed
 
@@ -64,11 +64,6 @@ class Nesting:
         for node, leaves in enumerate(self.descendants[:, self.owners]):
             meetings[np.ix_(leaves, leaves)] = node
         return meetings
-
-
-def _as_kernels_take(u: Array) -> Array:
-    """Contiguous and writable, since a kernel would be compiled anew for any other kind of array."""
-    return u if u.flags.c_contiguous and u.flags.writeable else u.copy()
 
 
 def flat_nesting(generator: Generator, theta: float, dim: int) -> Nesting:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from copula_core.fitting.ranks import kendall_matrix
+from copula_core.fitting.kendall import kendall_matrix
 from copula_core.numerics.arrays import Array
 
 # The mean Kendall's taus that have a factor of their own, and the one up to which none is needed.

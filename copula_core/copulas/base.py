@@ -9,9 +9,12 @@ from numpy.typing import ArrayLike
 
 from copula_core.checks import checked_count
 from copula_core.copulas.orthants import upper_orthant
-from copula_core.numerics.arrays import Array, Seed, clip_unit, unit_rows
+from copula_core.numerics.arrays import Array, Seed, clip_unit, inner_rows, unit_rows
 from copula_core.numerics.ascent import Constraints
 from copula_core.numerics.differences import RELATIVE_STEP, jacobian, nearby_points
+
+# Weights whose sum is this near 1 are kept as given, so that a mixture is rebuilt to the last bit.
+WEIGHT_ROUNDING = 1e-14
 
 
 class NoClosedFormError(ValueError):
@@ -22,7 +25,8 @@ class Copula(ABC):
     """A distribution on the unit cube with uniform margins.
 
     Methods take `u` of shape (n, dim), or one point of shape (dim,), and answer in kind. They check and
-    clip it here, once; a family implements the underscored twins, which see rows strictly inside the cube.
+    clip it here, once; a family implements the underscored twins, which see rows strictly inside the cube
+    and must not write to them.
     """
 
     dim: int
@@ -51,7 +55,7 @@ class Copula(ABC):
         return clip_unit(self._sample(checked_count(n, "The number of draws"), np.random.default_rng(rng)))
 
     def _apply(self, method: Callable[[Array], Array], u: ArrayLike) -> Array:
-        values = method(clip_unit(unit_rows(u, self.dim)))
+        values = method(inner_rows(u, self.dim)[0])
         return values[0] if np.ndim(u) == 1 else values
 
     @abstractmethod
@@ -100,7 +104,7 @@ class Copula(ABC):
     @property
     @abstractmethod
     def params(self) -> Array:
-        """The free parameters as a flat array."""
+        """The parameters as a flat array."""
 
     @abstractmethod
     def param_names(self, names: Sequence[str] | None = None) -> list[str]:
@@ -116,10 +120,29 @@ class Copula(ABC):
 
     @property
     def n_params(self) -> int:
-        """How many of `params` vary freely. They come first, and `_complete` gives the rest."""
-        return len(self.params)
+        """How many of `params` vary freely: all but the last weight of each mixture."""
+        return len(self.params) - len(self._weight_places)
+
+    @property
+    def _weight_places(self) -> list[range]:
+        """Where in `params` the weights of each mixture lie, in rising order. Each such run sums to 1."""
+        return []
+
+    def _free(self, values: Array) -> Array:
+        """Of one value for each of `params`, those of the free ones."""
+        tied = [places[-1] for places in self._weight_places]
+        return np.delete(values, tied) if tied else values
+
+    def _free_bounds(self) -> tuple[Array, Array]:
+        lower, upper = self.param_bounds()
+        return self._free(lower), self._free(upper)
 
     def _complete(self, free: Array) -> Array:
+        """All of `params`, from the free ones."""
+        for places in self._weight_places:
+            last = 1.0 - free[places[0] : places[-1]].sum()
+            last = 0.0 if abs(last) < WEIGHT_ROUNDING else last
+            free = np.concatenate([free[: places[-1]], [last], free[places[-1] :]])
         return free
 
     def _with_free(self, free: Array) -> Self:
@@ -127,14 +150,14 @@ class Copula(ABC):
 
     def _constraints(self) -> Constraints:
         """Where a search may take the free parameters."""
-        return Constraints.box(*(bound[: self.n_params] for bound in self.param_bounds()))
+        return Constraints.box(*self._free_bounds())
 
     def _scores(self, u: Array) -> Array:
         """The derivative of each row's log density in each free parameter, shape (n, n_params)."""
-        free = self.params[: self.n_params]
+        free = self._free(self.params)
         if not len(free):
             return np.empty((len(u), 0))
-        return jacobian(lambda x: self._with_free(x)._logpdf(u), free, *self.param_bounds())
+        return jacobian(lambda x: self._with_free(x)._logpdf(u), free, *self._free_bounds())
 
     def _gradient(self, u: Array) -> Array:
         """The derivative of each row's log density in each of its coordinates, shape (n, dim)."""
@@ -155,6 +178,16 @@ class Copula(ABC):
     def _skeleton(self) -> dict[str, Any]:
         """As `to_dict`, but free to leave out what `with_params` restores, if that is large."""
         return self.to_dict()
+
+
+def weight_places_of(parts: Sequence[Copula]) -> list[range]:
+    """The `_weight_places` of a copula whose `params` begin with those of its `parts`, end to end."""
+    found: list[range] = []
+    start = 0
+    for part in parts:
+        found += [range(start + places.start, start + places.stop) for places in part._weight_places]
+        start += len(part.params)
+    return found
 
 
 def cdf_bounds(u: Array) -> tuple[Array, Array]:

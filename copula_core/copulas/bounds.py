@@ -1,6 +1,5 @@
 """The copulas without parameters: independence, and the two Fréchet–Hoeffding bounds."""
 
-from abc import abstractmethod
 from collections.abc import Sequence
 from typing import Any, Self
 
@@ -24,9 +23,6 @@ class ParameterFree(Copula):
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}(dim={self.dim})"
-
-    @abstractmethod
-    def _cdf(self, u: Array) -> Array: ...
 
     def _reflected_cdf(self, u: Array) -> Array:
         return self._cdf(u)

@@ -9,17 +9,22 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from copula_core.copulas.base import Copula, NoClosedFormError, checked_params
+from copula_core.copulas.base import (
+    WEIGHT_ROUNDING,
+    Copula,
+    NoClosedFormError,
+    checked_params,
+    weight_places_of,
+)
 from copula_core.copulas.simulated import simulated_tau
 from copula_core.numerics.arrays import Array, IntArray
 from copula_core.numerics.ascent import Constraints
+from copula_core.numerics.caching import cached_property
 from copula_core.numerics.inversion import invert_cdfs
 from copula_core.numerics.tanh_sinh import tanh_sinh_rule
 
 # Weights may miss a sum of 1 by this much, as rounded ones do. They are then rescaled.
 WEIGHT_TOLERANCE = 1e-6
-# Within this they are kept as given, so that a mixture is rebuilt to the last bit.
-ROUNDING = 1e-14
 # A component without weight may be ever so much likelier than the mixture; its score must stay finite.
 LARGEST_LOG_RATIO = 100.0
 
@@ -45,7 +50,7 @@ class Mixture(Copula):
                 f"Give each of the {len(self.copulas)} copulas a weight of 0 or more, with a sum of 1, "
                 f"but got {given.tolist()}."
             )
-        self.weights: Array = given if miss <= ROUNDING else given / given.sum()
+        self.weights: Array = given if miss <= WEIGHT_ROUNDING else given / given.sum()
 
     def __repr__(self) -> str:
         return f"Mixture({list(self.copulas)}, {self.weights.round(4).tolist()})"
@@ -132,18 +137,11 @@ class Mixture(Copula):
 
     def tau(self) -> Array:
         """τ = Σₖ Σₗ wₖ wₗ (4∫Cₖ dCₗ − 1), shape (dim, dim) (Nelsen 2006); to about 1e-5, by quadrature."""
-        present = self._present()
-        taus = [copula.tau() for _, copula in present]
-        tau = np.sum([w * w * own for (w, _), own in zip(present, taus, strict=True)], axis=0)
+        parts = [(w, copula, copula.tau()) for w, copula in self._present()]
+        tau = np.sum([w * w * own for w, _, own in parts], axis=0)
         try:
-            for k, m in itertools.combinations(range(len(present)), 2):
-                stronger = np.abs(taus[k]) >= np.abs(taus[m])
-                tau += (
-                    2.0
-                    * present[k][0]
-                    * present[m][0]
-                    * _concordances(present[k][1], present[m][1], stronger)
-                )
+            for (v, first, first_tau), (w, second, second_tau) in itertools.combinations(parts, 2):
+                tau += 2.0 * v * w * _concordances(first, second, np.abs(first_tau) >= np.abs(second_tau))
         except NoClosedFormError:
             return simulated_tau(self)
         np.fill_diagonal(tau, 1.0)
@@ -163,13 +161,10 @@ class Mixture(Copula):
     def params(self) -> Array:
         return np.concatenate([*(copula.params for copula in self.copulas), self.weights])
 
-    @property
-    def n_params(self) -> int:
-        return len(self.params) - 1
-
-    def _complete(self, free: Array) -> Array:
-        last = 1.0 - free[len(free) - len(self.copulas) + 1 :].sum()
-        return np.append(free, 0.0 if abs(last) < ROUNDING else last)
+    @cached_property
+    def _weight_places(self) -> list[range]:
+        count = len(self.params)
+        return [*weight_places_of(self.copulas), range(count - len(self.weights), count)]
 
     def param_names(self, names: Sequence[str] | None = None) -> list[str]:
         numbered = list(enumerate(self.copulas, start=1))
@@ -206,7 +201,7 @@ class Mixture(Copula):
 
     @classmethod
     def from_dict(cls, document: dict[str, Any]) -> Self:
-        from copula_core.copulas.serialise import from_dict
+        from copula_core.copulas.serialise import from_dict  # It imports this module.
 
         return cls([from_dict(part) for part in document["copulas"]], document["weights"])
 

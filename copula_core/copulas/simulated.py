@@ -3,7 +3,7 @@
 import numpy as np
 
 from copula_core.copulas.base import Copula
-from copula_core.fitting.ranks import kendall_matrix
+from copula_core.fitting.kendall import kendall_matrix
 from copula_core.numerics.arrays import Array
 
 # Enough for an error of about 0.002.

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from copula_core.copulas.base import Copula
 from copula_core.numerics.arrays import Array, clip_unit
+from copula_core.numerics.ascent import Constraints
 
 # What reflection leaves as it is, on copulas that have it.
 SHARED_ATTRIBUTES = ("tree", "structure", "theta", "corr", "df")
@@ -82,11 +83,11 @@ class Survival(Copula):
         return self.copula.params
 
     @property
-    def n_params(self) -> int:
-        return self.copula.n_params
+    def _weight_places(self) -> list[range]:
+        return self.copula._weight_places
 
-    def _complete(self, free: Array) -> Array:
-        return self.copula._complete(free)
+    def _constraints(self) -> Constraints:
+        return self.copula._constraints()
 
     def param_names(self, names: Sequence[str] | None = None) -> list[str]:
         return self.copula.param_names(names)
@@ -108,7 +109,7 @@ class Survival(Copula):
 
     @classmethod
     def from_dict(cls, document: dict[str, Any]) -> Self:
-        from copula_core.copulas.serialise import from_dict
+        from copula_core.copulas.serialise import from_dict  # It imports this module.
 
         return cls(from_dict(document["copula"]))
 

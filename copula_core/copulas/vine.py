@@ -87,11 +87,9 @@ class Vine(Copula):
         return np.ascontiguousarray(self.model.rosenblatt(np.asfortranarray(u))) if len(u) else u
 
     def _inverse_rosenblatt(self, v: Array) -> Array:
-        return (
-            clip_unit(np.ascontiguousarray(self.model.inverse_rosenblatt(np.asfortranarray(v))))
-            if len(v)
-            else v
-        )
+        if not len(v):
+            return v
+        return clip_unit(np.ascontiguousarray(self.model.inverse_rosenblatt(np.asfortranarray(v))))
 
     def _conditioning_order(self) -> Sequence[int]:
         return self.order

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from copula_core.dependence.empirical import joint_ranks
-from copula_core.fitting.ranks import kendall_matrix
+from copula_core.fitting.kendall import kendall_matrix
 from copula_core.numerics.arrays import Array
 from copula_core.numerics.caching import cached_property
 from copula_core.numerics.jit import vector_kernel

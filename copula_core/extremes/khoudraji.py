@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from copula_core.copulas.base import Copula, checked_columns, checked_params
+from copula_core.copulas.base import Copula, checked_columns, checked_params, weight_places_of
 from copula_core.extremes.joint_tail import exceedance_probability
 from copula_core.extremes.pair import weight_called
 from copula_core.numerics.arrays import LOWEST_U, Array, IntArray, clip_unit
@@ -122,6 +122,10 @@ class Khoudraji(Copula):
     @property
     def params(self) -> Array:
         return np.concatenate([self.first.params, self.second.params, [self.p1, self.p2]])
+
+    @property
+    def _weight_places(self) -> list[range]:
+        return weight_places_of([self.first, self.second])
 
     def param_names(self, names: Sequence[str] | None = None) -> list[str]:
         parts = {"first": self.first, "second": self.second}

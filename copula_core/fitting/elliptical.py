@@ -1,6 +1,5 @@
 """Estimation of the Gaussian and t copulas, by likelihood and by tau inversion."""
 
-from dataclasses import replace
 from functools import lru_cache
 from typing import Any
 
@@ -12,11 +11,13 @@ from copula_core.copulas.elliptical import LARGEST_CORRELATION, Elliptical
 from copula_core.copulas.gaussian import Gaussian
 from copula_core.copulas.student import StudentT
 from copula_core.fitting.correlation import SMALLEST_EIGENVALUE, nearest_correlation, shrunk
-from copula_core.fitting.elliptical_search import LOWEST_ETA, Sample, maximise
-from copula_core.fitting.estimator import Estimate, Estimator, joined_status
-from copula_core.fitting.ranks import kendall_matrix
-from copula_core.numerics.arrays import Array, IntArray
-from copula_core.numerics.jit import kernel, vector_kernel
+from copula_core.fitting.elliptical_likelihood import Sample
+from copula_core.fitting.elliptical_search import LOWEST_ETA, maximise
+from copula_core.fitting.estimator import Estimate, Estimator, joined_status, search_status
+from copula_core.fitting.kendall import kendall_matrix
+from copula_core.fitting.ranks import find_on_grid
+from copula_core.numerics.arrays import Array, IntArray, as_kernels_take
+from copula_core.numerics.jit import vector_kernel
 from copula_core.numerics.student import SMALLEST_TAIL, quantile_series, t_quantile
 
 # The η = 1/df at which each model's search starts. Daily returns have a df near 7; the Gaussian stays at 0.
@@ -96,7 +97,7 @@ class EllipticalEstimator(Estimator):
         point = np.append(corr, self._start_eta)
         if status == "ok":
             loglik, converged = maximise(sample, quantile_series(), point, True, MOST_STEPS)
-            return Estimate(_copula_at(point, dim), loglik, converged, "ok" if converged else "not converged")
+            return Estimate(_copula_at(point, dim), loglik, converged, search_status(converged))
         # Beside a matrix that is nearly singular the likelihood would choose df for that flaw alone.
         if point[-1]:
             point[-1] = 1.0 / self.estimate(u).copula.params[-1]
@@ -137,8 +138,9 @@ class EllipticalEstimator(Estimator):
 
 
 def _evaluated(u: Array, copula: Copula, converged: bool, status: str) -> Estimate:
-    estimate = Estimate(copula, float(copula._logpdf(u).sum()), converged, status)
-    return estimate if converged else replace(estimate, status=joined_status(status, "not converged"))
+    return Estimate(copula, float(copula._logpdf(u).sum()), converged, status).noting(
+        search_status(converged)
+    )
 
 
 def _copula_at(point: Array, dim: int) -> Elliptical:
@@ -149,31 +151,17 @@ def _copula_at(point: Array, dim: int) -> Elliptical:
 def _normal_scores(u: Array, eta: float) -> tuple[Array, IntArray]:
     """The values of Φ⁻¹(u), and which of them each of `u` is, (d, n). Ranks take few: n, or 2n with ties."""
     n, dim = u.shape
-    u = np.require(u, requirements=["C", "W"])
-    codes = np.empty((dim, n), dtype=np.int64)
+    u, codes = as_kernels_take(u), np.empty((dim, n), dtype=np.int64)
     for denominator in (n + 1, 2 * (n + 1)):
-        if _find_on_grid(u, denominator, codes):
+        if find_on_grid(u, denominator, codes):
             return _grid_scores(denominator), codes
-    return special.ndtri(np.maximum(u.T.ravel(), SMALLEST_TAIL if eta else 0.0)), np.arange(u.size).reshape(
-        dim, n
-    )
+    scores = special.ndtri(np.maximum(u.T.ravel(), SMALLEST_TAIL if eta else 0.0))
+    return scores, np.arange(u.size).reshape(dim, n)
 
 
 @lru_cache(maxsize=8)
 def _grid_scores(denominator: int) -> Array:
     return special.ndtri(np.arange(1, denominator) / denominator)
-
-
-@kernel
-def _find_on_grid(u: Array, denominator: int, codes: IntArray) -> bool:
-    """Whether every value is k/denominator strictly inside (0, 1). If so, `codes` holds k − 1."""
-    for i in range(u.shape[0]):
-        for j in range(u.shape[1]):
-            k = int(u[i, j] * denominator + 0.5)
-            if not (0 < k < denominator and abs(u[i, j] * denominator - k) < 1e-15 * denominator):
-                return False
-            codes[j, i] = k - 1
-    return True
 
 
 @vector_kernel

@@ -15,7 +15,7 @@ from copula_core.fitting.ranks import column_names, pseudo_obs
 from copula_core.fitting.registry import estimator_for
 from copula_core.fitting.result import Fit
 from copula_core.fitting.sandwich import likelihood_covariance, tau_covariance
-from copula_core.numerics.arrays import HIGHEST_U, LOWEST_U, Array, as_floats, clip_unit, unit_rows
+from copula_core.numerics.arrays import Array, as_floats, inner_rows
 
 # Given points of the unit cube these are one and the same fit; they differ in where the points came from.
 LIKELIHOOD_METHODS = ("cml", "ifm", "ml")
@@ -62,10 +62,12 @@ def fit(model: str, u: ArrayLike, method: str | None = None, margins: Any = None
                 'The method "ml" fits the margins too: pass margins=, such as scipy.stats.t. For the '
                 "likelihood of the copula alone, leave out method."
             )
-        points = clip_unit(unit_rows(pseudo_obs(u) if method == "cml" else u))
+        points, on_edge = inner_rows(pseudo_obs(u) if method == "cml" else u)
+        # The standard errors are computed later, by when the caller may have changed the array.
+        points = points.copy()
         estimate = estimate_by(estimator, points, method, **options)
         # By "ifm" they are fitted probabilities, which a crash may well round to 0 or 1.
-        if method != "ifm" and (points.min() == LOWEST_U or points.max() == HIGHEST_U):
+        if on_edge and method != "ifm":
             estimate = estimate.noting(ON_THE_EDGE)
         return result(
             estimate, method or "maximum likelihood", partial(_covariance, estimate, points, method)

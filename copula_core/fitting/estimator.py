@@ -16,6 +16,7 @@ MOST_COLUMNS_FOR_DENSE_METHODS = 50
 STEP_LENGTHS = (1.0, 0.3, 0.1)
 # What data that defeat an estimator raise. NumPy's LinAlgError is a ValueError.
 FIT_ERRORS = (ValueError, ArithmeticError, RuntimeError)
+NOT_CONVERGED = "not converged"
 
 
 @dataclass(frozen=True)
@@ -53,8 +54,8 @@ class Estimator(ABC):
         """A copula like `copula` with a higher Σ weights·ln c(u), if one scoring step finds one."""
         if not copula.n_params:
             return copula
-        free, scores = copula.params[: copula.n_params], copula._scores(u)
-        lower, upper = (bound[: len(free)] for bound in copula.param_bounds())
+        free, scores = copula._free(copula.params), copula._scores(u)
+        lower, upper = copula._free_bounds()
         step = np.linalg.lstsq(scores.T @ (weights[:, None] * scores), weights @ scores)[0]
         before = weights @ copula._logpdf(u)
         for length in STEP_LENGTHS:
@@ -73,6 +74,11 @@ class Estimator(ABC):
                 f'The method "{method}" serves up to {MOST_COLUMNS_FOR_DENSE_METHODS} series, but there are '
                 f'{dim}. Use "ifm" or "cml".'
             )
+
+
+def search_status(converged: bool) -> str:
+    """The status of a search with nothing else to report."""
+    return "ok" if converged else NOT_CONVERGED
 
 
 def joined_status(*statuses: str) -> str:

@@ -1,14 +1,13 @@
 """The likelihood of a copula and its margins together: Σₜ ln c(F₁(x₁ₜ), …) + Σⱼ ln fⱼ(xⱼₜ)."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
 from copula_core.copulas.base import Copula
-from copula_core.fitting.estimator import Estimate, Estimator, joined_status
+from copula_core.fitting.estimator import Estimate, Estimator, search_status
 from copula_core.fitting.margins import FilteredMargin, Margin
 from copula_core.fitting.sandwich import at_bound, copula_covariance
 from copula_core.margins.result import MarginFit
@@ -22,7 +21,7 @@ class JointLikelihood:
 
     def __init__(self, copula: Copula, margins: Sequence[Margin]) -> None:
         self._copula, self._margins = copula, margins
-        starts = [copula.params[: copula.n_params], *(margin.start for margin in margins)]
+        starts = [copula._free(copula.params), *(margin.start for margin in margins)]
         self.start, self._cuts = np.concatenate(starts), np.cumsum([len(start) for start in starts[:-1]])
         self._constraints = Constraints.product([copula._constraints(), *(m.constraints for m in margins)])
 
@@ -56,27 +55,20 @@ class JointLikelihood:
     def maximise(self, two_step: Estimate) -> tuple[Estimate, Array]:
         """Climb from the two-step estimate, unless that met trouble: climbing would undo the cure."""
         if two_step.status != "ok":
-            return replace(
-                two_step, status=joined_status(two_step.status, "margins not refitted")
-            ), self.start
+            return two_step.noting("margins not refitted"), self.start
 
         def slope(x: Array) -> tuple[Array, Array]:
             scores = self.scores(x)
             return scores.sum(axis=0), scores
 
         summit = ascend(lambda x: sum(self.logliks(x)), slope, self.start, self._constraints)
-        status = "ok" if summit.converged else "not converged"
-        return Estimate(
-            self._split(summit.x)[0], self.logliks(summit.x)[0], summit.converged, status
-        ), summit.x
+        copula, loglik = self._split(summit.x)[0], self.logliks(summit.x)[0]
+        return Estimate(copula, loglik, summit.converged, search_status(summit.converged)), summit.x
 
     def covariance(self, x: Array, two_step: bool) -> Array:
         """The sandwich covariance of the copula's parameters, with the margins' error in it (Joe 2005)."""
-        scores, lower, upper = (
-            partial(self.scores, two_step=two_step),
-            self._constraints.lower,
-            self._constraints.upper,
-        )
+        scores = partial(self.scores, two_step=two_step)
+        lower, upper = self._constraints.lower, self._constraints.upper
         slope = jacobian(lambda moved: scores(moved).sum(axis=0), x, lower, upper, OUTER_STEP)
         slope[at_bound(x, lower, upper)] = 0.0
         return copula_covariance(self._split(x)[0], scores(x), slope)

@@ -38,10 +38,8 @@ class FilteredMargin(Margin):
 
     def __init__(self, fit: MarginFit) -> None:
         self._free = free = FreeParameters(fit)
-        self.start, self.constraints = (
-            free.start,
-            Constraints(free.normals, free.floors, free.lower, free.upper),
-        )
+        self.start = free.start
+        self.constraints = Constraints(free.normals, free.floors, free.lower, free.upper)
 
     def terms(self, x: Array) -> Array:
         fit = self.fitted(x)
@@ -76,10 +74,8 @@ class FamilyMargin(Margin):
     def terms(self, x: Array) -> Array:
         params, edge = self._all_params(x), 1.0 / (len(self._values) + 1)
         with np.errstate(all="ignore"):
-            log_density, u = (
-                self._family.logpdf(self._values, *params),
-                self._family.cdf(self._values, *params),
-            )
+            log_density = self._family.logpdf(self._values, *params)
+            u = self._family.cdf(self._values, *params)
         # The least of n values has a mean probability of 1/(n + 1). At 0 it alone would decide the copula.
         u[self._at_low], u[self._at_high] = edge, 1.0 - edge
         return _checked(log_density - math.log(self._unit), u)

@@ -7,7 +7,7 @@ import numpy as np
 
 from copula_core.copulas.base import Copula
 from copula_core.copulas.mixture import Mixture
-from copula_core.fitting.estimator import Estimate, Estimator, joined_status
+from copula_core.fitting.estimator import Estimate, Estimator, search_status
 from copula_core.numerics.arrays import Array
 from copula_core.numerics.ascent import ascend
 
@@ -43,9 +43,7 @@ class MixtureEstimator(Estimator):
         candidates += [self._climb(start, u) for start in self._starts(copulas, u)]
         mixture, loglik, converged = max(candidates, key=lambda candidate: candidate[1])
         status = alone[mixture.weights.argmax()].status
-        return Estimate(
-            mixture, loglik, converged, joined_status(status, "ok" if converged else "not converged")
-        )
+        return Estimate(mixture, loglik, converged, status).noting(search_status(converged))
 
     def _starts(self, copulas: Sequence[Copula], u: Array) -> Iterator[Mixture]:
         """The maxima differ in which component has the strong dependence, so each has it in one start."""
@@ -73,7 +71,7 @@ class MixtureEstimator(Estimator):
         summit = ascend(
             lambda x: float(mixture._with_free(x)._logpdf(u).sum()),
             slope,
-            mixture.params[:-1],
+            mixture._free(mixture.params),
             mixture._constraints(),
         )
         return mixture._with_free(summit.x), summit.value, summit.converged

@@ -11,8 +11,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from copula_core.copulas.base import Copula
-from copula_core.fitting.estimator import Estimate, Estimator
-from copula_core.fitting.ranks import kendall_influence, kendall_matrix, pseudo_obs
+from copula_core.fitting.estimator import Estimate, Estimator, search_status
+from copula_core.fitting.kendall import kendall_influence, kendall_matrix
+from copula_core.fitting.ranks import pseudo_obs
 from copula_core.fitting.sandwich import copula_covariance, in_params
 from copula_core.numerics.arrays import Array
 from copula_core.numerics.ascent import Constraints, ascend
@@ -77,8 +78,8 @@ def match_moments(estimator: Estimator, u: Array, **options: Any) -> Estimate:
     # A matrix that had to be repaired or shrunk must stay so.
     if start.status != "ok" or not searched.any():
         return start
-    free = copula.params[: copula.n_params]
-    lower, upper = (bound[: len(free)][searched] for bound in copula.param_bounds())
+    free = copula._free(copula.params)
+    lower, upper = (bound[searched] for bound in copula._free_bounds())
 
     def at(x: Array) -> Copula:
         values = free.copy()
@@ -92,8 +93,7 @@ def match_moments(estimator: Estimator, u: Array, **options: Any) -> Estimate:
     constraints = copula._constraints() if searched.all() else Constraints.box(lower, upper)
     summit = ascend(lambda x: -0.5 * np.sum(moments.misses(at(x)) ** 2), slope, free[searched], constraints)
     fitted = at(summit.x)
-    status = "ok" if summit.converged else "not converged"
-    return Estimate(fitted, float(fitted._logpdf(u).sum()), summit.converged, status)
+    return Estimate(fitted, float(fitted._logpdf(u).sum()), summit.converged, search_status(summit.converged))
 
 
 def moments_covariance(copula: Copula, u: Array) -> Array:

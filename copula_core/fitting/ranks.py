@@ -1,11 +1,12 @@
-"""Ranks, and Kendall's tau from them."""
+"""Ranks, as pseudo-observations and as whole numbers."""
 
+import math
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from copula_core.numerics.arrays import Array, IntArray
+from copula_core.numerics.arrays import Array, IntArray, as_floats, as_kernels_take
 from copula_core.numerics.jit import kernel
 
 
@@ -31,7 +32,7 @@ def pseudo_obs(x: ArrayLike) -> Array:
     `x` is an (n, d) array or DataFrame, or one series. The result is an array of the same shape; `fit` reads
     a DataFrame's column names from it.
     """
-    columns, order = _sorted_columns(x)
+    columns, order = _sorted_columns(_checked(x))
     u = np.empty(columns.shape[::-1])
     _average_ranks(columns, order, u)
     if (names := column_names(x)) is not None:
@@ -46,53 +47,54 @@ def are_ranks(u: Array) -> bool:
     return bool(np.abs(pseudo_obs(u) - u).max() <= 1.0 / len(u))
 
 
-def kendall_matrix(u: ArrayLike) -> Array:
-    """Kendall's tau-b of every pair of columns, shape (d, d), in O(n log n) a pair.
+def whole_ranks(x: ArrayLike) -> tuple[IntArray, IntArray]:
+    """Each column's sorting order, and its values as whole numbers from 0 to n in that order, both (d, n).
 
-    A constant column has tau 0 with every other.
+    Tied values get the same number.
     """
-    order, levels = _levels(u)
-    tau = np.empty((len(order), len(order)))
-    _fill_tau(order, levels, _tree_for(order.shape[1]), tau)
-    return tau
+    values = _checked(x)
+    n, dim = values.shape
+    levels = np.empty((dim, n), dtype=np.int64)
+    # Pseudo-observations without ties name their own places, and sorting would be half the cost of a tau.
+    if find_on_grid(as_kernels_take(values), n + 1, levels):
+        order, rows = np.full((dim, n), -1), np.arange(n)
+        for places, column in zip(order, levels, strict=True):
+            places[column] = rows
+        if order.min() == 0:
+            return order, levels
+    columns, order = _sorted_columns(values)
+    u = np.empty((n, dim))
+    _average_ranks(columns, order, u)
+    return order, (u.T * (n + 1) + 0.25).astype(np.int64, order="C")
 
 
-def kendall_influence(u: Array) -> Array:
-    """Each row's share in the error of each pair's tau (Hoeffding 1948), shape (n, pairs), pairs by rows."""
-    (order, levels), (reverse_order, reverse_levels) = _levels(u), _levels(-u)
-    n, dim = u.shape
-    scores = np.zeros((dim * (dim - 1) // 2, n), dtype=np.int64)
-    tree = _tree_for(n)
-    for row, i, j in zip(scores, *np.triu_indices(dim, 1), strict=True):
-        _score_earlier_rows(order[i], levels[i], levels[j], tree, row)
-        _score_earlier_rows(reverse_order[i], reverse_levels[i], reverse_levels[j], tree, row)
-    return 2.0 * (scores.T - scores.mean(axis=1)) / (n - 1)
+@kernel
+def find_on_grid(u: Array, denominator: int, codes: IntArray) -> bool:
+    """Whether every value is k/denominator strictly inside (0, 1). If so, `codes`, (d, n), holds k − 1."""
+    for j in range(u.shape[1]):
+        for i in range(u.shape[0]):
+            scaled = u[i, j] * denominator
+            k = np.rint(scaled)
+            if not (0.0 < k < denominator and abs(scaled - k) < 1e-15 * denominator):
+                return False
+            codes[j, i] = int(k) - 1
+    return True
 
 
-def _sorted_columns(x: ArrayLike) -> tuple[Array, IntArray]:
-    """The columns of `x` as rows, and the order that sorts each."""
-    try:
-        values = np.asarray(x, dtype=np.float64)
-    except (TypeError, ValueError) as error:
-        raise ValueError(f"Ranks need numbers only: drop columns of dates or text ({error}).") from error
+def _checked(x: ArrayLike) -> Array:
+    """`x` as an (n, d) array that can be ranked. One series becomes one column."""
+    values = as_floats(x)
     if values.ndim not in (1, 2) or not values.size:
         raise ValueError(f"Expected an array of shape (n, d) with some rows, but got {values.shape}.")
-    if np.isnan(values.min()):
+    if math.isnan(values.min()):
         raise ValueError("The data hold NaN, which has no rank. Drop those rows first, as dropna() does.")
-    columns = np.array(values.T, order="C", ndmin=2)
+    return values if values.ndim == 2 else values[:, None]
+
+
+def _sorted_columns(values: Array) -> tuple[Array, IntArray]:
+    """The columns as rows, and the order that sorts each."""
+    columns = np.array(values.T, order="C")
     return columns, columns.argsort(axis=1)
-
-
-def _levels(x: ArrayLike) -> tuple[IntArray, IntArray]:
-    """Per column: the sorting order, and each value's whole-number rank from 1, equal where tied."""
-    columns, order = _sorted_columns(x)
-    u = np.empty(columns.shape[::-1])
-    _average_ranks(columns, order, u)
-    return order, (u.T * (len(u) + 1) + 0.25).astype(np.int64, order="C")
-
-
-def _tree_for(n: int) -> IntArray:
-    return np.empty(2 << n.bit_length(), dtype=np.int64)
 
 
 @kernel
@@ -107,46 +109,3 @@ def _average_ranks(columns: Array, order: IntArray, out: Array) -> None:
             for k in range(start, end):
                 out[order[j, k], j] = 0.5 * (start + end + 1) / (n + 1)
             start = end
-
-
-@kernel
-def _score_earlier_rows(order: IntArray, x: IntArray, y: IntArray, tree: IntArray, scores: IntArray) -> int:
-    """Add to each row's score its concordant less its discordant rows of lower x, and return their total.
-
-    The y of the rows passed so far are counted in a complete binary tree, whose walks all have one length
-    and so cost no mispredicted branch.
-    """
-    leaves = len(tree) // 2
-    for node in range(len(tree)):
-        tree[node] = 0
-    total = passed = 0
-    for row in order:
-        while x[order[passed]] < x[row]:
-            node = leaves + y[order[passed]]
-            while node > 1:
-                tree[np.uint64(node)] += 1
-                node >>= 1
-            passed += 1
-        node = leaves + y[row]
-        score = tree[node] - passed
-        while node > 1:
-            score += 2 * (node & 1) * tree[np.uint64(node - 1)]
-            node >>= 1
-        scores[row] += score
-        total += score
-    return total
-
-
-@kernel
-def _fill_tau(order: IntArray, levels: IntArray, tree: IntArray, tau: Array) -> None:
-    dim, n = order.shape
-    scores, untied = np.empty(n, dtype=np.int64), np.empty(dim)
-    for i in range(dim):
-        pairs = below = 0
-        for k in range(1, n):
-            below = k if levels[i, order[i, k]] > levels[i, order[i, k - 1]] else below
-            pairs += below
-        untied[i], tau[i, i] = max(pairs, 1), 1.0
-        for j in range(i):
-            total = _score_earlier_rows(order[i], levels[i], levels[j], tree, scores)
-            tau[i, j] = tau[j, i] = total / np.sqrt(untied[i] * untied[j])

@@ -11,7 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from copula_core.copulas.base import Copula
-from copula_core.fitting.ranks import are_ranks, kendall_influence
+from copula_core.fitting.kendall import kendall_influence
+from copula_core.fitting.ranks import are_ranks
 from copula_core.numerics.arrays import Array
 from copula_core.numerics.differences import OUTER_STEP, jacobian, nearby_points
 
@@ -44,10 +45,10 @@ def tau_covariance(copula: Copula, u: Array, ranked: bool | None) -> Array:
     return copula_covariance(copula, terms, slope)
 
 
-def in_params(copula: Copula, function: Callable[[Copula], Array], step: float = OUTER_STEP) -> Array:
+def in_params(copula: Copula, function: Callable[[Copula], Array]) -> Array:
     """The derivatives of a function of the copula in its free parameters, along a new last axis."""
-    free = copula.params[: copula.n_params]
-    return jacobian(lambda x: function(copula._with_free(x)), free, *copula.param_bounds(), step)
+    free = copula._free(copula.params)
+    return jacobian(lambda x: function(copula._with_free(x)), free, *copula._free_bounds(), OUTER_STEP)
 
 
 def rank_term(function: Callable[[Array], Array], u: Array) -> Array:
@@ -71,8 +72,8 @@ def copula_covariance(copula: Copula, terms: Array, slope: Array) -> Array:
     The copula's free parameters come first among the k; the rest, if any, are the margins'.
     """
     count = copula.n_params
-    free = copula.params[:count]
-    stuck = at_bound(free, *copula.param_bounds())
+    free = copula._free(copula.params)
+    stuck = at_bound(free, *copula._free_bounds())
     moving = slope.diagonal() != 0.0
     moving[:count] &= ~stuck
     influence = np.zeros_like(terms)
@@ -91,7 +92,7 @@ def copula_covariance(copula: Copula, terms: Array, slope: Array) -> Array:
 
 def at_bound(x: Array, lower: Array, upper: Array) -> NDArray[np.bool_]:
     """Which of `x` lie on a bound."""
-    return np.minimum(x - lower[: len(x)], upper[: len(x)] - x) <= AT_BOUND * np.maximum(np.abs(x), 1.0)
+    return np.minimum(x - lower, upper - x) <= AT_BOUND * np.maximum(np.abs(x), 1.0)
 
 
 def _score_equations(copula: Copula, u: Array, ranked: bool | None, scores: Scores) -> tuple[Array, Array]:

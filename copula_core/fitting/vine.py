@@ -13,7 +13,7 @@ from copula_core.copulas.vine_library import library, library_family
 from copula_core.fitting.correlation import nearest_correlation
 from copula_core.fitting.elliptical import EllipticalEstimator
 from copula_core.fitting.estimator import Estimate, Estimator, joined_status
-from copula_core.fitting.ranks import kendall_matrix
+from copula_core.fitting.kendall import kendall_matrix
 from copula_core.fitting.sandwich import likelihood_covariance
 from copula_core.numerics.arrays import Array, clip_unit
 

@@ -6,26 +6,23 @@ from functools import partial
 from numbers import Real
 from typing import Any
 
-import numpy as np
-
 from copula_core.archimedean.estimate import bound_status
 from copula_core.archimedean.families import flat_copula
-from copula_core.fitting.estimator import Estimate, Estimator
-from copula_core.fitting.ranks import kendall_matrix
+from copula_core.fitting.estimator import NOT_CONVERGED, Estimate, Estimator
+from copula_core.fitting.kendall import kendall_matrix
 from copula_core.hac import joint, stages
 from copula_core.hac.copula import HAC
 from copula_core.hac.grouping import CRITERIA
 from copula_core.hac.notation import checked_names, read_tree
 from copula_core.hac.stage_errors import STAGE_SCORES, stagewise_covariance
 from copula_core.hac.tree import Node, leaves, merge_close, nodes
-from copula_core.numerics.arrays import Array
+from copula_core.numerics.arrays import Array, as_kernels_take
 
 # The default is the most efficient method that costs at most about a tenth of a second on 1,000 rows.
 MOST_COLUMNS_FOR_FULL = 8
 MOST_COLUMNS_FOR_RECURSIVE = 30
 
 TIED_NODES = "the data do not support the given tree: a node has its parent's theta"
-NOT_CONVERGED = "not converged"
 
 
 def default_method(dim: int) -> str:
@@ -57,7 +54,7 @@ class HACEstimator(Estimator):
         _check_choice("method", method, self.methods)
         for option in options:
             _check_choice("option", option, self.options)
-        return self._estimate(np.require(u, np.float64, ["C", "W"]), method, **options)
+        return self._estimate(as_kernels_take(u), method, **options)
 
     def _estimate(
         self,

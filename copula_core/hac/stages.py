@@ -71,11 +71,8 @@ def _join(generator: Generator, u: Array, node: Node, columns: list[int], below:
     """One step of `density.log_partial`: the top node alone, on what the nodes below have left."""
     family, rows, theta, degree = generator.compiled, len(u), node.theta, len(columns)
     width = degree + sum(child.polynomial.shape[0] - 1 for child in below) + 1
-    log_t, polynomial, log_slopes = (
-        np.full(rows, -math.inf),
-        np.full((width, rows), -math.inf),
-        np.zeros(rows),
-    )
+    log_t, log_slopes = np.full(rows, -math.inf), np.zeros(rows)
+    polynomial = np.full((width, rows), -math.inf)
     if theta - generator.independence <= INDISTINCT:
         return _Subtree(node, sum(child.loglik for child in below), log_t, polynomial, log_slopes)
 

@@ -7,7 +7,13 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from copula_core.copulas.base import Copula, NoClosedFormError, checked_columns, checked_params
+from copula_core.copulas.base import (
+    Copula,
+    NoClosedFormError,
+    checked_columns,
+    checked_params,
+    weight_places_of,
+)
 from copula_core.copulas.simulated import simulated_tau
 from copula_core.markov.quadrature import integrate
 from copula_core.markov.transition import Transition
@@ -94,6 +100,10 @@ class StarProduct(Copula):
     def params(self) -> Array:
         """Those of the first factor, then those of the second."""
         return np.append(self.first.params, self.second.params)
+
+    @property
+    def _weight_places(self) -> list[range]:
+        return weight_places_of([self.first, self.second])
 
     def param_names(self, names: Sequence[str] | None = None) -> list[str]:
         factors = {"first": self.first, "second": self.second}

@@ -1,4 +1,8 @@
-"""Many integrals over the unit interval at once, of integrands that may be steep or jump."""
+"""Many integrals over the unit interval at once, of integrands that may be steep or jump.
+
+Where that happens differs from row to row, so no fixed rule such as `numerics.tanh_sinh` will do. SciPy's
+`quad_vec` refines one partition for all rows, and would evaluate each at the trouble spots of every other.
+"""
 
 from collections.abc import Callable
 
@@ -44,11 +48,8 @@ def _by_halving(integrand: Integrand, points: Array) -> Array:
     # Strong dependence of either sign puts the steep parts at u, v, 1 − u and 1 − v.
     n, scores = len(points), special.ndtri(points)
     edges = np.sort(np.hstack([np.tile(EDGES, (n, 1)), scores, -scores]).clip(max=EDGES[-1]))
-    rows, lows, highs = (
-        np.repeat(np.arange(n), edges.shape[1] - 1),
-        edges[:, :-1].ravel(),
-        edges[:, 1:].ravel(),
-    )
+    rows = np.repeat(np.arange(n), edges.shape[1] - 1)
+    lows, highs = edges[:, :-1].ravel(), edges[:, 1:].ravel()
     pieces, done = rule(rows, lows, highs), np.zeros(n)
     for _ in range(MOST_HALVINGS):
         middles = 0.5 * (lows + highs)

@@ -29,17 +29,37 @@ def clip_unit(u: Array) -> Array:
     return np.clip(u, LOWEST_U, HIGHEST_U)
 
 
+def as_kernels_take(values: Array) -> Array:
+    """Contiguous and writable, since a kernel would be compiled anew for any other kind of array."""
+    return values if values.flags.c_contiguous and values.flags.writeable else values.copy()
+
+
 def unit_rows(u: ArrayLike, dim: int | None = None) -> Array:
     """`u` as an (n, dim) array in [0, 1], not yet clipped. A single point becomes one row."""
-    rows = np.atleast_2d(as_floats(u))
+    return _checked_rows(u, dim)[0]
+
+
+def inner_rows(u: ArrayLike, dim: int | None = None) -> tuple[Array, bool]:
+    """As `unit_rows`, but clipped, and whether any value was on an edge. If none, it may be `u` itself."""
+    rows, on_edge = _checked_rows(u, dim)
+    return clip_unit(rows) if on_edge else as_kernels_take(rows), on_edge
+
+
+def _checked_rows(u: ArrayLike, dim: int | None) -> tuple[Array, bool]:
+    values = as_floats(u)
+    rows = values if values.ndim > 1 else values.reshape(1, -1)
     if rows.ndim != 2 or (dim is not None and rows.shape[1] != dim):
-        raise ValueError(f"Expected an array of shape (n, {dim or 'd'}), but got {np.shape(u)}.")
+        raise ValueError(f"Expected an array of shape (n, {dim or 'd'}), but got {values.shape}.")
     rows = _by_rows(rows)
-    if rows.size and not (rows.min() >= 0.0 and rows.max() <= 1.0):
+    if not rows.size:
+        return rows, False
+    # These find a NaN first if there is one, as min and max do, at a fraction of their overhead.
+    least, most = rows.item(rows.argmin()), rows.item(rows.argmax())
+    if not (least >= 0.0 and most <= 1.0):
         raise ValueError(
             "Copula data must lie in [0, 1] and hold no NaN. Turn returns into ranks with pseudo_obs()."
         )
-    return rows
+    return rows, least <= LOWEST_U or most >= HIGHEST_U
 
 
 def _by_rows(rows: Array) -> Array:

@@ -1,4 +1,9 @@
-"""Quasi-Newton maximisation of a Python function under linear constraints, from a guess of its curvature."""
+"""Quasi-Newton maximisation of a Python function under linear constraints, from a guess of its curvature.
+
+This is the search for any likelihood of several parameters that is written in Python; for one, `maximise`
+needs no derivatives. Compiled code cannot call it, so the two searches that run every day have loops of
+their own: `margins.search` on the same `quasi_newton` steps, and `fitting.elliptical_search`.
+"""
 
 import math
 from collections.abc import Callable, Sequence

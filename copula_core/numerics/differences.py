@@ -22,7 +22,6 @@ def jacobian(
     Central differences, but one-sided at a bound or where `function` raises ValueError, and zero where
     neither side is open. A bound that `x` is already beyond does not count.
     """
-    lower, upper = lower[: len(x)], upper[: len(x)]
     lower, upper = np.where(x < lower, -np.inf, lower), np.where(x > upper, np.inf, upper)
 
     def moved(k: int, shift: float) -> tuple[float, Array]:

@@ -1,4 +1,7 @@
-"""Quantiles of distributions on the unit interval that have only a cdf."""
+"""Quantiles of distributions on the unit interval that have only a cdf.
+
+With a density as well, Newton's method takes fewer steps: see `archimedean.conditional`.
+"""
 
 from collections.abc import Callable
 

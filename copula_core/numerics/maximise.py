@@ -1,4 +1,8 @@
-"""The maximum of a smooth function of one variable, in few calls from a good start."""
+"""The maximum of a smooth function of one variable, in few calls from a good start.
+
+SciPy's bounded search takes no start, and never returns a bound itself, which is how a fit says that it found
+independence. For several variables, see `ascent`.
+"""
 
 import math
 from collections.abc import Callable

@@ -1,5 +1,6 @@
 """The steps of a quasi-Newton ascent in a few variables under linear constraints.
 
+They hold no loop of their own: `ascent` drives them from Python, and `margins.search` from compiled code.
 `metric` is always the inverse of the negative Hessian, or the current estimate of it.
 """
 

@@ -1,4 +1,8 @@
-"""Quadrature on the unit interval that copes with singular and steep ends."""
+"""Quadrature on the unit interval that copes with singular and steep ends.
+
+It is a fixed rule, so one array call evaluates the integrand, rules multiply into grids, and the integral is
+smooth in its parameters. An integrand that is steep inside the interval needs `markov.quadrature`.
+"""
 
 from functools import cache
 

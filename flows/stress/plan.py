@@ -9,7 +9,7 @@ import numpy as np
 from copula_core.dependence.summary import strongest_pairs
 from copula_core.extremes.families import PAIR_FAMILIES
 from copula_core.extremes.tail_fit import FEWEST_EXTREMES
-from copula_core.fitting.ranks import kendall_matrix
+from copula_core.fitting.kendall import kendall_matrix
 from copula_core.numerics.arrays import Array
 from flows.plan.book import Book, require_assets
 from flows.plan.market import Market

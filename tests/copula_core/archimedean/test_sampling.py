@@ -9,7 +9,7 @@ from copula_core.archimedean.families import GENERATORS
 from copula_core.archimedean.frank import Frank
 from copula_core.archimedean.sibuya import LONGEST_SUM
 from copula_core.archimedean.stable import log_tilted_stable
-from copula_core.fitting.ranks import kendall_matrix
+from copula_core.fitting.kendall import kendall_matrix
 from copula_core.hac.copula import HAC
 from tests.copula_core.archimedean import definition
 
@@ -104,3 +104,12 @@ def test_sobol_draws_integrate_better_than_random_ones(family):
         for draw in (copula._quasi_sample, copula._sample)
     ]
     assert errors[0] < 0.6 * errors[1]
+
+
+@pytest.mark.parametrize("family", [name for name, generator in GENERATORS.items() if generator.plain_psi])
+@pytest.mark.parametrize("theta", [1e-15, 0.3, 15.0, 399.0, 800.0])
+def test_the_plain_generator_is_its_definition_over_its_whole_range(family, theta):
+    t = np.exp([-639.0, -300.0, -40.0, -3.0, 0.0, 3.6])
+    with mp.workdps(400):
+        expected = [float(definition.GENERATORS[family][0](mp.mpf(x), mp.mpf(theta))) for x in t]
+    np.testing.assert_allclose(GENERATORS[family].plain_psi(t, theta), expected, rtol=1e-13)

@@ -163,6 +163,15 @@ def test_answers_take_the_shape_of_the_question(copula):
     assert copula.sample(0).shape == (0, copula.dim)
 
 
+@with_density
+def test_the_question_is_neither_changed_nor_handed_back(copula):
+    u = np.ascontiguousarray(points(copula, 2))
+    before = u.copy()
+    for method in (copula.logpdf, copula.rosenblatt, copula.inverse_rosenblatt):
+        assert not np.shares_memory(method(u), u)
+        assert_array_equal(u, before)
+
+
 @every_copula
 def test_bad_input_is_refused_with_the_remedy(copula):
     for bad in (-0.01, 1.01, np.nan):

@@ -87,3 +87,33 @@ def test_the_bounds_say_what_they_lack():
 def test_a_bad_description_is_refused(document, complaint):
     with pytest.raises(ValueError, match=complaint):
         cc.from_dict(document)
+
+
+INNER = cc.Mixture([cc.Clayton(2.0), cc.Gaussian(-0.5)], [0.6, 0.4])
+
+
+@pytest.mark.parametrize(
+    ("copula", "free"),
+    [
+        (cc.Mixture([INNER, cc.Frank(3.0)], [0.3, 0.7]), [2.0, -0.5, 0.6, 3.0, 0.3]),
+        (cc.Mixture([cc.Survival(INNER), INNER], [0.1, 0.9]), [2.0, -0.5, 0.6, 2.0, -0.5, 0.6, 0.1]),
+        (cc.markov.star(INNER, cc.Frank(3.0)), [2.0, -0.5, 0.6, 3.0]),
+        (cc.extremes.Khoudraji(cc.Gumbel(2.0), INNER, 0.2, 0.7), [2.0, 2.0, -0.5, 0.6, 0.2, 0.7]),
+    ],
+)
+def test_the_last_weight_of_a_mixture_within_another_copula_is_not_free(copula, free):
+    assert copula.n_params == len(free)
+    assert_array_equal(copula._free(copula.params), free)
+    assert_allclose(copula._with_free(np.array(free)).params, copula.params)
+
+
+def test_scores_of_a_nested_mixture_are_the_slopes_of_its_density():
+    copula = cc.Mixture([cc.Survival(INNER), cc.Frank(3.0)], [0.3, 0.7])
+    u = copula.sample(20, 0)
+    assert_allclose(copula._scores(u), cc.Copula._scores(copula, u), atol=1e-7)
+
+
+def test_a_search_keeps_the_weights_of_a_survival_mixture_in_their_simplex():
+    constraints = cc.Survival(cc.Mixture([cc.Independence()] * 3, [0.2, 0.3, 0.5]))._constraints()
+    assert (constraints.normals @ [0.4, 0.5] >= constraints.floors).all()
+    assert not (constraints.normals @ [0.6, 0.5] >= constraints.floors).all()

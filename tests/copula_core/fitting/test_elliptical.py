@@ -8,7 +8,7 @@ from scipy import optimize, special, stats
 import copula_core as cc
 from copula_core.fitting.correlation import nearest_correlation
 from copula_core.fitting.elliptical import _normal_scores
-from copula_core.fitting.elliptical_search import Sample, _objective
+from copula_core.fitting.elliptical_likelihood import Sample, objective
 from copula_core.numerics.student import quantile_series
 from tests.copula_core.copulas.cases import CORR
 from tests.support import ecb_returns
@@ -34,7 +34,7 @@ def test_the_compiled_objective_and_gradient_match_a_plain_twin():
         np.empty(17),
         Sample(*_normal_scores(u, 0.2), weights, 3.0),
     )
-    value = _objective(sample, np.tile(weights, 4), quantile_series(), point, gradient)
+    value = objective(sample, np.tile(weights, 4), quantile_series(), point, gradient)
     assert value == pytest.approx(plain(point), abs=1e-8)
     for move in (np.append(CORR - np.eye(4), 0), np.eye(17)[-1]):
         assert gradient @ move == pytest.approx(

@@ -196,3 +196,10 @@ def test_a_bad_request_is_refused_with_the_remedy(model, data, options, complain
 def test_dense_methods_are_refused_on_many_series():
     with pytest.raises(ValueError, match="up to 50 series"):
         check_request(estimator_for("survival-gumbel"), 51, "ml")
+
+
+def test_standard_errors_are_those_of_the_data_as_they_were_when_fitted():
+    u = np.array(U[:200])
+    expected, fit = cc.fit("clayton", u).stderr, cc.fit("clayton", u)
+    u[:] = 0.5
+    assert_array_equal(fit.stderr, expected)

@@ -4,10 +4,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
-from numpy.testing import assert_allclose, assert_array_equal
+from numpy.testing import assert_array_equal
 from scipy import stats
 
-from copula_core.fitting.ranks import are_ranks, column_names, kendall_influence, kendall_matrix, pseudo_obs
+from copula_core.fitting.ranks import are_ranks, column_names, pseudo_obs
 
 tied_tables = arrays(
     float, st.tuples(st.integers(2, 40), st.just(3)), elements=st.integers(-3, 6), fill=st.nothing()
@@ -18,24 +18,6 @@ tied_tables = arrays(
 def test_pseudo_observations_are_average_ranks(x):
     assert_array_equal(pseudo_obs(x), stats.rankdata(x, axis=0) / (len(x) + 1))
     assert_array_equal(pseudo_obs(x[:, 0]), pseudo_obs(x)[:, 0])
-
-
-@given(tied_tables)
-def test_tau_and_its_influence_count_every_pair_of_rows(x):
-    signs = np.sign(x[:, None] - x)
-    scores = np.einsum("abi,abj->aij", signs, signs)
-    untied = np.maximum(scores.sum(axis=0).diagonal(), 1)
-    i, j = np.triu_indices(3, 1)
-    assert_allclose(kendall_matrix(x)[i, j], scores.sum(axis=0)[i, j] / np.sqrt(untied[i] * untied[j]))
-    assert_allclose(
-        kendall_influence(x), 2 * (scores - scores.mean(axis=0))[:, i, j] / (len(x) - 1), atol=1e-12
-    )
-
-
-def test_tau_is_scipys_tau_b_and_zero_for_a_constant():
-    x = np.random.default_rng(0).normal(size=(3000, 3)).cumsum(axis=1).round(1) * [1, 1, 0]
-    tau = stats.kendalltau(x[:, 0], x[:, 1]).statistic
-    assert_allclose(kendall_matrix(x), [[1, tau, 0], [tau, 1, 0], [0, 0, 1]])
 
 
 def test_a_dataframe_gives_an_array_that_knows_its_columns_until_they_change():

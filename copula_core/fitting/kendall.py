@@ -1,0 +1,78 @@
+"""Kendall's tau of a sample, and its sampling error."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from copula_core.fitting.ranks import whole_ranks
+from copula_core.numerics.arrays import Array, IntArray
+from copula_core.numerics.jit import kernel
+
+
+def kendall_matrix(u: ArrayLike) -> Array:
+    """Kendall's tau-b of every pair of columns, shape (d, d), in O(n log n) a pair.
+
+    A constant column has tau 0 with every other.
+    """
+    order, levels = whole_ranks(u)
+    tau = np.empty((len(order), len(order)))
+    _fill_tau(order, levels, _tree_for(order.shape[1]), tau)
+    return tau
+
+
+def kendall_influence(u: Array) -> Array:
+    """Each row's share in the error of each pair's tau (Hoeffding 1948), shape (n, pairs), pairs by rows."""
+    (order, levels), (reverse_order, reverse_levels) = whole_ranks(u), whole_ranks(-u)
+    n, dim = u.shape
+    scores = np.zeros((dim * (dim - 1) // 2, n), dtype=np.int64)
+    tree = _tree_for(n)
+    for row, i, j in zip(scores, *np.triu_indices(dim, 1), strict=True):
+        _score_earlier_rows(order[i], levels[i], levels[j], tree, row)
+        _score_earlier_rows(reverse_order[i], reverse_levels[i], reverse_levels[j], tree, row)
+    return 2.0 * (scores.T - scores.mean(axis=1)) / (n - 1)
+
+
+def _tree_for(n: int) -> IntArray:
+    return np.empty(2 << n.bit_length(), dtype=np.int64)
+
+
+@kernel
+def _score_earlier_rows(order: IntArray, x: IntArray, y: IntArray, tree: IntArray, scores: IntArray) -> int:
+    """Add to each row's score its concordant less its discordant rows of lower x, and return their total.
+
+    The y of the rows passed so far are counted in a complete binary tree, whose walks all have one length
+    and so cost no mispredicted branch.
+    """
+    leaves = len(tree) // 2
+    for node in range(len(tree)):
+        tree[node] = 0
+    total = passed = 0
+    for row in order:
+        while x[order[passed]] < x[row]:
+            node = leaves + y[order[passed]]
+            while node > 1:
+                tree[np.uint64(node)] += 1
+                node >>= 1
+            passed += 1
+        node = leaves + y[row]
+        score = tree[node] - passed
+        while node > 1:
+            score += 2 * (node & 1) * tree[np.uint64(node - 1)]
+            node >>= 1
+        scores[row] += score
+        total += score
+    return total
+
+
+@kernel
+def _fill_tau(order: IntArray, levels: IntArray, tree: IntArray, tau: Array) -> None:
+    dim, n = order.shape
+    scores, untied = np.empty(n, dtype=np.int64), np.empty(dim)
+    for i in range(dim):
+        pairs = below = 0
+        for k in range(1, n):
+            below = k if levels[i, order[i, k]] > levels[i, order[i, k - 1]] else below
+            pairs += below
+        untied[i], tau[i, i] = max(pairs, 1), 1.0
+        for j in range(i):
+            total = _score_earlier_rows(order[i], levels[i], levels[j], tree, scores)
+            tau[i, j] = tau[j, i] = total / np.sqrt(untied[i] * untied[j])
