@@ -7,6 +7,7 @@ from .archimedean.clayton import Clayton as Clayton
 from .archimedean.frank import Frank as Frank
 from .archimedean.gumbel import Gumbel as Gumbel
 from .archimedean.joe import Joe as Joe
+from .backtesting.compare import Standing as Standing
 from .backtesting.compare import rank_models as rank_models
 from .backtesting.losses import fz0_loss as fz0_loss
 from .backtesting.score import Backtest as Backtest
@@ -15,6 +16,7 @@ from .changepoint.search import LocalFit as LocalFit
 from .changepoint.search import lcp as lcp
 from .changepoint.search import lcp_path as lcp_path
 from .copulas.base import Copula as Copula
+from .copulas.base import NoClosedFormError as NoClosedFormError
 from .copulas.bounds import Comonotone as Comonotone
 from .copulas.bounds import Countermonotone as Countermonotone
 from .copulas.bounds import Independence as Independence
@@ -33,6 +35,8 @@ from .goodness.bootstrap import gof as gof
 from .goodness.result import GoodnessOfFit as GoodnessOfFit
 from .hac.copula import HAC as HAC
 from .hac.divergence import kl_divergence as kl_divergence
+from .joint.conditional import Conditional as Conditional
 from .joint.distribution import Joint as Joint
 from .margins.estimate import fit_margin as fit_margin
 from .margins.result import MarginFit as MarginFit
+from .risk.model import BreakTest as BreakTest
