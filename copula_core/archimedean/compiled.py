@@ -6,7 +6,6 @@ on disk. One that takes their addresses is compiled once for all families, prese
 
 import threading
 from collections.abc import Callable
-from functools import partial
 from typing import Any, NamedTuple
 
 import numba
@@ -15,7 +14,7 @@ from numba import types
 from numba.extending import intrinsic
 
 from copula_core.archimedean.logscale import inlined
-from copula_core.numerics.linking import SelfContainedCompiler
+from copula_core.numerics.jit import c_function
 
 
 class Family(NamedTuple):
@@ -91,13 +90,7 @@ def _compile(name: str, function: Any) -> Any:
     # Numba names a cache entry after the function and renews it with its file. Both must be the family's.
     loop.__qualname__, loop.__module__ = f"{function.__qualname__}_loop", function.__module__
     loop.__code__ = loop.__code__.replace(co_filename=function.__code__.co_filename)
-    signature = types.void(*_ARGUMENTS[name])
-    compiler = partial(numba.cfunc, signature, error_model="numpy", pipeline_class=SelfContainedCompiler)
-    try:
-        return compiler(cache=True)(loop)
-    except RuntimeError:
-        # A generator typed at the prompt has no file to be cached beside.
-        return compiler()(loop)
+    return c_function(loop, types.void(*_ARGUMENTS[name]))
 
 
 def _caller(name: str) -> Any:
