@@ -11,6 +11,7 @@ from flows.inputs import Inputs, gather_inputs
 from flows.plan.market import Market
 from flows.progress import say
 from flows.runtime.ui import name_flow_run
+from flows.runtime.workers import Pool, worker_pool
 from flows.study.settings import Study
 from tasks.ingest import read_price_files
 from warehouse.prices.reader import read_prices
@@ -36,10 +37,11 @@ class Opened(Generic[AnyPlan]):
     run: Run
     inputs: Inputs
     plan: AnyPlan
+    pool: Pool
 
 
 def check_study(study: Study, warehouse: Path | str | None, plan_for: Callable[[Market], object]) -> Inputs:
-    """Raise whatever `study_run` would, with no need of a Prefect server."""
+    """Raise whatever `study_run` would. It needs no Prefect server, so a command does it while one starts."""
     layout, data = Layout.at(warehouse), study.data
     reading = retried(read_prices)(list(data.prices), data.read_options) if data.prices else None
     inputs = _checked_inputs(study, reading, layout)
@@ -60,20 +62,25 @@ def study_run(
     arguments: Mapping[str, Any],
     plan_for: Callable[[Market], AnyPlan],
 ) -> Iterator[Opened[AnyPlan]]:
-    """Inside a flow. Nothing is written until `plan_for` has accepted the study's prices."""
+    """Inside a flow, whose `arguments` hold `workers` and `cluster`.
+
+    Nothing is written until `plan_for` has accepted the study's prices.
+    """
     name_flow_run(f"{command} {study.name}")
-    layout, data, started = Layout.at(warehouse), study.data, time.perf_counter()
+    layout, data = Layout.at(warehouse), study.data
 
     def prepare() -> tuple[Reading | None, Inputs, AnyPlan]:
         reading = read_price_files(data.prices, data.read_options) if data.prices else None
         inputs = _checked_inputs(study, reading, layout)
         return reading, inputs, plan_for(inputs.market)
 
-    reading, inputs, plan = prepare()
-    seconds = time.perf_counter() - started
-    with start_run(Store(layout.root), command, study.name, plan.resolved(), arguments, say) as run:
-        if run.waited:
-            reading, inputs, plan = prepare()
-        run.seconds["ingest"] = seconds
-        run.record_inputs(reading.files if reading else ())
-        yield Opened(run, inputs, plan)
+    with worker_pool(arguments["workers"], arguments["cluster"]) as pool:
+        started = time.perf_counter()
+        reading, inputs, plan = prepare()
+        seconds = time.perf_counter() - started
+        with start_run(Store(layout.root), command, study.name, plan.resolved(), arguments, say) as run:
+            if run.waited:
+                reading, inputs, plan = prepare()
+            run.seconds["ingest"] = seconds
+            run.record_inputs(reading.files if reading else ())
+            yield Opened(run, inputs, plan, pool)

@@ -1,6 +1,7 @@
 """The flow behind `copulaflow run`."""
 
 from datetime import date
+from functools import partial
 from pathlib import Path
 
 from flows.alerts import announce, watch_of
@@ -9,10 +10,8 @@ from flows.judging import backtest_study
 from flows.links import link_results, withdrawn_days
 from flows.opening import study_run
 from flows.plan.study import Span, make_plan
-from flows.progress import announcing_compilation
 from flows.runtime.flow import flow
 from flows.runtime.ui import leave_artifact
-from flows.runtime.workers import worker_pool
 from flows.stages import Stages
 from flows.study.file import as_study
 from flows.study.settings import Study
@@ -35,20 +34,14 @@ def run_study(
 ) -> RunSummary:
     """Ingest a study's prices, compute whatever the warehouse lacks, backtest, and publish in one step.
 
-    `start` and `end` bound the as_of days to compute, and `force` computes them again. `workers` threads do
+    `start` and `end` bound the as_of days to compute, and `force` computes them again. `workers` cores do
     the work, or with `cluster` Dask does: "local", or a scheduler's address. Bad input raises
     `warehouse.InputError` and leaves the warehouse as it was.
     """
     study, span = as_study(study), Span(start, end, force)
     arguments = {"start": start, "end": end, "force": force, "workers": workers, "cluster": cluster}
-    with (
-        announcing_compilation(),
-        worker_pool(workers, cluster) as pool,
-        study_run(
-            "run", study, warehouse, arguments, lambda market: make_plan(study, market, span)
-        ) as opened,
-    ):
-        run = opened.run
+    with study_run("run", study, warehouse, arguments, partial(make_plan, study, span=span)) as opened:
+        run, pool = opened.run, opened.pool
         plan = calibrated(opened.plan, run, pool)
         stages = Stages(plan, run, pool)
         stages.filter_margins()

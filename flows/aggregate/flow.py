@@ -7,7 +7,7 @@ from copula_core.capital.simulation import Block, Simulation
 from flows.aggregate.plan import make_simulation
 from flows.aggregate.spec import AggregateSpec
 from flows.aggregate.summary import Aggregation, summarise
-from flows.progress import announcing_compilation, progress, say
+from flows.progress import progress, say
 from flows.runtime.flow import flow
 from flows.runtime.ui import leave_artifact, name_flow_run
 from flows.runtime.workers import Pool, worker_pool
@@ -33,7 +33,6 @@ def aggregate_losses(
     name_flow_run(f"aggregate {settings.name}")
     document, arguments = settings.model_dump(exclude_none=True), {"workers": workers, "cluster": cluster}
     with (
-        announcing_compilation(),
         worker_pool(workers, cluster) as pool,
         start_run(Store(warehouse), "aggregate", settings.name, document, arguments, say) as run,
     ):

@@ -3,6 +3,7 @@
 from collections import deque
 from collections.abc import Iterator, Sequence
 from datetime import date
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -14,10 +15,10 @@ from flows.diagnose.plan import Plan, make_plan
 from flows.diagnose.summary import Diagnosis, summarise
 from flows.opening import study_run
 from flows.plan.study import Span
-from flows.progress import announcing_compilation, progress
+from flows.progress import progress
 from flows.runtime.flow import flow
 from flows.runtime.ui import leave_artifact
-from flows.runtime.workers import Call, Pool, worker_pool
+from flows.runtime.workers import Call, Pool
 from flows.study.file import as_study
 from flows.study.settings import Study
 from tasks import diagnostics as tasks
@@ -45,14 +46,8 @@ def diagnose_study(
     """
     study, span = as_study(study), Span(start, end)
     arguments = {"start": start, "end": end, "workers": workers, "cluster": cluster}
-    with (
-        announcing_compilation(),
-        worker_pool(workers, cluster) as pool,
-        study_run(
-            "diagnose", study, warehouse, arguments, lambda market: make_plan(study, market, span)
-        ) as opened,
-    ):
-        run, plan = opened.run, opened.plan
+    with study_run("diagnose", study, warehouse, arguments, partial(make_plan, study, span=span)) as opened:
+        run, plan, pool = opened.run, opened.plan, opened.pool
         with run.timed("margins"):
             sample = _examine_sample(plan, pool)
         with run.timed("copulas"):

@@ -1,7 +1,6 @@
 """How a job travels to a worker, and its result back."""
 
 import copy
-from collections.abc import Callable
 from typing import Any
 
 from prefect import Task
@@ -9,6 +8,7 @@ from prefect.cache_policies import NO_CACHE
 
 from flows.runtime.blas import single_threaded_blas
 from flows.runtime.client import drop_events_for_temporary_servers
+from flows.runtime.runner import Caller
 
 
 class Parcel:
@@ -31,18 +31,17 @@ class Parcel:
         vars(self).update(state)
 
 
-def packed(task: Task[..., Any], job: Any, name: str) -> tuple[Task[..., Any], Parcel]:
+def packed(task: Task[..., Any], job: Any, name: str, call: Caller) -> tuple[Task[..., Any], Parcel]:
     """A twin of `task` that takes and returns a parcel, with its run named `name`, and the parcel for it."""
     twin = copy.copy(task)  # `with_options` would read and hash the task's source each time
     twin.fn = _run
     twin.task_run_name = name.replace("{", "{{").replace("}", "}}")  # Prefect takes it for a template
     twin.cache_policy = NO_CACHE
     twin.persist_result = False
-    return twin, Parcel((task.fn, job))
+    return twin, Parcel((call, task.fn, job))
 
 
 def _run(parcel: Parcel) -> Parcel:
-    function: Callable[[Any], Any]
-    function, job = parcel.contents
+    call, function, job = parcel.contents
     with single_threaded_blas():
-        return Parcel(function(job))
+        return Parcel(call(function, job))

@@ -1,10 +1,14 @@
 """What threads and Dask clusters have in common."""
 
+import operator
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 from prefect.task_runners import TaskRunner
+
+# Calls a task's function on its job.
+Caller = Callable[[Callable[[Any], Any], Any], Any]
 
 
 @dataclass(frozen=True)
@@ -13,3 +17,4 @@ class Runner:
 
     tasks: TaskRunner[Any]
     count_workers: Callable[[], int]
+    call: Caller = operator.call

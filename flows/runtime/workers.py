@@ -5,12 +5,10 @@ with worker_pool(workers, cluster) as pool:
         ...
 """
 
-import os
 import threading
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import AbstractContextManager, contextmanager, suppress
+from contextlib import AbstractContextManager, closing, contextmanager
 from dataclasses import dataclass, replace
-from pathlib import Path
 from queue import SimpleQueue
 from typing import Any
 from uuid import UUID
@@ -20,16 +18,16 @@ from prefect.context import FlowRunContext
 from prefect.futures import PrefectWrappedFuture
 from prefect.task_runners import ThreadPoolTaskRunner
 
+from flows.progress import announcing_compilation
 from flows.runtime.blas import single_threaded_blas
+from flows.runtime.machine import available_cores
 from flows.runtime.parcel import Parcel, packed
+from flows.runtime.processes import Processes, most_processes
 from flows.runtime.runner import Runner
 from warehouse.errors import InputError
 
 # One task running and one waiting, so that no worker idles while the flow stores a result.
 TASKS_PER_WORKER = 2
-
-# Where Linux publishes a container's CPU allowance: "QUOTA PERIOD", or "max PERIOD".
-CPU_QUOTA_FILE = Path("/sys/fs/cgroup/cpu.max")
 
 
 @dataclass(frozen=True)
@@ -91,7 +89,7 @@ class Pool:
 
     def submit(self, task: Task[..., Any], job: Any, *, name: str, key: Any = None) -> None:
         """Start a `Call`, whether or not there is room."""
-        twin, parcel = packed(task, job, name)
+        twin, parcel = packed(task, job, name, self._runner.call)
         future = self._runner.tasks.submit(twin, {"parcel": parcel})
         run_id, done = future.task_run_id, self._done
         self._submitted[run_id] = _Submitted(future, parcel, key)
@@ -128,7 +126,7 @@ class Pool:
 @contextmanager
 def worker_pool(workers: int | None = None, cluster: str | None = None) -> Iterator[Pool]:
     """The workers of `task_runner`, for the length of a block inside a flow. Leaving cancels what waits."""
-    with single_threaded_blas(), task_runner(workers, cluster) as runner:
+    with announcing_compilation(), single_threaded_blas(), task_runner(workers, cluster) as runner:
         pool = Pool(runner)
         try:
             yield pool
@@ -137,7 +135,7 @@ def worker_pool(workers: int | None = None, cluster: str | None = None) -> Itera
 
 
 def task_runner(workers: int | None = None, cluster: str | None = None) -> AbstractContextManager[Runner]:
-    """Threads or, given a `cluster`, Dask: "local" for processes here, else a scheduler's address.
+    """Threads with their processes or, given a `cluster`, Dask: "local", else a scheduler's address.
 
     `workers` defaults to the available cores or, at an address, to all that the cluster has.
     """
@@ -168,27 +166,19 @@ def check_workers(workers: int | None, cluster: str | None) -> None:
         dask_cluster.check_address(cluster)
 
 
-def available_cores() -> int:
-    """The cores that this process may use, given its affinity and its container's quota."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    with suppress(OSError, ValueError):
-        quota, period = map(int, CPU_QUOTA_FILE.read_text().split())
-        cores = min(cores, -(-quota // period))
-    return cores
-
-
 @contextmanager
 def _threads(workers: int) -> Iterator[Runner]:
     runner: ThreadPoolTaskRunner[Any] = ThreadPoolTaskRunner(max_workers=workers).__enter__()
     # Closing waits for the running tasks, since compiled code cannot be interrupted.
-    closing = threading.Thread(target=runner.__exit__, args=(None, None, None), daemon=True)
-    try:
-        yield Runner(runner, lambda: workers)
-    except Exception:
-        closing.run()
-        raise
-    except BaseException:  # Ctrl-C or SIGTERM
-        closing.start()
-        raise
-    else:
-        closing.run()
+    ending = threading.Thread(target=runner.__exit__, args=(None, None, None), daemon=True)
+    with closing(Processes(most_processes(workers))) as processes:
+        try:
+            yield Runner(runner, lambda: workers, processes.call)
+        except Exception:
+            ending.run()
+            raise
+        except BaseException:  # Ctrl-C or SIGTERM
+            ending.start()
+            raise
+        else:
+            ending.run()

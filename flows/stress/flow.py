@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from datetime import date
+from functools import partial
 from pathlib import Path
 
 import pyarrow as pa
@@ -9,10 +10,10 @@ import pyarrow as pa
 from copula_core.extremes.block_model import BlockModel
 from flows.opening import study_run
 from flows.plan.study import Span
-from flows.progress import announcing_compilation, progress
+from flows.progress import progress
 from flows.runtime.flow import flow
 from flows.runtime.ui import leave_artifact
-from flows.runtime.workers import Call, Pool, worker_pool
+from flows.runtime.workers import Call, Pool
 from flows.stress.losses import loss_rows
 from flows.stress.plan import Plan, make_plan
 from flows.stress.summary import StressTest, summarise
@@ -41,14 +42,8 @@ def stress_study(
     """
     study, span = as_study(study), Span(start, end)
     arguments = {"start": start, "end": end, "workers": workers, "cluster": cluster}
-    with (
-        announcing_compilation(),
-        worker_pool(workers, cluster) as pool,
-        study_run(
-            "stress", study, warehouse, arguments, lambda market: make_plan(study, market, span)
-        ) as opened,
-    ):
-        run, plan = opened.run, opened.plan
+    with study_run("stress", study, warehouse, arguments, partial(make_plan, study, span=span)) as opened:
+        run, plan, pool = opened.run, opened.plan, opened.pool
         with run.timed("margins"):
             model, margins = _fit_margins(plan, pool)
         with run.timed("copulas"):

@@ -1,7 +1,6 @@
 """The pool of workers, on threads and on Dask."""
 
 import gc
-import os
 import signal
 import sys
 import threading
@@ -282,11 +281,3 @@ def test_a_missing_extra_gives_the_install_command(monkeypatch):
     monkeypatch.delattr(flows.runtime, "dask_cluster")
     with pytest.raises(InputError, match=r'pip install "copulaflow\[dask\]"'):
         workers.task_runner(2, "local")
-
-
-@pytest.mark.parametrize(("quota", "cores"), [("max 100000", 8), ("150000 100000", 2), ("1600000 100000", 8)])
-def test_a_containers_quota_bounds_the_cores(monkeypatch, tmp_path, quota, cores):
-    (tmp_path / "cpu.max").write_text(quota)
-    monkeypatch.setattr(workers, "CPU_QUOTA_FILE", tmp_path / "cpu.max")
-    monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(8), raising=False)
-    assert workers.available_cores() == cores

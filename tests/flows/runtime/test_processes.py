@@ -1,0 +1,153 @@
+"""The processes that take work off the threads."""
+
+import os
+import sys
+import threading
+import time
+from concurrent.futures import CancelledError, ThreadPoolExecutor
+from contextlib import closing, contextmanager
+from types import SimpleNamespace
+
+import pytest
+
+import flows.runtime.workers
+from flows import run_study
+from flows.runtime import processes
+from flows.runtime.processes import Processes
+from tasks.calibration import simulate_trials
+from tests.studies import contents, small_study, some_prices
+
+PID = "__import__('os').getpid()"
+
+
+def evaluate(pool, expression, **more):
+    """A task of ours, with a job that makes it evaluate `expression`."""
+    job = SimpleNamespace(calibration=SimpleNamespace(simulate=eval), samples=expression, **more)
+    return pool.call(simulate_trials.fn, job)
+
+
+def until(condition):
+    deadline = time.monotonic() + 120
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.02)
+
+
+@contextmanager
+def crowded(pool):
+    """Another thread computes in this process meanwhile."""
+    release = threading.Event()
+    with ThreadPoolExecutor(1) as threads:
+        threads.submit(pool.call, release.wait, 600)
+        until(lambda: pool._computing_here)
+        try:
+            yield
+        finally:
+            release.set()
+
+
+@contextmanager
+def started():
+    """A crowded pool whose one process has been launched."""
+    with closing(Processes(1)) as pool, crowded(pool):
+        with pytest.MonkeyPatch.context() as patch:
+            patch.setattr(processes, "WAIT_PER_PROCESS_SECONDS", 0.01)
+            pool.call(time.sleep, 0.05)
+        yield pool
+
+
+@contextmanager
+def ready():
+    with started() as pool:
+        until(lambda: pool._idle)
+        yield pool
+
+
+@pytest.fixture(scope="module")
+def pool():
+    with ready() as pool:
+        yield pool
+
+
+def test_only_threads_that_wait_for_each_other_start_processes(monkeypatch):
+    monkeypatch.setattr(processes, "WAIT_PER_PROCESS_SECONDS", 0.01)
+    with closing(Processes(2)) as pool:
+        pool.call(time.sleep, 0.1)
+        assert len(pool._started) == 0
+        with crowded(pool):
+            pool.call(time.sleep, 0.1)
+        assert len(pool._started) == 2
+    assert all(process.popen.returncode is not None for process in pool._started)
+
+
+def test_a_process_computes_with_one_blas_thread_and_may_print(pool):
+    assert evaluate(pool, f"print('noise') or {PID}") == pool._started[0].popen.pid
+    threads = "{i['num_threads'] for i in __import__('threadpoolctl').threadpool_info()}"
+    assert evaluate(pool, threads) == {1}
+    assert evaluate(pool, "bytes(5_000_000)") == bytes(5_000_000)
+
+
+def test_an_error_is_raised_here_with_its_traceback(pool):
+    with pytest.raises(ZeroDivisionError) as raised:
+        evaluate(pool, "1 / 0")
+    assert "simulate_trials" in [entry.name for entry in raised.traceback]
+    assert evaluate(pool, PID) != os.getpid()
+
+
+def test_what_cannot_travel_or_is_not_compiled_yet_is_computed_here(pool):
+    assert pool.call(lambda _: os.getpid(), None) == os.getpid()
+    assert evaluate(pool, PID, lock=threading.Lock()) == os.getpid()
+    assert evaluate(pool, f"({PID}, lambda: 0)")[0] == os.getpid()
+    assert evaluate(pool, f"__import__('numba').njit(lambda x: x)({PID})") == os.getpid()
+    assert evaluate(pool, PID) != os.getpid()
+
+
+def test_a_users_own_tasks_file_is_not_imported_and_a_process_that_dies_loses_nothing(tmp_path, monkeypatch):
+    (tmp_path / "tasks.py").write_text("open(__file__ + '.ran', 'w')")
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "path", ["", *sys.path])
+    with ready() as pool:
+        assert evaluate(pool, f"7 if {PID} == {os.getpid()} else __import__('os')._exit(1)") == 7
+        assert pool._started[0].popen.wait(60) == 1
+        assert evaluate(pool, PID) == os.getpid()
+    assert not (tmp_path / "tasks.py.ran").exists()
+
+
+def test_a_process_of_another_installation_gets_no_work(monkeypatch):
+    monkeypatch.setattr(processes, "INSTALLATION", (processes.INSTALLATION[0], 0))
+    with closing(Processes(1)) as pool:
+        pool._started.append(processes._Process())
+        pool._admit(pool._started[0])
+        assert pool._started[0].popen.poll() is None
+        assert pool._idle == []
+
+
+@pytest.mark.parametrize("orphaned", [False, True])
+def test_a_process_ends_in_the_middle_of_a_job(tmp_path, orphaned):
+    with ready() as pool, ThreadPoolExecutor(1) as threads:
+        popen, begun = pool._started[0].popen, tmp_path / "begun"
+        endless = f"{PID} == {os.getpid()} or open({str(begun)!r}, 'w') and __import__('time').sleep(600)"
+        running = threads.submit(evaluate, pool, endless)
+        until(begun.exists)
+        if orphaned:
+            popen.stdin.close()  # as the system does, however the flow's process ends
+            assert popen.wait(60) == 0
+        else:
+            pool.close()
+            with pytest.raises(CancelledError):
+                running.result(60)
+
+
+def test_a_study_has_the_same_bits_in_a_process(pool, tmp_path, monkeypatch):
+    models = ["t", "fhs", "historical", "hac-gumbel", "lcp-clayton"]
+    study = small_study(tmp_path, some_prices(120), models=models, forecast={"refit": "weekly"})
+    here = run_study(study, tmp_path / "here", workers=1)
+
+    answers, ask = [], processes._Process.ask
+    monkeypatch.setattr(processes._Process, "ask", lambda *given: answers.append(ask(*given)) or answers[-1])
+    lent = SimpleNamespace(call=pool.call, close=lambda: None)
+    monkeypatch.setattr(flows.runtime.workers, "Processes", lambda _: lent)
+    there = run_study(study, tmp_path / "there", workers=1)
+    assert len(answers) > 2 * len(models)
+    assert all(answers)
+    assert contents(there.warehouse) == contents(here.warehouse)
