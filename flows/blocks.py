@@ -15,8 +15,10 @@ from tasks.block import Computed, Dates
 
 # Long enough to dwarf the milliseconds that a task costs, short enough to share out evenly and lose little.
 BLOCK_SECONDS = 2.0
-# On Dask a task costs a tenth of a second, so blocks grow to this while there is work for every worker.
+# On Dask a task costs a tenth of a second.
 CLUSTER_BLOCK_SECONDS = 10.0
+# Towards a stage's end blocks shrink to this share of those, so that the workers finish together.
+LAST_BLOCKS_SHARE = 0.2
 # The most numbers that one block may take or return, which bounds memory however long the history is.
 BLOCK_VALUES = 2_000_000
 MIN_DAYS = 2
@@ -63,9 +65,8 @@ def compute_blocks(
 
 def block_seconds(pool: Pool, work_left: Iterable[float]) -> float:
     """How long the next block should take, given the seconds of timed work that are left."""
-    if not pool.is_cluster:
-        return BLOCK_SECONDS
-    return min(max(sum(work_left) / pool.capacity, BLOCK_SECONDS), CLUSTER_BLOCK_SECONDS)
+    longest = CLUSTER_BLOCK_SECONDS if pool.is_cluster else BLOCK_SECONDS
+    return min(max(sum(work_left) / pool.capacity, LAST_BLOCKS_SHARE * longest), longest)
 
 
 def block_size(remaining: int, wanted: int, values_per_day: int) -> int:

@@ -1,8 +1,10 @@
 """The margin stage: filter one asset over a block of days."""
 
-from collections.abc import Iterator, Sequence
+from collections import defaultdict
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cache
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -19,6 +21,8 @@ VERSION = 1
 
 # The stored columns from which a fit is rebuilt. Residuals are not kept: filtering again takes microseconds.
 FIT_COLUMNS = ("ar_order", "ma_order", "volatility", "distribution", "status", "params")
+# A fit holds its window's residuals and volatilities, so only this many are kept at once.
+FITS_AT_A_TIME = 128
 
 
 @dataclass(frozen=True)
@@ -35,33 +39,42 @@ class MarginJob:
 
 @block_task("filter margins")
 def filter_margins(job: MarginJob) -> pa.Table:
-    windows = job.windows
-    if job.earlier is None:
-        fits = fit_windows(
-            np.ascontiguousarray(windows.returns[:, 0]), windows.starts, windows.stops, job.spec
-        )
-    else:
-        fits = [window.margins[0] for window in with_margins(windows, job.earlier)]
-    return _as_table(job, fits)
-
-
-def _as_table(job: MarginJob, fits: Sequence[MarginFit]) -> pa.Table:
-    orders = [fit.spec.orders[0] for fit in fits]
+    windows, columns = job.windows, defaultdict(list)
+    for fit in _fits(job):
+        for name, value in _row(fit).items():
+            columns[name].append(value)
     return MARGIN_RESULTS.from_columns(
-        **identity(job.run_id, job.windows.as_of, job.keys),
-        mean=[fit.next_mean for fit in fits],
-        sigma=[fit.next_sigma for fit in fits],
-        params=[list(fit.params.items()) for fit in fits],
-        loglik=[fit.loglik for fit in fits],
-        status=[fit.status for fit in fits],
-        n_obs=job.windows.stops - job.windows.starts,
-        ar_order=[p for p, _ in orders],
-        ma_order=[q for _, q in orders],
-        volatility=[fit.spec.volatility for fit in fits],
-        distribution=[fit.spec.distribution for fit in fits],
-        residual=[fit.residuals[-1] for fit in fits],
+        **identity(job.run_id, windows.as_of, job.keys),
+        **columns,
+        n_obs=windows.stops - windows.starts,
         fitted_on=job.fitted_on,
     )
+
+
+def _fits(job: MarginJob) -> Iterator[MarginFit]:
+    windows = job.windows
+    if job.earlier is not None:
+        yield from (window.margins[0] for window in with_margins(windows, job.earlier))
+        return
+    for first in range(0, len(windows), FITS_AT_A_TIME):
+        days = slice(first, first + FITS_AT_A_TIME)
+        yield from fit_windows(windows.returns[:, 0], windows.starts[days], windows.stops[days], job.spec)
+
+
+def _row(fit: MarginFit) -> dict[str, Any]:
+    ar_order, ma_order = fit.spec.orders[0]
+    return {
+        "mean": fit.next_mean,
+        "sigma": fit.next_sigma,
+        "params": list(fit.params.items()),
+        "loglik": fit.loglik,
+        "status": fit.status,
+        "ar_order": ar_order,
+        "ma_order": ma_order,
+        "volatility": fit.spec.volatility,
+        "distribution": fit.spec.distribution,
+        "residual": fit.residuals[-1],
+    }
 
 
 def with_margins(windows: Windows, stored: pa.Table | None) -> Iterator[Window]:

@@ -72,7 +72,8 @@ def test_a_cluster_gives_the_rows_of_threads_though_a_worker_is_killed(cluster, 
 
 
 @pytest.mark.parametrize(
-    ("is_cluster", "left", "seconds"), [(False, 1e4, 2), (True, 1e4, 10), (True, 200, 5)]
+    ("is_cluster", "left", "seconds"),
+    [(False, 1e4, 2), (False, 40, 1), (False, 1, 0.4), (True, 1e4, 10), (True, 200, 5), (True, 1, 2)],
 )
-def test_blocks_on_a_cluster_are_longer_while_every_worker_still_gets_some(is_cluster, left, seconds):
+def test_blocks_are_longer_on_a_cluster_and_shrink_as_the_work_runs_out(is_cluster, left, seconds):
     assert flows.blocks.block_seconds(SimpleNamespace(is_cluster=is_cluster, capacity=40), [left]) == seconds
