@@ -16,7 +16,7 @@ from tasks.margins import with_margins
 from warehouse.schema.results import FORECAST_RESULTS
 
 # Part of every result's key. Raise it when a change alters what the stage computes.
-VERSION = 1
+VERSION = 2
 
 # What a forecast needs of a stored dependence fit.
 DEPENDENCE_COLUMNS = ("state", "status", "map_values(params) AS params")
