@@ -1,42 +1,64 @@
 """Keeps Ctrl-C and SIGTERM what they are when they fall inside a query."""
 
+import os
 import signal
+import socket
 import threading
-from collections.abc import Iterator
-from contextlib import contextmanager
-from types import FrameType
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 
-# What DuckDB's errors say when a signal's handler raised while it ran, or while it called back into Python.
-_INTERRUPTED = ("Query interrupted", "failed: TerminationSignal")
+_INTERRUPTS = (signal.SIGINT, signal.SIGTERM)
 
 
 @contextmanager
-def interrupts_restored() -> Iterator[None]:
-    """DuckDB turns what a signal's handler raises into an error of its own. Raise the original instead."""
-    # Only the main thread runs handlers, or may set them.
+def interrupts_restored(stop: Callable[[], object] = lambda: None) -> Iterator[None]:
+    """DuckDB turns what a signal's handler raises into an error of its own. Have the handler raise it again.
+
+    DuckDB may not notice a signal until a long query ends, so `stop` is called at once, from another thread.
+    The handlers stay as they are: an orchestrator may take a cancellation for a crash if its own is replaced.
+    """
+    # Only the main thread runs handlers.
     if threading.current_thread() is not threading.main_thread():
         yield
         return
-    pressed = False
+    heard: list[int] = []
 
-    def on_ctrl_c(number: int, frame: FrameType | None) -> None:
-        nonlocal pressed
-        pressed = True
-        raise KeyboardInterrupt
+    def hear(number: int) -> None:
+        if number in _INTERRUPTS:
+            heard.append(number)
+            stop()
 
-    if is_ours := signal.getsignal(signal.SIGINT) is signal.default_int_handler:
-        signal.signal(signal.SIGINT, on_ctrl_c)
     try:
-        yield
-    except Exception as error:
-        if pressed:
-            raise KeyboardInterrupt from None
-        # Prefect cancels a run only if its own SIGTERM handler is in place, so that one is called again.
-        if any(text in str(error) for text in _INTERRUPTED) and callable(
-            on_sigterm := signal.getsignal(signal.SIGTERM)
-        ):
-            on_sigterm(signal.SIGTERM, None)
+        with _listening(hear):
+            yield
+    except Exception:
+        for number in dict.fromkeys(heard):
+            if callable(handler := signal.getsignal(number)):
+                handler(number, None)
         raise
-    finally:
-        if is_ours:
-            signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+@contextmanager
+def _listening(hear: Callable[[int], None]) -> Iterator[None]:
+    """Pass on each signal's number as it arrives, even while the main thread is busy in compiled code."""
+    inlet, outlet = socket.socketpair()
+
+    def listen() -> None:
+        while number := outlet.recv(1):
+            hear(number[0])
+            if before != -1:  # an event loop, or an outer block, was listening
+                with suppress(OSError):
+                    os.write(before, number)
+
+    listener = threading.Thread(target=listen, name="signals", daemon=True)
+    with inlet, outlet:
+        inlet.setblocking(False)
+        before = signal.set_wakeup_fd(inlet.fileno(), warn_on_full_buffer=False)
+        try:
+            listener.start()
+            yield
+        finally:
+            signal.set_wakeup_fd(before)
+            inlet.shutdown(socket.SHUT_WR)
+            if listener.is_alive():
+                listener.join()

@@ -10,6 +10,7 @@ from cyclopts import App, CycloptsError, Parameter
 from pydantic import ValidationError
 
 from warehouse.errors import InputError
+from warehouse.interrupts import interrupts_restored
 
 USER_ERROR = 2
 INTERRUPTED = 130
@@ -56,7 +57,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if not (logger := logging.getLogger("flows")).handlers:
         logger.addHandler(logging.lastResort or logging.StreamHandler())
     try:
-        status: int = build_app()(arguments, print_error=False, exit_on_error=False)
+        with interrupts_restored():
+            status: int = build_app()(arguments, print_error=False, exit_on_error=False)
         sys.stdout.flush()
     except CycloptsError as error:
         return _fail(_explain(error), USER_ERROR)
@@ -70,7 +72,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
             f"{error}\nNothing stored was lost. Check the disk and its permissions, then run again.", 1
         )
     except KeyboardInterrupt:
-        print("Interrupted. Finished work is kept for the next run.", file=sys.stderr, flush=True)
+        print(
+            "Interrupted. Nothing stored was lost, and a run reuses finished work.",
+            file=sys.stderr,
+            flush=True,
+        )
         # Python would wait for the worker threads, and compiled code cannot be interrupted.
         os._exit(INTERRUPTED)
     return status

@@ -10,6 +10,7 @@ from cyclopts import Parameter
 
 from flows.cli.flags import Warehouse
 from warehouse.errors import InputError
+from warehouse.interrupts import interrupts_restored
 
 Format = Annotated[
     Literal["table", "csv", "json"] | None,
@@ -52,6 +53,7 @@ def sql(
             print(f"warning: there is no warehouse at {root} yet, so every view is empty.", file=sys.stderr)
             root = Path(stack.enter_context(tempfile.TemporaryDirectory()))
         connection = stack.enter_context(connect_for(query, root))
+        stack.enter_context(interrupts_restored(connection.interrupt))
         try:
             if (result := connection.sql(query)) is None:
                 raise InputError('The query is empty. Try: copulaflow sql "SHOW TABLES"')

@@ -1,9 +1,11 @@
+import asyncio
 import signal
 import subprocess
 import sys
 
 import pytest
 
+from tests.mishaps import PATIENCE_SECONDS
 from tests.studies import rows
 from warehouse.interrupts import interrupts_restored
 
@@ -46,3 +48,41 @@ def test_other_errors_pass_as_they_are():
     with pytest.raises(ZeroDivisionError), interrupts_restored():
         raise ZeroDivisionError
     assert signal.getsignal(signal.SIGINT) is before
+
+
+def test_an_event_loop_still_hears_of_a_signal_that_falls_inside_the_block():
+    async def listen():
+        heard = asyncio.Event()
+        asyncio.get_running_loop().add_signal_handler(signal.SIGUSR1, heard.set)
+        with interrupts_restored():
+            signal.raise_signal(signal.SIGUSR1)
+        return await asyncio.wait_for(heard.wait(), PATIENCE_SECONDS)
+
+    assert asyncio.run(listen())
+
+
+# Ctrl-C comes a moment after the query has begun, which would take hours.
+LONG_QUERY = """
+import signal, sys, threading
+from flows.cli import main
+from warehouse import catalog
+
+def connect_for(*arguments, connect=catalog.connect_for):
+    connection = connect(*arguments)
+    threading.Timer(0.5, signal.raise_signal, [signal.SIGINT]).start()
+    return connection
+
+catalog.connect_for = connect_for
+signal.signal(signal.SIGINT, signal.default_int_handler)
+main(["sql", "SELECT max(hash(range)) FROM range(1e14::BIGINT)", "--output", sys.argv[1]])
+"""
+
+
+@pytest.mark.parametrize("output", ["rows.csv", "rows.parquet"])
+def test_ctrl_c_in_the_command_sql_ends_it_at_once_and_quietly(tmp_path, output):
+    command = [sys.executable, "-c", LONG_QUERY, output]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=PATIENCE_SECONDS)
+    assert done.returncode == 130
+    assert done.stderr.splitlines()[-1].startswith("Interrupted.")
+    assert "Traceback" not in done.stderr
+    assert not any(tmp_path.iterdir())
