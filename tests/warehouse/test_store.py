@@ -174,3 +174,9 @@ def test_rows_of_another_schema_are_refused():
         PRICES.from_columns(asset=["a"], date=[DAY])
     with pytest.raises(TypeError, match="has the columns"):
         PRICES.from_rows([{"asset": "a", "date": DAY, "price": 1.0, "volume": 2}])
+
+
+@pytest.mark.parametrize("second", [{"asset": "B", "date": None}, {"asset": "B", "date": None, "prize": 2.0}])
+def test_no_row_can_lose_a_value_to_a_missing_or_misspelt_column(second):
+    with pytest.raises(TypeError, match="has the columns"):
+        PRICES.from_rows([{"asset": "A", "date": None, "price": 1.0}, second])

@@ -14,6 +14,9 @@ from warehouse.schema.spec import (
     View,
 )
 
+# With fewer exceedances expected, that test rejects right models far too often, and the verdict ignores it.
+FEWEST_EXPECTED_FOR_DQ = 30
+
 _SERIES = (STUDY, MODEL, PORTFOLIO, LEVEL)
 _SERIES_KEY = tuple(column.name for column in _SERIES)
 
@@ -28,7 +31,12 @@ BACKTESTS = Ledger(
         Column("kupiec_p", REAL, "Its p-value. A small p-value rejects the model, here and below."),
         Column("christoffersen_p", REAL, "Conditional coverage: the right rate and independence, jointly."),
         Column("independence_p", REAL, "Christoffersen's test that exceedances do not cluster."),
-        Column("dq_p", REAL, "Engle and Manganelli's dynamic quantile test."),
+        Column(
+            "dq_p",
+            REAL,
+            "Engle and Manganelli's dynamic quantile test. It rejects too often where fewer than "
+            f"{FEWEST_EXPECTED_FOR_DQ} exceedances are expected.",
+        ),
         Column("es_exceedances", COUNT, "The forecasts with pnl < -es."),
         Column("v_es", REAL, "The error of ES on the worst days, in money. Nearer 0 is better."),
         Column("z2", REAL, "Acerbi and Székely's Z2: 0 if ES is right, negative if it is too low."),

@@ -1,5 +1,7 @@
 """What `copulaflow diagnose` finds. Each diagnosis of a study replaces its last one."""
 
+from functools import partial
+
 from warehouse.schema.spec import (
     ASSET,
     COUNT,
@@ -9,11 +11,10 @@ from warehouse.schema.spec import (
     NAMED_REALS,
     REAL,
     STATUS,
-    STUDY,
     TEXT,
     Column,
-    Ledger,
     View,
+    study_ledger,
 )
 
 _ASSET_1 = Column("asset_1", TEXT, "The pair's first asset.")
@@ -21,10 +22,7 @@ _ASSET_2 = Column("asset_2", TEXT, "The pair's second asset.")
 _PAIR = Column("pair", COUNT, "The pair's place among those plotted: 1 has the largest absolute tau.")
 _CURVE_OF = Column("model", TEXT, "The fitted copula; NULL for the data.")
 
-
-def _ledger(name: str, key: tuple[str, ...], *columns: Column) -> Ledger:
-    return Ledger(name, (STUDY, *columns), key=("study", *key), command="diagnose")
-
+_ledger = partial(study_ledger, "diagnose")
 
 DIAGNOSES = _ledger(
     "diagnoses",
@@ -160,25 +158,16 @@ QQ_POINTS = _ledger(
     Column("observed", REAL, "The residual."),
 )
 
-VIEWS = (
-    View.of(DIAGNOSES, "One row per diagnosed study."),
-    View.of(SERIES_STATISTICS, "Two rows per asset: its returns, and the residuals of its margin."),
-    View.of(DEPENDENCE_MEASURES, "One row per pair of assets and source."),
-    View.of(COPULA_COMPARISON, "One row per copula, all fitted to the same residuals."),
-    View.of(GOF_TESTS, "One row per copula and goodness-of-fit test."),
-    View.of(PAIR_POINTS, "Scatter plots of up to 10 pairs, on up to 1,000 evenly spaced days."),
-    View.of(TAIL_CURVES, "The tail curves of those pairs, for the data and each fitted copula."),
-    View.of(KENDALL_CURVES, "The K plots of those pairs, for the data and each fitted copula."),
-    View.of(QQ_POINTS, "Each asset's residuals against their fitted law: up to 200, with all the extremes."),
-)
-TABLES = (
-    DIAGNOSES,
-    SERIES_STATISTICS,
-    DEPENDENCE_MEASURES,
-    COPULA_COMPARISON,
-    GOF_TESTS,
-    PAIR_POINTS,
-    TAIL_CURVES,
-    KENDALL_CURVES,
-    QQ_POINTS,
-)
+_ABOUT = {
+    DIAGNOSES: "One row per diagnosed study.",
+    SERIES_STATISTICS: "Two rows per asset: its returns, and the residuals of its margin.",
+    DEPENDENCE_MEASURES: "One row per pair of assets and source.",
+    COPULA_COMPARISON: "One row per copula, all fitted to the same residuals.",
+    GOF_TESTS: "One row per copula and goodness-of-fit test.",
+    PAIR_POINTS: "Scatter plots of up to 10 pairs, on up to 1,000 evenly spaced days.",
+    TAIL_CURVES: "The tail curves of those pairs, for the data and each fitted copula.",
+    KENDALL_CURVES: "The K plots of those pairs, for the data and each fitted copula.",
+    QQ_POINTS: "Each asset's residuals against their fitted law: up to 200, with all the extremes.",
+}
+TABLES = tuple(_ABOUT)
+VIEWS = tuple(View.of(ledger, about) for ledger, about in _ABOUT.items())

@@ -57,10 +57,11 @@ class Table:
         return self.conform(pa.table(typed))
 
     def from_rows(self, rows: Iterable[Mapping[str, Any]]) -> pa.Table:
-        """An Arrow table of this schema from one mapping per row."""
+        """An Arrow table of this schema from one mapping per row, each with exactly these columns."""
         listed = list(rows)
-        if listed:
-            self._require(listed[0])
+        # Arrow would drop an unknown key, and take a missing one for NULL.
+        for names in set(map(tuple, listed)):
+            self._require(names)
         return pa.Table.from_pylist(listed, self.schema)
 
     def _require(self, names: Collection[str]) -> None:
@@ -121,3 +122,8 @@ AS_OF = Column("as_of", DATE, "The last day whose prices the result knows.")
 LEVEL = Column("level", REAL, "The confidence level, such as 0.99.")
 STATUS = Column("status", TEXT, "'ok', or what went wrong and what was done instead.")
 RUN_ID = Column("run_id", TEXT, "The run's identifier. Identifiers sort by starting time.")
+
+
+def study_ledger(command: str, name: str, key: tuple[str, ...], *columns: Column) -> Ledger:
+    """What a command finds for each study. `study` leads both the columns and the key."""
+    return Ledger(name, (STUDY, *columns), key=("study", *key), command=command)

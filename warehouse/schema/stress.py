@@ -1,5 +1,7 @@
 """What `copulaflow stress` finds. Each stress test of a study replaces its last one."""
 
+from functools import partial
+
 from warehouse.schema.spec import (
     ASSET,
     COUNT,
@@ -8,11 +10,10 @@ from warehouse.schema.spec import (
     PORTFOLIO,
     REAL,
     STATUS,
-    STUDY,
     TEXT,
     Column,
-    Ledger,
     View,
+    study_ledger,
 )
 
 _SCENARIO = Column("scenario", TEXT, "The scenario's name.")
@@ -25,10 +26,7 @@ _QUADRANT = (
     Column("position_2", TEXT, "The same for the second."),
 )
 
-
-def _ledger(name: str, key: tuple[str, ...], *columns: Column) -> Ledger:
-    return Ledger(name, (STUDY, *columns), key=("study", *key), command="stress")
-
+_ledger = partial(study_ledger, "stress")
 
 STRESS_TESTS = _ledger(
     "stress_tests",

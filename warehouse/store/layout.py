@@ -39,6 +39,16 @@ class Layout:
             raise InputError(f"DuckDB cannot read a path with a backslash, such as {root}. Name another.")
         return cls(root)
 
+    @classmethod
+    def existing(cls, path: str | os.PathLike[str] | None) -> "Layout":
+        """As `at`, for the commands that must not create a warehouse."""
+        if not (layout := cls.at(path)).exists():
+            raise InputError(
+                f"There is no warehouse at {layout.root}. Name yours with --warehouse, "
+                "or make one with: copulaflow demo"
+            )
+        return layout
+
     @property
     def stamp(self) -> Path:
         return self.root / "format.json"

@@ -58,6 +58,11 @@ class Snapshot:
         with self.stream(sql, parameters, **given) as batches:
             return batches.read_all()
 
+    def rows(self, sql: str, parameters: Sequence[Any] = (), /, **given: pa.Table) -> list[dict[str, Any]]:
+        """As `query`, by rows."""
+        rows: list[dict[str, Any]] = self.query(sql, parameters, **given).to_pylist()
+        return rows
+
     def select_table(self, sql: str, parameters: Sequence[Any] = (), /) -> pa.Table:
         """The result of a query on the current public views, which it names as {view}."""
         views = {
