@@ -12,7 +12,7 @@ def decimals(scale: float) -> int:
 
 def amount(value: float | None, scale: float | None = None) -> str:
     """Money to four significant digits of `scale`, by default of itself, and never with an exponent."""
-    return "" if value is None else f"{value:,.{decimals(scale or value)}f}"
+    return "" if value is None else f"{value:z,.{decimals(scale or value)}f}"
 
 
 def percent(level: float) -> str:
@@ -28,7 +28,21 @@ def p_value(p: float | None) -> str:
 
 
 def fixed(value: float | None, places: int) -> str:
-    return "" if value is None else f"{value:.{places}f}"
+    return "" if value is None else f"{value:z.{places}f}"
+
+
+def change(move: float | None, places: int = 2) -> str:
+    """A price's move, as in -5.00% and +2.50%."""
+    if move is None:
+        return ""
+    return f"{move:+,.{places}%}" if move < 1e4 else f"{100 * move:+.0e}%"
+
+
+def period(years: float | None) -> str:
+    """A return period to three digits or so: more would claim what a few decades of prices cannot tell."""
+    if years is None:
+        return ""
+    return f"{years:.1e}" if years >= 1e6 else f"{years:,.{0 if years >= 100 else 1 if years >= 1 else 2}f}"
 
 
 def counted(number: int, noun: str) -> str:

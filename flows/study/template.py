@@ -1,8 +1,9 @@
 """The commented study file that `init` writes."""
 
-import json
 from collections.abc import Mapping, Sequence
 from typing import Any
+
+from warehouse.toml import toml_value
 
 _TEMPLATE = """\
 # A copulaflow study. Run it with: copulaflow run {file}
@@ -53,16 +54,11 @@ def study_template(
 ) -> str:
     examples = assets[:3] or ["AAA", "BBB"]
     return _TEMPLATE.format(
-        file=_toml(file)[1:-1],
-        name=_toml(name),
-        prices=_toml(prices),
-        options="".join(f"{key} = {_toml(value)}\n" for key, value in options.items()),
-        assets=_toml(assets or examples),
-        exposure="{ " + ", ".join(f"{_toml(asset)} = 1e6" for asset in examples) + " }",
-        units="{ " + ", ".join(f"{_toml(asset)} = 100" for asset in examples) + " }",
+        file=toml_value(file)[1:-1],
+        name=toml_value(name),
+        prices=toml_value(prices),
+        options="".join(f"{key} = {toml_value(value)}\n" for key, value in options.items()),
+        assets=toml_value(assets or examples),
+        exposure="{ " + ", ".join(f"{toml_value(asset)} = 1e6" for asset in examples) + " }",
+        units="{ " + ", ".join(f"{toml_value(asset)} = 100" for asset in examples) + " }",
     )
-
-
-def _toml(value: Any) -> str:
-    """JSON's strings, numbers, booleans and arrays are TOML's too."""
-    return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")

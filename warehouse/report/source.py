@@ -34,13 +34,7 @@ _BYTES_PER_DAY, _BYTES_PER_SERIES = 11.5, 12_000
 
 def snapshot_of(warehouse: Location) -> Snapshot:
     """Unlike `Store`, this does not create a warehouse that is missing."""
-    layout = Layout.at(warehouse)
-    if not layout.exists():
-        raise InputError(
-            f"There is no warehouse at {layout.root}. Name yours with --warehouse, "
-            "or make one with: copulaflow demo"
-        )
-    return Store(layout.root).snapshot()
+    return Store(Layout.existing(warehouse).root).snapshot()
 
 
 def studies_in(warehouse: Location | Snapshot) -> list[str]:
@@ -133,6 +127,14 @@ class Source:
     @property
     def horizon(self) -> int:
         return int(self.settings["forecast"]["horizon"])
+
+    def limit_of(self, portfolio: str) -> tuple[float, float] | None:
+        """A portfolio's limit on VaR, and its level. A random one, NAME-0001, has that of NAME."""
+        entries = self.settings["portfolios"]
+        entry = entries.get(portfolio if portfolio in entries else portfolio.rpartition("-")[0], {})
+        if entry.get("var_limit") is None:
+            return None
+        return entry["var_limit"], entry.get("limit_level", self.levels[-1])
 
     @cached_property
     def _scored(self) -> Row:

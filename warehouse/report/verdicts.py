@@ -3,6 +3,7 @@
 from warehouse.numerals import counted
 from warehouse.report.blocks import Badge, Tone
 from warehouse.report.source import Row
+from warehouse.scores import expected_exceedances
 
 _VERDICTS: dict[str, tuple[Tone, str]] = {
     "passes": ("good", "That is within chance."),
@@ -29,8 +30,7 @@ def light(score: Row) -> Badge | str:
 
 
 def expected(score: Row) -> str:
-    """How often a right model's VaR would be exceeded."""
-    return f"{score['n'] * (1 - score['level']):,.1f}"
+    return f"{expected_exceedances(score):,.1f}"
 
 
 def in_short(score: Row) -> str:

@@ -142,6 +142,25 @@ def test_alerts_pass_and_an_outdated_page_says_so(tmp_path):
     assert f"copulaflow run study.toml --end {prices.index[107]:%Y-%m-%d}" in later
 
 
+def test_an_alert_is_past_once_the_bad_price_behind_it_is_corrected(tmp_path):
+    right, store = some_prices(110), tmp_path / "store"
+    right.iloc[-1] = right.iloc[-2] * 1.001
+    wrong = right.copy()
+    wrong.iloc[-1] /= 10
+
+    def report(prices):
+        portfolios = {"book": {"var_limit": 0.1}, "some": {"random": 1, "var_limit": 0.1}}
+        study = small_study(tmp_path, prices, models=["delta-normal"], portfolios=portfolios)
+        run_study(study, store, workers=1)
+        return text_of(write_report(store))
+
+    alarmed = report(wrong)
+    assert "past" not in re.findall("(past|current) ?(?:As of|On) ", alarmed)
+    for words in ("book lost", "for book is", "for some-0001 is"):
+        assert words in alarmed.partition("All alerts so far")[0]
+    assert "No alert is current" in report(right)
+
+
 def test_the_command_loads_neither_the_maths_nor_prefect(store):
     code = """import sys; from flows.cli import main; status = main(["report", "--warehouse", sys.argv[1]])
 print(status, {"prefect", "copula_core", "numba", "scipy"} & set(sys.modules))"""

@@ -12,7 +12,7 @@ from warehouse.numerals import amount
 from warehouse.report.blocks import Bar, bars
 from warehouse.report.charts import thinned
 from warehouse.report.dendrogram import is_tree, read_tree
-from warehouse.report.sections.settings import as_toml
+from warehouse.toml import as_toml
 
 NAMES = st.text(st.sampled_from('ab.()"\\ {}\n<é\x7f') | st.characters(codec="utf-8"), min_size=1, max_size=6)
 

@@ -19,11 +19,19 @@ _TONES: dict[str, Tone] = {
 # An alert is never withdrawn, so one is current while what it speaks of still holds. One bad day trips every
 # model and level and would bury the rest, so the first of each kind and portfolio comes before its like.
 _ALERTS = """
-    WITH marked AS (
+    WITH limits AS (
+        SELECT unnest($7::TEXT[]) AS portfolio, unnest($8::DOUBLE[]) AS most, unnest($9::DOUBLE[]) AS level),
+    marked AS (
         SELECT *, coalesce(CASE kind
             WHEN 'stale-prices' THEN date = (SELECT max(date) FROM {prices} WHERE asset = subject)
             WHEN 'red-light' THEN (model, portfolio, level) IN (
                 SELECT (model, portfolio, level) FROM {backtests} WHERE study = $1 AND traffic_light = 'red')
+            WHEN 'limit-breach' THEN (model, portfolio, level, date) IN (
+                SELECT (model, portfolio, level, as_of) FROM {forecasts} JOIN limits USING (portfolio, level)
+                WHERE study = $1 AND as_of = $2 AND var > most)
+            WHEN 'exceedance' THEN (model, portfolio, level, date) IN (
+                SELECT (model, portfolio, level, f.date) FROM {forecasts} AS f
+                WHERE study = $1 AND f.date >= $2 AND exceeded)
             WHEN 'damage' THEN raised_by = $3
             ELSE date >= $2 END, false) AS is_current
         FROM {alerts} WHERE study = $1)
@@ -38,7 +46,9 @@ _ALERTS = """
 
 def part(source: Source) -> Iterator[Block]:
     run_id = source.runs["run"]["run_id"]
-    alerts = source.rows(_ALERTS, source.as_of, run_id, list(_TONES), source.models, MOST_LISTED)
+    limits = [(name, *limit) for name in source.portfolios if (limit := source.limit_of(name))]
+    by_column = ([row[place] for row in limits] for place in range(3))
+    alerts = source.rows(_ALERTS, source.as_of, run_id, list(_TONES), source.models, MOST_LISTED, *by_column)
     leading = [row for row in alerts if row["leads"]]
     for row in leading:
         yield Notice(

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from warehouse.numerals import fixed, p_value
+from warehouse.numerals import change, fixed, p_value
 from warehouse.report import charts
 from warehouse.report.blocks import Block, Chart, Columns, Fold, Picker, Table, folded, left_out, picked
 from warehouse.report.source import Row, Source, grouped
@@ -36,8 +36,8 @@ def risk_scales(source: Source, total: int) -> Iterator[Block]:
 
     rows = [
         [
-            *cells(margin, lambda scale: _signed(scale["move"])),
-            _signed(margin["worst_move"]),
+            *cells(margin, lambda scale: change(scale["move"])),
+            change(margin["worst_move"]),
             "" if margin["status"] == "ok" else margin["status"],
         ]
         for margin in margins
@@ -50,13 +50,9 @@ def risk_scales(source: Source, total: int) -> Iterator[Block]:
     yield Fold("Their 95% confidence intervals", [Table("", header, kinds, intervals)])
 
 
-def _signed(move: float | None, places: int = 2) -> str:
-    return "" if move is None else f"{move:+.{places}%}"
-
-
 def _interval(scale: Row) -> str:
     ends = (scale["move_low"], scale["move_high"])
-    return "" if None in ends else " to ".join(_signed(end, 1) for end in ends)
+    return "" if None in ends else " to ".join(change(end, 1) for end in ends)
 
 
 def failure_areas(source: Source) -> Iterator[Block]:

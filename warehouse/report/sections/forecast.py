@@ -103,10 +103,9 @@ class _Newest:
             yield Notice(Badge("check the fit", "warn"), f"{model}: {forecast['status']}.")
 
     def _limit(self, portfolio: str, model: str) -> Tile | None:
-        settings = self.source.settings["portfolios"].get(portfolio, {})
-        if (limit := settings.get("var_limit")) is None:
+        if (found := self.source.limit_of(portfolio)) is None:
             return None
-        level = settings.get("limit_level", self.source.levels[-1])
+        limit, level = found
         var = self.forecasts[portfolio, model, level]["var"]
         used = Badge(f"{share(var / limit)}: breached", "bad") if var > limit else share(var / limit)
         return Tile("Limit used", used, f"of {amount(limit)}, the limit on {percent(level)} VaR")

@@ -6,9 +6,8 @@ from warehouse.numerals import amount, counted, fixed, listed, p_value, percent
 from warehouse.report import verdicts
 from warehouse.report.blocks import Block, Cell, Fold, Picker, Table, Terms, Text, for_each, p_cell
 from warehouse.report.source import Row, Source, grouped, subject
-
-# With fewer exceedances expected, that test rejects right models far too often, and the verdict ignores it.
-FEWEST_EXPECTED_FOR_DQ = 30
+from warehouse.schema.backtests import FEWEST_EXPECTED_FOR_DQ
+from warehouse.scores import sound_p_value
 
 _TERMS = {
     "FZ0 loss": "Scores VaR and ES together, on the days that all the models share. Lower is better.",
@@ -83,11 +82,6 @@ def _ranking(about: str, ranked: Sequence[Row]) -> Table:
     return Table("The ranking", header, "tnnnttt", rows, about=about)
 
 
-def _p_value(score: Row, column: str) -> float | None:
-    is_unsound = column == "dq_p" and score["n"] * (1 - score["level"]) < FEWEST_EXPECTED_FOR_DQ
-    return None if is_unsound else score[column]
-
-
 def _tests(about: str, ranked: Sequence[Row]) -> Table:
     tests = {
         "Kupiec": "kupiec_p",
@@ -103,7 +97,7 @@ def _tests(about: str, ranked: Sequence[Row]) -> Table:
             f"{row['n']:,}",
             f"{row['exceedances']:,}",
             verdicts.expected(row),
-            *(p_cell(_p_value(row, column)) for column in tests.values()),
+            *(p_cell(sound_p_value(row, column)) for column in tests.values()),
             amount(row["v_es"], scale),
         ]
         for row in ranked

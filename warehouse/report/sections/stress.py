@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
-from warehouse.numerals import amount, counted, share
+from warehouse.numerals import amount, change, counted, period, share
 from warehouse.report.blocks import Block, Cell, Heading, Picker, Table, Text, left_out, picked
 from warehouse.report.sections import extremes
 from warehouse.report.source import Row, Source, grouped
@@ -39,10 +39,7 @@ def section(source: Source) -> Iterator[Block]:
 
 
 def _years(years: float | None) -> str:
-    if years is None:
-        return ""
-    # Digits beyond these would claim far more than a few decades of prices can tell.
-    return "over 1,000,000" if years > 1e6 else f"{years:,.{0 if years >= 100 else 1 if years >= 1 else 2}f}"
+    return "over 1,000,000" if years is not None and years >= 1e6 else period(years)
 
 
 def _scenarios(source: Source, scenarios: Sequence[Row]) -> Iterator[Block]:
@@ -93,7 +90,7 @@ def _scenarios(source: Source, scenarios: Sequence[Row]) -> Iterator[Block]:
         rows: list[list[Cell]] = [
             [
                 row["asset"],
-                f"{row['move']:+.2%}",
+                change(row["move"]),
                 *in_order(held[row["asset"]]),
                 _years(row["years_alone"]),
                 _years(row["years_without"]),
