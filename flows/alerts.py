@@ -10,12 +10,17 @@ from prefect.events.worker import EventsWorker
 
 from flows.plan.study import Plan
 from flows.progress import say
+from flows.summary.findings import most_urgent_first
+from flows.summary.next_steps import sql_command
 from flows.summary.sections import printable
 from warehouse.alerts import Limit, Raised, Watch, mark_emitted
 from warehouse.schema.alerts import ALERTS
+from warehouse.store.statements import literal
 from warehouse.store.store import Store
 
 EVENT_PREFIX = "copulaflow.alert."
+# A catch-up over many days raises hundreds. Each is still an event, and a row of the view.
+MOST_ALERTS_TOLD = 5
 
 
 def watch_of(plan: Plan) -> Watch:
@@ -33,14 +38,21 @@ def watch_of(plan: Plan) -> Watch:
 
 def announce(raised: Raised, store: Store) -> None:
     """Inside the flow, once the alerts are published."""
-    for alert in raised.new:
-        say(f"alert: {printable(alert.message)}")
-        get_run_logger().warning("%s", alert.message)
+    for alert in most_urgent_first(raised.new)[:MOST_ALERTS_TOLD]:
+        _tell(alert.message)
+    if (rest := len(raised.new) - MOST_ALERTS_TOLD) > 0:
+        query = f"FROM alerts WHERE raised_by = {literal(raised.run_id)} ORDER BY date DESC"
+        _tell(f"And {rest:,} more. See all with: {sql_command(store.layout, query)}")
     # A temporary server takes no events, and so leaves them to a later run on a lasting one.
     if sent := [row for row in raised.unsent if _emit(row)]:
         EventsWorker.instance().wait_until_empty()
         with store.transaction() as transaction:
             mark_emitted(sent, transaction)
+
+
+def _tell(message: str) -> None:
+    say(f"alert: {printable(message)}")
+    get_run_logger().warning("%s", message)
 
 
 def _emit(row: dict[str, Any]) -> bool:

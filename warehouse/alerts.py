@@ -8,6 +8,7 @@ from typing import Any
 import pyarrow as pa
 
 from warehouse.clock import now
+from warehouse.numerals import amount, percent
 from warehouse.runs import Run
 from warehouse.schema.alerts import ALERTS
 from warehouse.schema.audit import DAMAGE
@@ -57,6 +58,7 @@ class Alert:
 class Raised:
     """The alerts that a run raised, those that it found raised already, and the rows still to emit."""
 
+    run_id: str
     new: Sequence[Alert]
     repeated: Sequence[Alert]
     unsent: Sequence[Row]
@@ -77,7 +79,7 @@ def raise_alerts(watch: Watch, run: Run, transaction: Transaction) -> Raised:
     if len(known) < len(rows):
         transaction.put(ALERTS, ALERTS.from_rows(row for n, row in enumerate(rows) if n not in known))
     new = [alert for n, alert in enumerate(found) if n not in known]
-    return Raised(new, [found[n] for n in sorted(known)], unsent)
+    return Raised(run.run_id, new, [found[n] for n in sorted(known)], unsent)
 
 
 def mark_emitted(rows: Sequence[Row], transaction: Transaction) -> None:
@@ -97,8 +99,7 @@ def _unsent(snapshot: Snapshot, study: str) -> list[Row]:
         return []
     sql = f"""SELECT {quoted(ALERTS.schema.names)} FROM {{alerts}}
         WHERE study = ? AND emitted_at IS NULL AND raised_at > ? ORDER BY ALL"""
-    rows: list[Row] = snapshot.query(sql, [study, now() - NEWS_FOR]).to_pylist()
-    return rows
+    return snapshot.rows(sql, [study, now() - NEWS_FOR])
 
 
 def _about_forecasts(watch: Watch, before: Snapshot, after: Snapshot) -> Iterator[Alert]:
@@ -129,7 +130,7 @@ def _open_days(study: str, snapshot: Snapshot) -> tuple[date | None, date | None
     if not snapshot.manifest.live(OUTCOMES.name):
         return None, None
     sql = "SELECT min(as_of) AS first, max(as_of) AS last FROM {outcomes} WHERE study = ? AND date IS NULL"
-    (days,) = snapshot.query(sql, [study]).to_pylist()
+    (days,) = snapshot.rows(sql, [study])
     return days["first"], days["last"]
 
 
@@ -145,29 +146,27 @@ def _recent_forecasts(watch: Watch, snapshot: Snapshot, first_open: date | None)
         JOIN {forecast_results} USING (day, key, computed_by)
         ORDER BY as_of, portfolio, model, level"""
     parameters = [watch.study, first_open or watch.last_day, watch.last_day]
-    rows: list[Row] = snapshot.query(sql, parameters, watched=portfolios).to_pylist()
-    return rows
+    return snapshot.rows(sql, parameters, watched=portfolios)
 
 
 def _red_lights(study: str, snapshot: Snapshot) -> list[Row]:
     sql = """SELECT model, portfolio, level FROM {backtests}
         WHERE study = ? AND traffic_light = 'red' ORDER BY ALL"""
-    rows: list[Row] = snapshot.query(sql, [study]).to_pylist()
-    return rows
+    return snapshot.rows(sql, [study])
 
 
 def _breach(row: Row, limit: Limit) -> Alert:
     message = (
-        f"As of {row['as_of']}, {_measure(row)} for {row['portfolio']} is {_money(row['var'])}, "
-        f"above the limit of {_money(limit.var)}."
+        f"As of {row['as_of']}, {_measure(row)} for {row['portfolio']} is {amount(row['var'])}, "
+        f"above the limit of {amount(limit.var)}."
     )
     return Alert("limit-breach", row["as_of"], message, **_series(row), value=row["var"], threshold=limit.var)
 
 
 def _exceedance(row: Row) -> Alert:
     message = (
-        f"On {row['date']}, {row['portfolio']} lost {_money(-row['pnl'])}, "
-        f"more than {_measure(row)} of {_money(row['var'])}."
+        f"On {row['date']}, {row['portfolio']} lost {amount(-row['pnl'])}, "
+        f"more than {_measure(row)} of {amount(row['var'])}."
     )
     return Alert("exceedance", row["date"], message, **_series(row), value=-row["pnl"], threshold=row["var"])
 
@@ -177,11 +176,7 @@ def _series(row: Row) -> Row:
 
 
 def _measure(row: Row) -> str:
-    return f"{row['model']}'s {100 * row['level']:.6g}% VaR"
-
-
-def _money(value: float) -> str:
-    return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"
+    return f"{row['model']}'s {percent(row['level'])} VaR"
 
 
 def _stale_prices(watch: Watch, snapshot: Snapshot) -> Iterator[Alert]:
@@ -189,7 +184,7 @@ def _stale_prices(watch: Watch, snapshot: Snapshot) -> Iterator[Alert]:
         return
     sql = """SELECT asset, max(date) AS newest FROM {prices} SEMI JOIN used USING (asset)
         GROUP BY asset ORDER BY asset"""
-    for row in snapshot.query(sql, used=pa.table({"asset": list(watch.assets)})).to_pylist():
+    for row in snapshot.rows(sql, used=pa.table({"asset": list(watch.assets)})):
         asset, newest = row["asset"], row["newest"]
         if (age := (date.today() - newest).days) > watch.max_age:
             message = (
@@ -206,6 +201,6 @@ def _damage(study: str, snapshot: Snapshot) -> Iterator[Alert]:
             (SELECT max(finished_at) FROM {runs} WHERE study = $1 AND command = 'run' AND status = 'ok'), $2)
         ORDER BY found_at, file"""
     since = now() - NEWS_FOR
-    for row in snapshot.query(sql, [study, since]).to_pylist():
+    for row in snapshot.rows(sql, [study, since]):
         message = f"The warehouse's file {row['file']} {row['problem']}. {row['remedy']}"
         yield Alert("damage", row["found_at"].date(), message, subject=row["file"])

@@ -10,7 +10,7 @@ import pyarrow as pa
 from copula_core.capital.result import Capital
 from flows.aggregate.spec import AggregateSpec
 from flows.summary.next_steps import next_steps
-from flows.summary.sections import Section, Summary
+from flows.summary.sections import Section, Summary, left_out
 from warehouse.numerals import amount, counted, percent, share
 from warehouse.runs import Run
 from warehouse.schema.spec import Ledger
@@ -87,8 +87,7 @@ def _shares(capital: Capital, scale: float) -> Section:
         ]
         for risk in np.argsort(-shares, kind="stable")[:MOST_RISKS_SHOWN]
     ]
-    more = len(shares) - len(cells)
-    notes = [f"{more:,} more are in the view capital_shares."] if more else []
+    notes = left_out(len(shares), len(cells), "risk", "capital_shares")
     header = ("risk", "expected", "VaR alone", "ES alone", "share of ES", "error", "of total")
     return Section(f"Risks at {percent(capital.levels[-1])}", header, cells, notes)
 

@@ -23,10 +23,12 @@ def ingest(
     """
     if not files:
         raise InputError("Name the price files to read, as in: copulaflow ingest prices.csv")
+    from flows.summary.next_steps import sql_command
     from warehouse.intake import ingest as store_prices
     from warehouse.numerals import counted
     from warehouse.store.layout import Layout
 
+    layout = Layout.at(warehouse)
     done = store_prices(list(files), warehouse, reading, dry_run=dry_run)
     for file in done.reading.files:
         print(file.describe(), flush=True)
@@ -36,11 +38,10 @@ def ingest(
     for warning in shown:
         print(f"warning: {warning.message}", file=sys.stderr)
     if rest := len(done.warnings) - len(shown):
-        print(
-            f'warning: and {rest:,} more. See them with: copulaflow sql "FROM data_warnings"', file=sys.stderr
-        )
+        command = sql_command(layout, "FROM data_warnings")
+        print(f"warning: and {rest:,} more. See them with: {command}", file=sys.stderr)
 
-    prices, folder = counted(done.changed, "new or changed price"), Layout.at(warehouse).root
+    prices, folder = counted(done.changed, "new or changed price"), layout.root
     if dry_run:
         print(f"Dry run: nothing was stored. {prices} would go into {folder}.")
     elif done.changed:

@@ -2,14 +2,11 @@
 
 import sys
 from contextlib import suppress
-from pathlib import Path
-from typing import TYPE_CHECKING
 
 from flows.cli.flags import Warehouse
 from warehouse.errors import InputError
-
-if TYPE_CHECKING:
-    from warehouse.store.layout import Layout
+from warehouse.numerals import counted
+from warehouse.store.layout import Layout
 
 DAMAGED = 1
 
@@ -34,7 +31,7 @@ def verify(*, dry_run: bool = False, warehouse: Warehouse = None) -> int:
     from warehouse.upkeep.healing import find_damage, heal
     from warehouse.upkeep.losses import incomplete_studies
 
-    layout = _existing(warehouse)
+    layout = Layout.existing(warehouse)
     forget_hashes()
     faults = find_damage(layout)
     # Said before anything is written, which may fail.
@@ -86,12 +83,12 @@ def prune(
     from warehouse.store.store import Store
     from warehouse.upkeep import pruning
 
-    layout = _existing(warehouse)
+    layout = Layout.existing(warehouse)
     days = keep_days if keep_days is not None else 0 if keep else DEFAULT_KEEP_DAYS
     retention = pruning.Retention(keep or 1, days)
     if dry_run:
         done = pruning.plan_pruning(Snapshot(layout, Manifest.newest(layout)), retention)
-        outcome = f"That would free about {_size(done.estimated_bytes)}."
+        outcome = f"That would free about {_size(done.estimated_bytes)}. Dry run: nothing was changed."
     else:
         heal_aloud(layout, _say)
         before = _usage(layout)
@@ -99,33 +96,20 @@ def prune(
         outcome = f"The data went from {before} to {_usage(layout)}."
     rows = sum(map(len, done.rows.values()))
     span = f" ({' to '.join(dict.fromkeys((done.runs[0], done.runs[-1])))})" if done.runs else ""
-    print(
-        f"{'Would drop' if dry_run else 'Dropped'} {len(done.runs):,} runs{span} and {rows:,} rows. {outcome}"
-    )
+    dropped, stay = ("Would drop", "would stay") if dry_run else ("Dropped", "stay")
+    print(f"{dropped} {counted(len(done.runs), 'run')}{span} and {counted(rows, 'row')}. {outcome}")
     if done.running:
-        print(
-            f"Unused results stay while {printable(', '.join(done.running))} is running. Prune again later."
-        )
+        running = printable(", ".join(done.running))
+        print(f"Unused results {stay} while {running} is running. To drop them too, prune when it has ended.")
     if not done.runs and keep is None and keep_days is None:
-        print(
-            f"Runs of the last {DEFAULT_KEEP_DAYS} days are kept. To keep fewer: --keep N or --keep-days N."
-        )
-
-
-def _existing(warehouse: Path | None) -> "Layout":
-    from warehouse.store.layout import Layout
-
-    layout = Layout.at(warehouse)
-    if not layout.exists():
-        raise InputError(f"There is no warehouse at {layout.root}. Name yours with --warehouse.")
-    return layout
+        print(f"Runs of the last {DEFAULT_KEEP_DAYS} days {stay}. To keep fewer: --keep N or --keep-days N.")
 
 
 def _say(message: str) -> None:
     print(message, file=sys.stderr, flush=True)
 
 
-def _usage(layout: "Layout") -> str:
+def _usage(layout: Layout) -> str:
     from warehouse.store.housekeeping import table_files
 
     sizes = []

@@ -10,11 +10,9 @@ from copula_core.goodness.bootstrap import joint_pvalue, pvalues, usable
 from copula_core.numerics.arrays import Array
 from flows.diagnose.plan import Plan
 from tasks.diagnostics import FittedCopula, Row, Rows, Sample
-from warehouse.numerals import percent
+from warehouse.numerals import listed, percent
 from warehouse.schema import diagnostics as schema
 from warehouse.schema.spec import Ledger
-
-MOST_NAMES_LISTED = 8
 
 
 def gather_rows(plan: Plan, sample: Sample, fits: Sequence[FittedCopula], replicates: Array) -> Rows:
@@ -126,6 +124,4 @@ def _on_margins(plan: Plan, rows: Rows) -> Iterator[str]:
 
 
 def _listed(names: Sequence[str]) -> str:
-    if len(names) > MOST_NAMES_LISTED + 1:
-        names = [*names[:MOST_NAMES_LISTED], f"{len(names) - MOST_NAMES_LISTED} more"]
-    return f"{', '.join(names[:-1])} and {names[-1]}" if len(names) > 1 else names[0]
+    return listed(names, last=" and ")

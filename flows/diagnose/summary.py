@@ -8,13 +8,16 @@ import pyarrow as pa
 
 from flows.diagnose.plan import Plan
 from flows.summary.findings import data_warnings
-from flows.summary.sections import Section, Summary
+from flows.summary.next_steps import next_steps
+from flows.summary.sections import Section, Summary, left_out
 from tasks.diagnostics import Row
-from warehouse.numerals import fixed, p_value
+from warehouse.numerals import fixed, listed, p_value
 from warehouse.prices.reading import PriceWarning
 from warehouse.runs import Run
 from warehouse.schema import diagnostics as schema
 from warehouse.schema.spec import Ledger
+from warehouse.store.layout import Layout
+from warehouse.store.statements import literal
 
 MOST_ASSETS_SHOWN, MOST_PAIRS_SHOWN = 12, 10
 
@@ -48,10 +51,7 @@ def summarise(
         _ranking(compared),
         data_warnings([warning for warning in warnings if warning.date <= dates[-1].item()]),
         Section("Conclusion", notes=conclusion.splitlines()),
-        Section(
-            "More",
-            notes=[f"The figures are in the views {', '.join(ledger.name for ledger in shown)}."],
-        ),
+        _next_steps(plan.study.name, run.store.layout, shown),
     )
     return Diagnosis(
         run.run_id,
@@ -61,10 +61,6 @@ def summarise(
         _sections=tuple(section for section in sections if section),
         **{ledger.name: tables[ledger].to_pandas(maps_as_pydicts="strict") for ledger in shown},
     )
-
-
-def _left_out(count: int, most: int, what: str, view: Ledger) -> list[str]:
-    return [f"{count - most:,} more {what} are in the view {view.name}."] if count > most else []
 
 
 def _returns(rows: Sequence[Row]) -> Section:
@@ -78,7 +74,7 @@ def _returns(rows: Sequence[Row]) -> Section:
         for row in rows[:MOST_ASSETS_SHOWN]
     ]
     header = ("asset", "mean", "sd", "lowest", "highest", "skew", "kurtosis", "findings")
-    notes = _left_out(len(rows), MOST_ASSETS_SHOWN, "assets", schema.SERIES_STATISTICS)
+    notes = left_out(len(rows), MOST_ASSETS_SHOWN, "asset", schema.SERIES_STATISTICS.name)
     return Section("Daily log returns", header, cells, notes)
 
 
@@ -90,7 +86,7 @@ def _residuals(rows: Sequence[Row]) -> Section:
         for row in faulty_first[:MOST_ASSETS_SHOWN]
     ]
     header = ("asset", "margin", "Ljung-Box", "of squares", "KS", "verdict")
-    notes = _left_out(len(rows), MOST_ASSETS_SHOWN, "assets", schema.SERIES_STATISTICS)
+    notes = left_out(len(rows), MOST_ASSETS_SHOWN, "asset", schema.SERIES_STATISTICS.name)
     return Section("Margins: p-values of the checks on their residuals", header, cells, notes)
 
 
@@ -101,7 +97,7 @@ def _dependence(rows: Sequence[Row]) -> Section | None:
         for row in sorted(rows, key=lambda row: -abs(row["kendall"]))[:MOST_PAIRS_SHOWN]
     ]
     header = ("pair", "Pearson", "Kendall", "Spearman", "lowest 5% shared", "highest 5% shared")
-    notes = _left_out(len(rows), MOST_PAIRS_SHOWN, "pairs", schema.DEPENDENCE_MEASURES)
+    notes = left_out(len(rows), MOST_PAIRS_SHOWN, "pair", schema.DEPENDENCE_MEASURES.name)
     return Section("Dependence of the residuals", header, cells, notes) if rows else None
 
 
@@ -134,3 +130,10 @@ def _ranking(compared: Sequence[Row]) -> Section | None:
     notes = [] if all(row["in_study"] for row in compared) else ["* Not in the study: added for comparison."]
     header = ("rank", "model", "parameters", "log-likelihood", "BIC", "verdict")
     return Section("Copulas by BIC", header, cells, notes) if compared else None
+
+
+def _next_steps(study: str, layout: Layout, views: Sequence[Ledger]) -> Section:
+    query = f"SELECT * FROM copula_comparison WHERE study = {literal(study)}"
+    names = listed([view.name for view in views], last=" and ")
+    note = f"The report has the plots. The figures are in the views {names}."
+    return next_steps(layout, [query], report=study, notes=[note])

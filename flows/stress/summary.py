@@ -9,9 +9,9 @@ import pyarrow as pa
 from flows.stress.plan import Plan
 from flows.summary.findings import data_warnings
 from flows.summary.next_steps import next_steps, shell_word
-from flows.summary.sections import Section, Summary
+from flows.summary.sections import Section, Summary, left_out
 from tasks.stress import Row
-from warehouse.numerals import amount, counted, fixed, p_value, share
+from warehouse.numerals import amount, change, counted, fixed, p_value, period, share
 from warehouse.prices.reading import PriceWarning
 from warehouse.runs import Run
 from warehouse.schema import stress as schema
@@ -73,21 +73,6 @@ def summarise(
     )
 
 
-def _years(years: float | None) -> str:
-    """Three digits or so: more would claim what a few decades of prices cannot tell."""
-    if years is None:
-        return ""
-    return f"{years:.1e}" if years >= 1e6 else f"{years:,.{0 if years >= 100 else 1 if years >= 1 else 2}f}"
-
-
-def _change(move: float | None) -> str:
-    return "" if move is None else f"{move:+,.2%}" if move < 1e4 else f"{100 * move:+.0e}%"
-
-
-def _more(count: int, most: int, what: str, view: Ledger) -> list[str]:
-    return [f"{counted(count - most, f'more {what}')}: see the view {view.name}."] if count > most else []
-
-
 def _remarks(labelled: Iterable[tuple[str, Row]], view: Ledger) -> list[str]:
     """One note for each status but "ok", with all that have it."""
     labels: dict[str, list[str]] = {}
@@ -95,7 +80,7 @@ def _remarks(labelled: Iterable[tuple[str, Row]], view: Ledger) -> list[str]:
         if row["status"] != "ok":
             labels.setdefault(row["status"], []).append(label)
     notes = [f"{'; '.join(names)}: {status}." for status, names in labels.items()]
-    return [*notes[:MOST_NOTES], *_more(len(notes), MOST_NOTES, "remark", view)]
+    return [*notes[:MOST_NOTES], *left_out(len(notes), MOST_NOTES, "remark", view.name)]
 
 
 def _heading(plan: Plan) -> Section:
@@ -129,7 +114,7 @@ def _scenarios(plan: Plan, found: Found) -> Section | None:
         [
             row["scenario"],
             *(_money(plan, name, losses[row["scenario"], name]) for name in portfolios),
-            *(_years(row[name]) for name in ("years", "years_independent", "years_comonotone")),
+            *(period(row[name]) for name in ("years", "years_independent", "years_comonotone")),
             share(row["dependence_share"]),
         ]
         for row in scenarios[:MOST_SCENARIOS]
@@ -139,8 +124,8 @@ def _scenarios(plan: Plan, found: Found) -> Section | None:
     notes = [
         *(["A negative loss is a gain."] if any(loss < 0 for loss in losses.values()) else []),
         *_remarks(((row["scenario"], row) for row in scenarios), schema.STRESS_SCENARIOS),
-        *_more(len(scenarios), MOST_SCENARIOS, "scenario", schema.STRESS_SCENARIOS),
-        *_more(len(plan.book.names), MOST_PORTFOLIOS, "portfolio", schema.STRESS_LOSSES),
+        *left_out(len(scenarios), MOST_SCENARIOS, "scenario", schema.STRESS_SCENARIOS.name),
+        *left_out(len(plan.book.names), MOST_PORTFOLIOS, "portfolio", schema.STRESS_LOSSES.name),
     ]
     return Section("Scenarios: losses and return periods", header, cells, notes) if scenarios else None
 
@@ -158,10 +143,10 @@ def _moves(plan: Plan, found: Found) -> Section | None:
             [
                 "" if place else scenario.name,
                 row["asset"],
-                _change(row["move"]),
+                change(row["move"]),
                 *(_money(plan, name, parts.get((scenario.name, name, row["asset"]))) for name in portfolios),
-                _years(row["years_alone"]),
-                _years(row["years_without"]),
+                period(row["years_alone"]),
+                period(row["years_without"]),
             ]
             for place, row in enumerate(rows[:MOST_MOVES])
         ]
@@ -169,7 +154,7 @@ def _moves(plan: Plan, found: Found) -> Section | None:
     header += ["years alone", "years without it"]
     notes = [
         "Where the last column is low, that move is what makes its scenario rare.",
-        *_more(len(found[schema.STRESS_MOVES]), len(cells), "move", schema.STRESS_MOVES),
+        *left_out(len(found[schema.STRESS_MOVES]), len(cells), "move", schema.STRESS_MOVES.name),
     ]
     return Section("Each asset's part, the rarest move first", header, cells, notes) if cells else None
 
@@ -181,8 +166,8 @@ def _risk_scales(plan: Plan, found: Found) -> Section:
         [
             row["asset"],
             row["position"],
-            *(_change(moves.get((row["asset"], row["position"], years))) for years in periods),
-            _change(row["worst_move"]),
+            *(change(moves.get((row["asset"], row["position"], years))) for years in periods),
+            change(row["worst_move"]),
             fixed(row["xi"], 2),
             fixed(row["xi_stderr"], 2),
         ]
@@ -191,7 +176,7 @@ def _risk_scales(plan: Plan, found: Found) -> Section:
     header = ("asset", "position", *(f"{years:g} years" for years in periods), "worst seen", "xi", "error")
     notes = [
         *_remarks(((f"{row['asset']} {row['position']}", row) for row in margins), schema.EXTREME_MARGINS),
-        *_more(len(plan.market.assets), MOST_ASSETS, "asset", schema.RISK_SCALES),
+        *left_out(len(plan.market.assets), MOST_ASSETS, "asset", schema.RISK_SCALES.name),
     ]
     if any((row["xi"] or 0.0) < 0.0 for row in margins):
         notes.append(
@@ -210,7 +195,7 @@ def _pairs(plan: Plan, found: Found) -> Section | None:
     for row in found[schema.EXTREME_PAIRS]:
         label = f"{row['asset_1']} {row['position_1']}, {row['asset_2']} {row['position_2']}"
         points = boundaries.get(_quadrant(row))
-        middle = [_change(points[len(points) // 2][move]) if points else "" for move in ("move_1", "move_2")]
+        middle = [change(points[len(points) // 2][move]) if points else "" for move in ("move_1", "move_2")]
         cells.append([label, *middle, fixed(row["tail_dependence"], 2), p_value(row["lr_p"])])
         # Quadrants that show no dependence are common, and the table tells of them.
         labelled += [(label, row)] if row["lr_p"] != 1.0 else []

@@ -1,11 +1,11 @@
 """The parts of the summary that appear only when there is something to know."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from datetime import date
 
 from flows.plan.study import Plan
-from flows.summary.sections import Section
-from warehouse.alerts import Raised
+from flows.summary.sections import Section, left_out
+from warehouse.alerts import Alert, Raised
 from warehouse.prices.reading import PriceWarning
 from warehouse.store.snapshot import Snapshot
 
@@ -16,16 +16,19 @@ MAX_ALERTS_SHOWN = 12
 SHORT_INTERVAL_SHARE = 1 / 2
 
 
-def alerts(raised: Raised) -> Section | None:
-    # The kinds that come by the day go last, newest first: a catch-up must not bury the others, or yesterday.
-    found = sorted(
-        [*raised.new, *raised.repeated],
+def most_urgent_first(found: Iterable[Alert]) -> list[Alert]:
+    """The kinds that come by the day go last, newest first: a catch-up must not bury the others."""
+    return sorted(
+        found,
         key=lambda alert: (alert.kind == "exceedance", alert.kind == "limit-breach", -alert.date.toordinal()),
     )
+
+
+def alerts(raised: Raised) -> Section | None:
+    found = most_urgent_first([*raised.new, *raised.repeated])
     shown = found[:MAX_ALERTS_SHOWN]
     notes = [alert.message + (" (Raised before.)" if alert in raised.repeated else "") for alert in shown]
-    if more := len(found) - len(notes):
-        notes.append(f"{more:,} more are in the view alerts.")
+    notes += left_out(len(found), len(shown), "alert", "alerts")
     return Section("Alerts", notes=notes) if notes else None
 
 
@@ -87,6 +90,5 @@ def data_warnings(warnings: Sequence[PriceWarning]) -> Section | None:
         return None
     newest_first = sorted(warnings, key=lambda warning: warning.date, reverse=True)
     notes = [warning.message for warning in newest_first[:MAX_WARNINGS_SHOWN]]
-    if more := len(warnings) - len(notes):
-        notes.append(f"{more:,} more are in the view data_warnings.")
+    notes += left_out(len(warnings), len(notes), "warning", "data_warnings")
     return Section("Warnings about the prices", notes=notes)

@@ -12,13 +12,17 @@ def next_steps(
     layout: Layout, queries: Iterable[str], *, report: str | None = None, notes: Sequence[str] = ()
 ) -> Section:
     """How to write the study's `report`, if it has one, and to run the queries on this warehouse."""
-    flag = _warehouse_flag(layout)
-    commands = [f"sql {shell_word(query)}{flag}" for query in queries]
+    commands = [sql_command(layout, query) for query in queries]
     if report is not None:
-        study = shell_word(report)
+        study, flag = shell_word(report), _warehouse_flag(layout)
         # After "--", a name that begins with a dash is not taken for a flag.
-        commands.insert(0, f"report{flag} -- {study}" if report.startswith("-") else f"report {study}{flag}")
-    return Section("Next", notes=notes, commands=[f"copulaflow {command}" for command in commands])
+        arguments = f"{flag} -- {study}" if report.startswith("-") else f" {study}{flag}"
+        commands.insert(0, f"copulaflow report{arguments}")
+    return Section("Next", notes=notes, commands=commands)
+
+
+def sql_command(layout: Layout, query: str) -> str:
+    return f"copulaflow sql {shell_word(query)}{_warehouse_flag(layout)}"
 
 
 def shell_word(text: str) -> str:

@@ -5,16 +5,24 @@ from datetime import date
 from itertools import groupby
 from typing import Any
 
-from copula_core.backtesting.score import FEWEST_EXPECTED_FOR_DQ
 from flows.plan.study import Plan
-from flows.summary.sections import Section
+from flows.summary.sections import Section, left_out
 from warehouse.numerals import amount, fixed, p_value, percent
+from warehouse.scores import expected_exceedances, sound_p_value
 from warehouse.store.snapshot import Snapshot
 
 Row = dict[str, Any]
 
 # More would bury the rest of the summary; SQL has them all.
 MAX_PORTFOLIOS_SHOWN = 5
+
+_TESTS = {
+    "Kupiec p": "kupiec_p",
+    "indep. p": "independence_p",
+    "Christ. p": "christoffersen_p",
+    "DQ p": "dq_p",
+    "Z2 p": "z2_p",
+}
 
 
 def in_study_order(plan: Plan, rows: list[Row]) -> list[Row]:
@@ -46,8 +54,7 @@ def newest_forecasts(plan: Plan, as_of: date, forecasts: list[Row]) -> Section:
             notes += [f"{model}: {row['status']}." for row in found if row["status"] != "ok"]
     if not is_tomorrow:
         notes.append(f"Prices reach {plan.market.dates[-1]}. Run without --end for the forecast from there.")
-    if hidden := len(plan.book.names) - len(shown):
-        notes.append(f"{hidden:,} more portfolios are in the views.")
+    notes += left_out(len(plan.book.names), len(shown), "portfolio", "forecasts")
     measures = [f"{measure} {percent(level)}" for level in forecast.levels for measure in ("VaR", "ES")]
     title = f"{ahead}, as of {as_of} (losses, in the money of the exposures)"
     return Section(title, ["portfolio", "model", "gross", *measures], rows, list(dict.fromkeys(notes)))
@@ -67,43 +74,32 @@ def backtest_sections(plan: Plan, backtests: list[Row], snapshot: Snapshot) -> I
 
 
 def _backtest(portfolio: str, backtests: list[Row]) -> Section:
-    header = [
-        "model",
-        "level",
-        "days",
-        "exceeded",
-        "expected",
-        "Kupiec p",
-        "indep. p",
-        "Christ. p",
-        "DQ p",
-        "Z2 p",
-    ]
+    header = ["model", "level", "days", "exceeded", "expected", *_TESTS, "light", "verdict"]
     rows = [
         [
             row["model"],
             percent(row["level"]),
             f"{row['n']:,}",
             f"{row['exceedances']:,}",
-            f"{row['n'] * (1 - row['level']):,.1f}",
-            *(p_value(row[test]) for test in ("kupiec_p", "independence_p", "christoffersen_p")),
-            # With few exceedances to expect, DQ rejects far too often, and the verdict ignores it.
-            p_value(row["dq_p"] if row["n"] * (1 - row["level"]) >= FEWEST_EXPECTED_FOR_DQ else None),
-            p_value(row["z2_p"]),
+            f"{expected_exceedances(row):,.1f}",
+            *(p_value(sound_p_value(row, column)) for column in _TESTS.values()),
             row["traffic_light"] or "",
             row["verdict"],
         ]
         for row in backtests
     ]
-    return Section(f"Backtest of {portfolio}", [*header, "light", "verdict"], rows)
+    return Section(f"Backtest of {portfolio}", header, rows)
 
 
 def _ranking(plan: Plan, portfolios: list[str], snapshot: Snapshot) -> Section:
     level = max(plan.study.forecast.levels)
-    sql = """SELECT r.*, quantile_loss FROM {rankings} r
-        JOIN {backtests} USING (study, model, portfolio, level)
+    sql = """SELECT r.*, quantile_loss, b.n AS own_days FROM {rankings} r
+        JOIN {backtests} b USING (study, model, portfolio, level)
         WHERE study = $1 AND level = $2 AND list_contains($3, portfolio)
         ORDER BY list_position($3, portfolio), rank, model"""
+    ranked = snapshot.select(sql, [plan.study.name, level, portfolios])
+    # The stored quantile loss is over each model's own days, and so compares only if those are the same.
+    uneven = {row["portfolio"] for row in ranked if row["own_days"] != row["n"]}
     in_set = {True: "yes", False: "no", None: ""}
     rows = [
         [
@@ -114,9 +110,9 @@ def _ranking(plan: Plan, portfolios: list[str], snapshot: Snapshot) -> Section:
             fixed(row["fz0"], 4),
             p_value(row["dm_p"]),
             in_set[row["in_mcs"]],
-            amount(row["quantile_loss"]),
+            amount(None if row["portfolio"] in uneven else row["quantile_loss"]),
         ]
-        for row in snapshot.select(sql, [plan.study.name, level, portfolios])
+        for row in ranked
     ]
     header = ["portfolio", "rank", "model", "days", "FZ0", "p vs best", "in confidence set", "quantile loss"]
     return Section(f"Ranking at {percent(level)} by FZ0 loss on shared days (lower is better)", header, rows)

@@ -8,6 +8,8 @@ from pathlib import Path
 
 from rich.cells import cell_len
 
+from warehouse.numerals import counted
+
 WIDTH = 110
 
 
@@ -43,7 +45,7 @@ def as_text(sections: Iterable[Section]) -> str:
 
 
 def _section_text(section: Section) -> str:
-    table = table_lines(section.header, section.rows) if section.header else []
+    table = table_lines(*_filled(section.header, section.rows)) if section.header else []
     notes = [
         line
         for note in section.notes
@@ -52,6 +54,17 @@ def _section_text(section: Section) -> str:
     return "\n".join(
         [printable(section.title), *(f"  {line}" for line in (*table, *notes, *section.commands))]
     )
+
+
+def _filled(header: Sequence[str], rows: Sequence[Sequence[str]]) -> tuple[list[str], list[list[str]]]:
+    """The table without the columns that are blank throughout."""
+    kept = [place for place in range(len(header)) if not rows or any(row[place] for row in rows)]
+    return [header[place] for place in kept], [[row[place] for place in kept] for row in rows]
+
+
+def left_out(total: int, shown: int, what: str, view: str) -> list[str]:
+    """The note that owns up to a cap, if it cut anything."""
+    return [f"{counted(total - shown, f'more {what}')}: see the view {view}."] if total > shown else []
 
 
 def table_lines(header: Sequence[str], rows: Sequence[Sequence[str]]) -> list[str]:

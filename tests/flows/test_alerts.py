@@ -1,6 +1,8 @@
 """Alerts, and what else a run shows on a Prefect server."""
 
 import errno
+import json
+import shlex
 import time
 from datetime import date
 from pathlib import Path
@@ -14,6 +16,7 @@ import flows.alerts
 import flows.opening
 import warehouse
 from flows import run_study
+from flows.cli import main
 from flows.runtime.names import slug
 from tasks.ingest import read_price_files
 from tests.mishaps import PATIENCE_SECONDS
@@ -73,7 +76,7 @@ def test_exceedances_and_the_red_light_are_raised_once_and_old_ones_never(tmp_pa
     caught_up = run(tmp_path, prices[:-1], name="falls")
     assert raised(caught_up) == [*(("exceedance", days[n]) for n in (3, 4, 6)), ("red-light", days[6])]
     assert raised(caught_up, "value")[0][0] == pytest.approx(40)
-    assert f"alert: On {days[3]}, book lost 40, more than historical's 99% VaR" in capsys.readouterr().err
+    assert f"alert: On {days[3]}, book lost 40.00, more than historical's 99% VaR" in capsys.readouterr().err
     again = run(tmp_path, prices[:-1], name="falls", span={"force": True})
     assert raised(again) == []
     assert "alert:" not in capsys.readouterr().err
@@ -86,6 +89,20 @@ def test_exceedances_and_the_red_light_are_raised_once_and_old_ones_never(tmp_pa
     )
     assert sent == rows(tmp_path / "store", stored)
     assert len(sent) == 5
+
+
+def test_a_long_catch_up_tells_of_the_newest_alerts_and_how_to_list_all(tmp_path, capsys):
+    prices = falling(*range(2, 11))
+    run(tmp_path, prices[:-9], name="catch-up")
+    capsys.readouterr()
+    total = len(raised(run(tmp_path, prices, name="catch-up")))
+    *told, rest = (line for line in capsys.readouterr().err.splitlines() if line.startswith("alert: "))
+    assert len(told) == 5
+    assert "turned red" in told[0]
+    assert f"On {prices.index[-1].date()}" in told[1]
+    assert f"And {total - 5} more" in rest
+    assert main([*shlex.split(rest.partition("copulaflow ")[2]), "--format", "json"]) == 0
+    assert len(json.loads(capsys.readouterr().out)) == total
 
 
 def test_a_breach_and_stale_prices_wait_for_a_server_that_takes_events(tmp_path, monkeypatch, ask):

@@ -79,6 +79,13 @@ def test_the_suggested_commands_work(first_use, folder, capsys):
         assert capsys.readouterr().out
 
 
+def test_a_diagnosis_leads_on_to_the_report(folder, capsys):
+    assert main(["diagnose", "fx.csv", "--model", "frank", "--test", "S", "--replicates", "2"]) == 0
+    suggested = [line for line in capsys.readouterr().out.splitlines() if line.startswith("  copulaflow ")]
+    assert suggested[0] == "  copulaflow report fx"
+    assert [main(shlex.split(line)[1:]) for line in suggested] == [0, 0]
+
+
 @pytest.mark.parametrize("name", ["-x", "it's $HOME"])
 def test_they_work_after_a_stress_test_whatever_the_names(folder, capsys, name):
     some_prices(400, ["USD"]).to_csv("usd.csv")

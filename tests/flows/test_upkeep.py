@@ -219,7 +219,7 @@ class TestPrune:
     def test_kept_runs_keep_their_whole_history(self, past, store, command, keep):
         twins = [f"{view}_history" for view in CURRENT]
         expected = contents(store, twins, f"run_id >= '{past.runs[-keep]}'")
-        assert command("prune", "--keep", str(keep))[1].count(f"Dropped {5 - keep} runs") == 1
+        assert command("prune", "--keep", str(keep))[1].count(f"Dropped {5 - keep} run") == 1
         assert contents(store, twins) == expected
         assert fingerprint(store, CURRENT) == past.current
 
@@ -247,7 +247,9 @@ class TestPrune:
 
     def test_a_dry_run_changes_nothing_and_recent_runs_stay_by_default(self, past, store, command):
         before = files_of(store)
-        assert command("prune", "--keep", "2", "--dry-run")[1].startswith("Would drop 3 runs")
+        said = command("prune", "--keep", "2", "--dry-run")[1]
+        assert said.startswith("Would drop 3 runs")
+        assert "nothing was changed" in said
         assert files_of(store) == before
         assert "Dropped 0 runs" in command("prune")[1]
         assert fingerprint(store, HISTORY) == past.history
