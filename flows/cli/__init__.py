@@ -1,5 +1,7 @@
 """The command line. A command's module imports what is slow only once the command runs."""
 
+import atexit
+import gc
 import logging
 import os
 import sys
@@ -50,6 +52,7 @@ def build_app() -> App:
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command and return its exit status. A user's mistake gets a message and no traceback."""
+    _spare_the_collector()
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
@@ -80,6 +83,12 @@ def main(arguments: Sequence[str] | None = None) -> int:
         # Python would wait for the worker threads, and compiled code cannot be interrupted.
         os._exit(INTERRUPTED)
     return status
+
+
+def _spare_the_collector() -> None:
+    """Prefect's import makes a million lasting objects. Python would walk them often, and again at exit."""
+    gc.set_threshold(20_000)
+    atexit.register(gc.freeze)
 
 
 def _explain(error: CycloptsError) -> str:

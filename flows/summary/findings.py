@@ -2,11 +2,14 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from datetime import date
+from operator import itemgetter
+from typing import Any
 
 from flows.plan.study import Plan
 from flows.summary.sections import Section, left_out
 from warehouse.alerts import Alert, Raised
 from warehouse.prices.reading import PriceWarning
+from warehouse.schema.results import COPULA_RESULTS, FORECAST_RESULTS, LINKS_OF, MARGIN_RESULTS
 from warehouse.store.snapshot import Snapshot
 
 MAX_WARNINGS_SHOWN = 6
@@ -14,6 +17,13 @@ MAX_ALERTS_SHOWN = 12
 
 # An interval is unusually short at this share of the model's median, or when the first step finds a break.
 SHORT_INTERVAL_SHARE = 1 / 2
+
+# Each stage's results, their own status, and what counts as a row. A forecast repeats the others' statuses.
+_STAGES = {
+    "margins": (MARGIN_RESULTS, "status", "count(*)"),
+    "copulas": (COPULA_RESULTS, "status", "count(*)"),
+    "forecasts": (FORECAST_RESULTS, "regexp_extract(status, 'forecast: (.*)', 1)", "count(DISTINCT as_of)"),
+}
 
 
 def most_urgent_first(found: Iterable[Alert]) -> list[Alert]:
@@ -32,17 +42,23 @@ def alerts(raised: Raised) -> Section | None:
     return Section("Alerts", notes=notes) if notes else None
 
 
+def _troubled(study: str, snapshot: Snapshot, stage: str) -> list[dict[str, Any]]:
+    """By model and status, the rows of a stage that are not "ok"."""
+    results, status, rows = _STAGES[stage]
+    # Found first, because they are few: through the view, DuckDB would hold every link in memory.
+    sql = f"""SELECT * FROM (SELECT day, key, computed_by, {status} AS status FROM {{{results.name}}})
+        WHERE status NOT IN ('ok', '')"""
+    if not len(troubled := snapshot.query(sql)):
+        return []
+    sql = f"""SELECT model, '{stage}' AS stage, status, {rows} AS rows, max(as_of) AS latest
+        FROM {{{LINKS_OF[results].name}}} JOIN troubled USING (day, key, computed_by)
+        WHERE study = ? GROUP BY ALL"""
+    return snapshot.rows(sql, [study], troubled=troubled)
+
+
 def fallbacks(study: str, snapshot: Snapshot) -> Section:
-    sql = """
-        SELECT model, 'margins' AS stage, status, count(*) AS rows, max(as_of) AS latest FROM {margins}
-        WHERE study = $1 AND status <> 'ok' GROUP BY ALL
-        UNION ALL SELECT model, 'copulas', status, count(*), max(as_of) FROM {copulas}
-        WHERE study = $1 AND status <> 'ok' GROUP BY ALL
-        UNION ALL SELECT model, 'forecasts', regexp_extract(status, 'forecast: (.*)', 1),
-            count(DISTINCT as_of), max(as_of) FROM {forecasts}
-        WHERE study = $1 AND status LIKE '%forecast: %' GROUP BY ALL
-        ORDER BY ALL"""
-    found = snapshot.select(sql, [study])
+    found = [row for stage in _STAGES for row in _troubled(study, snapshot, stage)]
+    found.sort(key=itemgetter("model", "stage", "status"))
     if not found:
         return Section("No fit fell back to a simpler model.")
     rows = [
@@ -56,20 +72,20 @@ def fallbacks(study: str, snapshot: Snapshot) -> Section:
 
 def short_intervals(plan: Plan, snapshot: Snapshot, as_of: date) -> Section | None:
     """Tells of each LCP model whose newest interval is far shorter than its usual one."""
-    sql = """
-        WITH searched AS (
-            SELECT model, as_of, bool_or(rejected) AS broke, max(step) AS steps FROM {lcp_steps}
-            WHERE study = $1 GROUP BY ALL),
-        fits AS (SELECT * FROM {copulas} JOIN searched USING (model, as_of) WHERE study = $1)
-        SELECT model, n_obs, first_date, usual, steps FROM fits
-        JOIN (SELECT model, median(n_obs) AS usual FROM fits GROUP BY model) USING (model)
-        WHERE as_of = $2 AND broke ORDER BY model"""
-    notes = [
-        f"{row['model']} found a recent break in dependence: it fits only the last {row['n_obs']} days, from "
-        f"{row['first_date']} (its median interval is {row['usual']:.0f} days)."
-        for row in snapshot.select(sql, [plan.study.name, as_of])
-        if row["n_obs"] <= SHORT_INTERVAL_SHARE * row["usual"] or row["steps"] == 1
-    ]
+    broken = """SELECT model, max(step) AS steps FROM {lcp_steps} WHERE study = $1 AND as_of = $2
+        GROUP BY model HAVING bool_or(rejected) ORDER BY model"""
+    lengths = """SELECT median(n_obs) AS usual, any_value(n_obs) FILTER (as_of = $2) AS today,
+            any_value(first_date) FILTER (as_of = $2) AS since
+        FROM {copulas} WHERE study = $1 AND model = $3"""
+    notes = []
+    for search in snapshot.select(broken, [plan.study.name, as_of]):
+        (days,) = snapshot.select(lengths, [plan.study.name, as_of, search["model"]])
+        if days["today"] <= SHORT_INTERVAL_SHARE * days["usual"] or search["steps"] == 1:
+            notes.append(
+                f"{search['model']} found a recent break in dependence: it fits only the last "
+                f"{days['today']} days, from {days['since']} "
+                f"(its median interval is {days['usual']:.0f} days)."
+            )
     return Section("Today's interval is unusually short", notes=notes) if notes else None
 
 

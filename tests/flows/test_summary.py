@@ -2,14 +2,17 @@
 
 from datetime import date
 
+import numpy as np
+import pandas as pd
 import pytest
 
 from copula_core.backtesting import score
 from flows import run_study
-from flows.summary.findings import alerts
-from tests.studies import small_study, some_prices
+from flows.summary.findings import alerts, fallbacks
+from tests.studies import rows, small_study, some_prices
 from warehouse.alerts import Alert, Raised
 from warehouse.schema.backtests import FEWEST_EXPECTED_FOR_DQ
+from warehouse.store.store import Store
 
 
 def test_a_catch_up_shows_the_rare_alert_and_then_the_newest_exceedances():
@@ -34,3 +37,42 @@ def test_a_column_shows_only_where_its_figures_can_be_trusted(tmp_path):
     for column in ("DQ p", "quantile loss"):
         assert column in sound
         assert column not in unsound
+
+
+def pair(correlations, still_for=0):
+    """Two assets with this correlation on each day. The second does not move at first."""
+    first, other = np.random.default_rng(0).normal(0, 0.01, (2, len(correlations)))
+    second = correlations * first + np.sqrt(1 - correlations**2) * other
+    second[:still_for] = 0
+    days = pd.bdate_range("2020-01-01", periods=len(first), name="date")
+    return 100 * np.exp(pd.DataFrame({"A": first, "B": second}, days).cumsum())
+
+
+@pytest.mark.usefixtures("prefect_api")
+def test_the_fits_that_fell_back_are_counted_as_the_views_have_them(tmp_path):
+    study = small_study(tmp_path, pair(np.full(160, -0.7), still_for=105), models=["clayton", "fhs"])
+    store = run_study(study, tmp_path / "store", workers=1).warehouse
+    counted = "count(*)::TEXT, max(as_of)::TEXT, status"
+    expected = [
+        list(row)
+        for view in ("margins", "copulas")
+        for row in rows(
+            store, f"SELECT model, '{view}', {counted} FROM {view} WHERE status <> 'ok' GROUP BY ALL"
+        )
+    ]
+    section = fallbacks("fx", Store(store).snapshot())
+    assert {row[1] for row in expected} == {"margins", "copulas"}
+    assert sorted(section.rows) == sorted(expected)
+    assert "clayton cannot describe" in section.notes[0]
+    assert not fallbacks("another study", Store(store).snapshot()).rows
+
+
+@pytest.mark.usefixtures("prefect_api")
+def test_a_recent_break_in_dependence_is_told_with_the_days_since(tmp_path):
+    prices = pair(np.repeat([0.1, 0.98], [400, 55]))
+    study = small_study(tmp_path, prices, models=["lcp-gumbel"], forecast={"window": 300, "step": 20})
+    summary = run_study(study, tmp_path / "store", workers=1)
+    query = "SELECT arg_max(n_obs, as_of), arg_max(first_date, as_of), median(n_obs) FROM copulas"
+    [(days, since, usual)] = rows(summary.warehouse, query)
+    told = f"only the last {days} days, from {since} (its median interval is {usual:.0f} days)"
+    assert told in " ".join(str(summary).split())
