@@ -1,11 +1,18 @@
 """Kendall's tau of a sample, and its sampling error."""
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from copula_core.fitting.ranks import whole_ranks
 from copula_core.numerics.arrays import Array, IntArray
 from copula_core.numerics.jit import kernel
+
+# The children of a node of the counting tree. A few vector instructions update so many, and two levels then
+# hold a window of 1,000 rows.
+BRANCH_BITS = 5
+BRANCHES = 1 << BRANCH_BITS
+
+Tree = NDArray[np.int32]
 
 
 def kendall_matrix(u: ArrayLike) -> Array:
@@ -31,16 +38,16 @@ def kendall_influence(u: Array) -> Array:
     return 2.0 * (scores.T - scores.mean(axis=1)) / (n - 1)
 
 
-def _tree_for(n: int) -> IntArray:
-    return np.empty(2 << n.bit_length(), dtype=np.int64)
+def _tree_for(n: int) -> Tree:
+    return np.empty(max(2 << n.bit_length(), BRANCHES), dtype=np.int32)
 
 
 @kernel
-def _score_earlier_rows(order: IntArray, x: IntArray, y: IntArray, tree: IntArray, scores: IntArray) -> int:
+def _score_earlier_rows(order: IntArray, x: IntArray, y: IntArray, tree: Tree, scores: IntArray) -> int:
     """Add to each row's score its concordant less its discordant rows of lower x, and return their total.
 
-    The y of the rows passed so far are counted in a complete binary tree, whose walks all have one length
-    and so cost no mispredicted branch.
+    Each y is a leaf of `tree`. On its way to the root, a row that has been passed adds 1 to the siblings on
+    its right and −1 to those on its left. So the sum along any path is the score of that path's y.
     """
     leaves = len(tree) // 2
     for node in range(len(tree)):
@@ -50,21 +57,24 @@ def _score_earlier_rows(order: IntArray, x: IntArray, y: IntArray, tree: IntArra
         while x[order[passed]] < x[row]:
             node = leaves + y[order[passed]]
             while node > 1:
-                tree[np.uint64(node)] += 1
-                node >>= 1
+                place = np.int32(node & (BRANCHES - 1))
+                first = np.uint64(node - place)
+                for k in range(BRANCHES):
+                    sibling = np.int32(k)
+                    tree[first + np.uint64(k)] += np.int32(sibling > place) - np.int32(sibling < place)
+                node >>= BRANCH_BITS
             passed += 1
-        node = leaves + y[row]
-        score = tree[node] - passed
+        node, score = leaves + y[row], 0
         while node > 1:
-            score += 2 * (node & 1) * tree[np.uint64(node - 1)]
-            node >>= 1
+            score += tree[np.uint64(node)]
+            node >>= BRANCH_BITS
         scores[row] += score
         total += score
     return total
 
 
 @kernel
-def _fill_tau(order: IntArray, levels: IntArray, tree: IntArray, tau: Array) -> None:
+def _fill_tau(order: IntArray, levels: IntArray, tree: Tree, tau: Array) -> None:
     dim, n = order.shape
     scores, untied = np.empty(n, dtype=np.int64), np.empty(dim)
     for i in range(dim):

@@ -82,17 +82,17 @@ def find_on_grid(u: Array, denominator: int, codes: IntArray) -> bool:
 
 
 def _checked(x: ArrayLike) -> Array:
-    """`x` as an (n, d) array that can be ranked. One series becomes one column."""
+    """`x` as an (n, d) array of numbers. One series becomes one column."""
     values = as_floats(x)
     if values.ndim not in (1, 2) or not values.size:
         raise ValueError(f"Expected an array of shape (n, d) with some rows, but got {values.shape}.")
-    if math.isnan(values.min()):
-        raise ValueError("The data hold NaN, which has no rank. Drop those rows first, as dropna() does.")
     return values if values.ndim == 2 else values[:, None]
 
 
 def _sorted_columns(values: Array) -> tuple[Array, IntArray]:
     """The columns as rows, and the order that sorts each."""
+    if math.isnan(values.min()):
+        raise ValueError("The data hold NaN, which has no rank. Drop those rows first, as dropna() does.")
     columns = np.array(values.T, order="C")
     return columns, columns.argsort(axis=1)
 

@@ -38,3 +38,10 @@ def test_infinities_are_ranked_and_nan_is_refused():
     assert kendall_matrix([[np.inf, 0.25], [1e300, 0.5], [-np.inf, 0.75]])[0, 1] == -1.0
     with pytest.raises(ValueError, match="dropna"):
         kendall_matrix([[0.25, 0.25], [0.5, np.nan], [0.75, 0.75]])
+
+
+@pytest.mark.parametrize("n", [31, 32, 33, 64, 1023, 1024, 1025, 32_768])
+def test_tau_is_right_where_the_tree_gains_a_level(n):
+    x = np.random.default_rng(n).normal(size=(n, 2)).cumsum(axis=1)
+    for data in (x, pseudo_obs(x)):
+        assert kendall_matrix(data)[0, 1] == pytest.approx(stats.kendalltau(*x.T).statistic, rel=1e-13)
