@@ -143,8 +143,7 @@ def study_lock(layout: Layout, study: str) -> FileLock:
 def unfinished_runs(snapshot: Snapshot) -> list[dict[str, Any]]:
     """The runs recorded as running, dead or alive."""
     sql = "SELECT * EXCLUDE (_version, _change) FROM {runs} WHERE status = 'running'"
-    rows: list[dict[str, Any]] = snapshot.query(sql).to_pylist()
-    return rows
+    return snapshot.rows(sql)
 
 
 def is_dead(layout: Layout, row: Mapping[str, Any]) -> bool:

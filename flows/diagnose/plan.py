@@ -87,7 +87,7 @@ def _days(market: Market, span: Span, window: int) -> Market:
             f"{span.start or 'the start'} and {span.end or 'the end'}. Widen --start and --end: the assets "
             f"share returns from {market.dates[0]} to {market.dates[-1]}."
         )
-    chosen = Market(market.assets, market.dates[rows], market.prices[rows], market.returns[rows])
+    chosen = market.take(rows)
     for asset, spread in zip(market.assets, np.ptp(chosen.returns, axis=0), strict=True):
         if not spread:
             raise InputError(

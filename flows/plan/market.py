@@ -34,6 +34,10 @@ class Market:
         dates, grid = dates[shared].astype("datetime64[D]"), grid[shared]
         return cls(tuple(assets), dates[1:], grid[1:], np.log(grid[1:] / grid[:-1]))
 
+    def take(self, rows: IntArray | slice) -> "Market":
+        """Only these days, each with the return that led to it."""
+        return Market(self.assets, self.dates[rows], self.prices[rows], self.returns[rows])
+
     def windows(self, rows: IntArray, length: int, asset: int | None = None) -> Windows:
         """The windows that end at the ascending `rows`, with no return from after the last of them."""
         starts, stops = _bounds(rows, length)

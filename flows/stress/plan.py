@@ -63,7 +63,7 @@ def make_plan(study: Study, market: Market, span: Span) -> Plan:
     """Check the study against its prices. The span bounds the fit; a scenario may repeat any day."""
     settings = study.stress
     _check_copulas(settings)
-    examined = _rows(market, np.flatnonzero(span.holds(market.dates)))
+    examined = market.take(np.flatnonzero(span.holds(market.dates)))
     blocks = _whole_blocks(examined, settings.block, span)
     refuse_unusable_prices(examined)
     elapsed = (blocks.dates[-1] - blocks.dates[0]).astype(int) / 365.25
@@ -95,10 +95,6 @@ def _check_periods(settings: StressSettings, block_years: float) -> None:
             )
 
 
-def _rows(market: Market, rows: Any) -> Market:
-    return Market(market.assets, market.dates[rows], market.prices[rows], market.returns[rows])
-
-
 def _whole_blocks(market: Market, block: int, span: Span) -> Market:
     count = len(market.dates)
     if count // block < FEWEST_EXTREMES:
@@ -110,7 +106,7 @@ def _whole_blocks(market: Market, block: int, span: Span) -> Market:
             f"Too few blocks: the laws of extremes need {FEWEST_EXTREMES} blocks of {block} days, but the "
             f"{count:,} returns that the assets share make {count // block}. {remedy}."
         )
-    return _rows(market, slice(count % block, None))
+    return market.take(slice(count % block, None))
 
 
 def _scenario(name: str, settings: ScenarioSettings, market: Market) -> Scenario:
