@@ -19,8 +19,9 @@ BLOCK_SECONDS = 2.0
 CLUSTER_BLOCK_SECONDS = 10.0
 # Towards a stage's end blocks shrink to this share of those, so that the workers finish together.
 LAST_BLOCKS_SHARE = 0.2
-# The most numbers that one block may take or return, which bounds memory however long the history is.
+# The most numbers and days that one block may take or return, which bounds memory however long the history.
 BLOCK_VALUES = 2_000_000
+MAX_DAYS = 2500
 MIN_DAYS = 2
 
 
@@ -70,5 +71,5 @@ def block_seconds(pool: Pool, work_left: Iterable[float]) -> float:
 
 
 def block_size(remaining: int, wanted: int, values_per_day: int) -> int:
-    size = max(MIN_DAYS, min(wanted, BLOCK_VALUES // values_per_day))
+    size = max(MIN_DAYS, min(wanted, MAX_DAYS, BLOCK_VALUES // values_per_day))
     return remaining if remaining - size < max(MIN_DAYS, size // 2) else size

@@ -140,7 +140,8 @@ class Stages:
             planned = np.concatenate([planned, settings])
             rows, wanted = rows[wanted.any(axis=1)], wanted[wanted.any(axis=1)]
             job = partial(self._forecast_job, model, StoredMargins(self.run.store, model, rows), rows, wanted)
-            guess = 3e-8 * plan.simulation.simulations * (dim * plan.simulation.horizon + len(settings))
+            draws = plan.simulation.simulations * (dim * plan.simulation.horizon + len(settings))
+            guess = 1e-4 * dim + 3e-8 * draws
             fit_values = dim * dim // 2 if model.refit == "daily" else 0
             values = dim * (len(settings) * len(plan.simulation.levels) * 3 + _MARGIN_VALUES) + fit_values
             yield Series(f"simulate {model.label}", model.label, rows, job, guess, values)

@@ -4,6 +4,7 @@ import numpy as np
 import pyarrow as pa
 
 from copula_core.numerics.arrays import IntArray
+from flows.blocks import MAX_DAYS
 from flows.plan.models import ModelPlan
 from tasks.margins import FIT_COLUMNS
 from warehouse.results import fetch
@@ -27,7 +28,8 @@ class StoredMargins:
         if not dim:
             return None
         if not np.isin(block, self._held).all():
-            self._held = self._rows[self._rows >= block[0]][: max(len(block), FITS_AT_A_TIME // dim)]
+            ahead = max(len(block), min(MAX_DAYS, FITS_AT_A_TIME // dim))
+            self._held = self._rows[self._rows >= block[0]][:ahead]
             days, keys = model.market.dates[self._held, None], model.margin_keys(self._held)
             self._fits = fetch(self._store.snapshot(), MARGIN_RESULTS, days, keys, FIT_COLUMNS)
         # A copy rather than a slice, which would travel to a cluster with all that it was cut from.
