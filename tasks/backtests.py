@@ -7,14 +7,13 @@ from itertools import product
 
 import numpy as np
 import pyarrow as pa
-from prefect import task
-from prefect.cache_policies import NO_CACHE
 
 from copula_core.backtesting.compare import rank_models
 from copula_core.backtesting.losses import fz0_loss
 from copula_core.backtesting.portfolios import coverage_error
 from copula_core.backtesting.score import backtest
 from copula_core.numerics.arrays import Array
+from tasks.declare import pure_task
 from warehouse.schema.backtests import BACKTESTS, COVERAGE_ERRORS, RANKINGS
 
 
@@ -44,7 +43,7 @@ class Judged:
     rankings: pa.Table
 
 
-@task(name="backtest", cache_policy=NO_CACHE, persist_result=False)
+@pure_task("backtest")
 def judge(job: BacktestJob) -> Judged:
     backtests, rankings = [], []
     for (p, portfolio), (k, level) in product(enumerate(job.portfolios), enumerate(job.levels)):

@@ -4,19 +4,18 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import wraps
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
-from prefect import Task, task
-from prefect.cache_policies import NO_CACHE
+from prefect import Task
 
 from copula_core.numerics.arrays import Array, IntArray
+from tasks.declare import Job, pure_task
 
 Dates = NDArray[np.datetime64]
 Keys = NDArray[np.uint64]
-Job = TypeVar("Job")
 
 
 @dataclass(frozen=True)
@@ -49,7 +48,7 @@ class Computed:
 
 
 def block_task(name: str) -> Callable[[Callable[[Job], pa.Table]], Task[..., Computed]]:
-    """Make a timed Prefect task. Prefect caches nothing: the warehouse is the cache."""
+    """Make a timed task."""
 
     def decorate(compute: Callable[[Job], pa.Table]) -> Task[..., Computed]:
         @wraps(compute)
@@ -57,7 +56,7 @@ def block_task(name: str) -> Callable[[Callable[[Job], pa.Table]], Task[..., Com
             started = time.thread_time()
             return Computed(compute(job), time.thread_time() - started)
 
-        return task(name=name, cache_policy=NO_CACHE, persist_result=False)(timed)
+        return pure_task(name)(timed)
 
     return decorate
 

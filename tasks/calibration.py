@@ -2,10 +2,8 @@
 
 from dataclasses import dataclass
 
-from prefect import task
-from prefect.cache_policies import NO_CACHE
-
 from copula_core.changepoint.calibration import Calibration, Trials
+from tasks.declare import pure_task
 
 
 @dataclass(frozen=True)
@@ -14,6 +12,6 @@ class CalibrationJob:
     samples: range
 
 
-@task(name="calibrate LCP", cache_policy=NO_CACHE, persist_result=False)
+@pure_task("calibrate LCP")
 def simulate_trials(job: CalibrationJob) -> Trials:
     return job.calibration.simulate(job.samples)

@@ -4,11 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 import pyarrow as pa
-from prefect import task
-from prefect.cache_policies import NO_CACHE
 
 from copula_core.capital.result import Capital
 from copula_core.capital.simulation import Block, Simulation
+from tasks.declare import pure_task
 from warehouse.errors import InputError
 from warehouse.schema.capital import CAPITAL_SHARES, ECONOMIC_CAPITAL
 from warehouse.schema.spec import Ledger
@@ -20,7 +19,7 @@ class YearsJob:
     block: int
 
 
-@task(name="simulate years", cache_policy=NO_CACHE, persist_result=False)
+@pure_task("simulate years")
 def simulate_years(job: YearsJob) -> Block:
     try:
         return job.simulation.block(job.block)

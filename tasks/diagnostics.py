@@ -5,11 +5,8 @@ import math
 import time
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass, field
-from typing import Any
 
 import numpy as np
-from prefect import task
-from prefect.cache_policies import NO_CACHE
 
 from copula_core.copulas.base import Copula
 from copula_core.dependence import profile
@@ -17,7 +14,7 @@ from copula_core.dependence.distance import quadratic_distance
 from copula_core.dependence.profile import Curves, Pairs
 from copula_core.dependence.summary import MEASURES, Measures, measures, strongest_pairs
 from copula_core.diagnostics.description import Description, describe, qq_points
-from copula_core.fitting.estimator import FIT_ERRORS
+from copula_core.fitting.estimator import FIT_ERRORS, NOT_CONVERGED
 from copula_core.fitting.ranks import pseudo_obs
 from copula_core.goodness.bootstrap import Hypothesis
 from copula_core.margins.estimate import fit_windows
@@ -25,16 +22,12 @@ from copula_core.margins.result import MarginFit
 from copula_core.margins.spec import MarginSpec
 from copula_core.numerics.arrays import Array
 from tasks.block import Dates
+from tasks.declare import Row, Rows, pure_task
 from warehouse.schema import diagnostics as schema
-from warehouse.schema.spec import Ledger
 
 # What is kept for plots stays small however many assets and days there are.
 MOST_PAIRS, MOST_PAIR_POINTS, MOST_QQ_POINTS = 10, 1000, 200
 CORNERS = {"distance": 1.0, "distance_20": 0.2, "distance_10": 0.1, "distance_05": 0.05}
-
-Row = dict[str, Any]
-# Rows by ledger. The flow adds their study and, to a copula's, its model.
-Rows = dict[Ledger, list[Row]]
 
 
 @dataclass(frozen=True)
@@ -56,7 +49,7 @@ class Sample:
     rows: Rows
 
 
-@task(name="examine margins and dependence", cache_policy=NO_CACHE, persist_result=False)
+@pure_task("examine margins and dependence")
 def examine_sample(job: SampleJob) -> Sample:
     rows: Rows = {schema.SERIES_STATISTICS: [], schema.QQ_POINTS: []}
     residuals = np.empty_like(job.returns)
@@ -103,7 +96,7 @@ class FittedCopula:
     rows: Rows = field(default_factory=dict)
 
 
-@task(name="fit copula", cache_policy=NO_CACHE, persist_result=False)
+@pure_task("fit copula")
 def fit_copula(job: FitJob) -> FittedCopula:
     try:
         u, fit = job.hypothesis.fit(job.u)
@@ -121,7 +114,7 @@ def fit_copula(job: FitJob) -> FittedCopula:
         "structure": copula.describe(job.assets),
         "params": list(zip(copula.param_names(job.assets), copula.params.tolist(), strict=True)),
         **dict(zip(CORNERS, quadratic_distance(copula, u, list(CORNERS.values())).tolist(), strict=True)),
-        "status": "did not converge" if fit.status == "ok" and not fit.converged else fit.status,
+        "status": NOT_CONVERGED if fit.status == "ok" and not fit.converged else fit.status,
     }
     found, curves = profile.copula_profile(copula, job.pairs)
     rows = {schema.DEPENDENCE_MEASURES: _measure_rows(job.assets, job.pairs, "copula", found)}
@@ -137,7 +130,7 @@ class BootstrapJob:
     numbers: range
 
 
-@task(name="bootstrap", cache_policy=NO_CACHE, persist_result=False)
+@pure_task("bootstrap")
 def bootstrap(job: BootstrapJob) -> tuple[Array, float]:
     """The statistics (replicates, tests), and the CPU time by which the flow sizes its next blocks."""
     started = time.thread_time()

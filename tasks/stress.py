@@ -6,11 +6,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import date
 from itertools import product
-from typing import Any
 
 import numpy as np
-from prefect import task
-from prefect.cache_policies import NO_CACHE
 
 from copula_core.extremes.block_model import (
     FALL,
@@ -24,14 +21,10 @@ from copula_core.extremes.block_model import (
 )
 from copula_core.fitting.estimator import Estimate
 from copula_core.numerics.arrays import Array
+from tasks.declare import Row, Rows, pure_task
 from warehouse.schema import stress as schema
-from warehouse.schema.spec import Ledger
 
 POSITIONS = {FALL: "long", RISE: "short"}
-
-Row = dict[str, Any]
-# Rows by ledger. The flow adds their study.
-Rows = dict[Ledger, list[Row]]
 
 
 @dataclass(frozen=True)
@@ -68,7 +61,7 @@ class PairJob:
     years: float
 
 
-@task(name="fit laws of extremes", cache_policy=NO_CACHE, persist_result=False)
+@pure_task("fit laws of extremes")
 def fit_extremes(job: MarginsJob) -> tuple[dict[Tail, Margin], Rows]:
     margins, rows = fit_margins(job.returns, job.block), defaultdict(list)
     for tail, margin in margins.items():
@@ -88,7 +81,7 @@ def fit_extremes(job: MarginsJob) -> tuple[dict[Tail, Margin], Rows]:
     return margins, rows
 
 
-@task(name="assess scenario", cache_policy=NO_CACHE, persist_result=False)
+@pure_task("assess scenario")
 def assess_scenario(job: ScenarioJob) -> Rows:
     scenario, found = job.scenario, job.model.assess(job.scenario.moves)
     names, severity = [job.model.assets[asset] for asset in scenario.moves], found.severity
@@ -122,7 +115,7 @@ def assess_scenario(job: ScenarioJob) -> Rows:
     return {schema.STRESS_SCENARIOS: [row], schema.STRESS_MOVES: moves}
 
 
-@task(name="trace failure areas", cache_policy=NO_CACHE, persist_result=False)
+@pure_task("trace failure areas")
 def trace_failure_areas(job: PairJob) -> Rows:
     names, rows = [job.model.assets[asset] for asset in job.pair], defaultdict(list)
     for signs in product(POSITIONS, repeat=2):

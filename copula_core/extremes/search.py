@@ -8,7 +8,7 @@ from typing import TypeVar
 import numpy as np
 
 from copula_core.copulas.base import Copula
-from copula_core.fitting.estimator import Estimate
+from copula_core.fitting.estimator import NOT_CONVERGED, Estimate, search_status
 from copula_core.numerics.arrays import Array
 from copula_core.numerics.ascent import Constraints, Summit, ascend
 from copula_core.numerics.differences import OUTER_STEP, jacobian
@@ -39,7 +39,7 @@ def climb(starts: Sequence[AnyCopula], logliks: Callable[[AnyCopula], Array]) ->
     ]
     best = max(summits, key=lambda summit: summit.value)
     highest = template.param_bounds()[1][:count]
-    status = "ok" if best.converged else "not converged"
+    status = search_status(best.converged)
     # A weight may well be 1, unless it is all that the family has.
     if (np.isclose(best.x, highest) & ((highest > 1.0) | (count == 1))).any():
         status = "stronger dependence than the family allows: a parameter is at its bound"
@@ -82,7 +82,7 @@ def maximise_tail_likelihood(logpdf: Terms, start: Array) -> Maximum:
     polished = np.clip(x + covariance @ gradient, lower, upper)
     if (loglik := float(logpdf(polished).sum())) > summit.value:
         found = replace(found, x=polished, loglik=loglik)
-    return found if summit.converged else replace(found, status="not converged")
+    return found if summit.converged else replace(found, status=NOT_CONVERGED)
 
 
 def _ascend(terms: Terms, start: Array, box: Constraints) -> Summit:

@@ -43,7 +43,8 @@ def source_stamp(files: Iterable[Path]) -> frozenset[bytes]:
 @cache
 def _read(file: Path) -> tuple[bytes, list[Path]]:
     """A file's hash, and the files that it imports."""
-    source, imported = file.read_bytes(), []
+    source = file.read_bytes()
+    imported: list[Path] = []
     for module, names in _IMPORT.findall(source.decode(errors="replace")):
         path = _ROOT.joinpath(*module.split("."))
         in_package = (path / f"{name}.py" for name in re.findall(r"\w+", names))

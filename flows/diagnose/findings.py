@@ -9,7 +9,8 @@ from copula_core.fitting.estimator import joined_status
 from copula_core.goodness.bootstrap import joint_pvalue, pvalues, usable
 from copula_core.numerics.arrays import Array
 from flows.diagnose.plan import Plan
-from tasks.diagnostics import FittedCopula, Row, Rows, Sample
+from tasks.declare import Row, Rows
+from tasks.diagnostics import FittedCopula, Sample
 from warehouse.numerals import listed, percent
 from warehouse.schema import diagnostics as schema
 from warehouse.schema.spec import Ledger

@@ -10,7 +10,7 @@ from flows.diagnose.plan import Plan
 from flows.summary.findings import data_warnings
 from flows.summary.next_steps import next_steps
 from flows.summary.sections import Section, Summary, left_out
-from tasks.diagnostics import Row
+from tasks.declare import Row
 from warehouse.numerals import fixed, listed, p_value
 from warehouse.prices.reading import PriceWarning
 from warehouse.runs import Run

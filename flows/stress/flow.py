@@ -20,7 +20,8 @@ from flows.stress.summary import StressTest, summarise
 from flows.study.file import as_study
 from flows.study.settings import Study
 from tasks import stress as tasks
-from tasks.stress import MarginsJob, PairJob, Rows, ScenarioJob
+from tasks.declare import Rows
+from tasks.stress import MarginsJob, PairJob, ScenarioJob
 from warehouse.schema import stress as schema
 from warehouse.schema.spec import Ledger
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from flows.stress.plan import Plan
-from tasks.stress import Rows
+from tasks.declare import Rows
 from warehouse.schema.stress import STRESS_CONTRIBUTIONS, STRESS_LOSSES
 
 

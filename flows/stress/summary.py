@@ -10,7 +10,7 @@ from flows.stress.plan import Plan
 from flows.summary.findings import data_warnings
 from flows.summary.next_steps import next_steps, shell_word
 from flows.summary.sections import Section, Summary, left_out
-from tasks.stress import Row
+from tasks.declare import Row
 from warehouse.numerals import amount, change, counted, fixed, p_value, period, share
 from warehouse.prices.reading import PriceWarning
 from warehouse.runs import Run

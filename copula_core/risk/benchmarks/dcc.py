@@ -7,7 +7,7 @@ import numpy as np
 
 from copula_core.copulas.gaussian import Gaussian
 from copula_core.copulas.student import StudentT
-from copula_core.fitting.estimator import joined_status
+from copula_core.fitting.estimator import joined_status, search_status
 from copula_core.margins.registry import DISTRIBUTIONS
 from copula_core.numerics.arrays import Array
 from copula_core.risk.benchmarks.dcc_estimate import correlation_target, fit_dynamics, unit_diagonal
@@ -48,7 +48,7 @@ class Dcc(Model):
             n_obs=n,
             loglik=loglik,
             bic=bic,
-            status=joined_status(status, "ok" if converged else "not converged"),
+            status=joined_status(status, search_status(converged)),
         )
         return fit.with_taus_of(Gaussian(unit_diagonal(dynamics.next_q(z, target)))) if dim > 1 else fit
 

@@ -1,0 +1,24 @@
+"""How a function becomes a task, and the rows that it can return."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+from prefect import Task, task
+from prefect.cache_policies import NO_CACHE
+
+from warehouse.schema.spec import Ledger
+
+Job = TypeVar("Job")
+Result = TypeVar("Result")
+
+Row = dict[str, Any]
+# Rows by ledger. The flow adds their study and, to a copula's, its model.
+Rows = dict[Ledger, list[Row]]
+
+
+def pure_task(name: str) -> Callable[[Callable[[Job], Result]], Task[..., Result]]:
+    """A task whose result depends on its one job alone, so that it can run anywhere, or twice.
+
+    Prefect caches nothing: the warehouse is the cache.
+    """
+    return task(name=name, cache_policy=NO_CACHE, persist_result=False)
