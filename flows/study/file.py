@@ -1,6 +1,7 @@
 """A study from its file, or from price files alone."""
 
 import glob
+import re
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -34,7 +35,7 @@ def default_name(prices: Path) -> str:
     """The stem of a price file, or the name of the folder that a glob looks in."""
     if glob.has_magic(prices.name) and not prices.exists():
         prices = prices.parent
-    return Path(prices.absolute().name.removesuffix(".gz")).stem or "study"
+    return Path(re.sub(r"\.(gz|bz2|xz)$", "", prices.absolute().name)).stem or "study"
 
 
 def anchored(study: Study, folder: Path) -> Study:

@@ -2,6 +2,7 @@
 
 import tomllib
 import unicodedata
+from pathlib import Path
 
 import pytest
 from hypothesis import given
@@ -121,3 +122,8 @@ def test_the_template_holds_the_defaults_and_keeps_names_as_text(name, assets):
     edited = Study(**tomllib.loads(text))
     assert list(edited.data.assets) == assets
     assert list(edited.portfolios["book"].exposure) == assets[:3]
+
+
+@pytest.mark.parametrize("file", ["fx.csv", "fx.csv.gz", "fx.csv.bz2", "fx.csv.xz", "fx.zip", "fx/*.csv"])
+def test_a_study_of_price_files_is_named_after_the_first(file):
+    assert default_name(Path(file)) == "fx"
