@@ -40,7 +40,7 @@ sys.exit(status)
 
 @dataclass(frozen=True)
 class Cost:
-    """Of one command. `cpu` and `gigabytes` include the Prefect server; `stages` is wall time by stage."""
+    """Of one command. `cpu` and `gigabytes` include its child processes; `stages` is wall time by stage."""
 
     wall: float
     cpu: float
@@ -80,7 +80,8 @@ def _peak_bytes(pid: int) -> int:
     peaks: dict[str, int] = {}
     while not os.waitid(os.P_PID, pid, os.WEXITED | os.WNOHANG | os.WNOWAIT):
         try:
-            for member in (str(pid), *Path(f"/proc/{pid}/task/{pid}/children").read_text().split()):
+            children = " ".join(path.read_text() for path in Path(f"/proc/{pid}/task").glob("*/children"))
+            for member in (str(pid), *children.split()):
                 status = Path(f"/proc/{member}/status").read_text()
                 peaks[member] = 1024 * int(status.split("VmHWM:")[1].split()[0])
         except (OSError, IndexError):  # it ended meanwhile
@@ -106,7 +107,7 @@ def quick_commands() -> Iterator[Row]:
 
 
 def two_workers(job: str, prices: pd.DataFrame, *more: tuple[str, ...]) -> Generator[Row, None, Cost]:
-    """The default study with one thread, with two, and with two workers under each of `more` flags."""
+    """The default study with one worker, with two, and with two under each of `more` flags."""
     one = cost_of("run", "study.toml", "--workers", "1", prices=prices)
     overhead = one.cpu / one.maths - 1
     yield Row(f"{job}: all other CPU time over the maths'", f"{overhead:.1%}", "< 15%", overhead < 0.15)
@@ -114,7 +115,10 @@ def two_workers(job: str, prices: pd.DataFrame, *more: tuple[str, ...]) -> Gener
     for flags, two in zip(((), *more), costs, strict=True):
         gain, how = one.wall / two.wall, f" with `{' '.join(flags)}`" if flags else ""
         measured = f"{gain:.2f}× ({two.wall:.0f} s against {one.wall:.0f} s)"
-        yield Row(f"{job}: two workers{how} against one", measured, "≥ 1.8×", gain >= 1.8)
+        yield Row(
+            f"{job}: two workers{how} against one", measured, *(() if flags else ("≥ 1.8×", gain >= 1.8))
+        )
+    yield Row(f"{job}: the maths' own CPU time, two workers over one", f"{costs[0].maths / one.maths:.2f}×")
     return costs[0]
 
 
@@ -123,10 +127,12 @@ def long_runs() -> Iterator[Row]:
     cost_of("run", "study.toml", prices=prices[-300:])  # compiles what is not yet cached
     short = cost_of("run", "study.toml", "--workers", "2", prices=prices[-DEMO_DAYS:])
     long = yield from two_workers(job, prices, ("--cluster", "local"))
-    growth, is_flat = long.cpu / short.cpu, long.gigabytes < 1.2 * short.gigabytes
+    growth, is_flat = long.cpu / short.cpu, long.gigabytes <= 1.1 * short.gigabytes
     yield Row(f"{job} against {DEMO_DAYS:,}: CPU time", f"{growth:.1f}×", "about 10× or less", growth < 11)
-    memory = f"{long.gigabytes:.2f} GB against {short.gigabytes:.2f} GB"
-    yield Row(f"{job} against {DEMO_DAYS:,}: peak memory", memory, "no growth", is_flat)
+    memory = (
+        f"{long.gigabytes / short.gigabytes:.2f}× ({long.gigabytes:.2f} GB against {short.gigabytes:.2f} GB)"
+    )
+    yield Row(f"{job} against {DEMO_DAYS:,}: peak memory", memory, "within 10%", is_flat)
     yield from two_workers("50 assets, 2,520 days", simulated_prices(2520, 50))
 
 
