@@ -9,6 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from flows import Study
+from flows.study.file import default_name
 from flows.study.overrides import Overrides
 from flows.study.template import study_template
 from warehouse import InputError
