@@ -48,7 +48,9 @@ class Launcher:
 @contextmanager
 def launcher(warehouse: Path | None, workers: int | None, cluster: str | None) -> Iterator[Launcher]:
     """Import the flow inside the block: the server starts meanwhile, and goes if the study is refused."""
+    from flows.runtime.allocator import one_allocator
+    from flows.runtime.environment import exported
     from flows.runtime.server import prefect_backend
 
-    with prefect_backend() as backend:
+    with exported(one_allocator()), prefect_backend() as backend:
         yield Launcher(backend, warehouse, workers, cluster)

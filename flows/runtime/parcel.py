@@ -6,6 +6,7 @@ from typing import Any
 from prefect import Task
 from prefect.cache_policies import NO_CACHE
 
+from flows.runtime.allocator import reuse_freed_arrays
 from flows.runtime.blas import single_threaded_blas
 from flows.runtime.client import drop_events_for_temporary_servers
 from flows.runtime.runner import Caller
@@ -28,6 +29,7 @@ class Parcel:
     def __setstate__(self, state: dict[str, Any]) -> None:
         # On a Dask worker, this is the only code of ours that runs before Prefect's task engine does.
         drop_events_for_temporary_servers()
+        reuse_freed_arrays()
         vars(self).update(state)
 
 
