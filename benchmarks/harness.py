@@ -4,7 +4,6 @@ import os
 import time
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -47,7 +46,6 @@ def study_data(name: str) -> Path | None:
     return path if folder and (path := Path(folder, "studies", name)).exists() else None
 
 
-@cache
 def arch_fit_seconds() -> float:
     """The yardstick: arch's GARCH-t fit to 250 returns, averaged over 24 windows of the ECB rates."""
     returns = 100 * log_returns().iloc[:, 0].to_numpy()
@@ -56,7 +54,10 @@ def arch_fit_seconds() -> float:
 
 
 def in_arch_fits(job: str, seconds: float, at_most: float) -> Row:
-    """A cost as a multiple of the yardstick, against its ceiling."""
+    """A cost as a multiple of the yardstick, against its ceiling.
+
+    The yardstick is timed anew: a shared machine's speed can drift by half within minutes.
+    """
     cost = seconds / arch_fit_seconds()
     return Row(job, f"{cost:.3g} arch fits", f"≤ {at_most:g}", cost <= at_most)
 
