@@ -101,4 +101,4 @@ def withdrawn_days(plan: Plan, transaction: Transaction) -> dict[str, int]:
         plan.study.forecast.step,
         plan.market.dates[-1].item(),
     ]
-    return {row["model"]: row["days"] for row in transaction.snapshot.query(sql, parameters).to_pylist()}
+    return {row["model"]: row["days"] for row in transaction.snapshot.rows(sql, parameters)}

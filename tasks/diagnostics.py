@@ -14,7 +14,7 @@ from copula_core.dependence.distance import quadratic_distance
 from copula_core.dependence.profile import Curves, Pairs
 from copula_core.dependence.summary import MEASURES, Measures, measures, strongest_pairs
 from copula_core.diagnostics.description import Description, describe, qq_points
-from copula_core.fitting.estimator import FIT_ERRORS, NOT_CONVERGED
+from copula_core.fitting.estimator import FIT_ERRORS, search_status
 from copula_core.fitting.ranks import pseudo_obs
 from copula_core.goodness.bootstrap import Hypothesis
 from copula_core.margins.estimate import fit_windows
@@ -114,7 +114,7 @@ def fit_copula(job: FitJob) -> FittedCopula:
         "structure": copula.describe(job.assets),
         "params": list(zip(copula.param_names(job.assets), copula.params.tolist(), strict=True)),
         **dict(zip(CORNERS, quadratic_distance(copula, u, list(CORNERS.values())).tolist(), strict=True)),
-        "status": NOT_CONVERGED if fit.status == "ok" and not fit.converged else fit.status,
+        "status": search_status(fit.converged, fit.status),
     }
     found, curves = profile.copula_profile(copula, job.pairs)
     rows = {schema.DEPENDENCE_MEASURES: _measure_rows(job.assets, job.pairs, "copula", found)}

@@ -34,11 +34,11 @@ def climb(starts: Sequence[AnyCopula], logliks: Callable[[AnyCopula], Array]) ->
         return logliks(template._with_free(free))
 
     summits = [
-        _ascend(terms, start.params[:count], template._constraints())
+        _ascend(terms, start._free(start.params), template._constraints())
         for start in ranked[: CLIMBS if count > 1 else 1]
     ]
     best = max(summits, key=lambda summit: summit.value)
-    highest = template.param_bounds()[1][:count]
+    highest = template._free_bounds()[1]
     status = search_status(best.converged)
     # A weight may well be 1, unless it is all that the family has.
     if (np.isclose(best.x, highest) & ((highest > 1.0) | (count == 1))).any():

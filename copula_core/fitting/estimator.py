@@ -76,9 +76,9 @@ class Estimator(ABC):
             )
 
 
-def search_status(converged: bool) -> str:
-    """The status of a search with nothing else to report."""
-    return "ok" if converged else NOT_CONVERGED
+def search_status(converged: bool, status: str = "ok") -> str:
+    """`status` or, if that has nothing to report, whether the search converged."""
+    return NOT_CONVERGED if status == "ok" and not converged else status
 
 
 def joined_status(*statuses: str) -> str:

@@ -9,7 +9,7 @@ import numpy as np
 
 from copula_core.copulas.base import Copula
 from copula_core.display import Displayed
-from copula_core.fitting.estimator import NOT_CONVERGED
+from copula_core.fitting.estimator import search_status
 from copula_core.numerics.arrays import Array
 from copula_core.numerics.caching import cached_property
 
@@ -74,8 +74,8 @@ class Fit(Displayed):
         ]
         if structure := self.copula.describe(self.names):
             lines.append(f"structure: {structure}")
-        if self.status != "ok" or not self.converged:
-            lines.append(f"status: {self.status if self.status != 'ok' else NOT_CONVERGED}")
+        if (status := search_status(self.converged, self.status)) != "ok":
+            lines.append(f"status: {status}")
         return lines
 
     def _table(self) -> list[tuple[str, str, str]]:

@@ -10,7 +10,7 @@ import numpy as np
 from copula_core.copulas.gaussian import Gaussian
 from copula_core.copulas.serialise import pack, unpack
 from copula_core.fitting.estimate import check_request, estimate_by
-from copula_core.fitting.estimator import FIT_ERRORS, NOT_CONVERGED, Estimate, joined_status
+from copula_core.fitting.estimator import FIT_ERRORS, Estimate, joined_status, search_status
 from copula_core.fitting.ranks import pseudo_obs
 from copula_core.fitting.registry import estimator_for
 from copula_core.margins.spec import MarginSpec
@@ -115,7 +115,6 @@ def dependence_of(estimate: Estimate, n_obs: int, assets: Sequence[str]) -> Depe
     state, params = pack(copula)
     if not (math.isfinite(estimate.loglik) and np.isfinite(params).all()):
         raise ValueError("The fitted copula is not finite.")
-    silent_failure = estimate.status == "ok" and not estimate.converged
     return Dependence(
         state=state,
         params=params,
@@ -123,7 +122,7 @@ def dependence_of(estimate: Estimate, n_obs: int, assets: Sequence[str]) -> Depe
         n_obs=n_obs,
         loglik=estimate.loglik,
         bic=copula.n_params * math.log(n_obs) - 2.0 * estimate.loglik,
-        status=NOT_CONVERGED if silent_failure else estimate.status,
+        status=search_status(estimate.converged, estimate.status),
         structure=copula.describe(assets),
     ).with_taus_of(copula)
 
