@@ -24,10 +24,10 @@ from flows.runtime.environment import no_analytics
 from flows.runtime.machine import available_cores, memory_bytes
 from flows.runtime.process_main import INSTALLATION, PACKAGES, receive, send
 
-# A process takes a few seconds of one core to start, so one is started for each such wait that threads have
-# had. A daily update never starts one, and nor does work that is nearly all compiled code.
+# Starting a process costs a second or two of one core, so one is started each time that threads have waited
+# this long for each other. A daily update is over before then.
 WAIT_PER_PROCESS_SECONDS = 1.0
-# A process takes a third of this, and the flow's own process must fit in the rest and in one share more.
+# Set aside for each worker. Its process takes about 0.35 GB, and the rest is left to the flow's own.
 MEMORY_PER_PROCESS = 900e6
 
 
