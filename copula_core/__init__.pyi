@@ -40,3 +40,4 @@ from .joint.distribution import Joint as Joint
 from .margins.estimate import fit_margin as fit_margin
 from .margins.result import MarginFit as MarginFit
 from .risk.model import BreakTest as BreakTest
+from .status import Status as Status

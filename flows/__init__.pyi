@@ -3,8 +3,8 @@ from .aggregate.spec import AggregateSpec as AggregateSpec
 from .aggregate.summary import Aggregation as Aggregation
 from .diagnose.flow import diagnose_study as diagnose_study
 from .diagnose.summary import Diagnosis as Diagnosis
-from .pipeline import run_study as run_study
+from .run.flow import run_study as run_study
+from .run.summary import RunSummary as RunSummary
 from .stress.flow import stress_study as stress_study
 from .stress.summary import StressTest as StressTest
 from .study.settings import Study as Study
-from .summary.result import RunSummary as RunSummary

@@ -11,8 +11,8 @@ from flows.plan.market import Market
 from flows.study.settings import Study
 from warehouse.errors import InputError
 from warehouse.intake import Intake, peek, store_intake, stored_assets, stored_prices
-from warehouse.prices.checks import check_alignment, check_provenance
-from warehouse.prices.reading import PriceWarning, Reading
+from warehouse.readers.checks import check_alignment, check_provenance
+from warehouse.readers.reading import PriceWarning, Reading
 from warehouse.schema.prices import PRICES
 from warehouse.store.layout import Layout
 from warehouse.store.manifest import StoredFile

@@ -22,14 +22,14 @@ from prefect.schedules import Cron, Schedule
 from prefect.server.schemas.schedules import CronSchedule
 from prefect.types.entrypoint import EntrypointType
 
-from flows.opening import check_study
-from flows.pipeline import run_study
-from flows.plan.study import Span, make_plan
-from flows.progress import say
+from flows.run.flow import run_study
+from flows.run.plan import Span, make_plan
 from flows.runtime.environment import exported
 from flows.runtime.flow import flow
 from flows.runtime.names import deployment_name
+from flows.runtime.progress import say
 from flows.runtime.workers import check_workers
+from flows.session import check_study
 from flows.study.settings import Study
 from flows.study.toml import did_you_mean
 from flows.summary.sections import printable

@@ -14,13 +14,14 @@ from copula_core.dependence.distance import quadratic_distance
 from copula_core.dependence.profile import Curves, Pairs
 from copula_core.dependence.summary import MEASURES, Measures, measures, strongest_pairs
 from copula_core.diagnostics.description import Description, describe, qq_points
-from copula_core.fitting.estimator import FIT_ERRORS, search_status
+from copula_core.fitting.estimator import FIT_ERRORS
 from copula_core.fitting.ranks import pseudo_obs
 from copula_core.goodness.bootstrap import Hypothesis
 from copula_core.margins.estimate import fit_windows
 from copula_core.margins.result import MarginFit
 from copula_core.margins.spec import MarginSpec
 from copula_core.numerics.arrays import Array
+from copula_core.status import Cause, search_status
 from tasks.block import Dates
 from tasks.declare import Row, Rows, pure_task
 from warehouse.schema import diagnostics as schema
@@ -102,9 +103,9 @@ def fit_copula(job: FitJob) -> FittedCopula:
         u, fit = job.hypothesis.fit(job.u)
         statistics = job.hypothesis.statistics(u, fit.copula)
     except FIT_ERRORS as error:
-        return FittedCopula({"status": f"could not be fitted: {error}"})
+        return FittedCopula({"status": Cause.NOT_FITTED.status(error)})
     if not (math.isfinite(fit.loglik) and np.isfinite(statistics).all()):
-        return FittedCopula({"status": "could not be fitted: the result is not finite"})
+        return FittedCopula({"status": Cause.NOT_FITTED.status("the result is not finite")})
     copula = fit.copula
     figures = {
         "n_params": copula.n_params,

@@ -7,9 +7,9 @@ from typing import Any
 from prefect import task
 from prefect.cache_policies import NO_CACHE
 
-from warehouse.prices.options import ReadOptions
-from warehouse.prices.reader import read_prices
-from warehouse.prices.reading import Reading
+from warehouse.readers.options import ReadOptions
+from warehouse.readers.reader import read_prices
+from warehouse.readers.reading import Reading
 from warehouse.retry import RETRY_DELAYS_SECONDS, is_transient
 
 

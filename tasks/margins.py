@@ -13,6 +13,7 @@ from copula_core.margins.estimate import fit_windows, refilter
 from copula_core.margins.result import MarginFit
 from copula_core.margins.spec import MarginSpec
 from copula_core.risk.model import Window
+from copula_core.status import Status, stored_status
 from tasks.block import Dates, Keys, Windows, block_task, identity
 from warehouse.schema.results import MARGIN_RESULTS
 
@@ -87,7 +88,7 @@ def with_margins(windows: Windows, stored: pa.Table | None) -> Iterator[Window]:
         yield Window(windows.assets, windows.returns[rows], margins)
 
 
-def _stored_fits(stored: pa.Table) -> Iterator[tuple[MarginSpec, dict[str, float], str]]:
+def _stored_fits(stored: pa.Table) -> Iterator[tuple[MarginSpec, dict[str, float], Status]]:
     params = stored["params"].combine_chunks()
     names, values, ends = params.keys.to_pylist(), params.items.to_pylist(), params.offsets.to_pylist()
     columns = (stored[name].to_pylist() for name in FIT_COLUMNS[:-1])
@@ -95,7 +96,7 @@ def _stored_fits(stored: pa.Table) -> Iterator[tuple[MarginSpec, dict[str, float
         yield (
             _spec(p, q, volatility, law),
             dict(zip(names[start:stop], values[start:stop], strict=True)),
-            status,
+            stored_status(status),
         )
 
 

@@ -12,7 +12,7 @@ from itertools import count
 import duckdb
 
 import warehouse
-from flows.pipeline import run_study
+from flows.run.flow import run_study
 from flows.runtime.client import quiet_console, using_lasting_server
 from tests.studies import rows
 from warehouse.store import housekeeping

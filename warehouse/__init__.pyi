@@ -2,6 +2,6 @@ from .catalog import connect as connect
 from .errors import InputError as InputError
 from .intake import Ingested as Ingested
 from .intake import ingest as ingest
-from .prices.options import ReadOptions as ReadOptions
-from .prices.reader import read_prices as read_prices
+from .readers.options import ReadOptions as ReadOptions
+from .readers.reader import read_prices as read_prices
 from .report.page import write_report as write_report

@@ -100,7 +100,7 @@ def start_run(
             held.enter_context(lock)
             waited = True
         held.callback(forget_hashes)
-        heal_aloud(store.layout, say)
+        repair_and_report(store.layout, say)
         run = Run(store, command, study)
         run.waited = waited
         run._row |= {"settings": _json(settings), "arguments": _json(arguments)}
@@ -121,7 +121,7 @@ def start_run(
             raise
 
 
-def heal_aloud(layout: Layout, say: Callable[[str], None]) -> None:
+def repair_and_report(layout: Layout, say: Callable[[str], None]) -> None:
     """Check every file before anything builds on one."""
     for damage in heal(layout):
         say(f"warning: {damage}")

@@ -13,9 +13,8 @@ from copula_core.fitting.estimator import Estimate, Estimator
 from copula_core.fitting.kendall import kendall_matrix
 from copula_core.numerics.arrays import Array
 from copula_core.numerics.maximise import maximise
-
-NEGATIVE_DEPENDENCE = "negative dependence: fitted as independence"
-PERFECT_DEPENDENCE = "near-perfect dependence: theta is at its bound"
+from copula_core.status import OK, Cause, Status
+from copula_core.versions import Versioned
 
 
 class ArchimedeanEstimator(Estimator):
@@ -26,6 +25,10 @@ class ArchimedeanEstimator(Estimator):
     def __init__(self, name: str) -> None:
         self.name = name
         self._family = flat_copula(name)
+
+    @property
+    def components(self) -> tuple[Versioned, ...]:
+        return self, self._family.generator
 
     def estimate(self, u: Array, method: str | None = None, **options: Any) -> Estimate:
         if method not in (None, *self.methods) or options:
@@ -66,12 +69,12 @@ def maximise_theta(
     return maximise(loglik, start if tau >= 0.0 else 2.0 * generator.independence - start, step, *bounds)
 
 
-def bound_status(thetas: Array, lowest: float, highest: float) -> str:
+def bound_status(thetas: Array, lowest: float, highest: float) -> Status:
     """The status of a fit, which says if it ran into either end of the family's range."""
     values = thetas.tolist()
     if min(values) <= lowest and lowest != -highest:
-        return NEGATIVE_DEPENDENCE
-    return PERFECT_DEPENDENCE if max(map(abs, values)) >= highest else "ok"
+        return Cause.NEGATIVE_DEPENDENCE.status()
+    return Cause.THETA_AT_BOUND.status() if max(map(abs, values)) >= highest else OK
 
 
 def _rough_tau(u: Array) -> float:

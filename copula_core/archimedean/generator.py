@@ -10,13 +10,14 @@ from copula_core.archimedean.compiled import Family, compile_family
 from copula_core.archimedean.density import inverse_of_each, psi_of_each
 from copula_core.numerics.arrays import Array
 from copula_core.numerics.tanh_sinh import tanh_sinh_rule
+from copula_core.versions import Versioned
 
 MOST_SECANT_STEPS = 20
 # Convergence is superlinear: a step of this relative size leaves an error near that of rounding.
 LAST_SECANT_STEP = 1e-11
 
 
-class Generator(ABC):
+class Generator(Versioned, ABC):
     """A family of completely monotone functions ψ, with C(u) = ψ(Σ ψ⁻¹(uᵢ)) (Nelsen 2006, chapter 4).
 
     The abstract static methods are compiled by Numba, and are fastest when built on `logscale`. They see t as

@@ -16,10 +16,11 @@ from copula_core.extremes.gev import GEV, block_maxima, fit_gev
 from copula_core.extremes.independence import null_pvalue
 from copula_core.extremes.return_periods import SMALLEST_PROBABILITY, Severity, severity_of
 from copula_core.extremes.tail_fit import TailFit
-from copula_core.fitting.estimator import Estimate, joined_status
+from copula_core.fitting.estimator import Estimate
 from copula_core.fitting.ranks import pseudo_obs
 from copula_core.fitting.registry import estimator_for
 from copula_core.numerics.arrays import Array
+from copula_core.status import OK, Cause, Status, about, joined_status
 
 FALL, RISE = -1, 1
 # The normal quantile of a 95% confidence interval.
@@ -39,7 +40,7 @@ class Margin:
 
     maxima: Array
     fit: TailFit[GEV] | None
-    status: str
+    status: Status
 
 
 @dataclass(frozen=True)
@@ -50,8 +51,8 @@ class Assessment:
     model: str | None
     estimate: Estimate | None
     alone: list[float | None]
-    statuses: list[str]
-    status: str
+    statuses: list[Status]
+    status: Status
 
 
 @dataclass(frozen=True)
@@ -62,7 +63,7 @@ class Quadrant:
     lr: float | None
     lr_p: float | None
     boundaries: dict[str, Array]
-    status: str
+    status: Status
 
 
 def fit_margins(returns: Array, block: int) -> dict[Tail, Margin]:
@@ -74,7 +75,7 @@ def fit_margins(returns: Array, block: int) -> dict[Tail, Margin]:
             fit = fit_gev(maxima)
             margins[Tail(asset, sign)] = Margin(maxima, fit, fit.status)
         except ValueError as error:
-            margins[Tail(asset, sign)] = Margin(maxima, None, f"no GEV law: {_clause(error)}")
+            margins[Tail(asset, sign)] = Margin(maxima, None, Cause.NO_GEV_FIT.status(_clause(error)))
     return margins
 
 
@@ -110,9 +111,9 @@ class BlockModel:
         judged = [self._chance(tail, move) for tail, move in zip(tails, moves.values(), strict=True)]
         alone = [1.0 / (chance * self.blocks_per_year) if chance else None for chance, _ in judged]
         statuses = [status for _, status in judged]
-        named = [f"{self.assets[t.asset]}: {s}" for t, s in zip(tails, statuses, strict=True)]
-        if failed := [text for text, years in zip(named, alone, strict=True) if years is None]:
-            return Assessment(None, None, None, alone, statuses, "; ".join(failed))
+        named = [about(self.assets[t.asset], s) for t, s in zip(tails, statuses, strict=True)]
+        if failed := [status for status, years in zip(named, alone, strict=True) if years is None]:
+            return Assessment(None, None, None, alone, statuses, joined_status(*failed))
 
         model = None if len(tails) == 1 else self.pair_copula if len(tails) == 2 else self.copula
         estimate = None
@@ -121,23 +122,22 @@ class BlockModel:
             chances = np.array([chance for chance, _ in judged])
             severity = severity_of(estimate.copula if estimate else None, chances, self.blocks_per_year)
         except ValueError as error:
-            return Assessment(None, model, estimate, alone, statuses, _clause(error))
-        doubts = [text for text, status in zip(named, statuses, strict=True) if status != "ok"]
-        status = joined_status(estimate.status if estimate else "ok", *doubts)
+            return Assessment(None, model, estimate, alone, statuses, Cause.OTHER.status(_clause(error)))
+        status = joined_status(estimate.status if estimate else OK, *named)
         return Assessment(severity, model, estimate, alone, statuses, status)
 
-    def _chance(self, tail: Tail, move: float) -> tuple[float, str]:
+    def _chance(self, tail: Tail, move: float) -> tuple[float, Status]:
         """The probability that a block holds such a move, 0 if there is none to give, and a status."""
         margin = self.margins[tail]
         if margin.fit is None:
             return 0.0, margin.status
         law, level = margin.fit.law, tail.sign * np.log1p(move)
         if level < law.isf(1.0):
-            return 1.0, f"{move:+.2%} is below the support of its fitted law: every block passes it"
+            return 1.0, Cause.MOVE_BELOW_SUPPORT.status(f"{move:+.2%}")
         if (chance := float(law.sf(level))) > SMALLEST_PROBABILITY:
             return chance, margin.status
         end = price_change(law.isf(SMALLEST_PROBABILITY), tail.sign)
-        return 0.0, f"{move:+.2%} is outside the support of its fitted law, which ends at {end:+.2%}"
+        return 0.0, Cause.MOVE_BEYOND_SUPPORT.status(f"{move:+.2%}", f"{end:+.2%}")
 
     def _estimate(self, model: str, tails: Sequence[Tail]) -> Estimate:
         # Ranks keep a doubtful margin, or one outlier, from bending the copula.
@@ -148,7 +148,7 @@ class BlockModel:
         """The failure area of two tails, under their fitted copula and under independence."""
         tails = (first, second)
         laws = [fit.law for tail in tails if (fit := self.margins[tail].fit)]
-        doubts = [f"{self.assets[t.asset]}: {s}" for t in tails if (s := self.margins[t].status) != "ok"]
+        doubts = [about(self.assets[tail.asset], self.margins[tail].status) for tail in tails]
         if len(laws) < 2:
             return Quadrant(None, None, None, {}, joined_status(*doubts))
         estimate, signs = self._estimate(self.pair_copula, tails), np.array([first.sign, second.sign])
@@ -162,7 +162,7 @@ class BlockModel:
                     failure_area(copula, laws, years, self.blocks_per_year), signs
                 )
         except ValueError as error:
-            doubts.append(_clause(error))
+            doubts.append(Cause.OTHER.status(_clause(error)))
         return Quadrant(estimate, lr, lr_p, boundaries, joined_status(estimate.status, *doubts))
 
 

@@ -19,10 +19,11 @@ from copula_core.extremes.search import climb
 from copula_core.fitting.estimator import Estimate, Estimator
 from copula_core.fitting.ranks import pseudo_obs
 from copula_core.numerics.arrays import Array
+from copula_core.options import Option
+from copula_core.status import Cause
 
 MOST_MM1_COLUMNS = 6
 RESAMPLES = 100
-NO_LIKELIHOOD = "no density: fitted by least squares to the CFG dependence function"
 
 
 def resampled_covariance(refit: Callable[[Array], Array], rows: Array) -> Array:
@@ -81,7 +82,7 @@ class MarshallOlkinEstimator(PairEstimator):
         return Estimate(
             MarshallOlkin(*_two_lines(u).tolist()),
             math.nan,
-            status=NO_LIKELIHOOD,
+            status=Cause.NO_DENSITY.status(),
             covariance=lambda _: resampled_covariance(lambda rows: _two_lines(pseudo_obs(rows)), u),
         )
 
@@ -104,7 +105,7 @@ def _two_lines(u: Array) -> Array:
 class MM1Estimator(ExtremeValueEstimator):
     """η and every α, for the constants given as the option `nu`."""
 
-    options = ("nu",)
+    options = (Option("nu", "MM1: the value of ν, which is held fixed."),)
     identified = True
 
     def starts(self, u: Array, **options: Any) -> Sequence[Copula]:

@@ -8,10 +8,11 @@ from typing import TypeVar
 import numpy as np
 
 from copula_core.copulas.base import Copula
-from copula_core.fitting.estimator import NOT_CONVERGED, Estimate, search_status
+from copula_core.fitting.estimator import Estimate
 from copula_core.numerics.arrays import Array
-from copula_core.numerics.ascent import Constraints, Summit, ascend
+from copula_core.numerics.ascent import Constraints, Optimum, ascend
 from copula_core.numerics.differences import OUTER_STEP, jacobian
+from copula_core.status import OK, Cause, Status, search_status
 
 # A likelihood of several parameters may have several peaks: so many of the best starts are climbed.
 CLIMBS = 3
@@ -33,16 +34,16 @@ def climb(starts: Sequence[AnyCopula], logliks: Callable[[AnyCopula], Array]) ->
     def terms(free: Array) -> Array:
         return logliks(template._with_free(free))
 
-    summits = [
+    optima = [
         _ascend(terms, start._free(start.params), template._constraints())
         for start in ranked[: CLIMBS if count > 1 else 1]
     ]
-    best = max(summits, key=lambda summit: summit.value)
+    best = max(optima, key=lambda optimum: optimum.value)
     highest = template._free_bounds()[1]
     status = search_status(best.converged)
     # A weight may well be 1, unless it is all that the family has.
     if (np.isclose(best.x, highest) & ((highest > 1.0) | (count == 1))).any():
-        status = "stronger dependence than the family allows: a parameter is at its bound"
+        status = Cause.PARAMETER_AT_BOUND.status()
     return Estimate(template._with_free(best.x), float(best.value), best.converged, status)
 
 
@@ -53,7 +54,7 @@ class Maximum:
     x: Array
     covariance: Array
     loglik: float
-    status: str
+    status: Status
 
 
 def maximise_tail_likelihood(logpdf: Terms, start: Array) -> Maximum:
@@ -67,25 +68,25 @@ def maximise_tail_likelihood(logpdf: Terms, start: Array) -> Maximum:
         return values
 
     box = Constraints.box(lower, upper)
-    summit, slope = _ascend(within_support, start, box), partial(_slope, within_support, box)
-    x, on_bound = summit.x, np.isclose(summit.x[-1], XI_BOUNDS).any()
+    optimum, slope = _ascend(within_support, start, box), partial(_slope, within_support, box)
+    x, on_bound = optimum.x, np.isclose(optimum.x[-1], XI_BOUNDS).any()
     if x[-2] < 10.0 * SMALLEST_SCALE:
         raise ValueError("Too many of the extremes are equal, as with stale prices, for a law to be fitted.")
     (gradient, scores), hessian = slope(x), jacobian(lambda x: slope(x)[0], x, lower, upper, OUTER_STEP)
     information = -0.5 * (hessian + hessian.T)
     # Away from a peak, as on a bound, the curvature may have the wrong sign.
     covariance = np.linalg.inv(information if np.linalg.eigvalsh(information)[0] > 0 else scores.T @ scores)
-    found = Maximum(x, np.asarray(covariance, np.float64), summit.value, "ok")
+    found = Maximum(x, np.asarray(covariance, np.float64), optimum.value, OK)
     if on_bound:
-        return replace(found, status=f"xi stopped at its bound, {x[-1]:.1f}")
+        return replace(found, status=Cause.XI_AT_BOUND.status(f"{x[-1]:.1f}"))
     # One Newton step takes the search's three digits to six.
     polished = np.clip(x + covariance @ gradient, lower, upper)
-    if (loglik := float(logpdf(polished).sum())) > summit.value:
+    if (loglik := float(logpdf(polished).sum())) > optimum.value:
         found = replace(found, x=polished, loglik=loglik)
-    return found if summit.converged else replace(found, status=NOT_CONVERGED)
+    return found if optimum.converged else replace(found, status=Cause.NOT_CONVERGED.status())
 
 
-def _ascend(terms: Terms, start: Array, box: Constraints) -> Summit:
+def _ascend(terms: Terms, start: Array, box: Constraints) -> Optimum:
     return ascend(lambda x: terms(x).sum(), partial(_slope, terms, box), start, box)
 
 

@@ -10,6 +10,7 @@ from copula_core.display import Displayed
 from copula_core.extremes.tail_law import TailLaw
 from copula_core.numerics.arrays import Array, as_floats
 from copula_core.numerics.differences import OUTER_STEP
+from copula_core.status import Status
 
 # With fewer extremes the shape is known to no better than ±0.4.
 FEWEST_EXTREMES = 20
@@ -26,7 +27,7 @@ class TailFit(Displayed, Generic[Law]):
     covariance: Array
     loglik: float
     n_obs: int
-    status: str
+    status: Status
 
     @property
     def params(self) -> dict[str, float]:

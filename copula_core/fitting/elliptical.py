@@ -13,12 +13,13 @@ from copula_core.copulas.student import StudentT
 from copula_core.fitting.correlation import SMALLEST_EIGENVALUE, nearest_correlation, shrunk
 from copula_core.fitting.elliptical_likelihood import Sample
 from copula_core.fitting.elliptical_search import LOWEST_ETA, maximise
-from copula_core.fitting.estimator import Estimate, Estimator, joined_status, search_status
+from copula_core.fitting.estimator import Estimate, Estimator
 from copula_core.fitting.kendall import kendall_matrix
 from copula_core.fitting.ranks import find_on_grid
 from copula_core.numerics.arrays import Array, IntArray, as_kernels_take
 from copula_core.numerics.jit import vector_kernel
 from copula_core.numerics.student import SMALLEST_TAIL, quantile_series, t_quantile
+from copula_core.status import OK, Cause, Status, joined_status, search_status
 
 # The η = 1/df at which each model's search starts. Daily returns have a df near 7; the Gaussian stays at 0.
 ELLIPTICAL = {"gaussian": 0.0, "t": 0.15}
@@ -31,7 +32,6 @@ SLIGHT_SHRINKAGE = 1e-4
 MOST_STEPS = 100
 # Where a flat column's variance ends and rounding begins.
 SMALLEST_VARIANCE = 1e-20
-SHRUNK = "short window: correlations shrunk"
 
 
 class EllipticalEstimator(Estimator):
@@ -61,7 +61,7 @@ class EllipticalEstimator(Estimator):
         point = np.append(start + SLIGHT_SHRINKAGE * (np.eye(dim) - start), self._start_eta)
         sample = sample._replace(prior_rows=SLIGHT_SHRINKAGE * len(u))
         _, converged = maximise(sample, quantile_series(), point, False, MOST_STEPS)
-        return _evaluated(u, _copula_at(point, dim), converged, "collinear columns: correlations shrunk")
+        return _evaluated(u, _copula_at(point, dim), converged, Cause.COLLINEAR_COLUMNS.status())
 
     def _fit_short_window(self, u: Array, sample: Sample, corr: Array) -> Estimate:
         """Shrink the scores' correlations. For t, fits to blocks of columns give df and the rows' weights.
@@ -84,18 +84,20 @@ class EllipticalEstimator(Estimator):
             x = t_quantile(u, eta) * np.sqrt(weights)
             x /= np.linalg.norm(x, axis=0)
             corr = x.T @ x
-        return _evaluated(u, _copula_at(np.append(shrunk(corr, n), eta), dim), converged, SHRUNK)
+        return _evaluated(
+            u, _copula_at(np.append(shrunk(corr, n), eta), dim), converged, Cause.SHORT_WINDOW.status()
+        )
 
     def _invert_tau(self, u: Array, sample: Sample) -> Estimate:
         """ρ = sin(πτ/2), then df by likelihood (Lindskog, McNeil and Schmock 2003)."""
         n, dim = u.shape
-        corr, status = np.sin(0.5 * np.pi * kendall_matrix(u)), "ok"
+        corr, status = np.sin(0.5 * np.pi * kendall_matrix(u)), OK
         if np.linalg.eigvalsh(corr)[0] < SMALLEST_EIGENVALUE:
-            corr, status = nearest_correlation(corr), "indefinite tau matrix repaired"
+            corr, status = nearest_correlation(corr), Cause.INDEFINITE_TAUS.status()
         if n < ROWS_PER_COLUMN * dim:
-            corr, status = shrunk(corr, n), joined_status(status, SHRUNK)
+            corr, status = shrunk(corr, n), joined_status(status, Cause.SHORT_WINDOW.status())
         point = np.append(corr, self._start_eta)
-        if status == "ok":
+        if status == OK:
             loglik, converged = maximise(sample, quantile_series(), point, True, MOST_STEPS)
             return Estimate(_copula_at(point, dim), loglik, converged, search_status(converged))
         # Beside a matrix that is nearly singular the likelihood would choose df for that flaw alone.
@@ -109,8 +111,11 @@ class EllipticalEstimator(Estimator):
         constant = corr.diagonal() == 0.0
         twin = np.argmax(np.abs(corr) > LARGEST_CORRELATION, axis=0)
         kept = np.flatnonzero((twin == np.arange(dim)) & ~constant)
-        causes = {"constant column": constant.any(), "duplicate columns": len(kept) + constant.sum() < dim}
-        status = joined_status(*(cause for cause, found in causes.items() if found))
+        causes = {
+            Cause.CONSTANT_COLUMN: constant.any(),
+            Cause.DUPLICATE_COLUMNS: len(kept) + constant.sum() < dim,
+        }
+        status = joined_status(*(cause.status() for cause, found in causes.items() if found))
 
         inner, eta, converged = np.eye(len(kept)), min(self._start_eta, LOWEST_ETA), True
         if len(kept) > 1:
@@ -137,7 +142,7 @@ class EllipticalEstimator(Estimator):
         return _copula_at(point, copula.dim)
 
 
-def _evaluated(u: Array, copula: Copula, converged: bool, status: str) -> Estimate:
+def _evaluated(u: Array, copula: Copula, converged: bool, status: Status) -> Estimate:
     return Estimate(copula, float(copula._logpdf(u).sum()), converged, status).noting(
         search_status(converged)
     )

@@ -16,14 +16,14 @@ from copula_core.fitting.registry import estimator_for
 from copula_core.fitting.result import Fit
 from copula_core.fitting.sandwich import likelihood_covariance, tau_covariance
 from copula_core.numerics.arrays import Array, as_floats, inner_rows
+from copula_core.options import option_names
+from copula_core.status import Cause
 
 # Given points of the unit cube these are one and the same fit; they differ in where the points came from.
 LIKELIHOOD_METHODS = ("cml", "ifm", "ml")
 # Whether a method's points are ranks. For any other method, the points themselves tell.
 RANKED = {"cml": True, "ifm": False}
 FEWEST_ROWS = 3
-# Ranks over n, as pandas gives them, put a 1 in every column. Its normal score of 8.2 drags the whole fit.
-ON_THE_EDGE = "values of 0 or 1 distort the fit: rank with pseudo_obs()"
 
 
 def fit(model: str, u: ArrayLike, method: str | None = None, margins: Any = None, **options: Any) -> Fit:
@@ -49,7 +49,7 @@ def fit(model: str, u: ArrayLike, method: str | None = None, margins: Any = None
         )
     n, dim = np.shape(u)
     check_request(estimator, dim, method, options)
-    if "names" in estimator.options:
+    if estimator.takes("names"):
         options.setdefault("names", names)
 
     def result(estimate: Estimate, method: str, covariance: Callable[[], Array], *fitted_margins: Any) -> Fit:
@@ -66,9 +66,10 @@ def fit(model: str, u: ArrayLike, method: str | None = None, margins: Any = None
         # The standard errors are computed later, by when the caller may have changed the array.
         points = points.copy()
         estimate = estimate_by(estimator, points, method, **options)
-        # By "ifm" they are fitted probabilities, which a crash may well round to 0 or 1.
+        # Ranks over n, as pandas gives them, put a 1 in every column, whose normal score of 8.2 drags the
+        # whole fit. By "ifm" the points are fitted probabilities, which a crash may well round to 0 or 1.
         if on_edge and method != "ifm":
-            estimate = estimate.noting(ON_THE_EDGE)
+            estimate = estimate.noting(Cause.VALUES_ON_THE_EDGE.status())
         return result(
             estimate, method or "maximum likelihood", partial(_covariance, estimate, points, method)
         )
@@ -91,9 +92,9 @@ def check_request(estimator: Estimator, dim: int, method: str | None, options: I
     if method is not None and method not in methods:
         raise ValueError(f'{estimator.name} has no method "{method}". Choose from {", ".join(methods)}.')
     for option in options:
-        if option not in estimator.options:
-            known = f"It takes {', '.join(estimator.options)}." if estimator.options else "It takes none."
-            raise ValueError(f'{estimator.name} has no option "{option}". {known}')
+        if not estimator.takes(option):
+            known = ", ".join(option_names(estimator.options)) or "none"
+            raise ValueError(f'{estimator.name} has no option "{option}". It takes {known}.')
     estimator.check(dim, method)
 
 
@@ -104,7 +105,7 @@ def estimate_by(estimator: Estimator, u: Array, method: str | None = None, **opt
     else:
         estimate = estimator.estimate(u, None if method in LIKELIHOOD_METHODS else method, **options)
     # Where columns share a parameter, a constant one pulls the dependence of all the others.
-    return estimate.noting("constant column") if _has_constant_column(u) else estimate
+    return estimate.noting(Cause.CONSTANT_COLUMN.status()) if _has_constant_column(u) else estimate
 
 
 def _has_constant_column(u: Array) -> bool:

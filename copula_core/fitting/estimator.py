@@ -10,45 +10,56 @@ import numpy as np
 
 from copula_core.copulas.base import Copula
 from copula_core.numerics.arrays import Array
+from copula_core.options import Option, option_names
+from copula_core.status import OK, Status, joined_status
+from copula_core.versions import Versioned
 
 # "ml" and "gmm" keep a dense matrix over all parameters, of which a correlation matrix has d²/2.
 MOST_COLUMNS_FOR_DENSE_METHODS = 50
 STEP_LENGTHS = (1.0, 0.3, 0.1)
 # What data that defeat an estimator raise. NumPy's LinAlgError is a ValueError.
 FIT_ERRORS = (ValueError, ArithmeticError, RuntimeError)
-NOT_CONVERGED = "not converged"
 
 
 @dataclass(frozen=True)
 class Estimate:
-    """A fitted copula. `status` is "ok", or a short phrase that is the same whenever the cause is."""
+    """A fitted copula, its log-likelihood, and what the fit had to do, if anything."""
 
     copula: Copula
     loglik: float
     converged: bool = True
-    status: str = "ok"
+    status: Status = OK
     # Of an estimate that solves other equations than the score's. Its argument says if the data are ranks.
     covariance: Callable[[bool | None], Array] | None = field(default=None, compare=False, repr=False)
 
-    def noting(self, status: str) -> Self:
+    def noting(self, status: Status) -> Self:
         """The same estimate, with `status` added to its own."""
         return replace(self, status=joined_status(self.status, status))
 
 
-class Estimator(ABC):
+class Estimator(Versioned, ABC):
     """Estimates one model, such as "t" or "hac-gumbel", from points strictly inside the unit cube."""
 
     name: str
     # The methods this model has of its own, beyond the cml, ifm, ml and gmm that `fit` gives any model.
     methods: tuple[str, ...] = ()
     # The keyword options that `estimate` takes.
-    options: tuple[str, ...] = ()
+    options: tuple[Option, ...] = ()
     # Whether it chooses a tree or a vine as well as parameters.
     structured: bool = False
 
     @abstractmethod
     def estimate(self, u: Array, method: str | None = None, **options: Any) -> Estimate:
         """Fit to `u` of shape (n, d) by one of `methods`; None is the model's default likelihood fit."""
+
+    def takes(self, option: str) -> bool:
+        """Whether `estimate` has a keyword option of this name."""
+        return option in option_names(self.options)
+
+    @property
+    def components(self) -> tuple[Versioned, ...]:
+        """This estimator and whatever it is built from, whose versions all enter a result's key."""
+        return (self,)
 
     def improve(self, copula: Copula, u: Array, weights: Array) -> Copula:
         """A copula like `copula` with a higher Σ weights·ln c(u), if one scoring step finds one."""
@@ -74,14 +85,3 @@ class Estimator(ABC):
                 f'The method "{method}" serves up to {MOST_COLUMNS_FOR_DENSE_METHODS} series, but there are '
                 f'{dim}. Use "ifm" or "cml".'
             )
-
-
-def search_status(converged: bool, status: str = "ok") -> str:
-    """`status` or, if that has nothing to report, whether the search converged."""
-    return NOT_CONVERGED if status == "ok" and not converged else status
-
-
-def joined_status(*statuses: str) -> str:
-    """One status that tells of everything that went wrong."""
-    causes = (cause for status in statuses for cause in status.split("; ") if cause != "ok")
-    return "; ".join(dict.fromkeys(causes)) or "ok"

@@ -7,13 +7,14 @@ from typing import Any
 import numpy as np
 
 from copula_core.copulas.base import Copula
-from copula_core.fitting.estimator import Estimate, Estimator, search_status
+from copula_core.fitting.estimator import Estimate, Estimator
 from copula_core.fitting.margins import FilteredMargin, Margin
 from copula_core.fitting.sandwich import at_bound, copula_covariance
 from copula_core.margins.result import MarginFit
 from copula_core.numerics.arrays import Array
 from copula_core.numerics.ascent import Constraints, ascend
 from copula_core.numerics.differences import OUTER_STEP, jacobian
+from copula_core.status import Cause, search_status
 
 
 class JointLikelihood:
@@ -55,15 +56,15 @@ class JointLikelihood:
     def maximise(self, two_step: Estimate) -> tuple[Estimate, Array]:
         """Climb from the two-step estimate, unless that met trouble: climbing would undo the cure."""
         if two_step.status != "ok":
-            return two_step.noting("margins not refitted"), self.start
+            return two_step.noting(Cause.MARGINS_NOT_REFITTED.status()), self.start
 
         def slope(x: Array) -> tuple[Array, Array]:
             scores = self.scores(x)
             return scores.sum(axis=0), scores
 
-        summit = ascend(lambda x: sum(self.logliks(x)), slope, self.start, self._constraints)
-        copula, loglik = self._split(summit.x)[0], self.logliks(summit.x)[0]
-        return Estimate(copula, loglik, summit.converged, search_status(summit.converged)), summit.x
+        optimum = ascend(lambda x: sum(self.logliks(x)), slope, self.start, self._constraints)
+        copula, loglik = self._split(optimum.x)[0], self.logliks(optimum.x)[0]
+        return Estimate(copula, loglik, optimum.converged, search_status(optimum.converged)), optimum.x
 
     def covariance(self, x: Array, two_step: bool) -> Array:
         """The sandwich covariance of the copula's parameters, with the margins' error in it (Joe 2005)."""

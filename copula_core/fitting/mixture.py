@@ -7,9 +7,11 @@ import numpy as np
 
 from copula_core.copulas.base import Copula
 from copula_core.copulas.mixture import Mixture
-from copula_core.fitting.estimator import Estimate, Estimator, search_status
+from copula_core.fitting.estimator import Estimate, Estimator
 from copula_core.numerics.arrays import Array
 from copula_core.numerics.ascent import ascend
+from copula_core.status import search_status
+from copula_core.versions import Versioned
 
 # EM finds the neighbourhood of a maximum in a few steps and then crawls, so quasi-Newton steps finish.
 FIRST_EM_STEPS = 2
@@ -27,6 +29,10 @@ class MixtureEstimator(Estimator):
     def __init__(self, name: str, parts: Sequence[Estimator]) -> None:
         self.name, self.parts = name, parts
         self.structured = any(part.structured for part in parts)
+
+    @property
+    def components(self) -> tuple[Versioned, ...]:
+        return self, *(component for part in self.parts for component in part.components)
 
     def check(self, dim: int, method: str | None = None) -> None:
         for part in self.parts:
@@ -68,13 +74,13 @@ class MixtureEstimator(Estimator):
             scores = mixture._with_free(x)._scores(u)
             return scores.sum(axis=0), scores
 
-        summit = ascend(
+        optimum = ascend(
             lambda x: float(mixture._with_free(x)._logpdf(u).sum()),
             slope,
             mixture._free(mixture.params),
             mixture._constraints(),
         )
-        return mixture._with_free(summit.x), summit.value, summit.converged
+        return mixture._with_free(optimum.x), optimum.value, optimum.converged
 
     def _em(self, mixture: Mixture, u: Array, steps: int) -> tuple[Mixture, float, bool]:
         ratios, logs = mixture._likelihood_ratios(u)

@@ -11,13 +11,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from copula_core.copulas.base import Copula
-from copula_core.fitting.estimator import Estimate, Estimator, search_status
+from copula_core.fitting.estimator import Estimate, Estimator
 from copula_core.fitting.kendall import kendall_influence, kendall_matrix
 from copula_core.fitting.ranks import pseudo_obs
 from copula_core.fitting.sandwich import copula_covariance, in_params
 from copula_core.numerics.arrays import Array
 from copula_core.numerics.ascent import Constraints, ascend
 from copula_core.numerics.differences import OUTER_STEP, jacobian
+from copula_core.status import search_status
 
 TAIL_SHARES = np.array([0.05, 0.1, 0.25])
 # Rough variances, times n, at moderate dependence: of tau, and of a corner's probability over its share.
@@ -91,9 +92,11 @@ def match_moments(estimator: Estimator, u: Array, **options: Any) -> Estimate:
         return -slopes.T @ moments.misses(at(x)), slopes
 
     constraints = copula._constraints() if searched.all() else Constraints.box(lower, upper)
-    summit = ascend(lambda x: -0.5 * np.sum(moments.misses(at(x)) ** 2), slope, free[searched], constraints)
-    fitted = at(summit.x)
-    return Estimate(fitted, float(fitted._logpdf(u).sum()), summit.converged, search_status(summit.converged))
+    optimum = ascend(lambda x: -0.5 * np.sum(moments.misses(at(x)) ** 2), slope, free[searched], constraints)
+    fitted = at(optimum.x)
+    return Estimate(
+        fitted, float(fitted._logpdf(u).sum()), optimum.converged, search_status(optimum.converged)
+    )
 
 
 def moments_covariance(copula: Copula, u: Array) -> Array:

@@ -9,9 +9,9 @@ import numpy as np
 
 from copula_core.copulas.base import Copula
 from copula_core.display import Displayed
-from copula_core.fitting.estimator import search_status
 from copula_core.numerics.arrays import Array
 from copula_core.numerics.caching import cached_property
+from copula_core.status import Status, search_status
 
 # A summary lists this many parameters. With more it also leaves out the standard errors, which cost p².
 MOST_PARAMS_SHOWN = 30
@@ -32,7 +32,7 @@ class Fit(Displayed):
     loglik: float
     n_obs: int
     converged: bool
-    status: str
+    status: Status
     names: Sequence[str] | None
     _covariance: Callable[[], Array]
     margins: Sequence[Any] = ()

@@ -7,6 +7,7 @@ from copula_core.copulas.base import Copula
 from copula_core.copulas.survival import Survival
 from copula_core.fitting.estimator import Estimate, Estimator
 from copula_core.numerics.arrays import Array, clip_unit
+from copula_core.versions import Versioned
 
 
 class SurvivalEstimator(Estimator):
@@ -15,6 +16,10 @@ class SurvivalEstimator(Estimator):
     def __init__(self, name: str, base: Estimator) -> None:
         self.name, self.base = name, base
         self.methods, self.options, self.structured = base.methods, base.options, base.structured
+
+    @property
+    def components(self) -> tuple[Versioned, ...]:
+        return self, *self.base.components
 
     def estimate(self, u: Array, method: str | None = None, **options: Any) -> Estimate:
         estimate = self.base.estimate(clip_unit(1.0 - u), method, **options)

@@ -12,10 +12,12 @@ from copula_core.copulas.vine import Vine
 from copula_core.copulas.vine_library import library, library_family
 from copula_core.fitting.correlation import nearest_correlation
 from copula_core.fitting.elliptical import EllipticalEstimator
-from copula_core.fitting.estimator import Estimate, Estimator, joined_status
+from copula_core.fitting.estimator import Estimate, Estimator
 from copula_core.fitting.kendall import kendall_matrix
 from copula_core.fitting.sandwich import likelihood_covariance
 from copula_core.numerics.arrays import Array, clip_unit
+from copula_core.options import Option
+from copula_core.status import Cause, joined_status
 
 DEFAULT_FAMILIES = ("independence", "gaussian", "t", "clayton", "gumbel", "frank", "joe")
 # The t fit may pass pyvinecopulib's limits on df, and is then brought back to them.
@@ -74,7 +76,11 @@ class VineEstimator(Estimator):
     BIC, or a test of independence, drops so many weak pairs that a large portfolio's risk is understated.
     """
 
-    options = ("families", "truncation", "criterion")
+    options = (
+        Option("families", "Vine: the families from which each pair's is chosen."),
+        Option("truncation", "Vine: the number of trees to fit."),
+        Option("criterion", 'Vine: "aic" or "bic", by which the family of each pair is chosen.', str),
+    )
     structured = True
 
     def __init__(self, name: str) -> None:
@@ -95,11 +101,13 @@ class VineEstimator(Estimator):
         pair_copulas = _fit_trees(u, structure, choice)
         vine = Vine(library().Vinecop.from_structure(structure=structure, pair_copulas=pair_copulas))
         causes = {
-            "too few rows: fitted as independence": n < FEWEST_ROWS,
-            "constant column": not np.ptp(u, axis=0).all(),
-            "near-perfect dependence": any(abs(pair.tau) > NEARLY_PERFECT_TAU for pair in pair_copulas[0]),
+            Cause.TOO_FEW_ROWS: n < FEWEST_ROWS,
+            Cause.CONSTANT_COLUMN: not np.ptp(u, axis=0).all(),
+            Cause.NEAR_PERFECT_DEPENDENCE: any(
+                abs(pair.tau) > NEARLY_PERFECT_TAU for pair in pair_copulas[0]
+            ),
         }
-        status = joined_status(*(cause for cause, found in causes.items() if found))
+        status = joined_status(*(cause.status() for cause, found in causes.items() if found))
         covariance = partial(likelihood_covariance, vine, u, scores=_stepwise_scores)
         return Estimate(vine, float(vine._logpdf(u).sum()), status=status, covariance=covariance)
 

@@ -119,7 +119,7 @@ class Hypothesis:
 
     @property
     def _options(self) -> Mapping[str, Any]:
-        takes_names = "names" in estimator_for(self.model).options
+        takes_names = estimator_for(self.model).takes("names")
         return {"names": self.names, **self.options} if takes_names else self.options
 
 

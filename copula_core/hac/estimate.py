@@ -8,7 +8,7 @@ from typing import Any
 
 from copula_core.archimedean.estimate import bound_status
 from copula_core.archimedean.families import flat_copula
-from copula_core.fitting.estimator import NOT_CONVERGED, Estimate, Estimator
+from copula_core.fitting.estimator import Estimate, Estimator
 from copula_core.fitting.kendall import kendall_matrix
 from copula_core.hac import joint, stages
 from copula_core.hac.copula import HAC
@@ -17,12 +17,13 @@ from copula_core.hac.notation import checked_names, read_tree
 from copula_core.hac.stage_errors import STAGE_SCORES, stagewise_covariance
 from copula_core.hac.tree import Node, leaves, merge_close, nodes
 from copula_core.numerics.arrays import Array, as_kernels_take
+from copula_core.options import Option, option_names
+from copula_core.status import OK, Cause
+from copula_core.versions import Versioned
 
 # The default is the most efficient method that costs at most about a tenth of a second on 1,000 rows.
 MOST_COLUMNS_FOR_FULL = 8
 MOST_COLUMNS_FOR_RECURSIVE = 30
-
-TIED_NODES = "the data do not support the given tree: a node has its parent's theta"
 
 
 def default_method(dim: int) -> str:
@@ -41,19 +42,28 @@ class HACEstimator(Estimator):
     """
 
     methods = ("multistage", "recursive", "full", "penalized")
-    options = ("epsilon", "criterion", "structure", "names")
+    options = (
+        Option("epsilon", "HAC: merge nodes whose theta differ by less.", float),
+        Option("criterion", "HAC: how the next group is chosen.", str),
+        Option("structure", 'HAC: a fixed tree, such as "((USD.JPY).GBP)".', str),
+        Option("names", "HAC: the names of the columns, to which a structure refers."),
+    )
     structured = True
 
     def __init__(self, name: str) -> None:
         self.name = f"hac-{name}"
         self._generator = flat_copula(name).generator
 
+    @property
+    def components(self) -> tuple[Versioned, ...]:
+        return self, self._generator
+
     def estimate(self, u: Array, method: str | None = None, **options: Any) -> Estimate:
         self.check(u.shape[1], method)
         method = method or default_method(u.shape[1])
         _check_choice("method", method, self.methods)
         for option in options:
-            _check_choice("option", option, self.options)
+            _check_choice("option", option, option_names(self.options))
         return self._estimate(as_kernels_take(u), method, **options)
 
     def _estimate(
@@ -87,11 +97,13 @@ class HACEstimator(Estimator):
 
         copula = HAC(generator.name, tree, names)
         status = bound_status(copula.params, generator.independence, generator.strongest)
-        if status == "ok" and len(nodes(merged)) < len(nodes(tree)):
-            status = TIED_NODES
+        if status == OK and len(nodes(merged)) < len(nodes(tree)):
+            status = Cause.TIED_NODES.status()
         loglik = float(copula._logpdf(u).sum())
         covariance = partial(stagewise_covariance, copula, u, method) if method in STAGE_SCORES else None
-        return Estimate(copula, loglik, converged, status if converged else NOT_CONVERGED, covariance)
+        return Estimate(
+            copula, loglik, converged, status if converged else Cause.NOT_CONVERGED.status(), covariance
+        )
 
     def _fit_thetas(self, u: Array, tree: Node, method: str, taus: Array) -> tuple[Node, bool]:
         """The tree with its θ estimated, and whether the search converged. Joint ones start from its θ."""
@@ -121,6 +133,6 @@ def _given_structure(structure: Any, names: Sequence[str] | None, dim: int) -> N
     return tree
 
 
-def _check_choice(what: str, given: object, choices: tuple[str, ...]) -> None:
+def _check_choice(what: str, given: object, choices: Sequence[str]) -> None:
     if given not in choices:
         raise ValueError(f"A HAC has no {what} {given!r}. Choose from {', '.join(choices)}.")

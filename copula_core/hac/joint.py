@@ -53,11 +53,11 @@ def maximise_jointly(generator: Generator, u: Array, start: Node) -> JointFit:
 
     first = increments(nesting)[free]
     positive = Constraints.box(np.zeros_like(first), np.full_like(first, np.inf))
-    summit = ascend(lambda x: float(at(*x)[1].sum()), slope, first, positive)
-    thetas = at(*summit.x)[0]
+    optimum = ascend(lambda x: float(at(*x)[1].sum()), slope, first, positive)
+    thetas = at(*optimum.x)[0]
     if (thetas[free] >= strongest).any():
         return maximise_jointly(generator, u, with_thetas(start, thetas))
-    return JointFit(with_thetas(start, thetas), summit.value, summit.converged)
+    return JointFit(with_thetas(start, thetas), optimum.value, optimum.converged)
 
 
 def prune(generator: Generator, u: Array, fit: JointFit) -> JointFit:

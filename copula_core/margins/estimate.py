@@ -16,6 +16,7 @@ from copula_core.margins.search import maximize
 from copula_core.margins.spec import MarginSpec
 from copula_core.margins.window import Summary, mostly_one_value
 from copula_core.numerics.arrays import Array, IntArray
+from copula_core.status import OK, Cause, Status
 
 # Fewer returns than this say nothing about a volatility recursion and a tail.
 MIN_RETURNS = 30
@@ -54,14 +55,14 @@ def fit_windows(returns: ArrayLike, starts: ArrayLike, stops: ArrayLike, spec: M
     first, last = np.array(starts, dtype=np.int64, ndmin=1), np.array(stops, dtype=np.int64, ndmin=1)
     if first.shape != last.shape or not np.all((first >= 0) & (first < last) & (last <= series.size)):
         raise ValueError(f"Each window needs a start and a stop with 0 ≤ start < stop ≤ {series.size}.")
-    by_order = [_estimate(replace(spec, arma=order), series, first, last, "ok") for order in spec.orders]
+    by_order = [_estimate(replace(spec, arma=order), series, first, last, OK) for order in spec.orders]
     return [
         _with_residual_law(_lowest_bic(candidates) or _fall_back(series[start:stop], spec))
         for start, stop, *candidates in zip(first, last, *by_order, strict=True)
     ]
 
 
-def refilter(r: ArrayLike, spec: MarginSpec, params: Mapping[str, float], status: str = "ok") -> MarginFit:
+def refilter(r: ArrayLike, spec: MarginSpec, params: Mapping[str, float], status: Status = OK) -> MarginFit:
     """Filter a window with the `spec` and `params` of a fit to it, or to an earlier window.
 
     On the fit's own window this gives the fit back, to the last bit. If on a later window the parameters give
@@ -78,7 +79,7 @@ def refilter(r: ArrayLike, spec: MarginSpec, params: Mapping[str, float], status
 
 
 def _estimate(
-    spec: MarginSpec, series: Array, starts: IntArray, stops: IntArray, status: str
+    spec: MarginSpec, series: Array, starts: IntArray, stops: IntArray, status: Status
 ) -> list[MarginFit | None]:
     """The maximum-likelihood fit of each window, or None where there is no believable one."""
     model = model_of(spec)
@@ -91,8 +92,8 @@ def _estimate(
             return None
         if converged:
             return run_filter(model, window, model.to_params(x, scale) | pending, status)
-        params = fit_with_arch(model, window) if status == "ok" else None
-        return run_filter(model, window, params | pending, "fell back to arch") if params else None
+        params = fit_with_arch(model, window) if status == OK else None
+        return run_filter(model, window, params | pending, Cause.MARGIN_BY_ARCH.status()) if params else None
 
     windows = (series[start:stop] for start, stop in zip(starts.tolist(), stops.tolist(), strict=True))
     return list(map(finish, windows, found.x.tolist(), found.scale.tolist(), found.converged))
@@ -115,8 +116,8 @@ def _lowest_bic(candidates: Sequence[MarginFit | None]) -> MarginFit | None:
 def _fall_back(window: Array, spec: MarginSpec) -> MarginFit:
     """The first believable fit among ever simpler models. The last is believable on any finite window."""
     simpler = {
-        "fell back to ewma": MarginSpec(volatility="ewma", distribution=spec.distribution),
-        "fell back to normal garch": _GARCH_NORMAL,
+        Cause.MARGIN_EWMA.status(): MarginSpec(volatility="ewma", distribution=spec.distribution),
+        Cause.MARGIN_NORMAL_GARCH.status(): _GARCH_NORMAL,
     }
     if window.min() < window.max():
         for status, candidate in simpler.items():
@@ -124,7 +125,7 @@ def _fall_back(window: Array, spec: MarginSpec) -> MarginFit:
                 return fit
     summary = Summary.of(window)
     moments = {"mu": summary.mean, "omega": summary.scale**2}
-    fit = run_filter(model_of(_CONSTANT_NORMAL), window, moments, "fell back to constant volatility")
+    fit = run_filter(model_of(_CONSTANT_NORMAL), window, moments, Cause.MARGIN_CONSTANT_VOLATILITY.status())
     assert fit is not None
     return fit
 

@@ -9,6 +9,7 @@ from copula_core.margins.result import MarginFit
 from copula_core.margins.window import Summary
 from copula_core.numerics.arrays import Array
 from copula_core.numerics.jit import vector_kernel
+from copula_core.status import Status
 
 # A forecast of σ is believable from this share of the mean absolute deviation, which outliers barely move,
 _LOWEST_SIGMA = 0.02
@@ -20,7 +21,9 @@ _HIGHEST_SIGMA = 6.0
 _STALE_DAYS, _LOWEST_STALE_SIGMA = 10, 0.25
 
 
-def run_filter(model: MarginModel, returns: Array, params: dict[str, float], status: str) -> MarginFit | None:
+def run_filter(
+    model: MarginModel, returns: Array, params: dict[str, float], status: Status
+) -> MarginFit | None:
     """The filtered window, or None if anything in it is not finite or its σ is not believable."""
     window = Summary.of(returns)
     mean, volatility, _ = model.split(params)

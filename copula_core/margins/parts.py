@@ -16,6 +16,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from copula_core.numerics.arrays import Array
+from copula_core.versions import Versioned
 
 Values = Sequence[float]
 
@@ -48,7 +49,7 @@ class Law(ABC):
         return self.ppf(u)
 
 
-class Part:
+class Part(Versioned):
     """What the optimiser needs to know of any part.
 
     Bounds and constraints together must form a product of intervals and simplices, so a bound that the

@@ -11,6 +11,7 @@ from copula_core.margins.parts import Law
 from copula_core.margins.spec import MarginSpec
 from copula_core.numerics.arrays import Array
 from copula_core.numerics.caching import cached_property
+from copula_core.status import Status
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -30,7 +31,7 @@ class MarginFit:
 
     spec: MarginSpec
     params: dict[str, float]
-    status: str
+    status: Status
     returns: Array
     sigma: Array
     residuals: Array

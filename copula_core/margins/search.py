@@ -53,7 +53,7 @@ class Region(NamedTuple):
     floors: Array
 
 
-class Summit(NamedTuple):
+class Optimum(NamedTuple):
     """The highest maximum so far, its log-likelihood, and the information there."""
 
     x: Array
@@ -114,13 +114,13 @@ def _reset_metric(tables: Tables, held: int, metric: Array) -> None:
 
 
 @kernel
-def _is_near(x: Array, summit: Summit) -> bool:
+def _is_near(x: Array, optimum: Optimum) -> bool:
     total = 0.0
     for i in range(x.size):
-        if abs(x[i] - summit.x[i]) > _NEAR_IN_EACH_COORDINATE:
+        if abs(x[i] - optimum.x[i]) > _NEAR_IN_EACH_COORDINATE:
             return False
         for j in range(x.size):
-            total += (x[i] - summit.x[i]) * summit.information[i, j] * (x[j] - summit.x[j])
+            total += (x[i] - optimum.x[i]) * optimum.information[i, j] * (x[j] - optimum.x[j])
     return total < _NEAR_IN_STANDARD_ERRORS**2
 
 
@@ -135,7 +135,7 @@ def _climb(
     backcast: float,
     tables: Tables,
     region: Region,
-    summit: Summit,
+    optimum: Optimum,
 ) -> float:
     """Move x to a local maximum and return the log-likelihood there, or NaN if no new one was reached."""
     k = x.size
@@ -177,7 +177,7 @@ def _climb(
                 slope[j], flattened[j] = flattened[j], slope[j] - flattened[j]
             update_metric(metric, moved, flattened)
             value += gain
-            if value < summit.value and _is_near(x, summit):
+            if value < optimum.value and _is_near(x, optimum):
                 break
             stalled, fresh = gain < 0.01 * _TOLERANCE, False
     return np.nan
@@ -207,15 +207,17 @@ def _maximize_windows(
         tables = new_tables(window.size, mean_size, volatility_size, law_size)
         backcast /= scale**2
 
-        summit = Summit(found.x[w], -np.inf, np.empty((x.size, x.size)))
+        optimum = Optimum(found.x[w], -np.inf, np.empty((x.size, x.size)))
         for guess in range(len(guesses)):
             for j in range(x.size):
                 x[j] = guesses[guess, j]
-            value = _climb(mean, volatility, law, ar_order, x, standardized, backcast, tables, region, summit)
-            if value > summit.value:
-                summit = Summit(summit.x, value, summit.information)
-                information(tables, summit.information)
+            value = _climb(
+                mean, volatility, law, ar_order, x, standardized, backcast, tables, region, optimum
+            )
+            if value > optimum.value:
+                optimum = Optimum(optimum.x, value, optimum.information)
+                information(tables, optimum.information)
                 for j in range(x.size):
-                    summit.x[j] = x[j] if abs(x[j]) > _ROUNDING else 0.0
+                    optimum.x[j] = x[j] if abs(x[j]) > _ROUNDING else 0.0
         found.x[w, 0] += center / scale
-        found.scale[w], found.converged[w] = scale, np.isfinite(summit.value)
+        found.scale[w], found.converged[w] = scale, np.isfinite(optimum.value)

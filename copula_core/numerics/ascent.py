@@ -61,7 +61,7 @@ class Constraints:
 
 
 @dataclass(frozen=True)
-class Summit:
+class Optimum:
     """Where a search ended."""
 
     x: Array
@@ -74,7 +74,7 @@ def ascend(
     slope: Callable[[Array], tuple[Array, Array]],
     start: Array,
     constraints: Constraints,
-) -> Summit:
+) -> Optimum:
     """Maximise `value`, which may raise ValueError outside its domain, by BFGS. It never ends below `start`.
 
     `slope` gives the gradient, and a matrix M such that M′M is near the negative Hessian: the scores of the
@@ -87,17 +87,17 @@ def ascend(
         step = _feasible_step(metric, gradient, x, constraints)
         promise = float(gradient @ step)
         if not promise >= TOLERANCE:
-            return Summit(x, best, math.isfinite(promise))
+            return Optimum(x, best, math.isfinite(promise))
         if (found := _line_search(value, x, best, step, constraints)) is None:
             if fresh or promise < HIDDEN_GAIN:
-                return Summit(x, best, promise < HIDDEN_GAIN)
+                return Optimum(x, best, promise < HIDDEN_GAIN)
             metric, fresh = _inverse_information(root), True
             continue
         moved, best = found
         moved_gradient, root = slope(moved)
         update_metric(metric, moved - x, gradient - moved_gradient)
         x, gradient, fresh = moved, moved_gradient, False
-    return Summit(x, best, False)
+    return Optimum(x, best, False)
 
 
 def _inverse_information(root: Array) -> Array:

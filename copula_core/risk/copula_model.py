@@ -10,13 +10,14 @@ import numpy as np
 from copula_core.copulas.gaussian import Gaussian
 from copula_core.copulas.serialise import pack, unpack
 from copula_core.fitting.estimate import check_request, estimate_by
-from copula_core.fitting.estimator import FIT_ERRORS, Estimate, joined_status, search_status
+from copula_core.fitting.estimator import FIT_ERRORS, Estimate
 from copula_core.fitting.ranks import pseudo_obs
 from copula_core.fitting.registry import estimator_for
 from copula_core.margins.spec import MarginSpec
 from copula_core.numerics.arrays import Array, clip_unit
 from copula_core.risk.model import Dependence, Model, ModelSpec, Question, Risk, Window
 from copula_core.risk.scenarios import quasi_uniforms, replay_status, residuals_of, simulated_risk
+from copula_core.status import Cause, joined_status, search_status
 
 # Tried in turn where a fit fails. Tau inversion needs no search over the correlations.
 SIMPLER_COPULAS = ("t", "gaussian")
@@ -85,7 +86,7 @@ class CopulaModel(Model):
     def _options(self, assets: Sequence[str] | None) -> dict[str, Any]:
         """The model's options, with the assets' names for an estimator whose options may refer to them."""
         options = dict(self.spec.options)
-        if options and "names" in estimator_for(self.spec.name).options:
+        if options and estimator_for(self.spec.name).takes("names"):
             options["names"] = assets
         return options
 
@@ -133,6 +134,6 @@ def _simpler_fits(u: Array, assets: Sequence[str]) -> Iterator[Dependence]:
             fit = dependence_of(estimate_by(estimator_for(name), u, "itau"), len(u), assets)
         except FIT_ERRORS:
             continue
-        yield replace(fit, status=joined_status(f"fell back to {name} by tau inversion", fit.status))
-    independence = Estimate(Gaussian(np.eye(u.shape[1])), 0.0, status="fell back to independence")
+        yield replace(fit, status=joined_status(Cause.COPULA_BY_TAU_INVERSION.status(name), fit.status))
+    independence = Estimate(Gaussian(np.eye(u.shape[1])), 0.0, status=Cause.COPULA_INDEPENDENCE.status())
     yield dependence_of(independence, len(u), assets)

@@ -6,7 +6,7 @@ from dataclasses import asdict, replace
 
 import numpy as np
 
-from copula_core.fitting.estimator import FIT_ERRORS, joined_status
+from copula_core.fitting.estimator import FIT_ERRORS
 from copula_core.fitting.joint import fit_jointly
 from copula_core.fitting.registry import estimator_for
 from copula_core.margins.estimate import refilter
@@ -15,6 +15,7 @@ from copula_core.margins.spec import MarginSpec
 from copula_core.numerics.arrays import Array
 from copula_core.risk.copula_model import CopulaModel, dependence_of
 from copula_core.risk.model import Dependence, Question, Risk, Window
+from copula_core.status import Cause, joined_status
 
 
 class JointModel(CopulaModel):
@@ -42,7 +43,7 @@ class JointModel(CopulaModel):
             return _with_margins(dependence_of(estimate, n, window.assets), window.assets, margins)
         except FIT_ERRORS:
             fit = super().fit(window)
-            fit = replace(fit, status=joined_status("fell back to ifm", fit.status))
+            fit = replace(fit, status=joined_status(Cause.COPULA_BY_IFM.status(), fit.status))
             return _with_margins(fit, window.assets, window.margins)
 
     def forecast(

@@ -8,10 +8,10 @@ from typing import Any, Self
 import numpy as np
 
 from copula_core.copulas.base import Copula
-from copula_core.fitting.estimator import joined_status
 from copula_core.margins.result import MarginFit
 from copula_core.margins.spec import MarginSpec
 from copula_core.numerics.arrays import Array
+from copula_core.status import OK, Cause, Status, joined_status
 
 
 @dataclass(frozen=True)
@@ -52,7 +52,7 @@ class Dependence:
     mean_tau: float | None = None
     min_tau: float | None = None
     max_tau: float | None = None
-    status: str = "ok"
+    status: Status = OK
     structure: str | None = None
     steps: Sequence[BreakTest] = ()
 
@@ -81,16 +81,16 @@ class Risk:
     var: Array
     es: Array
     contributions: Array
-    status: str = "ok"
+    status: Status = OK
     # The levels beyond which there lay less than one scenario.
     unreached: tuple[float, ...] = ()
 
-    def noting(self, status: str) -> Self:
+    def noting(self, status: Status) -> Self:
         """The same figures, with `status` before their own."""
         return self if status == "ok" else replace(self, status=joined_status(status, self.status))
 
-    def status_at(self, level: float) -> str:
-        too_few = f"too few scenarios for {100 * level:.10g}%: the worst loss understates its VaR and ES"
+    def status_at(self, level: float) -> Status:
+        too_few = Cause.TOO_FEW_SCENARIOS.status(f"{100 * level:.10g}")
         return joined_status(self.status, too_few) if level in self.unreached else self.status
 
 

@@ -2,15 +2,15 @@
 
 from copula_core.checks import did_you_mean
 from copula_core.fitting import registry as copulas
-from copula_core.risk.benchmarks.dcc import Dcc, StudentDcc
-from copula_core.risk.benchmarks.delta_normal import DeltaNormal
-from copula_core.risk.benchmarks.ewma import Ewma
-from copula_core.risk.benchmarks.fhs import FilteredHistorical
-from copula_core.risk.benchmarks.historical import Historical
-from copula_core.risk.benchmarks.standalone_sum import StandaloneSum
 from copula_core.risk.copula_model import CopulaModel
 from copula_core.risk.joint_model import JointModel
 from copula_core.risk.model import Model, ModelSpec
+from copula_core.risk.models.dcc import Dcc, StudentDcc
+from copula_core.risk.models.delta_normal import DeltaNormal
+from copula_core.risk.models.ewma import Ewma
+from copula_core.risk.models.fhs import FilteredHistorical
+from copula_core.risk.models.historical import Historical
+from copula_core.risk.models.standalone_sum import StandaloneSum
 
 BENCHMARKS: dict[str, type[Model]] = {
     "historical": Historical,

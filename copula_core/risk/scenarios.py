@@ -11,6 +11,7 @@ from copula_core.numerics.arrays import Array
 from copula_core.numerics.sobol import sobol_columns
 from copula_core.risk.model import Question, Risk, Window
 from copula_core.risk.tail import scenario_risk
+from copula_core.status import OK, Cause, Status
 
 # Under fat-tailed log returns a price has no finite mean, so one wild path could make a short position's ES
 # overflow. No scenario lets a price rise more than a thousandfold.
@@ -21,19 +22,19 @@ BATCH_VALUES = 2**21
 LARGEST_USUAL_RESIDUAL = 20.0
 
 
-def to_simple_returns(scenarios: Array) -> str:
+def to_simple_returns(scenarios: Array) -> Status:
     """Turn log returns X into exp(X) − 1, in place. The status says whether any had to be capped."""
     capped = scenarios.max() > HIGHEST_LOG_RETURN
     if capped:
         np.minimum(scenarios, HIGHEST_LOG_RETURN, out=scenarios)
     np.expm1(scenarios, out=scenarios)
-    return "scenarios capped at a thousandfold rise" if capped else "ok"
+    return Cause.SCENARIOS_CAPPED.status() if capped else OK
 
 
-def replay_status(margins: Iterable[MarginFit]) -> str:
+def replay_status(margins: Iterable[MarginFit]) -> Status:
     """For margins whose own residuals are drawn again: whether one of them is a break, which can rule ES."""
     broken = any(np.abs(margin.residuals).max() > LARGEST_USUAL_RESIDUAL for margin in margins)
-    return f"replays a residual beyond {LARGEST_USUAL_RESIDUAL:g} standard deviations" if broken else "ok"
+    return Cause.REPLAYS_A_BREAK.status(f"{LARGEST_USUAL_RESIDUAL:g}") if broken else OK
 
 
 def revalue(scenarios: Array, question: Question) -> Risk:
@@ -42,15 +43,15 @@ def revalue(scenarios: Array, question: Question) -> Risk:
     return scenario_risk(scenarios, question.exposures, question.levels).noting(status)
 
 
-def past_scenarios(returns: Array, horizon: int) -> tuple[Array, str]:
+def past_scenarios(returns: Array, horizon: int) -> tuple[Array, Status]:
     """The log returns (d, n − horizon + 1) over every run of `horizon` days in a window, and a status."""
     daily = np.array(returns.T, dtype=np.float64, order="C")
     if horizon == 1:
-        return daily, "ok"
+        return daily, OK
     if 2 * horizon > len(returns):
         # Every run would hold the same middle days, and the scenarios would hardly differ.
-        return daily * math.sqrt(horizon), "window under two horizons: daily returns scaled by √horizon"
-    return np.lib.stride_tricks.sliding_window_view(daily, horizon, axis=1).sum(axis=2), "ok"
+        return daily * math.sqrt(horizon), Cause.SCALED_BY_ROOT_HORIZON.status()
+    return np.lib.stride_tricks.sliding_window_view(daily, horizon, axis=1).sum(axis=2), OK
 
 
 def historical_risk(window: Window, question: Question) -> Risk:
@@ -69,7 +70,7 @@ def simulated_risk(window: Window, draw: Callable[[int], Array], question: Quest
         for first in range(0, n, batch):
             run_paths(window.margins, draw(min(batch, n - first)), scenarios[:, first : first + batch])
     if np.isnan(scenarios.max()):
-        return historical_risk(window, question).noting("simulation failed: used historical")
+        return historical_risk(window, question).noting(Cause.SIMULATION_FAILED.status())
     return revalue(scenarios, question)
 
 

@@ -7,8 +7,8 @@ from copula_core.capital.simulation import Block, Simulation
 from flows.aggregate.plan import make_simulation
 from flows.aggregate.spec import AggregateSpec
 from flows.aggregate.summary import Aggregation, summarise
-from flows.progress import progress, say
 from flows.runtime.flow import flow
+from flows.runtime.progress import progress, say
 from flows.runtime.ui import leave_artifact, name_flow_run
 from flows.runtime.workers import Pool, worker_pool
 from tasks.capital import YearsJob, simulate_years, tables_of

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 from cyclopts import Group, Parameter
 
 from flows.study.overrides import Overrides
-from warehouse.prices.options import ReadOptions
+from warehouse.readers.options import ReadOptions
 
 Warehouse = Annotated[
     Path | None,

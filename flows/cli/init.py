@@ -11,7 +11,7 @@ from flows.cli.flags import ReadFlags, Warehouse, given
 from flows.study.file import default_name
 from flows.study.template import study_template
 from warehouse.errors import InputError
-from warehouse.prices.options import ReadOptions
+from warehouse.readers.options import ReadOptions
 
 
 def init(
@@ -39,7 +39,7 @@ def init(
     name, prices = "study", ["prices/*.csv"]
     assets: tuple[str, ...] = ()
     if files:
-        from warehouse.prices.reader import read_prices
+        from warehouse.readers.reader import read_prices
 
         name, assets = default_name(files[0]), read_prices(list(files), reading or ReadOptions()).assets
         prices = [_as_seen_from(output.parent, file) for file in files]

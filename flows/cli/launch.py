@@ -10,7 +10,7 @@ from flows.study.settings import Study
 
 if TYPE_CHECKING:
     from flows.plan.market import Market
-    from flows.plan.study import Span
+    from flows.run.plan import Span
     from flows.runtime.server import Backend
 
 Result = TypeVar("Result")
@@ -31,10 +31,10 @@ class Launcher:
         **span: Any,
     ) -> Result:
         """Check the study, say what was read from new files, and only then wait for the server and run."""
-        from flows.opening import check_study
-        from flows.plan.study import Span
-        from flows.progress import say
+        from flows.run.plan import Span
+        from flows.runtime.progress import say
         from flows.runtime.workers import check_workers
+        from flows.session import check_study
 
         check_workers(self.workers, self.cluster)
         inputs = check_study(study, self.warehouse, lambda market: make_plan(study, market, Span(**span)))

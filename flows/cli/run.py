@@ -11,7 +11,7 @@ from flows.study.overrides import Overrides
 from flows.study.settings import Study
 
 if TYPE_CHECKING:
-    from flows.summary.result import RunSummary
+    from flows.run.summary import RunSummary
 
 DEMO_STUDY = Path(__file__).parents[1] / "demo" / "demo.toml"
 # Takes in the crisis of 2008, and keeps a first demo under two minutes on two cores.
@@ -56,7 +56,7 @@ def _execute(
     study: Study, warehouse: Path | None, workers: int | None, cluster: str | None, **span: Any
 ) -> "RunSummary":
     with launcher(warehouse, workers, cluster) as launch:
-        from flows.pipeline import run_study
-        from flows.plan.study import make_plan
+        from flows.run.flow import run_study
+        from flows.run.plan import make_plan
 
         return launch(run_study, make_plan, study, **span)

@@ -77,7 +77,7 @@ def prune(
     if keep_days is not None and not 0 <= keep_days <= MAX_KEEP_DAYS:
         raise InputError(f"--keep-days must be from 0 to {MAX_KEEP_DAYS:,}, not {keep_days:g}.")
     from flows.summary.sections import printable
-    from warehouse.runs import heal_aloud
+    from warehouse.runs import repair_and_report
     from warehouse.store.manifest import Manifest
     from warehouse.store.snapshot import Snapshot
     from warehouse.store.store import Store
@@ -90,7 +90,7 @@ def prune(
         done = pruning.plan_pruning(Snapshot(layout, Manifest.newest(layout)), retention)
         outcome = f"That would free about {_size(done.estimated_bytes)}. Dry run: nothing was changed."
     else:
-        heal_aloud(layout, _say)
+        repair_and_report(layout, _say)
         before = _usage(layout)
         done = pruning.prune(Store(layout.root), retention, _say)
         outcome = f"The data went from {before} to {_usage(layout)}."

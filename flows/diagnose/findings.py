@@ -5,9 +5,9 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import pyarrow as pa
 
-from copula_core.fitting.estimator import joined_status
 from copula_core.goodness.bootstrap import joint_pvalue, pvalues, usable
 from copula_core.numerics.arrays import Array
+from copula_core.status import Cause, joined_status
 from flows.diagnose.plan import Plan
 from tasks.declare import Row, Rows
 from tasks.diagnostics import FittedCopula, Sample
@@ -67,7 +67,9 @@ def _judged(plan: Plan, fit: FittedCopula, drawn: Array) -> Rows:
     else:
         judgement["verdict"] = f"not rejected; doubts from {rejecting}" if rejecting else "not rejected"
     if failed := len(drawn) - len(kept):
-        judgement["status"] = joined_status(fit.figures["status"], f"{failed:,} of its replicates failed")
+        judgement["status"] = joined_status(
+            fit.figures["status"], Cause.REPLICATES_FAILED.status(f"{failed:,}")
+        )
     tests = [
         {"test": test, "statistic": statistic, "p_value": p, "replicates": len(kept)}
         for test, statistic, p in zip(plan.tests, fit.statistics.tolist(), each, strict=True)

@@ -9,16 +9,16 @@ from pathlib import Path
 import numpy as np
 
 from copula_core.numerics.arrays import Array
-from flows.blocks import BLOCK_SECONDS
 from flows.diagnose.findings import gather_rows, tables_of
 from flows.diagnose.plan import Plan, make_plan
 from flows.diagnose.summary import Diagnosis, summarise
-from flows.opening import study_run
-from flows.plan.study import Span
-from flows.progress import progress
+from flows.run.plan import Span
+from flows.runtime.blocks import BLOCK_SECONDS
 from flows.runtime.flow import flow
+from flows.runtime.progress import progress
 from flows.runtime.ui import leave_artifact
 from flows.runtime.workers import Call, Pool
+from flows.session import study_run
 from flows.study.file import as_study
 from flows.study.settings import Study
 from tasks import diagnostics as tasks

@@ -12,8 +12,8 @@ from copula_core.goodness.registry import STATISTICS, statistic_name
 from copula_core.margins.spec import MarginSpec
 from copula_core.risk.registry import BENCHMARKS
 from flows.plan.market import Market
-from flows.plan.models import ModelPlan, plan_model
-from flows.plan.study import Span, refuse_unusable_prices
+from flows.run.model_plan import ModelPlan, plan_model
+from flows.run.plan import Span, refuse_unusable_prices
 from flows.study.overrides import Overrides
 from flows.study.settings import MIN_WINDOW, Study
 from warehouse.errors import InputError
@@ -125,9 +125,7 @@ def _candidates(
     hypotheses = {}
     for model in copulas:
         name, method = model.spec.name.removeprefix(ADAPTIVE), model.spec.method
-        options = {
-            key: value for key, value in model.spec.options.items() if key in estimator_for(name).options
-        }
+        options = {key: value for key, value in model.spec.options.items() if estimator_for(name).takes(key)}
         hypotheses[model.label] = Hypothesis(name, tests, method, options, assets)
     for name in study.diagnose.compare:
         try:

@@ -12,7 +12,7 @@ from flows.summary.next_steps import next_steps
 from flows.summary.sections import Section, Summary, left_out
 from tasks.declare import Row
 from warehouse.numerals import fixed, listed, p_value
-from warehouse.prices.reading import PriceWarning
+from warehouse.readers.reading import PriceWarning
 from warehouse.runs import Run
 from warehouse.schema import diagnostics as schema
 from warehouse.schema.spec import Ledger

@@ -10,7 +10,7 @@ import numpy as np
 
 from copula_core.numerics.arrays import Array
 from copula_core.portfolios import Holdings, random_weights
-from flows.plan.keys import digest
+from flows.run.keys import digest
 from flows.study.settings import PortfolioSettings, Study
 from flows.study.toml import did_you_mean
 from tasks.block import Keys

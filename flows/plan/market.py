@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from copula_core.numerics.arrays import Array, IntArray
-from flows.plan import keys
+from flows.run import keys
 from tasks.block import Dates, Keys, Windows
 
 

@@ -18,11 +18,11 @@ from prefect.context import FlowRunContext
 from prefect.futures import PrefectWrappedFuture
 from prefect.task_runners import ThreadPoolTaskRunner
 
-from flows.progress import announcing_compilation
 from flows.runtime.blas import single_threaded_blas
 from flows.runtime.machine import available_cores
 from flows.runtime.parcel import Parcel, packed
 from flows.runtime.processes import Processes, most_processes
+from flows.runtime.progress import announcing_compilation
 from flows.runtime.runner import Runner
 from warehouse.errors import InputError
 

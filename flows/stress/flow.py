@@ -8,12 +8,12 @@ from pathlib import Path
 import pyarrow as pa
 
 from copula_core.extremes.block_model import BlockModel
-from flows.opening import study_run
-from flows.plan.study import Span
-from flows.progress import progress
+from flows.run.plan import Span
 from flows.runtime.flow import flow
+from flows.runtime.progress import progress
 from flows.runtime.ui import leave_artifact
 from flows.runtime.workers import Call, Pool
+from flows.session import study_run
 from flows.stress.losses import loss_rows
 from flows.stress.plan import Plan, make_plan
 from flows.stress.summary import StressTest, summarise

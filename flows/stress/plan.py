@@ -13,7 +13,7 @@ from copula_core.fitting.kendall import kendall_matrix
 from copula_core.numerics.arrays import Array
 from flows.plan.book import Book, require_assets
 from flows.plan.market import Market
-from flows.plan.study import Span, refuse_unusable_prices
+from flows.run.plan import Span, refuse_unusable_prices
 from flows.study.settings import Study
 from flows.study.stress import ScenarioSettings, StressSettings
 from flows.study.toml import did_you_mean

@@ -12,7 +12,7 @@ from flows.summary.next_steps import next_steps, shell_word
 from flows.summary.sections import Section, Summary, left_out
 from tasks.declare import Row
 from warehouse.numerals import amount, change, counted, fixed, p_value, period, share
-from warehouse.prices.reading import PriceWarning
+from warehouse.readers.reading import PriceWarning
 from warehouse.runs import Run
 from warehouse.schema import stress as schema
 from warehouse.schema.spec import Ledger

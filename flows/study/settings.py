@@ -9,7 +9,7 @@ from pydantic import Field, StrictInt, field_validator, model_validator
 from flows.study.diagnose import DiagnoseSettings
 from flows.study.section import Amount, Name, Section, as_tuple
 from flows.study.stress import StressSettings
-from warehouse.prices.options import ReadOptions
+from warehouse.readers.options import ReadOptions
 
 DEFAULT_MODELS = ("t", "fhs", "historical")
 

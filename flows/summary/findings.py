@@ -5,10 +5,10 @@ from datetime import date
 from operator import itemgetter
 from typing import Any
 
-from flows.plan.study import Plan
+from flows.run.plan import Plan
 from flows.summary.sections import Section, left_out
 from warehouse.alerts import Alert, Raised
-from warehouse.prices.reading import PriceWarning
+from warehouse.readers.reading import PriceWarning
 from warehouse.schema.results import COPULA_RESULTS, FORECAST_RESULTS, LINKS_OF, MARGIN_RESULTS
 from warehouse.store.snapshot import Snapshot
 

@@ -5,7 +5,7 @@ from datetime import date
 from itertools import groupby
 from typing import Any
 
-from flows.plan.study import Plan
+from flows.run.plan import Plan
 from flows.summary.sections import Section, left_out
 from warehouse.numerals import amount, fixed, p_value, percent
 from warehouse.scores import expected_exceedances, sound_p_value

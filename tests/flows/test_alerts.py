@@ -12,8 +12,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-import flows.alerts
-import flows.opening
+import flows.run.alerts
+import flows.session
 import warehouse
 from flows import run_study
 from flows.cli import main
@@ -115,7 +115,7 @@ def test_a_breach_and_stale_prices_wait_for_a_server_that_takes_events(tmp_path,
     }
     settings = {"name": "limits", "data": {"max_age": 4}}
     with monkeypatch.context() as patch:
-        patch.setattr(flows.alerts, "emit_event", lambda *_, **__: None)  # as on a temporary server
+        patch.setattr(flows.run.alerts, "emit_event", lambda *_, **__: None)  # as on a temporary server
         first = run(tmp_path, prices, portfolios, **settings)
     var = first.forecasts["var"][0]
     assert raised(first, "kind, date, portfolio, subject, value, threshold, emitted_at") == [
@@ -166,7 +166,7 @@ def test_reading_prices_is_tried_again_only_after_a_transient_error(tmp_path, mo
 
     monkeypatch.setattr(Path, "open", flaky)
     monkeypatch.setattr(
-        flows.opening, "read_price_files", read_price_files.with_options(retry_delay_seconds=0.01)
+        flows.session, "read_price_files", read_price_files.with_options(retry_delay_seconds=0.01)
     )
     if reads == 1:
         with pytest.raises(warehouse.InputError, match="No luck"):

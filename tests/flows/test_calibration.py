@@ -7,11 +7,11 @@ import pandas as pd
 import pytest
 
 import copula_core as cc
-import flows.calibration
+import flows.run.calibration
 from copula_core.changepoint.calibration import Calibration
 from copula_core.changepoint.settings import Settings
 from flows import run_study
-from flows.stages import Stages
+from flows.run.stages import Stages
 from tests.studies import contents, counts, rows, small_study, value
 from warehouse.errors import InputError
 
@@ -27,7 +27,7 @@ KEPT = "SELECT copula, dim, step, length, factors, critical_value FROM lcp_calib
 
 @pytest.fixture(autouse=True)
 def _few_samples(monkeypatch):
-    monkeypatch.setattr(flows.calibration, "SAMPLES", SAMPLES)
+    monkeypatch.setattr(flows.run.calibration, "SAMPLES", SAMPLES)
 
 
 @pytest.fixture(scope="module")

@@ -11,7 +11,7 @@ from types import SimpleNamespace
 import pytest
 from distributed import Client
 
-import flows.blocks
+import flows.runtime.blocks
 from flows import run_study
 from flows.runtime.workers import Pool
 from tests.mishaps import PATIENCE_SECONDS
@@ -63,7 +63,7 @@ def test_a_cluster_gives_the_rows_of_threads_though_a_worker_is_killed(cluster, 
                     killed[0].kill()
 
     monkeypatch.setattr(Pool, "submit", submit)
-    monkeypatch.setattr(flows.blocks, "BLOCK_VALUES", 1500)
+    monkeypatch.setattr(flows.runtime.blocks, "BLOCK_VALUES", 1500)
     on_cluster = run_study(study, tmp_path / "cluster", cluster=cluster.address)
     assert sorted(worker.poll() or 0 for worker in cluster.workers.values()) == [-9, 0]
     assert max(in_flight) == 4 < len(in_flight)
@@ -76,4 +76,7 @@ def test_a_cluster_gives_the_rows_of_threads_though_a_worker_is_killed(cluster, 
     [(False, 1e4, 2), (False, 40, 1), (False, 1, 0.4), (True, 1e4, 10), (True, 200, 5), (True, 1, 2)],
 )
 def test_blocks_are_longer_on_a_cluster_and_shrink_as_the_work_runs_out(is_cluster, left, seconds):
-    assert flows.blocks.block_seconds(SimpleNamespace(is_cluster=is_cluster, capacity=40), [left]) == seconds
+    assert (
+        flows.runtime.blocks.block_seconds(SimpleNamespace(is_cluster=is_cluster, capacity=40), [left])
+        == seconds
+    )

@@ -4,7 +4,7 @@ import shutil
 
 import pytest
 
-import flows.pipeline
+import flows.run.flow
 import warehouse
 from flows import run_study
 from tests import mishaps
@@ -28,14 +28,14 @@ def alone(tmp_path_factory):
 
 def meanwhile(monkeypatch, action):
     """Do `action` in the next run, once it has computed its results and before it links them."""
-    original = flows.pipeline.link_results
+    original = flows.run.flow.link_results
 
     def link_results(*arguments):
-        monkeypatch.setattr(flows.pipeline, "link_results", original)
+        monkeypatch.setattr(flows.run.flow, "link_results", original)
         action()
         return original(*arguments)
 
-    monkeypatch.setattr(flows.pipeline, "link_results", link_results)
+    monkeypatch.setattr(flows.run.flow, "link_results", link_results)
 
 
 def test_three_runs_of_two_studies_beside_an_analyst(alone, tmp_path, prefect_api):

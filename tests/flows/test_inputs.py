@@ -4,7 +4,7 @@ import pytest
 
 import warehouse
 from flows import run_study
-from flows.opening import check_study
+from flows.session import check_study
 from tests.studies import rows, small_study, some_prices
 
 PRICES = some_prices()

@@ -6,9 +6,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from flows.blocks import MIN_DAYS, block_size
 from flows.plan import calendar
 from flows.plan.market import Market
+from flows.runtime.blocks import MIN_DAYS, block_size
 from tests.studies import some_prices
 
 PRICES = some_prices(60)

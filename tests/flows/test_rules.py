@@ -8,9 +8,9 @@ import pytest
 from numpy.testing import assert_allclose
 
 import copula_core as cc
-import flows.blocks
-import flows.links
-import flows.stored_margins
+import flows.run.links
+import flows.run.stored_margins
+import flows.runtime.blocks
 from flows import run_study
 from flows.runtime.workers import Pool
 from tests.studies import WINDOW, contents, counts, rows, small_study, some_prices, value
@@ -41,7 +41,7 @@ def store(first_run, tmp_path):
 
 
 def work_in_small_pieces(monkeypatch):
-    for module in (flows.links, changes):
+    for module in (flows.run.links, changes):
         monkeypatch.setattr(module, "ROWS_AT_A_TIME", 120)
 
 
@@ -61,8 +61,8 @@ class TestForecastsArePure:
         assert {new[0] for new, old in pairs if new != old} == {day(row) for row in range(140, 161)}
 
     def test_workers_blocks_and_ranges_do_not_move_a_bit(self, first_run, tmp_path, monkeypatch):
-        monkeypatch.setattr(flows.blocks, "BLOCK_VALUES", 1500)
-        monkeypatch.setattr(flows.stored_margins, "FITS_AT_A_TIME", 50)
+        monkeypatch.setattr(flows.runtime.blocks, "BLOCK_VALUES", 1500)
+        monkeypatch.setattr(flows.run.stored_margins, "FITS_AT_A_TIME", 50)
         work_in_small_pieces(monkeypatch)
         study = study_in(tmp_path)
         run_study(study, tmp_path / "store", start=day(133), workers=3)

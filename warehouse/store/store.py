@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from warehouse.errors import InputError
-from warehouse.store.fixtures import fixtures_are_current, write_fixtures
+from warehouse.store.generated_files import fixtures_are_current, write_fixtures
 from warehouse.store.housekeeping import clear_leftovers
 from warehouse.store.layout import FORMAT_VERSION, Layout
 from warehouse.store.manifest import Manifest

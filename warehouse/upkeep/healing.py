@@ -16,7 +16,7 @@ from warehouse.schema.audit import DAMAGE
 from warehouse.schema.prices import PRICES
 from warehouse.schema.registry import TABLES
 from warehouse.schema.spec import Ledger
-from warehouse.store.fixtures import fixtures_are_current, write_fixtures
+from warehouse.store.generated_files import fixtures_are_current, write_fixtures
 from warehouse.store.housekeeping import has_spare, table_files
 from warehouse.store.layout import Layout, version_of
 from warehouse.store.manifest import StoredFile

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pyarrow.parquet as pq
 
-from warehouse.store.fixtures import Fixtures
+from warehouse.store.generated_files import Fixtures
 from warehouse.store.housekeeping import ahead_of, has_spare, table_files
 from warehouse.store.integrity import problem_with, sha256_of
 from warehouse.store.layout import Layout, hash_of, stored_in, version_of

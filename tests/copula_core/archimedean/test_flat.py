@@ -10,13 +10,14 @@ from scipy import integrate, stats
 
 from copula_core.archimedean.clayton import Clayton
 from copula_core.archimedean.copula import Archimedean
-from copula_core.archimedean.estimate import NEGATIVE_DEPENDENCE, PERFECT_DEPENDENCE, ArchimedeanEstimator
+from copula_core.archimedean.estimate import ArchimedeanEstimator
 from copula_core.archimedean.families import FLAT_COPULAS, GENERATORS
 from copula_core.archimedean.frank import Frank
 from copula_core.archimedean.generator import Generator
 from copula_core.archimedean.gumbel import Gumbel
 from copula_core.archimedean.joe import Joe
 from copula_core.fitting.ranks import pseudo_obs
+from copula_core.status import Cause
 from tests.support import ecb_returns, reference
 
 
@@ -98,15 +99,16 @@ def test_fits_that_reach_a_bound_say_so(name, method):
     estimator, u = ArchimedeanEstimator(name), Frank(-4.0).sample(300, 0)
     negative = estimator.estimate(np.column_stack([u, 1 - u[:, 0], 1 - u[:, 1]]), method)
     assert (negative.status, negative.loglik) == ("negative dependence: fitted as independence", 0.0)
-    assert estimator.estimate(u[:, [0, 0]], method).status == PERFECT_DEPENDENCE
+    assert estimator.estimate(u[:, [0, 0]], method).status == Cause.THETA_AT_BOUND.status()
     pair = estimator.estimate(u, method)
     if GENERATORS[name].mirrors:
         assert (pair.status, pair.copula.theta) == ("ok", pytest.approx(-4.0, abs=1.0))
         assert (
-            estimator.estimate(np.column_stack([u[:, 0], 1 - u[:, 0]]), method).status == PERFECT_DEPENDENCE
+            estimator.estimate(np.column_stack([u[:, 0], 1 - u[:, 0]]), method).status
+            == Cause.THETA_AT_BOUND.status()
         )
     else:
-        assert pair.status == NEGATIVE_DEPENDENCE
+        assert pair.status == Cause.NEGATIVE_DEPENDENCE.status()
 
 
 @pytest.mark.parametrize(

@@ -8,14 +8,14 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy import optimize
 
-from copula_core.archimedean.estimate import NEGATIVE_DEPENDENCE, PERFECT_DEPENDENCE
 from copula_core.archimedean.families import FLAT_COPULAS, GENERATORS
 from copula_core.fitting.estimate import fit
 from copula_core.fitting.ranks import pseudo_obs
 from copula_core.hac.copula import HAC
-from copula_core.hac.estimate import TIED_NODES, HACEstimator
+from copula_core.hac.estimate import HACEstimator
 from copula_core.hac.grouping import CRITERIA
 from copula_core.hac.notation import read_tree
+from copula_core.status import Cause
 from tests.copula_core.archimedean import definition
 from tests.support import ecb_returns, reference, third_party
 
@@ -138,7 +138,7 @@ def test_subsets_and_goodness_of_fit_group_more_than_two(options):
 def test_a_given_tree_is_kept_and_a_tie_reported(structure):
     u = ranks(HAC("gumbel", (1.2, [(3.0, [0, 2]), 1])))
     found = HACEstimator("gumbel").estimate(u, structure=structure, names=["a", "b", "c"])
-    assert (found.copula.describe(), found.status) == ("((a.b).c)", TIED_NODES)
+    assert (found.copula.describe(), found.status) == ("((a.b).c)", Cause.TIED_NODES.status())
 
 
 @pytest.mark.parametrize("family", GENERATORS)
@@ -147,10 +147,10 @@ def test_negative_and_duplicate_columns_end_with_a_status(family, method):
     pair = FLAT_COPULAS[family](3.0)
     u = ranks(pair, 200)
     negative = fit(f"hac-{family}", np.column_stack([u, 1 - u[:, 0]]), method=method)
-    assert (negative.status, negative.copula.structure) == (NEGATIVE_DEPENDENCE, "((0.1).2)")
+    assert (negative.status, negative.copula.structure) == (Cause.NEGATIVE_DEPENDENCE.status(), "((0.1).2)")
     assert_allclose(negative.loglik, fit(family, u).loglik, atol=1e-6)
     twice = fit(f"hac-{family}", u[:, [0, 1, 0, 0]], method=method)
-    assert (twice.status, twice.copula.structure) == (PERFECT_DEPENDENCE, "((0.2.3).1)")
+    assert (twice.status, twice.copula.structure) == (Cause.THETA_AT_BOUND.status(), "((0.2.3).1)")
     assert_allclose(twice.copula.tau()[0, 1], pair.tau()[0, 1], atol=0.1)
 
 

@@ -20,19 +20,19 @@ def test_a_constrained_maximum_is_scipys(seed):
         return 0.5 * np.sum((design @ x - target) ** 2)
 
     # The curvature that it is told is wrong, so the updates have work to do.
-    summit = ascend(
+    optimum = ascend(
         lambda x: -loss(x), lambda x: (design.T @ (target - design @ x), np.eye(5)), np.full(5, 0.2), limits
     )
     bounds, total = [(0, 1), (None, 0.5), *[(0, 1)] * 3], optimize.LinearConstraint([0, 0, 1, 1, 1], ub=1)
     expected = optimize.minimize(loss, np.full(5, 0.2), bounds=bounds, constraints=total, tol=1e-12)
-    assert summit.converged
-    assert_allclose(summit.x, expected.x, atol=2e-3)
+    assert optimum.converged
+    assert_allclose(optimum.x, expected.x, atol=2e-3)
 
 
 def test_a_search_that_cannot_gain_says_so():
     free = Constraints.box(np.array([-np.inf]), np.array([np.inf]))
-    summit = ascend(lambda x: -abs(x[0]), lambda x: (np.ones(1), np.eye(1)), np.zeros(1), free)
-    assert (summit.converged, summit.x[0]) == (False, 0.0)
+    optimum = ascend(lambda x: -abs(x[0]), lambda x: (np.ones(1), np.eye(1)), np.zeros(1), free)
+    assert (optimum.converged, optimum.x[0]) == (False, 0.0)
 
 
 def test_differences_stay_within_bounds_and_domain():

@@ -7,8 +7,8 @@ from numpy.testing import assert_allclose
 from scipy import optimize, stats
 
 from copula_core.copulas.student import StudentT
-from copula_core.risk.benchmarks.dcc_estimate import correlation_target, fit_dynamics
-from copula_core.risk.benchmarks.dcc_filter import Dynamics
+from copula_core.risk.models.dcc_estimate import correlation_target, fit_dynamics
+from copula_core.risk.models.dcc_filter import Dynamics
 from copula_core.risk.scenarios import residuals_of
 from tests.forecasting import BOOKS, ecb_window, forecast, model_of, window_of
 from tests.support import ecb_returns

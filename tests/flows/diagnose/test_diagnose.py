@@ -20,7 +20,7 @@ from flows.cli import main
 from flows.diagnose.flow import diagnose_study
 from flows.diagnose.plan import make_plan
 from flows.plan.market import Market
-from flows.plan.study import Span
+from flows.run.plan import Span
 from flows.runtime.workers import Pool
 from flows.study.settings import Study
 from tests.studies import contents, rows, small_study, some_prices, value

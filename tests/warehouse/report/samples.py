@@ -5,7 +5,7 @@ import pandas as pd
 import pyarrow as pa
 
 from flows.diagnose.flow import diagnose_study
-from flows.pipeline import run_study
+from flows.run.flow import run_study
 from flows.stress.flow import stress_study
 from flows.study.settings import Study
 from tests.studies import small_study, some_prices

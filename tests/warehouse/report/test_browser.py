@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import pytest
 
-from flows.pipeline import run_study
+from flows.run.flow import run_study
 from flows.study.settings import Study
 from tests.studies import contents, rows, small_study, some_prices, value
 from tests.warehouse.report.reader import Reader

@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 
 from flows.cli import main
 from flows.diagnose.flow import diagnose_study
-from flows.pipeline import run_study
+from flows.run.flow import run_study
 from flows.stress.flow import stress_study
 from tests.studies import files_of, small_study, some_prices
 from tests.warehouse.report.samples import HEDGE, STUDY

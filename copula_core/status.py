@@ -1,0 +1,180 @@
+"""What went wrong in a fit or a forecast, as a code for programs and a sentence for people.
+
+The sentences are stored in warehouses and users' queries match them, so a released one never changes.
+"""
+
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from enum import Enum, unique
+from functools import lru_cache
+from typing import Self
+
+_SEPARATOR = "; "
+
+
+@unique
+class Cause(Enum):
+    """Every reason why a status is not "ok". The value is its sentence, with a blank for each detail."""
+
+    NOT_CONVERGED = "not converged"
+
+    # Margins
+    MARGIN_BY_ARCH = "fell back to arch"
+    MARGIN_EWMA = "fell back to ewma"
+    MARGIN_NORMAL_GARCH = "fell back to normal garch"
+    MARGIN_CONSTANT_VOLATILITY = "fell back to constant volatility"
+
+    # Copulas
+    NEGATIVE_DEPENDENCE = "negative dependence: fitted as independence"
+    THETA_AT_BOUND = "near-perfect dependence: theta is at its bound"
+    PARAMETER_AT_BOUND = "stronger dependence than the family allows: a parameter is at its bound"
+    NEAR_PERFECT_DEPENDENCE = "near-perfect dependence"
+    TIED_NODES = "the data do not support the given tree: a node has its parent's theta"
+    SHORT_WINDOW = "short window: correlations shrunk"
+    COLLINEAR_COLUMNS = "collinear columns: correlations shrunk"
+    INDEFINITE_TAUS = "indefinite tau matrix repaired"
+    CONSTANT_COLUMN = "constant column"
+    DUPLICATE_COLUMNS = "duplicate columns"
+    TOO_FEW_ROWS = "too few rows: fitted as independence"
+    VALUES_ON_THE_EDGE = "values of 0 or 1 distort the fit: rank with pseudo_obs()"
+    NO_DENSITY = "no density: fitted by least squares to the CFG dependence function"
+    COPULA_BY_TAU_INVERSION = "fell back to {} by tau inversion"
+    COPULA_INDEPENDENCE = "fell back to independence"
+    COPULA_BY_IFM = "fell back to ifm"
+    MARGINS_NOT_REFITTED = "margins not refitted"
+    NOT_FITTED = "could not be fitted: {}"
+    REPLICATES_FAILED = "{} of its replicates failed"
+
+    # Forecasts
+    SCENARIOS_CAPPED = "scenarios capped at a thousandfold rise"
+    REPLAYS_A_BREAK = "replays a residual beyond {} standard deviations"
+    SCALED_BY_ROOT_HORIZON = "window under two horizons: daily returns scaled by √horizon"
+    SIMULATION_FAILED = "simulation failed: used historical"
+    TOO_FEW_SCENARIOS = "too few scenarios for {}%: the worst loss understates its VaR and ES"
+
+    # Extremes
+    XI_AT_BOUND = "xi stopped at its bound, {}"
+    NO_GEV_FIT = "no GEV law: {}"
+    MOVE_BELOW_SUPPORT = "{} is below the support of its fitted law: every block passes it"
+    MOVE_BEYOND_SUPPORT = "{} is outside the support of its fitted law, which ends at {}"
+
+    # The sentence is that of an error, or one that this version does not know. It must stay the last.
+    OTHER = "{}"
+
+    @property
+    def code(self) -> str:
+        """The name by which programs know the cause, such as "negative-dependence"."""
+        return self.name.lower().replace("_", "-")
+
+    def status(self, *details: object) -> "Status":
+        """The status that has this cause alone, with `details` in the blanks of its sentence."""
+        return Status([Remark(self, self.value.format(*details))])
+
+
+@dataclass(frozen=True)
+class Remark:
+    """One cause, its sentence, and what it is about: a stage, an asset, or "" for the result itself."""
+
+    cause: Cause
+    sentence: str
+    subject: str = ""
+
+
+class Status(str):
+    """The text "ok", or sentences that say what went wrong and what was done instead.
+
+    It is an ordinary string for people to read. Programs should test `codes` and not search the text.
+    Fits and forecasts return it; its constructor is not public.
+
+    Attributes
+    ----------
+    codes : tuple of str
+        One code for each distinct cause. It is empty where the status is "ok".
+
+    Examples
+    --------
+    >>> import copula_core as cc
+    >>> u = cc.Gaussian(-0.5).sample(200, rng=0)
+    >>> status = cc.fit("gumbel", u).status
+    >>> status
+    'negative dependence: fitted as independence'
+    >>> status.codes
+    ('negative-dependence',)
+    """
+
+    _remarks: tuple[Remark, ...]
+
+    def __new__(cls, remarks: Iterable[Remark] = ()) -> Self:
+        distinct = tuple(dict.fromkeys(remarks))
+        # A subject is named once, before the first of the remarks about it.
+        before = ("", *(remark.subject for remark in distinct))
+        texts = (
+            remark.sentence if remark.subject in ("", previous) else f"{remark.subject}: {remark.sentence}"
+            for remark, previous in zip(distinct, before, strict=False)
+        )
+        status = super().__new__(cls, _SEPARATOR.join(texts) or "ok")
+        status._remarks = distinct
+        return status
+
+    def __reduce__(self) -> tuple[type[Self], tuple[tuple[Remark, ...]]]:
+        return type(self), (self._remarks,)
+
+    @property
+    def codes(self) -> tuple[str, ...]:
+        """One code for each distinct cause, in the order of the sentences."""
+        return tuple(dict.fromkeys(remark.cause.code for remark in self._remarks))
+
+
+OK = Status()
+
+# The subjects in a forecast's status, in their order there.
+MARGIN, COPULA, FORECAST = STAGES = ("margin", "copula", "forecast")
+
+
+def joined_status(*statuses: Status) -> Status:
+    """One status with every distinct remark of `statuses`, in their order."""
+    troubled = [status for status in statuses if status._remarks]
+    if len(troubled) < 2:
+        return troubled[0] if troubled else OK
+    return Status(remark for status in troubled for remark in status._remarks)
+
+
+def search_status(converged: bool, status: Status = OK) -> Status:
+    """Return `status` or, if that has nothing to report, a status that says whether the search converged."""
+    return Cause.NOT_CONVERGED.status() if status == OK and not converged else status
+
+
+def has_cause(status: Status, cause: Cause) -> bool:
+    """Whether any remark of `status` has this cause."""
+    return any(remark.cause is cause for remark in status._remarks)
+
+
+def about(subject: str, status: Status) -> Status:
+    """The same remarks, said of `subject`: "USD: not converged"."""
+    return Status(replace(remark, subject=subject) for remark in status._remarks) if status != OK else OK
+
+
+def part_about(subject: str, status: Status) -> Status:
+    """The remarks of `status` that concern `subject`, without its name. This undoes `about`."""
+    return Status(replace(remark, subject="") for remark in status._remarks if remark.subject == subject)
+
+
+@lru_cache(maxsize=1024)
+def stored_status(text: str) -> Status:
+    """Rebuild the status of a margin, a copula or a forecast from the text that a warehouse keeps of it.
+
+    Each sentence is looked up whole among the causes. No other code may take a status's text apart.
+    """
+    remarks, subject = [], ""
+    for sentence in text.split(_SEPARATOR) if text != OK else ():
+        stage, _, rest = sentence.partition(": ")
+        if stage in STAGES:
+            subject, sentence = stage, rest
+        cause = next(cause for cause in Cause if re.fullmatch(_pattern(cause), sentence, re.DOTALL))
+        remarks.append(Remark(cause, sentence, subject))
+    return Status(remarks)
+
+
+def _pattern(cause: Cause) -> str:
+    return ".*".join(map(re.escape, cause.value.split("{}")))

@@ -1,0 +1,1 @@
+"""The flow behind `copulaflow run`: margins, copulas, forecasts and their backtest."""

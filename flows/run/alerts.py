@@ -1,0 +1,71 @@
+"""A study's limits, and telling of its alerts: in the log, and as Prefect events."""
+
+import json
+import uuid
+from typing import Any
+
+from prefect import get_run_logger
+from prefect.events import emit_event
+from prefect.events.worker import EventsWorker
+
+from flows.run.plan import Plan
+from flows.runtime.progress import say
+from flows.summary.findings import most_urgent_first
+from flows.summary.next_steps import sql_command
+from flows.summary.sections import printable
+from warehouse.alerts import Limit, Raised, Watch, mark_emitted
+from warehouse.schema.alerts import ALERTS
+from warehouse.store.statements import literal
+from warehouse.store.store import Store
+
+EVENT_PREFIX = "copulaflow.alert."
+# A catch-up over many days raises hundreds. Each is still an event, and a row of the view.
+MOST_ALERTS_TOLD = 5
+
+
+def watch_of(plan: Plan) -> Watch:
+    """Random portfolios only test models, and some are exceeded every day: only a limit watches them."""
+    study, book = plan.study, plan.book
+    limits = {
+        name: Limit(settings.var_limit, settings.limit_level or max(study.forecast.levels))
+        for name, entry in zip(book.names, book.entries, strict=True)
+        if (settings := study.portfolios[entry]).var_limit is not None
+    }
+    named = [name for index, name in enumerate(book.names) if not book.is_random(index)]
+    last_day = plan.market.dates[-1].item()
+    return Watch(study.name, plan.market.assets, last_day, named, limits, study.data.max_age)
+
+
+def announce(raised: Raised, store: Store) -> None:
+    """Inside the flow, once the alerts are published."""
+    for alert in most_urgent_first(raised.new)[:MOST_ALERTS_TOLD]:
+        _tell(alert.message)
+    if (rest := len(raised.new) - MOST_ALERTS_TOLD) > 0:
+        query = f"FROM alerts WHERE raised_by = {literal(raised.run_id)} ORDER BY date DESC"
+        _tell(f"And {rest:,} more. See all with: {sql_command(store.layout, query)}")
+    # A temporary server takes no events, and so leaves them to a later run on a lasting one.
+    if sent := [row for row in raised.unsent if _emit(row)]:
+        EventsWorker.instance().wait_until_empty()
+        with store.transaction() as transaction:
+            mark_emitted(sent, transaction)
+
+
+def _tell(message: str) -> None:
+    say(f"alert: {printable(message)}")
+    get_run_logger().warning("%s", message)
+
+
+def _emit(row: dict[str, Any]) -> bool:
+    payload = json.loads(json.dumps(row, default=str))
+    del payload["emitted_at"]
+    labels = ("study", "model", "portfolio", "level", "subject")
+    resource = {
+        "prefect.resource.id": f"copulaflow.study.{row['study']}",
+        "prefect.resource.name": row["study"],
+        **{f"copulaflow.{name}": str(row[name]) for name in labels if row[name] is not None},
+    }
+    # Should a crash make a later run send the alert again, the server knows it by its id.
+    identity = uuid.uuid5(
+        uuid.NAMESPACE_OID, json.dumps([payload[name] for name in (*ALERTS.key, "raised_by")])
+    )
+    return emit_event(EVENT_PREFIX + row["kind"], resource, payload=payload, id=identity) is not None

@@ -1,0 +1,102 @@
+"""The backtest stage: join in what happened, and judge every forecast that the study shows."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from copula_core.numerics.arrays import Array, IntArray
+from copula_core.portfolios import realised
+from flows.run.links import Links
+from flows.run.plan import Plan
+from flows.runtime.blocks import BLOCK_VALUES
+from flows.runtime.workers import Call, Pool
+from tasks.backtests import BacktestJob, coverage_errors, judge
+from warehouse.schema.backtests import BACKTESTS, COVERAGE_ERRORS, RANKINGS
+from warehouse.schema.results import OUTCOMES
+from warehouse.schema.spec import Ledger, labels
+from warehouse.store.store import Store
+from warehouse.store.transaction import Transaction
+
+
+@dataclass(frozen=True)
+class Judgement:
+    study: str
+    by_ledger: dict[Ledger, pa.Table]
+
+    def store(self, transaction: Transaction) -> None:
+        for ledger, rows in self.by_ledger.items():
+            transaction.put_study(ledger, self.study, rows)
+
+
+def backtest_study(plan: Plan, links: Links, store: Store, pool: Pool) -> Judgement:
+    rows = np.searchsorted(plan.market.dates, pc.unique(links.forecasts["as_of"]).sort().to_numpy(False))
+    pnl, gross = realised(plan.book.holdings, plan.market.prices, rows, plan.study.forecast.horizon)
+    count = len(plan.book.names)
+    size = max(1, BLOCK_VALUES // (len(rows) * len(plan.models) * len(plan.study.forecast.levels)))
+    groups = [slice(first, min(first + size, count)) for first in range(0, count, size)]
+    jobs = (_job(plan, links, store, group, rows, pnl[group], gross[group]) for group in groups)
+    judged = pool.results(Call(judge, job, _task_name(job)) for job in jobs)
+    backtests = pa.concat_tables(one.backtests for one in judged)
+    by_ledger = {
+        OUTCOMES: _outcomes(plan, rows, pnl, gross),
+        BACKTESTS: backtests,
+        RANKINGS: pa.concat_tables(one.rankings for one in judged),
+        COVERAGE_ERRORS: coverage_errors(backtests),
+    }
+    return Judgement(plan.study.name, by_ledger)
+
+
+def _task_name(job: BacktestJob) -> str:
+    first, last = job.portfolios[0], job.portfolios[-1]
+    return f"backtest {first}" if first == last else f"backtest {first} to {last}"
+
+
+def _job(
+    plan: Plan, links: Links, store: Store, group: slice, rows: IntArray, pnl: Array, gross: Array
+) -> BacktestJob:
+    forecast, portfolios = plan.study.forecast, plan.book.names[group]
+    axes = {
+        "portfolio": pa.array(portfolios),
+        "level": pa.array(forecast.levels),
+        # By name, so that the order of the study's tables cannot move a bootstrap.
+        "model": pa.array(sorted(plan.study.models)),
+        "as_of": pa.array(plan.market.dates[rows]),
+    }
+    chosen = links.forecasts.filter(pc.is_in(links.forecasts["portfolio"], axes["portfolio"]))
+    sql = """SELECT portfolio, level, model, as_of, var, es
+        FROM links JOIN {forecast_results} USING (day, key, computed_by)"""
+    var, es = np.full((2, *map(len, axes.values())), np.nan)
+    with store.snapshot().stream(sql, links=chosen) as batches:
+        for batch in batches:
+            cells = tuple(pc.index_in(batch[name], values).to_numpy() for name, values in axes.items())
+            var[cells], es[cells] = batch["var"].to_numpy(), batch["es"].to_numpy()
+    return BacktestJob(
+        study=plan.study.name,
+        portfolios=portfolios,
+        levels=forecast.levels,
+        models=axes["model"].to_pylist(),
+        var=var,
+        es=es,
+        pnl=pnl,
+        gross=gross,
+        overlap=-(-forecast.horizon // forecast.step),
+        confidence_sets=[not plan.book.is_random(index) for index in range(group.start, group.stop)],
+    )
+
+
+def _outcomes(plan: Plan, rows: IntArray, pnl: Array, gross: Array) -> pa.Table:
+    dates, horizon = plan.market.dates, plan.study.forecast.horizon
+    which, day = np.divmod(np.arange(pnl.size), len(rows))
+    unknown = (rows + horizon >= len(dates))[day]
+    columns = {
+        "study": labels([plan.study.name], np.zeros_like(which)),
+        "portfolio": labels(plan.book.names, which),
+        "as_of": dates[rows][day],
+        "date": pa.array(dates[np.minimum(rows + horizon, len(dates) - 1)][day], mask=unknown),
+        "horizon": pa.repeat(horizon, pnl.size),
+        "pnl": pa.array(pnl.ravel(), mask=unknown),
+        "gross_exposure": gross.ravel(),
+    }
+    return pa.table(columns)

@@ -1,0 +1,75 @@
+"""Cuts a stage's days into tasks of a few seconds, and keeps a bounded number of them in flight."""
+
+from collections import deque
+from collections.abc import Callable, Hashable, Iterable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import pyarrow as pa
+from prefect import Task
+
+from copula_core.numerics.arrays import IntArray
+from flows.runtime.progress import progress
+from flows.runtime.workers import Call, Pool
+from tasks.block import Computed, Dates
+
+# Long enough to dwarf the milliseconds that a task costs, short enough to share out evenly and lose little.
+BLOCK_SECONDS = 2.0
+# On Dask a task costs a tenth of a second.
+CLUSTER_BLOCK_SECONDS = 10.0
+# Towards a stage's end blocks shrink to this share of those, so that the workers finish together.
+LAST_BLOCKS_SHARE = 0.2
+# The most numbers and days that one block may take or return, which bounds memory however long the history.
+BLOCK_VALUES = 2_000_000
+MAX_DAYS = 2500
+MIN_DAYS = 2
+
+
+@dataclass(frozen=True)
+class Series:
+    """Days to compute for one asset or model. Series of the same `kind` cost the same per day."""
+
+    name: str
+    kind: Hashable
+    rows: IntArray
+    make_job: Callable[[IntArray], Any]
+    # A first guess of a day's cost, used until a block has been timed.
+    seconds_per_day: float
+    values_per_day: int
+
+
+def compute_blocks(
+    pool: Pool, task: Task[..., Computed], what: str, series: Iterable[Series], dates: Dates
+) -> Iterator[tuple[pa.Table, int]]:
+    """Yield each block's result and its number of days, in any order. No result depends on the cut."""
+    waiting = deque((one, one.rows) for one in series if one.rows.size)
+    measured: dict[Hashable, float] = {}
+
+    def calls() -> Iterator[Call]:
+        while waiting:
+            seconds = block_seconds(pool, (len(rows) * measured.get(s.kind, 0.0) for s, rows in waiting))
+            one, rows = waiting.popleft()
+            days = int(seconds / max(measured.get(one.kind, one.seconds_per_day), 1e-6))
+            size = block_size(len(rows), days, one.values_per_day)
+            block, rest = rows[:size], rows[size:]
+            if rest.size:
+                waiting.append((one, rest))
+            name = f"{one.name} {dates[block[0]]} to {dates[block[-1]]}"
+            yield Call(task, one.make_job(block), name, key=(one.kind, len(block)))
+
+    with progress(what, sum(len(rows) for _, rows in waiting)) as advance:
+        for (kind, days), computed in pool.as_completed(calls()):
+            measured[kind] = computed.seconds / days
+            advance(days)
+            yield computed.rows, days
+
+
+def block_seconds(pool: Pool, work_left: Iterable[float]) -> float:
+    """How long the next block should take, given the seconds of timed work that are left."""
+    longest = CLUSTER_BLOCK_SECONDS if pool.is_cluster else BLOCK_SECONDS
+    return min(max(sum(work_left) / pool.capacity, LAST_BLOCKS_SHARE * longest), longest)
+
+
+def block_size(remaining: int, wanted: int, values_per_day: int) -> int:
+    size = max(MIN_DAYS, min(wanted, MAX_DAYS, BLOCK_VALUES // values_per_day))
+    return remaining if remaining - size < max(MIN_DAYS, size // 2) else size

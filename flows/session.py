@@ -1,0 +1,86 @@
+"""How every flow on a study begins: read the prices, check the study against them, take its turn."""
+
+import time
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Generic, Protocol, TypeVar
+
+from flows.inputs import Inputs, gather_inputs
+from flows.plan.market import Market
+from flows.runtime.progress import say
+from flows.runtime.ui import name_flow_run
+from flows.runtime.workers import Pool, worker_pool
+from flows.study.settings import Study
+from tasks.ingest import read_price_files
+from warehouse.readers.reader import read_prices
+from warehouse.readers.reading import Reading
+from warehouse.retry import retried
+from warehouse.runs import Run, repair_and_report, start_run
+from warehouse.store.layout import Layout
+from warehouse.store.store import Store
+
+
+class Resolvable(Protocol):
+    def resolved(self) -> dict[str, Any]:
+        """The settings with every default filled in, for the run's record."""
+
+
+AnyPlan = TypeVar("AnyPlan", bound=Resolvable)
+
+
+@dataclass(frozen=True)
+class Opened(Generic[AnyPlan]):
+    """A run under way. Publishing should include `inputs.store`, which ingests the prices that it used."""
+
+    run: Run
+    inputs: Inputs
+    plan: AnyPlan
+    pool: Pool
+
+
+def check_study(study: Study, warehouse: Path | str | None, plan_for: Callable[[Market], object]) -> Inputs:
+    """Raise whatever `study_run` would. It needs no Prefect server, so a command does it while one starts."""
+    layout, data = Layout.at(warehouse), study.data
+    reading = retried(read_prices)(list(data.prices), data.read_options) if data.prices else None
+    inputs = _checked_inputs(study, reading, layout)
+    plan_for(inputs.market)
+    return inputs
+
+
+def _checked_inputs(study: Study, reading: Reading | None, layout: Layout) -> Inputs:
+    repair_and_report(layout, say)
+    return gather_inputs(study, reading, layout)
+
+
+@contextmanager
+def study_run(
+    command: str,
+    study: Study,
+    warehouse: Path | str | None,
+    arguments: Mapping[str, Any],
+    plan_for: Callable[[Market], AnyPlan],
+) -> Iterator[Opened[AnyPlan]]:
+    """Inside a flow, whose `arguments` hold `workers` and `cluster`.
+
+    Nothing is written until `plan_for` has accepted the study's prices.
+    """
+    name_flow_run(f"{command} {study.name}")
+    layout, data = Layout.at(warehouse), study.data
+
+    def prepare() -> tuple[Reading | None, Inputs, AnyPlan]:
+        reading = read_price_files(data.prices, data.read_options) if data.prices else None
+        inputs = _checked_inputs(study, reading, layout)
+        return reading, inputs, plan_for(inputs.market)
+
+    with worker_pool(arguments["workers"], arguments["cluster"]) as pool:
+        started = time.perf_counter()
+        reading, inputs, plan = prepare()
+        seconds = time.perf_counter() - started
+        with start_run(Store(layout.root), command, study.name, plan.resolved(), arguments, say) as run:
+            if run.waited:
+                reading, inputs, plan = prepare()
+            run.seconds["ingest"] = seconds
+            run.record_inputs(reading.files if reading else ())
+            yield Opened(run, inputs, plan, pool)

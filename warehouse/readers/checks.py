@@ -1,0 +1,203 @@
+"""The data errors that ruin a VaR. Each is reported; none is repaired, since it may be real."""
+
+from collections.abc import Iterator, Sequence
+from itertools import islice
+
+import numpy as np
+import pyarrow as pa
+
+from warehouse.numerals import counted, listed
+from warehouse.readers.reading import PriceWarning
+from warehouse.readers.series import Floats, Integers, Series, split_by_asset, to_date
+
+# A move is out of line at this many local standard deviations. Real crashes reach it, but they neither
+# undo themselves overnight nor halve a price.
+OUT_OF_LINE = 8.0
+# Returns on each side of a move that set its local standard deviation.
+NEIGHBOURS = 20
+# Below this log return a reversal is a tick of a pegged or thinly traded price.
+MIN_SPIKE = 0.03
+# A move beyond this ratio is reported whatever its size; a smaller one only if it is close to 3 for 2.
+MIN_SPLIT_RATIO = 1.8
+# Holidays filled with the last price give runs of up to six equal prices.
+MIN_STALE_PRICES = 8
+# The longest regular closures, Lunar New Year and Golden Week, put up to 13 days between two prices.
+MAX_CLOSURE_DAYS = 13
+# Series that begin within a week of each other differ by holidays only.
+MIN_DAYS_CUT_AT_START = 5
+# Of one kind for one asset. A thinly traded stock would otherwise bury everything else.
+MAX_WARNINGS = 25
+
+
+def check_prices(prices: pa.Table) -> list[PriceWarning]:
+    """Likely splits, spikes, stale runs and gaps in a table of asset, date and price; by asset and date."""
+    found: list[PriceWarning] = []
+    for asset, series in split_by_asset(prices).items():
+        if len(series) < 2:
+            continue
+        returns = np.diff(np.log(series.prices))
+        large = np.flatnonzero(np.abs(returns) > MIN_SPIKE)
+        spikes = _spike_starts(returns, large)
+        for latest_first in (
+            _splits(asset, series, returns, large, spikes),
+            _spikes(asset, series, spikes),
+            _stale_runs(asset, series, returns),
+            _gaps(asset, series),
+        ):
+            found.extend(islice(latest_first, MAX_WARNINGS))
+    return sorted(found, key=lambda warning: (warning.asset, warning.date))
+
+
+def check_alignment(prices: pa.Table, assets: Sequence[str]) -> list[PriceWarning]:
+    """What a study of these assets loses by using only the days on which all of them have a price."""
+    held = split_by_asset(prices)
+    days = {asset: held[asset].days for asset in assets if asset in held}
+    if len(days) < 2:
+        return []
+    start, end = max(d[0] for d in days.values()), min(d[-1] for d in days.values())
+    return [*_late_start(days, start), *_lost_days(days, start, end), *_early_end(days, end)]
+
+
+def check_provenance(read: pa.Table, assets: Sequence[str], days: Integers) -> list[PriceWarning]:
+    """Tells of the `days` of a study on which the files `read` lack a price, so that a stored one serves.
+
+    Days before a file's first do not count: a file of the latest prices is meant to continue the history.
+    """
+    series = split_by_asset(read)
+    foreign = {
+        asset: found
+        for asset in assets
+        if asset in series
+        and len(found := days[(days > series[asset].days[0]) & ~np.isin(days, series[asset].days)])
+    }
+    if not foreign:
+        return []
+    every = np.unique(np.concatenate(list(foreign.values())))
+    first, last = to_date(every[0]), to_date(every[-1])
+    message = (
+        f"{listed(list(foreign))}: on {counted(len(every), 'day')} "
+        f"({first if first == last else f'{first} to {last}'}) the study uses prices of an earlier ingest "
+        "that its files lack. If those are wrong, or another series of the same name, give the right "
+        "prices for these days or use another --warehouse."
+    )
+    return [PriceWarning("not-in-files", next(iter(foreign)), first, message)]
+
+
+def _local_deviation(returns: Floats, at: Integers) -> Floats:
+    """A robust standard deviation around each position, leaving out that return and the next."""
+    offsets = np.r_[-NEIGHBOURS:0, 2 : NEIGHBOURS + 2]
+    sizes = np.pad(np.abs(returns), NEIGHBOURS + 2, constant_values=np.inf)
+    around = np.sort(sizes[at[:, None] + offsets + NEIGHBOURS + 2], axis=1)
+    count = np.isfinite(around).sum(axis=1)
+    # The upper quartile of |r| is 1.15 sigma, and unlike the median it survives many unchanged days.
+    return np.where(count > 0, around[np.arange(len(at)), 3 * count // 4] / 1.15, 0.0)
+
+
+def _spike_starts(returns: Floats, large: Integers) -> Integers:
+    """Positions of the returns that are out of line and that the next return undoes."""
+    at = large[large < len(returns) - 1]
+    out, back = returns[at], returns[at + 1]
+    size = np.minimum(np.abs(out), np.abs(back))
+    undone = (size > MIN_SPIKE) & (np.abs(out + back) < size / 2)
+    at, size = at[undone], size[undone]
+    return at[size > OUT_OF_LINE * _local_deviation(returns, at)] if len(at) else at
+
+
+def _spikes(asset: str, series: Series, starts: Integers) -> Iterator[PriceWarning]:
+    for i in starts[::-1]:
+        before, odd, after = series.prices[i : i + 3]
+        date = to_date(series.days[i + 1])
+        message = (
+            f"{asset}: {odd:.8g} on {date} is a spike between {before:.8g} and {after:.8g}. "
+            "If it is a bad price, correct it and ingest the file again."
+        )
+        yield PriceWarning("spike", asset, date, message)
+
+
+def _splits(
+    asset: str, series: Series, returns: Floats, large: Integers, spikes: Integers
+) -> Iterator[PriceWarning]:
+    ratio = np.exp(np.abs(returns[large]))
+    at = large[(ratio > MIN_SPLIT_RATIO) | (np.abs(ratio - 1.5) < 0.06)]
+    if not len(at):
+        return
+    at = np.setdiff1d(at, np.r_[spikes, spikes + 1])
+    for i in at[np.abs(returns[at]) > OUT_OF_LINE * _local_deviation(returns, at)][::-1]:
+        before, after = series.prices[i : i + 2]
+        date = to_date(series.days[i + 1])
+        move = (
+            f"falls to 1/{before / after:.3g}" if after < before else f"rises to {after / before:.3g} times"
+        )
+        message = (
+            f"{asset}: on {date} the price {move} the day before's ({before:.8g} to {after:.8g}), like an "
+            "unadjusted split or a change of unit. If so, ingest adjusted closes."
+        )
+        yield PriceWarning("split", asset, date, message)
+
+
+def _stale_runs(asset: str, series: Series, returns: Floats) -> Iterator[PriceWarning]:
+    unchanged = returns == 0
+    if np.count_nonzero(unchanged) < MIN_STALE_PRICES - 1:
+        return
+    edges = np.flatnonzero(np.diff(unchanged, prepend=False, append=False)).reshape(-1, 2)
+    for first, last in edges[edges[:, 1] - edges[:, 0] + 1 >= MIN_STALE_PRICES][::-1]:
+        date = to_date(series.days[first])
+        message = (
+            f"{asset}: the price is unchanged at {series.prices[first]:.8g} for {last - first + 1:,} days, "
+            f"{date} to {to_date(series.days[last])}. Stale prices understate risk."
+        )
+        yield PriceWarning("stale", asset, date, message)
+
+
+def _gaps(asset: str, series: Series) -> Iterator[PriceWarning]:
+    steps = np.diff(series.days)
+    at = np.flatnonzero(steps > MAX_CLOSURE_DAYS)
+    if not len(at):
+        return
+    # In a weekly or monthly series, only a step well beyond the usual one is a gap.
+    for i in at[steps[at] > 3 * np.quantile(steps, 0.5, method="lower")][::-1]:
+        date = to_date(series.days[i + 1])
+        message = (
+            f"{asset}: a gap of {steps[i]:,} days without a price, {to_date(series.days[i])} to {date}. "
+            "The move across it counts as one day's return."
+        )
+        yield PriceWarning("gap", asset, date, message)
+
+
+def _late_start(days: dict[str, Integers], start: int) -> Iterator[PriceWarning]:
+    cut = {asset: int(np.searchsorted(d, start)) for asset, d in days.items()}
+    longest = max(cut, key=cut.__getitem__)
+    if cut[longest] >= MIN_DAYS_CUT_AT_START:
+        late = [asset for asset, d in days.items() if d[0] == start]
+        message = (
+            f"{listed(late)}: no prices before {to_date(start)}, which cuts {counted(cut[longest], 'day')} "
+            f"from the start of the study ({longest} begins on {to_date(days[longest][0])})."
+        )
+        yield PriceWarning("short-history", late[0], to_date(start), message)
+
+
+def _early_end(days: dict[str, Integers], end: int) -> Iterator[PriceWarning]:
+    cut = {asset: len(d) - int(np.searchsorted(d, end, side="right")) for asset, d in days.items()}
+    longest = max(cut, key=cut.__getitem__)
+    # Even one day matters here: it makes the newest forecast an old one.
+    if cut[longest]:
+        early = [asset for asset, d in days.items() if d[-1] == end]
+        message = (
+            f"{listed(early)}: no prices after {to_date(end)}, which cuts {counted(cut[longest], 'day')} "
+            f"from the end of the study ({longest} runs to {to_date(days[longest][-1])})."
+        )
+        yield PriceWarning("short-history", early[0], to_date(end), message)
+
+
+def _lost_days(days: dict[str, Integers], start: int, end: int) -> Iterator[PriceWarning]:
+    inside = {asset: d[(d >= start) & (d <= end)] for asset, d in days.items()}
+    every, holders = np.unique(np.concatenate(list(inside.values())), return_counts=True)
+    lost = every[holders < len(days)]
+    if len(lost):
+        lacking = sorted((a for a in inside if len(inside[a]) < len(every)), key=lambda a: len(inside[a]))
+        shares = listed([f"{asset} lacks {len(every) - len(inside[asset]):,}" for asset in lacking], most=4)
+        message = (
+            f"Aligning calendars drops {len(lost):,} of {counted(len(every), 'day')} on which not every "
+            f"asset has a price ({shares}). The return after such a day spans it."
+        )
+        yield PriceWarning("alignment", lacking[0], to_date(lost[0]), message)

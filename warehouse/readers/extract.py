@@ -1,0 +1,250 @@
+"""One grid to each asset's series, with an account of what was taken."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cache
+from itertools import pairwise
+
+import numpy as np
+import pyarrow.compute as pc
+
+from warehouse.errors import InputError
+from warehouse.numerals import listed
+from warehouse.readers.body import find_body
+from warehouse.readers.columns import Column, Kind
+from warehouse.readers.daily import one_row_a_day
+from warehouse.readers.dates import read_dates
+from warehouse.readers.decoding import reads_as_western
+from warehouse.readers.grid import Grid, NoPricesError, distinct_cells, quoted
+from warehouse.readers.headings import tidy_name
+from warehouse.readers.layout import Pick, choose_layout
+from warehouse.readers.limits import MAX_NAME_LENGTH
+from warehouse.readers.numbers import marks_shown, read_numbers
+from warehouse.readers.options import ReadOptions
+from warehouse.readers.reading import Skipped, TableReading
+from warehouse.readers.returns import BASE_LEVEL, compound, growth_factors
+from warehouse.readers.rows import blank_rows, check_shortfall, check_surplus, check_undated
+from warehouse.readers.series import Floats, Integers, Mask, Series, gather, to_date
+from warehouse.readers.stamps import NO_DAY
+
+
+@dataclass(frozen=True)
+class Extract:
+    """One table's series in the file's own order, the row of each price and the line of each row."""
+
+    series: dict[str, Series]
+    rows: dict[str, Integers]
+    lines: Integers
+    unit: str
+    account: TableReading
+
+    def place(self, asset: str, day: int) -> str:
+        """The file and line of an asset's price."""
+        # Counted from the end, because the base of an index stood on no line.
+        later = int((self.series[asset].days > day).sum())
+        row = self.rows[asset][::-1].take(later, mode="clip")
+        return f"{self.account.label}, {self.unit} {self.lines[row]}"
+
+
+def extract(grid: Grid, options: ReadOptions) -> Extract:
+    """Find the table in a grid and read it."""
+    return _Extractor(grid, options).extract()
+
+
+class _Extractor:
+    """The state of reading one table: its body and layout, and what has been taken and skipped so far."""
+
+    def __init__(self, grid: Grid, options: ReadOptions) -> None:
+        self._options = options
+        self._body = body = find_body(grid, options)
+        self._grid = body.grid
+        self._dates = {body.date_column.index: read_dates(body.grid, body.date_column.index, options)}
+        self._days = self._dates[body.date_column.index].days
+        if (self._days == NO_DAY).all():
+            raise NoPricesError(
+                f"{body.grid.place(0)}: {quoted(body.grid.cell(0, body.date_column.index))} is not a date. "
+                "Write dates like 2024-01-31, or pass --date-column."
+            )
+        check_surplus(body, self._days != NO_DAY)
+        self._layout = choose_layout(body, self._days, options)
+        self._nearby_marks = cache(
+            lambda: marks_shown(c for column in self._numeric() for c in column.sample)
+        )
+        self._skipped: dict[str, list[Integers]] = {}
+        self._notes: dict[str, None] = {}
+        self._used = np.zeros(len(body.grid), dtype=bool)
+        self._series: dict[str, Series] = {}
+        self._rows: dict[str, Integers] = {}
+
+    def extract(self) -> Extract:
+        self._read()
+        return Extract(self._series, self._rows, self._grid.lines, self._grid.unit, self._account())
+
+    def _numeric(self) -> list[Column]:
+        return [column for column in self._body.columns if column.kind is Kind.NUMBER]
+
+    def _skip(self, reason: str, rows: Integers) -> None:
+        if len(rows):
+            self._skipped.setdefault(reason, []).append(rows)
+
+    def _read(self) -> None:
+        grid, layout = self._grid, self._layout
+        for pick in layout.picks:
+            if pick.dates.index not in self._dates:
+                self._dates[pick.dates.index] = read_dates(grid, pick.dates.index, self._options)
+        dated = np.logical_or.reduce([dates.days != NO_DAY for dates in self._dates.values()])
+        undated = np.flatnonzero(~dated)
+        blank = blank_rows(grid, undated)
+        check_shortfall(self._body, layout, dated)
+        check_undated(
+            self._body, layout, undated[~blank], len(dated) - 1 - int(dated[::-1].argmax()), self._options
+        )
+
+        for pick in layout.picks:
+            self._take(pick, self._values(pick, dated))
+        if not self._series:
+            raise NoPricesError(
+                f"{grid.label} has dates but no prices. Check the file, or pass --price-column."
+            )
+        self._skip("without a price", np.flatnonzero(dated & ~self._used))
+        self._skip("of notes or totals", undated[~blank])
+        self._skip("empty", undated[blank])
+
+    def _values(self, pick: Pick, dated: Mask) -> Floats:
+        """Each dated row's price or growth factor, NaN elsewhere."""
+        grid, options = self._grid, self._options
+        numbers = read_numbers(grid, pick.prices.index, dated, options, self._nearby_marks)
+        values = numbers.values
+
+        def where(row: int) -> str:
+            return f"{grid.place(row)}: {quoted(grid.cell(row, pick.prices.index))} in {pick.prices}"
+
+        if numbers.decimal == ",":
+            self._notes["numbers have a decimal comma"] = None
+        if (bad := numbers.unreadable | np.isinf(values)).any():
+            mark = f" with the decimal mark {quoted(options.decimal)}" if options.decimal else ""
+            raise InputError(
+                f"{where(int(bad.argmax()))} is not a number{mark}. Correct it, or pass it to "
+                "--missing if it marks a day without a price."
+            )
+        if options.returns:
+            note = f"{options.returns} returns, compounded from {BASE_LEVEL:g} on the day before the first"
+            self._notes[note] = None
+            return growth_factors(values, numbers.percent, options.returns, where)
+        if (bad := (values <= 0) | numbers.percent).any():
+            row = int(bad.argmax())
+            remedy = "Correct it, or pass it to --missing if it marks a day without a price."
+            if numbers.percent[row] or (values < 0).sum() > (values > 0).sum() / 4:
+                remedy = "If the file holds returns, pass --returns simple, log or percent."
+            raise InputError(f"{where(row)} is not a positive price. {remedy}")
+        return values
+
+    def _take(self, pick: Pick, values: Floats) -> None:
+        """Add the series of one column of prices."""
+        dates, priced = self._dates[pick.dates.index], ~np.isnan(values)
+        if (lost := priced & (dates.days == NO_DAY)).any():
+            place = self._grid.place(lost.argmax())
+            raise InputError(f"{place}: the price in {pick.prices} has no date. Correct that row.")
+        if not priced.any():
+            return
+        self._used |= priced
+        rows, parts = self._group(pick, priced)
+        grouped = Series(gather(dates.days, rows), gather(values, rows))
+        for asset, part in parts.items():
+            self._check_name(asset)
+            series, kept = grouped[part], rows[part]
+            if not (series.days[1:] > series.days[:-1]).all():
+                kept, dropped = one_row_a_day(asset, kept, dates, values, self._body, self._options)
+                self._skip(
+                    "earlier in the day" if self._options.last_of_day else "repeating another", dropped
+                )
+                series = Series(dates.days[kept], values[kept])
+            self._series[asset] = compound(self._grid.label, series) if self._options.returns else series
+            self._rows[asset] = kept
+
+    def _group(self, pick: Pick, priced: Mask) -> tuple[Integers, dict[str, slice]]:
+        """The rows with a price, one asset after another, and each asset's part of them."""
+        column, stated = self._layout.asset_column, self._options.series_name
+        if column is None:
+            if stated and len(self._layout.picks) > 1:
+                raise self._several_series()
+            name = stated or pick.asset or tidy_name(self._grid.stem) or pick.prices.heading or "series"
+            return np.flatnonzero(priced), {name: slice(None)}
+
+        cells, positions = distinct_cells(self._grid.columns[column.index])
+        names: dict[str, int] = {}
+        renumbered = [names.setdefault(tidy_name(cell), len(names)) for cell in cells.to_pylist()]
+        codes = positions if len(names) == len(cells) else np.array(renumbered, np.int32)[positions]
+        if not priced.all():
+            codes = np.where(priced, codes, np.int32(len(names)))
+        # Arrow sorts small integers by counting: stable, and in linear time.
+        rows = pc.sort_indices(codes).to_numpy().view(np.int64)
+        starts = np.searchsorted(codes, np.arange(len(names) + 1, dtype=np.int32), sorter=rows)
+        parts = {name: slice(a, b) for name, (a, b) in zip(names, pairwise(starts), strict=True) if a < b}
+        if stated and len(parts) > 1:
+            raise self._several_series()
+        if "" in parts and not stated:
+            place = self._grid.place(rows[parts[""]][0])
+            raise InputError(f"{place}: {column} is empty. Name the asset on every row.")
+        return rows, {stated or name: part for name, part in parts.items()}
+
+    def _several_series(self) -> InputError:
+        return InputError(
+            f"{self._grid.label} holds several assets, so --series-name cannot name it. Drop that option, or "
+            "choose one column with --price-column."
+        )
+
+    def _check_name(self, asset: str) -> None:
+        label, encoding = self._grid.label, self._grid.assumed_encoding
+        if asset in self._series:
+            raise InputError(f"{label} has two columns for {asset}. Rename one, or pass --price-column.")
+        if len(asset) > MAX_NAME_LENGTH:
+            raise InputError(
+                f"{label}: the name {quoted(asset)} is over {MAX_NAME_LENGTH} characters. Shorten it."
+            )
+        if encoding and not asset.isascii() and asset not in (self._grid.stem, self._options.series_name):
+            if not reads_as_western(asset):
+                raise InputError(
+                    f"{label} is not UTF-8, and in {encoding} an asset would be called {quoted(asset)}. "
+                    "Pass --encoding, such as cp1250, cp1251, gbk or cp1252."
+                )
+            self._notes[f"the file names no encoding; if {asset} looks wrong, pass --encoding"] = None
+
+    def _account(self) -> TableReading:
+        body, layout = self._body, self._layout
+        taken = {column.index for pick in layout.picks for column in (pick.prices, pick.dates)}
+        taken |= {layout.asset_column.index} if layout.asset_column else set()
+        left = [column for column in body.columns if column.index not in taken]
+        skipped = (
+            [Skipped("of titles", len(body.title_lines), body.title_lines[0])] if body.title_lines else []
+        )
+        for reason, parts in self._skipped.items():
+            rows = np.unique(np.concatenate(parts))
+            skipped.append(Skipped(reason, len(rows), int(body.grid.lines[rows[0]])))
+        empty = [str(column) for column in left if column.kind is Kind.EMPTY and column.heading]
+        return TableReading(
+            label=body.grid.label,
+            form=body.grid.form,
+            date_column=str(body.date_column),
+            date_format=self._dates[body.date_column.index].format,
+            price_columns=tuple(str(pick.prices) for pick in layout.picks),
+            asset_column=str(layout.asset_column) if layout.asset_column else None,
+            unused_columns=tuple(str(column) for column in left if column.kind is not Kind.EMPTY),
+            assets=tuple(self._series),
+            n_prices=sum(map(len, self._series.values())),
+            first_date=to_date(min(series.days[0] for series in self._series.values())),
+            last_date=to_date(max(series.days[-1] for series in self._series.values())),
+            skipped=tuple(skipped),
+            notes=(*self._notes, *_remarks(self._series, empty)),
+        )
+
+
+def _remarks(series: dict[str, Series], empty_columns: list[str]) -> Iterator[str]:
+    """What the user may not expect, though it is no error."""
+    longest = max(series.values(), key=len)
+    if empty_columns:
+        yield f"no values in {listed(empty_columns)}"
+    if len(longest) > 5 and (step := np.median(np.diff(longest.days))) > 4:
+        yield f"the dates are not daily but about {step:.0f} days apart; each step counts as one day"
+    if len(longest) > 5 and (strays := [asset for asset in series if len(series[asset]) == 1]):
+        yield f"one price only for {listed(strays)}; check the spelling"

@@ -1,0 +1,77 @@
+"""What a reading changes in the stored prices."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+
+from warehouse.numerals import counted
+from warehouse.readers.reading import PriceWarning, Reading
+from warehouse.readers.series import Series, split_by_asset, to_date, to_table
+from warehouse.readers.splice import Splice, splice_prices, splice_returns
+
+
+@dataclass(frozen=True)
+class Merged:
+    """`changes` holds the rows that are new or differ, `prices` the full series after the change."""
+
+    changes: pa.Table
+    prices: pa.Table
+    warnings: tuple[PriceWarning, ...]
+
+
+def merge(stored: pa.Table, reading: Reading) -> Merged:
+    """Lay a reading over the stored prices of its assets. No stored day is ever removed.
+
+    Merging the same reading into the result changes nothing.
+    """
+    if not stored.num_rows:
+        return Merged(reading.prices, reading.prices, reading.warnings)
+    splice = splice_returns if reading.from_returns else splice_prices
+    prices = split_by_asset(stored)
+    changes: dict[str, Series] = {}
+    warnings: list[PriceWarning] = []
+    for asset, new in split_by_asset(reading.prices).items():
+        if (old := prices.get(asset)) is None:
+            prices[asset] = changes[asset] = new
+        elif new.begins_with(old):
+            prices[asset], changes[asset] = new, new[len(old) :]
+        else:
+            joined = splice(old, new)
+            prices[asset], changes[asset] = joined.series, _changed(old, joined.series)
+            warnings.extend(_findings(asset, old, new, joined, reading.from_returns))
+    news = [warning for warning in reading.warnings if len(changes.get(warning.asset, ()))]
+    return Merged(to_table(changes), to_table(prices), (*news, *warnings))
+
+
+def _changed(old: Series, joined: Series) -> Series:
+    differs = np.ones(len(joined), dtype=bool)
+    kept = np.searchsorted(joined.days, old.days)
+    differs[kept] = joined.prices[kept] != old.prices
+    return joined[differs]
+
+
+def _findings(asset: str, old: Series, new: Series, joined: Splice, returns: bool) -> Iterator[PriceWarning]:
+    if joined.old_factor != 1:
+        date = to_date(max(old.days[0], new.days[0]))
+        message = (
+            f"{asset}: from {date} the new prices are {joined.old_factor:.6g} times the stored ones, as "
+            "after a dividend or a split. The stored history was rescaled to match; its returns stand."
+        )
+        yield PriceWarning("rebased", asset, date, message)
+    if joined.new_factor != 1:
+        date = to_date(new.days[-1])
+        message = (
+            f"{asset}: the prices read end on {date} and are {1 / joined.new_factor:.6g} times the stored "
+            "ones, which reach further. They were taken as an older download and rescaled to match."
+        )
+        yield PriceWarning("rebased", asset, date, message)
+    if len(joined.restated):
+        day = joined.restated[0]
+        was, now = (float(s.prices[np.searchsorted(s.days, day)]) for s in (old, joined.series))
+        what = counted(len(joined.restated), "stored return" if returns else "stored price")
+        detail = "" if returns else f" from {was!r} to {now!r}"
+        first = "" if len(joined.restated) == 1 else ", the first"
+        message = f"{asset}: {what} restated{first} on {to_date(day)}{detail}."
+        yield PriceWarning("restated", asset, to_date(day), message)

@@ -1,0 +1,163 @@
+"""Price files in, one clean table out. Nothing is written."""
+
+import hashlib
+import os
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from warehouse.errors import InputError
+from warehouse.readers import limits
+from warehouse.readers.delimited import read_delimited
+from warehouse.readers.extract import Extract, extract
+from warehouse.readers.frames import FRAME_LABEL, fingerprint, read_frame, read_parquet
+from warehouse.readers.grid import NoPricesError, quoted
+from warehouse.readers.options import ReadOptions
+from warehouse.readers.reading import FileReading, PriceWarning, Reading
+from warehouse.readers.series import Series, to_date, to_table
+from warehouse.readers.sources import Document, find_files, unpack
+from warehouse.readers.splice import splice_prices, splice_returns
+from warehouse.readers.workbook import WORKBOOK_MAGIC, read_workbook
+from warehouse.text import read_bytes
+
+_RECOGNISE = ReadOptions()
+# Two downloads of one price may differ by this much where the vendor computes in single precision.
+_SINGLE_PRECISION = 1e-6
+
+
+def read_prices(
+    sources: str | Path | Iterable[str | Path] | Any, options: ReadOptions = _RECOGNISE
+) -> Reading:
+    """Read files, folders, patterns or pandas DataFrames, one or a list of them, into one table.
+
+    Raises InputError, with the file, the line and the remedy, on anything wrong or ambiguous.
+    """
+    files: list[FileReading] = []
+    holders: dict[str, list[Extract]] = defaultdict(list)
+    for source in _expand(sources):
+        file, tables = (
+            _read_file(source, options) if isinstance(source, Path) else _read_frame(source, options)
+        )
+        files.append(file)
+        for table in tables:
+            for asset in table.series:
+                holders[asset].append(table)
+    warnings: list[PriceWarning] = []
+    from_returns = options.returns is not None
+    series = {asset: _join(asset, tables, from_returns, warnings) for asset, tables in holders.items()}
+    return Reading(to_table(series), tuple(files), tuple(series), from_returns, tuple(warnings))
+
+
+def _expand(sources: Any) -> list[Any]:
+    """Each file once, and each DataFrame, in the order given."""
+    single = isinstance(sources, str | os.PathLike) or hasattr(sources, "iloc")
+    found: dict[object, Any] = {}
+    for source in [sources] if single or not isinstance(sources, Iterable) else sources:
+        if hasattr(source, "iloc"):
+            found[id(source)] = source
+        elif isinstance(source, str | os.PathLike) and os.fspath(source) and "\0" not in os.fspath(source):
+            for path in find_files(os.fspath(source)):
+                found.setdefault(os.path.realpath(path), path)
+        else:
+            raise InputError(f"{quoted(repr(source))} is not a source of prices. Give paths or DataFrames.")
+    if not found:
+        raise InputError("No price files were given. Name a file, a folder or a pattern.")
+    if len(found) > limits.MAX_FILES:
+        raise InputError(
+            f"{len(found):,} files are over the limit of {limits.MAX_FILES:,}. Ingest them in parts."
+        )
+    return list(found.values())
+
+
+def _read_frame(frame: Any, options: ReadOptions) -> tuple[FileReading, list[Extract]]:
+    table = extract(read_frame(frame), options)
+    return FileReading(FRAME_LABEL, *fingerprint(to_table(table.series)), (table.account,)), [table]
+
+
+def _read_file(path: Path, options: ReadOptions) -> tuple[FileReading, list[Extract]]:
+    data = read_bytes(path, limits.MAX_FILE_BYTES)
+    # A name in a legacy code page is not valid Unicode, and could be neither printed nor stored.
+    label, name = (text.encode(errors="replace").decode() for text in (str(path), path.name))
+    tables: list[Extract] = []
+    passed_over: list[str] = []
+    for document in unpack(label, name, data):
+        if document.data.startswith(WORKBOOK_MAGIC):
+            tables.extend(_read_sheets(document, options, passed_over))
+        elif document.data.startswith(b"PAR1"):
+            tables.append(extract(read_parquet(document), options))
+        else:
+            tables.append(extract(read_delimited(document, options), options))
+    accounts = tuple(table.account for table in tables)
+    return FileReading(
+        label, hashlib.sha256(data).hexdigest(), len(data), accounts, tuple(passed_over)
+    ), tables
+
+
+def _read_sheets(document: Document, options: ReadOptions, passed_over: list[str]) -> list[Extract]:
+    """Every sheet with dated prices. If there is only one, a lone series in it is named after the file."""
+    grids = read_workbook(document, options.sheet)
+    tables, refusals = {}, []
+    for position, grid in enumerate(grids):
+        try:
+            tables[position] = extract(grid, options)
+        except NoPricesError as refusal:
+            refusals.append((len(grid), str(refusal)))
+            passed_over.extend([grid.label] if len(grid) else [])
+        except InputError as error:
+            raise InputError(
+                f"{error} To read one sheet only, pass --sheet." if grids[1:] else str(error)
+            ) from None
+    if not tables:
+        raise InputError(
+            max(refusals)[1] if refusals else f"{document.label} has no visible sheet. Pass --sheet."
+        )
+    if len(tables) == 1:
+        [(position, table)] = tables.items()
+        if any(asset.startswith(grids[position].stem.strip()) for asset in table.series):
+            return [extract(replace(grids[position], stem=document.stem), options)]
+    return list(tables.values())
+
+
+def _join(asset: str, tables: list[Extract], from_returns: bool, warnings: list[PriceWarning]) -> Series:
+    """One asset's parts as one series. They must agree, or be an older and a newer download on two bases."""
+    first, *later = sorted(tables, key=lambda table: table.series[asset].days[-1])
+    joined = first.series[asset]
+    for position, table in enumerate(later):
+        part = table.series[asset]
+        splice = (splice_returns if from_returns else splice_prices)(joined, part)
+        here, there = part.overlap(joined)
+        differ = part.days[here][np.abs(part.prices[here] / joined.prices[there] - 1) > _SINGLE_PRECISION]
+        if from_returns or (splice.old_factor != 1 and part.days[-1] > joined.days[-1]):
+            differ = splice.restated
+        else:
+            splice = replace(splice, series=joined.overwritten_by(part), old_factor=1.0)
+        if len(differ):
+            raise _clash(asset, int(differ[0]), [first, *later[:position]], table, from_returns)
+        if splice.old_factor != 1:
+            date = to_date(part.days[0])
+            message = (
+                f"{asset}: the prices in {table.account.label} are {splice.old_factor:.6g} times those of an "
+                "older download, as after a dividend or a split. The older ones were rescaled to match."
+            )
+            warnings.append(PriceWarning("rebased", asset, date, message))
+        joined = splice.series
+    return joined
+
+
+def _clash(asset: str, day: int, earlier: list[Extract], table: Extract, from_returns: bool) -> InputError:
+    other = next(other for other in reversed(earlier) if day in other.series[asset].days)
+    sides = [
+        t.place(asset, day)
+        + ("" if from_returns else f" has {t.series[asset].prices[t.series[asset].days == day][0]}")
+        for t in (other, table)
+    ]
+    sheets = ", choose a sheet with --sheet" if table.account.form.startswith("workbook") else ""
+    return InputError(
+        f"{asset} has two different {'returns' if from_returns else 'prices'} for {to_date(day)}: "
+        f"{sides[0]} and {sides[1]}. Leave one out{sheets}, or ingest the files one after the other, so that "
+        "the later restates the earlier."
+    )
