@@ -12,6 +12,7 @@ from .backtesting.compare import rank_models as rank_models
 from .backtesting.losses import fz0_loss as fz0_loss
 from .backtesting.score import Backtest as Backtest
 from .backtesting.score import backtest as backtest
+from .changepoint.breaks import BreakTest as BreakTest
 from .changepoint.search import LocalFit as LocalFit
 from .changepoint.search import lcp as lcp
 from .changepoint.search import lcp_path as lcp_path
@@ -39,5 +40,4 @@ from .joint.conditional import Conditional as Conditional
 from .joint.distribution import Joint as Joint
 from .margins.estimate import fit_margin as fit_margin
 from .margins.result import MarginFit as MarginFit
-from .risk.model import BreakTest as BreakTest
 from .status import Status as Status

@@ -3,7 +3,7 @@
 import numpy as np
 
 from copula_core.archimedean.density import log_partial
-from copula_core.changepoint.likelihood import Likelihood
+from copula_core.changepoint.breaks import Likelihood
 from copula_core.changepoint.row_densities import whole_batches
 from copula_core.changepoint.theta_grid import ThetaGrid, tabulated
 from copula_core.numerics.arrays import Array

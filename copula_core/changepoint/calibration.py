@@ -7,10 +7,9 @@ from itertools import combinations
 
 import numpy as np
 
-from copula_core.changepoint.likelihood import Likelihood
+from copula_core.changepoint.breaks import Likelihood, likeliest_break
 from copula_core.changepoint.searchable import likelihood_of, searchable
 from copula_core.changepoint.settings import Settings
-from copula_core.changepoint.steps import likeliest_break
 from copula_core.changepoint.thresholds import STRONG_TAUS, Thresholds
 from copula_core.copulas.base import Copula
 from copula_core.fitting.ranks import pseudo_obs

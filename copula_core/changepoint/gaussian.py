@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy.special import ndtri
 
-from copula_core.changepoint.likelihood import Likelihood
+from copula_core.changepoint.breaks import Likelihood
 from copula_core.numerics.arrays import Array, IntArray
 from copula_core.numerics.jit import kernel
 

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from copula_core.changepoint.breaks import BreakTest
 from copula_core.changepoint.calibration import Calibration
 from copula_core.changepoint.critical_values import checked_critical_values, critical_values_for
 from copula_core.changepoint.searchable import PREFIX, searchable
@@ -20,7 +21,6 @@ from copula_core.fitting.registry import estimator_for
 from copula_core.fitting.result import Fit
 from copula_core.numerics.arrays import Array, unit_rows
 from copula_core.numerics.caching import cached_property
-from copula_core.risk.model import BreakTest
 
 
 @dataclass(frozen=True, eq=False, repr=False)

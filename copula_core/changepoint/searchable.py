@@ -6,8 +6,8 @@ from functools import cache
 import numpy as np
 
 from copula_core.archimedean.families import FLAT_COPULAS, GENERATORS
+from copula_core.changepoint.breaks import Likelihood
 from copula_core.changepoint.gaussian import GaussianLikelihood
-from copula_core.changepoint.likelihood import Likelihood
 from copula_core.changepoint.pooled import PooledLikelihood
 from copula_core.changepoint.triple import TripleLikelihood
 from copula_core.checks import did_you_mean

@@ -1,15 +1,10 @@
 """The local change-point procedure (Härdle, Okhrin and Okhrin 2013), for any likelihood."""
 
-from functools import lru_cache
-
-import numpy as np
-
-from copula_core.changepoint.likelihood import Likelihood
+from copula_core.changepoint.breaks import BreakTest, likeliest_break
 from copula_core.changepoint.searchable import likelihood_of
 from copula_core.changepoint.settings import Settings
 from copula_core.changepoint.thresholds import Thresholds
-from copula_core.numerics.arrays import Array, IntArray
-from copula_core.risk.model import BreakTest
+from copula_core.numerics.arrays import Array
 
 
 def choose_interval(
@@ -35,25 +30,3 @@ def choose_interval(
         if tests[-1].rejected:
             return lengths[k - 1], tuple(tests)
     return tests[-1].length, tuple(tests)
-
-
-def likeliest_break(likelihood: Likelihood, fewest: int, most: int, rows: int) -> tuple[float, int]:
-    """The largest ML(recent) + ML(older) − ML(all `rows`) over `fewest` to `most` recent rows, and where."""
-    starts, stops = _intervals(fewest, most, rows)
-    logliks, parameters = likelihood.fit(starts, stops)
-    breaks = most - fewest + 1
-    recent = 1 + int((logliks[1 : breaks + 1] + logliks[breaks + 1 :]).argmax())
-    older = recent + breaks
-    if not likelihood.is_exact:
-        for i in (0, recent, older):
-            logliks[i] = likelihood.log_density(parameters[i], starts[i], stops[i]).sum()
-    # Either side could have kept the fit to all the rows, so a break never loses.
-    return max(float(logliks[recent] + logliks[older] - logliks[0]), 0.0), int(stops[recent])
-
-
-@lru_cache(maxsize=256)
-def _intervals(fewest: int, most: int, rows: int) -> tuple[IntArray, IntArray]:
-    """The starts and stops of all the rows, of each break's recent side, and of each break's older side."""
-    breaks = np.arange(fewest, most + 1)
-    starts = np.concatenate([[0], np.zeros_like(breaks), breaks])
-    return starts, np.concatenate([[rows], breaks, np.full_like(breaks, rows)])

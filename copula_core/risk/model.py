@@ -7,6 +7,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from copula_core.changepoint.breaks import BreakTest
 from copula_core.copulas.base import Copula
 from copula_core.margins.result import MarginFit
 from copula_core.margins.spec import MarginSpec
@@ -21,22 +22,6 @@ class Window:
     assets: Sequence[str]
     returns: Array
     margins: Sequence[MarginFit] = ()
-
-
-@dataclass(frozen=True)
-class BreakTest:
-    """One step of a local change-point search, numbered from 1.
-
-    It is `rejected` where `statistic` exceeds `critical_value`, and otherwise accepts the last `length` rows.
-    `break_at` counts the rows after the likeliest break.
-    """
-
-    step: int
-    length: int
-    statistic: float
-    critical_value: float
-    rejected: bool
-    break_at: int
 
 
 @dataclass(frozen=True)
