@@ -24,6 +24,7 @@ from .copulas.bounds import Independence as Independence
 from .copulas.gaussian import Gaussian as Gaussian
 from .copulas.mixture import Mixture as Mixture
 from .copulas.serialise import from_dict as from_dict
+from .copulas.simulated import kl_divergence as kl_divergence
 from .copulas.student import StudentT as StudentT
 from .copulas.survival import Survival as Survival
 from .copulas.vine import Vine as Vine
@@ -35,7 +36,6 @@ from .fitting.result import Fit as Fit
 from .goodness.bootstrap import gof as gof
 from .goodness.result import GoodnessOfFit as GoodnessOfFit
 from .hac.copula import HAC as HAC
-from .hac.divergence import kl_divergence as kl_divergence
 from .joint.conditional import Conditional as Conditional
 from .joint.distribution import Joint as Joint
 from .margins.estimate import fit_margin as fit_margin

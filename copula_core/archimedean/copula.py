@@ -10,7 +10,8 @@ from copula_core.archimedean.generator import Generator
 from copula_core.archimedean.nested import LARGEST_THETA, NestedArchimedean
 from copula_core.archimedean.nesting import flat_nesting
 from copula_core.checks import checked_count
-from copula_core.copulas.base import checked_columns, checked_params
+from copula_core.copulas.base import Copula, checked_columns, checked_params
+from copula_core.copulas.serialise import from_dict
 from copula_core.numerics.arrays import Array
 
 
@@ -56,13 +57,13 @@ class Archimedean(NestedArchimedean):
         return {"family": self.family, "theta": self.theta, "dim": self.dim}
 
     @classmethod
-    def from_dict(cls, description: Mapping[str, Any]) -> "Archimedean":
+    def from_dict(cls, description: Mapping[str, Any]) -> Copula:
         """The copula that `to_dict` described."""
-        from copula_core.archimedean.families import flat_copula  # The families import this module.
-
         if missing := {"family", "theta", "dim"} - description.keys():
             raise ValueError(f"The description of an Archimedean copula lacks {', '.join(sorted(missing))}.")
-        return flat_copula(description["family"])(description["theta"], description["dim"])
+        if description["family"] != cls.generator.name:
+            return from_dict(description)
+        return cls(description["theta"], description["dim"])
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}({self.theta!r}, dim={self.dim})"

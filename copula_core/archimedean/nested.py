@@ -1,12 +1,14 @@
 """All that flat and hierarchical Archimedean copulas share, which is nearly everything."""
 
+import math
 from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from copula_core.archimedean import conditional, sampling, tails
-from copula_core.archimedean.kendall import flat_kendall_distribution
+from copula_core.archimedean.density import INDISTINCT, add_expectation, inverse_of_each
+from copula_core.archimedean.generator import Generator
 from copula_core.archimedean.nesting import Nesting
 from copula_core.copulas.base import Copula
 from copula_core.numerics.arrays import Array, clip_unit, unit_rows
@@ -92,7 +94,7 @@ class NestedArchimedean(Copula):
         levels = unit_rows(np.reshape(v, (-1, 1)))[:, 0]
         thetas = self._nesting.thetas
         if (thetas == thetas[0]).all():
-            found = flat_kendall_distribution(self._nesting.generator, thetas[0], self.dim, clip_unit(levels))
+            found = _flat_kendall_cdf(self._nesting.generator, thetas[0], self.dim, clip_unit(levels))
         else:
             values = np.sort(self.cdf(self._quasi_sample(KENDALL_DRAWS, np.random.default_rng(0))))
             found = np.searchsorted(values, levels, side="right") / KENDALL_DRAWS
@@ -109,3 +111,17 @@ class NestedArchimedean(Copula):
             raise ValueError(f"A tail function takes finite x ≥ 0 of shape (n, {self.dim}) or ({self.dim},).")
         values = function(self._nesting, rows)
         return values[0] if np.ndim(x) == 1 else values
+
+
+def _flat_kendall_cdf(generator: Generator, theta: float, dim: int, v: Array) -> Array:
+    """K(v) = v + Σ tⁿ |ψ⁽ⁿ⁾(t)|/n! over 0 < n < d, with t = ψ⁻¹(v) (Barbe et al. 1996)."""
+    powers = np.arange(1, dim)
+    log_factorials = np.array([math.lgamma(n + 1) for n in powers])
+    if abs(theta - generator.independence) <= INDISTINCT:
+        log_v = np.log(v)[:, None]
+        return v + np.exp(log_v + powers * np.log(-log_v) - log_factorials).sum(axis=1)
+    log_t = inverse_of_each(generator.compiled, theta, v)[0]
+    polynomial, log_sum = np.full((dim, len(v)), -np.inf), np.zeros(len(v))
+    polynomial[1:] = (powers * log_t[:, None] - log_factorials).T
+    add_expectation(generator.compiled, theta, log_t, polynomial, dim - 1, log_sum)
+    return v + np.exp(log_sum)

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from copula_core.checks import checked_count
 from copula_core.copulas.base import Copula
 from copula_core.joint.distribution import Joint
-from copula_core.joint.laws import numbers
+from copula_core.joint.univariate import numbers
 from copula_core.numerics.arrays import Array, IntArray, Seed
 
 # Each cell costs one value of the copula's cdf.

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from copula_core.joint.laws import Univariate
+from copula_core.joint.univariate import Univariate
 from copula_core.numerics.arrays import Array, clip_unit
 from copula_core.numerics.caching import cached_property
 

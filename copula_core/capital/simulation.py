@@ -12,9 +12,8 @@ from copula_core.capital.streams import streams
 from copula_core.capital.tail import Measures, Tail, tails_of
 from copula_core.checks import checked_count
 from copula_core.copulas.base import Copula
-from copula_core.numerics.arrays import Array, Seed, clip_unit
+from copula_core.numerics.arrays import Array, Seed, clip_unit, seed_of
 from copula_core.numerics.levels import tail_size
-from copula_core.numerics.seeds import seed_of
 
 DEFAULT_LEVELS = (0.99, 0.999, 0.9997)
 DEFAULT_YEARS = 1_000_000

@@ -16,6 +16,7 @@ from copula_core.copulas.base import (
     checked_params,
     weight_places_of,
 )
+from copula_core.copulas.serialise import from_dict
 from copula_core.copulas.simulated import simulated_tau
 from copula_core.numerics.arrays import Array, IntArray
 from copula_core.numerics.ascent import Constraints
@@ -201,8 +202,6 @@ class Mixture(Copula):
 
     @classmethod
     def from_dict(cls, document: dict[str, Any]) -> Self:
-        from copula_core.copulas.serialise import from_dict  # It imports this module.
-
         return cls([from_dict(part) for part in document["copulas"]], document["weights"])
 
 

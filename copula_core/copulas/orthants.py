@@ -1,14 +1,12 @@
 """The probability of a corner of the unit cube, for copulas that have no formula for it."""
 
-from typing import TYPE_CHECKING
+from collections.abc import Sequence
+from typing import Protocol
 
 import numpy as np
 
 from copula_core.numerics.arrays import HIGHEST_U, Array, clip_unit
 from copula_core.numerics.sobol import sobol_points
-
-if TYPE_CHECKING:
-    from copula_core.copulas.base import Copula
 
 # Up to here the 2^d terms of inclusion–exclusion cost less than integration.
 MOST_COLUMNS_TO_EXPAND = 16
@@ -20,7 +18,20 @@ BATCH = 2**16
 INTEGRATION_POINTS = 2**10
 
 
-def upper_orthant(copula: "Copula", u: Array) -> Array:
+class CopulaLike(Protocol):
+    """The methods of `Copula` that this module calls. `Copula` builds its defaults on this module."""
+
+    dim: int
+
+    def cdf(self, u: Array) -> Array: ...
+    def rosenblatt(self, u: Array) -> Array: ...
+    def inverse_rosenblatt(self, v: Array) -> Array: ...
+    def subcopula(self, columns: Sequence[int]) -> "CopulaLike": ...
+    def _conditioning_order(self) -> Sequence[int]: ...
+    def _reflected_cdf(self, u: Array) -> Array: ...
+
+
+def upper_orthant(copula: CopulaLike, u: Array) -> Array:
     """P(U > 1 − u) for each row: by inclusion–exclusion where that is cheap and keeps its digits."""
     terms = 2 ** min(copula.dim, MOST_COLUMNS_TO_EXPAND)
     result = np.zeros(len(u))
@@ -34,7 +45,7 @@ def upper_orthant(copula: "Copula", u: Array) -> Array:
     return result
 
 
-def integrated_orthant(copula: "Copula", u: Array, upper: bool) -> float:
+def integrated_orthant(copula: CopulaLike, u: Array, upper: bool) -> float:
     """P(U ≤ u), or P(U > 1 − u) if `upper`, at one point, by separation of variables (Genz 1992).
 
     Draw each coordinate within the corner given the earlier ones, and average the product of the
@@ -56,7 +67,7 @@ def integrated_orthant(copula: "Copula", u: Array, upper: bool) -> float:
     return float(probability.mean())
 
 
-def _inclusion_exclusion(copula: "Copula", u: Array) -> Array:
+def _inclusion_exclusion(copula: CopulaLike, u: Array) -> Array:
     """Σ over subsets S of (−1)^|S| C(1 − u on S, 1 elsewhere)."""
     subsets = (np.arange(2**copula.dim)[:, None] >> np.arange(copula.dim)) & 1
     corners = 1.0 - u[:, None, :] * subsets
@@ -64,7 +75,7 @@ def _inclusion_exclusion(copula: "Copula", u: Array) -> Array:
     return (copula.cdf(corners.reshape(-1, copula.dim)).reshape(len(u), -1) * signs).sum(axis=1)
 
 
-def _unexpanded(copula: "Copula", u: Array) -> float:
+def _unexpanded(copula: CopulaLike, u: Array) -> float:
     """P(U > 1 − u) at one point, leaving out the columns that it does not restrict."""
     columns = np.argsort(u, kind="stable")[: np.count_nonzero(u < HIGHEST_U)]
     if len(columns) < 2 or u.min() < 1.0 - HIGHEST_U:

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from copula_core.copulas.base import Copula
+from copula_core.copulas.serialise import from_dict
 from copula_core.numerics.arrays import Array, clip_unit
 from copula_core.numerics.ascent import Constraints
 
@@ -109,8 +110,6 @@ class Survival(Copula):
 
     @classmethod
     def from_dict(cls, document: dict[str, Any]) -> Self:
-        from copula_core.copulas.serialise import from_dict  # It imports this module.
-
         return cls(from_dict(document["copula"]))
 
 

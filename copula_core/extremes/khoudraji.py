@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from copula_core.copulas.base import Copula, checked_columns, checked_params, weight_places_of
+from copula_core.copulas.serialise import from_dict
 from copula_core.extremes.joint_tail import exceedance_probability
 from copula_core.extremes.pair import weight_called
 from copula_core.numerics.arrays import LOWEST_U, Array, IntArray, clip_unit
@@ -148,8 +149,6 @@ class Khoudraji(Copula):
     @classmethod
     def from_dict(cls, document: Mapping[str, Any]) -> Self:
         """The copula that `to_dict` described."""
-        from copula_core.copulas.serialise import from_dict  # It imports this module.
-
         parts = from_dict(document["first"]), from_dict(document["second"])
         return cls(*parts, document["p1"], document["p2"])
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from copula_core.joint.laws import Univariate, is_family
+from copula_core.joint.univariate import Univariate, is_family
 from copula_core.margins.estimate import fit_margin
 from copula_core.margins.free import FreeParameters
 from copula_core.margins.result import MarginFit

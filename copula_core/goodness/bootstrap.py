@@ -18,8 +18,7 @@ from copula_core.fitting.result import Fit
 from copula_core.goodness.fitted import Fitted
 from copula_core.goodness.registry import STATISTICS, statistic_name
 from copula_core.goodness.result import GoodnessOfFit
-from copula_core.numerics.arrays import Array, Seed
-from copula_core.numerics.seeds import seed_of
+from copula_core.numerics.arrays import Array, Seed, seed_of
 
 # With fewer rows there are too few distinct rankings for a p-value to mean anything.
 FEWEST_ROWS = 10

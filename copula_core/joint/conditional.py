@@ -9,7 +9,7 @@ from scipy import special
 
 from copula_core.checks import checked_count
 from copula_core.copulas.base import Copula
-from copula_core.joint.laws import Univariate, numbers
+from copula_core.joint.univariate import Univariate, numbers
 from copula_core.numerics.arrays import Array, IntArray, Seed, clip_unit
 from copula_core.numerics.inversion import invert_cdfs
 from copula_core.numerics.tanh_sinh import tanh_sinh_rule

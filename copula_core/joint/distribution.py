@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from copula_core.checks import checked_count
 from copula_core.copulas.base import Copula
 from copula_core.joint.conditional import Conditional
-from copula_core.joint.laws import Univariate, numbers
+from copula_core.joint.univariate import Univariate, numbers
 from copula_core.numerics.arrays import Array, Seed, clip_unit
 
 Column = int | str

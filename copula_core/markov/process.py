@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from copula_core.checks import checked_count
 from copula_core.copulas.base import Copula
-from copula_core.joint.laws import Univariate
+from copula_core.joint.univariate import Univariate
 from copula_core.markov.transition import Transition
 from copula_core.numerics.arrays import Array, Seed, clip_unit
 

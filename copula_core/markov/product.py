@@ -14,6 +14,7 @@ from copula_core.copulas.base import (
     checked_params,
     weight_places_of,
 )
+from copula_core.copulas.serialise import from_dict
 from copula_core.copulas.simulated import simulated_tau
 from copula_core.markov.quadrature import integrate
 from copula_core.markov.transition import Transition
@@ -123,6 +124,4 @@ class StarProduct(Copula):
     @classmethod
     def from_dict(cls, document: Mapping[str, Any]) -> Self:
         """The copula that `to_dict` described."""
-        from copula_core.copulas.serialise import from_dict  # It imports this module.
-
         return cls(from_dict(document["first"]), from_dict(document["second"]))

@@ -1,8 +1,8 @@
-"""Quasi-Newton maximisation of a Python function under linear constraints, from a guess of its curvature.
+"""Quasi-Newton maximisation of a Python function under linear constraints.
 
-This is the search for any likelihood of several parameters that is written in Python; for one, `maximise`
-needs no derivatives. Compiled code cannot call it, so the two searches that run every day have loops of
-their own: `margins.search` on the same `quasi_newton` steps, and `fitting.elliptical_search`.
+Use this for any likelihood of several parameters that is written in Python. For one parameter, `maximise`
+needs no derivatives. Compiled code cannot call Python, so the two searches that run every day have their own
+loops: `margins.search`, which uses the same `quasi_newton` steps, and `fitting.elliptical_search`.
 """
 
 import math
@@ -15,19 +15,21 @@ import numpy as np
 from copula_core.numerics.arrays import Array
 from copula_core.numerics.quasi_newton import constrained_step, update_metric
 
-# In units of log-likelihood: the search ends when a full step promises less than this.
+# The search ends when a full step is predicted to gain less log-likelihood than this.
 TOLERANCE = 1e-6
-# If no step gains although one promised this little, noise in the gradient hides the rest.
-HIDDEN_GAIN = 1e-2
+# A failed line search still counts as convergence if the predicted gain was below this, since noise in the
+# gradient can hide a gain so small.
+NOISE_GAIN = 1e-2
 MOST_STEPS = 200
 STEP_LENGTHS = 0.4 ** np.arange(14)
-# Keeps the information invertible where parameters are not identified, as those of an absent component.
+# This ridge keeps the information matrix invertible when a parameter is not identified, as in a mixture's
+# component of weight zero.
 RIDGE = 1e-6
 
 
 @dataclass(frozen=True)
 class Constraints:
-    """The set normals @ x ≥ floors, with no redundant row, and the box around it."""
+    """The feasible set normals @ x ≥ floors, with no redundant row, and the box that encloses it."""
 
     normals: Array
     floors: Array
@@ -42,13 +44,13 @@ class Constraints:
 
     @classmethod
     def simplex(cls, size: int) -> Self:
-        """No x is negative and their sum is at most 1."""
+        """Require that no element of x is negative and that their sum is at most 1."""
         normals = np.vstack([np.eye(size), -np.ones(size)])
         return cls(normals, np.append(np.zeros(size), -1.0), np.zeros(size), np.ones(size))
 
     @classmethod
     def product(cls, parts: Sequence["Constraints"]) -> Self:
-        """The constraints on several vectors placed end to end."""
+        """Combine the constraints on several vectors into those on their concatenation."""
         floors, lower, upper = (
             np.concatenate(x) for x in zip(*((p.floors, p.lower, p.upper) for p in parts), strict=True)
         )
@@ -62,7 +64,7 @@ class Constraints:
 
 @dataclass(frozen=True)
 class Optimum:
-    """Where a search ended."""
+    """The point at which a search ended, the function's value there, and whether it converged."""
 
     x: Array
     value: float
@@ -75,44 +77,45 @@ def ascend(
     start: Array,
     constraints: Constraints,
 ) -> Optimum:
-    """Maximise `value`, which may raise ValueError outside its domain, by BFGS. It never ends below `start`.
+    """Maximise `value` by BFGS. The result is never worse than `start`.
 
-    `slope` gives the gradient, and a matrix M such that M′M is near the negative Hessian: the scores of the
-    observations, for a likelihood (Berndt, Hall, Hall and Hausman 1974).
+    `value` may raise ValueError outside its domain. `slope` returns the gradient, and a matrix M such that
+    M′M approximates the negative Hessian. For a likelihood, M holds the scores of the observations (Berndt,
+    Hall, Hall and Hausman 1974).
     """
     x, best = start.copy(), value(start)
     gradient, root = slope(x)
-    metric, fresh = _inverse_information(root), True
+    metric, just_reset = _inverse_information(root), True
     for _ in range(MOST_STEPS):
         step = _feasible_step(metric, gradient, x, constraints)
-        promise = float(gradient @ step)
-        if not promise >= TOLERANCE:
-            return Optimum(x, best, math.isfinite(promise))
+        predicted_gain = float(gradient @ step)
+        if not predicted_gain >= TOLERANCE:
+            return Optimum(x, best, math.isfinite(predicted_gain))
         if (found := _line_search(value, x, best, step, constraints)) is None:
-            if fresh or promise < HIDDEN_GAIN:
-                return Optimum(x, best, promise < HIDDEN_GAIN)
-            metric, fresh = _inverse_information(root), True
+            if just_reset or predicted_gain < NOISE_GAIN:
+                return Optimum(x, best, predicted_gain < NOISE_GAIN)
+            metric, just_reset = _inverse_information(root), True
             continue
         moved, best = found
         moved_gradient, root = slope(moved)
         update_metric(metric, moved - x, gradient - moved_gradient)
-        x, gradient, fresh = moved, moved_gradient, False
+        x, gradient, just_reset = moved, moved_gradient, False
     return Optimum(x, best, False)
 
 
 def _inverse_information(root: Array) -> Array:
     information = root.T @ root
-    # With about as many parameters as rows, the smallest eigenvalues say nothing.
+    # With about as many parameters as rows, the smallest eigenvalues are noise, so the ridge is larger.
     ridge = max(RIDGE, (root.shape[1] / len(root)) ** 4 if len(root) > 100 else 0.0)
     return np.linalg.inv(information + np.diag(ridge * information.diagonal() + RIDGE))
 
 
 def _feasible_step(metric: Array, gradient: Array, x: Array, constraints: Constraints) -> Array:
-    """The Newton step within the constraints. Few of them ever bind, so only those that do are solved for."""
+    """Return the Newton step within the constraints. Few ever bind, so each is added only once violated."""
     normals, floors = constraints.normals, constraints.floors
     step, binding = metric @ gradient, np.zeros(len(floors), dtype=bool)
-    while (broken := (normals @ (x + step) < floors) & ~binding).any():
-        binding |= broken
+    while (violated := (normals @ (x + step) < floors) & ~binding).any():
+        binding |= violated
         step = constrained_step(metric, gradient, x, normals[binding], floors[binding])
     return step
 

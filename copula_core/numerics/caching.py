@@ -1,4 +1,4 @@
-"""A cached property that threads do not queue for."""
+"""A cached property that does not make threads wait for each other."""
 
 import sys
 from typing import TYPE_CHECKING, Any
@@ -11,7 +11,7 @@ else:
     import functools
 
     class cached_property(functools.cached_property):
-        """Python 3.11's own holds one lock for all instances of a class while any computes its value."""
+        """Takes no lock. In Python 3.11 all instances of a class share one while any computes its value."""
 
         def __get__(self, instance: Any, owner: Any = None) -> Any:
             if instance is None:

@@ -8,7 +8,7 @@ from copula_core.numerics.arrays import Array, clip_unit
 
 # The cube root of the machine's precision balances truncation and rounding in a central difference.
 RELATIVE_STEP = 6e-6
-# For a difference of values that are differences themselves, and so carry more noise.
+# This larger step is for functions that are finite differences themselves, and so carry more noise.
 OUTER_STEP = 1e-4
 # A parameter near zero is still stepped as if it were this large.
 SMALLEST_SCALE = 0.1
@@ -17,10 +17,10 @@ SMALLEST_SCALE = 0.1
 def jacobian(
     function: Callable[[Array], Array], x: Array, lower: Array, upper: Array, step: float = RELATIVE_STEP
 ) -> Array:
-    """∂function/∂x, with the derivatives along a new last axis.
+    """Return ∂function/∂x, with the derivatives along a new last axis.
 
-    Central differences, but one-sided at a bound or where `function` raises ValueError, and zero where
-    neither side is open. A bound that `x` is already beyond does not count.
+    The differences are central, but one-sided at a bound or where `function` raises ValueError. A derivative
+    is zero if neither side can be evaluated. A bound that `x` already violates is ignored.
     """
     lower, upper = np.where(x < lower, -np.inf, lower), np.where(x > upper, np.inf, upper)
 
@@ -42,13 +42,13 @@ def jacobian(
 
 
 def _step_scales(x: Array, lower: Array, upper: Array) -> Array:
-    """The size of each of `x`, but less close to a bound, where functions tend to bend sharply."""
+    """Scale each step by the size of its parameter, but less near a bound, where functions bend sharply."""
     size = np.maximum(np.abs(x), SMALLEST_SCALE)
     return np.minimum(np.maximum(10.0 * np.minimum(x - lower, upper - x), 1e-3 * size), size)
 
 
 def nearby_points(u: Array, column: int, step: float) -> tuple[Array, Array, Array]:
-    """Rows of the unit cube moved down and up in one column, and the distance between the two."""
+    """Return `u` moved down and moved up in one column, and the distance between the two in each row."""
     values = u[:, column]
     shift = np.maximum(step * np.minimum(values, 1.0 - values), np.spacing(values))
     below, above = u.copy(), u.copy()

@@ -12,17 +12,20 @@ from copula_core.numerics.arrays import HIGHEST_U, LOWEST_U, Array, IntArray, cl
 
 
 def invert_cdfs(cdf: Callable[[Array, IntArray], Array], p: Array) -> Array:
-    """The u at which the i-th distribution reaches p[i]. `cdf(u, rows)` evaluates those numbered `rows`."""
+    """Return, for each i, the p[i]-quantile of the i-th distribution.
+
+    `cdf(u, rows)` evaluates the distributions whose indices are `rows`, each at its own element of `u`.
+    """
     from scipy.optimize.elementwise import find_root
 
-    # Between normal scales a conditional cdf is nearly a straight line, in the tails too.
-    def miss(z: Array, rows: IntArray) -> Array:
+    # With both axes on the normal scale, a conditional cdf is nearly a straight line, even in the tails.
+    def residual(z: Array, rows: IntArray) -> Array:
         return special.ndtri(clip_unit(cdf(clip_unit(special.ndtr(z)), rows))) - targets[rows]
 
     if not len(p):
         return p
     targets, (lowest, highest) = special.ndtri(clip_unit(p)), special.ndtri([LOWEST_U, HIGHEST_U])
-    found = find_root(miss, (lowest, highest), args=(np.arange(len(p)),), tolerances={"xatol": 1e-13})
+    found = find_root(residual, (lowest, highest), args=(np.arange(len(p)),), tolerances={"xatol": 1e-13})
     # Where the bracket holds no root, the quantile lies beyond it.
     beyond = np.where(found.f_bracket[0] > 0.0, lowest, highest)
     return clip_unit(special.ndtr(np.where(found.status == -1, beyond, found.x)))

@@ -27,7 +27,7 @@ def vector_kernel(function: Function) -> Function:
 
 
 def c_function(function: Callable[..., Any], signature: Any) -> CFunc:
-    """Compile now, or load from the disk, a function that kernels can call by its `address`."""
+    """Compile a C function now, or load it from the cache. Kernels can call it by its `address`."""
     options = {"error_model": _OPTIONS["error_model"]}
     compiled = CFunc(function, (signature.args, signature.return_type), {}, options, SelfContainedCompiler)
     compiled._cache = cache_for(function)

@@ -1,8 +1,8 @@
-"""Where compiled kernels are kept, and when they are out of date.
+"""Where compiled kernels are cached, and when they are out of date.
 
-Numba renews a kernel only when its own file changes, though the kernels and constants that it takes from
-other files are compiled into it: after an upgrade it would go on computing with the old ones. Here a kernel
-is renewed with every file that its module imports, directly or not.
+Numba compiles a kernel again only when the kernel's own file changes. But the kernels and constants that it
+imports are compiled into it, so after an upgrade it would go on computing with the old ones. Here a kernel is
+compiled again when any file changes that its module imports, directly or indirectly.
 """
 
 import hashlib
@@ -24,7 +24,7 @@ _IMPORT = re.compile(r"^from (copula_core[\w.]*) import (\([^)]*\)|.*)", re.MULT
 
 
 def cache_for(function: Callable[..., Any]) -> Any:
-    """A cache on disk for what is compiled from `function`, or an idle one if there is no place for it."""
+    """Return the disk cache for `function`, or a cache that stores nothing if no folder can hold one."""
     try:
         return _KernelCache(function)
     except RuntimeError:  # no folder can be written to, or the function was typed at the prompt
@@ -32,16 +32,16 @@ def cache_for(function: Callable[..., Any]) -> Any:
 
 
 def source_stamp(files: Iterable[Path]) -> frozenset[bytes]:
-    """The hashes of these files, and of all in `copula_core` that they import when they are loaded."""
+    """Hash these files, and every file of `copula_core` that loading them imports."""
     seen, waiting = set(), set(files)
     while waiting:
         seen |= waiting
-        waiting = {imported for file in waiting for imported in _read(file)[1]} - seen
-    return frozenset(_read(file)[0] for file in seen)
+        waiting = {imported for file in waiting for imported in _hash_and_imports(file)[1]} - seen
+    return frozenset(_hash_and_imports(file)[0] for file in seen)
 
 
 @cache
-def _read(file: Path) -> tuple[bytes, list[Path]]:
+def _hash_and_imports(file: Path) -> tuple[bytes, list[Path]]:
     """A file's hash, and the files that it imports."""
     source = file.read_bytes()
     imported: list[Path] = []
@@ -53,7 +53,7 @@ def _read(file: Path) -> tuple[bytes, list[Path]]:
 
 
 class _PrivateTemporaryLocator(caching.InTreeCacheLocator):
-    """The last resort, as in a container whose install and home are both read-only."""
+    """Caches in a private temporary folder, when the install and the home folder are both read-only."""
 
     def _folder(self) -> Path:
         return Path(tempfile.gettempdir(), f"copulaflow-kernels-{getattr(os, 'getuid', str)()}")
@@ -64,20 +64,21 @@ class _PrivateTemporaryLocator(caching.InTreeCacheLocator):
     def ensure_cache_path(self) -> None:
         self._folder().mkdir(mode=0o700, exist_ok=True)
         found = self._folder().lstat()
-        # What lies there gets run, so nobody else may have been able to put it there.
+        # Cached kernels are executed, so no other user may be able to write to the folder.
         if hasattr(os, "getuid") and (found.st_uid, found.st_mode) != (os.getuid(), stat.S_IFDIR | 0o700):
             raise PermissionError(f"{self._folder()} is not private.")
         super().ensure_cache_path()
 
 
-class _Places(caching.CompileResultCacheImpl):
+class _CacheLocations(caching.CompileResultCacheImpl):
     _locator_classes = (*caching.CompileResultCacheImpl._locator_classes, _PrivateTemporaryLocator)
 
 
-class _Entries(caching.IndexDataCacheFile):
-    """A file for each signature that says what it was compiled from.
+class _StampedCacheFiles(caching.IndexDataCacheFile):
+    """Stores each signature's code in one file, together with the hashes of its sources.
 
-    Numba's index lands before its data, so another process can read an old kernel under a new index.
+    Numba's own cache writes its index before its data, so another process can read an old kernel under a new
+    index.
     """
 
     def save(self, key: Any, data: Any) -> None:
@@ -98,11 +99,12 @@ class _Entries(caching.IndexDataCacheFile):
 
 
 class _KernelCache(caching.FunctionCache):
-    _impl_class = _Places
+    _impl_class = _CacheLocations
 
     def __init__(self, function: Callable[..., Any]) -> None:
         super().__init__(function)
-        # These differ for a generator's loop, which is written in one module and filed under another.
+        # The two files differ for the loops of `archimedean.compiled`, which are cached under a family's
+        # file.
         names = {function.__code__.co_filename, function.__globals__.get("__file__", "")}
         stamp = source_stamp(file for file in map(Path, names) if file.is_file())
-        self._cache_file = _Entries(self._cache_path, self._impl.filename_base, stamp)
+        self._cache_file = _StampedCacheFiles(self._cache_path, self._impl.filename_base, stamp)

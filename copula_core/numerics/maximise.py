@@ -1,7 +1,7 @@
 """The maximum of a smooth function of one variable, in few calls from a good start.
 
-SciPy's bounded search takes no start, and never returns a bound itself, which is how a fit says that it found
-independence. For several variables, see `ascent`.
+SciPy's bounded search takes no starting value. It also never returns a bound itself, and a fit needs that to
+report independence. For several variables, see `ascent`.
 """
 
 import math
@@ -15,10 +15,11 @@ MOST_CALLS = 100
 def maximise(
     function: Callable[[float], float], start: float, step: float, lowest: float, highest: float
 ) -> tuple[float, float]:
-    """The place and value of a local maximum in [lowest, highest], which may be exactly on a bound.
+    """Return the position and value of a local maximum in [lowest, highest]. It may be exactly on a bound.
 
-    Walks uphill from `start` in growing steps until the maximum is bracketed. It then follows Brent (1973):
-    the vertex of the parabola through the three best points, or a section of the bracket if that stalls.
+    The search walks uphill from `start` in growing steps until the maximum is bracketed. It then follows
+    Brent (1973): it tries the vertex of the parabola through the three best points, or a golden section of
+    the bracket if that stalls.
     """
     values: dict[float, float] = {}
     x, moves = min(max(start, lowest), highest), [math.inf, math.inf]

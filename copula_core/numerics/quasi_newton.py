@@ -1,6 +1,6 @@
 """The steps of a quasi-Newton ascent in a few variables under linear constraints.
 
-They hold no loop of their own: `ascent` drives them from Python, and `margins.search` from compiled code.
+The loops that call them are in `ascent`, for Python, and in `margins.search`, for compiled code.
 `metric` is always the inverse of the negative Hessian, or the current estimate of it.
 """
 
@@ -50,17 +50,17 @@ def constrained_step(metric: Array, gradient: Array, x: Array, normals: Array, f
     """
     m, k = normals.shape
     step = np.empty(k)
-    push = np.empty((m, k))  # how a unit of each multiplier moves the step
+    step_per_multiplier = np.empty((m, k))
     for j in range(k):
         step[j] = inner(metric[j], gradient)
         for i in range(m):
-            push[i, j] = inner(metric[j], normals[i])
+            step_per_multiplier[i, j] = inner(metric[j], normals[i])
 
     table = np.empty((m, m + 1))  # slacks = table @ (multipliers, 1)
     for i in range(m):
         table[i, m] = inner(normals[i], x) + inner(normals[i], step) - floors[i]
         for j in range(m):
-            table[i, j] = inner(normals[i], push[j])
+            table[i, j] = inner(normals[i], step_per_multiplier[j])
 
     active = np.empty(m)
     for i in range(m):
@@ -78,22 +78,22 @@ def constrained_step(metric: Array, gradient: Array, x: Array, normals: Array, f
 
     for i in range(m):
         for j in range(k):
-            step[j] += active[i] * table[i, m] * push[i, j]
+            step[j] += active[i] * table[i, m] * step_per_multiplier[i, j]
     return step
 
 
 @kernel
-def update_metric(metric: Array, moved: Array, flattened: Array) -> None:
-    """The BFGS update, after x rose by `moved` and the gradient fell by `flattened`."""
-    k = moved.size
-    curvature = inner(moved, flattened)
+def update_metric(metric: Array, step: Array, gradient_drop: Array) -> None:
+    """Apply the BFGS update in place, after x rose by `step` and the gradient fell by `gradient_drop`."""
+    k = step.size
+    curvature = inner(step, gradient_drop)
     if not curvature > 0.0:
         return
     predicted = np.empty(k)
     for i in range(k):
-        predicted[i] = inner(metric[i], flattened)
-    stretch = 1.0 + inner(flattened, predicted) / curvature
+        predicted[i] = inner(metric[i], gradient_drop)
+    stretch = 1.0 + inner(gradient_drop, predicted) / curvature
     for i in range(k):
         for j in range(k):
-            change = stretch * moved[i] * moved[j] - moved[i] * predicted[j] - predicted[i] * moved[j]
+            change = stretch * step[i] * step[j] - step[i] * predicted[j] - predicted[i] * step[j]
             metric[i, j] += change / curvature

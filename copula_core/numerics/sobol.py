@@ -10,7 +10,7 @@ from copula_core.numerics.jit import kernel
 
 # Points are the centres of 2³² equal cells, so none is nearer than 2⁻³³ to a face of the cube.
 BITS = 32
-# Direction numbers are cached for this many doublings at least, which covers the default draws.
+# Direction numbers are cached for at least 2 to this power of points, which covers the default draws.
 USUAL_DOUBLINGS = 14
 
 
@@ -29,13 +29,16 @@ def sobol_columns(n: int, dim: int, rng: np.random.Generator) -> Array:
 
 
 def sobol_points(n: int, dim: int, rng: np.random.Generator) -> Array:
-    """As `sobol_columns`, one point a row: shape (n, dim)."""
+    """Return the points of `sobol_columns` with one point in each row, shape (n, dim)."""
     return np.ascontiguousarray(sobol_columns(n, dim, rng).T)
 
 
 @lru_cache(maxsize=64)
 def _direction_numbers(dim: int, count: int) -> NDArray[np.uint32]:
-    """Shape (dim, count). SciPy walks in Gray code, so its point 2ᵏ⁺¹ − 1 is the k-th direction number."""
+    """Read the direction numbers, shape (dim, count), from SciPy's unscrambled sequence.
+
+    SciPy generates points in Gray code order, so its point 2ᵏ⁺¹ − 1 is the k-th direction number.
+    """
     from scipy.stats import qmc
 
     engine = qmc.Sobol(min(dim, qmc.Sobol.MAXDIM), scramble=False)
@@ -47,7 +50,7 @@ def _direction_numbers(dim: int, count: int) -> NDArray[np.uint32]:
 
 @kernel
 def _scramble(number: int, noise: NDArray[np.uint32]) -> int:
-    """Multiply by a random unit lower triangular bit matrix: each digit may flip the less significant."""
+    """Multiply by a random unit lower triangular bit matrix, so that each bit may flip the lower ones."""
     result = 0
     for digit in range(BITS):
         bit = 1 << digit

@@ -1,8 +1,9 @@
-"""The cdf and quantiles of Student's t law for any degrees of freedom, at ten times SciPy's speed.
+"""The cdf and quantiles of Student's t distribution, at ten times SciPy's speed.
 
-Everything here is in η = 1/df, so that η = 0 is the normal law. The transform w² = ln(1 + ηx²)/η makes a
-t variable x almost normal. What it leaves is so smooth that one Chebyshev series in two variables holds it
-for every η in [0, 1], to a relative error under 1e-9 down to probabilities of 1e-100.
+Everything here is in η = 1/df, so that η = 0 is the normal distribution. The transform w² = ln(1 + ηx²)/η
+makes a t variable x almost normal. The remaining correction is so smooth that one Chebyshev series in two
+variables gives it for every η in [0, 1], to a relative error under 1e-9 down to probabilities of 1e-100. The
+variables are η and the "depth" into the tail, which is |w| or the size of a normal quantile z.
 """
 
 import math
@@ -27,7 +28,7 @@ TERMS = 56
 # The nodes crowd below these values of depth and η, where the functions bend most.
 DEPTH_SCALE = 5.0
 ETA_SCALE = 0.005
-# So many values at a time keep the recurrence's work space in the fastest cache.
+# Working on this many values at a time keeps the recurrence's arrays in the processor's fastest cache.
 CHUNK = 512
 
 
@@ -56,12 +57,12 @@ def t_cdf(x: Array, eta: float) -> Array:
 
 
 def t_log_kernel(q: Array, eta: float) -> Array:
-    """ln(1 + ηq)/η, which is q for the normal law."""
+    """ln(1 + ηq)/η, which is q for the normal distribution."""
     return np.log1p(eta * q) / eta if eta else q
 
 
 def t_log_constant(dim: int, eta: float) -> float:
-    """The log density at 0 of the spherical t law in `dim` dimensions."""
+    """The log density at 0 of the spherical t distribution in `dim` dimensions."""
     normal = -0.5 * dim * math.log(2.0 * math.pi)
     if eta == 0.0:
         return normal
@@ -116,7 +117,7 @@ def _series(function: Callable[[Array, Array], Array]) -> Array:
 
 @kernel
 def _coefficients_at(series: Array, eta: float) -> Array:
-    """The series in depth alone."""
+    """Fix η in a series of two variables, and return the coefficients of the series in depth."""
     y = 2.0 * math.log1p(eta / ETA_SCALE) / math.log1p(LARGEST_ETA / ETA_SCALE) - 1.0
     coefficients = np.zeros(TERMS)
     previous, polynomial = y, 1.0
@@ -129,7 +130,7 @@ def _coefficients_at(series: Array, eta: float) -> Array:
 
 @vector_kernel
 def _evaluate(series: Array, eta: float, depth: Array) -> Array:
-    """The series at each |depth|, by Clenshaw's recurrence, two orders a pass."""
+    """Evaluate the series at each |depth| by Clenshaw's recurrence, taking two orders in each pass."""
     coefficients = _coefficients_at(series, eta)
     values = np.empty(depth.size)
     doubled, even, odd = np.empty(CHUNK), np.empty(CHUNK), np.empty(CHUNK)
@@ -188,7 +189,7 @@ def normal_to_t(series: Array, eta: float, z: Array) -> Array:
 @vector_kernel
 def t_to_uniform(series: Array, eta: float, x: Array) -> Array:
     """P(T ≤ x), given `tail_series()`."""
-    # For the normal law w is x, but for a sign that nothing below depends on.
+    # For the normal distribution w is |x|. Nothing below depends on the sign of w, so x itself serves.
     w = np.empty(x.size) if eta else x
     for i in range(x.size if eta else 0):
         size = min(abs(x[i]), LARGEST_QUANTILE)

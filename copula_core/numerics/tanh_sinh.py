@@ -1,7 +1,8 @@
-"""Quadrature on the unit interval that copes with singular and steep ends.
+"""Quadrature on the unit interval for integrands that are singular or steep at its ends.
 
-It is a fixed rule, so one array call evaluates the integrand, rules multiply into grids, and the integral is
-smooth in its parameters. An integrand that is steep inside the interval needs `markov.quadrature`.
+The rule is fixed. So one array call evaluates the integrand, rules combine into product grids, and the
+integral is smooth in its parameters. An integrand that is steep inside the interval needs
+`markov.quadrature`.
 """
 
 from functools import cache
@@ -11,7 +12,7 @@ from scipy import special
 
 from copula_core.numerics.arrays import Array
 
-# The outermost nodes are then 2e-14 from the ends, so none rounds to 0 or 1.
+# The rule covers t from −3 to 3. Its outermost nodes are 2e-14 from the ends, so none rounds to 0 or 1.
 REACH = 3
 
 

@@ -5,10 +5,11 @@ import json
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from copula_core.archimedean.families import GENERATORS, flat_copula
+from copula_core.archimedean.families import GENERATORS
 from copula_core.copulas.base import Copula
 from copula_core.copulas.mixture import Mixture
-from copula_core.copulas.serialise import READERS, from_dict
+from copula_core.copulas.registry import READERS
+from copula_core.copulas.serialise import from_dict
 from copula_core.copulas.survival import Survival
 from copula_core.hac.copula import HAC
 from flows.aggregate.distributions import check_keys, is_number
@@ -57,10 +58,7 @@ def _named(model: str, parameters: Mapping[str, Any], columns: Sequence[str]) ->
 
 def _plain_families() -> dict[str, Any]:
     """The classes whose parameters are numbers and matrices, by name."""
-    kinds = {
-        name: flat_copula(name) if name in GENERATORS else getattr(reader, "__self__", None)
-        for name, reader in READERS.items()
-    }
+    kinds = {name: getattr(reader, "__self__", None) for name, reader in READERS.items()}
     return {
         name: kind
         for name, kind in kinds.items()

@@ -12,8 +12,8 @@ from scipy import integrate
 from copula_core.archimedean.families import GENERATORS
 from copula_core.archimedean.gumbel import Gumbel
 from copula_core.copulas.gaussian import Gaussian
+from copula_core.copulas.simulated import kl_divergence
 from copula_core.hac.copula import HAC
-from copula_core.hac.divergence import kl_divergence
 
 TREE = (1.5, [(2.0, [0, (3.0, [2, 4])]), (2.5, [1, 3])])
 
