@@ -14,9 +14,9 @@ from flows.runtime.ui import name_flow_run
 from flows.runtime.workers import Pool, worker_pool
 from flows.study.settings import Study
 from tasks.ingest import read_price_files
+from warehouse.errors import retried
 from warehouse.readers.reader import read_prices
 from warehouse.readers.reading import Reading
-from warehouse.retry import retried
 from warehouse.runs import Run, repair_and_report, start_run
 from warehouse.store.layout import Layout
 from warehouse.store.store import Store

@@ -7,10 +7,10 @@ from typing import Any
 from prefect import task
 from prefect.cache_policies import NO_CACHE
 
+from warehouse.errors import RETRY_DELAYS_SECONDS, is_transient
 from warehouse.readers.options import ReadOptions
 from warehouse.readers.reader import read_prices
 from warehouse.readers.reading import Reading
-from warehouse.retry import RETRY_DELAYS_SECONDS, is_transient
 
 
 def _is_transient(_task: Any, _run: Any, state: Any) -> bool:

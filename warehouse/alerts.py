@@ -7,12 +7,12 @@ from typing import Any
 
 import pyarrow as pa
 
-from warehouse.clock import now
 from warehouse.numerals import amount, percent
 from warehouse.runs import Run
 from warehouse.schema.alerts import ALERTS
 from warehouse.schema.audit import DAMAGE
 from warehouse.schema.results import OUTCOMES
+from warehouse.schema.spec import utc_now
 from warehouse.store.snapshot import Snapshot
 from warehouse.store.statements import quoted, same
 from warehouse.store.transaction import Transaction
@@ -72,7 +72,7 @@ def raise_alerts(watch: Watch, run: Run, transaction: Transaction) -> Raised:
         *_stale_prices(watch, after),
         *_damage(watch.study, after),
     ]
-    stamp = {"study": watch.study, "raised_by": run.run_id, "raised_at": now(), "emitted_at": None}
+    stamp = {"study": watch.study, "raised_by": run.run_id, "raised_at": utc_now(), "emitted_at": None}
     rows = [asdict(alert) | stamp for alert in found]
     known = _known(before, rows)
     unsent = [*_unsent(before, watch.study), *(row for n, row in enumerate(rows) if n not in known)]
@@ -83,7 +83,7 @@ def raise_alerts(watch: Watch, run: Run, transaction: Transaction) -> Raised:
 
 
 def mark_emitted(rows: Sequence[Row], transaction: Transaction) -> None:
-    transaction.put(ALERTS, ALERTS.from_rows(row | {"emitted_at": now()} for row in rows))
+    transaction.put(ALERTS, ALERTS.from_rows(row | {"emitted_at": utc_now()} for row in rows))
 
 
 def _known(snapshot: Snapshot, rows: Sequence[Row]) -> set[int]:
@@ -99,7 +99,7 @@ def _unsent(snapshot: Snapshot, study: str) -> list[Row]:
         return []
     sql = f"""SELECT {quoted(ALERTS.schema.names)} FROM {{alerts}}
         WHERE study = ? AND emitted_at IS NULL AND raised_at > ? ORDER BY ALL"""
-    return snapshot.rows(sql, [study, now() - NEWS_FOR])
+    return snapshot.rows(sql, [study, utc_now() - NEWS_FOR])
 
 
 def _about_forecasts(watch: Watch, before: Snapshot, after: Snapshot) -> Iterator[Alert]:
@@ -200,7 +200,7 @@ def _damage(study: str, snapshot: Snapshot) -> Iterator[Alert]:
     sql = """SELECT DISTINCT ON (found_at::DATE, file) * FROM {damage} WHERE found_at > coalesce(
             (SELECT max(finished_at) FROM {runs} WHERE study = $1 AND command = 'run' AND status = 'ok'), $2)
         ORDER BY found_at, file"""
-    since = now() - NEWS_FOR
+    since = utc_now() - NEWS_FOR
     for row in snapshot.rows(sql, [study, since]):
         message = f"The warehouse's file {row['file']} {row['problem']}. {row['remedy']}"
         yield Alert("damage", row["found_at"].date(), message, subject=row["file"])

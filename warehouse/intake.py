@@ -7,13 +7,13 @@ from typing import Any
 
 import pyarrow as pa
 
+from warehouse.errors import retried
 from warehouse.readers.checks import check_prices
 from warehouse.readers.merge import Merged, merge
 from warehouse.readers.options import ReadOptions
 from warehouse.readers.reader import read_prices
 from warehouse.readers.reading import PriceWarning, Reading
 from warehouse.readers.series import sorted_table
-from warehouse.retry import retried
 from warehouse.runs import Run
 from warehouse.schema.prices import DATA_WARNINGS, PRICES
 from warehouse.store.layout import Layout

@@ -1,9 +1,30 @@
-"""Paths as users write them."""
+"""Paths that users name: expanding the home folder, and replacing an output file safely."""
 
 import os
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
+
+from warehouse.errors import InputError
 
 
 def expanded(path: str | os.PathLike[str]) -> Path:
     """With ~ as the home folder. Unlike `Path.expanduser`, it takes ~old.csv for the plain name it is."""
     return Path(os.path.expanduser(path))  # noqa: PTH111
+
+
+@contextmanager
+def replacing(output: Path) -> Iterator[Path]:
+    """A name to write under, so that a failure leaves an existing file as it was."""
+    if output.is_dir() or not output.parent.is_dir():
+        raise InputError(f"--output must name a file in a folder that exists, not {output}.")
+    if output.exists() and not output.is_file():  # a pipe or a device
+        yield output
+        return
+    target = output.resolve()
+    partial = target.with_name(f".{target.name}.partial")
+    try:
+        yield partial
+        partial.replace(target)
+    finally:
+        partial.unlink(missing_ok=True)

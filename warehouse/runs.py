@@ -12,9 +12,9 @@ from typing import Any
 
 from filelock import FileLock, Timeout
 
-from warehouse.clock import now
 from warehouse.interrupts import interrupts_restored
 from warehouse.schema.runs import RUNS
+from warehouse.schema.spec import utc_now
 from warehouse.store.integrity import DamageError, forget_hashes
 from warehouse.store.layout import Layout
 from warehouse.store.snapshot import Snapshot
@@ -31,7 +31,7 @@ class Run:
     """A run under way, and what will be recorded about it."""
 
     def __init__(self, store: Store, command: str, study: str | None = None) -> None:
-        started = now()
+        started = utc_now()
         self.store = store
         self.run_id = f"{started:%Y%m%d-%H%M%S-%f}-{secrets.token_hex(2)}"
         self.counts = {"margins_fitted": 0, "copulas_fitted": 0, "days_simulated": 0}
@@ -76,7 +76,11 @@ class Run:
         transaction.tidy()
 
     def _as_row(self, status: str, error: str | None = None) -> dict[str, Any]:
-        outcome = {"status": status, "error": error, "finished_at": None if status == "running" else now()}
+        outcome = {
+            "status": status,
+            "error": error,
+            "finished_at": None if status == "running" else utc_now(),
+        }
         row: dict[str, Any] = self._row | self.counts | outcome
         return row | {"versions": list(row["versions"].items()), "seconds": list(self.seconds.items())}
 

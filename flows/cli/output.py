@@ -15,7 +15,7 @@ import pyarrow.parquet as pq
 
 from flows.summary.sections import table_lines
 from warehouse.errors import InputError
-from warehouse.output import replacing
+from warehouse.paths import replacing
 from warehouse.text import spreadsheet_safe
 
 # A table on the screen is for reading; the other formats hold every row.

@@ -1,11 +1,18 @@
-"""What threads and Dask clusters have in common."""
+"""What threads and Dask clusters share: a task runner, and the parcel in which jobs and results travel."""
 
+import copy
 import operator
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
+from prefect import Task
+from prefect.cache_policies import NO_CACHE
 from prefect.task_runners import TaskRunner
+
+from flows.runtime.allocator import reuse_freed_arrays
+from flows.runtime.blas import single_threaded_blas
+from flows.runtime.client import drop_events_for_temporary_servers
 
 # Calls a task's function on its job.
 Caller = Callable[[Callable[[Any], Any], Any], Any]
@@ -18,3 +25,40 @@ class Runner:
     tasks: TaskRunner[Any]
     count_workers: Callable[[], int]
     call: Caller = operator.call
+
+
+class Parcel:
+    """A wrapper that Prefect and Dask do not look into, as they do into every collection and dataclass.
+
+    Emptying it frees the contents at once, however long Prefect's records of the task run live.
+    """
+
+    def __init__(self, contents: Any) -> None:
+        self.contents = contents
+
+    def take(self) -> Any:
+        """Remove the contents and return them."""
+        contents, self.contents = self.contents, None
+        return contents
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # On a Dask worker, this is the only code of ours that runs before Prefect's task engine does.
+        drop_events_for_temporary_servers()
+        reuse_freed_arrays()
+        vars(self).update(state)
+
+
+def packed(task: Task[..., Any], job: Any, name: str, call: Caller) -> tuple[Task[..., Any], Parcel]:
+    """A twin of `task` that takes and returns a parcel, with its run named `name`, and the parcel for it."""
+    twin = copy.copy(task)  # `with_options` would read and hash the task's source each time
+    twin.fn = _run
+    twin.task_run_name = name.replace("{", "{{").replace("}", "}}")  # Prefect takes it for a template
+    twin.cache_policy = NO_CACHE
+    twin.persist_result = False
+    return twin, Parcel((call, task.fn, job))
+
+
+def _run(parcel: Parcel) -> Parcel:
+    call, function, job = parcel.contents
+    with single_threaded_blas():
+        return Parcel(call(function, job))

@@ -20,10 +20,9 @@ from prefect.task_runners import ThreadPoolTaskRunner
 
 from flows.runtime.blas import single_threaded_blas
 from flows.runtime.machine import available_cores
-from flows.runtime.parcel import Parcel, packed
 from flows.runtime.processes import Processes, most_processes
 from flows.runtime.progress import announcing_compilation
-from flows.runtime.runner import Runner
+from flows.runtime.runner import Parcel, Runner, packed
 from warehouse.errors import InputError
 
 # One task running and one waiting, so that no worker idles while the flow stores a result.

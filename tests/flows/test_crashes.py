@@ -16,7 +16,7 @@ from flows import run_study
 from tests import mishaps
 from tests.mishaps import before_each_change, exit_status, failing, fingerprint, killed_at, put_back, start
 from tests.studies import counts, rows, small_study, some_prices
-from warehouse import retry
+from warehouse import errors
 from warehouse.store.layout import Layout
 from warehouse.store.store import Store
 from warehouse.upkeep.healing import find_damage
@@ -176,7 +176,7 @@ def test_a_disk_that_fills_at_any_change_of_an_ingest(update, monkeypatch):
 
 
 def test_a_transient_error_at_any_change_of_an_ingest_is_overcome(update, monkeypatch):
-    monkeypatch.setattr(retry, "RETRY_DELAYS_SECONDS", [0, 0])
+    monkeypatch.setattr(errors, "RETRY_DELAYS_SECONDS", [0, 0])
     for number in range(8):
         store = put_back(update.old, update.store)
         with before_each_change(store, failing(errno.ESTALE, after=number, times=2)):

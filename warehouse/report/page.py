@@ -11,8 +11,7 @@ import duckdb
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from warehouse.numerals import listed
-from warehouse.output import replacing
-from warehouse.paths import expanded
+from warehouse.paths import expanded, replacing
 from warehouse.report.blocks import Cell
 from warehouse.report.packing import Figures, fingerprint, library
 from warehouse.report.sections.registry import SECTIONS

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from datetime import UTC, datetime
 from functools import cached_property
 from typing import Any
 
@@ -17,6 +18,11 @@ FLAG = pa.bool_()
 DIGEST = pa.uint64()
 MOMENT = pa.timestamp("us")
 NAMED_REALS = pa.map_(TEXT, REAL)
+
+
+def utc_now() -> datetime:
+    """Return the time for a MOMENT column. It has no time zone, so that SQL shows it the same everywhere."""
+    return datetime.now(UTC).replace(tzinfo=None)
 
 
 def labels(names: Sequence[str], which: NDArray[np.integer]) -> pa.DictionaryArray:

@@ -4,8 +4,7 @@ import hashlib
 from functools import lru_cache
 from pathlib import Path
 
-from warehouse.errors import InputError
-from warehouse.retry import retried
+from warehouse.errors import InputError, retried
 
 
 class DamageError(InputError):

@@ -12,9 +12,8 @@ from pathlib import Path
 
 from filelock import FileLock
 
-from warehouse.errors import InputError
+from warehouse.errors import InputError, retried
 from warehouse.paths import expanded
-from warehouse.retry import retried
 
 FORMAT_VERSION = 1
 

@@ -7,7 +7,7 @@ from pathlib import Path
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from warehouse.retry import retried
+from warehouse.errors import retried
 from warehouse.schema.spec import COUNT, REAL, TEXT
 from warehouse.store.integrity import require_intact
 from warehouse.store.layout import Layout, file_name, hash_of, stored_in, version_of

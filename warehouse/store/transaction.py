@@ -9,7 +9,7 @@ from typing import Any
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from warehouse.retry import retried
+from warehouse.errors import retried
 from warehouse.schema.registry import TABLES
 from warehouse.schema.spec import Ledger, Table
 from warehouse.store.changes import changes

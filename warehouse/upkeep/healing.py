@@ -11,11 +11,10 @@ from dataclasses import asdict, dataclass
 from functools import partial
 from pathlib import Path
 
-from warehouse.clock import now
 from warehouse.schema.audit import DAMAGE
 from warehouse.schema.prices import PRICES
 from warehouse.schema.registry import TABLES
-from warehouse.schema.spec import Ledger
+from warehouse.schema.spec import Ledger, utc_now
 from warehouse.store.generated_files import fixtures_are_current, write_fixtures
 from warehouse.store.housekeeping import has_spare, table_files
 from warehouse.store.layout import Layout, version_of
@@ -56,7 +55,7 @@ def heal(layout: Layout) -> list[Damage]:
 
 
 def _heal(layout: Layout, found: Inspection) -> list[Damage]:
-    found_at, lost = now(), _lost_files(found)
+    found_at, lost = utc_now(), _lost_files(found)
     uncommitted = [path for path in table_files(layout) if version_of(path) > found.manifest.version]
     for path in {
         *(fault.path for fault in found.faults),

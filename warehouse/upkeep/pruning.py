@@ -8,12 +8,11 @@ from functools import partial
 
 import pyarrow as pa
 
-from warehouse.clock import now
 from warehouse.runs import is_dead, unfinished_runs
 from warehouse.schema.registry import TABLES
 from warehouse.schema.results import LINKS_OF, MARGIN_RESULTS
 from warehouse.schema.runs import RUNS
-from warehouse.schema.spec import REMOVED, Ledger, Table
+from warehouse.schema.spec import REMOVED, Ledger, Table, utc_now
 from warehouse.store.housekeeping import expiries, has_spare
 from warehouse.store.manifest import Manifest, StoredFile
 from warehouse.store.snapshot import Snapshot
@@ -84,7 +83,7 @@ def _runs(snapshot: Snapshot, retention: Retention, alive: Sequence[str]) -> pa.
                 PARTITION BY study, command ORDER BY _version, run_id
                 ROWS BETWEEN 1 FOLLOWING AND UNBOUNDED FOLLOWING) AS kept
         FROM {runs} ORDER BY run_id"""
-    return snapshot.query(sql, [now() - timedelta(days=retention.days), list(alive), retention.runs])
+    return snapshot.query(sql, [utc_now() - timedelta(days=retention.days), list(alive), retention.runs])
 
 
 def _needless_entries(snapshot: Snapshot, ledger: Ledger, kept: pa.Table) -> pa.Table:
