@@ -9,8 +9,8 @@ import numpy as np
 import pyarrow as pa
 
 from copula_core.backtesting.compare import rank_models
+from copula_core.backtesting.coverage import coverage_error
 from copula_core.backtesting.losses import fz0_loss
-from copula_core.backtesting.portfolios import coverage_error
 from copula_core.backtesting.score import backtest
 from copula_core.numerics.arrays import Array
 from tasks.declare import pure_task

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from copula_core.capital.laws import Law
+from copula_core.capital.distributions import Law
 from copula_core.numerics.arrays import Array, IntArray
 from copula_core.numerics.jit import kernel
 

@@ -8,31 +8,31 @@ import numpy as np
 
 from copula_core.capital.result import Capital
 from copula_core.capital.risks import Loss, Risk
-from copula_core.capital.streams import streams
 from copula_core.capital.tail import Measures, Tail, tails_of
 from copula_core.checks import checked_count
 from copula_core.copulas.base import Copula
 from copula_core.numerics.arrays import Array, Seed, clip_unit, seed_of
+from copula_core.numerics.jit import kernel
 from copula_core.numerics.levels import tail_size
 
 DEFAULT_LEVELS = (0.99, 0.999, 0.9997)
 DEFAULT_YEARS = 1_000_000
 
-# Far above real use. Beyond them a slip of the finger would take days, or exhaust the memory.
+# These limits are far above real use. Beyond them a typing error would take days, or exhaust the memory.
 MOST_YEARS, MOST_DRAWS = 10**9, 10**11
 MOST_RISKS, MOST_COLUMNS, MOST_LEVELS = 200, 2000, 10
-# With fewer years beyond a level, neither its figures nor their errors mean anything.
+# With fewer years than this beyond a level, neither its figures nor their errors are meaningful.
 FEWEST_TAIL_YEARS = 10
 # Errors above this share of ES get a warning.
 ROUGH_ERROR = 0.05
 # The squares of larger losses, summed, would overflow.
 LARGEST_LOSS = 1e140
 
-# A block has at most so many years, copula values and expected events. They fix the random streams, so a
-# change to them changes every result within its error.
+# A block has at most this many years, copula values and expected events. These sizes fix the random streams,
+# so changing them changes every result, within its error.
 BLOCK_YEARS, BLOCK_VALUES, BLOCK_EVENTS = 2**17, 2**20, 2**25
 
-# For the total and then each risk, a tail for each level.
+# A block's result holds a list for the total and then one for each risk, each with a tail for every level.
 Block = list[list[Tail]]
 
 
@@ -145,9 +145,9 @@ class Simulation:
                 f"Fewer than {FEWEST_TAIL_YEARS} events of {', '.join(rare)} are expected in all the years, "
                 "so ES and its error may miss them altogether. Simulate more years."
             )
-        if wild := [name for name, risk in named if not risk._has_variance]:
+        if heavy_tailed := [name for name, risk in named if not risk._has_variance]:
             yield (
-                f"The losses of {', '.join(wild)} have an infinite variance. ES and its shares then settle "
+                f"The losses of {', '.join(heavy_tailed)} have an infinite variance. ES and its shares then settle "
                 "slowly, mostly from below, and their Monte Carlo errors are unreliable. VaR's error holds."
             )
         for level, measures in zip(self.levels, total, strict=True):
@@ -203,3 +203,26 @@ def _checked_years(years: int, level: float, draws_a_year: float) -> int:
             f"draws. Simulate at most {int(MOST_DRAWS / draws_a_year):,}."
         )
     return int(years)
+
+
+def streams(seed: int, block: int, count: int) -> list[np.random.Generator]:
+    """`count` independent generators, which depend on the seed and the block's number alone."""
+    seeds = np.random.SeedSequence(seed, spawn_key=(block,)).spawn(count)
+    return [_QuickNormals(np.random.SFC64(child)) for child in seeds]
+
+
+class _QuickNormals(np.random.Generator):
+    """NumPy's own normal draws, three times as fast: they are most of the cost of lognormal severities."""
+
+    def standard_normal(self, size: Any = None, dtype: Any = np.float64, out: Any = None) -> Any:
+        if size is None or dtype is not np.float64 or out is not None:
+            return super().standard_normal(size, dtype, out)
+        normals = np.empty(size)
+        _fill_normals(self, normals.reshape(-1))
+        return normals
+
+
+@kernel
+def _fill_normals(rng: np.random.Generator, normals: Array) -> None:
+    for i in range(len(normals)):
+        normals[i] = rng.standard_normal()

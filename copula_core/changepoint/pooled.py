@@ -7,9 +7,8 @@ import numpy as np
 
 from copula_core.archimedean.compiled import Family
 from copula_core.archimedean.generator import Generator
-from copula_core.changepoint.archimedean import GridLikelihood
 from copula_core.changepoint.row_densities import flat_density, invert, whole_batches
-from copula_core.changepoint.theta_grid import cubic_peak, theta_grid
+from copula_core.changepoint.theta_grid import GridLikelihood, cubic_peak, theta_grid
 from copula_core.numerics.arrays import Array, IntArray
 from copula_core.numerics.jit import kernel
 

@@ -9,9 +9,8 @@ import numpy as np
 
 from copula_core.archimedean.compiled import Family
 from copula_core.archimedean.generator import Generator
-from copula_core.changepoint.archimedean import GridLikelihood
 from copula_core.changepoint.row_densities import invert, nested_density, whole_batches
-from copula_core.changepoint.theta_grid import SPACING, cubic_peak, theta_grid
+from copula_core.changepoint.theta_grid import SPACING, GridLikelihood, cubic_peak, theta_grid
 from copula_core.numerics.arrays import Array, IntArray
 from copula_core.numerics.jit import kernel
 

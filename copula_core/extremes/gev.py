@@ -9,8 +9,8 @@ from scipy import special
 
 from copula_core.checks import checked_count
 from copula_core.extremes.search import maximise_tail_likelihood
+from copula_core.extremes.tail_distribution import TailLaw, checked_probabilities, log_tail
 from copula_core.extremes.tail_fit import FEWEST_EXTREMES, TailFit, checked_series
-from copula_core.extremes.tail_law import TailLaw, checked_probabilities, log_tail
 from copula_core.numerics.arrays import Array, as_floats
 
 

@@ -1,7 +1,8 @@
-"""Peaks over a threshold and their generalised Pareto law.
+"""Peaks over a threshold and their generalised Pareto distribution.
 
 This fit describes a tail: it takes ξ of either sign, gives standard errors, and refuses too few excesses. The
-one in `margins.laws.pareto_tails` feeds a daily simulation, so it may never fail and must keep a variance.
+one in `margins.distributions.pareto_tails` feeds a daily simulation, so it must never fail and must have a
+finite variance.
 """
 
 import math
@@ -12,8 +13,8 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from copula_core.extremes.search import maximise_tail_likelihood
+from copula_core.extremes.tail_distribution import TailLaw, checked_probabilities, log_tail
 from copula_core.extremes.tail_fit import FEWEST_EXTREMES, TailFit, checked_series
-from copula_core.extremes.tail_law import TailLaw, checked_probabilities, log_tail
 from copula_core.numerics.arrays import Array
 
 DEFAULT_SHARE = 0.05

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from copula_core.copulas.base import Copula, checked_copula
 from copula_core.extremes.joint_tail import exceedance_probability
-from copula_core.extremes.tail_law import checked_rate
+from copula_core.extremes.tail_distribution import checked_rate
 from copula_core.numerics.arrays import Array, unit_rows
 
 # Below this a probability is close to underflow.

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from copula_core.display import Displayed
-from copula_core.extremes.tail_law import TailLaw
+from copula_core.extremes.tail_distribution import TailLaw
 from copula_core.numerics.arrays import Array, as_floats
 from copula_core.numerics.differences import OUTER_STEP
 from copula_core.status import Status

@@ -1,6 +1,7 @@
 """A sample beside the copula fitted to it, with the quantities that several statistics share."""
 
 import numpy as np
+from scipy import special
 
 from copula_core.copulas.base import Copula
 from copula_core.dependence.counting import share_below
@@ -46,3 +47,14 @@ class Fitted:
 def inside(p: Array) -> Array:
     """Probabilities kept equally far from 0 and from 1, so that rounding treats both tails alike."""
     return np.clip(p, 1.0 - HIGHEST_U, HIGHEST_U)
+
+
+def chi_square_levels(z: Array) -> Array:
+    """F(Σⱼ Φ⁻¹(zᵢⱼ)²), where F is the cdf of χ² on d degrees of freedom: (n, d) to (n,)."""
+    return special.chdtr(z.shape[1], (special.ndtri(z) ** 2).sum(axis=1))
+
+
+def anderson_darling(w: Array) -> float:
+    """A² = −n − (1/n) Σ (2i − 1)(ln w₍ᵢ₎ + ln(1 − w₍ₙ₊₁₋ᵢ₎)), against the uniform law."""
+    ordered, n = np.sort(inside(w)), len(w)
+    return float(-n - np.mean(np.arange(1, 2 * n, 2) * (np.log(ordered) + np.log1p(-ordered[::-1]))))

@@ -1,12 +1,12 @@
 """Every volatility model and distribution, by the name that users give."""
 
-from copula_core.margins.laws.empirical import Empirical
-from copula_core.margins.laws.ged import Ged, SkewGed
-from copula_core.margins.laws.hyperbolic import GeneralizedHyperbolic
-from copula_core.margins.laws.normal import Normal
-from copula_core.margins.laws.pareto_tails import ParetoTails
-from copula_core.margins.laws.smoothed import Smoothed
-from copula_core.margins.laws.student import SkewStudent, Student
+from copula_core.margins.distributions.empirical import Empirical
+from copula_core.margins.distributions.ged import Ged, SkewGed
+from copula_core.margins.distributions.hyperbolic import GeneralizedHyperbolic
+from copula_core.margins.distributions.normal import Normal
+from copula_core.margins.distributions.pareto_tails import ParetoTails
+from copula_core.margins.distributions.smoothed import Smoothed
+from copula_core.margins.distributions.student import SkewStudent, Student
 from copula_core.margins.parts import Distribution, Volatility
 from copula_core.margins.volatility.aparch import Aparch
 from copula_core.margins.volatility.constant import Constant

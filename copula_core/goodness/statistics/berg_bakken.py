@@ -6,8 +6,7 @@ from numbers import Real
 import numpy as np
 from scipy import special
 
-from copula_core.goodness.fitted import Fitted, inside
-from copula_core.goodness.uniformity import anderson_darling, chi_square_levels
+from copula_core.goodness.fitted import Fitted, anderson_darling, chi_square_levels, inside
 from copula_core.numerics.arrays import Array
 from copula_core.numerics.sobol import sobol_points
 

@@ -1,7 +1,6 @@
 """G: the χ² projection of the Rosenblatt transform (Breymann, Dias and Embrechts 2003)."""
 
-from copula_core.goodness.fitted import Fitted
-from copula_core.goodness.uniformity import anderson_darling, chi_square_levels
+from copula_core.goodness.fitted import Fitted, anderson_darling, chi_square_levels
 
 
 def statistic(fitted: Fitted) -> float:

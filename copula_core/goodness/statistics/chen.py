@@ -5,8 +5,7 @@ import math
 import numpy as np
 from numpy.polynomial.legendre import leggauss
 
-from copula_core.goodness.fitted import Fitted
-from copula_core.goodness.uniformity import chi_square_levels
+from copula_core.goodness.fitted import Fitted, chi_square_levels
 from copula_core.numerics.arrays import Array
 
 # For the quartic kernel k(t) = 15/16 (1 − t²)²: ∫k², and σ = √(2∫(k ∗ k)²).

@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from copula_core.margins.laws.normal import MEAN_ABSOLUTE
+from copula_core.margins.distributions.normal import MEAN_ABSOLUTE
 from copula_core.margins.parts import (
     BY_LAST_SHOCK,
     BY_LAST_VARIANCE,

@@ -8,7 +8,7 @@ import numpy as np
 from copula_core.copulas.student import MAX_DEGREES_OF_FREEDOM
 from copula_core.fitting.correlation import SMALLEST_EIGENVALUE, shrunk
 from copula_core.fitting.elliptical import ROWS_PER_COLUMN, SLIGHT_SHRINKAGE
-from copula_core.margins.laws.student import MIN_SHAPE
+from copula_core.margins.distributions.student import MIN_SHAPE
 from copula_core.numerics.arrays import Array
 from copula_core.risk.models.dcc_filter import Dynamics
 from copula_core.status import OK, Cause, Status

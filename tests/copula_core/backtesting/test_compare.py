@@ -4,8 +4,8 @@ from arch.bootstrap import MCS
 from scipy import stats
 
 from copula_core.backtesting.compare import Standing, diebold_mariano_p, rank_models
+from copula_core.backtesting.coverage import CoverageError, coverage_error
 from copula_core.backtesting.losses import fz0_loss
-from copula_core.backtesting.portfolios import CoverageError, coverage_error
 
 
 def noisy(means, n=600, seed=0):

@@ -11,9 +11,8 @@ from scipy import stats
 
 import copula_core as cc
 from copula_core.capital import Claims, Compound, aggregate, probability_table, risks
-from copula_core.capital.laws import Law
-from copula_core.capital.simulation import Simulation
-from copula_core.capital.streams import streams
+from copula_core.capital.distributions import Law
+from copula_core.capital.simulation import Simulation, streams
 from copula_core.numerics.arrays import HIGHEST_U
 
 LEVELS = np.array([0.9, 0.99, 0.9997])

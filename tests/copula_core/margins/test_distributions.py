@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import integrate, stats
 
-from copula_core.margins.laws.hyperbolic import Hyperbolic
-from copula_core.margins.laws.pareto_tails import Pareto
+from copula_core.margins.distributions.hyperbolic import Hyperbolic
+from copula_core.margins.distributions.pareto_tails import Pareto
 from copula_core.margins.registry import DISTRIBUTIONS
 from tests.copula_core.margins import plain
 from tests.support import reference

@@ -1,7 +1,7 @@
 """What the families with a tail parameter share: `shape`, and for their two-piece forms `skew` before it."""
 
-from copula_core.margins.laws.symmetric import Symmetric
-from copula_core.margins.laws.two_piece import TwoPiece
+from copula_core.margins.distributions.symmetric import Symmetric
+from copula_core.margins.distributions.two_piece import TwoPiece
 from copula_core.margins.parts import Distribution, Law, Values
 from copula_core.numerics.arrays import Array
 

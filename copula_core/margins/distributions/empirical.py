@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from copula_core.margins.laws.residual import FromResiduals, Standardized
+from copula_core.margins.distributions.residual import FromResiduals, Standardized
 from copula_core.margins.parts import Law, Values
 from copula_core.numerics.arrays import Array
 

@@ -10,9 +10,9 @@ import math
 import numpy as np
 from scipy import special
 
-from copula_core.margins.laws.shaped import Shaped
-from copula_core.margins.laws.symmetric import Symmetric
-from copula_core.margins.laws.two_piece import skew_scores, unskew
+from copula_core.margins.distributions.shaped import Shaped
+from copula_core.margins.distributions.symmetric import Symmetric
+from copula_core.margins.distributions.two_piece import skew_scores, unskew
 from copula_core.margins.parts import (
     BY_INNOVATION,
     DENSITY_BY_COORDINATE,

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from copula_core.margins.laws.grid import GridLaw
-from copula_core.margins.laws.residual import FromResiduals, linear_bins
+from copula_core.margins.distributions.grid import GridLaw
+from copula_core.margins.distributions.residual import FromResiduals, linear_bins
 from copula_core.margins.parts import Law, Values
 from copula_core.numerics.arrays import Array
 

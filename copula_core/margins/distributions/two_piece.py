@@ -14,7 +14,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from copula_core.margins.laws.symmetric import Symmetric, look_up
+from copula_core.margins.distributions.symmetric import Symmetric, look_up
 from copula_core.margins.parts import BY_INNOVATION, DENSITY_BY_COORDINATE, LOG_DENSITY, Law
 from copula_core.numerics.arrays import Array
 from copula_core.numerics.caching import cached_property

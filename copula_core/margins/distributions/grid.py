@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from copula_core.margins.laws.residual import Standardized
+from copula_core.margins.distributions.residual import Standardized
 from copula_core.numerics.arrays import Array
 from copula_core.numerics.jit import kernel
 

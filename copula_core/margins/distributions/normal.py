@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 from scipy import special
 
-from copula_core.margins.laws.symmetric import Symmetric
-from copula_core.margins.laws.two_piece import TwoPiece
+from copula_core.margins.distributions.symmetric import Symmetric
+from copula_core.margins.distributions.two_piece import TwoPiece
 from copula_core.margins.parts import BY_INNOVATION, LOG_DENSITY, Distribution, Law, Values
 from copula_core.numerics.arrays import Array
 from copula_core.numerics.jit import kernel

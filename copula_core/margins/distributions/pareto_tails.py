@@ -12,8 +12,8 @@ from typing import Self
 
 import numpy as np
 
-from copula_core.margins.laws.empirical import Interpolated
-from copula_core.margins.laws.residual import FromResiduals
+from copula_core.margins.distributions.empirical import Interpolated
+from copula_core.margins.distributions.residual import FromResiduals
 from copula_core.margins.parts import Law, Values
 from copula_core.numerics.arrays import Array
 

@@ -6,7 +6,7 @@ from abc import abstractmethod
 import numpy as np
 from numpy.typing import ArrayLike
 
-from copula_core.margins.laws.normal import Normal
+from copula_core.margins.distributions.normal import Normal
 from copula_core.margins.parts import Law
 from copula_core.numerics.arrays import Array
 from copula_core.numerics.caching import cached_property
