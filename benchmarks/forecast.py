@@ -14,9 +14,13 @@ from copula_core.copulas.serialise import unpack
 from copula_core.margins.estimate import fit_margin, fit_windows
 from copula_core.margins.spec import MarginSpec
 from copula_core.numerics.arrays import Array
-from copula_core.risk.model import ModelSpec, Question, Risk, Window
+from copula_core.risk.day import RiskRequest, forecast_day
+from copula_core.risk.market import Window
+from copula_core.risk.measures import Risk, scenario_risk
+from copula_core.risk.models.base import ModelSpec
 from copula_core.risk.registry import build_model
-from copula_core.risk.scenarios import simulated_risk
+from copula_core.risk.scenarios import Sampling, simulated_scenarios
+from copula_core.risk.valuation import Valuation
 
 WINDOW, DRAWS, LEVELS = 1000, 16384, (0.95, 0.975, 0.99)
 SEEDS = 400
@@ -49,14 +53,18 @@ def by_hand(returns: Array, exposure: Array, rng: np.random.Generator) -> tuple[
 
 def our_days(returns: Array, starts: Array, exposure: Array) -> list[Risk]:
     """The default model, from returns to risk, on the window that begins at each of `starts`."""
-    model, question = build_model(ModelSpec("t")), Question(exposure[None], LEVELS, DRAWS)
+    model, valuation, request = (
+        build_model(ModelSpec("t")),
+        Valuation(exposure[None]),
+        RiskRequest(LEVELS, DRAWS),
+    )
     assets = [str(j) for j in range(returns.shape[1])]
     margins = [fit_windows(r, starts, starts + WINDOW, MarginSpec()) for r in returns.T]
     risks = []
     for start, *fits in zip(starts, *margins, strict=True):
         window = Window(assets, returns[start : start + WINDOW], fits)
         fit = model.fit(window)
-        risks.append(model.forecast(window, fit.state, fit.params, question, np.random.default_rng(start)))
+        risks.append(forecast_day(model, window, fit, valuation, request, np.random.default_rng(start)).risk)
     return risks
 
 
@@ -67,7 +75,7 @@ def twenty_assets(rates: Array) -> Array:
     return stretches[:, 1:] + 0.7 * stretches[:, :1]
 
 
-def forecast_day(returns: Array, days: int, at_least: float) -> Iterator[Row]:
+def against_script(returns: Array, days: int, at_least: float) -> Iterator[Row]:
     """Both ways on the same windows, spread over the history."""
     dim, rng = returns.shape[1], np.random.default_rng(0)
     starts, exposure = np.linspace(0, len(returns) - WINDOW, days).astype(int), np.full(dim, 1 / dim)
@@ -90,19 +98,21 @@ def monte_carlo_error(window: Window) -> Iterator[Row]:
     """Root mean square errors over seeds, around a forecast with 256 times the draws."""
     model, books = build_model(ModelSpec("t")), {"equal weights": [1, 1, 1], "long-short": [1, -1, 0.5]}
     fit, exposures = model.fit(window), np.array(list(books.values()))
-    copula, question = unpack(fit.state, fit.params), Question(exposures, [0.99], DRAWS)
+    copula, valuation = unpack(fit.state, fit.params), Valuation(exposures)
 
-    def quasi(seed: int, question: Question = question) -> Risk:
-        return model.forecast(window, fit.state, fit.params, question, np.random.default_rng(seed))
+    def quasi(seed: int, draws: int = DRAWS) -> Risk:
+        rng = np.random.default_rng(seed)
+        return forecast_day(model, window, fit, valuation, RiskRequest([0.99], draws), rng).risk
 
     def pseudo(seed: int) -> Risk:
         def draw(n: int) -> Array:
             u = copula.sample(n, seed)
             return np.array([[m.law.quantiles(u[:, j]) for j, m in enumerate(window.margins)]])
 
-        return simulated_risk(window, draw, question)
+        scenarios = simulated_scenarios(window, draw, Sampling(1, DRAWS, np.random.default_rng(seed)))
+        return scenario_risk(valuation.pnl(scenarios.changes), [0.99])
 
-    truth = quasi(SEEDS, Question(exposures, [0.99], 256 * DRAWS))
+    truth = quasi(SEEDS, 256 * DRAWS)
     runs = [[way(seed) for seed in range(SEEDS)] for way in (quasi, pseudo)]
     for field, name in (("var", "VaR"), ("es", "ES")):
         errors = np.array(
@@ -119,7 +129,9 @@ def many_portfolios(window: Window) -> Iterator[Row]:
     fit, exposures = model.fit(window), rng.dirichlet(np.ones(dim), 1000)
 
     def simulate(count: int) -> Risk:
-        return model.forecast(window, fit.state, fit.params, Question(exposures[:count], LEVELS, DRAWS), rng)
+        return forecast_day(
+            model, window, fit, Valuation(exposures[:count]), RiskRequest(LEVELS, DRAWS), rng
+        ).risk
 
     one, thousand = cpu_seconds(lambda: simulate(1)), cpu_seconds(lambda: simulate(1000))
     tracemalloc.start()
@@ -131,7 +143,7 @@ def many_portfolios(window: Window) -> Iterator[Row]:
     yield Row(f"{job}: peak memory for 1,000 portfolios", f"{peak / 1e6:.0f} MB")
 
 
-def judging(days: int = 6500, models: int = 6) -> Iterator[Row]:
+def backtesting(days: int = 6500, models: int = 6) -> Iterator[Row]:
     rng = np.random.default_rng(0)
     pnl, losses = rng.standard_normal(days), rng.standard_normal((days, models))
     scoring, ranking = (
@@ -152,12 +164,12 @@ def last_window(returns: Array) -> Window:
 def measure() -> Iterator[Row]:
     three = log_returns().to_numpy()[:, :3]
     twenty = twenty_assets(three)
-    yield from forecast_day(three, days=12, at_least=40)
-    yield from forecast_day(twenty, days=3, at_least=30)
+    yield from against_script(three, days=12, at_least=40)
+    yield from against_script(twenty, days=3, at_least=30)
     yield from monte_carlo_error(last_window(three))
     yield from many_portfolios(last_window(three))
     yield from many_portfolios(last_window(twenty))
-    yield from judging()
+    yield from backtesting()
 
 
 if __name__ == "__main__":

@@ -40,4 +40,6 @@ from .joint.conditional import Conditional as Conditional
 from .joint.distribution import Joint as Joint
 from .margins.estimate import fit_margin as fit_margin
 from .margins.result import MarginFit as MarginFit
+from .risk.forecast import Forecast as Forecast
+from .risk.forecast import forecast as forecast
 from .status import Status as Status

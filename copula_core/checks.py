@@ -15,5 +15,6 @@ def checked_count(value: object, what: str, least: int = 0) -> int:
 
 def did_you_mean(name: object, choices: Iterable[str]) -> str:
     """A sentence, with a space after it, that offers the nearest of `choices`; empty if none is near."""
-    nearest = get_close_matches(str(name).lower(), list(choices), n=1, cutoff=0.5)
-    return f'Did you mean "{nearest[0]}"? ' if nearest else ""
+    by_lower_case = {choice.lower(): choice for choice in choices}
+    nearest = get_close_matches(str(name).lower(), by_lower_case, n=1, cutoff=0.5)
+    return f'Did you mean "{by_lower_case[nearest[0]]}"? ' if nearest else ""

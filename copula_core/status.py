@@ -5,7 +5,7 @@ The sentences are stored in warehouses and users' queries match them, so a relea
 
 import re
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from enum import Enum, unique
 from functools import lru_cache
 from typing import Self
@@ -74,11 +74,18 @@ class Cause(Enum):
 
 @dataclass(frozen=True)
 class Remark:
-    """One cause, its sentence, and what it is about: a stage, an asset, or "" for the result itself."""
+    """One cause, its sentence, and what it is about: a stage, an asset, or "" for the result itself.
+
+    Where one status has several remarks about a subject, only the first of them `names_subject` in the text.
+    """
 
     cause: Cause
     sentence: str
     subject: str = ""
+    names_subject: bool = False
+
+    def __str__(self) -> str:
+        return f"{self.subject}: {self.sentence}" if self.names_subject else self.sentence
 
 
 class Status(str):
@@ -107,13 +114,7 @@ class Status(str):
 
     def __new__(cls, remarks: Iterable[Remark] = ()) -> Self:
         distinct = tuple(dict.fromkeys(remarks))
-        # A subject is named once, before the first of the remarks about it.
-        before = ("", *(remark.subject for remark in distinct))
-        texts = (
-            remark.sentence if remark.subject in ("", previous) else f"{remark.subject}: {remark.sentence}"
-            for remark, previous in zip(distinct, before, strict=False)
-        )
-        status = super().__new__(cls, _SEPARATOR.join(texts) or "ok")
+        status = super().__new__(cls, _SEPARATOR.join(map(str, distinct)) or "ok")
         status._remarks = distinct
         return status
 
@@ -152,12 +153,15 @@ def has_cause(status: Status, cause: Cause) -> bool:
 
 def about(subject: str, status: Status) -> Status:
     """The same remarks, said of `subject`: "USD: not converged"."""
-    return Status(replace(remark, subject=subject) for remark in status._remarks) if status != OK else OK
+    if status == OK:
+        return OK
+    remarks = enumerate(status._remarks)
+    return Status(Remark(one.cause, one.sentence, subject, place == 0) for place, one in remarks)
 
 
 def part_about(subject: str, status: Status) -> Status:
     """The remarks of `status` that concern `subject`, without its name. This undoes `about`."""
-    return Status(replace(remark, subject="") for remark in status._remarks if remark.subject == subject)
+    return Status(Remark(one.cause, one.sentence) for one in status._remarks if one.subject == subject)
 
 
 @lru_cache(maxsize=1024)
@@ -172,7 +176,7 @@ def stored_status(text: str) -> Status:
         if stage in STAGES:
             subject, sentence = stage, rest
         cause = next(cause for cause in Cause if re.fullmatch(_pattern(cause), sentence, re.DOTALL))
-        remarks.append(Remark(cause, sentence, subject))
+        remarks.append(Remark(cause, sentence, subject, stage in STAGES))
     return Status(remarks)
 
 

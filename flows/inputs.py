@@ -5,9 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
-from flows.plan.book import require_assets
-from flows.plan.market import Market
+from copula_core.risk.market import Market
+from flows.study.book import require_assets
 from flows.study.settings import Study
 from warehouse.errors import InputError
 from warehouse.intake import Intake, peek, store_intake, stored_assets, stored_prices
@@ -28,19 +29,19 @@ class Inputs:
     study: str
     intake: Intake | None
     market: Market
-    # About this study's use of the prices, where those of `intake` are about the prices themselves.
+    # These concern this study's use of the prices. Those of `intake` concern the prices themselves.
     own_warnings: tuple[PriceWarning, ...]
     # The stored prices that `intake` was laid over.
     seen: list[StoredFile]
 
     @property
     def warnings(self) -> list[PriceWarning]:
-        """Those that concern the study's assets."""
+        """Every warning that concerns the study's assets."""
         about_prices = self.intake.warnings if self.intake else ()
         return [*self.own_warnings, *(found for found in about_prices if found.asset in self.market.assets)]
 
     def first_readings(self) -> list[str]:
-        """What was taken from each file of new prices or assets: a wrong guess is best caught at once."""
+        """Describe how each file with new assets was read, so that the user sees a wrong guess at once."""
         if (intake := self.intake) is None:
             return []
         all_new = len(intake.merged.changes) >= len(intake.reading.prices)
@@ -53,6 +54,7 @@ class Inputs:
         ]
 
     def store(self, transaction: Transaction) -> None:
+        """Ingest the files' prices, and keep the warnings."""
         intake, now = self.intake, transaction.snapshot
         if intake is not None and now.manifest.live(PRICES.name) != self.seen:
             # Another writer may have rescaled the history meanwhile, and our new days must join that.
@@ -61,6 +63,7 @@ class Inputs:
 
 
 def gather_inputs(study: Study, reading: Reading | None, layout: Layout) -> Inputs:
+    """The study's market, from what was read and what the warehouse holds."""
     if reading is not None and reading.from_returns:
         _refuse_units(study, reading.assets)
     snapshot = peek(layout)
@@ -74,10 +77,20 @@ def gather_inputs(study: Study, reading: Reading | None, layout: Layout) -> Inpu
         prices.append(PRICES.conform(stored_prices(snapshot, others)))
     table = pa.concat_tables(prices).sort_by("asset") if len(prices) > 1 else prices[0]
     seen = snapshot.manifest.live(PRICES.name) if snapshot else []
-    market, warnings = Market.of(table, assets), check_alignment(table, assets)
+    market, warnings = _market_of(table, assets), check_alignment(table, assets)
     if intake and len(intake.merged.prices) > len(intake.reading.prices):
         warnings += check_provenance(intake.reading.prices, assets, market.dates.astype(np.int64))
     return Inputs(study.name, intake, market, tuple(warnings), seen)
+
+
+def _market_of(prices: pa.Table, assets: Sequence[str]) -> Market:
+    """The market of these assets, from rows of asset, date and price."""
+    columns = pc.index_in(prices["asset"], pa.array(assets, pa.string()))
+    prices = prices.filter(columns.is_valid())
+    dates, rows = np.unique(prices["date"].to_numpy(), return_inverse=True)
+    grid = np.full((len(dates), len(assets)), np.nan)
+    grid[rows, columns.drop_null().to_numpy()] = prices["price"].to_numpy()
+    return Market.on_shared_days(assets, dates, grid)
 
 
 def _refuse_units(study: Study, indices: Sequence[str]) -> None:

@@ -1,4 +1,4 @@
-"""How every flow on a study begins: read the prices, check the study against them, take its turn."""
+"""How every flow on a study begins: read the prices, check the study, and wait for other runs of it."""
 
 import time
 from collections.abc import Callable, Iterator, Mapping
@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Generic, Protocol, TypeVar
 
+from copula_core.risk.market import Market
 from flows.inputs import Inputs, gather_inputs
-from flows.plan.market import Market
 from flows.runtime.progress import say
 from flows.runtime.ui import name_flow_run
 from flows.runtime.workers import Pool, worker_pool
@@ -23,6 +23,8 @@ from warehouse.store.store import Store
 
 
 class Resolvable(Protocol):
+    """The plan of any command on a study."""
+
     def resolved(self) -> dict[str, Any]:
         """The settings with every default filled in, for the run's record."""
 
@@ -31,7 +33,7 @@ AnyPlan = TypeVar("AnyPlan", bound=Resolvable)
 
 
 @dataclass(frozen=True)
-class Opened(Generic[AnyPlan]):
+class Session(Generic[AnyPlan]):
     """A run under way. Publishing should include `inputs.store`, which ingests the prices that it used."""
 
     run: Run
@@ -61,8 +63,8 @@ def study_run(
     warehouse: Path | str | None,
     arguments: Mapping[str, Any],
     plan_for: Callable[[Market], AnyPlan],
-) -> Iterator[Opened[AnyPlan]]:
-    """Inside a flow, whose `arguments` hold `workers` and `cluster`.
+) -> Iterator[Session[AnyPlan]]:
+    """Start a run of the study. Call it inside a flow, whose `arguments` hold `workers` and `cluster`.
 
     Nothing is written until `plan_for` has accepted the study's prices.
     """
@@ -83,4 +85,4 @@ def study_run(
                 reading, inputs, plan = prepare()
             run.seconds["ingest"] = seconds
             run.record_inputs(reading.files if reading else ())
-            yield Opened(run, inputs, plan, pool)
+            yield Session(run, inputs, plan, pool)

@@ -38,13 +38,13 @@ class BacktestJob:
 
 
 @dataclass(frozen=True)
-class Judged:
+class BacktestRows:
     backtests: pa.Table
     rankings: pa.Table
 
 
 @pure_task("backtest")
-def judge(job: BacktestJob) -> Judged:
+def backtest_portfolios(job: BacktestJob) -> BacktestRows:
     backtests, rankings = [], []
     for (p, portfolio), (k, level) in product(enumerate(job.portfolios), enumerate(job.levels)):
         present = np.flatnonzero(np.isfinite(job.var[p, k]).any(axis=1))
@@ -66,7 +66,7 @@ def judge(job: BacktestJob) -> Judged:
             )
             backtests.append(series | asdict(score))
             rankings.append(series | asdict(standing))
-    return Judged(BACKTESTS.from_rows(backtests), RANKINGS.from_rows(rankings))
+    return BacktestRows(BACKTESTS.from_rows(backtests), RANKINGS.from_rows(rankings))
 
 
 def coverage_errors(backtests: pa.Table) -> pa.Table:

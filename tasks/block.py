@@ -12,31 +12,10 @@ from numpy.typing import NDArray
 from prefect import Task
 
 from copula_core.numerics.arrays import Array, IntArray
+from copula_core.risk.market import Dates
 from tasks.declare import Job, pure_task
 
-Dates = NDArray[np.datetime64]
 Keys = NDArray[np.uint64]
-
-
-@dataclass(frozen=True)
-class Windows:
-    """A block of days. Day i sees `returns[starts[i]:stops[i]]`, whose last row is its as_of."""
-
-    assets: tuple[str, ...]
-    dates: Dates
-    returns: Array
-    starts: IntArray
-    stops: IntArray
-
-    def __len__(self) -> int:
-        return len(self.stops)
-
-    @property
-    def as_of(self) -> Dates:
-        return self.dates[self.stops - 1]
-
-    def rows(self, day: int) -> slice:
-        return slice(int(self.starts[day]), int(self.stops[day]))
 
 
 @dataclass(frozen=True)
@@ -48,7 +27,7 @@ class Computed:
 
 
 def block_task(name: str) -> Callable[[Callable[[Job], pa.Table]], Task[..., Computed]]:
-    """Make a timed task."""
+    """Make a task of a function that computes a block's rows. The task also reports its CPU time."""
 
     def decorate(compute: Callable[[Job], pa.Table]) -> Task[..., Computed]:
         @wraps(compute)
@@ -67,5 +46,5 @@ def identity(run_id: str, days: Dates, keys: Keys) -> dict[str, Any]:
 
 
 def named_reals(names: pa.Array, values: Array, lengths: IntArray) -> pa.MapArray:
-    """A column of maps from its entries laid end to end."""
+    """A column of maps from name to number, given all rows' entries end to end and each row's count."""
     return pa.MapArray.from_arrays(np.concatenate([[0], np.cumsum(lengths)]).astype(np.int32), names, values)

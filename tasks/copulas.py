@@ -6,13 +6,14 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from copula_core.risk.model import Dependence, ModelSpec
+from copula_core.risk.market import Dates, Windows
+from copula_core.risk.models.base import Dependence, ModelSpec
 from copula_core.risk.registry import build_model
-from tasks.block import Dates, Keys, Windows, block_task, identity, named_reals
+from tasks.block import Keys, block_task, identity, named_reals
 from tasks.margins import with_margins
 from warehouse.schema.results import COPULA_RESULTS
 
-# Part of every result's key. Raise it when a change alters what the stage computes.
+# Part of every result's key. Raise it when a change to code that all models share alters the stage's results.
 VERSION = 1
 
 

@@ -12,7 +12,7 @@ Job = TypeVar("Job")
 Result = TypeVar("Result")
 
 Row = dict[str, Any]
-# Rows by ledger. The flow adds their study and, to a copula's, its model.
+# A task's rows for each ledger. The flow adds the study's name and, in a diagnosis, the model's.
 Rows = dict[Ledger, list[Row]]
 
 

@@ -21,8 +21,8 @@ from copula_core.margins.estimate import fit_windows
 from copula_core.margins.result import MarginFit
 from copula_core.margins.spec import MarginSpec
 from copula_core.numerics.arrays import Array
+from copula_core.risk.market import Dates
 from copula_core.status import Cause, search_status
-from tasks.block import Dates
 from tasks.declare import Row, Rows, pure_task
 from warehouse.schema import diagnostics as schema
 

@@ -2,34 +2,30 @@
 
 import zlib
 from dataclasses import dataclass
+from datetime import date
 
 import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
 from copula_core.numerics.arrays import Array, IntArray
-from copula_core.portfolios import Holdings
-from copula_core.risk.model import ModelSpec, Question, Risk, Window
+from copula_core.risk.day import RiskRequest, forecast_day
+from copula_core.risk.market import Windows
+from copula_core.risk.measures import Risk
+from copula_core.risk.models.base import NO_FIT, FitState, ModelSpec
+from copula_core.risk.positions import Book
 from copula_core.risk.registry import build_model
-from tasks.block import Keys, Windows, block_task, identity, named_reals
+from copula_core.risk.valuation import Valuation
+from copula_core.status import Status, stored_status
+from tasks.block import Keys, block_task, identity, named_reals
 from tasks.margins import with_margins
 from warehouse.schema.results import FORECAST_RESULTS
 
-# Part of every result's key. Raise it when a change alters what the stage computes.
+# Part of every result's key. Raise it when a change to code that all models share alters the stage's results.
 VERSION = 2
 
 # What a forecast needs of a stored dependence fit.
 DEPENDENCE_COLUMNS = ("state", "status", "map_values(params) AS params")
-
-
-@dataclass(frozen=True)
-class Simulation:
-    """The settings that all of a study's forecasts share."""
-
-    levels: tuple[float, ...]
-    simulations: int
-    horizon: int
-    seed: int
 
 
 @dataclass(frozen=True)
@@ -41,9 +37,10 @@ class ForecastJob:
     wanted: NDArray[np.bool_]
     windows: Windows
     prices: Array
-    holdings: Holdings
+    book: Book
     model: ModelSpec
-    simulation: Simulation
+    request: RiskRequest
+    seed: int
     margins: pa.Table | None
     fits: pa.Table | None
     fit_of: IntArray
@@ -51,44 +48,38 @@ class ForecastJob:
 
 @block_task("simulate")
 def simulate(job: ForecastJob) -> pa.Table:
-    model, settings = build_model(job.model), job.simulation
-    fits = _stored_fits(job.fits)
-    risks, statuses = [], []
+    model, fits, as_of = build_model(job.model), _stored_fits(job.fits), job.windows.as_of.tolist()
+    risks: list[Risk] = []
+    statuses: list[Status] = []
     for day, window in enumerate(with_margins(job.windows, job.margins)):
-        state, params, fit_status = fits[job.fit_of[day]] if fits else ("", np.empty(0), "ok")
-        exposures = job.holdings.exposures(job.prices[day])[job.wanted[day]]
-        question = Question(exposures, settings.levels, settings.simulations, settings.horizon)
-        risk = model.forecast(window, state, params, question, _stream(job, day))
-        risks.append(risk)
-        statuses += [_status(window, fit_status, risk.status_at(level)) for level in settings.levels]
+        fit = fits[job.fit_of[day]] if fits else NO_FIT
+        valuation = Valuation(job.book.exposures(job.prices[day], job.wanted[day]))
+        rng = random_stream(job.model.name, as_of[day], job.seed)
+        found = forecast_day(model, window, fit, valuation, job.request, rng)
+        risks.append(found.risk)
+        statuses += found.statuses
+        del found  # Its scenarios should not stay in memory while the next day's are drawn.
     return _as_table(job, risks, statuses)
 
 
-def _stream(job: ForecastJob, day: int) -> np.random.Generator:
-    """The random numbers of one seed, model and day, whatever block the day falls in."""
-    ordinal = job.windows.dates[job.windows.stops[day] - 1].item().toordinal()
-    return np.random.default_rng([zlib.crc32(job.model.name.encode()), ordinal, job.simulation.seed])
+def random_stream(model: str, as_of: date, seed: int) -> np.random.Generator:
+    """The random numbers of one model, day and seed, whatever block the day falls in."""
+    return np.random.default_rng([zlib.crc32(model.encode()), as_of.toordinal(), seed])
 
 
-def _stored_fits(fits: pa.Table | None) -> list[tuple[str, Array, str]]:
+def _stored_fits(fits: pa.Table | None) -> list[FitState]:
     if fits is None:
         return []
-    params = [np.array(row.values, dtype=np.float64) for row in fits["params"]]
-    return list(zip(fits["state"].to_pylist(), params, fits["status"].to_pylist(), strict=True))
+    columns = zip(fits["state"].to_pylist(), fits["params"], fits["status"].to_pylist(), strict=True)
+    return [
+        FitState(state, np.array(params.values, dtype=np.float64), status=stored_status(status))
+        for state, params, status in columns
+    ]
 
 
-def _status(window: Window, fit_status: str, own: str) -> str:
-    """A forecast is only ok if everything beneath it is."""
-    margins = sorted({fit.status for fit in window.margins})
-    stages = [*(("margin", status) for status in margins), ("copula", fit_status), ("forecast", own)]
-    return "; ".join(f"{stage}: {status}" for stage, status in stages if status != "ok") or "ok"
-
-
-def _as_table(job: ForecastJob, risks: list[Risk], statuses: list[str]) -> pa.Table:
-    levels, assets = job.simulation.levels, job.windows.assets
+def _as_table(job: ForecastJob, risks: list[Risk], statuses: list[Status]) -> pa.Table:
+    levels, assets = job.request.levels, job.windows.assets
     var, es = np.concatenate([r.var for r in risks]).ravel(), np.concatenate([r.es for r in risks]).ravel()
-    if not (np.isfinite(var).all() and np.isfinite(es).all()):
-        raise FloatingPointError(f"{job.model.name} gave a VaR or an ES that is not finite.")
     day_of_row = np.repeat(np.nonzero(job.wanted)[0], len(levels))
     keys = np.repeat(job.keys[job.wanted], len(levels))
     return FORECAST_RESULTS.from_columns(

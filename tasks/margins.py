@@ -12,12 +12,12 @@ import pyarrow as pa
 from copula_core.margins.estimate import fit_windows, refilter
 from copula_core.margins.result import MarginFit
 from copula_core.margins.spec import MarginSpec
-from copula_core.risk.model import Window
+from copula_core.risk.market import Dates, Window, Windows
 from copula_core.status import Status, stored_status
-from tasks.block import Dates, Keys, Windows, block_task, identity
+from tasks.block import Keys, block_task, identity
 from warehouse.schema.results import MARGIN_RESULTS
 
-# Part of every result's key. Raise it when a change alters what the stage computes.
+# Part of every result's key. Raise it when a change to code that all models share alters the stage's results.
 VERSION = 1
 
 # The stored columns from which a fit is rebuilt. Residuals are not kept: filtering again takes microseconds.
@@ -28,7 +28,7 @@ FITS_AT_A_TIME = 128
 
 @dataclass(frozen=True)
 class MarginJob:
-    """Fit each window or, given the `earlier` fit of each and its day, only filter with that."""
+    """Windows to fit or, where `earlier` holds a stored fit for each, only to filter with that fit."""
 
     run_id: str
     keys: Keys
@@ -92,9 +92,11 @@ def _stored_fits(stored: pa.Table) -> Iterator[tuple[MarginSpec, dict[str, float
     params = stored["params"].combine_chunks()
     names, values, ends = params.keys.to_pylist(), params.items.to_pylist(), params.offsets.to_pylist()
     columns = (stored[name].to_pylist() for name in FIT_COLUMNS[:-1])
-    for start, stop, p, q, volatility, law, status in zip(ends[:-1], ends[1:], *columns, strict=True):
+    for start, stop, p, q, volatility, distribution, status in zip(
+        ends[:-1], ends[1:], *columns, strict=True
+    ):
         yield (
-            _spec(p, q, volatility, law),
+            _spec(p, q, volatility, distribution),
             dict(zip(names[start:stop], values[start:stop], strict=True)),
             stored_status(status),
         )

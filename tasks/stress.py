@@ -1,4 +1,4 @@
-"""The stages of a stress test: the laws of each asset's extremes, the scenarios, and the failure areas."""
+"""The stages of a stress test: fitting each asset's extremes, the scenarios, and the failure areas."""
 
 import math
 from collections import defaultdict
@@ -38,7 +38,7 @@ class MarginsJob:
 
 @dataclass(frozen=True)
 class Scenario:
-    """`moves` are changes of price as fractions, by the asset's column. None is 0."""
+    """`moves` are changes of price as fractions, by the asset's column. No move in it is 0."""
 
     name: str
     source: str
@@ -61,7 +61,7 @@ class PairJob:
     years: float
 
 
-@pure_task("fit laws of extremes")
+@pure_task("fit distributions of extremes")
 def fit_extremes(job: MarginsJob) -> tuple[dict[Tail, Margin], Rows]:
     margins, rows = fit_margins(job.returns, job.block), defaultdict(list)
     for tail, margin in margins.items():

@@ -1,12 +1,17 @@
 """One day's forecast by any model, as the pipeline makes it."""
 
 from functools import cache
+from types import SimpleNamespace
 
 import numpy as np
 
 from copula_core.margins.estimate import fit_margin
-from copula_core.risk.model import ModelSpec, Question, Window
+from copula_core.risk.day import RiskRequest, forecast_day
+from copula_core.risk.market import Window
+from copula_core.risk.models.base import NO_FIT, ModelSpec
 from copula_core.risk.registry import build_model
+from copula_core.risk.valuation import Valuation
+from copula_core.status import FORECAST, part_about
 from tests.support import ecb_returns
 
 BOOKS = np.array([[1.0, 1.0, 1.0], [2.0, -1.0, 0.5], [0.0, 0.0, -3.0]])
@@ -28,10 +33,16 @@ def model_of(name, method=None, **options):
 
 
 def forecast(model, window, exposures=BOOKS, levels=(0.95, 0.99), draws=16384, horizon=1, seed=0, fit=None):
-    """`model` is a Model or a name. `fit` stands in for the fit to this window."""
+    """`model` is a Model or a name. `fit` stands in for the fit to this window.
+
+    The result has the fields of `Risk`, the forecast's own `statuses` by level, and the first `status`.
+    """
     model = model_of(model) if isinstance(model, str) else model
     if fit is None and model.fits_dependence:
         fit = model.fit(window)
-    state, params = (fit.state, fit.params) if fit else ("", np.empty(0))
-    question = Question(np.array(exposures, dtype=float), levels, draws, horizon)
-    return model.forecast(window, state, params, question, np.random.default_rng(seed))
+    valuation, request = Valuation(np.array(exposures, dtype=float)), RiskRequest(levels, draws, horizon)
+    day = forecast_day(model, window, fit or NO_FIT, valuation, request, np.random.default_rng(seed))
+    statuses = [part_about(FORECAST, status) for status in day.statuses]
+    return SimpleNamespace(
+        **vars(day.risk), statuses=dict(zip(levels, statuses, strict=True)), status=statuses[0]
+    )

@@ -11,6 +11,7 @@ import flows
 import warehouse
 from flows.cli import build_app, main
 from flows.study import settings
+from flows.study.toml import _keys_of
 from tests.studies import rows, small_study
 from tests.support import ROOT
 from warehouse.schema.manual import manual
@@ -76,7 +77,7 @@ def test_the_page_of_views_is_the_registrys():
 def test_every_study_key_is_documented():
     pages = text_of("study-file.md") + text_of("price-files.md")
     tables = ("Data", "Portfolio", "Forecast", "Margin", "Model")
-    keys = [key for table in tables for key in getattr(settings, f"{table}Settings").model_fields]
+    keys = [key for table in tables for key in _keys_of(getattr(settings, f"{table}Settings"))]
     assert [
         key for key in keys if f"`{key}`" not in pages and f"--{key.replace('_', '-')}" not in pages
     ] == []

@@ -1,5 +1,7 @@
 """Where critical values come from: the caller, the shipped table, or a calibration in this process."""
 
+import hashlib
+import json
 import math
 import threading
 from functools import cache
@@ -14,6 +16,19 @@ from copula_core.changepoint.thresholds import Thresholds
 
 # Threads that need the same calibration wait for it rather than repeat it.
 _lock = threading.Lock()
+
+# The hash of the table that the first release shipped. Never change it.
+_FIRST_TABLE = "d0361a7b4f4ede67"
+
+
+def shipped_revision() -> str | None:
+    """A hash of the shipped table, for the keys of stored results.
+
+    It is None for the first release's table, because the keys in the oldest warehouses hold no such hash.
+    """
+    table = json.dumps([CRITICAL_VALUES, RANK_FACTORS], sort_keys=True)
+    revision = hashlib.sha256(table.encode()).hexdigest()[:16]
+    return None if revision == _FIRST_TABLE else revision
 
 
 def shipped(calibration: Calibration) -> Thresholds | None:

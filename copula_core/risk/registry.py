@@ -1,62 +1,53 @@
-"""The forecasting models by name."""
+"""Every forecasting model, by name. Its names and options come from its own class."""
 
 from copula_core.checks import did_you_mean
-from copula_core.fitting import registry as copulas
-from copula_core.risk.copula_model import CopulaModel
-from copula_core.risk.joint_model import JointModel
-from copula_core.risk.model import Model, ModelSpec
+from copula_core.options import Option
+from copula_core.risk.models.base import Model, ModelSpec
+from copula_core.risk.models.copula import CopulaModel
 from copula_core.risk.models.dcc import Dcc, StudentDcc
 from copula_core.risk.models.delta_normal import DeltaNormal
 from copula_core.risk.models.ewma import Ewma
 from copula_core.risk.models.fhs import FilteredHistorical
 from copula_core.risk.models.historical import Historical
+from copula_core.risk.models.joint import JointModel
+from copula_core.risk.models.local import LocalModel
 from copula_core.risk.models.standalone_sum import StandaloneSum
 
-BENCHMARKS: dict[str, type[Model]] = {
-    "historical": Historical,
-    "fhs": FilteredHistorical,
-    "delta-normal": DeltaNormal,
-    "sum": StandaloneSum,
-    "ewma": Ewma,
-    "dcc": Dcc,
-    "dcc-t": StudentDcc,
-}
+MODELS: list[type[Model]] = [
+    CopulaModel,
+    JointModel,
+    LocalModel,
+    Historical,
+    FilteredHistorical,
+    DeltaNormal,
+    StandaloneSum,
+    Ewma,
+    Dcc,
+    StudentDcc,
+]
 
 
 def model_names() -> list[str]:
     """Every model but the mixtures, which are copulas' names joined by "+"."""
-    from copula_core.changepoint.model import local_model_names
+    return list(dict.fromkeys(name for kind in MODELS for name in kind.names()))
 
-    return [*copulas.model_names(), *local_model_names(), *BENCHMARKS]
+
+def benchmark_names() -> list[str]:
+    """The models that fit no copula, and so take no method."""
+    return [name for kind in MODELS if not issubclass(kind, CopulaModel) for name in kind.names()]
+
+
+def model_options() -> list[Option]:
+    """Every option of any model. Models that mean different things by one name each have their entry."""
+    return list(dict.fromkeys(option for kind in MODELS for option in kind.all_options()))
 
 
 def build_model(spec: ModelSpec) -> Model:
-    """The model that `spec` names. ValueError if there is none, or the method or an option does not fit."""
-    if spec.name in BENCHMARKS:
-        return _benchmark(spec)
-    if spec.name.startswith("lcp-"):
-        from copula_core.changepoint.model import LocalModel
-
-        return LocalModel(spec)
-    # The copulas' registry knows best what is wrong with a mixture.
-    if "+" not in spec.name and spec.name not in copulas.model_names():
-        advice = did_you_mean(spec.name, model_names())
-        raise ValueError(
-            f'Unknown model "{spec.name}". {advice}The models are {", ".join(model_names())}, '
-            'and mixtures such as "frank+clayton".'
-        )
-    return JointModel(spec) if spec.method == "ml" else CopulaModel(spec)
-
-
-def _benchmark(spec: ModelSpec) -> Model:
-    kind = BENCHMARKS[spec.name]
-    if spec.method is not None:
-        raise ValueError(
-            f'{spec.name} fits no copula, so the method "{spec.method}" does not apply. Remove it.'
-        )
-    for option in spec.options:
-        if option not in kind.options:
-            raise ValueError(
-                f'{spec.name} has no option "{option}". It takes {", ".join(kind.options) or "none"}.'
-            )
-    return kind(**spec.options)
+    """The model that `spec` names. Raises ValueError for an unknown name, method or option."""
+    for kind in MODELS:
+        if kind.serves(spec):
+            return kind.build(spec)
+    raise ValueError(
+        f'Unknown model "{spec.name}". {did_you_mean(spec.name, model_names())}The models are '
+        f'{", ".join(model_names())}, and mixtures such as "frank+clayton".'
+    )

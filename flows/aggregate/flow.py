@@ -26,7 +26,29 @@ def aggregate_losses(
 ) -> Aggregation:
     """Simulate a spec's dependent yearly losses, and publish their VaR, ES and shares in one step.
 
-    `workers` and `cluster` are those of `run_study`, and change no result.
+    Parameters
+    ----------
+    spec : AggregateSpec, str or path
+        The risks and their copula, or a .toml file of them.
+    warehouse : str or path, optional
+        The warehouse's folder. The default is $COPULAFLOW_WAREHOUSE, or else ./copulaflow-data.
+    workers : int, optional
+        How many tasks run at once. The default is one for each core. It changes no result.
+    cluster : str, optional
+        Run the tasks on Dask: "local", or the address of a scheduler.
+
+    Returns
+    -------
+    Aggregation
+        The total's figures and each risk's share. It prints as the summary of `copulaflow aggregate`.
+
+    Examples
+    --------
+    >>> import flows
+    >>> risks = {"fire": {"loss": {"distribution": "uniform", "scale": 100}}}
+    >>> spec = flows.AggregateSpec(years=100_000, levels=[0.99], risks=risks)
+    >>> flows.aggregate_losses(spec, "store").economic_capital["var"].round().tolist()
+    [99.0]
     """
     settings = spec if isinstance(spec, AggregateSpec) else AggregateSpec.load(spec)
     simulation = make_simulation(settings, settings.name if settings is spec else spec)
@@ -48,7 +70,7 @@ def aggregate_losses(
 
 
 def _blocks_in_order(simulation: Simulation, pool: Pool) -> Iterator[Block]:
-    """Sums round alike only in one order, so a block that ends early waits, and only a few may."""
+    """Yield the blocks in order, since a sum's rounding depends on it. Only a few may finish ahead."""
     early: dict[int, Block] = {}
     submitted = 0
     with progress("years", simulation.years) as advance:

@@ -12,7 +12,7 @@ from warehouse.errors import InputError
 
 
 def make_simulation(spec: AggregateSpec, source: object) -> Simulation:
-    """`source` says in an error where the spec came from."""
+    """Build the spec's simulation. An error names `source` as the spec's origin."""
     risks, copula = {}, None
     with _explained(f"{source}"):
         check_risk_count(len(spec.risks))

@@ -18,11 +18,13 @@ _KINDS = (
 
 
 class RiskSettings(Section):
-    frequency: Any = Field(None, description="The law of the number of events in a year.")
-    severity: Any = Field(None, description="The law of one event's or claim's cost, or a fixed amount.")
+    frequency: Any = Field(None, description="The distribution of the number of events in a year.")
+    severity: Any = Field(
+        None, description="The distribution of one event's or claim's cost, or a fixed amount."
+    )
     probability: Amount | None = Field(None, description="The chance that a policy claims in a year.")
     policies: StrictInt | None = Field(None, ge=1, description="So many like policies or loans. Default: 1.")
-    loss: Any = Field(None, description="The law of the whole year's loss.")
+    loss: Any = Field(None, description="The distribution of the whole year's loss.")
 
     @model_validator(mode="after")
     def _is_of_one_kind(self) -> Self:
@@ -35,7 +37,31 @@ class RiskSettings(Section):
 
 
 class AggregateSpec(Section):
-    """Dependent yearly losses and how to simulate them: the keys of a spec file, as keyword arguments."""
+    """Dependent yearly losses and how to simulate them: the keys of a spec file, as keyword arguments.
+
+    Parameters
+    ----------
+    name : str
+        Its name in the warehouse.
+    years : int
+        The number of years to simulate.
+    levels : sequence of float
+        The confidence levels.
+    seed : int
+        The seed of all random numbers.
+    copula : dict, optional
+        The `model` that joins the risks, and its parameters. A single risk needs none.
+    risks : dict
+        A table for each risk, in the copula's order: `frequency` and `severity`; or `probability`, `severity`
+        and perhaps `policies`; or `loss`.
+
+    Examples
+    --------
+    >>> import flows
+    >>> fraud = {"frequency": {"distribution": "poisson", "mu": 12}, "severity": 5000}
+    >>> flows.AggregateSpec(risks={"fraud": fraud}).levels
+    (0.99, 0.999, 0.9997)
+    """
 
     name: Name = Field("capital", description="Its name in the warehouse. Default: the file's stem.")
     years: StrictInt = Field(1_000_000, description="The number of years to simulate.")
@@ -62,5 +88,16 @@ class AggregateSpec(Section):
 
     @classmethod
     def load(cls, path: Path | str) -> Self:
-        """The spec in a TOML file."""
+        """Read a spec file.
+
+        Parameters
+        ----------
+        path : str or path
+            The .toml file.
+
+        Returns
+        -------
+        AggregateSpec
+            It is named after the file, unless that gives a name. A mistake raises `warehouse.InputError`.
+        """
         return validated(cls, {"name": Path(path).stem, **read_toml(Path(path))}, path)

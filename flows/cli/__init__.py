@@ -11,6 +11,7 @@ from importlib import import_module, metadata
 from cyclopts import App, CycloptsError, Parameter
 from pydantic import ValidationError
 
+from flows.cli.help import ChoicesFormatter
 from warehouse.errors import InputError
 from warehouse.interrupts import interrupts_restored
 
@@ -41,6 +42,7 @@ def build_app() -> App:
         version=lambda: metadata.version("copulaflow"),
         default_parameter=Parameter(negative=(), show_default=False),
         help_format="plaintext",
+        help_formatter=ChoicesFormatter(),
         suppress_keyboard_interrupt=False,
         result_action="return_int_as_exit_code_else_zero",
     )

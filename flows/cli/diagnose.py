@@ -5,9 +5,9 @@ from pathlib import Path
 
 from flows.cli.flags import Cluster, ReadFlags, Warehouse, Workers, given
 from flows.cli.launch import launcher
-from flows.study.file import anchored, study_of
+from flows.study.file import study_of
 from flows.study.overrides import Overrides
-from flows.study.settings import Study
+from flows.study.settings import Study, anchored
 from flows.study.toml import validated
 
 
@@ -42,10 +42,10 @@ def diagnose(
     end
         The last day to examine. Default: the newest.
     model
-        Test only this model: one of the study's, or a name such as hac-gumbel. Repeatable. Default: the
+        Test only this model: one of the study's, or any of {copulas}. Repeatable. Default: the
         study's copulas, beside six common ones.
     test
-        S, T, SK, TK, chen, G, B, Q or K. Repeatable. Default: all.
+        A goodness-of-fit test: {tests}. Repeatable. Default: all.
     replicates
         Bootstrap samples per copula. Default: 500.
     window
@@ -57,13 +57,13 @@ def diagnose(
     seed
         Seed of the bootstrap.
     method
-        How copulas are estimated from the ranks: cml, itau, gmm, or a HAC's method.
+        How copulas are estimated from the ranks: {methods}. Not every copula has all.
     arma
         The mean's orders, as P,Q; or bic.
     volatility
-        The margins' volatility model, such as garch.
+        Each asset's volatility model: {volatilities}.
     distribution
-        The margins' law, such as sged.
+        The distribution of each asset's innovations: {distributions}.
     """
     overrides = Overrides(
         model=model,

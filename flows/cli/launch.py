@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any, TypeVar
 from flows.study.settings import Study
 
 if TYPE_CHECKING:
-    from flows.plan.market import Market
-    from flows.run.plan import Span
+    from copula_core.risk.market import Market
+    from flows.days import Span
     from flows.runtime.server import Backend
 
 Result = TypeVar("Result")
@@ -31,7 +31,7 @@ class Launcher:
         **span: Any,
     ) -> Result:
         """Check the study, say what was read from new files, and only then wait for the server and run."""
-        from flows.run.plan import Span
+        from flows.days import Span
         from flows.runtime.progress import say
         from flows.runtime.workers import check_workers
         from flows.session import check_study

@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Any
 
 from flows.cli.flags import Cluster, End, ReadFlags, Start, StudyFlags, Warehouse, Workers, given
 from flows.cli.launch import launcher
-from flows.study.file import anchored, load_study, study_of
+from flows.study.file import study_of
 from flows.study.overrides import Overrides
-from flows.study.settings import Study
+from flows.study.settings import Study, anchored
 
 if TYPE_CHECKING:
     from flows.run.summary import RunSummary
@@ -44,7 +44,7 @@ def run(
 
 def demo(*, workers: Workers = None, warehouse: Warehouse = None) -> None:
     """Compare several models on the European Central Bank's euro rates, which come with copulaflow."""
-    summary = _execute(load_study(DEMO_STUDY), warehouse, workers, None, start=DEMO_START)
+    summary = _execute(Study.load(DEMO_STUDY), warehouse, workers, None, start=DEMO_START)
     print(summary)
     from warehouse.report.page import write_report
 

@@ -5,7 +5,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from flows.cli.flags import Cluster, Warehouse, Workers
-from flows.study.file import load_study
+from flows.study.settings import Study
 from warehouse.errors import InputError
 
 
@@ -44,7 +44,7 @@ def serve(
     from flows.runtime.server import prefect_backend
     from warehouse.store.layout import Layout
 
-    settings, root = load_study(study), Layout.at(warehouse).root
+    settings, root = Study.load(study), Layout.at(warehouse).root
     # Until the schedule runs and takes the signals over, SIGTERM unwinds as Ctrl-C does.
     before = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:

@@ -6,9 +6,9 @@ from typing import Any
 
 from flows.cli.flags import Cluster, ReadFlags, Warehouse, Workers, given
 from flows.cli.launch import launcher
-from flows.study.file import anchored, study_of
+from flows.study.file import study_of
 from flows.study.overrides import Overrides
-from flows.study.settings import Study
+from flows.study.settings import Study, anchored
 from flows.study.toml import validated
 from warehouse.errors import InputError
 
@@ -41,7 +41,7 @@ def stress(
     block
         Trading days per block of extremes. Default: 22.
     start
-        The first day to which the laws of extremes are fitted, as YYYY-MM-DD. Default: the oldest.
+        The first day to which the distributions of extremes are fitted, as YYYY-MM-DD. Default: the oldest.
     end
         The last day. Default: the newest.
     assets

@@ -9,10 +9,10 @@ from pathlib import Path
 import numpy as np
 
 from copula_core.numerics.arrays import Array
+from flows.days import Span
 from flows.diagnose.findings import gather_rows, tables_of
 from flows.diagnose.plan import Plan, make_plan
 from flows.diagnose.summary import Diagnosis, summarise
-from flows.run.plan import Span
 from flows.runtime.blocks import BLOCK_SECONDS
 from flows.runtime.flow import flow
 from flows.runtime.progress import progress
@@ -40,14 +40,43 @@ def diagnose_study(
 ) -> Diagnosis:
     """Check a study's margins, measure their dependence, test and rank its copulas, and publish in one step.
 
-    It examines the returns from `start` to `end` or, with no `start`, the study's window that ends there. The
-    tests and their replicates are in the study's [diagnose] table. `workers` and `cluster` are those of
-    `run_study`, and change no result.
+    The tests and their replicates are in the study's [diagnose] table.
+
+    Parameters
+    ----------
+    study : Study, str or path
+        The study, or its .toml file.
+    warehouse : str or path, optional
+        The warehouse's folder. The default is $COPULAFLOW_WAREHOUSE, or else ./copulaflow-data.
+    start, end : date, optional
+        The first and the last return to examine. With no `start`, it is the study's window up to `end`.
+    workers : int, optional
+        How many tasks run at once. The default is one for each core. It changes no result.
+    cluster : str, optional
+        Run the tasks on Dask: "local", or the address of a scheduler.
+
+    Returns
+    -------
+    Diagnosis
+        The conclusion, and the figures behind it. It prints as the summary of `copulaflow diagnose`.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import pandas as pd
+    >>> import flows
+    >>> returns = np.random.default_rng(0).normal(0, 0.01, (300, 2))
+    >>> days = pd.bdate_range("2020-01-01", periods=300, name="date")
+    >>> pd.DataFrame(100 * np.exp(returns.cumsum(axis=0)), days, ["A", "B"]).to_csv("prices.csv")
+    >>> tests = {"tests": ["S"], "replicates": 20, "compare": []}
+    >>> study = flows.Study(data={"prices": ["prices.csv"]}, models=["gaussian"], diagnose=tests)
+    >>> flows.diagnose_study(study, "store").copula_comparison["model"].tolist()
+    ['gaussian']
     """
     study, span = as_study(study), Span(start, end)
     arguments = {"start": start, "end": end, "workers": workers, "cluster": cluster}
-    with study_run("diagnose", study, warehouse, arguments, partial(make_plan, study, span=span)) as opened:
-        run, plan, pool = opened.run, opened.plan, opened.pool
+    with study_run("diagnose", study, warehouse, arguments, partial(make_plan, study, span=span)) as session:
+        run, plan, pool = session.run, session.plan, session.pool
         with run.timed("margins"):
             sample = _examine_sample(plan, pool)
         with run.timed("copulas"):
@@ -57,10 +86,10 @@ def diagnose_study(
         tables = tables_of(study.name, gather_rows(plan, sample, fits, replicates))
         run.counts |= {"margins_fitted": len(plan.margins), "copulas_fitted": len(fits)}
         with run.publish() as transaction:
-            opened.inputs.store(transaction)
+            session.inputs.store(transaction)
             for ledger, rows in tables.items():
                 transaction.put_study(ledger, study.name, rows)
-        diagnosis = summarise(plan, run, tables, opened.inputs.warnings)
+        diagnosis = summarise(plan, run, tables, session.inputs.warnings)
         leave_artifact("diagnosis", study.name, str(diagnosis))
         return diagnosis
 

@@ -10,16 +10,13 @@ from copula_core.fitting.registry import estimator_for
 from copula_core.goodness.bootstrap import Hypothesis
 from copula_core.goodness.registry import STATISTICS, statistic_name
 from copula_core.margins.spec import MarginSpec
-from copula_core.risk.registry import BENCHMARKS
-from flows.plan.market import Market
-from flows.run.model_plan import ModelPlan, plan_model
-from flows.run.plan import Span, refuse_unusable_prices
-from flows.study.overrides import Overrides
+from copula_core.risk.market import Market
+from copula_core.risk.models.copula import CopulaModel
+from copula_core.risk.models.local import LocalModel
+from flows.days import Span, refuse_unusable_prices, require_shared_days
+from flows.study.models import StudyModel, margin_specs, resolve_model
 from flows.study.settings import MIN_WINDOW, Study
 from warehouse.errors import InputError
-
-# An adaptive model is its copula on an interval of its own choosing, which a fixed range cannot test.
-ADAPTIVE = "lcp-"
 
 Setting = TypeVar("Setting")
 
@@ -51,28 +48,29 @@ class Plan:
 
 
 def make_plan(study: Study, market: Market, span: Span) -> Plan:
-    """BIC compares copulas only on the same data, so all get one range and one set of margins.
+    """Check the study against its prices, and choose what to examine.
 
-    Those are the models' own where the models agree, and else the study's.
+    BIC compares copulas only on the same data, so all get one range and one set of margins. Those are the
+    models' own where the models agree, and otherwise the study's.
     """
-    # Models are checked as for a run, but need no more history than the range does.
-    lenient = Overrides(window=MIN_WINDOW).apply(study)
-    models = [plan_model(lenient, label, market) for label in study.models]
-    copulas = [model for model in models if model.spec.name not in BENCHMARKS]
-    leading = copulas or models
-    windows = {model.label: study.models[model.label].window or study.forecast.window for model in leading}
-    window = _shared(list(windows.values()), study.forecast.window)
-    general = tuple(MarginSpec(**study.margins.choice_for(asset)) for asset in market.assets)
-    margins = _shared([model.margins for model in leading if model.margins], general)
+    models = [resolve_model(study, label, market.assets) for label in study.models]
+    require_shared_days(market)
+    leading = [one for one in models if isinstance(one.model, CopulaModel)] or models
+    window = _shared([one.window for one in leading], study.forecast.window)
+    general = margin_specs(market.assets, "margins", study.margins)
+    margins = _shared([one.margins for one in leading if one.margins], general)
     chosen = _days(market, span, window)
     _check_lags(study.diagnose.lags, len(chosen.dates), margins)
     tests = _tests(study)
-    candidates = _candidates(study, copulas, tests, market.assets)
-    caveats = _caveats(models, margins, [] if span.start else [m for m in windows if windows[m] != window])
+    candidates = _candidates(study, models, tests, market.assets)
+    caveats = _caveats(
+        models, margins, [] if span.start else [one.label for one in leading if one.window != window]
+    )
     return Plan(study, chosen, margins, tuple(tests), candidates if len(market.assets) > 1 else (), caveats)
 
 
 def _shared(values: Sequence[Setting], otherwise: Setting) -> Setting:
+    """The value that all `values` have, or `otherwise` if they differ."""
     return values[0] if len(set(values)) == 1 else otherwise
 
 
@@ -120,13 +118,14 @@ def _tests(study: Study) -> dict[str, dict[str, Any]]:
 
 
 def _candidates(
-    study: Study, copulas: Sequence[ModelPlan], tests: dict[str, dict[str, Any]], assets: tuple[str, ...]
+    study: Study, models: Sequence[StudyModel], tests: dict[str, dict[str, Any]], assets: tuple[str, ...]
 ) -> tuple[Candidate, ...]:
     hypotheses = {}
-    for model in copulas:
-        name, method = model.spec.name.removeprefix(ADAPTIVE), model.spec.method
-        options = {key: value for key, value in model.spec.options.items() if estimator_for(name).takes(key)}
-        hypotheses[model.label] = Hypothesis(name, tests, method, options, assets)
+    for one in models:
+        if isinstance(one.model, CopulaModel):
+            # For an LCP model this is the copula alone: a fixed range cannot test its choice of interval.
+            copula = one.model.spec
+            hypotheses[one.label] = Hypothesis(copula.name, tests, copula.method, copula.options, assets)
     for name in study.diagnose.compare:
         try:
             estimator_for(name).check(max(len(assets), 2))
@@ -144,15 +143,15 @@ def _candidates(
 
 
 def _caveats(
-    models: Sequence[ModelPlan], margins: tuple[MarginSpec, ...], other_windows: Sequence[str]
+    models: Sequence[StudyModel], margins: tuple[MarginSpec, ...], other_windows: Sequence[str]
 ) -> tuple[str, ...]:
-    copulas = [model for model in models if model.spec.name not in BENCHMARKS]
+    copulas = [model for model in models if isinstance(model.model, CopulaModel)]
     groups = {
         "Nothing to test for {}: a benchmark fits no fixed copula. Its backtest judges it.": [
-            model.label for model in models if model.spec.name in BENCHMARKS
+            model.label for model in models if not isinstance(model.model, CopulaModel)
         ],
         "For {}, one copula is tested over the whole range, not on an adaptive interval.": [
-            model.label for model in copulas if model.spec.name.startswith(ADAPTIVE)
+            model.label for model in copulas if isinstance(model.model, LocalModel)
         ],
         "For {}, the copula is fitted to ranks here, as the tests require.": [
             model.label for model in copulas if model.spec.method in ("ifm", "ml")

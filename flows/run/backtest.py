@@ -7,12 +7,12 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from copula_core.numerics.arrays import Array, IntArray
-from copula_core.portfolios import realised
+from copula_core.risk.valuation import realised_pnl
 from flows.run.links import Links
 from flows.run.plan import Plan
 from flows.runtime.blocks import BLOCK_VALUES
 from flows.runtime.workers import Call, Pool
-from tasks.backtests import BacktestJob, coverage_errors, judge
+from tasks.backtests import BacktestJob, backtest_portfolios, coverage_errors
 from warehouse.schema.backtests import BACKTESTS, COVERAGE_ERRORS, RANKINGS
 from warehouse.schema.results import OUTCOMES
 from warehouse.schema.spec import Ledger, labels
@@ -21,7 +21,9 @@ from warehouse.store.transaction import Transaction
 
 
 @dataclass(frozen=True)
-class Judgement:
+class Backtests:
+    """A study's realised P&L, backtests and rankings, ready to be stored."""
+
     study: str
     by_ledger: dict[Ledger, pa.Table]
 
@@ -30,22 +32,23 @@ class Judgement:
             transaction.put_study(ledger, self.study, rows)
 
 
-def backtest_study(plan: Plan, links: Links, store: Store, pool: Pool) -> Judgement:
+def backtest_study(plan: Plan, links: Links, store: Store, pool: Pool) -> Backtests:
+    """Score every linked forecast against what followed, a group of portfolios at a time."""
     rows = np.searchsorted(plan.market.dates, pc.unique(links.forecasts["as_of"]).sort().to_numpy(False))
-    pnl, gross = realised(plan.book.holdings, plan.market.prices, rows, plan.study.forecast.horizon)
+    pnl, gross = realised_pnl(plan.book, plan.market, rows, plan.study.forecast.horizon)
     count = len(plan.book.names)
     size = max(1, BLOCK_VALUES // (len(rows) * len(plan.models) * len(plan.study.forecast.levels)))
     groups = [slice(first, min(first + size, count)) for first in range(0, count, size)]
     jobs = (_job(plan, links, store, group, rows, pnl[group], gross[group]) for group in groups)
-    judged = pool.results(Call(judge, job, _task_name(job)) for job in jobs)
-    backtests = pa.concat_tables(one.backtests for one in judged)
+    scored = pool.results(Call(backtest_portfolios, job, _task_name(job)) for job in jobs)
+    backtests = pa.concat_tables(one.backtests for one in scored)
     by_ledger = {
         OUTCOMES: _outcomes(plan, rows, pnl, gross),
         BACKTESTS: backtests,
-        RANKINGS: pa.concat_tables(one.rankings for one in judged),
+        RANKINGS: pa.concat_tables(one.rankings for one in scored),
         COVERAGE_ERRORS: coverage_errors(backtests),
     }
-    return Judgement(plan.study.name, by_ledger)
+    return Backtests(plan.study.name, by_ledger)
 
 
 def _task_name(job: BacktestJob) -> str:

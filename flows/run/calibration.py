@@ -4,8 +4,8 @@ from dataclasses import asdict, replace
 from typing import Any
 
 from copula_core.changepoint.calibration import SAMPLES, VERSION, Calibration, Trials
-from copula_core.changepoint.model import GIVEN, LocalModel
 from copula_core.changepoint.thresholds import Thresholds
+from copula_core.risk.models.local import CRITICAL_VALUES, LocalModel
 from flows.run.model_plan import ModelPlan
 from flows.run.plan import Plan
 from flows.runtime.progress import progress
@@ -33,7 +33,7 @@ def _with_critical_values(plan: ModelPlan, run: Run, pool: Pool) -> ModelPlan:
         with run.timed("calibration"):
             values = _calibrate(calibration, pool)
             _keep(calibration, values, run.store)
-    spec = replace(plan.spec, options={**plan.spec.options, GIVEN: values})
+    spec = replace(plan.spec, options={**plan.spec.options, CRITICAL_VALUES: values})
     return replace(plan, spec=spec, model=LocalModel(spec))
 
 
@@ -70,7 +70,7 @@ def _stored(calibration: Calibration, store: Store) -> Thresholds | None:
 
 
 def _keep(calibration: Calibration, thresholds: Thresholds, store: Store) -> None:
-    """In a transaction of its own, so that the work outlives a run that fails later."""
+    """Store the critical values in a transaction of their own, so that they outlive a run that fails."""
     shared, lengths = _setting(calibration) | {"factors": thresholds.factors}, calibration.settings.lengths
     rows = (
         shared | {"step": step, "length": lengths[step], "critical_value": value}

@@ -36,12 +36,13 @@ class Links:
 
 
 def link_results(plan: Plan, snapshot: Snapshot) -> Links:
+    """For each model, series and day, find the stored result that the study is to show."""
     parts: dict[Table, list[pa.Table]] = {table: [] for table in LINKS_OF}
     days_at_a_time = max(1, ROWS_AT_A_TIME // max(len(plan.market.assets), len(plan.book.names)))
     for model in plan.models:
         for first in range(0, len(model.rows), days_at_a_time):
-            for table, slots in _slots(plan, model, model.rows[first : first + days_at_a_time]):
-                parts[table].append(link(snapshot, table, plan.study.name, slots, plan.span.force))
+            for table, wanted in _wanted_links(plan, model, model.rows[first : first + days_at_a_time]):
+                parts[table].append(link(snapshot, table, plan.study.name, wanted, plan.span.force))
     joined = {
         table: pa.concat_tables(found or [LINKS_OF[table].schema.empty_table()])
         for table, found in parts.items()
@@ -49,8 +50,8 @@ def link_results(plan: Plan, snapshot: Snapshot) -> Links:
     return Links(plan.study.name, joined)
 
 
-def _slots(plan: Plan, model: ModelPlan, rows: IntArray) -> Iterator[tuple[Table, pa.Table]]:
-    """All that the model could show on these days, in range or not, with the key that belongs there."""
+def _wanted_links(plan: Plan, model: ModelPlan, rows: IntArray) -> Iterator[tuple[Table, pa.Table]]:
+    """For each result table, every link that the model could have on these days, in the span or not."""
 
     def grid(sources: IntArray, settings: Keys, keys: Keys, **named: Sequence[str]) -> pa.Table:
         day, series = np.divmod(np.arange(keys.size), len(settings))
@@ -67,7 +68,7 @@ def _slots(plan: Plan, model: ModelPlan, rows: IntArray) -> Iterator[tuple[Table
         }
         return pa.table(columns)
 
-    # The fit of a refit day serves every schedule, but a link belongs to one.
+    # Models that refit at different intervals share the fit of a common refit day, but not its link.
     schedule = digest(model.refit)
     if model.margins:
         yield (
@@ -82,14 +83,13 @@ def _slots(plan: Plan, model: ModelPlan, rows: IntArray) -> Iterator[tuple[Table
     if model.model.fits_dependence:
         settings = combine(schedule, model.copula_settings)
         yield COPULA_RESULTS, grid(model.fitting_rows(rows), settings, model.copula_keys(rows))
-    settings = model.forecast_settings(plan.book, plan.simulation)
-    keys = model.forecast_keys(rows, plan.book, plan.simulation)
-    yield FORECAST_RESULTS, grid(rows, settings, keys, portfolio=plan.book.names)
+    keys = model.forecast_keys(rows)
+    yield FORECAST_RESULTS, grid(rows, model.forecast_settings, keys, portfolio=plan.book.names)
 
 
 def withdrawn_days(plan: Plan, transaction: Transaction) -> dict[str, int]:
     """By model, how many forecast days the transaction takes out of the current views."""
-    # With a step, the last run's newest day was only there for being the newest: its going is no news.
+    # With a step, the last run's newest day had a forecast only for being the newest, and does not count.
     sql = f"""
         WITH log AS (SELECT * FROM {{forecast_links_log}} WHERE study = $1)
         SELECT model, count(DISTINCT as_of) AS days FROM log WHERE _version = $2 AND _change = {REMOVED}

@@ -1,136 +1,129 @@
-"""One model of a study: its resolved settings, its days, and the keys of its results."""
+"""One model's part of a run: the days on which it is fitted and forecasts, and the keys of its results."""
 
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from copula_core.margins.spec import MarginSpec
+from copula_core.margins.components import components_of
 from copula_core.numerics.arrays import IntArray
-from copula_core.risk.model import Model, ModelSpec
-from copula_core.risk.registry import build_model
-from flows.plan import calendar
-from flows.plan.book import Book, require_assets
-from flows.plan.market import Market, columns_of
-from flows.run.keys import combine, digest
-from flows.study.settings import MarginSettings, Study
+from copula_core.risk.day import RiskRequest
+from copula_core.risk.market import Dates, Market, columns_of
+from copula_core.versions import raised_versions
+from flows.days import require_shared_days
+from flows.run.keys import InputHashes, combine, digest
+from flows.study.models import StudyModel, request_of, resolve_model
+from flows.study.settings import Study
 from tasks import copulas, forecasts, margins
 from tasks.block import Keys
-from tasks.forecasts import Simulation
 from warehouse.errors import InputError
 
-# One day's draws are held at once, in a few copies of 8 bytes each, by every worker.
-MAX_DRAWN_VALUES = 100_000_000
+# A year of returns is the least on which a forecast is worth making, unless the window itself is shorter.
+FIRST_WINDOW = 250
 
 
 @dataclass(frozen=True)
-class ModelPlan:
-    """`margins` has one entry per asset, or none for a model without them. Rows are those of `market`."""
+class ModelPlan(StudyModel):
+    """A study's model on its market and book. Every row here is a row of that market."""
 
-    label: str
-    spec: ModelSpec
-    model: Model
-    margins: tuple[MarginSpec, ...]
-    window: int
-    refit: str
     step: int
-    market: Market
+    request: RiskRequest
+    seed: int
+    hashes: InputHashes
+
+    @property
+    def market(self) -> Market:
+        return self.hashes.market
 
     @cached_property
     def rows(self) -> IntArray:
         """The rows that get a forecast."""
-        return calendar.forecast_rows(len(self.market.dates), self.window, self.step)
+        return forecast_rows(len(self.market.dates), self.window, self.step)
 
     def fitting_rows(self, rows: IntArray) -> IntArray:
-        return calendar.fitting_rows(self.market.dates, rows, self.window, self.refit)
+        """The row whose fit each of `rows` uses."""
+        return fitting_rows(self.market.dates, rows, self.window, self.refit)
 
     @cached_property
     def margin_settings(self) -> Keys:
-        """A hash per asset. It leaves the model out, so that models share their margins."""
-        pairs = zip(self.market.assets, self.margins, strict=False)
-        return np.array(
-            [digest(margins.VERSION, asset, spec, self.window) for asset, spec in pairs], np.uint64
-        )
+        """A hash of each asset's settings. It leaves the model out, so that models share their margins."""
+        revisions = {spec: raised_versions(components_of(spec)) for spec in set(self.margins)}
+        hashes = [
+            _revised_digest(revisions[spec], margins.VERSION, asset, spec, self.window)
+            for asset, spec in zip(self.market.assets, self.margins, strict=False)
+        ]
+        return np.array(hashes, np.uint64)
 
     def margin_keys(self, rows: IntArray, asset: int | None = None) -> Keys:
-        """(rows, d), or (rows, 1) for one asset. Between refits, the fitted and the filtered window count."""
+        """The key of each margin, (rows, d), or of one asset's, (rows, 1).
+
+        Between refits it covers two windows: the one that was fitted, and the one that is filtered.
+        """
         fitted_on, settings = self.fitting_rows(rows), self.margin_settings[columns_of(asset)]
-        fitted = combine(settings, self.market.asset_hashes(fitted_on, self.window, asset))
-        filtered = combine(fitted, self.market.asset_hashes(rows, self.window, asset))
+        fitted = combine(settings, self.hashes.asset_windows(fitted_on, self.window, asset))
+        filtered = combine(fitted, self.hashes.asset_windows(rows, self.window, asset))
         return np.where((rows == fitted_on)[:, None], fitted, filtered)
 
     @cached_property
     def copula_settings(self) -> np.uint64:
-        return digest(copulas.VERSION, self.spec, self.market.assets, self.window, self.margin_settings)
+        """A hash of the model's settings. A model that fits no dependence has one too, for its forecasts."""
+        settings = copulas.VERSION, self.spec, self.market.assets, self.window, self.margin_settings
+        return _revised_digest(self.model.revisions, *settings)
 
     def copula_keys(self, rows: IntArray) -> Keys:
-        """(rows,): the key of the fit that each row uses."""
-        return combine(self.copula_settings, self.market.joint_hashes(self.fitting_rows(rows), self.window))
+        """The key of the dependence fit that each row uses, (rows,)."""
+        return combine(self.copula_settings, self.hashes.joint_windows(self.fitting_rows(rows), self.window))
 
-    def forecast_settings(self, book: Book, simulation: Simulation) -> Keys:
-        """A hash per portfolio."""
-        return combine(digest(forecasts.VERSION, self.copula_settings, self.refit, simulation), book.hashes)
+    @cached_property
+    def forecast_settings(self) -> Keys:
+        """A hash of the settings of each portfolio's forecasts."""
+        simulation = asdict(self.request) | {"seed": self.seed}
+        settings = digest(forecasts.VERSION, self.copula_settings, self.refit, simulation)
+        return combine(settings, self.hashes.portfolios)
 
-    def forecast_keys(self, rows: IntArray, book: Book, simulation: Simulation) -> Keys:
-        """(rows, portfolios). Only a portfolio in units depends on the level of prices."""
-        days = combine(self.copula_keys(rows), self.market.joint_hashes(rows, self.window))
-        priced = np.where(book.holdings.in_units, self.market.price_hashes(rows)[:, None], np.uint64(0))
-        return combine(self.forecast_settings(book, simulation), days[:, None], priced)
+    def forecast_keys(self, rows: IntArray) -> Keys:
+        """The key of each forecast, (rows, portfolios). Only one in units depends on the level of prices."""
+        days = combine(self.copula_keys(rows), self.hashes.joint_windows(rows, self.window))
+        priced = np.where(self.hashes.book.in_units, self.hashes.prices(rows)[:, None], np.uint64(0))
+        return combine(self.forecast_settings, days[:, None], priced)
 
 
-def plan_model(study: Study, label: str, market: Market) -> ModelPlan:
-    """Resolve a model's settings, and refuse one that cannot serve this study."""
-    settings, forecast = study.models[label], study.forecast
-    spec = ModelSpec(settings.model or label, settings.method, settings.options)
-    general = _margin_specs(market.assets, "margins", study.margins)
-    specs = _margin_specs(market.assets, f"models.{label}.margins", study.margins, settings.margins)
-    with _blaming(f"models.{label}"):
-        model = build_model(spec)
-        if not model.uses_margins and specs != general:
-            raise ValueError(f"{spec.name} filters no margins. Remove its margins key.")
-        model.check(len(market.assets), specs if model.uses_margins else (), forecast.horizon, market.assets)
-    if model.simulates:
-        _check_simulations(study, len(market.assets))
-    window, refit = settings.window or forecast.window, settings.refit or forecast.refit
-    if not len(market.dates):
-        raise InputError(
-            "The assets have no two days in common. `copulaflow ingest --dry-run` shows each file's range; "
-            "choose assets that overlap with --assets."
-        )
-    if len(market.dates) < (needed := calendar.returns_needed(window)):
+def _revised_digest(revisions: Mapping[str, Any], *settings: Any) -> np.uint64:
+    """A hash of the settings and of any revisions of the maths. Without one it is as in the first release."""
+    return digest(*settings, revisions) if revisions else digest(*settings)
+
+
+def plan_model(study: Study, label: str, hashes: InputHashes) -> ModelPlan:
+    """Plan one of the study's models, and refuse it if the market has too little history for it."""
+    market, forecast = hashes.market, study.forecast
+    model = resolve_model(study, label, market.assets)
+    require_shared_days(market)
+    if len(market.dates) < (needed := returns_needed(model.window)):
         raise InputError(
             f"Too little history: the assets share {len(market.dates)} returns, and {label} needs {needed}. "
             "Add older prices, leave out the asset with the shortest history (--assets), or shorten --window."
         )
-    used = specs if model.uses_margins else ()
-    return ModelPlan(label, spec, model, used, window, refit, forecast.step, market)
+    return ModelPlan(
+        **vars(model), step=forecast.step, request=request_of(study), seed=forecast.seed, hashes=hashes
+    )
 
 
-def _margin_specs(assets: Sequence[str], key: str, *tables: MarginSettings) -> tuple[MarginSpec, ...]:
-    """Each asset's margin, later tables overriding earlier ones."""
-    require_assets(tables[-1].assets, assets, f"{key}.assets")
-    with _blaming(key):
-        choices = ({k: v for table in tables for k, v in table.choice_for(asset).items()} for asset in assets)
-        return tuple(MarginSpec(**choice) for choice in choices)
+def returns_needed(window: int) -> int:
+    """The number of returns behind the first forecast."""
+    return min(window, FIRST_WINDOW)
 
 
-def _check_simulations(study: Study, dim: int) -> None:
-    simulations, level = study.forecast.simulations, max(study.forecast.levels)
-    if simulations * dim > MAX_DRAWN_VALUES:
-        raise InputError(f"forecast.simulations: at most {MAX_DRAWN_VALUES // dim:,} fit for {dim} assets.")
-    if round(simulations * (1 - level), 9) < 1:
-        raise InputError(
-            f"forecast.simulations: {simulations:,} draws leave none beyond the level {level}. "
-            f"Use {round(100 / (1 - level)):,} or so."
-        )
+def forecast_rows(days: int, window: int, step: int) -> IntArray:
+    """Every step-th row from the first possible one, and the last, whose forecast is tomorrow's."""
+    return np.union1d(np.arange(returns_needed(window) - 1, days, step), [days - 1])
 
 
-@contextmanager
-def _blaming(key: str) -> Iterator[None]:
-    """Turn the library's complaint about a setting into the user's error, under the setting's key."""
-    try:
-        yield
-    except (ValueError, ImportError) as error:
-        raise InputError(f"{key}: {error}") from None
+def fitting_rows(dates: Dates, rows: IntArray, window: int, refit: str) -> IntArray:
+    """The row whose fit each of `rows` uses: itself, or the first possible one of its week or month."""
+    if refit == "daily":
+        return rows
+    # Day 0 of NumPy's calendar is a Thursday, and weeks begin on Monday.
+    periods = (dates.astype(np.int64) + 3) // 7 if refit == "weekly" else dates.astype("datetime64[M]")
+    return np.maximum(np.searchsorted(periods, periods[rows]), returns_needed(window) - 1)

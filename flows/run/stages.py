@@ -22,12 +22,14 @@ from warehouse.runs import Run
 from warehouse.schema.results import COPULA_RESULTS, FORECAST_RESULTS, MARGIN_RESULTS
 from warehouse.schema.spec import Table
 
-# The numbers that stand for one stored margin fit.
+# About how many numbers one stored margin fit takes, for sizing the blocks.
 _MARGIN_VALUES = 20
 
 
 @dataclass(frozen=True)
 class Stages:
+    """The margin, dependence and forecast stages of a run, which must be called in that order."""
+
     plan: Plan
     run: Run
     pool: Pool
@@ -41,6 +43,7 @@ class Stages:
         self.run.counts["margins_fitted"] = fitted
 
     def fit_copulas(self) -> None:
+        """Fit each model's dependence on the days of a refit."""
         with self.run.timed("copulas"):
             fitted = self._compute(
                 copulas.fit_copulas, "dependence fits", self._copula_series(), COPULA_RESULTS
@@ -48,6 +51,7 @@ class Stages:
         self.run.counts["copulas_fitted"] = fitted
 
     def simulate(self) -> None:
+        """Forecast every day for every portfolio."""
         with self.run.timed("forecasts"):
             days = self._compute(
                 forecasts.simulate, "forecast days", self._forecast_series(), FORECAST_RESULTS
@@ -130,20 +134,18 @@ class Stages:
         planned = np.empty(0, np.uint64)
         for model in plan.models:
             rows = plan.rows_to_compute(model)
-            settings = model.forecast_settings(plan.book, plan.simulation)
-            # Twin portfolios, and twin models, have the same keys: only the first of each is computed.
+            settings = model.forecast_settings
+            # Identical portfolios, and identical models, have the same keys: only the first is computed.
             is_first = np.isin(np.arange(len(settings)), np.unique(settings, return_index=True)[1])
-            wanted = self._missing(
-                FORECAST_RESULTS, rows, model.forecast_keys(rows, plan.book, plan.simulation)
-            )
+            wanted = self._missing(FORECAST_RESULTS, rows, model.forecast_keys(rows))
             wanted &= is_first & ~np.isin(settings, planned)
             planned = np.concatenate([planned, settings])
             rows, wanted = rows[wanted.any(axis=1)], wanted[wanted.any(axis=1)]
             job = partial(self._forecast_job, model, StoredMargins(self.run.store, model, rows), rows, wanted)
-            draws = plan.simulation.simulations * (dim * plan.simulation.horizon + len(settings))
+            draws = model.request.simulations * (dim * model.request.horizon + len(settings))
             guess = 1e-4 * dim + 3e-8 * draws
             fit_values = dim * dim // 2 if model.refit == "daily" else 0
-            values = dim * (len(settings) * len(plan.simulation.levels) * 3 + _MARGIN_VALUES) + fit_values
+            values = dim * (len(settings) * len(model.request.levels) * 3 + _MARGIN_VALUES) + fit_values
             yield Series(f"simulate {model.label}", model.label, rows, job, guess, values)
 
     def _forecast_job(
@@ -162,13 +164,14 @@ class Stages:
             fits = self._fetch(COPULA_RESULTS, fitted_on, keys, forecasts.DEPENDENCE_COLUMNS)
         return forecasts.ForecastJob(
             run_id=self.run.run_id,
-            keys=model.forecast_keys(rows, plan.book, plan.simulation),
+            keys=model.forecast_keys(rows),
             wanted=wanted[np.searchsorted(all_rows, rows)],
             windows=plan.market.windows(rows, model.window),
             prices=plan.market.prices[rows],
-            holdings=plan.book.holdings,
+            book=plan.book,
             model=model.spec,
-            simulation=plan.simulation,
+            request=model.request,
+            seed=model.seed,
             margins=stored.of(rows),
             fits=fits,
             fit_of=fit_of,

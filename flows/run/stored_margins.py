@@ -16,14 +16,14 @@ FITS_AT_A_TIME = 50_000
 
 
 class StoredMargins:
-    """For blocks that are taken in turn from the ascending `rows`."""
+    """Serves the margins of blocks that are taken one after another from the ascending `rows`."""
 
     def __init__(self, store: Store, model: ModelPlan, rows: IntArray) -> None:
         self._store, self._model, self._rows = store, model, rows
         self._held, self._fits = rows[:0], pa.table({})
 
     def of(self, block: IntArray) -> pa.Table | None:
-        """FIT_COLUMNS by day, then by asset; None for a model without margins."""
+        """The block's FIT_COLUMNS, by day and then by asset. A model without margins gets None."""
         model, dim = self._model, len(self._model.margins)
         if not dim:
             return None

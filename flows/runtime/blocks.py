@@ -9,9 +9,10 @@ import pyarrow as pa
 from prefect import Task
 
 from copula_core.numerics.arrays import IntArray
+from copula_core.risk.market import Dates
 from flows.runtime.progress import progress
 from flows.runtime.workers import Call, Pool
-from tasks.block import Computed, Dates
+from tasks.block import Computed
 
 # Long enough to dwarf the milliseconds that a task costs, short enough to share out evenly and lose little.
 BLOCK_SECONDS = 2.0

@@ -5,16 +5,17 @@ from datetime import date
 from functools import partial
 from pathlib import Path
 
+import numpy as np
 import pyarrow as pa
 
 from copula_core.extremes.block_model import BlockModel
-from flows.run.plan import Span
+from copula_core.risk.valuation import Valuation
+from flows.days import Span
 from flows.runtime.flow import flow
 from flows.runtime.progress import progress
 from flows.runtime.ui import leave_artifact
 from flows.runtime.workers import Call, Pool
 from flows.session import study_run
-from flows.stress.losses import loss_rows
 from flows.stress.plan import Plan, make_plan
 from flows.stress.summary import StressTest, summarise
 from flows.study.file import as_study
@@ -38,28 +39,61 @@ def stress_study(
 ) -> StressTest:
     """Find a study's scenario losses and return periods, risk scales and failure areas; publish in one step.
 
-    The laws of extremes are fitted to every return from `start` to `end`. The scenarios and other settings
-    are in the study's [stress] table. `workers` and `cluster` are those of `run_study`, and change no result.
+    The scenarios and other settings are in the study's [stress] table.
+
+    Parameters
+    ----------
+    study : Study, str or path
+        The study, or its .toml file.
+    warehouse : str or path, optional
+        The warehouse's folder. The default is $COPULAFLOW_WAREHOUSE, or else ./copulaflow-data.
+    start, end : date, optional
+        The first and the last return to which the distributions of extremes are fitted. The default is all.
+    workers : int, optional
+        How many tasks run at once. The default is one for each core. It changes no result.
+    cluster : str, optional
+        Run the tasks on Dask: "local", or the address of a scheduler.
+
+    Returns
+    -------
+    StressTest
+        A DataFrame for each view of its figures. It prints as the summary of `copulaflow stress`.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import pandas as pd
+    >>> import flows
+    >>> returns = np.random.default_rng(0).normal(0, 0.01, (800, 2))
+    >>> days = pd.bdate_range("2020-01-01", periods=800, name="date")
+    >>> pd.DataFrame(100 * np.exp(returns.cumsum(axis=0)), days, ["A", "B"]).to_csv("prices.csv")
+    >>> study = flows.Study(
+    ...     data={"prices": ["prices.csv"]},
+    ...     portfolios={"book": {"exposure": {"A": 1e6}}},
+    ...     stress={"scenarios": {"fall": {"moves": {"A": "-2%"}}}},
+    ... )
+    >>> flows.stress_study(study, "store").stress_losses["loss"].tolist()
+    [20000.0]
     """
     study, span = as_study(study), Span(start, end)
     arguments = {"start": start, "end": end, "workers": workers, "cluster": cluster}
-    with study_run("stress", study, warehouse, arguments, partial(make_plan, study, span=span)) as opened:
-        run, plan, pool = opened.run, opened.plan, opened.pool
+    with study_run("stress", study, warehouse, arguments, partial(make_plan, study, span=span)) as session:
+        run, plan, pool = session.run, session.plan, session.pool
         with run.timed("margins"):
             model, margins = _fit_margins(plan, pool)
         with run.timed("copulas"):
             joint = _scenarios_and_pairs(plan, model, pool)
-        tables = _tables(study.name, [_heading(plan), margins, *joint, loss_rows(plan)])
+        tables = _tables(study.name, [_overview(plan), margins, *joint, _losses(plan)])
         fitted = (tables[ledger]["params"] for ledger in (schema.STRESS_SCENARIOS, schema.EXTREME_PAIRS))
         run.counts |= {
             "margins_fitted": len(model.margins),
             "copulas_fitted": sum(len(params) - params.null_count for params in fitted),
         }
         with run.publish() as transaction:
-            opened.inputs.store(transaction)
+            session.inputs.store(transaction)
             for ledger, rows in tables.items():
                 transaction.put_study(ledger, study.name, rows)
-        found = summarise(plan, run, tables, opened.inputs.warnings)
+        found = summarise(plan, run, tables, session.inputs.warnings)
         leave_artifact("stress", study.name, str(found))
         return found
 
@@ -87,7 +121,34 @@ def _scenarios_and_pairs(plan: Plan, model: BlockModel, pool: Pool) -> list[Rows
         return pool.results(calls, advance)
 
 
-def _heading(plan: Plan) -> Rows:
+def _losses(plan: Plan) -> Rows:
+    """What each scenario costs each portfolio and, unless that is a random one, each of its positions."""
+    changes = np.zeros((len(plan.market.assets), len(plan.scenarios)))
+    for place, scenario in enumerate(plan.scenarios):
+        changes[list(scenario.moves), place] = list(scenario.moves.values())
+    valuation = Valuation(plan.exposures)
+    pnl, gross = valuation.pnl(changes), valuation.gross
+    rows: Rows = {schema.STRESS_LOSSES: [], schema.STRESS_CONTRIBUTIONS: []}
+    for portfolio, totals in enumerate(pnl.totals()):
+        exposures, parts = plan.exposures[portfolio], pnl.by_position(portfolio)
+        for place, scenario in enumerate(plan.scenarios):
+            key = {"scenario": scenario.name, "portfolio": plan.book.names[portfolio]}
+            rows[schema.STRESS_LOSSES].append({**key, "loss": 0.0 - totals[place], "gross": gross[portfolio]})
+            if not plan.book.is_random(portfolio):
+                rows[schema.STRESS_CONTRIBUTIONS] += [
+                    {
+                        **key,
+                        "asset": plan.market.assets[j],
+                        "exposure": exposures[j],
+                        "loss": -parts[j, place],
+                    }
+                    for j in scenario.moves
+                    if exposures[j]
+                ]
+    return rows
+
+
+def _overview(plan: Plan) -> Rows:
     row = {
         "first_date": plan.market.dates[0].item(),
         "last_date": plan.market.dates[-1].item(),
@@ -100,7 +161,7 @@ def _heading(plan: Plan) -> Rows:
 
 
 def _tables(study: str, parts: Sequence[Rows]) -> dict[Ledger, pa.Table]:
-    """Every ledger, with or without rows, so that nothing is left of the study's last test."""
+    """A table for every ledger, even an empty one, so that nothing remains of the study's last test."""
     return {
         ledger: ledger.from_rows({"study": study, **row} for part in parts for row in part.get(ledger, ()))
         for ledger in schema.TABLES

@@ -11,20 +11,23 @@ from copula_core.extremes.families import PAIR_FAMILIES
 from copula_core.extremes.tail_fit import FEWEST_EXTREMES
 from copula_core.fitting.kendall import kendall_matrix
 from copula_core.numerics.arrays import Array
-from flows.plan.book import Book, require_assets
-from flows.plan.market import Market
-from flows.run.plan import Span, refuse_unusable_prices
+from copula_core.risk.market import Market
+from copula_core.risk.positions import Book
+from copula_core.risk.stress import worst_rows
+from copula_core.risk.valuation import Valuation
+from flows.days import Span, refuse_unusable_prices
+from flows.study.book import book_of, require_assets
 from flows.study.settings import Study
 from flows.study.stress import ScenarioSettings, StressSettings
 from flows.study.toml import did_you_mean
 from tasks.stress import Scenario
 from warehouse.errors import InputError
 
-# Those whose joint tails keep their digits for any number of assets.
+# Only these copulas give accurate joint tail probabilities for any number of assets.
 COPULAS = ("hac-gumbel", "gumbel")
 PAIR_COPULAS = ("gumbel", *PAIR_FAMILIES)
 DEFAULT_WORST_DAYS, DEFAULT_PAIRS = 3, 6
-# The maximum of fewer days is far from any extreme-value law.
+# The maximum of fewer days is far from any extreme-value distribution.
 SHORTEST_ADVISED_BLOCK = 5
 
 
@@ -66,12 +69,11 @@ def make_plan(study: Study, market: Market, span: Span) -> Plan:
     examined = market.take(np.flatnonzero(span.holds(market.dates)))
     blocks = _whole_blocks(examined, settings.block, span)
     refuse_unusable_prices(examined)
-    elapsed = (blocks.dates[-1] - blocks.dates[0]).astype(int) / 365.25
-    days_per_year = settings.days_per_year or float((len(blocks.dates) - 1) / elapsed)
+    days_per_year = settings.days_per_year or blocks.days_per_year
     _check_periods(settings, settings.block / days_per_year)
 
-    book = Book.of(study, market.assets)
-    exposures = book.holdings.exposures(blocks.prices[-1])
+    book = book_of(study, market.assets)
+    exposures = book.exposures(blocks.prices[-1])
     named = [_scenario(name, scenario, market) for name, scenario in settings.scenarios.items()]
     # Random portfolios are many and alike: one stands for them, where there is no other.
     held = [row for row in range(len(exposures)) if not book.is_random(row)] or [0]
@@ -103,10 +105,10 @@ def _whole_blocks(market: Market, block: int, span: Span) -> Market:
         if shorter >= SHORTEST_ADVISED_BLOCK:
             remedy += f", or pass --block {shorter} (in the study: block = {shorter} under [stress])"
         raise InputError(
-            f"Too few blocks: the laws of extremes need {FEWEST_EXTREMES} blocks of {block} days, but the "
+            f"Too few blocks: the fit of extremes needs {FEWEST_EXTREMES} blocks of {block} days, but the "
             f"{count:,} returns that the assets share make {count // block}. {remedy}."
         )
-    return market.take(slice(count % block, None))
+    return market.last_whole_blocks(block)
 
 
 def _scenario(name: str, settings: ScenarioSettings, market: Market) -> Scenario:
@@ -116,10 +118,14 @@ def _scenario(name: str, settings: ScenarioSettings, market: Market) -> Scenario
     if settings.date is None:
         changes = np.array([settings.fractions.get(asset, 0.0) for asset in market.assets])
         return Scenario(name, "moves", None, _moves(changes))
-    returns = market.returns[_row_of(settings.date, market, where)]
-    if not (moves := _moves(np.expm1(returns) * np.isin(market.assets, list(chosen)))):
+    changes = _changes_on(market, _row_of(settings.date, market, where))
+    if not (moves := _moves(changes * np.isin(market.assets, list(chosen)))):
         raise InputError(f"{where}: none of its prices moved on {settings.date}. Choose another day.")
     return Scenario(name, "date", settings.date, moves)
+
+
+def _changes_on(market: Market, row: int) -> Array:
+    return market.take(slice(row, row + 1)).daily_changes[:, 0]
 
 
 def _moves(changes: Array) -> dict[int, float]:
@@ -144,15 +150,10 @@ def _worst_day_count(settings: StressSettings) -> int:
 
 
 def _worst_days(market: Market, exposures: Array, count: int, named: list[Scenario]) -> list[Scenario]:
-    """The days on which each portfolio, as held now, would have lost most; those already named excepted."""
-    changes = np.expm1(market.returns)
-    ranked = [
-        [row for row in np.argsort(pnl, kind="stable")[:count] if pnl[row] < 0]
-        for pnl in exposures @ changes.T
-    ]
+    """The days on which each portfolio, as held now, would have lost most, except those in `named`."""
     found = []
-    for row in dict.fromkeys(row for rows in ranked for row in rows):
-        day, moves = market.dates[row].item(), _moves(changes[row])
+    for row in worst_rows(market, Valuation(exposures), count):
+        day, moves = market.dates[row].item(), _moves(_changes_on(market, row))
         if not any(scenario.moves == moves for scenario in named):
             name = f"worst day {day}"
             while any(scenario.name == name for scenario in named):

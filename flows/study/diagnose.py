@@ -11,7 +11,7 @@ MAX_REPLICATES = 1_000_000
 
 class DiagnoseSettings(Section):
     tests: tuple[Name, ...] | None = Field(
-        None, min_length=1, description="Any of S, T, SK, TK, chen, G, B, Q and K. Default: all."
+        None, min_length=1, description="The goodness-of-fit tests, by name. Default: all."
     )
     replicates: StrictInt = Field(500, ge=1, le=MAX_REPLICATES, description="Bootstrap samples per copula.")
     compare: tuple[Name, ...] = Field(USUAL_COPULAS, description="Copulas to test beside the study's own.")

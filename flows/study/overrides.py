@@ -17,7 +17,8 @@ class Overrides:
     Parameters
     ----------
     model
-        Run only this model: one of the study's, or a name such as t, clayton or hac-gumbel. Repeatable.
+        Run only this model: one of the study's, a mixture such as frank+clayton, or any of {models}.
+        Repeatable.
     level
         A confidence level, such as 0.99. Repeatable.
     name
@@ -37,13 +38,13 @@ class Overrides:
     seed
         Seed of all random numbers.
     method
-        How copulas are estimated: cml, ifm, ml, itau, gmm, or a HAC's method.
+        How copulas are estimated: {methods}. Not every copula has all.
     arma
         The mean's orders, as P,Q; or bic.
     volatility
-        garch, gjr, aparch, egarch, ewma or constant.
+        Each asset's volatility model: {volatilities}.
     distribution
-        normal, t, skew-t, ged, sged, gh, empirical, kernel or gpd-tails.
+        The distribution of each asset's innovations: {distributions}.
     """
 
     model: tuple[str, ...] = ()
@@ -110,9 +111,9 @@ def _orders(arma: str | None) -> list[int] | str | None:
 
 def _set_method(models: dict[str, dict[str, Any]], method: str) -> None:
     """Give the method to every copula. Benchmarks have none, and a copula that lacks it is refused later."""
-    from copula_core.risk.registry import BENCHMARKS
+    from copula_core.risk.registry import benchmark_names  # This is slow to import.
 
-    copulas = [table for label, table in models.items() if table.get("model", label) not in BENCHMARKS]
+    copulas = [table for label, table in models.items() if table.get("model", label) not in benchmark_names()]
     if not copulas:
         raise InputError("--method says how copulas are estimated, but the study has none. Add --model t.")
     for table in copulas:

@@ -1,14 +1,19 @@
 """The settings of a study, with their defaults and limits."""
 
+import glob
 import os
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, StrictInt, field_validator, model_validator
+from pydantic import ConfigDict, Field, StrictInt, field_validator, model_validator
+from pydantic.fields import FieldInfo
 
 from flows.study.diagnose import DiagnoseSettings
 from flows.study.section import Amount, Name, Section, as_tuple
 from flows.study.stress import StressSettings
+from flows.study.toml import read_toml, validated
+from warehouse.paths import expanded
 from warehouse.readers.options import ReadOptions
 
 DEFAULT_MODELS = ("t", "fhs", "historical")
@@ -96,7 +101,7 @@ class MarginChoice(Section):
         None, description='The mean\'s orders [p, q], or "bic". Default: [0, 0].'
     )
     volatility: str | None = Field(None, description="The volatility model. Default: gjr.")
-    distribution: str | None = Field(None, description="The law of the innovations. Default: skew-t.")
+    distribution: str | None = Field(None, description="The innovations' distribution. Default: skew-t.")
 
     @property
     def chosen(self) -> dict[str, Any]:
@@ -112,36 +117,78 @@ class MarginSettings(MarginChoice):
         return self.chosen | (self.assets[asset].chosen if asset in self.assets else {})
 
 
-class ModelOptions(Section):
-    """The keys that only some models take."""
+class ModelSettings(Section):
+    """The keys that every model takes. Any further key must be an option that some model declares."""
 
-    epsilon: float | None = Field(None, description="HAC: merge nodes whose theta differ by less.")
-    criterion: str | None = Field(None, description="HAC: how the next group is chosen.")
-    structure: str | None = Field(None, description='HAC: a fixed tree, such as "((USD.JPY).GBP)".')
-    decay: float | None = Field(None, description="ewma: the weight of yesterday's covariance.")
-    m0: StrictInt | None = Field(None, description="LCP: the shortest interval. Default: 40.")
-    c: float | None = Field(None, description="LCP: the ratio of successive intervals. Default: 1.25.")
-    K: StrictInt | None = Field(None, description="LCP: the number of steps. Default: 10.")
-    r: float | None = Field(None, description="LCP: the power of the loss in calibration. Default: 0.5.")
-    rho: float | None = Field(None, description="LCP: the share of risk spent on false alarms. Default: 0.5.")
+    model_config = ConfigDict(extra="allow")
 
-
-class ModelSettings(ModelOptions):
     model: str | None = Field(None, description="Which model it is. Default: the table's own name.")
-    method: str | None = Field(None, description="cml (the default), ifm, ml, itau, gmm, or a HAC's method.")
+    method: str | None = Field(None, description="How a copula is estimated. Default: cml.")
     window: WindowLength | None = Field(None, description="Instead of forecast.window.")
     refit: Refit | None = Field(None, description="Instead of forecast.refit.")
     margins: MarginSettings = Field(MarginSettings(), description="Keys that replace those of [margins].")
 
+    @model_validator(mode="before")
+    @classmethod
+    def _check_options(cls, table: Any) -> Any:
+        if not isinstance(table, Mapping):
+            return table
+        common = {key: value for key, value in table.items() if key in cls.model_fields}
+        if not (options := {key: value for key, value in table.items() if key not in common}):
+            return table
+        return common | _options_table().model_validate(options).model_dump(exclude_none=True)
+
+    @classmethod
+    def _known_keys(cls) -> dict[str, FieldInfo]:
+        return cls.model_fields | _options_table().model_fields
+
     @property
     def options(self) -> dict[str, Any]:
-        return {
-            name: value for name in ModelOptions.model_fields if (value := getattr(self, name)) is not None
-        }
+        """The model's own options, as far as they are given."""
+        return dict(self.model_extra or {})
+
+    def __getattr__(self, name: str) -> Any:
+        """An option reads like any other key: as its value, or as None if it is not given."""
+        if name.startswith("_") or name not in _options_table().model_fields:
+            return super().__getattr__(name)  # type: ignore[misc]
+        return self.options.get(name)
+
+
+def _options_table() -> type[Section]:
+    from flows.study.choices import options_table  # This is slow to import.
+
+    return options_table()
 
 
 class Study(Section):
-    """Everything that a run needs to know. Its fields are the tables of the study file."""
+    """Everything that a run needs to know. Its fields are the tables of the study file, given as dicts.
+
+    Parameters
+    ----------
+    name : str
+        The study's name in the warehouse.
+    data : dict
+        `prices`, the files to ingest before every run, or `assets`, the series to take from the warehouse.
+    portfolios : dict
+        A table for each portfolio, with `exposure`, `units` or `random`. The default has equal weights.
+    forecast : dict
+        `levels`, `window`, `step`, `horizon`, `refit`, `simulations` and `seed`.
+    margins : dict
+        The `arma` orders, `volatility` model and `distribution` of each asset's returns.
+    models : dict or list of str
+        A table for each model, or only their names. The default is "t", "fhs" and "historical".
+    diagnose : dict
+        The settings of `diagnose_study`.
+    stress : dict
+        The scenarios and settings of `stress_study`.
+
+    Examples
+    --------
+    >>> import flows
+    >>> study = flows.Study(name="fx", data={"prices": ["fx.csv"]}, models=["t", "fhs"])
+    >>> list(study.models), study.forecast.window
+    (['t', 'fhs'], 1000)
+    """
 
     name: Name = Field("study", description="Default: the file's stem.")
     data: DataSettings
@@ -168,7 +215,29 @@ class Study(Section):
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "Study":
-        """Read a study file. Its paths are taken relative to it; a mistake raises `warehouse.InputError`."""
-        from flows.study.file import load_study
+        """Read a study file.
 
-        return load_study(Path(path))
+        Parameters
+        ----------
+        path : str or path
+            The .toml file. The price files that it names are taken relative to it.
+
+        Returns
+        -------
+        Study
+            It is named after the file, unless that gives a name. A mistake raises `warehouse.InputError`.
+        """
+        file = Path(path)
+        return anchored(validated(cls, {"name": file.stem, **read_toml(file)}, file), file.parent)
+
+
+def anchored(study: Study, folder: Path) -> Study:
+    """The study with its relative paths made absolute, as seen from `folder`."""
+    prices = tuple(_anchored(expanded(source), folder.absolute()) for source in study.data.prices)
+    return study.model_copy(update={"data": study.data.model_copy(update={"prices": prices})})
+
+
+def _anchored(source: Path, folder: Path) -> Path:
+    is_pattern = glob.has_magic(str(source)) and not (folder / source).exists()
+    # Brackets in the folder's own name are no part of the pattern.
+    return Path(glob.escape(str(folder)), source) if is_pattern else folder / source

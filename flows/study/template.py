@@ -1,5 +1,6 @@
 """The commented study file that `init` writes."""
 
+import textwrap
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -32,11 +33,10 @@ seed = 0
 
 [margins]
 arma = [0, 0]            # or "bic"
-volatility = "gjr"       # garch, gjr, aparch, egarch, ewma, constant
-distribution = "skew-t"  # normal, t, skew-t, ged, sged, gh, empirical, kernel, gpd-tails
+volatility = "gjr"       # {volatilities}
+distribution = "skew-t"  # {distributions}
 
-# One table per model. Others: gaussian, clayton, gumbel, frank, joe, survival-gumbel, hac-gumbel,
-# lcp-hac-clayton, frank+clayton, r-vine, delta-normal, sum, ewma, dcc, dcc-t.
+{models}
 [models.t]
 [models.fhs]
 [models.historical]
@@ -52,8 +52,18 @@ distribution = "skew-t"  # normal, t, skew-t, ged, sged, gh, empirical, kernel, 
 def study_template(
     file: str, name: str, prices: Sequence[str], assets: Sequence[str], options: Mapping[str, Any]
 ) -> str:
+    """The text of a study `file` on these price files, which are read with these `options`."""
+    from flows.study.choices import choices  # This is slow to import.
+
+    names = {word: ", ".join(found) for word, found in choices().items()}
+    models = f'One table per model: a mixture, as in [models."frank+clayton"], or any of {names["models"]}.'
     examples = assets[:3] or ["AAA", "BBB"]
     return _TEMPLATE.format(
+        volatilities=names["volatilities"],
+        distributions=names["distributions"],
+        models=textwrap.fill(
+            models, 110, initial_indent="# ", subsequent_indent="# ", break_on_hyphens=False
+        ),
         file=toml_value(file)[1:-1],
         name=toml_value(name),
         prices=toml_value(prices),

@@ -8,7 +8,9 @@ from pathlib import Path
 from typing import Any, TypeVar, get_args, get_origin
 
 from pydantic import BaseModel, ValidationError
+from pydantic.fields import FieldInfo
 
+from flows.study.section import Section
 from warehouse.errors import InputError
 from warehouse.text import read_text
 
@@ -16,6 +18,7 @@ Settings = TypeVar("Settings", bound=BaseModel)
 
 
 def read_toml(path: Path) -> dict[str, Any]:
+    """The document in a TOML file. A mistake in its syntax raises InputError with the line and a remedy."""
     text = read_text(path)
     try:
         return tomllib.loads(text)
@@ -37,7 +40,7 @@ def _remedy(line: str) -> str:
 
 
 def validated(kind: type[Settings], document: Mapping[str, Any], source: object) -> Settings:
-    """`document` as settings. `source` says in an error where it came from."""
+    """Check `document` and return it as settings of this `kind`. An error names `source` as its origin."""
     try:
         return kind.model_validate(document)
     except ValidationError as error:
@@ -47,6 +50,7 @@ def validated(kind: type[Settings], document: Mapping[str, Any], source: object)
 
 
 def did_you_mean(word: str, choices: Iterable[str]) -> str:
+    """A sentence, with a space before it, that offers the nearest of `choices`; empty if none is near."""
     by_folded = {choice.casefold(): choice for choice in choices}
     nearest = get_close_matches(word.casefold(), by_folded, n=1)
     return f' Did you mean "{by_folded[nearest[0]]}"?' if nearest else ""
@@ -56,20 +60,24 @@ def _explain(kind: type[BaseModel], error: Mapping[str, Any]) -> str:
     path, section = _follow(kind, error["loc"])
     key = ".".join(path)
     if error["type"] == "extra_forbidden":
-        word, known = path[-1], list(section.model_fields)
-        homes = [home for home, table in _tables(kind) if word in table.model_fields]
+        word, known = path[-1], list(_keys_of(section))
+        homes = [home for home, table in _tables(kind) if word in _keys_of(table)]
         hint = f" It belongs under [{homes[0]}]." if homes else did_you_mean(word, known)
         return f'unknown key "{key}".{hint} The keys there are: {", ".join(known)}.'
     if error["type"] == "missing" and path[-1] == error["loc"][-1]:
         return f'"{key}" is missing. Add it; `copulaflow init` writes a study to start from.'
     if error["type"] == "value_error":
         return f"{key + ': ' if key else ''}{error['ctx']['error']}."
-    field = section.model_fields.get(path[-1]) if path else None
+    field = _keys_of(section).get(path[-1]) if path else None
     about = f" ({field.description})" if field and field.description else ""
     problem = "should be a table" if error["type"] in ("model_type", "dict_type") else error["msg"]
     if isinstance(error["input"], dict) and error["type"].endswith("_type"):
         about = ' A name with a dot goes in quotes, as in "BRK.B".'
     return f"{key} = {error['input']!r:.60}: {problem[0].lower()}{problem[1:]}.{about}"
+
+
+def _keys_of(table: type[BaseModel]) -> dict[str, FieldInfo]:
+    return table._known_keys() if issubclass(table, Section) else table.model_fields
 
 
 def _follow(kind: type[BaseModel], location: Sequence[str | int]) -> tuple[list[str], type[BaseModel]]:
@@ -79,7 +87,7 @@ def _follow(kind: type[BaseModel], location: Sequence[str | int]) -> tuple[list[
     annotation: Any = kind
     for part in location:
         if (table := _table_of(annotation)) and isinstance(part, str):
-            section, field = table, table.model_fields.get(part)
+            section, field = table, _keys_of(table).get(part)
             annotation = field.annotation if field else None
         elif entries := _entries_of(annotation):
             annotation = entries

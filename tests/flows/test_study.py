@@ -52,6 +52,12 @@ def test_a_file_saved_by_windows_is_the_same_study(tmp_path, encoding):
         (DATA + "window = 250", r"belongs under \[forecast\]"),
         (DATA + "[models.t]\nmargins = { volatilty = 'garch' }", 'Did you mean "volatility"'),
         (DATA + "[portfolios.book]\nexposures = { A = 1 }", 'Did you mean "exposure"'),
+        (
+            DATA + "[models.ewma]\ndecai = 0.9",
+            'unknown key "models.ewma.decai". Did you mean "decay".*window',
+        ),
+        (DATA + "[models.lcp-frank]\nK = 2.5", r"models.lcp-frank.K = 2.5.*the number of steps"),
+        (DATA + "[forecast]\nepsilon = 0.1", r"belongs under \[models.NAME\]"),
         ("[data]\nprice = ['a.csv']", 'Did you mean "prices"'),
         (DATA + "[forecast]\nlevels = [99]", "for 99% write 0.99"),
         (DATA + "[forecast]\nlevels = [0.01]", "no confidence level"),

@@ -1,1 +1,1 @@
-"""The models that copulas are measured against, one to a file."""
+"""The forecasting models, one to a file. base.py says what a model must provide."""

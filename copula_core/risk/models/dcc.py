@@ -9,29 +9,31 @@ from copula_core.copulas.gaussian import Gaussian
 from copula_core.copulas.student import StudentT
 from copula_core.margins.registry import DISTRIBUTIONS
 from copula_core.numerics.arrays import Array
-from copula_core.risk.model import Dependence, Model, Question, Risk, Window
+from copula_core.risk.market import Window
+from copula_core.risk.models.base import Dependence, FitState, ScenarioModel
 from copula_core.risk.models.dcc_estimate import correlation_target, fit_dynamics, unit_diagonal
 from copula_core.risk.models.dcc_filter import Dynamics
-from copula_core.risk.scenarios import quasi_uniforms, residuals_of, simulated_risk
+from copula_core.risk.scenarios import Sampling, Scenarios, quasi_uniforms, simulated_scenarios
 from copula_core.status import joined_status, search_status
 
 # The full likelihood costs n·d³/6, so beyond this it is not even reported.
 MOST_ASSETS_FOR_LOGLIK = 100
 
 
-class Dcc(Model):
+class Dcc(ScenarioModel):
     """Engle's (2002) two-step DCC with normal shocks. The margins supply only means and volatilities.
 
     A fit keeps a and b. The target Q̄ and the recursion always come from the forecast's own window.
     """
 
+    name = "dcc"
     uses_margins = True
     fits_dependence = True
     simulates = True
     fat_tailed = False
 
     def fit(self, window: Window) -> Dependence:
-        z = residuals_of(window)
+        z = window.residuals
         n, dim = z.shape
         target, status = correlation_target(z)
         dynamics, converged = fit_dynamics(z, target, self.fat_tailed)
@@ -52,28 +54,27 @@ class Dcc(Model):
         )
         return fit.with_taus_of(Gaussian(unit_diagonal(dynamics.next_q(z, target)))) if dim > 1 else fit
 
-    def forecast(
-        self, window: Window, state: str, params: Array, question: Question, rng: np.random.Generator
-    ) -> Risk:
-        z, dynamics = residuals_of(window), Dynamics(*map(float, params))
+    def scenarios(self, window: Window, fit: FitState, sampling: Sampling) -> Scenarios:
+        z, dynamics = window.residuals, Dynamics(*map(float, fit.params))
         target, status = correlation_target(z)
         q = dynamics.next_q(z, target)
         # Tomorrow's shock is an elliptical copula with its own margins, which has quasi-random draws.
         corr, copula = unit_diagonal(q), None
         if len(corr) > 1:
             copula = StudentT(corr, dynamics.df) if self.fat_tailed else Gaussian(corr)
-        law = DISTRIBUTIONS["t" if self.fat_tailed else "normal"].law(params[2:].tolist(), z)
+        shocks = DISTRIBUTIONS["t" if self.fat_tailed else "normal"].law(fit.params[2:].tolist(), z)
 
         def draw(n: int) -> Array:
-            innovations = np.empty((question.horizon, len(q), n))
-            innovations[0] = law.quantiles(quasi_uniforms(copula, n, rng))
-            dynamics.extend(innovations, q, target, rng)
+            innovations = np.empty((sampling.horizon, len(q), n))
+            innovations[0] = shocks.quantiles(quasi_uniforms(copula, n, sampling.rng))
+            dynamics.extend(innovations, q, target, sampling.rng)
             return innovations
 
-        return simulated_risk(window, draw, question).noting(status)
+        return simulated_scenarios(window, draw, sampling).noting(status)
 
 
 class StudentDcc(Dcc):
     """DCC whose shocks are multivariate t, with the degrees of freedom estimated along with a and b."""
 
+    name = "dcc-t"
     fat_tailed = True

@@ -29,7 +29,7 @@ class Dynamics:
         return self.spherical_log_likelihood(distances, z.shape[1]) - 0.5 * log_determinants
 
     def spherical_log_likelihood(self, distances: Array, dim: int) -> float:
-        """Σ ln f at points of squared length `distances`, under the law with unit covariance in `dim`."""
+        """Σ ln f at points of squared length `distances`, under unit covariance in `dim` dimensions."""
         if math.isinf(self.df):
             return -0.5 * float(distances.size * dim * math.log(2.0 * math.pi) + distances.sum())
         half = 0.5 * (self.df + dim)

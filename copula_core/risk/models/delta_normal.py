@@ -1,20 +1,23 @@
 """The variance-covariance method."""
 
-import numpy as np
+from collections.abc import Sequence
 
-from copula_core.numerics.arrays import Array
-from copula_core.risk.model import Model, Question, Risk, Window
-from copula_core.risk.normal import normal_risk
+from copula_core.risk.market import Window
+from copula_core.risk.measures import Risk, normal_risk
+from copula_core.risk.models.base import BookModel
+from copula_core.risk.valuation import Valuation
+from copula_core.status import OK, Status
 
 
-class DeltaNormal(Model):
-    """P&L linear in independent normal log returns with the window's mean and covariance."""
+class DeltaNormal(BookModel):
+    """P&L is linear in independent normal log returns that have the window's mean and covariance."""
 
-    def forecast(
-        self, window: Window, state: str, params: Array, question: Question, rng: np.random.Generator
-    ) -> Risk:
+    name = "delta-normal"
+
+    def risk(
+        self, window: Window, valuation: Valuation, levels: Sequence[float], horizon: int
+    ) -> tuple[Risk, Status]:
         mean = window.returns.mean(axis=0)
         deviations = window.returns - mean
         covariance = deviations.T @ deviations / max(len(deviations) - 1, 1)
-        days = question.horizon
-        return normal_risk(days * mean, days * covariance, question.exposures, question.levels)
+        return normal_risk(valuation.first_order_pnl(horizon * mean, horizon * covariance), levels), OK

@@ -1,30 +1,37 @@
 """The exponentially weighted covariance of RiskMetrics (J.P. Morgan 1996)."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
-from copula_core.numerics.arrays import Array
-from copula_core.risk.model import Model, Question, Risk, Window
-from copula_core.risk.normal import normal_risk
+from copula_core.options import Option
+from copula_core.risk.market import Window
+from copula_core.risk.measures import Risk, normal_risk
+from copula_core.risk.models.base import BookModel
+from copula_core.risk.valuation import Valuation
+from copula_core.status import OK, Status
 
 
-class Ewma(Model):
-    """P&L linear in normal log returns of mean zero and covariance Σ λᵏ rₜ₋ₖ rₜ₋ₖ′ / Σ λᵏ, with λ = `decay`.
+class Ewma(BookModel):
+    """P&L is linear in normal log returns of mean zero and covariance Σ λᵏ rₜ₋ₖ rₜ₋ₖ′ / Σ λᵏ.
 
-    The recursion expects tomorrow's covariance on every later day, so risk grows as √horizon.
+    λ is `decay`. The recursion expects tomorrow's covariance on every later day, so risk grows as
+    √horizon.
     """
 
-    options = ("decay",)
+    name = "ewma"
+    options = (Option("decay", "ewma: the weight of yesterday's covariance.", float),)
 
     def __init__(self, decay: float = 0.94) -> None:
         if not (isinstance(decay, float) and 0.0 < decay < 1.0):
             raise ValueError(f"decay must be a number between 0 and 1, such as 0.94, but got {decay!r}.")
         self.decay = decay
 
-    def forecast(
-        self, window: Window, state: str, params: Array, question: Question, rng: np.random.Generator
-    ) -> Risk:
+    def risk(
+        self, window: Window, valuation: Valuation, levels: Sequence[float], horizon: int
+    ) -> tuple[Risk, Status]:
         n, dim = window.returns.shape
         weights = self.decay ** np.arange(n)[::-1]
         weighted = window.returns * np.sqrt(weights / weights.sum())[:, None]
-        covariance = question.horizon * (weighted.T @ weighted)
-        return normal_risk(np.zeros(dim), covariance, question.exposures, question.levels)
+        covariance = horizon * (weighted.T @ weighted)
+        return normal_risk(valuation.first_order_pnl(np.zeros(dim), covariance), levels), OK

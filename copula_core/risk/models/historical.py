@@ -1,16 +1,14 @@
 """Historical simulation."""
 
-import numpy as np
-
-from copula_core.numerics.arrays import Array
-from copula_core.risk.model import Model, Question, Risk, Window
-from copula_core.risk.scenarios import historical_risk
+from copula_core.risk.market import Window
+from copula_core.risk.models.base import FitState, ScenarioModel
+from copula_core.risk.scenarios import Sampling, Scenarios, past_scenarios
 
 
-class Historical(Model):
-    """Today's exposures under the returns of every run of `horizon` days in the window."""
+class Historical(ScenarioModel):
+    """The scenarios are the changes over every run of `horizon` days in the window."""
 
-    def forecast(
-        self, window: Window, state: str, params: Array, question: Question, rng: np.random.Generator
-    ) -> Risk:
-        return historical_risk(window, question)
+    name = "historical"
+
+    def scenarios(self, window: Window, fit: FitState, sampling: Sampling) -> Scenarios:
+        return past_scenarios(window, sampling.horizon)

@@ -9,7 +9,8 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from copula_core.capital.tail import Tail, tails_of
-from copula_core.risk.tail import scenario_risk
+from copula_core.risk.measures import scenario_risk
+from copula_core.risk.pnl import ScenarioPnl
 
 
 def tail_of(parts, level, blocks=1):
@@ -34,7 +35,10 @@ DRAWS = {
 )
 def test_any_split_into_blocks_gives_the_figures_of_market_risk(kind, level, years, blocks):
     parts = DRAWS[kind](np.random.default_rng(years), years)
-    found, whole = tail_of(parts, level, blocks).measures(), scenario_risk(parts, -np.ones((1, 3)), [level])
+    found, whole = (
+        tail_of(parts, level, blocks).measures(),
+        scenario_risk(ScenarioPnl(parts.astype(float), -np.ones((1, 3))), [level]),
+    )
     assert found.var == whole.var[0, 0]
     assert_allclose(found.es, [whole.es[0, 0], *whole.contributions[0, 0]], rtol=1e-10, atol=1e-12)
     assert_allclose(found.es[1:].sum(), found.es[0], rtol=1e-11)

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 from copula_core.risk import scenarios
-from copula_core.risk.model import Question, Window
+from copula_core.risk.market import Window
 from tests.forecasting import BOOKS, ecb_window, forecast, model_of
 from tests.support import third_party
 
@@ -66,7 +66,7 @@ def test_two_day_fhs_converges_to_all_pairs_of_days_through_the_recursion():
 
 
 @pytest.mark.parametrize("horizon", [1, 10])
-def test_delta_normal_is_the_normal_law_of_the_linear_pnl(horizon):
+def test_delta_normal_is_the_normal_distribution_of_the_linear_pnl(horizon):
     window = ecb_window()
 
     def risk_of(book):
@@ -116,7 +116,7 @@ def test_a_wild_scenario_is_capped_and_reported():
     returns[7] = 800.0
     risk = forecast("historical", Window(["A"], returns), [[-1.0]], [0.99])
     assert risk.es[0, 0] == pytest.approx(999.0)
-    assert "capped" in risk.status
+    assert "scenarios-capped" in risk.status.codes
 
 
 def test_a_failed_simulation_gives_the_historical_figures_and_says_so():
@@ -130,13 +130,13 @@ def test_a_failed_simulation_gives_the_historical_figures_and_says_so():
 def test_paths_are_drawn_in_bounded_batches(monkeypatch):
     window, batches = ecb_window(), []
     z = np.random.default_rng(0).standard_normal((4, 3, 1000))
-    question = Question(BOOKS, [0.99], 1000, 4)
-    whole = scenarios.simulated_risk(window, lambda n: z, question)
+    sampling = scenarios.Sampling(4, 1000, None)
+    whole = scenarios.simulated_scenarios(window, lambda n: z, sampling)
 
     def draw(n):
         batches.append(n)
         return z[:, :, sum(batches) - n : sum(batches)]
 
     monkeypatch.setattr(scenarios, "BATCH_VALUES", 4000)
-    assert_array_equal(scenarios.simulated_risk(window, draw, question).es, whole.es)
+    assert_array_equal(scenarios.simulated_scenarios(window, draw, sampling).changes, whole.changes)
     assert batches == [256, 256, 256, 232]

@@ -9,8 +9,8 @@ from copula_core.copulas.serialise import unpack
 from copula_core.fitting.estimate import fit
 from copula_core.fitting.estimator import Estimate
 from copula_core.margins.spec import MarginSpec
-from copula_core.risk import copula_model
-from copula_core.risk.tail import tail_measures
+from copula_core.risk.measures import tail_measures
+from copula_core.risk.models import copula as copula_model
 from tests.forecasting import BOOKS, ecb_window, forecast, model_of, window_of
 
 

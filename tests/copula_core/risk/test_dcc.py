@@ -9,7 +9,6 @@ from scipy import optimize, stats
 from copula_core.copulas.student import StudentT
 from copula_core.risk.models.dcc_estimate import correlation_target, fit_dynamics
 from copula_core.risk.models.dcc_filter import Dynamics
-from copula_core.risk.scenarios import residuals_of
 from tests.forecasting import BOOKS, ecb_window, forecast, model_of, window_of
 from tests.support import ecb_returns
 
@@ -51,7 +50,7 @@ def equicorrelation(dim, rho):
 
 @pytest.mark.parametrize("df", [math.inf, 5.0])
 def test_likelihood_and_next_day_match_the_plain_recursion(df):
-    z, dynamics = residuals_of(ecb_window())[:80], Dynamics(0.05, 0.93, df)
+    z, dynamics = ecb_window().residuals[:80], Dynamics(0.05, 0.93, df)
     target = correlation_target(z)[0]
     qs = plain_filter(dynamics, target, z)
     densities = [
@@ -82,7 +81,7 @@ def test_known_parameters_are_recovered(dim, df):
 
 @pytest.mark.parametrize("end", [400, 1200, 2000, 2700])
 def test_the_fit_is_as_likely_as_a_global_search_finds(end):
-    z = residuals_of(window_of(ecb_returns().iloc[end - 400 : end]))
+    z = window_of(ecb_returns().iloc[end - 400 : end]).residuals
     target = correlation_target(z)[0]
     best = optimize.differential_evolution(
         lambda x: -Dynamics(x[0], (0.9999 - x[0]) * x[1]).log_likelihood(z, target),
@@ -95,7 +94,7 @@ def test_the_fit_is_as_likely_as_a_global_search_finds(end):
 
 def test_the_reported_likelihood_is_the_implied_copulas():
     window = ecb_window(100)
-    found, z = model_of("dcc-t").fit(window), residuals_of(window)
+    found, z = model_of("dcc-t").fit(window), window.residuals
     dynamics = Dynamics(*found.params)
     corrs = to_corr(plain_filter(dynamics, correlation_target(z)[0], z))
     u = stats.t.cdf(z / np.sqrt(1 - 2 / dynamics.df), dynamics.df)
@@ -125,7 +124,7 @@ def test_paths_have_the_law_of_the_plain_recursion(df):
 def test_a_stale_fit_filters_todays_window(name, params):
     window, dynamics = window_of(ecb_window().returns / 1e4), Dynamics(*params)
     stale = replace(model_of(name).fit(ecb_window(100)), params=np.array(params))
-    z = residuals_of(window)
+    z = window.residuals
     corr = to_corr(plain_filter(dynamics, to_corr(z.T @ z), z)[-1])
     mean, sigma = np.array([(m.next_mean, m.next_sigma) for m in window.margins]).T
     spread = np.sqrt(np.diag((BOOKS * sigma) @ corr @ (BOOKS * sigma).T) * (1 - 2 / dynamics.df))

@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from copula_core.risk.registry import BENCHMARKS, model_names
+from copula_core.risk.registry import benchmark_names, model_names
 from tests.forecasting import BOOKS, ecb_window, forecast, model_of, window_of
 
-MODELS = [*BENCHMARKS, "gaussian", "t", "clayton", "survival-gumbel", "frank+clayton", "hac-gumbel"]
+MODELS = [*benchmark_names(), "gaussian", "t", "clayton", "survival-gumbel", "frank+clayton", "hac-gumbel"]
 
 
 def hard_returns():
@@ -65,7 +65,7 @@ def test_one_asset_is_served(name):
 
 def test_every_listed_name_builds_a_model():
     assert {"t", "hac-survival-joe", "lcp-hac-clayton", "c-vine", "dcc-t"} <= set(model_names())
-    names = [name for name in model_names() if name not in BENCHMARKS and "vine" not in name]
+    names = [name for name in model_names() if name not in benchmark_names() and "vine" not in name]
     assert all(model_of(name).fits_dependence for name in names)
 
 
@@ -102,8 +102,8 @@ def test_a_request_that_does_not_fit_is_refused(name, method, options, message):
 def test_a_level_beyond_the_scenarios_is_named_and_leaves_the_others_alone(name, horizon):
     window = ecb_window(250)
     risk = forecast(name, window, levels=[0.999, 0.99, 0.9997], draws=256, horizon=horizon)
-    assert (risk.unreached, risk.status_at(0.99)) == ((0.999, 0.9997), "ok")
-    assert risk.status_at(0.999).startswith("too few scenarios")
+    assert (risk.unreached, risk.statuses[0.99]) == ((0.999, 0.9997), "ok")
+    assert risk.statuses[0.999].startswith("too few scenarios")
     assert_array_equal(risk.var[:, 0], risk.es[:, 2])
     alone = forecast(name, window, levels=[0.99], draws=256, horizon=horizon)
     assert alone.status == "ok"
@@ -112,7 +112,7 @@ def test_a_level_beyond_the_scenarios_is_named_and_leaves_the_others_alone(name,
 
 @pytest.mark.parametrize(("days", "reached"), [(99, False), (100, True)])
 def test_one_scenario_beyond_a_level_reaches_it(days, reached):
-    assert (forecast("historical", ecb_window(days)).status_at(0.99) == "ok") == reached
+    assert (forecast("historical", ecb_window(days)).statuses[0.99] == "ok") == reached
 
 
 @pytest.mark.parametrize(

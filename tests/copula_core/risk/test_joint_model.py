@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from copula_core.copulas.gaussian import Gaussian
 from copula_core.margins.estimate import refilter
-from copula_core.risk import joint_model
+from copula_core.risk.models import joint as joint_model
 from tests.forecasting import ecb_window, forecast, model_of, window_of
 
 

@@ -16,11 +16,11 @@ import copula_core as cc
 import flows.diagnose.flow
 import flows.runtime.server
 from copula_core.goodness.bootstrap import Hypothesis
+from copula_core.risk.market import Market
 from flows.cli import main
+from flows.days import Span
 from flows.diagnose.flow import diagnose_study
 from flows.diagnose.plan import make_plan
-from flows.plan.market import Market
-from flows.run.plan import Span
 from flows.runtime.workers import Pool
 from flows.study.settings import Study
 from tests.studies import contents, rows, small_study, some_prices, value

@@ -13,7 +13,7 @@ from scipy import stats
 
 import copula_core as cc
 from flows.cli import build_app, main
-from flows.run.plan import Span
+from flows.days import Span
 from flows.session import check_study
 from flows.stress.flow import stress_study
 from flows.stress.plan import make_plan

@@ -7,7 +7,7 @@ from numpy.testing import assert_array_equal
 import copula_core as cc
 from copula_core.changepoint.calibration import Calibration
 from copula_core.changepoint.settings import Settings
-from copula_core.risk.model import ModelSpec
+from copula_core.risk.models.base import ModelSpec
 from copula_core.risk.registry import build_model
 from tests.forecasting import ecb_window
 

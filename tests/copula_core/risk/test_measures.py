@@ -7,7 +7,8 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 from copula_core.numerics.levels import tail_size
-from copula_core.risk.tail import scenario_risk, tail_measures
+from copula_core.risk.measures import scenario_risk, tail_measures
+from copula_core.risk.pnl import ScenarioPnl
 
 
 @given(st.integers(1, 5000), st.integers(1, 3000), st.sampled_from([1, 10, 250, 10_000]))
@@ -28,7 +29,7 @@ def test_var_is_the_first_loss_outside_the_tail_that_es_averages():
 def test_risk_matches_a_full_sort(n, dim, seed):
     rng = np.random.default_rng(seed)
     outcomes, exposures = rng.standard_normal((dim, n)), rng.standard_normal((3, dim))
-    risk = scenario_risk(outcomes, exposures, [0.99, 0.5, 0.9])
+    risk = scenario_risk(ScenarioPnl(outcomes, exposures), [0.99, 0.5, 0.9])
     for p, exposure in enumerate(exposures):
         parts = exposure[:, None] * outcomes
         parts = parts[:, np.argsort(parts.sum(axis=0))]
@@ -42,7 +43,7 @@ def test_risk_matches_a_full_sort(n, dim, seed):
 def test_tied_scenarios_share_the_last_place_in_the_tail():
     outcomes = np.zeros((2, 20))
     outcomes[:, :3] = [[-5, -2, 0], [0, 0, -2]]
-    risk = scenario_risk(outcomes, np.array([[1.0, 1.0], [0.0, 0.0]]), [0.9])
+    risk = scenario_risk(ScenarioPnl(outcomes, np.array([[1.0, 1.0], [0.0, 0.0]])), [0.9])
     assert_array_equal(risk.es[:, 0], [3.5, 0.0])
     assert_array_equal(risk.contributions[:, 0], [[3.0, 0.5], [0.0, 0.0]])
     assert not np.signbit([risk.var, risk.es]).any()
@@ -53,14 +54,14 @@ def test_a_figure_is_the_same_to_the_last_bit_whatever_else_is_asked(decimals):
     rng = np.random.default_rng(0)
     outcomes = rng.standard_normal((7, 5001)).round(decimals)
     exposures, levels = rng.standard_normal((70, 7)).round(decimals), [0.9, 0.975, 0.99]
-    together = scenario_risk(outcomes, exposures, levels)
+    together = scenario_risk(ScenarioPnl(outcomes, exposures), levels)
     assert_allclose(together.contributions.sum(axis=2), together.es, rtol=1e-12)
     for p in (0, 27, 69):
-        alone = scenario_risk(outcomes, exposures[[p]], levels[2:])
+        alone = scenario_risk(ScenarioPnl(outcomes, exposures[[p]]), levels[2:])
         assert (alone.var[0, 0], alone.es[0, 0]) == (together.var[p, 2], together.es[p, 2])
         assert_array_equal(alone.contributions[0, 0], together.contributions[p, 2])
 
 
 def test_exposures_must_match_the_assets():
     with pytest.raises(ValueError, match="exposures to 2 assets"):
-        scenario_risk(np.zeros((2, 10)), np.ones((1, 3)), [0.9])
+        scenario_risk(ScenarioPnl(np.zeros((2, 10)), np.ones((1, 3))), [0.9])

@@ -8,18 +8,25 @@ import numpy as np
 
 from copula_core.fitting.estimator import FIT_ERRORS
 from copula_core.fitting.joint import fit_jointly
-from copula_core.fitting.registry import estimator_for
 from copula_core.margins.estimate import refilter
 from copula_core.margins.result import MarginFit
 from copula_core.margins.spec import MarginSpec
-from copula_core.numerics.arrays import Array
-from copula_core.risk.copula_model import CopulaModel, dependence_of
-from copula_core.risk.model import Dependence, Question, Risk, Window
+from copula_core.risk.market import Window
+from copula_core.risk.models.base import Dependence, FitState, ModelSpec
+from copula_core.risk.models.copula import CopulaModel, dependence_of, is_copula_name
+from copula_core.risk.scenarios import (
+    Sampling,
+    Scenarios,
+)
 from copula_core.status import Cause, joined_status
 
 
 class JointModel(CopulaModel):
     """Starts from the window's margins, and keeps the jointly fitted ones after the copula's parameters."""
+
+    @classmethod
+    def serves(cls, spec: ModelSpec) -> bool:
+        return is_copula_name(spec.name) and spec.method == "ml"
 
     def check(
         self, dim: int, margins: Sequence[MarginSpec], horizon: int, assets: Sequence[str] | None = None
@@ -39,24 +46,22 @@ class JointModel(CopulaModel):
         try:
             with np.errstate(all="ignore"):
                 options = self._options(window.assets)
-                estimate, margins = fit_jointly(estimator_for(self.spec.name), window.margins, **options)
+                estimate, margins = fit_jointly(self._estimator, window.margins, **options)
             return _with_margins(dependence_of(estimate, n, window.assets), window.assets, margins)
         except FIT_ERRORS:
             fit = super().fit(window)
             fit = replace(fit, status=joined_status(Cause.COPULA_BY_IFM.status(), fit.status))
             return _with_margins(fit, window.assets, window.margins)
 
-    def forecast(
-        self, window: Window, state: str, params: Array, question: Question, rng: np.random.Generator
-    ) -> Risk:
-        stored = json.loads(state)
-        own, *rest = np.split(params, stored["starts"])
+    def scenarios(self, window: Window, fit: FitState, sampling: Sampling) -> Scenarios:
+        stored = json.loads(fit.state)
+        own, *rest = np.split(fit.params, stored["starts"])
         margins = [
             refilter(returns, MarginSpec(**margin["spec"]), dict(zip(margin["names"], values, strict=True)))
             for returns, margin, values in zip(window.returns.T, stored["margins"], rest, strict=True)
         ]
-        risk = super().forecast(replace(window, margins=margins), stored["copula"], own, question, rng)
-        return risk.noting(joined_status(*(margin.status for margin in margins)))
+        found = super().scenarios(replace(window, margins=margins), FitState(stored["copula"], own), sampling)
+        return found.noting(joined_status(*(margin.status for margin in margins)))
 
 
 def _with_margins(fit: Dependence, assets: Sequence[str], margins: Sequence[MarginFit]) -> Dependence:

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -12,20 +12,29 @@ from copula_core.copulas.serialise import pack, unpack
 from copula_core.fitting.estimate import check_request, estimate_by
 from copula_core.fitting.estimator import FIT_ERRORS, Estimate
 from copula_core.fitting.ranks import pseudo_obs
-from copula_core.fitting.registry import estimator_for
+from copula_core.fitting.registry import estimator_for, model_names
 from copula_core.margins.spec import MarginSpec
 from copula_core.numerics.arrays import Array, clip_unit
-from copula_core.risk.model import Dependence, Model, ModelSpec, Question, Risk, Window
-from copula_core.risk.scenarios import quasi_uniforms, replay_status, residuals_of, simulated_risk
+from copula_core.options import Option
+from copula_core.risk.market import Window
+from copula_core.risk.models.base import Dependence, FitState, ModelSpec, ScenarioModel
+from copula_core.risk.scenarios import (
+    Sampling,
+    Scenarios,
+    quasi_uniforms,
+    replay_status,
+    simulated_scenarios,
+)
 from copula_core.status import Cause, joined_status, search_status
+from copula_core.versions import Versioned
 
-# Tried in turn where a fit fails. Tau inversion needs no search over the correlations.
+# These are tried in turn where a fit fails. Tau inversion needs no search over the correlations.
 SIMPLER_COPULAS = ("t", "gaussian")
 # The size of the made-up sample on which options are tried before any work starts.
 TRIAL_ROWS = 100
 
 
-class CopulaModel(Model):
+class CopulaModel(ScenarioModel):
     """Draws from the fitted copula, through each margin's quantiles and recursions.
 
     The copula is fitted to the ranks of the margins' residuals or, by "ifm" and "ml", to their fitted
@@ -37,21 +46,42 @@ class CopulaModel(Model):
     simulates = True
 
     def __init__(self, spec: ModelSpec) -> None:
-        self.spec = spec
-        check_request(estimator_for(spec.name), 2, spec.method, spec.options)
+        """`spec` names the copula, and holds the method and the options of its estimator."""
+        self.spec, self._estimator = spec, estimator_for(spec.name)
+        check_request(self._estimator, 2, spec.method, spec.options)
+
+    @classmethod
+    def names(cls) -> list[str]:
+        return model_names()
+
+    @classmethod
+    def serves(cls, spec: ModelSpec) -> bool:
+        return is_copula_name(spec.name) and spec.method != "ml"
+
+    @classmethod
+    def all_options(cls) -> list[Option]:
+        return [*cls.options, *(option for name in model_names() for option in estimator_for(name).options)]
+
+    @classmethod
+    def build(cls, spec: ModelSpec) -> Self:
+        return cls(spec)
+
+    @property
+    def components(self) -> tuple[Versioned, ...]:
+        simpler = (component for name in SIMPLER_COPULAS for component in estimator_for(name).components)
+        return self, *self._estimator.components, *simpler
 
     def check(
         self, dim: int, margins: Sequence[MarginSpec], horizon: int, assets: Sequence[str] | None = None
     ) -> None:
-        estimator = estimator_for(self.spec.name)
         if dim == 1:
-            if estimator.structured:
+            if self._estimator.structured:
                 raise ValueError(
                     f"{self.spec.name} arranges several assets in a tree, but there is only one. "
                     'Add assets, or use "t", which forecasts one asset from its margin alone.'
                 )
             return
-        estimator.check(dim, self.spec.method)
+        self._estimator.check(dim, self.spec.method)
         if self.spec.options:
             # A bad value must be refused now, not taken for a bad window on every day.
             noise = np.random.default_rng(0).standard_normal((TRIAL_ROWS, dim + 1))
@@ -74,29 +104,28 @@ class CopulaModel(Model):
     def _uniforms(self, window: Window) -> Array:
         if self.spec.method in ("ifm", "ml"):
             return clip_unit(np.column_stack([m.law.cdf(m.residuals) for m in window.margins]))
-        return pseudo_obs(residuals_of(window))
+        return pseudo_obs(window.residuals)
 
     def _estimate(self, u: Array, assets: Sequence[str]) -> Dependence:
         """Fit the copula to `u`, (n, d). Any of FIT_ERRORS leads to a simpler copula."""
         return dependence_of(self._fit_copula(u, assets), len(u), assets)
 
     def _fit_copula(self, u: Array, assets: Sequence[str] | None) -> Estimate:
-        return estimate_by(estimator_for(self.spec.name), u, self.spec.method, **self._options(assets))
+        return estimate_by(self._estimator, u, self.spec.method, **self._options(assets))
 
     def _options(self, assets: Sequence[str] | None) -> dict[str, Any]:
         """The model's options, with the assets' names for an estimator whose options may refer to them."""
         options = dict(self.spec.options)
-        if options and estimator_for(self.spec.name).takes("names"):
+        if options and self._estimator.takes("names"):
             options["names"] = assets
         return options
 
-    def forecast(
-        self, window: Window, state: str, params: Array, question: Question, rng: np.random.Generator
-    ) -> Risk:
-        copula = unpack(state, params) if len(window.margins) > 1 else None
+    def scenarios(self, window: Window, fit: FitState, sampling: Sampling) -> Scenarios:
+        copula = unpack(fit.state, fit.params) if len(window.margins) > 1 else None
+        rng = sampling.rng
 
         def draw(n: int) -> Array:
-            innovations = np.empty((question.horizon, len(window.margins), n))
+            innovations = np.empty((sampling.horizon, len(window.margins), n))
             for day, z in enumerate(innovations):
                 u = quasi_uniforms(copula, n, rng)
                 if day:
@@ -107,11 +136,16 @@ class CopulaModel(Model):
             return innovations
 
         status = replay_status(margin for margin in window.margins if not margin.spec.parametric)
-        return simulated_risk(window, draw, question).noting(status)
+        return simulated_scenarios(window, draw, sampling).noting(status)
+
+
+def is_copula_name(name: str) -> bool:
+    """Whether `name` is a copula's, or looks like a mixture's, whose parts the copulas' registry checks."""
+    return "+" in name or name in model_names()
 
 
 def dependence_of(estimate: Estimate, n_obs: int, assets: Sequence[str]) -> Dependence:
-    """The record of a copula fitted to `n_obs` rows. ValueError if the fit is not finite."""
+    """The record of a copula fitted to `n_obs` rows. Raises ValueError if the fit is not finite."""
     copula = estimate.copula
     state, params = pack(copula)
     if not (math.isfinite(estimate.loglik) and np.isfinite(params).all()):

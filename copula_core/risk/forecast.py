@@ -1,0 +1,213 @@
+"""VaR and ES from returns in one call, with no warehouse and no Prefect."""
+
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from copula_core.checks import checked_count
+from copula_core.display import Displayed
+from copula_core.margins.estimate import fit_margin
+from copula_core.margins.spec import MarginSpec
+from copula_core.numerics.arrays import Array, Seed
+from copula_core.numerics.levels import tail_probability
+from copula_core.risk.arguments import checked_exposures, checked_returns, is_pandas
+from copula_core.risk.day import DEFAULT_SIMULATIONS, RiskRequest, forecast_day
+from copula_core.risk.market import Window
+from copula_core.risk.models.base import NO_FIT, ModelSpec
+from copula_core.risk.registry import build_model
+from copula_core.risk.valuation import Valuation
+from copula_core.status import OK, Status
+
+MOST_ASSETS_PRINTED = 20
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Forecast(Displayed):
+    """The risk of one portfolio, as `forecast` returns it. Its constructor is not public.
+
+    Attributes
+    ----------
+    model : str
+        The name of the model.
+    level : float
+        The confidence level.
+    horizon : int
+        The number of trading days ahead.
+    assets : tuple of str
+        The names of the columns of the returns. Those of an array are "0", "1" and so on.
+    var : float
+        Value-at-Risk, in the money of the exposures. A loss is positive.
+    es : float
+        Expected Shortfall: the mean loss beyond the VaR.
+    contributions : Series or array of shape (d,)
+        Each asset's share of the ES. They add up to it, and a hedge has a negative one. It is a Series by
+        asset if the returns came from pandas.
+    status : Status
+        "ok", or what went wrong in a margin, the copula or the forecast, and what was done instead.
+    pnl : array of shape (scenarios,) or None
+        The portfolio's equally likely scenarios of P&L, in which a loss is negative. It is None for
+        "delta-normal", "ewma" and "sum", whose figures are not those of one set of scenarios.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import copula_core as cc
+    >>> returns = np.log(1 + np.linspace(-0.05, 0.05, 101))
+    >>> risk = cc.forecast(returns, exposures=[1000], model="historical", level=0.95)
+    >>> round(risk.var, 6), round(risk.es, 6), risk.pnl.shape
+    (45.0, 48.0, (101,))
+    """
+
+    model: str
+    level: float
+    horizon: int
+    assets: tuple[str, ...]
+    var: float
+    es: float
+    contributions: Any
+    status: Status
+    pnl: Array | None
+
+    def _heading(self) -> list[str]:
+        lines = [
+            f"{self.horizon}-day forecast by {self.model} at {100 * self.level:.10g}%: "
+            f"VaR {_money(self.var)}, ES {_money(self.es)}"
+        ]
+        if len(self.assets) > MOST_ASSETS_PRINTED:
+            lines.append(f"The {MOST_ASSETS_PRINTED} largest shares of {len(self.assets):,} are shown.")
+        return lines if self.status == OK else [*lines, f"status: {self.status}"]
+
+    def _table(self) -> list[list[str]]:
+        shares = np.asarray(self.contributions)
+        largest = np.argsort(-np.abs(shares), kind="stable")[:MOST_ASSETS_PRINTED]
+        return [["asset", "share of ES"], *([self.assets[j], _money(shares[j])] for j in largest)]
+
+
+def forecast(
+    returns: ArrayLike,
+    exposures: Any = None,
+    model: str = "t",
+    level: float = 0.99,
+    horizon: int = 1,
+    rng: Seed = None,
+    *,
+    simulations: int = DEFAULT_SIMULATIONS,
+    method: str | None = None,
+    **options: Any,
+) -> Forecast:
+    """Forecast a portfolio's Value-at-Risk and Expected Shortfall for the days after its returns end.
+
+    It runs the same code as one day of `copulaflow run`: it fits a margin to each asset and the dependence
+    between them, if the model has those, then values the exposures under the model's scenarios.
+
+    Parameters
+    ----------
+    returns : DataFrame, Series or array of shape (n, d)
+        Daily log returns as fractions, such as `np.log(prices).diff()`: one day a row, at least 30. Every row
+        is used; a study would take the last 1,000. Rows with dates are put in date order, and any others must
+        come oldest first. Leading rows that are missing throughout are dropped.
+    exposures : mapping, Series or sequence, optional
+        The money in each asset, negative for a short position. A mapping or a Series goes by the names of the
+        columns, and an asset that it leaves out is not held. The default spreads a value of 1 evenly.
+    model : str
+        The name of any model, such as "t", "hac-gumbel", "frank+clayton", "fhs" or "historical".
+    level : float
+        The confidence level, from 0.5 to below 1.
+    horizon : int
+        The number of trading days for which the exposures are held.
+    rng : int or numpy.random.Generator, optional
+        The seed of the simulation. Without one, each call draws other scenarios.
+    simulations : int
+        The number of scenarios, for a model that simulates.
+    method : str, optional
+        How a copula is estimated, such as "ifm" or "itau". The default is maximum likelihood on ranks.
+    **options
+        The keywords of `fit_margin`, such as `volatility="garch"`, which apply to every asset; and the
+        model's own options, such as `decay=0.97` for "ewma".
+
+    Returns
+    -------
+    Forecast
+        It has `var`, `es`, `contributions`, `status` and `pnl`.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from scipy import stats
+    >>> import copula_core as cc
+    >>> draws = stats.norm(0, 0.01).ppf(cc.Gaussian(0.5).sample(1000, rng=0))
+    >>> returns = pd.DataFrame(draws, columns=["A", "B"])
+    >>> risk = cc.forecast(returns, exposures={"A": 1e6, "B": -5e5}, model="t", level=0.99, rng=0)
+    >>> round(risk.var, -4), risk.status  # the true VaR is about 20,000
+    (20000.0, 'ok')
+    >>> round(float(risk.contributions.sum()) / risk.es, 9)
+    1.0
+    """
+    if not isinstance(model, str):
+        raise ValueError(f'model is the name of a model, such as "t" or "fhs", but got {model!r:.60}.')
+    labels, values = checked_returns(returns)
+    assets, held = tuple(map(str, labels)), checked_exposures(exposures, labels)
+    request = RiskRequest(
+        [_checked_level(level)],
+        checked_count(simulations, "simulations", 1),
+        checked_count(horizon, "horizon", 1),
+    )
+
+    keywords = {name: options.pop(name) for name in vars(MarginSpec()) if name in options}
+    built = build_model(ModelSpec(model, method, options))
+    if keywords and not built.uses_margins:
+        raise ValueError(
+            f"{model} filters no margins, so {' and '.join(keywords)} cannot apply. Remove that."
+        )
+    specs = [MarginSpec(**keywords)] * len(assets) if built.uses_margins else []
+    built.check(len(assets), specs, request.horizon, assets)
+    if built.simulates:
+        try:
+            request.check_simulations(len(assets))
+        except ValueError as error:
+            raise ValueError(f"simulations: {error}") from None
+
+    margins = [fit_margin(series, **keywords) for series in values.T] if built.uses_margins else []
+    window = Window(assets, values, margins)
+    fit = built.fit(window) if built.fits_dependence else NO_FIT
+    day = forecast_day(built, window, fit, Valuation(held[None]), request, _generator(rng))
+
+    contributions = day.risk.contributions[0, 0]
+    if is_pandas(returns):
+        import pandas as pd
+
+        contributions = pd.Series(contributions, index=labels, name="es")
+    return Forecast(
+        model=model,
+        level=request.levels[0],
+        horizon=request.horizon,
+        assets=assets,
+        var=float(day.risk.var[0, 0]),
+        es=float(day.risk.es[0, 0]),
+        contributions=contributions,
+        status=day.statuses[0],
+        pnl=None if day.pnl is None else day.pnl.totals()[0],
+    )
+
+
+def _checked_level(level: Any) -> float:
+    if not isinstance(level, Real):
+        raise ValueError(f"level is one confidence level, such as 0.99, but got {level!r:.60}.")
+    tail_probability(float(level))
+    return float(level)
+
+
+def _generator(rng: Seed) -> np.random.Generator:
+    try:
+        return np.random.default_rng(rng)
+    except (TypeError, ValueError):
+        raise ValueError(
+            f"rng must be a whole number from 0 or a NumPy Generator, but got {rng!r:.60}."
+        ) from None
+
+
+def _money(value: float) -> str:
+    return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"

@@ -1,0 +1,68 @@
+"""Profit and loss, as the valuation gives it and the measures take it. A gain is positive."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from copula_core.numerics.arrays import Array, as_kernels_take
+from copula_core.numerics.jit import kernel
+
+# Scenarios are summed this many at a time, which stay in the processor's cache.
+TILE = 512
+
+
+@dataclass(frozen=True)
+class ScenarioPnl:
+    """The P&L of several portfolios under n scenarios.
+
+    `per_unit` (d, n) is the P&L of one unit of each position, and `sizes` (portfolios, d) says how many units
+    each portfolio has. They are kept apart because their product would not fit in memory for a large book.
+    """
+
+    per_unit: Array
+    sizes: Array
+
+    def totals(self, portfolios: slice = slice(None)) -> Array:
+        """Each portfolio's P&L in each scenario, (portfolios, n)."""
+        return ordered_product(self.sizes[portfolios], self.per_unit)
+
+    def by_position(self, portfolio: int) -> Array:
+        """One portfolio's P&L by position and scenario, (d, n)."""
+        return self.sizes[portfolio, :, None] * self.per_unit
+
+    def diagonal(self) -> Array:
+        """The P&L of portfolio i in scenario i alone, (n,), given as many portfolios as scenarios."""
+        return (self.sizes * self.per_unit.T).sum(axis=1)
+
+
+@dataclass(frozen=True)
+class NormalPnl:
+    """The P&L of several portfolios where it is normally distributed. Each array is (portfolios, d).
+
+    `means` holds each position's expected P&L, and `covariances` the covariance of its P&L with that of its
+    whole portfolio. A row of each adds up to the portfolio's mean and variance.
+    """
+
+    means: Array
+    covariances: Array
+
+
+def ordered_product(left: Array, right: Array) -> Array:
+    """`left @ right`, summed in a fixed order. BLAS would round a row differently beside other rows."""
+    if left.shape[1] != len(right):
+        raise ValueError(f"Expected exposures to {len(right)} assets, but got {left.shape[1]}.")
+    product = np.zeros((len(left), right.shape[1]))
+    _add_products(as_kernels_take(left), as_kernels_take(right), product)
+    return product
+
+
+@kernel
+def _add_products(left: Array, right: Array, product: Array) -> None:
+    for start in range(0, right.shape[1], TILE):
+        for inner in range(len(right)):
+            source = right[inner][start : start + TILE]
+            for row in range(len(left)):
+                factor = left[row, inner]
+                target = product[row][start : start + TILE]
+                for i in range(len(source)):
+                    target[i] += factor * source[i]
