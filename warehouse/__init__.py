@@ -1,4 +1,4 @@
-"""Data at rest: price-file readers, the Parquet store, its SQL views and the report."""
+"""Stored data: the readers of price files, the Parquet store, its SQL views and the report."""
 
 import lazy_loader
 

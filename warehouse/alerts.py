@@ -1,4 +1,4 @@
-"""Finding a study's alerts in what a run is about to publish, and keeping each of them once."""
+"""Finds a study's alerts in the results that a run is about to publish, and stores each alert once."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass
@@ -19,8 +19,9 @@ from warehouse.store.transaction import Transaction
 
 Row = dict[str, Any]
 
-# An alert raised with no lasting server, or just before a crash, is emitted by a later run: within this time.
-NEWS_FOR = timedelta(days=7)
+# A later run emits an alert that was raised on a temporary server or just before a crash, unless the alert is
+# older than this.
+MAX_ALERT_AGE = timedelta(days=7)
 
 
 @dataclass(frozen=True)
@@ -31,7 +32,7 @@ class Limit:
 
 @dataclass(frozen=True)
 class Watch:
-    """What to look at. `portfolios` are those whose exceedances and traffic lights count."""
+    """Says what to check for alerts. Exceedances and traffic lights are checked only for `portfolios`."""
 
     study: str
     assets: Sequence[str]
@@ -56,7 +57,7 @@ class Alert:
 
 @dataclass(frozen=True)
 class Raised:
-    """The alerts that a run raised, those that it found raised already, and the rows still to emit."""
+    """Holds a run's new alerts, those that an earlier run had raised, and the rows not yet emitted."""
 
     run_id: str
     new: Sequence[Alert]
@@ -74,7 +75,7 @@ def raise_alerts(watch: Watch, run: Run, transaction: Transaction) -> Raised:
     ]
     stamp = {"study": watch.study, "raised_by": run.run_id, "raised_at": utc_now(), "emitted_at": None}
     rows = [asdict(alert) | stamp for alert in found]
-    known = _known(before, rows)
+    known = _positions_already_raised(before, rows)
     unsent = [*_unsent(before, watch.study), *(row for n, row in enumerate(rows) if n not in known)]
     if len(known) < len(rows):
         transaction.put(ALERTS, ALERTS.from_rows(row for n, row in enumerate(rows) if n not in known))
@@ -86,7 +87,7 @@ def mark_emitted(rows: Sequence[Row], transaction: Transaction) -> None:
     transaction.put(ALERTS, ALERTS.from_rows(row | {"emitted_at": utc_now()} for row in rows))
 
 
-def _known(snapshot: Snapshot, rows: Sequence[Row]) -> set[int]:
+def _positions_already_raised(snapshot: Snapshot, rows: Sequence[Row]) -> set[int]:
     if not rows or not snapshot.manifest.live(ALERTS.name):
         return set()
     found = ALERTS.from_rows(rows).append_column("position", pa.array(range(len(rows))))
@@ -99,23 +100,31 @@ def _unsent(snapshot: Snapshot, study: str) -> list[Row]:
         return []
     sql = f"""SELECT {quoted(ALERTS.schema.names)} FROM {{alerts}}
         WHERE study = ? AND emitted_at IS NULL AND raised_at > ? ORDER BY ALL"""
-    return snapshot.rows(sql, [study, utc_now() - NEWS_FOR])
+    return snapshot.rows(sql, [study, utc_now() - MAX_ALERT_AGE])
 
 
 def _about_forecasts(watch: Watch, before: Snapshot, after: Snapshot) -> Iterator[Alert]:
-    """Only days after the prices that the study last caught up with are news; at first, only the last day."""
+    """Yield the limit breaches, exceedances and red traffic lights of the days since the last run.
+
+    A study's first run covers only the last day.
+    """
     first_open, caught_up = _open_days(watch.study, before)
     recent = _recent_forecasts(watch, after, first_open)
 
-    def is_news(day: date) -> bool:
+    def is_since_last_run(day: date) -> bool:
         return day == watch.last_day or (caught_up is not None and day > caught_up)
 
     watched = set(watch.portfolios)
     for row in recent:
         limit = watch.limits.get(row["portfolio"])
-        if limit and row["level"] == limit.level and row["var"] > limit.var and is_news(row["as_of"]):
+        if (
+            limit
+            and row["level"] == limit.level
+            and row["var"] > limit.var
+            and is_since_last_run(row["as_of"])
+        ):
             yield _breach(row, limit)
-        if row["exceeded"] and row["portfolio"] in watched and is_news(row["date"]):
+        if row["exceeded"] and row["portfolio"] in watched and is_since_last_run(row["date"]):
             yield _exceedance(row)
     if any(row["as_of"] == watch.last_day for row in recent):
         was_red = _red_lights(watch.study, before) if caught_up else []
@@ -126,7 +135,10 @@ def _about_forecasts(watch: Watch, before: Snapshot, after: Snapshot) -> Iterato
 
 
 def _open_days(study: str, snapshot: Snapshot) -> tuple[date | None, date | None]:
-    """The first and last as_of whose outcome was not known. There are none after a backfill of the past."""
+    """Return the first and last as_of whose P&L was not yet known.
+
+    Both are None if the study has only been backfilled over past days.
+    """
     if not snapshot.manifest.live(OUTCOMES.name):
         return None, None
     sql = "SELECT min(as_of) AS first, max(as_of) AS last FROM {outcomes} WHERE study = ? AND date IS NULL"
@@ -135,7 +147,7 @@ def _open_days(study: str, snapshot: Snapshot) -> tuple[date | None, date | None
 
 
 def _recent_forecasts(watch: Watch, snapshot: Snapshot, first_open: date | None) -> list[Row]:
-    """Those that were open before this run or are now, and those that the last day settled."""
+    """Return the forecasts from `first_open` on, and those whose P&L became known on the last day."""
     portfolios = pa.table({"portfolio": pa.array({*watch.portfolios, *watch.limits}, pa.string())})
     sql = """
         WITH recent AS (
@@ -194,13 +206,13 @@ def _stale_prices(watch: Watch, snapshot: Snapshot) -> Iterator[Alert]:
 
 
 def _damage(study: str, snapshot: Snapshot) -> Iterator[Alert]:
-    """What was found since the study last published, by whatever command."""
+    """Yield an alert for each damaged file that any command has found since the study last published."""
     if not snapshot.manifest.live(DAMAGE.name):
         return
     sql = """SELECT DISTINCT ON (found_at::DATE, file) * FROM {damage} WHERE found_at > coalesce(
             (SELECT max(finished_at) FROM {runs} WHERE study = $1 AND command = 'run' AND status = 'ok'), $2)
         ORDER BY found_at, file"""
-    since = utc_now() - NEWS_FOR
+    since = utc_now() - MAX_ALERT_AGE
     for row in snapshot.rows(sql, [study, since]):
         message = f"The warehouse's file {row['file']} {row['problem']}. {row['remedy']}"
         yield Alert("damage", row["found_at"].date(), message, subject=row["file"])

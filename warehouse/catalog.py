@@ -13,16 +13,37 @@ _INTROSPECTS = re.compile(r"\b(show|pragma|information_schema|duckdb_\w+|pg_\w+|
 
 
 def connect(path: str | os.PathLike[str] | None = None) -> duckdb.DuckDBPyConnection:
-    """An in-memory DuckDB connection with the views of the warehouse at `path`, created if it is new.
+    """Open an in-memory DuckDB connection that has the warehouse's SQL views.
 
-    The default is $COPULAFLOW_WAREHOUSE, else ./copulaflow-data. The connection holds no lock, cannot change
-    the warehouse through its views, and sees each run as soon as it is published.
+    The connection holds no lock, cannot change the warehouse through its views, and sees each run as soon as
+    it is published.
+
+    Parameters
+    ----------
+    path : str or path, optional
+        The warehouse's folder, which is created if it is new. The default is $COPULAFLOW_WAREHOUSE, or else
+        ./copulaflow-data.
+
+    Returns
+    -------
+    duckdb.DuckDBPyConnection
+        A connection with views such as `prices`, `forecasts` and `backtests`. ``SHOW TABLES`` lists them all.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> import warehouse
+    >>> prices = pd.DataFrame({"A": [100.0, 101.0, 99.5]}, index=pd.bdate_range("2024-01-01", periods=3))
+    >>> _ = warehouse.ingest(prices, "store")
+    >>> with warehouse.connect("store") as connection:
+    ...     connection.sql("SELECT asset, max(price) FROM prices GROUP BY asset").fetchall()
+    [('A', 101.0)]
     """
     return connect_for(None, path)
 
 
 def connect_for(query: str | None, path: str | os.PathLike[str] | None) -> duckdb.DuckDBPyConnection:
-    """As `connect`, but quicker: with only the views that `query` can be using."""
+    """Connect as `connect` does, but save time by creating only the views that `query` may use."""
     statements = view_statements(Store(path).layout)
     if query is not None and not _INTROSPECTS.search(query):
         words = set(re.findall(r"\w+", query.lower()))

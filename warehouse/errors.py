@@ -11,7 +11,7 @@ R = TypeVar("R")
 
 RETRY_DELAYS_SECONDS = [1.0, 5.0, 20.0]
 
-# A full disk, a missing file and a refusal are not among them: those stay until somebody acts.
+# A full disk, a missing file and a refused permission are not listed: they last until somebody acts.
 _TRANSIENT = {
     errno.EAGAIN,
     errno.EBUSY,
@@ -31,21 +31,46 @@ _TRANSIENT = {
 
 
 class InputError(ValueError):
-    """Bad input. The message names the cause and the remedy, and the command line shows it alone."""
+    """A mistake in the user's files, settings or arguments. It is a `ValueError`.
+
+    The flows raise it too. The command line prints its message without a traceback, and exits with status 2.
+
+    Parameters
+    ----------
+    message : str
+        The cause and the remedy.
+
+    Attributes
+    ----------
+    args : tuple of str
+        Holds the message, which ``str(error)`` also gives.
+
+    Examples
+    --------
+    >>> import warehouse
+    >>> try:
+    ...     warehouse.read_prices("missing.csv")
+    ... except warehouse.InputError as error:
+    ...     print(error)
+    missing.csv: no such file. Check the name and the folder.
+    """
 
 
 def is_transient(error: BaseException | None) -> bool:
-    """Whether `error`, or one that it was raised in place of, may be gone in a moment."""
+    """Say whether `error`, or the OSError behind it, is one that may not recur on another try."""
     while error is not None and not isinstance(error, OSError):
         error = error.__cause__ or error.__context__
     return error is not None and (error.errno in _TRANSIENT or isinstance(error, TimeoutError))
 
 
 def retried(action: Callable[P, R]) -> Callable[P, R]:
-    """`action`, repeated after a transient error. It must be safe to repeat from any point."""
+    """Wrap `action` so that it is repeated after a transient error.
+
+    It must be safe to repeat from any point.
+    """
 
     @wraps(action)
-    def patient(*args: P.args, **kwargs: P.kwargs) -> R:
+    def with_retries(*args: P.args, **kwargs: P.kwargs) -> R:
         for delay in RETRY_DELAYS_SECONDS:
             try:
                 return action(*args, **kwargs)
@@ -55,4 +80,4 @@ def retried(action: Callable[P, R]) -> Callable[P, R]:
             time.sleep(delay)
         return action(*args, **kwargs)
 
-    return patient
+    return with_retries

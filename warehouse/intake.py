@@ -1,4 +1,4 @@
-"""Laying prices that were read over the stored ones."""
+"""Merges the prices that were read into the stored ones."""
 
 import os
 from collections.abc import Iterable, Iterator, Sequence
@@ -21,18 +21,19 @@ from warehouse.store.snapshot import Snapshot
 from warehouse.store.store import Store
 from warehouse.store.transaction import Transaction
 
-# These record an event, and stay. The other kinds describe the prices, and go when the prices are mended.
+# Warnings of these kinds record an event, so they are kept. The other kinds describe the current prices, and
+# are removed once the prices are corrected.
 _EVENT_KINDS = ("restated", "rebased")
 
 
 @dataclass(frozen=True)
 class Intake:
-    """A reading against what is stored: the rows that it changes, and what looks wrong afterwards."""
+    """Compares a reading with the stored prices: the rows that it changes, and the warnings that result."""
 
     reading: Reading
     merged: Merged
     warnings: tuple[PriceWarning, ...]
-    # Those of the reading's assets that had prices before.
+    # These are the reading's assets that already had stored prices.
     known: frozenset[str]
 
     @classmethod
@@ -44,7 +45,31 @@ class Intake:
 
 @dataclass(frozen=True)
 class Ingested:
-    """What `ingest` read, how many prices were new or different, and the warnings about them."""
+    """The result of `ingest`: what it read, and what that changed in the warehouse.
+
+    Attributes
+    ----------
+    reading : Reading
+        What was read, as `read_prices` returns it, with `assets` and the Arrow table `prices`.
+    changed : int
+        The number of prices that were new or differed from the stored ones.
+    warnings : tuple of PriceWarning
+        What looks wrong in the prices, such as a spike, a gap or a restated price. Each warning has a `kind`,
+        an `asset`, a `date` and a `message`.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> import warehouse
+    >>> prices = pd.DataFrame({"A": [100.0, 101.0, 99.5]}, index=pd.bdate_range("2024-01-01", periods=3))
+    >>> first = warehouse.ingest(prices, "restated")
+    >>> first.reading.assets, first.changed, first.warnings
+    (('A',), 3, ())
+    >>> prices.loc["2024-01-02", "A"] = 100.5
+    >>> second = warehouse.ingest(prices, "restated")
+    >>> second.changed, second.warnings[0].message
+    (1, 'A: 1 stored price restated on 2024-01-02 from 101.0 to 100.5.')
+    """
 
     reading: Reading
     changed: int
@@ -58,7 +83,43 @@ def ingest(
     *,
     dry_run: bool = False,
 ) -> Ingested:
-    """Store the prices of files, folders, globs or a DataFrame: all of them or, on an `InputError`, none."""
+    """Read prices and store them in a warehouse.
+
+    New prices are added, and different ones restate those stored. No stored day is removed.
+
+    Parameters
+    ----------
+    sources : str, path, DataFrame or Series, or an iterable of them
+        Files, folders, glob patterns or pandas objects. A file may be delimited text, a workbook or Parquet,
+        and may be compressed.
+    warehouse : str or path, optional
+        The warehouse's folder, which is created if it is new. The default is $COPULAFLOW_WAREHOUSE, or else
+        ./copulaflow-data.
+    options : ReadOptions, optional
+        Overrides for what the reader would otherwise recognise from each file.
+    dry_run : bool, default False
+        Read the prices and compare them with the stored ones, but store nothing.
+
+    Returns
+    -------
+    Ingested
+        The `reading`, the number of prices `changed`, and the `warnings` about them.
+
+    Raises
+    ------
+    InputError
+        If any source is wrong or ambiguous. Nothing is stored then.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> import warehouse
+    >>> prices = pd.DataFrame({"A": [100.0, 101.0, 99.5]}, index=pd.bdate_range("2024-01-01", periods=3))
+    >>> warehouse.ingest(prices, "daily").changed
+    3
+    >>> warehouse.ingest(prices, "daily").changed
+    0
+    """
     layout = Layout.at(warehouse)
     # A second attempt must see every source again.
     sources = list(sources) if isinstance(sources, Iterator) else sources
@@ -78,7 +139,7 @@ def ingest(
 
 
 def peek(layout: Layout) -> Snapshot | None:
-    """The warehouse as it is now, without creating it."""
+    """Return a snapshot of the warehouse, or None if there is none. No warehouse is created."""
     return Store(layout.root).snapshot() if layout.exists() else None
 
 
@@ -103,14 +164,14 @@ def store_intake(
     study: str | None = None,
     study_warnings: Iterable[PriceWarning] = (),
 ) -> None:
-    """Store the changed prices and the warnings about them, and about a study's use of them."""
+    """Store the changed prices, the warnings about them, and the warnings that concern only `study`."""
     found = [(study, warning) for warning in study_warnings]
     if intake is not None:
         if len(intake.merged.changes):
             transaction.put(PRICES, intake.merged.changes)
         found += [(None, warning) for warning in intake.warnings]
     rows = DATA_WARNINGS.from_rows(
-        {"study": whose} | asdict(warning) for whose, warning in dict.fromkeys(found)
+        {"study": owner} | asdict(warning) for owner, warning in dict.fromkeys(found)
     )
     checked = list(intake.reading.assets) if intake else []
     outdated = (

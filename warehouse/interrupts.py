@@ -1,4 +1,4 @@
-"""Keeps Ctrl-C and SIGTERM what they are when they fall inside a query."""
+"""Makes Ctrl-C and SIGTERM behave as usual when they arrive during a DuckDB query."""
 
 import os
 import signal
@@ -12,10 +12,10 @@ _INTERRUPTS = (signal.SIGINT, signal.SIGTERM)
 
 @contextmanager
 def interrupts_restored(stop: Callable[[], object] = lambda: None) -> Iterator[None]:
-    """DuckDB turns what a signal's handler raises into an error of its own. Have the handler raise it again.
+    """Raise an interrupt again after DuckDB has turned it into an error of its own.
 
     DuckDB may not notice a signal until a long query ends, so `stop` is called at once, from another thread.
-    The handlers stay as they are: an orchestrator may take a cancellation for a crash if its own is replaced.
+    The signal handlers are not replaced, since an orchestrator could then take a cancellation for a crash.
     """
     # Only the main thread runs handlers.
     if threading.current_thread() is not threading.main_thread():

@@ -9,13 +9,16 @@ from warehouse.errors import InputError
 
 
 def expanded(path: str | os.PathLike[str]) -> Path:
-    """With ~ as the home folder. Unlike `Path.expanduser`, it takes ~old.csv for the plain name it is."""
+    """Expand ~ to the home folder. Unlike `Path.expanduser`, this leaves a name such as ~old.csv alone."""
     return Path(os.path.expanduser(path))  # noqa: PTH111
 
 
 @contextmanager
 def replacing(output: Path) -> Iterator[Path]:
-    """A name to write under, so that a failure leaves an existing file as it was."""
+    """Yield a temporary path that replaces `output` when the block ends.
+
+    If the block fails, an existing file stays as it was.
+    """
     if output.is_dir() or not output.parent.is_dir():
         raise InputError(f"--output must name a file in a folder that exists, not {output}.")
     if output.exists() and not output.is_file():  # a pipe or a device

@@ -1,4 +1,4 @@
-"""Finding, keeping and linking results by content."""
+"""Looks up and stores results by the hash of their inputs, and links them to studies."""
 
 import time
 from collections.abc import Sequence
@@ -22,7 +22,10 @@ CHECKPOINT_BYTES = 1 << 26
 
 
 class ResultWriter:
-    """Keeps results as they come. No view shows them until a run links them, but any run can reuse them."""
+    """Stores results as they arrive.
+
+    No view shows them until a run links them, but any run can reuse them.
+    """
 
     def __init__(self, store: Store, table: Table) -> None:
         self._store, self._table = store, table
@@ -55,14 +58,14 @@ def _wanted(days: NDArray[Any], keys: NDArray[np.uint64]) -> pa.Table:
 
 
 def _span(days: NDArray[Any]) -> list[Any]:
-    """The first and last day, which let a scan skip the row groups outside them."""
+    """Return the first and last day, so that a scan can skip the row groups outside them."""
     return [days.min().item(), days.max().item()]
 
 
 def absent(
     snapshot: Snapshot, table: Table, days: NDArray[Any], keys: NDArray[np.uint64]
 ) -> NDArray[np.bool_]:
-    """Which `keys` have no stored result, in their shape. `days` broadcasts against them."""
+    """Return a mask, shaped like `keys`, of those with no stored result. `days` broadcasts against `keys`."""
     mask = np.ones(keys.size, dtype=bool)
     if keys.size and snapshot.manifest.live(table.name):
         sql = f"""SELECT position FROM wanted
@@ -86,10 +89,11 @@ def fetch(
 
 
 def link(snapshot: Snapshot, table: Table, study: str, slots: pa.Table, force: bool) -> pa.Table:
-    """The links for some of a study's slots after this run, in their order, with `computed_by` added.
+    """Return the links that a study will have for `slots` after this run, in the order of `slots`.
 
-    `slots` has a link's other columns and `in_range`. A slot keeps its link while settings and key stay;
-    otherwise it is filled if in range, or left out.
+    A slot is one series on one day. `slots` has the column `in_range` and all of a link's columns except
+    `computed_by`, which is added here. A slot keeps its link while its settings and key are unchanged.
+    Otherwise it is linked to the newest result if it is in the run's range of days, and left out if not.
     """
     links = LINKS_OF[table]
     labels = quoted(name for name in links.key if name != "study")

@@ -1,4 +1,4 @@
-"""The life of a run: one at a time per study, recorded from its start, published in one step."""
+"""Starts, records and publishes runs. A study has one run at a time, which is published in one step."""
 
 import json
 import platform
@@ -36,7 +36,7 @@ class Run:
         self.run_id = f"{started:%Y%m%d-%H%M%S-%f}-{secrets.token_hex(2)}"
         self.counts = {"margins_fitted": 0, "copulas_fitted": 0, "days_simulated": 0}
         self.seconds: dict[str, float] = {}
-        # Whether another run of the study went first, so that what was read before may be out of date.
+        # True if this run waited for another of the same study. What it read before may then be out of date.
         self.waited = False
         self.published = False
         self._first_version = store.snapshot().manifest.version
@@ -49,7 +49,7 @@ class Run:
         }
 
     def record_inputs(self, files: Iterable[Any]) -> None:
-        """Note the files that were read: anything with a `path`, a `sha256` and a `size`."""
+        """Record the files that were read. Each needs a `path`, a `sha256` and a `size`."""
         self._row["inputs"] = [{"path": str(f.path), "sha256": f.sha256, "bytes": f.size} for f in files]
 
     @contextmanager
@@ -62,7 +62,7 @@ class Run:
 
     @contextmanager
     def publish(self) -> Iterator[Transaction]:
-        """The transaction that makes the run's results visible, all at once."""
+        """Yield the transaction that makes all of the run's results visible at once."""
         with self.store.transaction() as transaction:
             refuse_after_loss(transaction.snapshot, self._first_version)
             with self.timed("publish"):
@@ -94,7 +94,7 @@ def start_run(
     arguments: Mapping[str, Any],
     say: Callable[[str], None],
 ) -> Iterator[Run]:
-    """Wait for the study's other runs, then record this one. Until it publishes, results stay as they are."""
+    """Wait for the study's other runs, then record this one. The views show no change until it publishes."""
     with ExitStack() as held:
         lock, waited = study_lock(store.layout, study), False
         try:
@@ -126,7 +126,7 @@ def start_run(
 
 
 def repair_and_report(layout: Layout, say: Callable[[str], None]) -> None:
-    """Check every file before anything builds on one."""
+    """Check every file of the warehouse, repair what is damaged, and warn of each repair."""
     for damage in heal(layout):
         say(f"warning: {damage}")
 
@@ -135,7 +135,8 @@ def _record_failure(run: Run, error: BaseException) -> None:
     status = "failed" if isinstance(error, Exception) else "interrupted"
     # On a full disk this fails too, and the next run finds the row unfinished.
     with suppress(OSError, DamageError), run.store.transaction() as transaction:
-        # An interrupt can fall between the commit and its acknowledgement: never unpublish.
+        # An interrupt can arrive after the commit but before `published` is set. Such a run succeeded, and
+        # must not be recorded as failed.
         if any(row["run_id"] == run.run_id for row in unfinished_runs(transaction.snapshot)):
             transaction.put(RUNS, RUNS.from_rows([run._as_row(status, str(error) or None)]))
 
@@ -145,13 +146,13 @@ def study_lock(layout: Layout, study: str) -> FileLock:
 
 
 def unfinished_runs(snapshot: Snapshot) -> list[dict[str, Any]]:
-    """The runs recorded as running, dead or alive."""
+    """Return the runs whose status is "running", whether or not their process still exists."""
     sql = "SELECT * EXCLUDE (_version, _change) FROM {runs} WHERE status = 'running'"
     return snapshot.rows(sql)
 
 
 def is_dead(layout: Layout, row: Mapping[str, Any]) -> bool:
-    """Whether an unfinished run's process is gone, which its study's lock being free shows."""
+    """Say whether an unfinished run's process is gone. It is if nobody holds its study's lock."""
     try:
         with study_lock(layout, row["study"]).acquire(blocking=False):
             return True

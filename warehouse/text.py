@@ -1,4 +1,4 @@
-"""Text at the edges: files that people save from editors, and CSV that they open in spreadsheets."""
+"""Reads text files that people save from editors, and makes CSV cells safe to open in spreadsheets."""
 
 import codecs
 from pathlib import Path
@@ -19,7 +19,10 @@ _BYTE_ORDER_MARKS = (
 
 
 def marked_encoding(data: bytes) -> str | None:
-    """The Unicode encoding that the bytes give away: by a byte-order mark, or by UTF-16's zero bytes."""
+    """Detect a Unicode encoding from a byte-order mark or from UTF-16's zero bytes.
+
+    Return None if neither.
+    """
     for mark, encoding in _BYTE_ORDER_MARKS:
         if data.startswith(mark):
             return encoding
@@ -73,5 +76,5 @@ def spreadsheet_safe(text: str) -> str:
 
     Apply it to names and other text, not to numbers: a minus sign also starts a formula.
     """
-    runs = text.startswith(("\t", "\r", "\n")) or text.lstrip().startswith(tuple("=+-@＝＋－＠"))
-    return f"'{text}" if runs else text
+    is_formula = text.startswith(("\t", "\r", "\n")) or text.lstrip().startswith(tuple("=+-@＝＋－＠"))
+    return f"'{text}" if is_formula else text

@@ -7,7 +7,7 @@ from typing import Any
 
 
 def as_toml(document: Mapping[str, Any]) -> str:
-    """A study as its file would have it: a table for each section, portfolio and model."""
+    """Write a study as TOML, with a table for each section, portfolio and model."""
     return "\n".join(_lines(document, ())) + "\n"
 
 
@@ -34,5 +34,5 @@ def toml_value(value: Any) -> str:
         return f"{{ {pairs} }}" if pairs else "{}"
     if isinstance(value, list | tuple):
         return f"[{', '.join(map(toml_value, value))}]"
-    # JSON's strings, numbers and booleans are TOML's too, but for one character.
+    # JSON's strings, numbers and booleans are valid TOML, except that TOML needs DEL to be escaped.
     return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")

@@ -1,1 +1,1 @@
-"""Where flows get a Prefect server, and tasks get workers."""
+"""Provides flows with a Prefect server, and tasks with workers."""

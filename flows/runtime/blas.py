@@ -1,4 +1,7 @@
-"""BLAS on one thread. The order of its sums, and so a result's last bit, depends on the number of threads."""
+"""Limits BLAS to one thread.
+
+The order of its sums, and so a result's last bit, depends on the thread count.
+"""
 
 import importlib
 import threading
@@ -9,7 +12,10 @@ from threadpoolctl import threadpool_limits
 
 
 class _SharedLimit:
-    """The limit is the whole process's, so the first holder sets it and the last one lifts it."""
+    """Counts the users of the limit.
+
+    It applies to the whole process, so the first sets it and the last lifts it.
+    """
 
     def __init__(self) -> None:
         self._lock = threading.Lock()

@@ -14,11 +14,12 @@ from flows.runtime.progress import progress
 from flows.runtime.workers import Call, Pool
 from tasks.block import Computed
 
-# Long enough to dwarf the milliseconds that a task costs, short enough to share out evenly and lose little.
+# A block is long enough to make a task's overhead of milliseconds negligible. It is short enough to spread
+# evenly over the workers, and to lose little work in a crash.
 BLOCK_SECONDS = 2.0
 # On Dask a task costs a tenth of a second.
 CLUSTER_BLOCK_SECONDS = 10.0
-# Towards a stage's end blocks shrink to this share of those, so that the workers finish together.
+# Towards a stage's end, blocks shrink to this share of the usual time, so that the workers finish together.
 LAST_BLOCKS_SHARE = 0.2
 # The most numbers and days that one block may take or return, which bounds memory however long the history.
 BLOCK_VALUES = 2_000_000
@@ -42,7 +43,10 @@ class Series:
 def compute_blocks(
     pool: Pool, task: Task[..., Computed], what: str, series: Iterable[Series], dates: Dates
 ) -> Iterator[tuple[pa.Table, int]]:
-    """Yield each block's result and its number of days, in any order. No result depends on the cut."""
+    """Yield each block's result and its number of days, in any order.
+
+    No result depends on the block sizes.
+    """
     waiting = deque((one, one.rows) for one in series if one.rows.size)
     measured: dict[Hashable, float] = {}
 

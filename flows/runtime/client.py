@@ -24,7 +24,7 @@ _CHECK_THE_ADDRESS = "Check the address (that of a self-hosted server ends in /a
 
 
 def configured_api_url() -> str | None:
-    """The address in force, whether from the environment, a profile, a TOML file or `.env`."""
+    """Return the configured API address, from the environment, a profile, a TOML file or `.env`."""
     return settings.get_current_settings().api.url or None
 
 
@@ -34,7 +34,7 @@ def on_temporary_server() -> bool:
 
 
 def addresses() -> tuple[str, str | None]:
-    """The addresses of the API in force and of its UI. A temporary server has none."""
+    """Return the addresses of the configured API and of its UI. A temporary server has no UI."""
     current = settings.get_current_settings()
     return current.api.url or "", None if on_temporary_server() else current.ui_url
 
@@ -106,7 +106,10 @@ def using_temporary_server(api_url: str, folder: Path) -> Iterator[None]:
 
 @contextmanager
 def using_lasting_server(api_url: str) -> Iterator[None]:
-    """Run flows on a lasting server, here and in child processes, and leave nothing unsent when it stops."""
+    """Run flows on a persistent server, here and in child processes.
+
+    Pending logs and events are sent on exit.
+    """
     updates: dict[Any, Any] = {
         settings.PREFECT_API_URL: api_url,
         settings.PREFECT_UI_URL: api_url.removesuffix("/api"),

@@ -22,12 +22,15 @@ from flows.runtime.runner import Runner
 from warehouse.errors import InputError
 
 CONNECT_TIMEOUT_SECONDS = 10.0
-ABANDON_SECONDS = 0.5
+STOP_TIMEOUT_SECONDS = 0.5
 _GIVE_AN_ADDRESS = 'Give the address that `dask scheduler` prints, such as tcp://HOST:8786, or "local".'
 
 
 class _LightRunner(DaskTaskRunner):
-    """Prefect pickles the flow's code and arguments into every task. This sends its name and run alone."""
+    """A task runner that sends each task only the flow's name and run.
+
+    Prefect's own runner pickles the flow's code and arguments into every task.
+    """
 
     def submit(self, *args: Any, **kwargs: Any) -> Any:
         context = FlowRunContext.get()
@@ -61,23 +64,24 @@ def local(workers: int) -> Iterator[Runner]:
         # The scheduler always opens an HTTP port. Unless told otherwise it is 8787, and a clash is a warning.
         "dashboard_address": f"{LOOPBACK}:0",
         "scheduler_kwargs": {"dashboard": False},
-        # The flow bounds what is in flight. An equal share of memory would only pause a worker for good.
+        # The flow already limits the tasks in flight. Dask's default limit, an equal share of the memory,
+        # could only pause a worker for good.
         "memory_limit": 0,
         "silence_logs": logging.CRITICAL,
     }
-    with _server_named(), _LightRunner(cluster_kwargs=options) as runner:
+    with _explicit_api_url(), _LightRunner(cluster_kwargs=options) as runner:
         cluster = runner.client.cluster
         try:
             yield Runner(runner, lambda: workers)
         except BaseException:
-            cluster.sync(_abandon, list(cluster.workers.values()))
+            cluster.sync(_stop_at_once, list(cluster.workers.values()))
             raise
 
 
-async def _abandon(workers: list[Any]) -> None:
+async def _stop_at_once(workers: list[Any]) -> None:
     """End the worker processes now. Dask would first wait for tasks whose results nobody wants."""
     await asyncio.gather(
-        *(worker.close(timeout=ABANDON_SECONDS) for worker in workers), return_exceptions=True
+        *(worker.close(timeout=STOP_TIMEOUT_SECONDS) for worker in workers), return_exceptions=True
     )
 
 
@@ -85,7 +89,7 @@ async def _abandon(workers: list[Any]) -> None:
 def at_address(address: str, workers: int | None) -> Iterator[Runner]:
     """The cluster whose scheduler is at `address`, using up to `workers` of its threads."""
     runner = _LightRunner(address=address, client_kwargs={"timeout": CONNECT_TIMEOUT_SECONDS})
-    with _server_named(), runner:
+    with _explicit_api_url(), runner:
         client = _connect(runner, address)
         if not client.nthreads():
             logging.getLogger(__name__).warning(
@@ -103,8 +107,11 @@ def at_address(address: str, workers: int | None) -> Iterator[Runner]:
 
 
 @contextmanager
-def _server_named() -> Iterator[None]:
-    """Name Prefect's ephemeral server if a parent flow is on it, or each worker would start its own."""
+def _explicit_api_url() -> Iterator[None]:
+    """Set the API address if a parent flow is on Prefect's ephemeral server.
+
+    Without the address, each worker would start a server of its own.
+    """
     with ExitStack() as stack:
         if not configured_api_url():
             api_url = str(get_client(sync_client=True).api_url).rstrip("/")
@@ -113,7 +120,10 @@ def _server_named() -> Iterator[None]:
 
 
 def check_address(address: str) -> None:
-    """Dask would take a bare word, a mistyped "local" say, for a host and keep trying to find it."""
+    """Refuse text that is not an address.
+
+    Dask would take a mistyped "local" for a host, and keep trying it.
+    """
     if not address.strip():
         raise InputError(f"The cluster is blank. {_GIVE_AN_ADDRESS}")
     if ":" not in address:

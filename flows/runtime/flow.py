@@ -1,4 +1,4 @@
-"""The decorator for our flows: Prefect flows that find themselves a server when called from plain Python."""
+"""The decorator for our flows, which start a Prefect server if they are called without one."""
 
 import atexit
 import json
@@ -58,7 +58,10 @@ class SelfServingFlow(Flow[P, R]):
             return super().__call__(*args, **kwargs)
 
     def serialize_parameters(self, parameters: dict[str, Any]) -> dict[str, Any]:
-        """What the server is told of the arguments: of a large one, only its type. The flow gets it whole."""
+        """Return the arguments as the server will display them, with a large one replaced by its type's name.
+
+        The flow itself still receives every argument whole.
+        """
         return {
             name: shown
             if len(json.dumps(shown)) <= MAX_SHOWN_BYTES
@@ -67,7 +70,10 @@ class SelfServingFlow(Flow[P, R]):
         }
 
     def with_options(self, **options: Any) -> Flow[P, R]:
-        """A copy with other options that, unlike Prefect's own copy, still finds itself a server."""
+        """Return a copy with other options.
+
+        Unlike Prefect's own copy, it still starts a server if it needs one.
+        """
         copy = super().with_options(**options)
         copy.__class__ = type(self)
         return copy

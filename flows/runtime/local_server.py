@@ -13,7 +13,7 @@ from pathlib import Path
 from flows.runtime.environment import LOOPBACK, no_proxy_for_loopback
 from warehouse.errors import InputError
 
-# A temporary server is known by its address, in whichever process a task runs.
+# This path marks a server as temporary, so that any process which runs a task can tell from the address.
 TEMPORARY_API_PATH = "/copulaflow-temporary/api"
 
 # A start takes seconds, but many times longer on a busy machine or an install without bytecode.
@@ -44,7 +44,8 @@ class LocalServer:
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 stderr=log,
-                # Out of reach of Ctrl-C, so that an interrupted flow can still report its state.
+                # Its own session shields it from Ctrl-C, so that an interrupted flow can still report its
+                # state.
                 start_new_session=True,
             )
 
@@ -83,7 +84,7 @@ class LocalServer:
 def temporary_server() -> Iterator[LocalServer]:
     """Launch a server with the API alone and a database of its own, both gone after the block."""
     folder = Path(tempfile.mkdtemp(prefix="copulaflow-prefect-"))
-    # The user's server settings describe another server: above all, another database.
+    # The user's Prefect settings are left out, because they describe another server and its database.
     environment = {
         name: value for name, value in os.environ.items() if not name.upper().startswith("PREFECT_")
     }

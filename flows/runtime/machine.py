@@ -19,7 +19,7 @@ def available_cores() -> int:
 
 
 def memory_bytes() -> float:
-    """All of it, used or not; infinite where the system does not say."""
+    """Return the total memory, used or not. It is infinite if the system does not report it."""
     limits = [math.inf]
     with suppress(AttributeError, OSError, ValueError):
         limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))

@@ -40,11 +40,17 @@ def _exactly(pipe: IO[bytes], count: int) -> bytes:
 
 
 class _NotCompiledYet(BaseException):
-    """No `Exception`, which the maths might take for a fit that failed."""
+    """Stops a job that needs compiling.
+
+    It is not an `Exception`, which the maths might take for a failed fit.
+    """
 
 
 class _NoCompiling(event.Listener):
-    """Only the flow's process compiles: it says so, it does it once, and the memory is spent once."""
+    """Stops any compilation in a worker process.
+
+    Only the flow's process compiles, so that the user is told, and the time and memory are spent once.
+    """
 
     def on_start(self, _: object) -> None:
         raise _NotCompiledYet
@@ -54,7 +60,7 @@ class _NoCompiling(event.Listener):
 
 
 def _answer(request: bytes) -> bytes:
-    """The pickled result of a task's function or, if it has none, nothing."""
+    """Run the requested task function and return its pickled result, or empty bytes if it fails."""
     with suppress(Exception, _NotCompiledYet):
         module, name, job = pickle.loads(request)
         task = getattr(importlib.import_module(module), name)
@@ -63,7 +69,10 @@ def _answer(request: bytes) -> bytes:
 
 
 def _listen(requests: SimpleQueue[bytes]) -> None:
-    """On a thread of its own, so that the process ends with the flow's even in the middle of a job."""
+    """Queue the requests from stdin, and end the process when stdin closes.
+
+    This runs on its own thread, so that the process ends with the flow's even in the middle of a job.
+    """
     try:
         while True:
             requests.put(receive(sys.stdin.buffer))

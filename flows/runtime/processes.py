@@ -1,4 +1,4 @@
-"""Worker processes for the threads that would otherwise queue for Python's lock.
+"""Worker processes for the threads that would otherwise wait for Python's global interpreter lock.
 
 A task stays a Prefect task on a thread of the flow's process, and only its function runs elsewhere. Since
 that function is pure, whatever a process cannot finish is done again on the thread: an error is then raised
@@ -32,7 +32,7 @@ MEMORY_PER_PROCESS = 900e6
 
 
 def most_processes(workers: int) -> int:
-    """One for each worker but the first, as far as the cores and the memory go."""
+    """Return how many processes may start: one for each worker but the first, within the cores and memory."""
     return int(min(workers, available_cores(), max(memory_bytes() / MEMORY_PER_PROCESS, 1))) - 1
 
 
@@ -45,7 +45,7 @@ class _Process:
             env={**os.environ, **no_analytics(), "PYTHONPATH": os.pathsep.join(_search_path())},
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
-            # Out of reach of Ctrl-C, which is the flow's to handle.
+            # Its own session shields it from Ctrl-C, which the flow's process handles.
             start_new_session=True,
         )
 
@@ -57,7 +57,10 @@ class _Process:
         return False
 
     def ask(self, request: bytes) -> bytes:
-        """The pickled result, or nothing if it has none. Raises EOFError or OSError if it has ended."""
+        """Send a request and return the pickled result, or empty bytes if the job failed.
+
+        Raises EOFError or OSError if the process has ended.
+        """
         assert self.popen.stdin is not None
         assert self.popen.stdout is not None
         send(self.popen.stdin, request)
@@ -70,7 +73,7 @@ class _Process:
 
 
 class Processes:
-    """Up to `most` processes beside the thread that computes in this one."""
+    """A pool of up to `most` worker processes, which compute alongside one thread of this process."""
 
     def __init__(self, most: int) -> None:
         self._most = most
@@ -82,10 +85,10 @@ class Processes:
         self._closed = False
 
     def call(self, function: Callable[[Any], Any], job: Any) -> Any:
-        """`function(job)`: in an idle process if another thread is computing here, else on this thread."""
+        """Compute `function(job)` on this thread, or in an idle process if another thread is busy here."""
         with self._lock:
-            is_crowded = self._computing_here > 0
-            process = self._idle.pop() if is_crowded and self._idle else None
+            is_contended = self._computing_here > 0
+            process = self._idle.pop() if is_contended and self._idle else None
             self._computing_here += process is None
         if process is not None:
             if answer := self._ask(process, function, job):
@@ -101,7 +104,7 @@ class Processes:
             waited = (time.perf_counter() - wall) - (time.thread_time() - busy)
             with self._lock:
                 self._computing_here -= 1
-                if is_crowded or self._computing_here:
+                if is_contended or self._computing_here:
                     self._note_wait(waited)
 
     def close(self) -> None:
@@ -133,16 +136,19 @@ class Processes:
             except OSError:  # the system allows no more
                 self._most = len(self._started)
             else:
-                threading.Thread(target=self._admit, args=(self._started[-1],), daemon=True).start()
+                threading.Thread(target=self._add_when_ready, args=(self._started[-1],), daemon=True).start()
 
-    def _admit(self, process: _Process) -> None:
+    def _add_when_ready(self, process: _Process) -> None:
         if process.runs_our_code():
             with self._lock:
                 self._idle.append(process)
 
 
 def _request(function: Callable[[Any], Any], job: Any) -> bytes:
-    """The name of a task of ours with its job, or nothing for what cannot be named or pickled."""
+    """Pickle a task's name with its job.
+
+    Return empty bytes if the task is not ours or the job has no pickle.
+    """
     module, name = function.__module__, function.__qualname__
     task = getattr(sys.modules.get(module), name, None)
     if module.partition(".")[0] in PACKAGES and getattr(task, "fn", None) is function:
@@ -152,7 +158,7 @@ def _request(function: Callable[[Any], Any], job: Any) -> bytes:
 
 
 def _search_path() -> list[str]:
-    """This process's, less the folders in which a user's own `tasks.py`, say, would stand in for ours."""
+    """Return `sys.path` without the folders where a user's module, such as `tasks.py`, would shadow ours."""
     ours = Path(process_main.__file__).resolve().parents[2]
     folders = [Path(entry).resolve() for entry in sys.path]
 

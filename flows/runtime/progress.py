@@ -63,10 +63,10 @@ class _CompilationNotice(event.Listener):
     """Explains, once, the pause while kernels compile. Loading them from the cache raises no such event."""
 
     def __init__(self) -> None:
-        self._unsaid = threading.Lock()
+        self._first_time = threading.Lock()
 
     def on_start(self, _: object) -> None:
-        if self._unsaid.acquire(blocking=False):
+        if self._first_time.acquire(blocking=False):
             say("Compiling numerical code for this machine. This happens once for each kind of model.")
 
     def on_end(self, _: object) -> None:

@@ -28,9 +28,9 @@ class Runner:
 
 
 class Parcel:
-    """A wrapper that Prefect and Dask do not look into, as they do into every collection and dataclass.
+    """Hides a job or a result from Prefect and Dask, which search through every collection and dataclass.
 
-    Emptying it frees the contents at once, however long Prefect's records of the task run live.
+    Emptying the parcel frees its contents at once, however long Prefect keeps its records of the task run.
     """
 
     def __init__(self, contents: Any) -> None:
@@ -48,14 +48,17 @@ class Parcel:
         vars(self).update(state)
 
 
-def packed(task: Task[..., Any], job: Any, name: str, call: Caller) -> tuple[Task[..., Any], Parcel]:
-    """A twin of `task` that takes and returns a parcel, with its run named `name`, and the parcel for it."""
-    twin = copy.copy(task)  # `with_options` would read and hash the task's source each time
-    twin.fn = _run
-    twin.task_run_name = name.replace("{", "{{").replace("}", "}}")  # Prefect takes it for a template
-    twin.cache_policy = NO_CACHE
-    twin.persist_result = False
-    return twin, Parcel((call, task.fn, job))
+def wrap_task(task: Task[..., Any], job: Any, name: str, call: Caller) -> tuple[Task[..., Any], Parcel]:
+    """Return a copy of `task` that takes and returns a parcel, and the parcel with `job` to call it on.
+
+    The task's run is named `name`.
+    """
+    wrapped = copy.copy(task)  # `with_options` would read and hash the task's source each time
+    wrapped.fn = _run
+    wrapped.task_run_name = name.replace("{", "{{").replace("}", "}}")  # Prefect takes it for a template
+    wrapped.cache_policy = NO_CACHE
+    wrapped.persist_result = False
+    return wrapped, Parcel((call, task.fn, job))
 
 
 def _run(parcel: Parcel) -> Parcel:

@@ -18,13 +18,13 @@ from pathlib import Path
 from flows.runtime.environment import exported, no_analytics
 from flows.runtime.local_server import lasting_server, temporary_server
 
-# On a server of ours a command needs no network. Exempting only the loopback would not do: Prefect's client
-# fails at the mere mention of a SOCKS proxy, for want of an optional package.
+# A command on a server that we started needs no network, so every proxy is turned off. Exempting only the
+# loopback is not enough: Prefect's client fails if a SOCKS proxy is set, as it lacks an optional package.
 NO_PROXY = {"no_proxy": "*"}
 
 
 class Backend:
-    """A server on its way. After `ready`, `api_url` is its address and `ui_url` that of its UI, if any."""
+    """A server that may still be starting. After `ready`, `api_url` and `ui_url` hold its addresses."""
 
     def __init__(self, cleanup: ExitStack, keep_in: Path | None, port: int | None) -> None:
         self.api_url = ""
@@ -34,9 +34,9 @@ class Backend:
         self._port = port
         # Only Prefect can tell whether a profile or a file names a server, and it takes a second to import.
         # So start ours now, and drop it if it proves needless.
-        self._head_start = cleanup.enter_context(ExitStack())
+        self._early_server = cleanup.enter_context(ExitStack())
         wanted = keep_in is None and not os.environ.get("PREFECT_API_URL")
-        self._temporary = self._head_start.enter_context(temporary_server()) if wanted else None
+        self._temporary = self._early_server.enter_context(temporary_server()) if wanted else None
 
     def ready(self) -> None:
         """Wait for the server, send this thread's flows to it, and keep Prefect's log off the terminal."""
@@ -47,7 +47,7 @@ class Backend:
         enter = self._cleanup.enter_context
         enter(client.quiet_console())
         if client.configured_api_url():
-            self._head_start.close()
+            self._early_server.close()
             client.check_server()
         elif self._keep_in is not None:
             api_url = enter(lasting_server(self._keep_in, self._port)).wait()

@@ -1,8 +1,8 @@
 """The process that is a local Prefect server: ``python -P server_main.py temporary|lasting HOST PORT...``.
 
 It runs in the folder that holds its data, listens on the first free port, and writes its API's address to
-stdout once it can answer. It ends when stdin closes, which the system sees to however the parent dies.
-It imports nothing of ours, so that no module of the user's can stand in for one.
+stdout once it can answer. It ends when stdin closes, which happens however the parent ends.
+It imports nothing of ours, so that no module of the user's can shadow one of ours.
 """
 
 import asyncio
@@ -16,7 +16,7 @@ import time
 from pathlib import Path
 from typing import Any
 
-# What a lasting server gets to finish its writes. SQLite survives being cut off after that.
+# A persistent server gets this long to finish its writes. SQLite survives being cut off after that.
 GRACE_SECONDS = 5.0
 
 
@@ -66,7 +66,11 @@ async def create_tables() -> None:
 
 
 def put_used_routes_first() -> None:
-    """FastAPI builds each group of routes that it tries on the way to a match: half a second for all."""
+    """Move the routes that flows use to the front.
+
+    FastAPI builds each group of routes that it tries before it finds a match, which takes half a second for
+    all of them.
+    """
     from prefect.server.api import server
 
     used = ("/flows", "/flow_runs", "/admin", "/artifacts")

@@ -20,7 +20,7 @@ def name_flow_run(name: str) -> None:
 
 
 def leave_artifact(topic: str, study: str, text: str) -> None:
-    """Attach text to the flow run as it is: in a fence that nothing in it can close, none of it is markup."""
+    """Attach text to the flow run, in a code fence that the text cannot close, so it is never markup."""
     if not on_temporary_server():
         fence = "`" * (1 + max(map(len, re.findall("``+", text)), default=2))
         create_markdown_artifact(f"{fence}text\n{text}\n{fence}", key=f"{topic}-{slug(study)}")

@@ -22,7 +22,7 @@ from flows.runtime.blas import single_threaded_blas
 from flows.runtime.machine import available_cores
 from flows.runtime.processes import Processes, most_processes
 from flows.runtime.progress import announcing_compilation
-from flows.runtime.runner import Parcel, Runner, packed
+from flows.runtime.runner import Parcel, Runner, wrap_task
 from warehouse.errors import InputError
 
 # One task running and one waiting, so that no worker idles while the flow stores a result.
@@ -31,7 +31,10 @@ TASKS_PER_WORKER = 2
 
 @dataclass(frozen=True)
 class Call:
-    """`task(job)` as a task run called `name`. `key` stays here and comes back with the result."""
+    """A request to run `task(job)` as a task run called `name`.
+
+    `key` is not sent to the worker. It is returned with the result.
+    """
 
     task: Task[..., Any]
     job: Any
@@ -47,7 +50,7 @@ class _Submitted:
 
 
 class Pool:
-    """Tasks in flight. `capacity` is how many of them keep every worker busy."""
+    """Tracks the tasks in flight. `capacity` is the number of them that keeps every worker busy."""
 
     def __init__(self, runner: Runner) -> None:
         self._runner = runner
@@ -88,8 +91,8 @@ class Pool:
 
     def submit(self, task: Task[..., Any], job: Any, *, name: str, key: Any = None) -> None:
         """Start a `Call`, whether or not there is room."""
-        twin, parcel = packed(task, job, name, self._runner.call)
-        future = self._runner.tasks.submit(twin, {"parcel": parcel})
+        wrapped, parcel = wrap_task(task, job, name, self._runner.call)
+        future = self._runner.tasks.submit(wrapped, {"parcel": parcel})
         run_id, done = future.task_run_id, self._done
         self._submitted[run_id] = _Submitted(future, parcel, key)
         future.wrapped_future.add_done_callback(lambda _: done.put(run_id))
@@ -124,7 +127,7 @@ class Pool:
 
 @contextmanager
 def worker_pool(workers: int | None = None, cluster: str | None = None) -> Iterator[Pool]:
-    """The workers of `task_runner`, for the length of a block inside a flow. Leaving cancels what waits."""
+    """Provide a pool of workers for a block inside a flow. Leaving the block cancels the waiting tasks."""
     with announcing_compilation(), single_threaded_blas(), task_runner(workers, cluster) as runner:
         pool = Pool(runner)
         try:
@@ -134,9 +137,9 @@ def worker_pool(workers: int | None = None, cluster: str | None = None) -> Itera
 
 
 def task_runner(workers: int | None = None, cluster: str | None = None) -> AbstractContextManager[Runner]:
-    """Threads with their processes or, given a `cluster`, Dask: "local", else a scheduler's address.
+    """Start threads with their worker processes or, if `cluster` is "local" or a scheduler's address, Dask.
 
-    `workers` defaults to the available cores or, at an address, to all that the cluster has.
+    `workers` defaults to the available cores or, at an address, to all the threads that the cluster has.
     """
     check_workers(workers, cluster)
     if cluster is None:
@@ -149,7 +152,7 @@ def task_runner(workers: int | None = None, cluster: str | None = None) -> Abstr
 
 
 def check_workers(workers: int | None, cluster: str | None) -> None:
-    """Refuse what is wrong with them on its face, without starting or calling anything."""
+    """Refuse invalid values of `workers` and `cluster`, without starting or contacting anything."""
     if workers is not None and workers < 1:
         raise InputError(f"workers must be at least 1, not {workers}. Leave it out to use every core.")
     if cluster is None:

@@ -2,6 +2,7 @@
 
 import csv
 import io
+import re
 from pathlib import Path
 
 import numpy as np
@@ -92,3 +93,8 @@ def test_a_download_on_a_new_base_rescales_the_warehouse_once(store):
     assert {warning.kind for warning in warehouse.ingest(new).warnings} == {"rebased"}
     np.testing.assert_allclose(stored(store, "GBP"), PRICES["GBP"] / 2, rtol=1e-14)
     assert [warehouse.ingest(again).changed for again in (new, old, iter([old, new]))] == [0, 0, 0]
+
+
+def test_the_docstring_of_the_reading_options_says_what_their_flags_say():
+    for name, field in warehouse.ReadOptions.model_fields.items():
+        assert re.search(rf"{name} : .*\n +{re.escape(field.description)}\n", warehouse.ReadOptions.__doc__)

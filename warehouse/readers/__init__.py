@@ -1,1 +1,1 @@
-"""Price files as people have them: reading, merging with what is stored, and checking."""
+"""Reads price files in their many layouts, merges them with the stored prices, and checks the result."""

@@ -1,4 +1,4 @@
-"""What a column's values give away when its heading says nothing: volumes, row numbers, daily bars."""
+"""Recognises volumes, row numbers and daily bars by their values, where the headings do not tell."""
 
 from dataclasses import dataclass
 from itertools import combinations, permutations
@@ -9,7 +9,7 @@ from warehouse.readers.series import Floats
 
 # With fewer rows, chance alone can make prices look like something else.
 MIN_ROWS = 10
-# Half the daily moves of the wildest asset are smaller than this; half those of a volume are larger.
+# The median daily move of even the most volatile asset is below this, and that of a volume is above it.
 _CALM_MOVE = 0.1
 MAX_BAR_COLUMNS = 12
 
@@ -34,12 +34,15 @@ def is_whole(values: Floats) -> bool:
 
 
 def moves_like_price(values: Floats) -> bool:
-    """Positive, and mostly close to the row before."""
+    """Say whether the values are positive and mostly close to the row before."""
     return not (values <= 0).any() and _typical_move(values) < _CALM_MOVE
 
 
 def moves_like_volume(values: Floats) -> bool:
-    """Leaps from row to row that no price makes; smaller ones suffice among large whole numbers."""
+    """Say whether the values jump from row to row more than a price does.
+
+    Smaller jumps are enough if the values are large whole numbers.
+    """
     known = values[np.isfinite(values)]
     if len(known) < MIN_ROWS or (known < 0).any():
         return False
@@ -54,7 +57,10 @@ def counts_rows(values: Floats) -> bool:
 
 
 def find_bars(columns: list[Floats], min_rows: int = MIN_ROWS) -> Bars | None:
-    """Four columns: two bound the others closely on every row, and those others keep changing places."""
+    """Find four columns that behave like one asset's open, high, low and close.
+
+    Two of them bound the others closely on nearly every row, and those others keep changing places.
+    """
     if not 4 <= len(columns) <= MAX_BAR_COLUMNS:
         return None
     table = np.array(columns)
@@ -74,7 +80,10 @@ def find_bars(columns: list[Floats], min_rows: int = MIN_ROWS) -> Bars | None:
 
 
 def find_close(columns: list[Floats], bars: Bars) -> int | None:
-    """Of the two inner columns, in rows that run forward in time, the one that the next day opens near."""
+    """Tell the close from the open: a day's close is near the next day's open.
+
+    The rows run forward in time.
+    """
     first, second = bars.inner
     a, b = columns[first], columns[second]
     if np.isfinite(a + b).sum() < MIN_ROWS:

@@ -7,7 +7,7 @@ from warehouse.readers.columns import Column, Kind, profile
 from warehouse.readers.grid import Grid, NoPricesError, as_text
 from warehouse.readers.headings import (
     MAX_HEADER_ROWS,
-    aligned,
+    align_headings,
     name_columns,
     refuse_undated_first_row,
     tidy_name,
@@ -58,7 +58,7 @@ def find_body(grid: Grid, options: ReadOptions) -> Body:
     if options.header_line is not None:
         offered = {row: cells for row, cells in above.items() if grid.lines[row] == options.header_line}
     if first - 1 in offered:
-        offered[first - 1] = aligned(grid, first - 1, offered[first - 1], columns, dates)
+        offered[first - 1] = align_headings(grid, first - 1, offered[first - 1], columns, dates)
     named, used = name_columns(columns, dates, offered)
     if options.header_line is None:
         refuse_undated_first_row(grid, above, used, named, dates)

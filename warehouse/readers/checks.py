@@ -1,4 +1,7 @@
-"""The data errors that ruin a VaR. Each is reported; none is repaired, since it may be real."""
+"""Checks prices for the data errors that distort a VaR.
+
+Each is reported but not repaired, as it may be real.
+"""
 
 from collections.abc import Iterator, Sequence
 from itertools import islice
@@ -10,14 +13,14 @@ from warehouse.numerals import counted, listed
 from warehouse.readers.reading import PriceWarning
 from warehouse.readers.series import Floats, Integers, Series, split_by_asset, to_date
 
-# A move is out of line at this many local standard deviations. Real crashes reach it, but they neither
-# undo themselves overnight nor halve a price.
-OUT_OF_LINE = 8.0
+# A move is an outlier at this many local standard deviations. Real crashes reach it, but they neither reverse
+# overnight nor halve a price.
+OUTLIER_DEVIATIONS = 8.0
 # Returns on each side of a move that set its local standard deviation.
 NEIGHBOURS = 20
 # Below this log return a reversal is a tick of a pegged or thinly traded price.
 MIN_SPIKE = 0.03
-# A move beyond this ratio is reported whatever its size; a smaller one only if it is close to 3 for 2.
+# An outlier counts as a split if its price ratio is above this, or close to that of a 3-for-2 split.
 MIN_SPLIT_RATIO = 1.8
 # Holidays filled with the last price give runs of up to six equal prices.
 MIN_STALE_PRICES = 8
@@ -25,7 +28,7 @@ MIN_STALE_PRICES = 8
 MAX_CLOSURE_DAYS = 13
 # Series that begin within a week of each other differ by holidays only.
 MIN_DAYS_CUT_AT_START = 5
-# Of one kind for one asset. A thinly traded stock would otherwise bury everything else.
+# This limits the warnings of one kind for one asset, or a thinly traded stock would bury all the others.
 MAX_WARNINGS = 25
 
 
@@ -49,7 +52,7 @@ def check_prices(prices: pa.Table) -> list[PriceWarning]:
 
 
 def check_alignment(prices: pa.Table, assets: Sequence[str]) -> list[PriceWarning]:
-    """What a study of these assets loses by using only the days on which all of them have a price."""
+    """Warn of the days that a study loses by using only those on which all of its assets have a price."""
     held = split_by_asset(prices)
     days = {asset: held[asset].days for asset in assets if asset in held}
     if len(days) < 2:
@@ -59,28 +62,29 @@ def check_alignment(prices: pa.Table, assets: Sequence[str]) -> list[PriceWarnin
 
 
 def check_provenance(read: pa.Table, assets: Sequence[str], days: Integers) -> list[PriceWarning]:
-    """Tells of the `days` of a study on which the files `read` lack a price, so that a stored one serves.
+    """Warn of the `days` of a study that use a stored price because the files `read` have none.
 
-    Days before a file's first do not count: a file of the latest prices is meant to continue the history.
+    Days before a file's first do not count, since a file of the latest prices is meant to continue the
+    history.
     """
     series = split_by_asset(read)
-    foreign = {
+    not_in_files = {
         asset: found
         for asset in assets
         if asset in series
         and len(found := days[(days > series[asset].days[0]) & ~np.isin(days, series[asset].days)])
     }
-    if not foreign:
+    if not not_in_files:
         return []
-    every = np.unique(np.concatenate(list(foreign.values())))
+    every = np.unique(np.concatenate(list(not_in_files.values())))
     first, last = to_date(every[0]), to_date(every[-1])
     message = (
-        f"{listed(list(foreign))}: on {counted(len(every), 'day')} "
+        f"{listed(list(not_in_files))}: on {counted(len(every), 'day')} "
         f"({first if first == last else f'{first} to {last}'}) the study uses prices of an earlier ingest "
         "that its files lack. If those are wrong, or another series of the same name, give the right "
         "prices for these days or use another --warehouse."
     )
-    return [PriceWarning("not-in-files", next(iter(foreign)), first, message)]
+    return [PriceWarning("not-in-files", next(iter(not_in_files)), first, message)]
 
 
 def _local_deviation(returns: Floats, at: Integers) -> Floats:
@@ -94,13 +98,13 @@ def _local_deviation(returns: Floats, at: Integers) -> Floats:
 
 
 def _spike_starts(returns: Floats, large: Integers) -> Integers:
-    """Positions of the returns that are out of line and that the next return undoes."""
+    """Return the positions of the outlying returns that the next return reverses."""
     at = large[large < len(returns) - 1]
     out, back = returns[at], returns[at + 1]
     size = np.minimum(np.abs(out), np.abs(back))
     undone = (size > MIN_SPIKE) & (np.abs(out + back) < size / 2)
     at, size = at[undone], size[undone]
-    return at[size > OUT_OF_LINE * _local_deviation(returns, at)] if len(at) else at
+    return at[size > OUTLIER_DEVIATIONS * _local_deviation(returns, at)] if len(at) else at
 
 
 def _spikes(asset: str, series: Series, starts: Integers) -> Iterator[PriceWarning]:
@@ -122,7 +126,7 @@ def _splits(
     if not len(at):
         return
     at = np.setdiff1d(at, np.r_[spikes, spikes + 1])
-    for i in at[np.abs(returns[at]) > OUT_OF_LINE * _local_deviation(returns, at)][::-1]:
+    for i in at[np.abs(returns[at]) > OUTLIER_DEVIATIONS * _local_deviation(returns, at)][::-1]:
         before, after = series.prices[i : i + 2]
         date = to_date(series.days[i + 1])
         move = (

@@ -1,4 +1,4 @@
-"""Which columns hold the prices, where the user has not said: by the headings, else by the values."""
+"""Chooses the price columns if the user has not named them: by their headings, or else by their values."""
 
 import re
 from collections import defaultdict
@@ -19,7 +19,7 @@ from warehouse.readers.vocabulary import NEVER_PRICES, PRICE_ROLES, Role, fold, 
 # A column's behaviour is judged on this many of one asset's rows, out of the file's first ones.
 _TRIAL_ROWS = 250
 _SEARCHED_ROWS = 100_000
-# Beside this many other series, HIGH and LOW are two more tickers.
+# In a table with this many other series, HIGH and LOW are taken for tickers.
 _MANY_ASSETS = 50
 _BAR_ROLES = (Role.OPEN, Role.HIGH, Role.LOW)
 _NO_CLOSE = "no column is headed as a closing price"
@@ -42,7 +42,7 @@ class Chooser:
         return self._by_field() or self._by_joined_heading() or self._side_by_side()
 
     def _by_field(self) -> dict[int, str]:
-        """Headings that are fields: Close, Adj Close, Volume; perhaps once for each asset."""
+        """Choose among headings that name fields, such as Close and Volume, perhaps once for each asset."""
         roles = [column.role for column in self._columns]
         has_close = Role.CLOSE in roles
         by_asset = defaultdict(list)
@@ -64,7 +64,7 @@ class Chooser:
         return {column.index: asset for asset, column in best.items() if column}
 
     def _by_joined_heading(self) -> dict[int, str]:
-        """Headings that join an asset and a field: AAPL.Open, AAPL.Close, MSFT.Close."""
+        """Choose among headings that join an asset and a field, such as AAPL.Open and MSFT.Close."""
         by_asset = defaultdict(list)
         for column in self._columns:
             role, asset = (column.role, column.heading) if column.role else split_heading(column.heading)
@@ -77,14 +77,17 @@ class Chooser:
         chosen = {}
         for asset, columns in by_asset.items():
             if (best := self._best(columns)) is not None:
-                # What is left of "Closing Value" is no asset.
+                # Splitting "Closing Value" leaves "Value", which is not an asset's name.
                 chosen[best.index] = "" if role_of(asset) in PRICE_ROLES and not asset.isupper() else asset
             else:
                 chosen |= {c.index: c.heading for _, c in columns if c.heading == asset and self._is_asset(c)}
         return dict(sorted(chosen.items()))
 
     def _side_by_side(self) -> dict[int, str]:
-        """Each column an asset, but for volumes and changes, and unless the columns are one asset's bars."""
+        """Take each column for an asset, except volumes and changes.
+
+        Of one asset's bars, take only the close.
+        """
         columns = [column for column in self._columns if self._is_asset(column)]
         if not columns:
             raise self._undecided(_NO_CLOSE)
@@ -117,12 +120,12 @@ class Chooser:
         if column is self._asset_column or self._body.holds_dates(column):
             return False
         if column.kind is Kind.TEXT:
-            # Prices with an unknown sign or suffix are to fail with their line, not to be left out.
+            # Prices with an unknown sign or suffix must raise an error with their line, and not be skipped.
             digits = all(re.match(r"\D{0,4}\d+[.,]\d", cell) for cell in column.sample)
             return digits or (column.role in PRICE_ROLES and any(re.search(r"\d", c) for c in column.sample))
-        return column.kind is Kind.NUMBER and not self._numbers_rows(column)
+        return column.kind is Kind.NUMBER and not self._is_index_or_time(column)
 
-    def _numbers_rows(self, column: Column) -> bool:
+    def _is_index_or_time(self, column: Column) -> bool:
         """Whether the column is an index of the rows, or a time of day."""
         is_counter = column.role is Role.COUNTER or not fold(column.heading)
         if column.role in (Role.DATE, Role.TIME) or (

@@ -1,4 +1,4 @@
-"""From an asset's rows, in any order and perhaps several a day, to one row a day."""
+"""Reduces an asset's rows, in any order and perhaps several a day, to one row a day."""
 
 import numpy as np
 

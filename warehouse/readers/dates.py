@@ -1,4 +1,4 @@
-"""A column of dates as trading days. The format is settled once, from all rows."""
+"""Reads a column of dates as trading days. The format is decided once, from all rows."""
 
 import datetime
 import re
@@ -144,9 +144,9 @@ def _settle_order(cells: _Cells, options: ReadOptions) -> tuple[str, str]:
     """The one order under which every cell is a date, and how to describe it."""
     days = {order: cells.days(order) for order in _ORDERS}
     invalid = {order: np.flatnonzero(days[order] == NO_DAY) for order in _ORDERS}
-    hopeless = np.flatnonzero((cells.stamps[:, :3] == NO_DAY).all(axis=1))
-    if len(hopeless):
-        raise InputError(f"{cells.where(hopeless[0])} is not a valid date. Correct or remove that row.")
+    never_valid = np.flatnonzero((cells.stamps[:, :3] == NO_DAY).all(axis=1))
+    if len(never_valid):
+        raise InputError(f"{cells.where(never_valid[0])} is not a valid date. Correct or remove that row.")
     if (days["dmy"] == days["mdy"]).all() and (days["dmy"] == days["ymd"]).all():
         return "ymd", "unambiguous"
     if order := options.date_order:
@@ -175,22 +175,25 @@ def _settle_order(cells: _Cells, options: ReadOptions) -> tuple[str, str]:
 
 
 def _drop_scattered(orders: list[str], days: dict[str, Integers]) -> list[str]:
-    """Tell a two-digit year from the day: mistaking one for the other makes the rows leap over decades.
+    """Rule out the orders that mistake a two-digit year for the day, which makes rows jump over decades.
 
-    Spacing never decides between day first and month first, where it cannot tell daily from monthly data.
+    Spacing never decides between day first and month first, since it could not tell daily from monthly data.
     """
     others = [order for order in orders if order != "ymd"]
     if "ymd" not in orders or not others:
         return orders
-    travel = {order: np.abs(np.diff(days[order])).sum() for order in orders}
-    least = min(travel[order] for order in others)
-    if 3 * least < travel["ymd"]:
+    total_steps = {order: np.abs(np.diff(days[order])).sum() for order in orders}
+    least = min(total_steps[order] for order in others)
+    if 3 * least < total_steps["ymd"]:
         return others
-    return ["ymd"] if 3 * travel["ymd"] < least else orders
+    return ["ymd"] if 3 * total_steps["ymd"] < least else orders
 
 
 def _refuse_half_converted(cells: _Cells, order: str) -> None:
-    """A spreadsheet in the wrong locale swaps day and month where it can, and leaves the rest as text."""
+    """Refuse dates that a spreadsheet has partly converted.
+
+    In the wrong locale it swaps day and month where it can, and leaves the other dates as text.
+    """
     dmy, mdy = cells.days("dmy"), cells.days("mdy")
     converted, left = (dmy == mdy), (dmy == NO_DAY) | (mdy == NO_DAY)
     if order == "ymd" or not left.any() or not (converted | left).all():
@@ -199,7 +202,7 @@ def _refuse_half_converted(cells: _Cells, order: str) -> None:
     swappable = [i for i, date in enumerate(dates) if date.day != date.month]
     if swappable and all(date.day <= 12 for date in dates):
         typed = cells.days(order)[left]
-        # Unswapped, the converted days would lie among the others.
+        # If day and month had not been swapped, the converted dates would lie among the others.
         if (
             max(typed.min() - dmy[converted].min(), dmy[converted].max() - typed.max()) > 20
             or len(dates) > 24
@@ -212,7 +215,11 @@ def _refuse_half_converted(cells: _Cells, order: str) -> None:
 
 
 def _settle_century(cells: _Cells, order: str) -> Integers:
-    """Two-digit years that run without a break from the near future into the past all belong to the past."""
+    """Return the days, with two-digit years moved back a century where the series shows that they are past.
+
+    Such a year is first read as at most YEARS_AHEAD from now. If the series spans the whole hundred years
+    that this allows, its future dates belong to the century before.
+    """
     days = cells.days(order)
     short = cells.stamps[:, Stamp._fields.index("short_year")] > 0
     years = days.astype("M8[D]").astype("M8[Y]").astype(int) + 1970
@@ -239,7 +246,7 @@ def _trading_days(cells: _Cells, days: Integers, options: ReadOptions) -> tuple[
         )
         return days.astype(np.int64), seconds
 
-    # Weeks that run from Sunday evening, or into Saturday morning, are some market's Monday to Friday.
+    # A UTC time on Sunday evening or Saturday morning is a weekday in the market's own time zone.
     count = np.bincount(weekday(days), minlength=7)
     early = (weekday(days) == 6) & (seconds >= 10 * 3600) & (count[5] == 0)
     late = (weekday(days) == 5) & (seconds > 0) & (count[6] == 0)

@@ -8,7 +8,8 @@ from warehouse.errors import InputError
 from warehouse.readers.vocabulary import is_spelt_right, month_of, role_of
 from warehouse.text import marked_encoding
 
-# Tried in this order on text that is not Unicode. Each is judged by the headings and months that it reveals.
+# These are tried in this order on text that is not Unicode. The one that yields the most known headings and
+# month names wins.
 _CODE_PAGES = ("cp1252", "cp1250", "cp1251", "gb18030", "cp950", "cp932", "cp949", "cp1253", "cp1254",
                "iso8859-2", "koi8-r", "mac-roman", "cp850")  # fmt: skip
 _WESTERN_LETTERS = "ÀÁÂÃÄÅÆÇÈÉÊËÍÎÏÑÓÔÕÖØÚÜßàáâãäåæçèéêëíîïñòóôõöøùúûü’–®"

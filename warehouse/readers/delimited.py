@@ -79,18 +79,18 @@ def _find_separator(data: bytes) -> str:
     lines = [line.strip()[:4000] for line in islice(head, 5 * _HEAD_LINES)]
     lines = lines[:: len(lines) // _HEAD_LINES + 1]
 
-    def merit(separator: str) -> tuple[int, int]:
+    def score(separator: str) -> tuple[int, int]:
         rows = [next(csv.reader([line], delimiter=separator, skipinitialspace=True)) for line in lines]
         ends = [[cell.strip() for cell in row[:6] + row[6:][-2:]] for row in rows if len(row) > 1]
         dated = sum(any(map(could_be_date, row)) and any(map(looks_numeric, row)) for row in ends)
         return dated, 0 if dated or separator == " " else len(ends)
 
-    return max(_SEPARATORS, key=merit)
+    return max(_SEPARATORS, key=score)
 
 
 def _read_any(label: str, data: bytes, separator: str, first_line: int) -> _Block:
     lines = io.StringIO(data.decode(), newline=None)
-    # Aligned columns are parted by any number of spaces.
+    # Aligned columns are separated by any number of spaces.
     source = (line.strip() + "\n" for line in lines) if separator == " " else lines
     reader = csv.reader(source, delimiter=separator, skipinitialspace=True)
     rows: list[list[str]] = []
@@ -100,7 +100,8 @@ def _read_any(label: str, data: bytes, separator: str, first_line: int) -> _Bloc
         for row in reader:
             if len(row) > MAX_COLUMNS:
                 check_shape(label, 1, len(row))
-            # A heading may be wrapped, but a cell that holds whole rows has swallowed them.
+            # A quoted heading may span lines. But a cell that holds whole rows means that a quote was not
+            # closed.
             if first_line + reader.line_num - starts[-1] > 1 and _holds_rows(row, separator):
                 raise csv.Error
             rows.append(row)

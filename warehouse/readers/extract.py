@@ -1,4 +1,4 @@
-"""One grid to each asset's series, with an account of what was taken."""
+"""Extracts each asset's series from one grid, and describes how the grid was read."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -36,14 +36,15 @@ class Extract:
     rows: dict[str, Integers]
     lines: Integers
     unit: str
-    account: TableReading
+    reading: TableReading
 
     def place(self, asset: str, day: int) -> str:
         """The file and line of an asset's price."""
-        # Counted from the end, because the base of an index stood on no line.
+        # Rows are counted from the end, because an index built from returns begins with a base that has no
+        # line.
         later = int((self.series[asset].days > day).sum())
         row = self.rows[asset][::-1].take(later, mode="clip")
-        return f"{self.account.label}, {self.unit} {self.lines[row]}"
+        return f"{self.reading.label}, {self.unit} {self.lines[row]}"
 
 
 def extract(grid: Grid, options: ReadOptions) -> Extract:
@@ -78,7 +79,7 @@ class _Extractor:
 
     def extract(self) -> Extract:
         self._read()
-        return Extract(self._series, self._rows, self._grid.lines, self._grid.unit, self._account())
+        return Extract(self._series, self._rows, self._grid.lines, self._grid.unit, self._table_reading())
 
     def _numeric(self) -> list[Column]:
         return [column for column in self._body.columns if column.kind is Kind.NUMBER]
@@ -210,7 +211,7 @@ class _Extractor:
                 )
             self._notes[f"the file names no encoding; if {asset} looks wrong, pass --encoding"] = None
 
-    def _account(self) -> TableReading:
+    def _table_reading(self) -> TableReading:
         body, layout = self._body, self._layout
         taken = {column.index for pick in layout.picks for column in (pick.prices, pick.dates)}
         taken |= {layout.asset_column.index} if layout.asset_column else set()
@@ -240,7 +241,7 @@ class _Extractor:
 
 
 def _remarks(series: dict[str, Series], empty_columns: list[str]) -> Iterator[str]:
-    """What the user may not expect, though it is no error."""
+    """Yield notes on what may surprise the user but is not an error."""
     longest = max(series.values(), key=len)
     if empty_columns:
         yield f"no values in {listed(empty_columns)}"

@@ -1,4 +1,4 @@
-"""Tables whose columns have names and types already, Parquet files and pandas DataFrames, as grids."""
+"""Turns Parquet files and pandas DataFrames, whose columns already have names and types, into grids."""
 
 import hashlib
 from contextlib import suppress
@@ -58,7 +58,7 @@ def fingerprint(prices: pa.Table) -> tuple[str, int]:
 
 
 def _to_arrow(values: Any) -> pa.ChunkedArray:
-    """A typed column where Arrow keeps the meaning; else text."""
+    """Convert a pandas column to Arrow: with its type if that keeps its meaning, and otherwise as text."""
     with suppress(pa.ArrowException, OverflowError):
         array = pa.array(values, from_pandas=True)
         # Arrow would move times of several zones into one, and with that onto other days.
@@ -82,7 +82,7 @@ def _plain(column: pa.ChunkedArray) -> pa.ChunkedArray:
     if pa.types.is_dictionary(kind):
         return _plain(column.cast(kind.value_type))
     if pa.types.is_decimal(kind) or pa.types.is_float32(kind):
-        # By way of its digits, so that 1.1 in single precision is the 1.1 of a text file.
+        # The cast goes through text, so that 1.1 in single precision equals the 1.1 of a text file.
         return column.cast(pa.string()).cast(pa.float64())
     try:
         column[:1].cast(pa.string())

@@ -43,7 +43,7 @@ class Grid:
         return len(self.lines)
 
     def place(self, row: int | np.integer) -> str:
-        """'prices.csv, line 12'."""
+        """Describe where a row is, as in "prices.csv, line 12"."""
         return f"{self.label}, {self.unit} {self.lines[row]}"
 
     def cell(self, row: int | np.integer, column: int) -> str:

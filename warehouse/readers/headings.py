@@ -1,4 +1,4 @@
-"""What the rows above the first date call each column."""
+"""Finds each column's heading in the rows above the first date."""
 
 import re
 import unicodedata
@@ -27,8 +27,8 @@ def is_date_heading(cell: str) -> bool:
     return role_of(cell) in (Role.DATE, Role.TIME) and not cell.endswith(":")
 
 
-def aligned(grid: Grid, row: int, cells: list[str], columns: list[Column], dates: int) -> list[str]:
-    """R writes no heading above its row names, so that the headings stand one column too far left."""
+def align_headings(grid: Grid, row: int, cells: list[str], columns: list[Column], dates: int) -> list[str]:
+    """Shift the headings right by one column if R wrote them: it gives its row names no heading."""
     if grid.widths is None or not grid.widths[row] + 1 == grid.widths[row + 1] == len(cells):
         return cells
     # Bare digits in the last column may as well be the decimals of an unquoted 1,5.
@@ -39,7 +39,7 @@ def aligned(grid: Grid, row: int, cells: list[str], columns: list[Column], dates
 
 
 def _filled_right(cells: list[str], dates: int) -> list[str]:
-    """A merged heading stands only above the first of its columns."""
+    """Copy each heading into the empty cells to its right, as a merged cell fills only its first column."""
     filled = list(cells)
     for index in range(1, len(cells)):
         if not filled[index] and not (index - 1 == dates and role_of(cells[dates])):
@@ -50,7 +50,10 @@ def _filled_right(cells: list[str], dates: int) -> list[str]:
 def name_columns(
     columns: list[Column], dates: int, rows: dict[int, list[str]], levels: bool = False
 ) -> tuple[list[Column], set[int]]:
-    """The columns with their headings, and the rows that these came from. `levels`: no row is a title."""
+    """Return the columns with their headings, and the rows that the headings came from.
+
+    With `levels`, every row is known to be a level of headings, and none is a title.
+    """
     values = [column.index for column in columns if column.kind is Kind.NUMBER]
     values = values or [column.index for column in columns if column.index != dates]
     filled = {row: _filled_right(cells, dates) for row, cells in rows.items()}
@@ -63,25 +66,26 @@ def name_columns(
         known = sum(role in PRICE_ROLES or role in NEVER_PRICES for role in roles)
         return 2 * known >= len(roles) and any(role in PRICE_ROLES for role in roles)
 
-    def merit(row: int) -> tuple[bool, bool, int, int]:
+    def score(row: int) -> tuple[bool, bool, int, int]:
         cells = rows[row]
         names = {cells[index] for index in values if cells[index]}
         return is_date_heading(cells[dates]), role_of(cells[0]) in ASSET_ROLES, len(names), row
 
-    main = max(labelled, key=merit)
+    main = max(labelled, key=score)
     fields = max((row for row in labelled if names_fields(row)), default=None)
     if fields is None or (fields < main - 2 and is_date_heading(rows[main][dates])):
-        if 2 * merit(main)[2] < len(values) and not any(merit(main)[:2]):
+        if 2 * score(main)[2] < len(values) and not any(score(main)[:2]):
             return columns, set()
         return [replace(column, heading=rows[main][column.index]) for column in columns], {main}
 
-    # Under fields such as Close, another row names the assets: needed if a field repeats, else if it says so.
+    # Where the headings are fields such as Close, another row may name the assets. It is needed if a field
+    # repeats, and is otherwise used only if it is labelled as a row of assets or of headings.
     repeats = len({filled[fields][index] for index in values}) < len(values)
-    others = [row for row in labelled if row != fields and (repeats or levels or any(merit(row)[:2]))]
+    others = [row for row in labelled if row != fields and (repeats or levels or any(score(row)[:2]))]
     if repeats and not others:
         # Blocks side by side, each with its name above its own column of dates.
         others = [row for row in rows if row != fields and sum(map(bool, rows[row])) > 1]
-    assets = max(others, key=merit, default=None)
+    assets = max(others, key=score, default=None)
     if assets is None:
         return [replace(column, heading=rows[fields][column.index]) for column in columns], {fields}
     named = [replace(c, heading=filled[fields][c.index], asset=filled[assets][c.index]) for c in columns]
@@ -96,7 +100,7 @@ def name_columns(
 def refuse_undated_first_row(
     grid: Grid, above: dict[int, list[str]], used: set[int], columns: list[Column], dates: int
 ) -> None:
-    """A first row of prices whose date is garbled must pass neither for a title nor for the headings."""
+    """Refuse a first row of prices with a garbled date, which would pass for a title or for headings."""
     for row in sorted(above)[-1:]:
         cells = [above[row][column.index] for column in columns if column.kind is Kind.NUMBER]
         numbers = [cell for cell in cells if looks_numeric(cell)]

@@ -35,7 +35,7 @@ class Layout:
 
 
 def choose_layout(body: Body, days: Integers, options: ReadOptions) -> Layout:
-    """Choose by the user's word, else by the headings, else by how the values behave."""
+    """Choose the columns by the user's options, else by the headings, else by how the values behave."""
     if options.asset_column is None:
         asset_column = _find_asset_column(body, days)
     elif options.asset_column.lower() == "none":
@@ -129,7 +129,7 @@ def _find_asset_column(body: Body, days: Integers) -> Column | None:
         cells = body.grid.columns[column.index].filter(dated)
         variety = len(set(as_text(cells.unique()[:1000])))
         if column.kind is Kind.NUMBER and not dates_repeat and 2 * variety > max(len(cells), 2):
-            # Whole prices under a heading such as Stock or Fund: codes would repeat.
+            # These are whole-number prices under a heading such as Stock or Fund, since codes would repeat.
             headed.remove(column)
         elif variety > 1 and (dates_repeat or column in headed[:1]):
             return column

@@ -1,4 +1,4 @@
-"""The most that the reader takes. Each limit is far above real use, and is checked before the work."""
+"""The reader's size limits. Each is far above real use, and is checked before the work is done."""
 
 from warehouse.errors import InputError
 

@@ -31,7 +31,7 @@ def dates_run_across(grid: Grid) -> bool:
 
 
 def date_column_of(grid: Grid, options: ReadOptions) -> int:
-    """The position of the dates: by the user's word, else by the cells."""
+    """Return the index of the date column: the one that the user named, or else one found from the cells."""
     return _stated_date_column(grid, options) if options.date_column else _find_date_column(grid, options)
 
 
@@ -54,7 +54,7 @@ def _stated_date_column(grid: Grid, options: ReadOptions) -> int:
 
 
 def _find_date_column(grid: Grid, options: ReadOptions) -> int:
-    """Among the columns that are full of dates: one headed so, else one of written dates, else the first."""
+    """Choose among the columns of dates: one headed as such, else one of written dates, else the first."""
     candidates = []
     for index, cells in enumerate(grid.columns):
         sample = spread_sample(cells, SAMPLE_CELLS)
@@ -64,8 +64,8 @@ def _find_date_column(grid: Grid, options: ReadOptions) -> int:
         roles = set(map(role_of, above))
         written = 2 * sum(parse_stamp(cell) is not None for cell in sample) > count
         headed = Role.DATE in roles, Role.TIME in roles
-        # DIA is a date in Spain, but above numbers that do not count days it is a fund.
-        sure = written or ((any(headed) or index < 3) and _counts_days(cells, options))
+        # DIA means "day" in Spanish, but above numbers that are not dates it is a fund's ticker.
+        sure = written or ((any(headed) or index < 3) and _numbers_are_dates(cells, options))
         if sure or any(headed):
             candidates.append((count, (sure, *headed, written, -index)))
     if not candidates and (headed_so := _column_headed_date(grid)) is not None:
@@ -87,8 +87,8 @@ def _column_headed_date(grid: Grid) -> int | None:
     return next((index for index, found in enumerate(headed) if found), None)
 
 
-def _counts_days(cells: pa.ChunkedArray, options: ReadOptions) -> bool:
-    """Whether bare numbers under no telling heading are dates, and not prices or volumes of the same size."""
+def _numbers_are_dates(cells: pa.ChunkedArray, options: ReadOptions) -> bool:
+    """Say whether a column of bare numbers holds dates, and not prices or volumes of the same size."""
     texts, name = spell_out_numbers(list(dict.fromkeys(as_text(cells[:_MAX_TITLE_ROWS]))), options)
     stamps = [stamp for stamp in map(parse_stamp, texts) if stamp and stamp.ymd != NO_DAY]
     steps = np.diff([stamp.ymd + stamp.seconds / 86_400 for stamp in stamps])

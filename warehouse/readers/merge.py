@@ -22,7 +22,7 @@ class Merged:
 
 
 def merge(stored: pa.Table, reading: Reading) -> Merged:
-    """Lay a reading over the stored prices of its assets. No stored day is ever removed.
+    """Merge a reading into the stored prices of its assets. No stored day is ever removed.
 
     Merging the same reading into the result changes nothing.
     """
@@ -41,8 +41,8 @@ def merge(stored: pa.Table, reading: Reading) -> Merged:
             joined = splice(old, new)
             prices[asset], changes[asset] = joined.series, _changed(old, joined.series)
             warnings.extend(_findings(asset, old, new, joined, reading.from_returns))
-    news = [warning for warning in reading.warnings if len(changes.get(warning.asset, ()))]
-    return Merged(to_table(changes), to_table(prices), (*news, *warnings))
+    about_changes = [warning for warning in reading.warnings if len(changes.get(warning.asset, ()))]
+    return Merged(to_table(changes), to_table(prices), (*about_changes, *warnings))
 
 
 def _changed(old: Series, joined: Series) -> Series:

@@ -1,4 +1,4 @@
-"""A column of numbers as floats. The decimal mark is settled once, from all rows."""
+"""Reads a column of numbers as floats. The decimal mark is decided once, from all rows."""
 
 import re
 from collections.abc import Callable, Iterable
@@ -63,14 +63,14 @@ def looks_numeric(cell: str) -> bool:
 
 
 def marks_shown(cells: Iterable[str]) -> frozenset[str]:
-    """The decimal marks that some of these cells prove."""
+    """Return each decimal mark that is the only possible reading of at least one cell."""
     digits = {re.sub(r"^[^\d.,]+|\D+$", "", cell) for cell in cells if looks_numeric(cell)}
     readings = ([mark for mark in ".," if re.match(_NUMBER[mark], cell)] for cell in digits)
     return frozenset(marks[0] for marks in readings if len(marks) == 1)
 
 
 def rough_values(cells: list[str]) -> Floats:
-    """The cells as numbers, NaN where they are none; good enough to tell what kind of column they are."""
+    """Parse the cells roughly, with NaN for other text. This is good enough to tell the kind of a column."""
     comma = marks_shown(cells) == {","}
     digits = (re.sub(r"[^-\d,eE]" if comma else r"[^-\d.eE]", "", cell).strip("eE") for cell in cells)
     plain = (cell.replace(",", ".") for cell in digits)
@@ -137,7 +137,10 @@ def _read_text(
 
 
 def _read_plain(cells: pa.ChunkedArray, options: ReadOptions) -> Numbers | None:
-    """The short cut for bare numbers that are whole, or whose first rows prove the mark. Else None."""
+    """Quickly parse bare numbers that are whole, or whose first rows show the decimal mark.
+
+    Else return None.
+    """
     cells = _without_blanks(cells, options)
     start = max(pc.index(cells.is_valid(), True).as_py(), 0) if cells.null_count else 0
     first = cells[start : start + 100]
@@ -165,7 +168,7 @@ def _without_blanks(cells: pa.ChunkedArray, options: ReadOptions) -> pa.ChunkedA
 
 
 def _proven_mark(valid: dict[str, Mask], where: Callable[[int], str]) -> str | None:
-    """The mark without which some cell would be no number. It is an error if both are needed."""
+    """Return the decimal mark that some cell needs in order to be a number. Needing both is an error."""
     proof = {".": np.flatnonzero(valid["."] & ~valid[","]), ",": np.flatnonzero(valid[","] & ~valid["."])}
     rare, usual = sorted(proof, key=lambda mark: len(proof[mark]))
     if len(proof[rare]):

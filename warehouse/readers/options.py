@@ -23,7 +23,48 @@ _MARK_NAMES = {
 class ReadOptions(BaseModel):
     """Overrides for reading price files. Whatever is left unset is recognised from each file.
 
-    Each field is a `[data]` key of the study file and, with hyphens, a flag: `date_order`, `--date-order`.
+    Each option is given by keyword and can be read back as an attribute. It is also a `[data]` key of the
+    study file and, with hyphens, a flag: `date_order` is `--date-order`.
+
+    Parameters
+    ----------
+    date_order : {"dmy", "mdy", "ymd"}, optional
+        Order of day, month and year in 03/04/2024.
+    decimal : {".", ",", "point", "comma"}, optional
+        The decimal mark.
+    separator : str, optional
+        The column separator: one character, or comma, semicolon, tab or space.
+    encoding : str, optional
+        Encoding of text files, such as cp1250 or gbk.
+    sheet : str, optional
+        Sheet of a workbook, by name or number from 1.
+    header_line : int, optional
+        Line that holds the column names, from 1; 0 if there is none.
+    date_column : str, optional
+        Column of dates, by name or number from 1.
+    price_column : str, optional
+        Column of prices, by name or number from 1. Several: A,B or 2-5.
+    asset_column : str, optional
+        Column that names each row's asset, by name or number from 1; or none.
+    series_name : str, optional
+        Name for the asset of a file that holds a single series.
+    missing : tuple of str, optional
+        More marks for a missing value, such as 0 or -99.99.
+    timezone : str, optional
+        The market's zone, such as Asia/Tokyo, for the trading day of epoch and UTC times.
+    last_of_day : bool, default False
+        The files hold times of day: take each day's last price.
+    returns : {"simple", "log", "percent", "log-percent"}, optional
+        The files hold returns of this kind, not prices. Percent is simple times 100.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> import warehouse
+    >>> _ = Path("fund.csv").write_text("Date;Close\\n03/04/2024;10,5\\n04/04/2024;10,75\\n")
+    >>> options = warehouse.ReadOptions(date_order="dmy", series_name="FUND")
+    >>> warehouse.read_prices("fund.csv", options).prices.to_pylist()[0]
+    {'asset': 'FUND', 'date': datetime.date(2024, 4, 3), 'price': 10.5}
     """
 
     model_config = ConfigDict(frozen=True, extra="forbid", coerce_numbers_to_str=True)
@@ -33,7 +74,7 @@ class ReadOptions(BaseModel):
     )
     decimal: Literal[".", ",", "point", "comma"] | None = Field(default=None, description="The decimal mark.")
     separator: str | None = Field(
-        default=None, description="What parts the columns: one character, or comma, semicolon, tab or space."
+        default=None, description="The column separator: one character, or comma, semicolon, tab or space."
     )
     encoding: str | None = Field(default=None, description="Encoding of text files, such as cp1250 or gbk.")
     sheet: str | None = Field(default=None, description="Sheet of a workbook, by name or number from 1.")

@@ -1,4 +1,4 @@
-"""Price files in, one clean table out. Nothing is written."""
+"""Reads price files into one clean table. Nothing is written."""
 
 import hashlib
 import os
@@ -24,20 +24,50 @@ from warehouse.readers.splice import splice_prices, splice_returns
 from warehouse.readers.workbook import WORKBOOK_MAGIC, read_workbook
 from warehouse.text import read_bytes
 
-_RECOGNISE = ReadOptions()
+_NO_OVERRIDES = ReadOptions()
 # Two downloads of one price may differ by this much where the vendor computes in single precision.
 _SINGLE_PRECISION = 1e-6
 
 
 def read_prices(
-    sources: str | Path | Iterable[str | Path] | Any, options: ReadOptions = _RECOGNISE
+    sources: str | Path | Iterable[str | Path] | Any, options: ReadOptions = _NO_OVERRIDES
 ) -> Reading:
-    """Read files, folders, patterns or pandas DataFrames, one or a list of them, into one table.
+    """Read prices from files or DataFrames into one table, and store nothing.
 
-    Raises InputError, with the file, the line and the remedy, on anything wrong or ambiguous.
+    The layout, the date format, the decimal mark and the encoding are recognised from each file.
+
+    Parameters
+    ----------
+    sources : str, path, DataFrame or Series, or an iterable of them
+        Files, folders, glob patterns or pandas objects. A file may be delimited text, a workbook or Parquet,
+        and may be compressed.
+    options : ReadOptions, optional
+        Overrides for what the reader would otherwise recognise from each file.
+
+    Returns
+    -------
+    Reading
+        Its `assets` are the names in the order of the files. Its `prices` are an Arrow table with the columns
+        asset, date and price, sorted by asset and date.
+
+    Raises
+    ------
+    InputError
+        If anything is wrong or ambiguous. The message gives the file, the line and the remedy.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> import warehouse
+    >>> _ = Path("closes.csv").write_text("date,B,A\\n2024-01-02,20.5,10.0\\n2024-01-03,20.25,10.5\\n")
+    >>> reading = warehouse.read_prices("closes.csv")
+    >>> reading.assets
+    ('B', 'A')
+    >>> reading.prices["price"].to_pylist()
+    [10.0, 10.5, 20.5, 20.25]
     """
     files: list[FileReading] = []
-    holders: dict[str, list[Extract]] = defaultdict(list)
+    tables_by_asset: dict[str, list[Extract]] = defaultdict(list)
     for source in _expand(sources):
         file, tables = (
             _read_file(source, options) if isinstance(source, Path) else _read_frame(source, options)
@@ -45,10 +75,12 @@ def read_prices(
         files.append(file)
         for table in tables:
             for asset in table.series:
-                holders[asset].append(table)
+                tables_by_asset[asset].append(table)
     warnings: list[PriceWarning] = []
     from_returns = options.returns is not None
-    series = {asset: _join(asset, tables, from_returns, warnings) for asset, tables in holders.items()}
+    series = {
+        asset: _join(asset, tables, from_returns, warnings) for asset, tables in tables_by_asset.items()
+    }
     return Reading(to_table(series), tuple(files), tuple(series), from_returns, tuple(warnings))
 
 
@@ -75,7 +107,7 @@ def _expand(sources: Any) -> list[Any]:
 
 def _read_frame(frame: Any, options: ReadOptions) -> tuple[FileReading, list[Extract]]:
     table = extract(read_frame(frame), options)
-    return FileReading(FRAME_LABEL, *fingerprint(to_table(table.series)), (table.account,)), [table]
+    return FileReading(FRAME_LABEL, *fingerprint(to_table(table.series)), (table.reading,)), [table]
 
 
 def _read_file(path: Path, options: ReadOptions) -> tuple[FileReading, list[Extract]]:
@@ -91,9 +123,9 @@ def _read_file(path: Path, options: ReadOptions) -> tuple[FileReading, list[Extr
             tables.append(extract(read_parquet(document), options))
         else:
             tables.append(extract(read_delimited(document, options), options))
-    accounts = tuple(table.account for table in tables)
+    readings = tuple(table.reading for table in tables)
     return FileReading(
-        label, hashlib.sha256(data).hexdigest(), len(data), accounts, tuple(passed_over)
+        label, hashlib.sha256(data).hexdigest(), len(data), readings, tuple(passed_over)
     ), tables
 
 
@@ -123,7 +155,10 @@ def _read_sheets(document: Document, options: ReadOptions, passed_over: list[str
 
 
 def _join(asset: str, tables: list[Extract], from_returns: bool, warnings: list[PriceWarning]) -> Series:
-    """One asset's parts as one series. They must agree, or be an older and a newer download on two bases."""
+    """Join one asset's prices from several tables into one series.
+
+    They must agree where they overlap, unless they are an older and a newer download at a constant ratio.
+    """
     first, *later = sorted(tables, key=lambda table: table.series[asset].days[-1])
     joined = first.series[asset]
     for position, table in enumerate(later):
@@ -136,11 +171,11 @@ def _join(asset: str, tables: list[Extract], from_returns: bool, warnings: list[
         else:
             splice = replace(splice, series=joined.overwritten_by(part), old_factor=1.0)
         if len(differ):
-            raise _clash(asset, int(differ[0]), [first, *later[:position]], table, from_returns)
+            raise _conflict_error(asset, int(differ[0]), [first, *later[:position]], table, from_returns)
         if splice.old_factor != 1:
             date = to_date(part.days[0])
             message = (
-                f"{asset}: the prices in {table.account.label} are {splice.old_factor:.6g} times those of an "
+                f"{asset}: the prices in {table.reading.label} are {splice.old_factor:.6g} times those of an "
                 "older download, as after a dividend or a split. The older ones were rescaled to match."
             )
             warnings.append(PriceWarning("rebased", asset, date, message))
@@ -148,14 +183,16 @@ def _join(asset: str, tables: list[Extract], from_returns: bool, warnings: list[
     return joined
 
 
-def _clash(asset: str, day: int, earlier: list[Extract], table: Extract, from_returns: bool) -> InputError:
+def _conflict_error(
+    asset: str, day: int, earlier: list[Extract], table: Extract, from_returns: bool
+) -> InputError:
     other = next(other for other in reversed(earlier) if day in other.series[asset].days)
     sides = [
         t.place(asset, day)
         + ("" if from_returns else f" has {t.series[asset].prices[t.series[asset].days == day][0]}")
         for t in (other, table)
     ]
-    sheets = ", choose a sheet with --sheet" if table.account.form.startswith("workbook") else ""
+    sheets = ", choose a sheet with --sheet" if table.reading.form.startswith("workbook") else ""
     return InputError(
         f"{asset} has two different {'returns' if from_returns else 'prices'} for {to_date(day)}: "
         f"{sides[0]} and {sides[1]}. Leave one out{sheets}, or ingest the files one after the other, so that "

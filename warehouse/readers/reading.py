@@ -1,4 +1,4 @@
-"""What the reader hands back: the prices, and an account of how each file was understood."""
+"""The reader's results: the prices, and a description of how each file was understood."""
 
 import datetime
 from dataclasses import dataclass

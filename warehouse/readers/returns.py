@@ -1,4 +1,4 @@
-"""Returns as an index, which the rest of the warehouse treats like any price."""
+"""Compounds returns into an index, which the rest of the warehouse treats like any price."""
 
 from collections.abc import Callable
 
@@ -9,9 +9,9 @@ from warehouse.readers.options import ReturnKind
 from warehouse.readers.series import Floats, Mask, Series, weekday
 
 BASE_LEVEL = 100.0
-# No asset moves by this much on half of its days; returns in percent read as fractions do.
+# No asset has a median daily move this large, so such returns must be percentages read as fractions.
 _IMPLAUSIBLE_MOVE = 0.15
-# Nor does one gain this much every day; prices read as returns do.
+# No asset gains this much every day, so such returns must really be prices.
 _IMPLAUSIBLE_GAIN = 0.002
 _MIN_ROWS = 20
 
@@ -29,9 +29,9 @@ def growth_factors(
         raise InputError(
             f"{where(known[0])} and all below it are gains, so they look like prices. Drop --returns."
         )
-    if len(ruin := np.flatnonzero((growth <= 0) | np.isinf(growth))):
+    if len(impossible := np.flatnonzero((growth <= 0) | np.isinf(growth))):
         raise InputError(
-            f"{where(ruin[0])} is not a possible {kind} return. {advice} "
+            f"{where(impossible[0])} is not a possible {kind} return. {advice} "
             "If it marks a missing value, pass --missing."
         )
     if len(known) >= _MIN_ROWS and np.median(np.abs(returns[known])) > _IMPLAUSIBLE_MOVE:

@@ -1,4 +1,4 @@
-"""Rows that give no price: which may be skipped, and which would hide a misreading."""
+"""Decides which rows without a price may be skipped, and which are a sign that the file was misread."""
 
 import re
 

@@ -1,4 +1,4 @@
-"""One asset's prices as arrays, and the way to and from the Arrow table that holds many."""
+"""Holds one asset's prices as arrays, and converts to and from the Arrow table of many assets."""
 
 import datetime
 from collections.abc import Mapping

@@ -1,4 +1,4 @@
-"""From what the user names (files, folders, patterns, archives) to the bytes of single documents."""
+"""Turns the files, folders, patterns and archives that the user names into the bytes of single documents."""
 
 import bz2
 import glob
@@ -18,8 +18,9 @@ from warehouse.paths import expanded
 from warehouse.readers import limits
 
 _SUFFIXES = re.compile(r"(\.(csv|tsv|tab|txt|dat|prn|xls[xmb]?|ods|parquet|pq|gz|bz2|xz|zip))+$", re.I)
-# What lies beside price files without being one: hidden files, Office's locks and the accompanying notes.
-_BYSTANDERS = re.compile(r"\.|~\$|(readme|licen[cs]e)(\.|$)", re.I)
+# These files often lie beside price files and are ignored: hidden files, Office's locks, READMEs and
+# licences.
+_IGNORED_NAMES = re.compile(r"\.|~\$|(readme|licen[cs]e)(\.|$)", re.I)
 _COMPRESSIONS: dict[bytes, Callable[[io.BytesIO], Any]] = {
     rb"\x1f\x8b": gzip.open,
     rb"BZh[1-9]1AY": bz2.open,
@@ -56,7 +57,9 @@ def find_files(source: str | Path) -> list[Path]:
             found = [file for file in path.iterdir() if file.is_file() and _is_price_file(file.name)]
             problem = f"{source} holds no CSV, text, workbook or Parquet file. Check the folder."
         elif not path.exists() and re.search(r"[*?[]", str(path.relative_to(_existing_part(path)))):
-            found = [file for file in _matches(path) if file.is_file() and not _BYSTANDERS.match(file.name)]
+            found = [
+                file for file in _matches(path) if file.is_file() and not _IGNORED_NAMES.match(file.name)
+            ]
             problem = f"No file matches {source}. Check the pattern and the folder."
         else:
             return [path]
@@ -91,11 +94,11 @@ def unpack(label: str, name: str, data: bytes, depth: int = 0) -> Iterator[Docum
 
 
 def _is_price_file(name: str) -> bool:
-    return bool(_SUFFIXES.search(name)) and not _BYSTANDERS.match(name)
+    return bool(_SUFFIXES.search(name)) and not _IGNORED_NAMES.match(name)
 
 
 def _existing_part(path: Path) -> Path:
-    """A folder that exists is meant literally, even if it is called "data [2024]"."""
+    """Return the deepest folder of the path that exists. Its name is literal, even if it is "data [2024]"."""
     return next(folder for folder in path.parents if folder.is_dir())
 
 

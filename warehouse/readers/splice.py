@@ -12,15 +12,15 @@ from warehouse.readers.series import Floats, Integers, Mask, Series
 
 # Vendors keep six significant digits or single precision, whatever number of decimals they print.
 VENDOR_NOISE = 1e-5
-# What rescaling by a ratio or by its inverse can differ by.
+# Rescaling by a ratio and dividing by its inverse can differ by this much.
 ROUNDING_NOISE = 1e-14
-# What compounding a century of daily returns can lose to floating point.
+# Compounding a century of daily returns can lose this much to floating point.
 COMPOUNDING_NOISE = 1e-10
 # One or two days at a common ratio are as likely a correction as a new base.
 MIN_COMMON_DAYS = 3
 # A file this short, with stored days on both sides of it, is a correction and not a download.
 MAX_PATCH_DAYS = 20
-# A log return that is a split or a change of unit far more often than a day's trading.
+# A log return above this is far more often a split or a change of unit than a day's trading.
 LARGE_MOVE = 0.15
 
 
@@ -35,7 +35,7 @@ class Splice:
 
 
 def splice_prices(old: Series, new: Series) -> Splice:
-    """Lay `new` over `old`. Where they overlap at a constant ratio, the one that ends earlier is rescaled."""
+    """Merge `new` into `old`. If they overlap at a constant ratio, the one that ends earlier is rescaled."""
     at_new, at_old = new.overlap(old)
     was, now = old.prices[at_old], new.prices[at_new]
     if (np.abs(now - was) <= ROUNDING_NOISE * was).all():
@@ -49,16 +49,16 @@ def splice_prices(old: Series, new: Series) -> Splice:
     new_factor = 1.0
     if old_after and len(now) >= MIN_COMMON_DAYS:
         ratio, agree = _ratio_at_start(was[::-1], now[::-1], slack[::-1])
-        if ratio != 1 and not _mends_jump(old.prices[at_old[-1] + 1], was[-1], now[-1]):
+        if ratio != 1 and not _removes_jump(old.prices[at_old[-1] + 1], was[-1], now[-1]):
             new_factor = 1 / ratio
             new = Series(new.days, new.prices * new_factor)
             # Keeping the old digits is what makes a second ingest of an outdated file change nothing.
             now = new.prices[at_new] = np.where(agree[::-1], was, new.prices[at_new])
 
     ratio, agree = _ratio_at_start(was, now, slack)
-    carries_on = abs(np.log(ratio)) > LARGE_MOVE and len(new) >= MIN_COMMON_DAYS and not old_after
-    is_correction = at_old[0] > 0 and _mends_jump(old.prices[at_old[0] - 1], was[0], now[0])
-    if ratio == 1 or is_correction or not (len(now) >= MIN_COMMON_DAYS or carries_on):
+    continues_after_split = abs(np.log(ratio)) > LARGE_MOVE and len(new) >= MIN_COMMON_DAYS and not old_after
+    is_correction = at_old[0] > 0 and _removes_jump(old.prices[at_old[0] - 1], was[0], now[0])
+    if ratio == 1 or is_correction or not (len(now) >= MIN_COMMON_DAYS or continues_after_split):
         return Splice(old.overwritten_by(new), new.days[at_new][was != now], new_factor=new_factor)
 
     rescaled = old.prices.copy()
@@ -96,7 +96,7 @@ def splice_returns(old: Series, new: Series) -> Splice:
     return Splice(Series(old.days, old.prices * factor).overwritten_by(new), restated)
 
 
-def _last_place(prices: Floats) -> float:
+def _rounding_unit(prices: Floats) -> float:
     """The unit to which prices were rounded, such as 0.01; 0 if they were not. Rescaled ones do not count."""
     rounded = prices[np.round(prices, 8) == prices]
     if not len(rounded):
@@ -106,8 +106,8 @@ def _last_place(prices: Floats) -> float:
 
 def _rounding_slack(was: Floats, now: Floats) -> Floats:
     """How far rounding alone can move log(now / was) on each day."""
-    unit_now = _last_place(now)
-    unit_was = _last_place(was) or unit_now
+    unit_now = _rounding_unit(now)
+    unit_was = _rounding_unit(was) or unit_now
     return unit_was / (2 * was) + unit_now / (2 * now) + VENDOR_NOISE
 
 
@@ -129,7 +129,7 @@ def _ratio_at_start(was: Floats, now: Floats, slack: Floats) -> tuple[float, Mas
     return ratio, np.abs(gap - np.log(ratio)) <= 2 * slack
 
 
-def _mends_jump(neighbour: float, was: float, now: float) -> bool:
-    """Whether the old series jumps at this seam and the new price, as it stands, removes the jump."""
+def _removes_jump(neighbour: float, was: float, now: float) -> bool:
+    """Say whether the old price jumps from its neighbour, and the new price removes that jump unscaled."""
     jump = abs(np.log(was / neighbour))
     return bool(jump > LARGE_MOVE and abs(np.log(now / neighbour)) < jump / 3)

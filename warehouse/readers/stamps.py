@@ -1,4 +1,7 @@
-"""One cell as a date and a time. What the cell leaves open, `dates` settles from the whole column."""
+"""Parses one cell as a date and a time.
+
+The module `dates` resolves what is ambiguous, from the whole column.
+"""
 
 import datetime
 import re
@@ -81,7 +84,7 @@ def is_time(cell: str) -> bool:
 def _readings(text: str) -> list[tuple[str, str, str]] | None:
     """Year, month and day, read day first, month first and year first."""
     words = _WORD.findall(text.removesuffix("Z"))
-    # The last, because a weekday stands first and Spanish "mar" is also Tuesday.
+    # The last month name is taken, because a weekday comes first and Spanish "mar" also means Tuesday.
     month = next((word for word in reversed(words) if month_of(word)), None)
     if not all(word == month or is_date_filler(word) for word in words):
         return None

@@ -14,7 +14,8 @@ from warehouse.schema.spec import (
     View,
 )
 
-# With fewer exceedances expected, that test rejects right models far too often, and the verdict ignores it.
+# With fewer expected exceedances than this, the dynamic quantile test rejects correct models far too often,
+# so the verdict ignores it.
 FEWEST_EXPECTED_FOR_DQ = 30
 
 _SERIES = (STUDY, MODEL, PORTFOLIO, LEVEL)

@@ -35,7 +35,8 @@ CAPITAL_SHARES = Ledger(
         Column("risk", TEXT, "The risk's name in the spec."),
         Column("expected_loss", REAL, "The exact mean of its yearly loss."),
         *_with_error(
-            "es_share", "Its mean loss in the years that make up the total's ES. They add up to that."
+            "es_share",
+            "Its mean loss in the years that make up the total's ES. The shares add up to that ES.",
         ),
         *_with_error("standalone_var", "The VaR of this risk alone."),
         *_with_error("standalone_es", "The ES of this risk alone."),

@@ -1,7 +1,5 @@
 """What `copulaflow diagnose` finds. Each diagnosis of a study replaces its last one."""
 
-from functools import partial
-
 from warehouse.schema.spec import (
     ASSET,
     COUNT,
@@ -22,9 +20,9 @@ _ASSET_2 = Column("asset_2", TEXT, "The pair's second asset.")
 _PAIR = Column("pair", COUNT, "The pair's place among those plotted: 1 has the largest absolute tau.")
 _CURVE_OF = Column("model", TEXT, "The fitted copula; NULL for the data.")
 
-_ledger = partial(study_ledger, "diagnose")
 
-DIAGNOSES = _ledger(
+DIAGNOSES = study_ledger(
+    "diagnose",
     "diagnoses",
     (),
     Column("first_date", DATE, "The day of the first return examined."),
@@ -35,7 +33,8 @@ DIAGNOSES = _ledger(
     Column("conclusion", TEXT, "What the diagnosis says, in sentences, one to a line."),
 )
 
-SERIES_STATISTICS = _ledger(
+SERIES_STATISTICS = study_ledger(
+    "diagnose",
     "series_statistics",
     ("asset", "series"),
     ASSET,
@@ -43,8 +42,8 @@ SERIES_STATISTICS = _ledger(
     Column("n", COUNT, "The number of values."),
     Column("mean", REAL, "Their mean."),
     Column("sd", REAL, "Their standard deviation, with divisor n - 1."),
-    Column("skewness", REAL, "0 for a normal law."),
-    Column("kurtosis", REAL, "3 for a normal law."),
+    Column("skewness", REAL, "0 for a normal distribution."),
+    Column("kurtosis", REAL, "3 for a normal distribution."),
     Column("minimum", REAL, "The lowest value."),
     Column("median", REAL, "The middle value."),
     Column("maximum", REAL, "The highest value."),
@@ -55,15 +54,18 @@ SERIES_STATISTICS = _ledger(
     Column("ljung_box_squares_p", REAL, "Its p-value: small if volatility clusters."),
     Column("shapiro_wilk", REAL, "The Shapiro-Wilk statistic."),
     Column("shapiro_wilk_p", REAL, "Its p-value: small if the values are not normal."),
-    Column("ks", REAL, "The Kolmogorov-Smirnov distance to the margin's fitted law. NULL for returns."),
-    Column("ks_p", REAL, "Its p-value. It is lenient, since the law was fitted to these residuals."),
+    Column(
+        "ks", REAL, "The Kolmogorov-Smirnov distance to the margin's fitted distribution. NULL for returns."
+    ),
+    Column("ks_p", REAL, "Its p-value. It is lenient, since the distribution was fitted to these residuals."),
     Column("margin", TEXT, "The margin as fitted. NULL for returns, as are params and status."),
     Column("params", NAMED_REALS, "Its parameters by name."),
     STATUS,
     Column("verdict", TEXT, "What the tests find, in words; 'passes' if nothing."),
 )
 
-DEPENDENCE_MEASURES = _ledger(
+DEPENDENCE_MEASURES = study_ledger(
+    "diagnose",
     "dependence_measures",
     ("asset_1", "asset_2", "source", "model"),
     _ASSET_1,
@@ -81,7 +83,8 @@ DEPENDENCE_MEASURES = _ledger(
     Column("upper_tail", REAL, "The same for the highest 5%."),
 )
 
-COPULA_COMPARISON = _ledger(
+COPULA_COMPARISON = study_ledger(
+    "diagnose",
     "copula_comparison",
     ("model",),
     MODEL,
@@ -99,12 +102,13 @@ COPULA_COMPARISON = _ledger(
     Column("distance_10", REAL, "The same over [0, 0.1]."),
     Column("distance_05", REAL, "The same over [0, 0.05]."),
     Column("p_value", REAL, "The p-value of all its tests together, which allows for their number."),
-    Column("rejected", FLAG, "Whether that is at most the significance. NULL if there is no telling."),
+    Column("rejected", FLAG, "Whether that is at most the significance. NULL if it is unknown."),
     Column("verdict", TEXT, "The same in words, with the tests that reject it."),
     STATUS,
 )
 
-GOF_TESTS = _ledger(
+GOF_TESTS = study_ledger(
+    "diagnose",
     "gof_tests",
     ("model", "test"),
     MODEL,
@@ -114,7 +118,8 @@ GOF_TESTS = _ledger(
     Column("replicates", COUNT, "The bootstrap samples behind it."),
 )
 
-PAIR_POINTS = _ledger(
+PAIR_POINTS = study_ledger(
+    "diagnose",
     "pair_points",
     ("pair", "date"),
     _PAIR,
@@ -122,10 +127,11 @@ PAIR_POINTS = _ledger(
     _ASSET_2,
     Column("date", DATE, "The day of the returns."),
     Column("u_1", REAL, "The rank of the first asset's residual, over n + 1."),
-    Column("u_2", REAL, "That of the second's."),
+    Column("u_2", REAL, "The same for the second asset."),
 )
 
-TAIL_CURVES = _ledger(
+TAIL_CURVES = study_ledger(
+    "diagnose",
     "tail_curves",
     ("pair", "model", "tail", "u"),
     _PAIR,
@@ -137,7 +143,8 @@ TAIL_CURVES = _ledger(
     Column("dependence", REAL, "The chance that one is below u (upper: above), given that the other is."),
 )
 
-KENDALL_CURVES = _ledger(
+KENDALL_CURVES = study_ledger(
+    "diagnose",
     "kendall_curves",
     ("pair", "model", "w"),
     _PAIR,
@@ -149,12 +156,13 @@ KENDALL_CURVES = _ledger(
     Column("k_independent", REAL, "K(w) under independence: w - w ln w."),
 )
 
-QQ_POINTS = _ledger(
+QQ_POINTS = study_ledger(
+    "diagnose",
     "qq_points",
     ("asset", "probability"),
     ASSET,
     Column("probability", REAL, "(i - 1/2) / n for the i-th lowest residual."),
-    Column("theoretical", REAL, "The fitted law's quantile at that probability."),
+    Column("theoretical", REAL, "The fitted distribution's quantile at that probability."),
     Column("observed", REAL, "The residual."),
 )
 
@@ -167,7 +175,7 @@ _ABOUT = {
     PAIR_POINTS: "Scatter plots of up to 10 pairs, on up to 1,000 evenly spaced days.",
     TAIL_CURVES: "The tail curves of those pairs, for the data and each fitted copula.",
     KENDALL_CURVES: "The K plots of those pairs, for the data and each fitted copula.",
-    QQ_POINTS: "Each asset's residuals against their fitted law: up to 200, with all the extremes.",
+    QQ_POINTS: "Each asset's residuals against their fitted distribution: up to 200, with all the extremes.",
 }
 TABLES = tuple(_ABOUT)
 VIEWS = tuple(View.of(ledger, about) for ledger, about in _ABOUT.items())

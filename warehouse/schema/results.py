@@ -42,7 +42,7 @@ MARGIN_RESULTS = Table(
         Column("ar_order", COUNT, "The mean's autoregressive order."),
         Column("ma_order", COUNT, "The mean's moving-average order."),
         Column("volatility", TEXT, "The volatility model that was fitted."),
-        Column("distribution", TEXT, "The law of the innovations that was fitted."),
+        Column("distribution", TEXT, "The distribution of the innovations that was fitted."),
         Column("residual", REAL, "The standardised residual of the day as_of."),
         _FITTED_ON,
     ),
@@ -90,7 +90,7 @@ FORECAST_RESULTS = Table(
 
 
 def _links(name: str, *labels: Column) -> Ledger:
-    """Says which stored result a study shows for each of its series and days."""
+    """Declare a ledger that says which stored result a study shows for each of its series and days."""
     slot = (STUDY, *labels, AS_OF)
     settings = Column("settings", DIGEST, "A hash of the settings and the algorithm's version alone.")
     return Ledger(name, (*slot, settings, *_IDENTITY), key=tuple(column.name for column in slot))

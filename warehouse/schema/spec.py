@@ -1,4 +1,4 @@
-"""The terms in which tables and views are declared."""
+"""The classes and column types with which tables and views are declared."""
 
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -100,17 +100,18 @@ class Ledger(Table):
 
 @dataclass(frozen=True)
 class View:
-    """A public view, with a twin NAME_history.
+    """A public view. Most also have a second view, NAME_history, that shows the rows of each kept run.
 
-    `sql` names stored tables as {table} and gives `columns` and `run_id`. Every ledger in it carries a
-    `run_id`, on which ledgers must be joined: the run that saw the row, or a constant in the current view.
+    `sql` names stored tables as {table}, and returns `columns` and `run_id`. Every ledger in it has a
+    `run_id`, on which ledgers must be joined. In the history view it is the run that saw the row, and in the
+    current view it is a constant.
     """
 
     name: str
     about: str
     columns: tuple[Column, ...]
     sql: str
-    # False for a view that is about the past already; its `sql` may also read {table_log}, the raw log.
+    # This is False for a view that already shows the past. Its `sql` may also read the raw log, {table_log}.
     has_history: bool = True
     order: tuple[str, ...] = ()
 
@@ -131,5 +132,8 @@ RUN_ID = Column("run_id", TEXT, "The run's identifier. Identifiers sort by start
 
 
 def study_ledger(command: str, name: str, key: tuple[str, ...], *columns: Column) -> Ledger:
-    """What a command finds for each study. `study` leads both the columns and the key."""
+    """Declare a ledger of a command's results by study.
+
+    `study` is put first in the columns and in the key.
+    """
     return Ledger(name, (STUDY, *columns), key=("study", *key), command=command)

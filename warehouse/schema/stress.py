@@ -1,7 +1,5 @@
 """What `copulaflow stress` finds. Each stress test of a study replaces its last one."""
 
-from functools import partial
-
 from warehouse.schema.spec import (
     ASSET,
     COUNT,
@@ -26,9 +24,9 @@ _QUADRANT = (
     Column("position_2", TEXT, "The same for the second."),
 )
 
-_ledger = partial(study_ledger, "stress")
 
-STRESS_TESTS = _ledger(
+STRESS_TESTS = study_ledger(
+    "stress",
     "stress_tests",
     (),
     Column("first_date", DATE, "The day of the first return in a block."),
@@ -39,7 +37,8 @@ STRESS_TESTS = _ledger(
     Column("days_per_year", REAL, "The trading days in a year."),
 )
 
-STRESS_SCENARIOS = _ledger(
+STRESS_SCENARIOS = study_ledger(
+    "stress",
     "stress_scenarios",
     ("scenario",),
     _SCENARIO,
@@ -50,7 +49,7 @@ STRESS_SCENARIOS = _ledger(
     Column("probability", REAL, "The chance that a block holds all of its moves, or larger ones."),
     Column("years", REAL, "The return period under the fitted copula. NULL where status says why."),
     Column("years_independent", REAL, "The return period if the assets' extremes were independent."),
-    Column("years_comonotone", REAL, "That under perfect dependence: the period of the rarest move."),
+    Column("years_comonotone", REAL, "The return period under perfect dependence: the rarest move's."),
     Column("dependence_share", REAL, "How far years is from independent (0) to comonotone (1)."),
     Column("copula", TEXT, "The copula fitted to the extremes in its directions. NULL for one asset."),
     Column("structure", TEXT, "The tree, for a copula that has one."),
@@ -58,18 +57,20 @@ STRESS_SCENARIOS = _ledger(
     STATUS,
 )
 
-STRESS_MOVES = _ledger(
+STRESS_MOVES = study_ledger(
+    "stress",
     "stress_moves",
     ("scenario", "asset"),
     _SCENARIO,
     ASSET,
     Column("move", REAL, "The one-day change of the price as a fraction: -0.05 is a fall of 5%."),
     Column("years_alone", REAL, "The return period of this move by itself."),
-    Column("years_without", REAL, "The scenario's return period without it: low if it makes it rare."),
+    Column("years_without", REAL, "The scenario's return period without this move."),
     STATUS,
 )
 
-STRESS_LOSSES = _ledger(
+STRESS_LOSSES = study_ledger(
+    "stress",
     "stress_losses",
     ("scenario", "portfolio"),
     _SCENARIO,
@@ -78,7 +79,8 @@ STRESS_LOSSES = _ledger(
     Column("gross", REAL, "The sum of the absolute exposures."),
 )
 
-STRESS_CONTRIBUTIONS = _ledger(
+STRESS_CONTRIBUTIONS = study_ledger(
+    "stress",
     "stress_contributions",
     ("scenario", "portfolio", "asset"),
     _SCENARIO,
@@ -88,7 +90,8 @@ STRESS_CONTRIBUTIONS = _ledger(
     Column("loss", REAL, "The asset's part of the portfolio's loss. The parts add up to it."),
 )
 
-EXTREME_MARGINS = _ledger(
+EXTREME_MARGINS = study_ledger(
+    "stress",
     "extreme_margins",
     ("asset", "position"),
     ASSET,
@@ -97,25 +100,27 @@ EXTREME_MARGINS = _ledger(
     Column("sigma", REAL, "The scale. NULL, as are the other estimates, where the fit failed."),
     Column("xi", REAL, "The shape: above 0 the tail is heavy, below 0 it has an end."),
     Column("mu_stderr", REAL, "The standard error of mu."),
-    Column("sigma_stderr", REAL, "That of sigma."),
-    Column("xi_stderr", REAL, "That of xi."),
+    Column("sigma_stderr", REAL, "The standard error of sigma."),
+    Column("xi_stderr", REAL, "The standard error of xi."),
     Column("loglik", REAL, "The log-likelihood."),
     Column("worst_move", REAL, "The largest one-day change seen in this direction, as a fraction."),
     STATUS,
 )
 
-RISK_SCALES = _ledger(
+RISK_SCALES = study_ledger(
+    "stress",
     "risk_scales",
     ("asset", "position", "years"),
     ASSET,
     _POSITION,
     Column("years", REAL, "The return period."),
-    Column("move", REAL, "The one-day change of the price passed once in that time: -0.05 is a fall of 5%."),
+    Column("move", REAL, "The one-day price change exceeded once in that time: -0.05 is a fall of 5%."),
     Column("move_low", REAL, "The lower end of its 95% confidence interval."),
     Column("move_high", REAL, "The upper end."),
 )
 
-EXTREME_PAIRS = _ledger(
+EXTREME_PAIRS = study_ledger(
+    "stress",
     "extreme_pairs",
     ("pair", "position_1", "position_2"),
     *_QUADRANT,
@@ -128,7 +133,8 @@ EXTREME_PAIRS = _ledger(
     STATUS,
 )
 
-FAILURE_AREAS = _ledger(
+FAILURE_AREAS = study_ledger(
+    "stress",
     "failure_areas",
     ("pair", "position_1", "position_2", "dependence", "point"),
     *_QUADRANT,
@@ -136,7 +142,7 @@ FAILURE_AREAS = _ledger(
     Column("dependence", TEXT, "'fitted' or 'independent'."),
     Column("point", COUNT, "The place along the boundary, from the first asset's axis to the second's."),
     Column("move_1", REAL, "The first asset's one-day change, as a signed fraction."),
-    Column("move_2", REAL, "The second's."),
+    Column("move_2", REAL, "The same for the second asset."),
 )
 
 _ABOUT = {
@@ -145,7 +151,7 @@ _ABOUT = {
     STRESS_MOVES: "One row per scenario and asset that it moves.",
     STRESS_LOSSES: "One row per scenario and portfolio.",
     STRESS_CONTRIBUTIONS: "Those losses by asset moved and held, for portfolios that are not random.",
-    EXTREME_MARGINS: "Two rows per asset: the laws of its largest falls and rises.",
+    EXTREME_MARGINS: "Two rows per asset: the distributions of its largest falls and rises.",
     RISK_SCALES: "One row per asset, position and return period.",
     EXTREME_PAIRS: "The dependence of extremes in the four quadrants of each pair examined.",
     FAILURE_AREAS: "The boundaries of those pairs' failure areas: 41 points per quadrant and dependence.",

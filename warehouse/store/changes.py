@@ -1,4 +1,4 @@
-"""The entries that take a ledger from its current rows to new ones."""
+"""Computes the log entries that turn a ledger's current rows into new ones."""
 
 from collections.abc import Iterator, Sequence
 from datetime import date
@@ -20,7 +20,7 @@ ROWS_AT_A_TIME = 100_000
 def changes(
     snapshot: Snapshot, ledger: Ledger, rows: pa.Table, replacing: str | None, parameters: Sequence[Any]
 ) -> Iterator[pa.Table | pa.RecordBatch]:
-    """See `Transaction.put`. The entries carry the snapshot's version."""
+    """Yield the log entries for a `Transaction.put`, stamped with the snapshot's version."""
     version = snapshot.manifest.version
     if not snapshot.manifest.live(ledger.name):
         for first in range(0, len(rows), ROWS_AT_A_TIME):
@@ -43,7 +43,10 @@ def changes(
 
 
 def _pieces(ledger: Ledger, rows: pa.Table) -> Iterator[tuple[str, pa.Table]]:
-    """SQL conditions that share out all days between them, each with the rows that meet it."""
+    """Split the rows by as_of. Yield each piece with the SQL condition that selects its range of days.
+
+    Together the conditions cover every date, so that no stored row escapes the comparison.
+    """
     if "as_of" not in ledger.key or len(rows) <= ROWS_AT_A_TIME:
         yield "true", rows
         return

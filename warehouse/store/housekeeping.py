@@ -1,4 +1,4 @@
-"""Bringing the folders into line with a manifest. All of it runs under the commit lock."""
+"""Makes the folders match a manifest. The callers of these functions hold the commit lock."""
 
 import shutil
 import time
@@ -8,11 +8,11 @@ from pathlib import Path
 from warehouse.schema.registry import TABLES
 from warehouse.schema.spec import Ledger
 from warehouse.store.integrity import DamageError
-from warehouse.store.layout import Layout, land, stored_in, version_of
+from warehouse.store.layout import Layout, move_into_place, stored_in, version_of
 from warehouse.store.manifest import Manifest, StoredFile
 
-# A retired file stays for the queries that began before it was merged away: this long, and for as long as
-# it takes to read the whole warehouse slowly, since a query may come to the file last.
+# A file that was merged away is kept for the queries that began earlier. It stays for this long, plus the
+# time that a slow read of the whole warehouse takes, since a query may open that file last.
 GRACE_SECONDS = 5.0
 _SLOW_BYTES_PER_SECOND = 1e7
 
@@ -24,7 +24,10 @@ def expiries(manifest: Manifest) -> dict[StoredFile, float]:
 
 
 def has_spare(file: StoredFile) -> bool:
-    """Results can be computed again. Whatever else is in use is kept twice."""
+    """Say whether a file is kept twice.
+
+    Ledger files in use are; results are not, as they can be recomputed.
+    """
     return file.retired_at is None and isinstance(TABLES.get(file.table), Ledger)
 
 
@@ -32,23 +35,26 @@ def table_files(layout: Layout) -> list[Path]:
     return [path for table in TABLES for path in stored_in(layout.folder(table))]
 
 
-def ahead_of(layout: Layout, version: int) -> list[Path]:
-    """Files that only a later manifest, now lost, can explain. A crash leaves those of the next version."""
-    spares = (path for path in layout.spared(layout.manifests) if version_of(path) > version)
+def files_ahead_of(layout: Layout, version: int) -> list[Path]:
+    """List the files that belong to a manifest later than `version`, which must then have been lost.
+
+    Table files of the very next version do not count, because a crash during a commit leaves those.
+    """
+    spares = (path for path in layout.files_with_spares(layout.manifests) if version_of(path) > version)
     return [*spares, *(path for path in table_files(layout) if version_of(path) > version + 1)]
 
 
 def clear_leftovers(layout: Layout, manifest: Manifest) -> None:
-    """Before writing: delete what a crash or a failed write has left."""
-    if ahead_of(layout, manifest.version):
+    """Delete what a crash or a failed write has left behind. Call this before writing."""
+    if files_ahead_of(layout, manifest.version):
         raise DamageError.about(layout.manifests, "lacks its newest manifest")
     for path in layout.scratch.glob("*.partial*"):
         path.unlink()
     _delete_unlisted(layout, manifest)
 
 
-def settle(layout: Layout, manifest: Manifest) -> None:
-    """After a commit: keep the spares of what is in use, and delete what no reader can need any more."""
+def clean_up_after_commit(layout: Layout, manifest: Manifest) -> None:
+    """Make spare copies of the files in use, and delete the files that no reader can need any more."""
     manifests = stored_in(layout.manifests)
     twice = [*manifests[-1:], *(file.path(layout) for file in manifest.files if has_spare(file))]
     wanted = {layout.spare(path): path for path in twice}
@@ -57,7 +63,7 @@ def settle(layout: Layout, manifest: Manifest) -> None:
     for spare in sorted(wanted.keys() - present):
         with layout.partial_file() as partial:
             shutil.copyfile(wanted[spare], partial)
-            land(partial, spare, durable=False)
+            move_into_place(partial, spare, durable=False)
     for spare in sorted(present - wanted.keys()):
         spare.unlink()
     _delete_unlisted(layout, manifest)

@@ -25,7 +25,7 @@ def problem_with(path: Path, sha256: str) -> str | None:
     """What is wrong with a file whose hash should begin with `sha256`, if anything."""
     try:
         state = path.stat()
-        found = _remembered(path, state.st_ino, state.st_size, state.st_mtime_ns, state.st_ctime_ns)
+        found = _cached_sha256(path, state.st_ino, state.st_size, state.st_mtime_ns, state.st_ctime_ns)
     except FileNotFoundError:
         return "is missing"
     return None if found.startswith(sha256) else "does not match its hash"
@@ -38,11 +38,11 @@ def require_intact(path: Path, sha256: str) -> Path:
 
 
 @lru_cache(maxsize=1 << 14)
-def _remembered(path: Path, *state: int) -> str:
-    """A run asks hundreds of times. It reads a file once, and again if anything has touched it."""
+def _cached_sha256(path: Path, *state: int) -> str:
+    """Hash a file once, and again only if its inode, size or times change. A run asks hundreds of times."""
     return sha256_of(path)
 
 
 def forget_hashes() -> None:
-    """A failing disk changes bytes and no time stamp, so nothing is remembered from one run to the next."""
-    _remembered.cache_clear()
+    """Clear the cached hashes between runs, because a failing disk changes bytes but no time stamp."""
+    _cached_sha256.cache_clear()

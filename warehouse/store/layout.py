@@ -1,4 +1,4 @@
-"""Where things lie in a warehouse, and how a file gets there whole or not at all."""
+"""The paths inside a warehouse, and atomic writes to them."""
 
 import hashlib
 import json
@@ -40,7 +40,7 @@ class Layout:
 
     @classmethod
     def existing(cls, path: str | os.PathLike[str] | None) -> "Layout":
-        """As `at`, for the commands that must not create a warehouse."""
+        """Like `at`, but refuse a path that holds no warehouse. For commands that must not create one."""
         if not (layout := cls.at(path)).exists():
             raise InputError(
                 f"There is no warehouse at {layout.root}. Name yours with --warehouse, "
@@ -49,7 +49,7 @@ class Layout:
         return layout
 
     @property
-    def stamp(self) -> Path:
+    def format_file(self) -> Path:
         return self.root / "format.json"
 
     @property
@@ -65,7 +65,7 @@ class Layout:
         return self.root / "partial"
 
     @property
-    def fixtures(self) -> Path:
+    def generated_files_record(self) -> Path:
         return self.root / "fixtures.json"
 
     @property
@@ -77,11 +77,11 @@ class Layout:
         return self.root / "damaged"
 
     def spare(self, path: Path) -> Path:
-        """Where the second copy of a manifest or of a table's file lies."""
+        """Return the path of the spare copy of a manifest or of a table's file."""
         return self.spares / f"{path.parent.name}.{path.name}.spare"
 
-    def spared(self, folder: Path) -> list[Path]:
-        """The files of `folder`, there or not, that have a spare."""
+    def files_with_spares(self, folder: Path) -> list[Path]:
+        """List the files of `folder` that have a spare copy, including those that are themselves missing."""
         names = (spare.stem.partition(".")[2] for spare in self.spares.glob(f"{folder.name}.*.spare"))
         return [folder / name for name in sorted(names) if _STORED_NAME.fullmatch(name)]
 
@@ -93,13 +93,13 @@ class Layout:
 
     def exists(self) -> bool:
         """Whether a warehouse is here. One of a newer format is refused."""
-        if not self.stamp.exists():
+        if not self.format_file.exists():
             return bool(stored_in(self.manifests))
         try:
-            found = int(json.loads(self.stamp.read_bytes())["format_version"])
+            found = int(json.loads(self.format_file.read_bytes())["format_version"])
         except (ValueError, KeyError, TypeError):
             raise InputError(
-                f"{self.stamp} is damaged. Restore it from a backup; "
+                f"{self.format_file} is damaged. Restore it from a backup; "
                 f'this release writes {{"format_version": {FORMAT_VERSION}}} there.'
             ) from None
         if found > FORMAT_VERSION:
@@ -114,12 +114,12 @@ class Layout:
         return FileLock(self.root / "locks" / f"{hashlib.sha256(name.encode()).hexdigest()[:32]}.lock")
 
     def commit_lock(self) -> FileLock:
-        """Held by whoever writes. Readers never take it."""
+        """Return the lock that every writer holds. Readers never take it."""
         return self.lock("commit")
 
     @contextmanager
     def partial_file(self) -> Iterator[Path]:
-        """A temporary name to write under and then `land`. What was not landed is removed."""
+        """Yield a temporary path to write and then `move_into_place`. If it is not moved, it is removed."""
         self.scratch.mkdir(exist_ok=True)
         path = self.scratch / f"{uuid.uuid4().hex}.partial"
         try:
@@ -131,11 +131,14 @@ class Layout:
     def write_bytes(self, target: Path, data: bytes, *, durable: bool = True) -> None:
         with self.partial_file() as partial:
             partial.write_bytes(data)
-            land(partial, target, durable=durable)
+            move_into_place(partial, target, durable=durable)
 
 
-def land(partial: Path, target: Path, *, durable: bool = True) -> None:
-    """Rename a finished file into place. A crash leaves all of it or none; if `durable`, a power cut too."""
+def move_into_place(partial: Path, target: Path, *, durable: bool = True) -> None:
+    """Rename a finished file to `target`, so that a crash leaves all of it or none.
+
+    If `durable`, the file is also synced to disk, so that the same holds after a power cut.
+    """
     if durable:
         with partial.open("rb+") as file:
             os.fsync(file.fileno())
@@ -162,7 +165,7 @@ def hash_of(path: Path) -> str:
 
 
 def stored_in(folder: Path) -> list[Path]:
-    """The files that some version wrote there, oldest first. Whatever else lies there is not ours."""
+    """List the warehouse's data files in a folder, oldest first. Files with other names are ignored."""
     try:
         return sorted(path for path in folder.iterdir() if _STORED_NAME.fullmatch(path.name))
     except FileNotFoundError:

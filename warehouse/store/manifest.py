@@ -39,7 +39,7 @@ class StoredFile:
         return layout.folder(self.table) / self.name
 
     def checked_path(self, layout: Layout) -> Path:
-        """The path, for reading: a damaged file raises `DamageError`."""
+        """Return the file's path after checking its hash. A damaged file raises `DamageError`."""
         return require_intact(self.path(layout), self.sha256)
 
 
@@ -64,7 +64,7 @@ class Manifest:
         return cls(version, tuple(StoredFile(**row) for row in rows))
 
     def write(self, layout: Layout) -> None:
-        """Land the manifest, which makes its version the current one."""
+        """Write the manifest, which makes its version the current one."""
         sink = pa.BufferOutputStream()
         pq.write_table(pa.Table.from_pylist([asdict(file) for file in self.files], SCHEMA), sink)
         data = bytes(sink.getvalue())

@@ -26,11 +26,14 @@ def _engine() -> duckdb.DuckDBPyConnection:
 
 @dataclass(frozen=True)
 class Snapshot:
-    """The warehouse as one manifest has it. Take a new one after a long pause: retired files get deleted."""
+    """The version of the warehouse that one manifest lists.
+
+    Take a new snapshot after a long pause, because files that were merged away get deleted.
+    """
 
     layout: Layout
     manifest: Manifest
-    # Whether each query reads the version that is newest then, which no pause can outlast.
+    # If true, each query reads the newest version at that moment, so the snapshot never goes out of date.
     following: bool = False
 
     @contextmanager
@@ -49,17 +52,17 @@ class Snapshot:
     def batches(
         self, sql: str, parameters: Sequence[Any] = (), /, **given: pa.Table
     ) -> Iterator[pa.RecordBatch]:
-        """As `stream`, for a loop."""
+        """Run `sql` as `stream` does, and yield the result in batches."""
         with self.stream(sql, parameters, **given) as batches:
             yield from batches
 
     def query(self, sql: str, parameters: Sequence[Any] = (), /, **given: pa.Table) -> pa.Table:
-        """As `stream`, in one piece."""
+        """Run `sql` as `stream` does, and return the result as one table."""
         with self.stream(sql, parameters, **given) as batches:
             return batches.read_all()
 
     def rows(self, sql: str, parameters: Sequence[Any] = (), /, **given: pa.Table) -> list[dict[str, Any]]:
-        """As `query`, by rows."""
+        """Run `sql` as `stream` does, and return the result as one dict per row."""
         rows: list[dict[str, Any]] = self.query(sql, parameters, **given).to_pylist()
         return rows
 
@@ -72,6 +75,6 @@ class Snapshot:
         return self.query(sql.format_map(views), parameters)
 
     def select(self, sql: str, parameters: Sequence[Any] = (), /) -> list[dict[str, Any]]:
-        """As `select_table`, by rows."""
+        """Run `sql` as `select_table` does, and return the result as one dict per row."""
         rows: list[dict[str, Any]] = self.select_table(sql, parameters).to_pylist()
         return rows

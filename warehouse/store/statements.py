@@ -38,7 +38,7 @@ def read_files(paths: Iterable[Path]) -> str:
 
 
 def fixed_scan(layout: Layout, manifest: Manifest) -> Scan:
-    """Reads the files of one version, having checked them."""
+    """Return a scan that reads the files of one version, after checking their hashes."""
 
     def scan(table: Table) -> str:
         paths = [file.checked_path(layout) for file in manifest.live(table.name)]
@@ -58,7 +58,8 @@ def newest_manifest(layout: Layout, for_catalog: bool) -> list[str]:
     """The common table expressions that `live_scan` needs."""
     newest = "max(file)"
     if for_catalog:
-        # A view cannot take its paths from where its catalog lies, but it can notice that it lies elsewhere.
+        # A view's paths are absolute, so a copied catalog would read the original warehouse. The view
+        # therefore checks where its catalog lies, and fails if it has been copied.
         copied = (
             f"This catalog belongs to the warehouse {layout.root}. "
             "To make it that of the copy, run: copulaflow verify --warehouse THE_COPY"
@@ -74,9 +75,10 @@ def newest_manifest(layout: Layout, for_catalog: bool) -> list[str]:
 
 
 def live_scan(layout: Layout) -> Scan:
-    """Reads whichever version is the newest when the query starts.
+    """Return a scan that reads whichever version is the newest when the query starts.
 
-    DuckDB lists folders in the order of FROM. The manifest comes first, so its files are all there to see.
+    DuckDB lists folders in the order of FROM. The manifests are listed first, so every file that the newest
+    one names exists by the time its table's folder is listed.
     """
 
     def scan(table: Table) -> str:
@@ -110,7 +112,7 @@ def with_lifetimes(ledger: Ledger, log: str) -> str:
 
 
 def seen_by(ledger: Ledger) -> str:
-    """The condition that `run` saw `entry`, a row of `with_lifetimes`."""
+    """Return the SQL condition that `entry`, a row of `with_lifetimes`, was current when `run` published."""
     its_own = f"run.command = '{ledger.command}' AND " if ledger.command else ""
     if ledger.command and "study" in ledger.schema.names:
         its_own += "run.study = entry.study AND "

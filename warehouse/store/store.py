@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from warehouse.errors import InputError
-from warehouse.store.generated_files import fixtures_are_current, write_fixtures
+from warehouse.store.generated_files import generated_files_are_current, write_generated_files
 from warehouse.store.housekeeping import clear_leftovers
 from warehouse.store.layout import FORMAT_VERSION, Layout
 from warehouse.store.manifest import Manifest
@@ -20,7 +20,7 @@ class Store:
     def __init__(self, path: str | os.PathLike[str] | None = None) -> None:
         self.layout = Layout.at(path)
         existed = self.layout.exists()
-        if self.layout.stamp.exists() and fixtures_are_current(self.layout):
+        if self.layout.format_file.exists() and generated_files_are_current(self.layout):
             return
         try:
             self.layout.root.mkdir(parents=True, exist_ok=True)
@@ -35,7 +35,11 @@ class Store:
                 ) from error
 
     def snapshot(self, *, following: bool = False) -> Snapshot:
-        """The newest version. A run may be `following` others' versions: they leave its study as it is."""
+        """Return the newest version of the warehouse.
+
+        With `following`, each query reads the newest version at that moment. That is safe during a run,
+        because other writers do not change its study.
+        """
         return Snapshot(self.layout, Manifest.newest(self.layout), following)
 
     @contextmanager
@@ -49,9 +53,11 @@ class Store:
             transaction.commit()
 
     def _complete(self) -> None:
-        """Add whatever a new, moved or older warehouse lacks. The stamp goes last."""
+        """Add whatever a new, moved or older warehouse lacks. The format file is written last."""
         layout = self.layout
-        if not fixtures_are_current(layout):
-            write_fixtures(layout)
-        if not layout.stamp.exists():
-            layout.write_bytes(layout.stamp, f"{json.dumps({'format_version': FORMAT_VERSION})}\n".encode())
+        if not generated_files_are_current(layout):
+            write_generated_files(layout)
+        if not layout.format_file.exists():
+            layout.write_bytes(
+                layout.format_file, f"{json.dumps({'format_version': FORMAT_VERSION})}\n".encode()
+            )

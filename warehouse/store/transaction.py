@@ -13,21 +13,21 @@ from warehouse.errors import retried
 from warehouse.schema.registry import TABLES
 from warehouse.schema.spec import Ledger, Table
 from warehouse.store.changes import changes
-from warehouse.store.housekeeping import expiries, settle
+from warehouse.store.housekeeping import clean_up_after_commit, expiries
 from warehouse.store.integrity import sha256_of
-from warehouse.store.layout import Layout, file_name, land
+from warehouse.store.layout import Layout, file_name, move_into_place
 from warehouse.store.manifest import Manifest, StoredFile
 from warehouse.store.snapshot import BATCH_ROWS, Snapshot
 
-# Files below this size are always merged, and files above the next never: a day's update rewrites little,
-# and a table keeps a handful of files however many days it has seen.
+# Files below SMALL_BYTES are always merged, and files above LARGE_BYTES never are. So a daily update rewrites
+# little, and a table keeps a handful of files however long its history.
 SMALL_BYTES = 1 << 17
 LARGE_BYTES = 1 << 26
 
 # Bounds the memory that merging takes where a row is wide, as with a large correlation matrix.
 _BATCH_BYTES = 1 << 24
 
-# Gives rows in pieces, from the start each time that it is called: a failed write begins again.
+# A source yields rows in pieces. Each call starts from the beginning, so a failed write can be retried.
 Source = Callable[[], Iterable[pa.Table | pa.RecordBatch]]
 
 
@@ -48,7 +48,7 @@ class Transaction:
 
     @property
     def before(self) -> Snapshot:
-        """The warehouse as it is until then."""
+        """The warehouse as it was before the transaction."""
         return Snapshot(self.layout, self._base)
 
     @property
@@ -82,7 +82,7 @@ class Transaction:
         """Store rows, which have the table's stored columns, as one new file."""
         schema, count = table.stored_schema, 0
         with self.layout.partial_file() as partial:
-            # Through Python's own file, whose errors say whether they are worth another try.
+            # Python opens the file, because its errors carry the errno that says whether a retry may help.
             with partial.open("wb") as sink, pq.ParquetWriter(sink, schema, **_encodings(schema)) as writer:
                 for rows in _regrouped(pa.table(batch).cast(schema) for batch in source()):
                     writer.write_table(rows, row_group_size=_rows_per_batch(len(rows), rows.nbytes))
@@ -90,7 +90,7 @@ class Transaction:
             if count:
                 digest, size = sha256_of(partial), partial.stat().st_size
                 file = StoredFile(table.name, file_name(self.version, digest), digest, count, size)
-                land(partial, file.path(self.layout))
+                move_into_place(partial, file.path(self.layout))
                 self._files = [*(other for other in self._files if other != file), file]
 
     def retire(self, files: Iterable[StoredFile]) -> None:
@@ -110,7 +110,7 @@ class Transaction:
 
     def rewrite(self, table: Table, files: Sequence[StoredFile], source: Source) -> None:
         """Replace files of a table by one with the rows of `source`."""
-        # Retired first, since the new file may be one of them over again.
+        # The old files are retired first, since the new file may be identical to one of them.
         self.retire(files)
         self.write(table, source)
 
@@ -119,7 +119,7 @@ class Transaction:
         self.rewrite(table, files, lambda: (rows for file in files for rows in row_groups(file, self.layout)))
 
     def tidy(self) -> None:
-        """Merge small files, and let go of those that no reader can need any more."""
+        """Merge small files, and drop the retired files that no reader can need any more."""
         self.drop(file for file, expiry in expiries(self._base).items() if expiry <= time.time())
         for table in TABLES.values():
             if len(files := _worth_merging(self.snapshot.manifest.live(table.name))) > 1:
@@ -129,13 +129,16 @@ class Transaction:
         manifest = self._base if self.is_empty else self.snapshot.manifest
         if not self.is_empty:
             manifest.write(self.layout)
-        # The version stands whatever happens now, and the next commit finishes what this one cannot.
+        # The version is committed by now. If this clean-up fails, the next commit finishes it.
         with suppress(OSError):
-            settle(self.layout, manifest)
+            clean_up_after_commit(self.layout, manifest)
 
 
 def _worth_merging(files: list[StoredFile]) -> list[StoredFile]:
-    """The smallest files, up to one that outweighs all smaller ones: each row is rewritten rarely."""
+    """Choose the small files to merge, in such a way that each row is rewritten only rarely.
+
+    A file is chosen, along with all smaller ones, if it is at most twice their total size.
+    """
     chosen: list[StoredFile] = []
     total = 0
     ordered = sorted((file for file in files if file.bytes < LARGE_BYTES), key=lambda file: file.bytes)
@@ -149,7 +152,7 @@ def _worth_merging(files: list[StoredFile]) -> list[StoredFile]:
 
 
 def row_groups(file: StoredFile, layout: Layout) -> Iterator[pa.Table]:
-    # Merged unchecked, a damaged file would come out with a good hash.
+    # The hash is checked first, or a damaged file's rows would be merged into a file with a valid hash.
     with file.checked_path(layout).open("rb") as opened, pq.ParquetFile(opened) as source:
         for group in range(source.num_row_groups):
             yield source.read_row_group(group)
@@ -174,7 +177,11 @@ def _rows_per_batch(rows: int, size: int) -> int:
 
 
 def _encodings(schema: pa.Schema) -> dict[str, Any]:
-    """Dictionaries for what repeats. Measurements and hashes do not, and days are cheaper as steps."""
+    """Choose each column's Parquet encoding.
+
+    Columns whose values repeat get a dictionary. Floats and hashes do not repeat, and dates are smaller as
+    differences.
+    """
     repeating, packed = [], {}
     for field in schema:
         if pa.types.is_map(field.type):

@@ -11,7 +11,10 @@ _SEEN_BY = Column("run_id", TEXT, "The run that saw the row.")
 
 
 def view_statements(layout: Layout, *, for_catalog: bool = False) -> dict[str, str]:
-    """By view name, the SQL that creates and comments it. The views follow the warehouse as it changes."""
+    """Map each view's name to the SQL that creates and comments it.
+
+    The views always read the newest version.
+    """
     first = newest_manifest(layout, for_catalog)
     return {name: sql for view in VIEWS.values() for name, sql in _statements(view, layout, first)}
 

@@ -1,6 +1,6 @@
-"""Setting damaged files aside, and leaving a warehouse in which every file is as it was written.
+"""Repairs a warehouse: damaged files are set aside, and restored where a spare copy exists.
 
-Nothing is deleted before its copy lies in the folder `damaged`, so a crash at any point leaves the same
+Nothing is deleted before it has been copied to the folder `damaged`. So a crash at any point leaves the same
 damage, or less, for the next attempt.
 """
 
@@ -15,7 +15,7 @@ from warehouse.schema.audit import DAMAGE
 from warehouse.schema.prices import PRICES
 from warehouse.schema.registry import TABLES
 from warehouse.schema.spec import Ledger, utc_now
-from warehouse.store.generated_files import fixtures_are_current, write_fixtures
+from warehouse.store.generated_files import generated_files_are_current, write_generated_files
 from warehouse.store.housekeeping import has_spare, table_files
 from warehouse.store.layout import Layout, version_of
 from warehouse.store.manifest import StoredFile
@@ -46,7 +46,10 @@ def find_damage(layout: Layout) -> list[Fault]:
 
 
 def heal(layout: Layout) -> list[Damage]:
-    """Check every file, and mend what can be mended. Writers are held up only if something looks wrong."""
+    """Check every file, and repair what can be repaired.
+
+    Writers are blocked only if something looks wrong.
+    """
     if not layout.exists() or looks_intact(layout):
         return []
     with layout.commit_lock():
@@ -63,8 +66,8 @@ def _heal(layout: Layout, found: Inspection) -> list[Damage]:
         *uncommitted,
     }:
         _copy_aside(path, layout.damaged / f"{found_at:%Y%m%d-%H%M%S-%f}" / f"{layout.relative(path)}.aside")
-    if found.fixtures or not fixtures_are_current(layout):
-        write_fixtures(layout)
+    if found.generated_files or not generated_files_are_current(layout):
+        write_generated_files(layout)
     for fault in found.files:
         if fault.spare:
             fault.path.parent.mkdir(parents=True, exist_ok=True)
@@ -86,7 +89,10 @@ def _heal(layout: Layout, found: Inspection) -> list[Damage]:
 
 
 def _lost_files(found: Inspection) -> set[StoredFile]:
-    """A ledger goes as a whole: without one file, the rows that it had replaced would be current again."""
+    """Return the files that cannot be restored, along with all other files of the same ledgers.
+
+    A ledger is dropped whole, because without one file the rows that it had replaced would be current again.
+    """
     lost = {fault.live for fault in found.files if fault.live and not fault.spare}
     ledgers = {file.table for file in lost if has_spare(file)}
     return lost | {file for file in found.manifest.live() if file.table in ledgers}
@@ -102,7 +108,10 @@ def _copy_aside(path: Path, target: Path) -> None:
 
 
 def _drop_repeated_rows(transaction: Transaction) -> None:
-    """Only the manifest knew which files had been merged into others."""
+    """Remove duplicate rows after the manifest was lost.
+
+    Only the manifest recorded which files had been merged into others, so both may have been picked up.
+    """
     snapshot = transaction.snapshot
     for name, table in TABLES.items():
         if len(files := snapshot.manifest.live(name)) > 1:
@@ -115,14 +124,14 @@ def _damages(layout: Layout, found: Inspection, lost: set[StoredFile]) -> Iterat
     if fault := found.manifest_lost:
         remedy = "It has no intact spare, and was rebuilt from the files at hand. Run each study again."
         yield Damage(layout.relative(fault.path), fault.problem, remedy, None)
-    for fault in found.fixtures:
+    for fault in found.generated_files:
         yield Damage(layout.relative(fault.path), fault.problem, "It was made anew; nothing is lost.")
     for fault in found.files:
-        yield Damage(layout.relative(fault.path), fault.problem, *_outcome(fault, lost))
+        yield Damage(layout.relative(fault.path), fault.problem, *_remedy(fault, lost))
 
 
-def _outcome(fault: Fault, lost: set[StoredFile]) -> tuple[str, int | None]:
-    """The remedy, and the rows lost."""
+def _remedy(fault: Fault, lost: set[StoredFile]) -> tuple[str, int | None]:
+    """Return the sentence that says what was done about a fault, and the number of rows lost."""
     if fault.spare:
         return "It was restored from its spare; nothing is lost.", 0
     if not (file := fault.live):

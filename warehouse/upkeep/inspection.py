@@ -7,8 +7,8 @@ from pathlib import Path
 
 import pyarrow.parquet as pq
 
-from warehouse.store.generated_files import Fixtures
-from warehouse.store.housekeeping import ahead_of, has_spare, table_files
+from warehouse.store.generated_files import GeneratedFilesRecord
+from warehouse.store.housekeeping import files_ahead_of, has_spare, table_files
 from warehouse.store.integrity import problem_with, sha256_of
 from warehouse.store.layout import Layout, hash_of, stored_in, version_of
 from warehouse.store.manifest import Manifest, StoredFile
@@ -26,47 +26,56 @@ class Fault:
 
 @dataclass(frozen=True)
 class Inspection:
-    """`manifest` is the newest one or, if `manifest_lost`, a list of the files that were found instead."""
+    """The faults found in a warehouse, and its newest manifest.
+
+    If `manifest_lost` is set, `manifest` was rebuilt from the files that were found.
+    """
 
     manifest: Manifest
     manifest_lost: Fault | None
-    fixtures: list[Fault]
+    generated_files: list[Fault]
     files: list[Fault]
 
     @property
     def faults(self) -> list[Fault]:
-        return [*filter(None, [self.manifest_lost]), *self.fixtures, *self.files]
+        return [*filter(None, [self.manifest_lost]), *self.generated_files, *self.files]
 
 
 def inspect(layout: Layout) -> Inspection:
-    """Under the commit lock. Without it, another writer's work can look like damage."""
-    manifests = sorted({*layout.spared(layout.manifests), *stored_in(layout.manifests)})
+    """Check every file.
+
+    Unless the caller holds the commit lock, another writer's work can look like damage.
+    """
+    manifests = sorted({*layout.files_with_spares(layout.manifests), *stored_in(layout.manifests)})
     faults = [Fault(path, found) for path in manifests[:-1] if path.exists() and (found := _problem(path))]
     manifest, lost = Manifest(0, ()), None
     for newest in manifests[-1:]:
-        own = list(_both_copies(layout, newest, hash_of(newest)))
+        own = list(_faults_of_copies(layout, newest, hash_of(newest)))
         source = own[0].spare if own and own[0].path == newest else newest
         if source:
             manifest = Manifest.read(source, version_of(newest))
         else:
             manifest, lost = Manifest(version_of(newest), ()), own.pop(0)
         faults += own
-    if later := ahead_of(layout, manifest.version):
+    if later := files_ahead_of(layout, manifest.version):
         lost = lost or Fault(layout.manifests, "lacks its newest manifest")
         manifest = Manifest(max(map(version_of, later)), ())
     if lost:
-        manifest = _found_files(layout, manifest.version)
+        manifest = _rebuilt_manifest(layout, manifest.version)
     for file in manifest.files:
         path, live = file.path(layout), None if file.retired_at else file
         if has_spare(file):
-            faults += _both_copies(layout, path, file.sha256, live)
+            faults += _faults_of_copies(layout, path, file.sha256, live)
         elif (problem := _problem(path, file.sha256)) and (live or path.exists()):
             faults.append(Fault(path, problem, live=live))
-    return Inspection(manifest, lost, list(_fixture_faults(layout)), faults)
+    return Inspection(manifest, lost, list(_generated_file_faults(layout)), faults)
 
 
 def looks_intact(layout: Layout) -> bool:
-    """Takes no lock. True can be trusted; False calls for a second look, under the lock."""
+    """Check every file without taking a lock.
+
+    True can be trusted, but False must be confirmed under the lock.
+    """
     try:
         return not inspect(layout).faults
     except FileNotFoundError:
@@ -82,8 +91,13 @@ def _problem(path: Path, sha256: str | None = None) -> str | None:
         return "cannot be read from the disk"
 
 
-def _both_copies(layout: Layout, path: Path, sha256: str, live: StoredFile | None = None) -> Iterator[Fault]:
-    """A spare that is merely missing is no damage: the next commit makes it."""
+def _faults_of_copies(
+    layout: Layout, path: Path, sha256: str, live: StoredFile | None = None
+) -> Iterator[Fault]:
+    """Yield the faults of a file and of its spare copy.
+
+    A missing spare is no fault: the next commit makes it.
+    """
     spare = layout.spare(path)
     its_problem = _problem(spare, sha256)
     if problem := _problem(path, sha256):
@@ -92,27 +106,30 @@ def _both_copies(layout: Layout, path: Path, sha256: str, live: StoredFile | Non
         yield Fault(spare, its_problem)
 
 
-def _found_files(layout: Layout, version: int) -> Manifest:
-    """Every file up to a version, retired or not. Its name tells what its hash should begin with."""
+def _rebuilt_manifest(layout: Layout, version: int) -> Manifest:
+    """Rebuild a manifest from every file up to `version`, retired or not.
+
+    A file's name holds the start of its hash, so it can still be checked.
+    """
     files = []
     for path in table_files(layout):
         if version_of(path) <= version:
             copies = [copy for copy in (path, layout.spare(path)) if not _problem(copy, hash_of(path))]
-            sha256, rows, size = _described(copies[0]) if copies else (hash_of(path), 0, 0)
+            sha256, rows, size = _hash_rows_and_size(copies[0]) if copies else (hash_of(path), 0, 0)
             files.append(StoredFile(path.parent.name, path.name, sha256, rows, size))
     return Manifest(version, tuple(files))
 
 
-def _described(path: Path) -> tuple[str, int, int]:
+def _hash_rows_and_size(path: Path) -> tuple[str, int, int]:
     with path.open("rb") as file:
         return sha256_of(path), pq.read_metadata(file).num_rows, path.stat().st_size
 
 
-def _fixture_faults(layout: Layout) -> Iterator[Fault]:
-    if noted := Fixtures.noted(layout):
-        for name, sha256 in noted.hashes.items():
+def _generated_file_faults(layout: Layout) -> Iterator[Fault]:
+    if record := GeneratedFilesRecord.read(layout):
+        for name, sha256 in record.hashes.items():
             path = layout.root / name
             if path.resolve().is_relative_to(layout.root) and (problem := _problem(path, sha256)):
                 yield Fault(path, problem)
-    elif layout.fixtures.exists():
-        yield Fault(layout.fixtures, "does not match its hash")
+    elif layout.generated_files_record.exists():
+        yield Fault(layout.generated_files_record, "does not match its hash")

@@ -1,4 +1,4 @@
-"""What follows once damage has cost stored rows."""
+"""Deals with stored rows that were lost to damage."""
 
 from functools import partial
 
@@ -18,7 +18,7 @@ def _last_loss(snapshot: Snapshot) -> int:
 
 
 def refuse_after_loss(snapshot: Snapshot, version: int) -> None:
-    """A run that began at `version` must not publish if results that it counted on may have gone since."""
+    """Stop a run from publishing if rows were lost after `version`, the version at which it began."""
     if _last_loss(snapshot) > version:
         raise DamageError(
             "Damaged files were set aside during this run, so it publishes nothing. Run it again; "
@@ -27,7 +27,7 @@ def refuse_after_loss(snapshot: Snapshot, version: int) -> None:
 
 
 def restore_history(transaction: Transaction) -> None:
-    """Give earlier runs, and other studies, their lost results back from ones computed again.
+    """Restore the lost results of earlier runs and other studies from results that were computed again.
 
     The same key means the same prices, settings and algorithm, and so the same numbers.
     """

@@ -25,7 +25,11 @@ _RESULT_IDENTITY = ("day", "key", "computed_by")
 
 @dataclass(frozen=True)
 class Retention:
-    """A run stays if it began within `days`, or if fewer than `runs` later ones like it were successful."""
+    """Says which runs to keep.
+
+    A run is kept if it began within `days`, or if fewer than `runs` later runs of the same study and command
+    were successful.
+    """
 
     runs: int
     days: float
@@ -33,7 +37,10 @@ class Retention:
 
 @dataclass(frozen=True)
 class Pruning:
-    """What is to go: run ids, and by table the identifying columns of rows. `running` names studies."""
+    """Lists what pruning removes: run ids and, for each table, the identifying columns of its rows.
+
+    `running` names the studies that have a run under way.
+    """
 
     runs: list[str]
     rows: dict[Table, pa.Table]
@@ -46,11 +53,11 @@ def plan_pruning(snapshot: Snapshot, retention: Retention) -> Pruning:
     runs = _runs(snapshot, retention, [row["run_id"] for row in alive])
     kept = runs.filter(runs["kept"])
     ledgers = [t for t in TABLES.values() if isinstance(t, Ledger) and snapshot.manifest.live(t.name)]
-    rows: dict[Table, pa.Table] = {ledger: _needless_entries(snapshot, ledger, kept) for ledger in ledgers}
-    # A run under way counts on whatever it found stored, and has linked none of it yet.
+    rows: dict[Table, pa.Table] = {ledger: _unneeded_entries(snapshot, ledger, kept) for ledger in ledgers}
+    # A run under way may reuse any stored result and has not linked it yet, so no result is removed then.
     for results, links in () if alive else LINKS_OF.items():
         leaving = rows.get(links, links.stored_schema.empty_table())
-        rows[results] = _needless_results(snapshot, results, leaving, kept)
+        rows[results] = _unneeded_results(snapshot, results, leaving, kept)
     rows = {table: found for table, found in rows.items() if len(found)}
     dropped = [row["run_id"] for row in runs.to_pylist() if not row["kept"]]
     size = sum(_share_of_bytes(snapshot, table, len(found)) for table, found in rows.items())
@@ -59,7 +66,7 @@ def plan_pruning(snapshot: Snapshot, retention: Retention) -> Pruning:
 
 
 def prune(store: Store, retention: Retention, say: Callable[[str], None]) -> Pruning:
-    """Drop in one step, wait for the queries that may still read the old files, then delete those."""
+    """Drop old rows in one commit, wait for queries that may still read their files, then delete those."""
     with store.transaction() as transaction:
         pruning = plan_pruning(transaction.snapshot, retention)
         for table in TABLES.values():
@@ -86,8 +93,12 @@ def _runs(snapshot: Snapshot, retention: Retention, alive: Sequence[str]) -> pa.
     return snapshot.query(sql, [utc_now() - timedelta(days=retention.days), list(alive), retention.runs])
 
 
-def _needless_entries(snapshot: Snapshot, ledger: Ledger, kept: pa.Table) -> pa.Table:
-    """The rows that are not current, that no kept run saw, and that end the life of no row that stays."""
+def _unneeded_entries(snapshot: Snapshot, ledger: Ledger, kept: pa.Table) -> pa.Table:
+    """Find the log entries that can go.
+
+    They are not current and no kept run saw them. An entry that marks a removal stays if an earlier entry for
+    its key does.
+    """
     key = quoted(ledger.key)
     if ledger is RUNS:
         sql = "SELECT run_id, _version FROM {runs_log} ANTI JOIN kept USING (run_id, _version)"
@@ -104,11 +115,15 @@ def _needless_entries(snapshot: Snapshot, ledger: Ledger, kept: pa.Table) -> pa.
     return snapshot.query(sql, kept=kept)
 
 
-def _needless_results(snapshot: Snapshot, results: Table, leaving: pa.Table, kept: pa.Table) -> pa.Table:
-    """Those that no remaining link names. What a kept run computed stays: it may have crashed unlinked."""
+def _unneeded_results(snapshot: Snapshot, results: Table, leaving: pa.Table, kept: pa.Table) -> pa.Table:
+    """Find the results that no remaining link refers to.
+
+    Results that a kept run computed stay, since that run may have crashed before linking them.
+    """
     links, identity = LINKS_OF[results], quoted(_RESULT_IDENTITY)
-    # Between refits a margin is filtered with a fit whose own day the study may not show.
-    behind_a_filter = f"""ANTI JOIN (
+    # Between refits, a margin is filtered with the parameters of an earlier fit. That fit must stay even if
+    # no study links to it.
+    except_reused_fits = f"""ANTI JOIN (
         SELECT fitted_on AS day, params FROM {{{results.name}}} SEMI JOIN linked USING ({identity})
         WHERE fitted_on <> day) USING (day, params)"""
     sql = f"""
@@ -116,7 +131,7 @@ def _needless_results(snapshot: Snapshot, results: Table, leaving: pa.Table, kep
             SELECT {identity} FROM {{{links.name}_log}}
             ANTI JOIN leaving USING ({quoted(links.key)}, _version))
         SELECT {identity} FROM {{{results.name}}} ANTI JOIN linked USING ({identity})
-        {behind_a_filter if results is MARGIN_RESULTS else ""}
+        {except_reused_fits if results is MARGIN_RESULTS else ""}
         WHERE computed_by NOT IN (SELECT run_id FROM kept)"""
     return snapshot.query(sql, leaving=leaving, kept=kept)
 
@@ -127,19 +142,19 @@ def _share_of_bytes(snapshot: Snapshot, table: Table, rows: int) -> int:
     return size * rows // sum(file.rows for file in files)
 
 
-def _delete_rows(transaction: Transaction, table: Table, doomed: pa.Table) -> None:
-    """File by file, so that files stay of a size that can be merged, and those that lose nothing stay put."""
+def _delete_rows(transaction: Transaction, table: Table, unneeded: pa.Table) -> None:
+    """Delete rows one file at a time, so that files keep their size and unaffected ones are not rewritten."""
     stored = f"{{{table.name}_log}}" if isinstance(table, Ledger) else f"{{{table.name}}}"
-    matches = f"JOIN doomed ON {same(doomed.column_names, 'stored', 'doomed')}"
+    matches = f"JOIN unneeded ON {same(unneeded.column_names, 'stored', 'unneeded')}"
     for file in transaction.snapshot.manifest.live(table.name):
         alone = Snapshot(transaction.layout, Manifest(transaction.version, (file,)))
-        if len(alone.query(f"SELECT 1 FROM {stored} AS stored SEMI {matches} LIMIT 1", doomed=doomed)):
+        if len(alone.query(f"SELECT 1 FROM {stored} AS stored SEMI {matches} LIMIT 1", unneeded=unneeded)):
             rest = f"SELECT * FROM {stored} AS stored ANTI {matches}"
-            transaction.rewrite(table, [file], partial(alone.batches, rest, doomed=doomed))
+            transaction.rewrite(table, [file], partial(alone.batches, rest, unneeded=unneeded))
 
 
 def _to_merge(files: Sequence[StoredFile]) -> Iterator[list[StoredFile]]:
-    """Groups that together make a large file, or as near as there is."""
+    """Group the smaller files so that each group merges into about one large file."""
     groups: list[list[StoredFile]] = [[]]
     for file in (file for file in files if file.bytes < LARGE_BYTES):
         if sum(member.bytes for member in groups[-1]) >= LARGE_BYTES:
