@@ -13,7 +13,7 @@ from copula_core.dependence import profile
 from copula_core.dependence.distance import quadratic_distance
 from copula_core.dependence.profile import Curves, Pairs
 from copula_core.dependence.summary import MEASURES, Measures, measures, strongest_pairs
-from copula_core.diagnostics.description import Description, describe, qq_points
+from copula_core.diagnostics.description import Description, Finding, describe, findings_of, qq_points
 from copula_core.fitting.estimator import FIT_ERRORS
 from copula_core.fitting.ranks import pseudo_obs
 from copula_core.goodness.bootstrap import Hypothesis
@@ -26,8 +26,9 @@ from copula_core.status import Cause, search_status
 from tasks.declare import Row, Rows, pure_task
 from warehouse.schema import diagnostics as schema
 
-# What is kept for plots stays small however many assets and days there are.
+# These limits keep the data for the plots small, however many assets and days there are.
 MOST_PAIRS, MOST_PAIR_POINTS, MOST_QQ_POINTS = 10, 1000, 200
+# For each column of distances, the side of the lower corner of the unit cube over which it is measured.
 CORNERS = {"distance": 1.0, "distance_20": 0.2, "distance_10": 0.1, "distance_05": 0.05}
 
 
@@ -43,24 +44,33 @@ class SampleJob:
 
 @dataclass(frozen=True)
 class Sample:
-    """The ranks of the residuals, the pairs to plot, and all that needs no copula."""
+    """What is learnt from the data before any copula is fitted.
+
+    `u` holds the ranks of the residuals, `pairs` the pairs of columns to plot, and `rows` the rows of the
+    views that need no copula. `findings` holds the faults found in each asset's residuals.
+    """
 
     u: Array
     pairs: Pairs
     rows: Rows
+    findings: dict[str, tuple[Finding, ...]]
 
 
 @pure_task("examine margins and dependence")
 def examine_sample(job: SampleJob) -> Sample:
+    """Fit and test each asset's margin, then measure the dependence of the returns and of the residuals."""
     rows: Rows = {schema.SERIES_STATISTICS: [], schema.QQ_POINTS: []}
     residuals = np.empty_like(job.returns)
+    findings = {}
     for column, (asset, spec) in enumerate(zip(job.assets, job.margins, strict=True)):
         returns = np.ascontiguousarray(job.returns[:, column])
         [margin] = fit_windows(returns, [0], [len(returns)], spec)
         residuals[:, column] = margin.residuals
+        of_residuals = describe(margin, job.lags)
+        findings[asset] = findings_of(of_residuals, job.significance)
         rows[schema.SERIES_STATISTICS] += [
             _series_row(asset, describe(returns, job.lags), None, job.significance),
-            _series_row(asset, describe(margin, job.lags), margin, job.significance),
+            _series_row(asset, of_residuals, margin, job.significance),
         ]
         rows[schema.QQ_POINTS] += [
             {"asset": asset, "probability": p, "theoretical": quantile, "observed": residual}
@@ -68,7 +78,7 @@ def examine_sample(job: SampleJob) -> Sample:
         ]
     u = pseudo_obs(residuals)
     if len(job.assets) == 1:
-        return Sample(u, (), rows)
+        return Sample(u, (), rows, findings)
     every_pair, filtered = list(itertools.combinations(range(len(job.assets)), 2)), measures(residuals)
     pairs = strongest_pairs(filtered.kendall, MOST_PAIRS)
     rows[schema.DEPENDENCE_MEASURES] = [
@@ -76,7 +86,7 @@ def examine_sample(job: SampleJob) -> Sample:
         *_measure_rows(job.assets, every_pair, "residuals", filtered),
     ]
     rows[schema.PAIR_POINTS] = list(_point_rows(job, pairs, u))
-    return Sample(u, pairs, rows | _curve_rows(job.assets, pairs, profile.data_curves(u, pairs)))
+    return Sample(u, pairs, rows | _curve_rows(job.assets, pairs, profile.data_curves(u, pairs)), findings)
 
 
 @dataclass(frozen=True)
@@ -89,7 +99,10 @@ class FitJob:
 
 @dataclass(frozen=True)
 class FittedCopula:
-    """`figures` are its columns of copula_comparison. If the fit failed, only their status is there."""
+    """A copula's fit.
+
+    `figures` are its columns in copula_comparison, or only its status if the fit failed.
+    """
 
     figures: Row
     copula: Copula | None = None
@@ -99,6 +112,7 @@ class FittedCopula:
 
 @pure_task("fit copula")
 def fit_copula(job: FitJob) -> FittedCopula:
+    """Fit one copula, and compute its test statistics, its measures of dependence and its curves."""
     try:
         u, fit = job.hypothesis.fit(job.u)
         statistics = job.hypothesis.statistics(u, fit.copula)
@@ -133,7 +147,7 @@ class BootstrapJob:
 
 @pure_task("bootstrap")
 def bootstrap(job: BootstrapJob) -> tuple[Array, float]:
-    """The statistics (replicates, tests), and the CPU time by which the flow sizes its next blocks."""
+    """Return the statistics (replicates, tests) and the CPU time, by which the flow sizes later blocks."""
     started = time.thread_time()
     return job.hypothesis.replicates(job.u, job.copula, job.seed, job.numbers), time.thread_time() - started
 
@@ -165,20 +179,20 @@ def _measure_rows(assets: Sequence[str], pairs: Pairs, source: str, found: Measu
     ]
 
 
-def _plotted(assets: Sequence[str], pairs: Pairs) -> list[Row]:
+def _pair_columns(assets: Sequence[str], pairs: Pairs) -> list[Row]:
     return [{"pair": k, "asset_1": assets[i], "asset_2": assets[j]} for k, (i, j) in enumerate(pairs, 1)]
 
 
 def _point_rows(job: SampleJob, pairs: Pairs, u: Array) -> Iterator[Row]:
     days = np.linspace(0, len(u) - 1, min(len(u), MOST_PAIR_POINTS)).round().astype(np.int64)
-    for pair, (i, j) in zip(_plotted(job.assets, pairs), pairs, strict=True):
+    for pair, (i, j) in zip(_pair_columns(job.assets, pairs), pairs, strict=True):
         for day in days:
             yield pair | {"date": job.dates[day].item(), "u_1": u[day, i], "u_2": u[day, j]}
 
 
 def _curve_rows(assets: Sequence[str], pairs: Pairs, curves: Sequence[Curves]) -> Rows:
     tails, kendall = [], []
-    for pair, curve in zip(_plotted(assets, pairs), curves, strict=True):
+    for pair, curve in zip(_pair_columns(assets, pairs), curves, strict=True):
         sides = {"lower": (profile.LOWER_U, curve.lower), "upper": (profile.UPPER_U, curve.upper)}
         tails += [
             pair | {"tail": tail, "u": u, "dependence": value}

@@ -9,6 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 import copula_core as cc
+from copula_core.diagnostics.description import Finding, findings_of
 from tests.support import ecb_returns, third_party
 
 diagnostics = cc.diagnostics
@@ -50,6 +51,7 @@ def test_a_filter_removes_what_the_returns_show():
     assert diagnostics.describe(cc.fit_margin(RETURNS)).verdict(0.01) == "passes"
     unfiltered = diagnostics.describe(cc.fit_margin(RETURNS, volatility="constant", distribution="normal"))
     assert "volatility clusters, not of the fitted law" in repr(unfiltered)
+    assert findings_of(unfiltered, 0.001)[-2:] == (Finding.VOLATILITY_CLUSTERS, Finding.NOT_AS_FITTED)
     assert "Kolmogorov-Smirnov" in unfiltered._repr_html_()
 
 
