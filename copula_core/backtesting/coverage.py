@@ -1,4 +1,4 @@
-"""Tests of VaR, on the sequence of days when it was exceeded. `alpha` is 1 − level throughout."""
+"""Tests of how often and when VaR was exceeded. A hit is a day of exceedance, and `alpha` is 1 − level."""
 
 import math
 from dataclasses import dataclass
@@ -12,7 +12,7 @@ from copula_core.numerics.levels import tail_probability
 
 Hits = NDArray[np.bool_]
 
-# Engle and Manganelli's choice.
+# The number of earlier hits in the dynamic quantile test, as in Engle and Manganelli (2004).
 DYNAMIC_QUANTILE_LAGS = 4
 
 

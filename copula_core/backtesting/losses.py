@@ -1,4 +1,4 @@
-"""Daily scores that a right forecast minimises on average. The arguments broadcast."""
+"""Loss functions: daily scores that a correct forecast minimises on average. The arguments broadcast."""
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -8,9 +8,35 @@ from copula_core.numerics.levels import tail_probability
 
 
 def fz0_loss(pnl: ArrayLike, var: ArrayLike, es: ArrayLike, level: float, gross: ArrayLike = 1.0) -> Array:
-    """−1{y < v}(v − y)/(αe) + v/e + ln(−e) − 1, for VaR and ES together (Patton, Ziegel and Chen 2019).
+    """Score forecasts of VaR and ES together, day by day. The true VaR and ES have the lowest mean score.
 
-    y = pnl, v = −var and e = −es, each over the gross exposure. NaN unless `es` and `gross` are positive.
+    The score is −1{y < v}(v − y)/(αe) + v/e + ln(−e) − 1 (Patton, Ziegel and Chen 2019), where α = 1 − level,
+    and y = pnl, v = −var and e = −es are each divided by the gross exposure.
+
+    Parameters
+    ----------
+    pnl : float or array
+        The realised profit, negative for a loss.
+    var, es : float or array
+        The forecasts, positive for losses.
+    level : float
+        Their confidence level, such as 0.99.
+    gross : float or array, default 1.0
+        The sum of the absolute exposures, which makes the score independent of the portfolio's size.
+
+    Returns
+    -------
+    array
+        The scores, in the shape to which the arguments broadcast. A score is NaN unless `es` and `gross` are
+        positive.
+
+    Examples
+    --------
+    A day within the VaR scores 0.8 + ln 1 − 1. A loss of 0.1 beyond it adds 0.1/0.01.
+
+    >>> import copula_core as cc
+    >>> cc.fz0_loss([0.0, -0.9], var=0.8, es=1.0, level=0.99).round(6).tolist()
+    [-0.2, 9.8]
     """
     alpha = tail_probability(level)
     pnl, var, es, gross = as_floats(pnl), as_floats(var), as_floats(es), as_floats(gross)

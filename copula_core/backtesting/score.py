@@ -15,18 +15,66 @@ from copula_core.numerics.arrays import Array, as_floats
 from copula_core.numerics.levels import tail_probability
 
 SIGNIFICANCE = 0.05
-# For tests that the verdict consults although their nominal size cannot be trusted.
+# The significance level for the tests in the verdict whose nominal size cannot be trusted.
 STRICT_SIGNIFICANCE = 0.01
-# With fewer exceedances expected, even none at all has a probability above 5%.
+# If fewer exceedances than this are expected, even a count of zero has a probability above 5%.
 FEWEST_EXPECTED = 3.0
-# With fewer expected, the dynamic quantile test rejects right models far too often to sway the verdict.
+# If fewer than this are expected, the dynamic quantile test rejects correct models far too often, so the
+# verdict ignores it.
 FEWEST_EXPECTED_FOR_DQ = 30.0
 TRAFFIC_LIGHT_DAYS = 250
 
 
 @dataclass(frozen=True)
 class Backtest:
-    """How forecasts fared. A statistic is None where it is undefined, and a small p-value rejects."""
+    """The statistics of a backtest of VaR and ES. `backtest` returns it.
+
+    A statistic is None where it is undefined, and a small p-value rejects the forecasts.
+
+    Attributes
+    ----------
+    n : int
+        The number of days whose P&L is known.
+    exceedances : int
+        The number of days on which the loss exceeded VaR.
+    rate : float or None
+        Their share of the days, which should be near 1 − level.
+    kupiec_lr, kupiec_p : float or None
+        The likelihood ratio and the p-value of Kupiec's (1995) test of that rate.
+    christoffersen_p : float or None
+        The p-value of Christoffersen's (1998) joint test of the rate and of independence.
+    independence_p : float or None
+        The p-value of his test of independence alone.
+    es_exceedances : int
+        The number of days on which the loss exceeded ES.
+    v_es : float or None
+        The error of ES in money, by the measure of Embrechts, Kaufmann and Patie (2005).
+    fz0 : float or None
+        The mean of `fz0_loss`; lower is better.
+    traffic_light : str or None
+        The Basel Committee's (1996) zone for the last 250 days: "green", "yellow" or "red".
+    dq_p : float or None
+        The p-value of Engle and Manganelli's (2004) dynamic quantile test.
+    z2, z2_p : float or None
+        Acerbi and Székely's (2014) statistic, which is negative where ES is understated, and its p-value.
+    quantile_loss : float or None
+        The mean quantile loss of VaR; lower is better.
+    verdict : str
+        "passes", "too few days to tell", "risk understated", "too cautious", "exceedances cluster" or "ES
+        understated".
+
+    Examples
+    --------
+    Five exceedances of a 99% VaR in 250 days are the start of the yellow zone.
+
+    >>> import numpy as np
+    >>> import copula_core as cc
+    >>> pnl = np.zeros(250)
+    >>> pnl[::50] = -1.2
+    >>> result = cc.backtest(pnl, var=1.0, es=1.2, level=0.99)
+    >>> result.exceedances, result.rate, result.traffic_light
+    (5, 0.02, 'yellow')
+    """
 
     n: int = 0
     exceedances: int = 0
@@ -56,12 +104,40 @@ def backtest(
     gross: ArrayLike | None = None,
     overlap: int = 1,
 ) -> Backtest:
-    """Judge forecasts of VaR and ES, positive for losses, against the signed `pnl`: each (n,), by date.
+    """Test forecasts of VaR and ES against the realised P&L.
 
-    Days whose `pnl` is NaN are not yet known and are left out. `gross`, the sum of absolute exposures,
-    scales `fz0` and `quantile_loss`. `overlap` is how many consecutive forecasts share days. Each test then
-    runs on the `overlap` series of forecasts that share none, and its smallest p-value is multiplied by
-    their number (Diebold, Gunther and Tay 1998); `kupiec_lr` is that of the worst series.
+    Parameters
+    ----------
+    pnl : array or Series of shape (n,)
+        The realised profit in date order, negative for a loss. Days with NaN are not yet known, and are left
+        out.
+    var, es : float or array of shape (n,)
+        The forecasts for those days, positive for losses.
+    level : float
+        Their confidence level, such as 0.99.
+    gross : float or array of shape (n,), optional
+        The sum of the absolute exposures, which scales `fz0` and `quantile_loss`.
+    overlap : int, default 1
+        How many consecutive forecasts share days. Each test runs on the `overlap` series of forecasts that
+        share none, and its smallest p-value is multiplied by their number (Diebold, Gunther and Tay 1998).
+        `kupiec_lr` is that of the worst series.
+
+    Returns
+    -------
+    Backtest
+        The counts, the tests' p-values and a verdict in words.
+
+    Examples
+    --------
+    Twenty exceedances where ten are expected give a likelihood ratio of 2(20 ln 2 + 980 ln(98/99)).
+
+    >>> import numpy as np
+    >>> import copula_core as cc
+    >>> pnl = np.zeros(1000)
+    >>> pnl[::50] = -1.2
+    >>> result = cc.backtest(pnl, var=1.0, es=1.2, level=0.99)
+    >>> round(result.kupiec_lr, 2), round(result.kupiec_p, 3), result.verdict
+    (7.83, 0.005, 'risk understated')
     """
     alpha = tail_probability(level)
     checked_count(overlap, "overlap", 1)
@@ -95,7 +171,10 @@ def backtest(
 
 
 def _known_days(pnl: ArrayLike, **forecasts: ArrayLike) -> list[Array]:
-    """`pnl` and the forecasts, checked, on the days whose P&L is known. A single number holds every day."""
+    """Check `pnl` and the forecasts, and keep the days whose P&L is known.
+
+    A single number serves every day.
+    """
     outcomes = as_floats(pnl)
     if outcomes.ndim != 1 or np.isinf(outcomes).any():
         raise ValueError("pnl must be one series of finite numbers, with NaN where it is not yet known.")
@@ -136,19 +215,20 @@ def _traffic_light(hits: Hits, alpha: float, overlap: int) -> str:
 
 
 def _verdict(score: Backtest, hits: Hits, alpha: float, overlap: int) -> str:
-    """The gravest fault that the tests find."""
+    """Name the most serious fault that the tests find."""
     expected = score.n * alpha / overlap
     if expected < FEWEST_EXPECTED:
-        # Kupiec's χ² law does not hold yet, but the exact binomial one can already expose a bad model.
+        # Kupiec's χ² approximation does not hold yet, but the exact binomial test can already expose a bad
+        # model.
         series = [hits[s] for s in _disjoint_series(score.n, overlap)]
         as_many = _bonferroni(bdtrc(int(part.sum()) - 1, len(part), alpha) for part in series)
         return "risk understated" if _below(as_many, STRICT_SIGNIFICANCE) else "too few days to tell"
     if _below(score.kupiec_p, SIGNIFICANCE):
         return "risk understated" if score.exceedances > score.n * alpha else "too cautious"
-    # The independence test also rejects hits that avoid each other, which is no cluster.
-    attract = (hits[overlap:] & hits[:-overlap]).mean() > hits.mean() ** 2
+    # The independence test also rejects hits that follow each other too rarely, which is not clustering.
+    hits_follow_hits = (hits[overlap:] & hits[:-overlap]).mean() > hits.mean() ** 2
     predictable = expected >= FEWEST_EXPECTED_FOR_DQ and _below(score.dq_p, STRICT_SIGNIFICANCE)
-    if predictable or (attract and _below(score.independence_p, SIGNIFICANCE)):
+    if predictable or (hits_follow_hits and _below(score.independence_p, SIGNIFICANCE)):
         return "exceedances cluster"
     return "ES understated" if _below(score.z2_p, SIGNIFICANCE) else "passes"
 

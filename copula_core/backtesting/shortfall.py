@@ -42,7 +42,7 @@ def z2_p(pnl: Array, var: Array, es: Array, alpha: float) -> float:
     if observed <= 0.0:
         return 1.0
     ratio = min(float((var / es).mean()), 1.0 - 1e-9)
-    # Counts further from their mean than this have no probability to speak of.
+    # Counts further from their mean than this have a negligible probability.
     reach = 10.0 * math.sqrt(n * alpha) + 10.0
     counts = np.arange(max(1, int(n * alpha - reach)), min(n, int(n * alpha + reach)) + 1)
     chances = -np.diff(bdtrc(np.append(counts[0] - 1, counts), n, alpha))

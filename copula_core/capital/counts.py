@@ -21,10 +21,34 @@ MOST_CELLS = 10**6
 def probability_table(
     copula: Copula, margins: Sequence[Any] | Mapping[str, Any], most: int | Sequence[int]
 ) -> Array:
-    """P(N₁ = n₁, …, N_d = n_d) for each nⱼ from 0 to `most`, shape (most₁ + 1, …, most_d + 1).
+    """Compute the exact joint probabilities of counts that a copula joins.
 
-    It is the difference of C(F₁(n₁), …, F_d(n_d)) along every axis (Bouyé and others 2000, section 4.3.4).
-    The margins are SciPy's laws of counts. `most` is one number, or one for each margin.
+    P(N₁ = n₁, …, N_d = n_d) is the difference of C(F₁(n₁), …, F_d(n_d)) along every axis (Bouyé and others
+    2000, section 4.3.4).
+
+    Parameters
+    ----------
+    copula : Copula
+        A copula of d columns.
+    margins : sequence or dict of d SciPy distributions
+        The distribution of each count, such as `scipy.stats.poisson(2)`.
+    most : int or sequence of d ints
+        The largest count in the table, for all margins or for each. The table may have a million cells.
+
+    Returns
+    -------
+    array of shape (most₁ + 1, …, most_d + 1)
+        The probability of each combination of counts from 0 on.
+
+    Examples
+    --------
+    Two fair coins both show 0 with the probability C(½, ½), which is 1/3 here.
+
+    >>> from scipy import stats
+    >>> import copula_core as cc
+    >>> coins = [stats.bernoulli(0.5), stats.bernoulli(0.5)]
+    >>> cc.capital.probability_table(cc.Clayton(1.0), coins, most=1).round(3).tolist()
+    [[0.333, 0.167], [0.167, 0.333]]
     """
     joint, limits = Joint(copula, margins), np.asarray(most)
     if limits.dtype.kind not in "iu" or limits.shape not in ((), (joint.dim,)) or limits.min() < 0:
@@ -35,12 +59,13 @@ def probability_table(
             f"The table may have at most {MOST_CELLS:,} cells, but this has {math.prod(shape):,}. "
             "For single cells use Joint(copula, margins).pdf()."
         )
-    axes = [law.cdf(np.arange(float(size))) for law, size in zip(joint._laws, shape, strict=True)]
-    for column, (law, cdf) in enumerate(zip(joint._laws, axes, strict=True)):
-        masses = np.exp(law.log_density(np.arange(float(len(cdf)))))
-        if not law.discrete or not np.allclose(masses, np.diff(cdf, prepend=0.0), atol=1e-9):
+    axes = [margin.cdf(np.arange(float(size))) for margin, size in zip(joint._laws, shape, strict=True)]
+    for column, (margin, cdf) in enumerate(zip(joint._laws, axes, strict=True)):
+        masses = np.exp(margin.log_density(np.arange(float(len(cdf)))))
+        if not margin.discrete or not np.allclose(masses, np.diff(cdf, prepend=0.0), atol=1e-9):
             raise ValueError(
-                f"Margin {column} is not a law of counts 0, 1, 2, …. Use Joint(copula, margins).pdf()."
+                f"Margin {column} is not a distribution of counts 0, 1, 2, …. "
+                "Use Joint(copula, margins).pdf()."
             )
     corners = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1)
     table = copula.cdf(corners.reshape(-1, joint.dim)).reshape(shape)
@@ -51,10 +76,26 @@ def probability_table(
 
 @dataclass(frozen=True)
 class BivariatePoisson:
-    """Two Poisson counts with a common shock: N₁ = M₁ + M₁₂ and N₂ = M₂ + M₁₂, for independent Poisson M.
+    """Two Poisson counts that depend on each other through a common shock.
 
-    `mean1` and `mean2` are the means λ₁ and λ₂, and `corr` is Pearson's correlation ρ, which can be from 0
-    to √(min λ / max λ). The shock has the mean ρ√(λ₁λ₂) (Bouyé and others 2000, section 4.3.4).
+    N₁ = M₁ + M₁₂ and N₂ = M₂ + M₁₂, where the M are independent Poisson counts and the shock M₁₂ has the mean
+    ρ√(λ₁λ₂) (Bouyé and others 2000, section 4.3.4).
+
+    Parameters
+    ----------
+    mean1, mean2 : float
+        The means λ₁ and λ₂ of the two counts, above 0.
+    corr : float
+        Their Pearson correlation ρ, from 0 to √(min λ / max λ).
+
+    Examples
+    --------
+    Both counts are 0 only if all three M are, which has the probability exp(−4.5).
+
+    >>> import copula_core as cc
+    >>> counts = cc.capital.BivariatePoisson(1.0, 4.0, corr=0.25)
+    >>> counts.rates, round(float(counts.pmf(0, 0)), 4)
+    ((0.5, 3.5, 0.5), 0.0111)
     """
 
     mean1: float
@@ -78,15 +119,50 @@ class BivariatePoisson:
         return self.mean1 - shock, self.mean2 - shock, shock
 
     def pmf(self, n1: ArrayLike, n2: ArrayLike) -> Array:
-        """P(N₁ = n1, N₂ = n2) = Σₘ P(M₁₂ = m) P(M₁ = n1 − m) P(M₂ = n2 − m). The arguments broadcast."""
+        """Compute P(N₁ = n1, N₂ = n2) = Σₘ P(M₁₂ = m) P(M₁ = n1 − m) P(M₂ = n2 − m).
+
+        Parameters
+        ----------
+        n1, n2 : int or array
+            The two counts.
+
+        Returns
+        -------
+        array
+            The probabilities, in the shape to which the counts broadcast.
+        """
         return self._over_shocks("pmf", n1, n2)
 
     def cdf(self, n1: ArrayLike, n2: ArrayLike) -> Array:
-        """P(N₁ ≤ n1, N₂ ≤ n2). The arguments broadcast."""
+        """Compute P(N₁ ≤ n1, N₂ ≤ n2).
+
+        Parameters
+        ----------
+        n1, n2 : int or array
+            The two counts.
+
+        Returns
+        -------
+        array
+            The probabilities, in the shape to which the counts broadcast.
+        """
         return np.minimum(self._over_shocks("cdf", n1, n2), 1.0)
 
     def sample(self, n: int, rng: Seed = None) -> IntArray:
-        """`n` independent draws, shape (n, 2). `rng` is a seed or a NumPy Generator."""
+        """Draw independent pairs of counts.
+
+        Parameters
+        ----------
+        n : int
+            The number of draws.
+        rng : int or numpy.random.Generator, optional
+            A seed or a generator.
+
+        Returns
+        -------
+        array of shape (n, 2)
+            One pair a row.
+        """
         checked_count(n, "The number of draws")
         parts = np.random.default_rng(rng).poisson(self.rates, (n, 3))
         return parts[:, :2] + parts[:, 2:]
@@ -96,7 +172,7 @@ class BivariatePoisson:
 
         own, (rate1, rate2, shock) = getattr(poisson, method), self.rates
         first, second = np.broadcast_arrays(numbers(n1), numbers(n2))
-        # Outside these numbers of shocks, their probability underflows.
+        # The probability of a number of shocks further than this from its mean underflows.
         reach = 40.0 * math.sqrt(shock) + 500.0
         most = min(np.minimum(first, second).max(initial=0.0), shock + reach)
         total = np.zeros(first.shape)

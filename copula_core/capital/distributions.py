@@ -1,4 +1,4 @@
-"""The laws of counts and amounts: checked once, then quick to draw from and to invert."""
+"""The distributions of counts and amounts, checked once and then quick to draw from and to invert."""
 
 import math
 from collections.abc import Callable
@@ -11,7 +11,7 @@ from copula_core.joint.univariate import Univariate
 from copula_core.numerics.arrays import Array, clip_unit
 from copula_core.numerics.caching import cached_property
 
-# A discrete law is tabulated this many standard deviations either side of its median, within limits.
+# A discrete distribution is tabulated this many standard deviations either side of its median, within limits.
 TABLE_DEVIATIONS = 40
 SHORTEST_REACH, LONGEST_REACH = 2**11, 2**18
 GUIDE_CELLS = 2**12
@@ -19,11 +19,12 @@ GUIDE_CELLS = 2**12
 RESOLUTION = 1e-12
 # These SciPy families have a quantile function of their own, but it searches for each value.
 SEARCHING_FAMILIES = ("norminvgauss",)
-# So many interquartile ranges out, only a Pareto tail is a straight line between logarithmic scales.
+# The density is probed this many interquartile ranges out, where only a Pareto tail is still a straight line
+# on logarithmic scales.
 FAR_TAIL = np.array([1e15, 1e25, 1e35])
 
 
-class Law:
+class CheckedDistribution:
     """A SciPy distribution with a finite mean, or a number for a fixed amount. `role` names it in errors."""
 
     def __init__(self, distribution: Any, role: str) -> None:
@@ -47,7 +48,7 @@ class Law:
         if not math.isfinite(self.mean):
             raise ValueError(
                 f"The {role} has an infinite mean, or SciPy knows none, so there is no expected loss or ES. "
-                "Choose a lighter tail, or a bounded law such as truncpareto."
+                "Choose a lighter tail, or a bounded distribution such as truncpareto."
             )
         if math.isnan(self.variance):
             self.variance = math.inf
@@ -60,19 +61,19 @@ class Law:
         """The quantile function, for probabilities strictly inside (0, 1)."""
         if self.discrete and self._family and not hasattr(self._family, "xk"):
             return _Lattice(self.distribution, self.variance).quantile
-        if self._searches:
+        if self._has_slow_quantile:
             return _interpolated_quantile(self.distribution) or self._plain.quantile
         return self._plain.quantile
 
     def draw(self, n: int, rng: np.random.Generator) -> Array:
         """`n` independent values."""
-        if self._defines("_rvs") or (self._family and not self.discrete and not self._searches):
+        if self._defines("_rvs") or (self._family and not self.discrete and not self._has_slow_quantile):
             return np.asarray(self.distribution.rvs(size=n, random_state=rng), dtype=np.float64)
         return self.quantile(clip_unit(rng.random(n)))
 
     @property
-    def _searches(self) -> bool:
-        """Whether SciPy finds each quantile of a continuous law by a search, which takes milliseconds."""
+    def _has_slow_quantile(self) -> bool:
+        """Whether it is continuous and SciPy finds each quantile by a search, which takes milliseconds."""
         if self.discrete or not self._family:
             return False
         return not self._defines("_ppf") or self._family.name in SEARCHING_FAMILIES
@@ -90,7 +91,7 @@ class Law:
 
         SciPy's own moments are not enough: it gives invweibull a finite mean whatever its tail.
         """
-        if self.discrete or self._searches or not self._family:
+        if self.discrete or self._has_slow_quantile or not self._family:
             return math.inf
         lower, upper = self.distribution.ppf([0.25, 0.75])
         log_density = self.distribution.logpdf(upper + (upper - lower) * FAR_TAIL)
@@ -99,7 +100,7 @@ class Law:
 
 
 class _Fixed:
-    """A number, with as much of a distribution's face as `Law` uses."""
+    """A fixed amount, with those methods of a SciPy distribution that `CheckedDistribution` calls."""
 
     def __init__(self, amount: Any) -> None:
         self._amount = float(amount) if math.isfinite(amount) else math.nan
@@ -121,7 +122,7 @@ class _Fixed:
 
 
 class _Lattice:
-    """The quantiles of a law on steps of 1, from a table of its cdf with a guide (Chen and Asau 1974)."""
+    """The quantiles of a distribution on steps of 1, from its cdf and a guide table (Chen and Asau 1974)."""
 
     def __init__(self, distribution: Any, variance: float) -> None:
         spread = TABLE_DEVIATIONS * math.sqrt(variance) if math.isfinite(variance) else 0.0
@@ -130,7 +131,8 @@ class _Lattice:
         self._values = distribution.median() + np.arange(-reach, reach + 1.0)
         self._cdf = np.maximum.accumulate(distribution.cdf(self._values))
         places = np.searchsorted(self._cdf, np.arange(GUIDE_CELLS + 1) / GUIDE_CELLS)
-        # The quantile of each cell of the unit interval that has only one, and NaN for the others.
+        # The guide holds the quantile of each cell of the unit interval in which it is constant, and NaN for
+        # the other cells.
         self._guide = np.where(places[:-1] == places[1:], self._inside(places[:-1]), np.nan)
 
     def quantile(self, p: Array) -> Array:
@@ -151,7 +153,7 @@ class _Lattice:
 
 
 def _interpolated_quantile(distribution: Any) -> Callable[[Array], Array] | None:
-    """By polynomials fitted to the integral of the density (Derflinger, Hörmann and Leydold 2010)."""
+    """Interpolate the quantiles from the density (Derflinger, Hörmann and Leydold 2010). None if it fails."""
     from scipy.stats import sampling
 
     try:

@@ -1,4 +1,4 @@
-"""What an aggregation finds."""
+"""The result of an aggregation of losses."""
 
 import math
 from collections.abc import Sequence
@@ -10,11 +10,42 @@ from copula_core.numerics.arrays import Array
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Capital(Displayed):
-    """The tail of the total yearly loss. Losses are positive; an `_error` is a Monte Carlo standard error.
+    """The tail of the total yearly loss, with losses positive. `aggregate` returns it.
 
-    `var` and `es` have shape (levels,). `es_shares` (levels, risks) is each risk's mean loss in the years
-    that make up ES, and adds up to it. `standalone_var` and `standalone_es` (levels, risks) are each risk's
-    own, in the same years. `expected_losses` (risks,) are exact. `warnings` say which figures to distrust.
+    Each attribute that ends in `_error` is the Monte Carlo standard error of the figure that it is named
+    after.
+
+    Attributes
+    ----------
+    names : tuple of str
+        The risks' names, or their numbers if they were given as a list.
+    levels : tuple of float
+        The confidence levels.
+    years : int
+        The number of simulated years.
+    expected_losses : array of shape (risks,)
+        Each risk's exact mean loss. `expected_loss` is their sum.
+    var, var_error, es, es_error : arrays of shape (levels,)
+        The VaR and the ES of the total.
+    es_shares, es_shares_error : arrays of shape (levels, risks)
+        Each risk's mean loss in the years that make up ES. The shares add up to ES.
+    standalone_var, standalone_var_error, standalone_es, standalone_es_error : arrays of shape (levels, risks)
+        Each risk's own VaR and ES, from the same simulated years.
+    var_benefit, es_benefit : arrays of shape (levels,)
+        The diversification benefit: the sum of the standalone figures less that of the total.
+    warnings : tuple of str
+        Sentences that say which figures to distrust.
+
+    Examples
+    --------
+    Two independent loans of 100 each default with the probability 4%. Each alone has a 95% VaR of 0,
+    but their total does not.
+
+    >>> import copula_core as cc
+    >>> loan = cc.capital.Claims(0.04, 100.0)
+    >>> capital = cc.capital.aggregate(cc.Independence(), [loan, loan], levels=0.95, years=20_000)
+    >>> capital.expected_loss, capital.standalone_var.tolist(), capital.var.tolist()
+    (8.0, [[0.0, 0.0]], [100.0])
     """
 
     names: tuple[str, ...]

@@ -45,11 +45,44 @@ def aggregate(
     *,
     seed: int | None = None,
 ) -> Capital:
-    """VaR and ES of the sum of yearly losses joined by `copula` (Bouyé and others 2000, 4.3.1 and 4.3.4).
+    """Simulate the VaR and ES of the sum of yearly losses that a copula joins.
 
-    `risks` is a list, or a dict whose keys name them, in the order of the copula's columns. Each is a
-    `Compound`, `Claims`, or the SciPy distribution of a loss. A single column needs no copula: pass None.
-    `rng` is a seed or a NumPy Generator. `seed` is another name for it, that of the spec file's key.
+    The method is that of Bouyé and others (2000, sections 4.3.1 and 4.3.4). The years are drawn in blocks, so
+    their number is not limited by memory.
+
+    Parameters
+    ----------
+    copula : Copula or None
+        The dependence, with a column for each risk or policy. A high value is a bad year. A single column
+        needs no copula.
+    risks : list or dict
+        The risks in the order of the copula's columns, named by the keys of a dict. Each is a `Compound`, a
+        `Claims`, or the SciPy distribution of a yearly loss.
+    levels : float or sequence of float, default (0.99, 0.999, 0.9997)
+        The confidence levels.
+    years : int, default 1,000,000
+        The number of years to simulate. At least 10 must lie beyond the highest level.
+    rng : int or numpy.random.Generator, default 0
+        A seed or a generator.
+    seed : int, optional
+        Another name for `rng`, which matches the key in a spec file. Give only one of the two.
+
+    Returns
+    -------
+    Capital
+        VaR, ES, each risk's share and standalone figures, and their Monte Carlo errors.
+
+    Examples
+    --------
+    The sum of these two normal losses has a variance of 3, so its 99% VaR is 2.326·√3 = 4.03 and its ES is
+    2.665·√3 = 4.62.
+
+    >>> from scipy import stats
+    >>> import copula_core as cc
+    >>> risks = {"market": stats.norm(), "credit": stats.norm()}
+    >>> capital = cc.capital.aggregate(cc.Gaussian(0.5), risks, levels=0.99)
+    >>> capital.var.round(1).tolist(), capital.es.round(1).tolist()
+    ([4.0], [4.6])
     """
     if seed is not None and rng != 0:
         raise ValueError("rng and seed are two names for one argument. Give only rng.")
@@ -58,7 +91,7 @@ def aggregate(
 
 
 class Simulation:
-    """The checked arguments of `aggregate`. Its result depends on them alone, whoever draws the blocks."""
+    """The checked arguments of `aggregate`. The result does not depend on which worker draws which block."""
 
     def __init__(
         self,
@@ -145,9 +178,9 @@ class Simulation:
                 f"Fewer than {FEWEST_TAIL_YEARS} events of {', '.join(rare)} are expected in all the years, "
                 "so ES and its error may miss them altogether. Simulate more years."
             )
-        if heavy_tailed := [name for name, risk in named if not risk._has_variance]:
+        if heavy := [name for name, risk in named if not risk._has_variance]:
             yield (
-                f"The losses of {', '.join(heavy_tailed)} have an infinite variance. ES and its shares then settle "
+                f"The losses of {', '.join(heavy)} have an infinite variance. ES and its shares then settle "
                 "slowly, mostly from below, and their Monte Carlo errors are unreliable. VaR's error holds."
             )
         for level, measures in zip(self.levels, total, strict=True):
@@ -212,7 +245,10 @@ def streams(seed: int, block: int, count: int) -> list[np.random.Generator]:
 
 
 class _QuickNormals(np.random.Generator):
-    """NumPy's own normal draws, three times as fast: they are most of the cost of lognormal severities."""
+    """A generator that gives NumPy's own normal draws three times as fast.
+
+    Normal draws are most of the cost of lognormal severities.
+    """
 
     def standard_normal(self, size: Any = None, dtype: Any = np.float64, out: Any = None) -> Any:
         if size is None or dtype is not np.float64 or out is not None:

@@ -19,13 +19,16 @@ from copula_core.numerics.levels import tail_size
 WINDOW_DEVIATIONS, WINDOW_YEARS = 10.0, 50.0
 # VaR's error is read from the losses this many standard deviations of its rank away.
 BAND_DEVIATIONS = 2.0
-# Losses this close, relatively, are one atom: in floating point 0.1 + 0.2 is not 0.3.
+# Losses within this relative distance count as equal, because in floating point 0.1 + 0.2 is not 0.3.
 TIE = 1e-13
 
 
 @dataclass(frozen=True)
 class Measures:
-    """`es` and `es_error` hold the loss's own figure first, then the share of each of its parts."""
+    """VaR and ES with their errors.
+
+    `es` and `es_error` hold the whole loss's figure, then each part's share.
+    """
 
     var: float
     var_error: float
@@ -35,7 +38,7 @@ class Measures:
 
 @dataclass(frozen=True)
 class Tail:
-    """What `years` losses say about one `level`.
+    """A summary of `years` simulated losses that is enough to give their VaR and ES at one `level`.
 
     `values` are the distinct losses from `high` down to `low`. Each has a row of `sums` over the years with
     that loss: their number, then the loss and its parts, then the squares of those. `above` is one such row

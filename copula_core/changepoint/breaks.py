@@ -52,10 +52,10 @@ class BreakTest:
 
 
 class Likelihood(ABC):
-    """One day's rows under one model. Rows count back from the newest, which is row 0."""
+    """The likelihood of one day's rows under one model. Rows count back from the newest, which is row 0."""
 
-    # False where `fit` maximises a stand-in, whose values only compare breaks: the statistic then takes
-    # the full likelihood at the parameters found.
+    # This is False where `fit` maximises an approximation, which serves only to compare breaks. The statistic
+    # is then computed from the full likelihood at the parameters found.
     is_exact = True
 
     @abstractmethod
@@ -68,7 +68,10 @@ class Likelihood(ABC):
 
 
 def likeliest_break(likelihood: Likelihood, fewest: int, most: int, rows: int) -> tuple[float, int]:
-    """The largest ML(recent) + ML(older) − ML(all `rows`) over `fewest` to `most` recent rows, and where."""
+    """Find the break at which the maximised log-likelihoods give the largest recent + older − all `rows`.
+
+    A break has from `fewest` to `most` rows after it. Return the statistic and that number of rows.
+    """
     starts, stops = _intervals(fewest, most, rows)
     logliks, parameters = likelihood.fit(starts, stops)
     breaks = most - fewest + 1
@@ -77,7 +80,7 @@ def likeliest_break(likelihood: Likelihood, fewest: int, most: int, rows: int) -
     if not likelihood.is_exact:
         for i in (0, recent, older):
             logliks[i] = likelihood.log_density(parameters[i], starts[i], stops[i]).sum()
-    # Either side could have kept the fit to all the rows, so a break never loses.
+    # Both sides could keep the fit to all the rows, so the statistic is never truly negative.
     return max(float(logliks[recent] + logliks[older] - logliks[0]), 0.0), int(stops[recent])
 
 

@@ -15,33 +15,45 @@ from copula_core.copulas.base import Copula
 from copula_core.fitting.ranks import pseudo_obs
 from copula_core.numerics.arrays import Array
 
-# Raise it when a change alters the statistics or their calibration, so that stored values are not reused.
+# Raise this when a change alters the statistics or their calibration, so that stored values are not reused.
 VERSION = 1
 SEED = 2013
 # A step's false alarms are about 3% of the samples, which places its critical value to within about 4%.
 SAMPLES = 2000
-# The samples take turns at these Kendall's taus of the root and of the innermost node, by kind of copula.
-# Where all pairs are alike every tree fits about as well, and the statistic of a large HAC is noisiest.
+# The samples cycle through these pairs of Kendall's taus, of the root and of the innermost node, grouped by
+# kind of copula. Where all pairs of columns are alike, every tree fits about equally well, and the statistic
+# of a large HAC is noisiest.
 KINDS = {
     "weak and even": [(tau, tau) for tau in (0.05, 0.1, 0.1, 0.1, 0.15)],
     "strong and even": [(tau, tau) for tau in (0.2, 0.3, 0.5, 0.7, 0.9)],
     "nested": list(combinations((0.1, 0.3, 0.5, 0.7, 0.9), 2)),
 }
 TAUS = [pair for pairs in KINDS.values() for pair in pairs]
-# Each pair of taus meets this many shapes of tree.
+# Each pair of taus is simulated with this many shapes of tree.
 SHAPES = 4
-# Under each kind, false alarms may cut the window in at most this share of samples, times ρ: 30% by default.
+# Under each kind of copula, the share of samples with a false alarm may be at most this times ρ, which is 30%
+# by default.
 MOST_ALARMS = 0.6
 
 
 @dataclass(frozen=True)
 class Trials:
-    """What the search saw in simulated samples, one row each; steps count from 0 here.
+    """The results of the search on simulated samples, one sample a row. Steps count from 0 here.
 
-    `statistics` (n, K) are the steps'. With L_k the log-likelihood of the interval that step k accepts and
-    θ̃_k its maximiser, `errors` (n, K) are |L_k(θ̃_k) − L_k(θ*)|. `losses` (n, K, K) holds at [l, k] the same
-    for the fit that an alarm at step l selects, in place of the true θ*, and 0 where k < l. `ranked`
-    holds the statistics of a further sample for every second trial: ranks, at each of STRONG_TAUS in turn.
+    Let L_k be the log-likelihood of the interval that step k accepts, θ̃_k its maximiser and θ* the true
+    parameters.
+
+    Attributes
+    ----------
+    statistics : array of shape (n, K)
+        The test statistic of each step.
+    errors : array of shape (n, K)
+        The estimation error |L_k(θ̃_k) − L_k(θ*)|.
+    losses : array of shape (n, K, K)
+        At [l, k], the same with θ* replaced by the fit that an alarm at step l selects. It is 0 where k < l.
+    ranked : array of shape (n / 2, K)
+        For every second trial, the statistics of the ranks of a further sample. These samples cycle through
+        STRONG_TAUS.
     """
 
     statistics: Array
@@ -62,14 +74,14 @@ class Trials:
 
 @dataclass(frozen=True)
 class Calibration:
-    """All that critical values depend on. `model` is the name of a `Searchable`."""
+    """The model, dimension and settings that determine critical values. `model` names a `Searchable`."""
 
     model: str
     dim: int
     settings: Settings
 
     def simulate(self, samples: range) -> Trials:
-        """The trials with these numbers. Each has its own random stream, so any cut gives the same."""
+        """Run the trials with these numbers. Each has its own random stream, so they can be split freely."""
         return Trials.joined([self._trial(number) for number in samples])
 
     def _trial(self, number: int) -> Trials:
@@ -83,14 +95,15 @@ class Calibration:
         fits = likelihood.fit(np.zeros_like(stops), stops)[1]
         log_densities = [likelihood.log_density(fit, 0, stops[-1]) for fit in fits]
         log_densities.append(copula.logpdf(u[::-1][: stops[-1]]))
-        # One line for each interval's fit and a last for the truth, one column for each step's interval.
+        # There is a row for each interval's fit and a last one for the true copula, and a column for each
+        # step's interval.
         logliks = np.cumsum(log_densities, axis=1)[:, stops[1:] - 1]
         shortfalls = np.abs(logliks[1:-1].diagonal() - logliks)
         ranked = np.empty((0, steps)) if number % 2 else self._ranked_statistics(number // 2)
         return Trials(statistics, shortfalls[None, -1], np.triu(shortfalls[:steps])[None], ranked)
 
     def _ranked_statistics(self, number: int) -> Array:
-        # Ranks over no more rows than are searched are the coarsest that a whole search can meet.
+        # Ranking only the rows that are searched gives the coarsest ranks that a full search can meet.
         copula = even_copula(self.model, self.dim, STRONG_TAUS[number % len(STRONG_TAUS)])
         u = copula.sample(self.settings.lengths[-1], np.random.default_rng([SEED, number, 1]))
         return self._statistics(likelihood_of(self.model, pseudo_obs(u)))
@@ -102,29 +115,31 @@ class Calibration:
         )
 
     def solve(self, trials: Trials) -> Thresholds:
-        """The critical values for the trials numbered from 0.
+        """Compute the critical values from the trials, which must be numbered from 0.
 
         The bound on risk alone lets false alarms grow with the number of parameters, and holds only on
-        average over the kinds of copula. So all values rise by the least that keeps the alarms in bounds.
+        average over the kinds of copula. So all values are raised by the smallest amount that keeps the share
+        of false alarms within its limit for each kind.
         """
         values = bounding_risk(trials, self.settings)
         excess = (trials.statistics - values).max(axis=1)
         kinds = np.resize([kind for kind, pairs in KINDS.items() for _ in pairs], len(excess))
-        rise = max(0.0, *(self._seldom_exceeded(excess[kinds == kind]) for kind in KINDS))
+        rise = max(0.0, *(self._alarm_quantile(excess[kinds == kind]) for kind in KINDS))
         # Rounded, so that the last bits of another machine's arithmetic do not reach the results' keys.
-        return self._allowing_for_ranks(np.round(values + rise, 3), trials.ranked)
+        return self._with_rank_factors(np.round(values + rise, 3), trials.ranked)
 
-    def _allowing_for_ranks(self, values: Array, ranked: Array) -> Thresholds:
+    def _with_rank_factors(self, values: Array, ranked: Array) -> Thresholds:
         ratios, count = (ranked / np.maximum(values, 1e-3)).max(axis=1), len(STRONG_TAUS)
-        factors = (round(max(1.0, self._seldom_exceeded(ratios[level::count])), 3) for level in range(count))
+        factors = (round(max(1.0, self._alarm_quantile(ratios[level::count])), 3) for level in range(count))
         return Thresholds(tuple(values.tolist()), tuple(factors))
 
-    def _seldom_exceeded(self, samples: Array) -> float:
+    def _alarm_quantile(self, samples: Array) -> float:
+        """The value that only the allowed share of false alarms exceeds."""
         return float(np.quantile(samples, 1.0 - MOST_ALARMS * self.settings.rho, method="higher"))
 
 
 def bounding_risk(trials: Trials, settings: Settings) -> Array:
-    """In turn, each step's smallest value with max_k E[lossʳ · 1(first alarm here)] ≤ ρR/K.
+    """Give each step in turn the smallest critical value with max_k E[lossʳ · 1(first alarm here)] ≤ ρR/K.
 
     R = max_k E[errorʳ] is the risk that estimation has without any alarm.
     """

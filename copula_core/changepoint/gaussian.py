@@ -1,4 +1,4 @@
-"""The Gaussian copula's likelihood, which sees an interval only through the scatter of its normal scores."""
+"""The Gaussian copula's likelihood, which depends on an interval only through its normal scores' scatter."""
 
 import math
 
@@ -9,8 +9,8 @@ from copula_core.changepoint.breaks import Likelihood
 from copula_core.numerics.arrays import Array, IntArray
 from copula_core.numerics.jit import kernel
 
-# An interval with fewer rows than this for each column is topped up with the average row of all the data.
-# Without that, the dozen rows behind the first break could not be fitted in many dimensions.
+# If an interval has fewer rows than this for each column, its scatter matrix is shrunk towards that of all
+# the data. Otherwise the dozen rows before the first break could not be fitted in many dimensions.
 ROWS_PER_COLUMN = 3
 # Added to each variance, so that duplicate columns keep a finite likelihood.
 RIDGE = 1e-6
@@ -41,19 +41,19 @@ class GaussianLikelihood(Likelihood):
 @kernel
 def _fit_intervals(sums: Array, starts: IntArray, stops: IntArray, logliks: Array, matrices: Array) -> None:
     dim = sums.shape[1]
-    own, topped_up, work = np.empty((dim, dim)), np.empty((dim, dim)), np.empty((5, dim, dim))
+    own, shrunk, work = np.empty((dim, dim)), np.empty((dim, dim)), np.empty((5, dim, dim))
     for interval in range(len(starts)):
         start, stop = starts[interval], stops[interval]
         rows = stop - start
-        borrowed = max(1.0 - rows / (ROWS_PER_COLUMN * dim), 0.0)
+        shrinkage = max(1.0 - rows / (ROWS_PER_COLUMN * dim), 0.0)
         for i in range(dim):
             for j in range(dim):
                 ridge = RIDGE if i == j else 0.0
                 own[i, j] = (sums[stop, i, j] - sums[start, i, j]) / rows + ridge
                 average = sums[-1, i, j] / (len(sums) - 1) + ridge
-                topped_up[i, j] = own[i, j] + borrowed * (average - own[i, j])
-        mean = _maximise(topped_up, SMALLEST_GAIN / rows, matrices[interval], work)
-        if borrowed:
+                shrunk[i, j] = own[i, j] + shrinkage * (average - own[i, j])
+        mean = _maximise(shrunk, SMALLEST_GAIN / rows, matrices[interval], work)
+        if shrinkage:
             mean = _mean_log_density(matrices[interval], own, work[0], work[1])
         logliks[interval] = rows * mean
 
@@ -125,7 +125,7 @@ def _mean_log_density(corr: Array, scatter: Array, factor: Array, inverse: Array
 
 @kernel
 def _factorise(matrix: Array, factor: Array) -> float:
-    """Cholesky's L, with the reciprocals on its diagonal. Returns the log determinant."""
+    """Fill `factor` with the Cholesky factor, its diagonal inverted, and return the log determinant."""
     log_determinant = 0.0
     for i in range(len(matrix)):
         for j in range(i + 1):

@@ -14,10 +14,11 @@ from copula_core.numerics.jit import kernel
 
 
 class PooledLikelihood(GridLikelihood):
-    """The flat copula of all columns or, if `pairwise`, the HAC that its pairs' likelihoods choose.
+    """The likelihood of the flat copula of all columns or, if `pairwise`, of a HAC built from its pairs.
 
-    In a HAC all pairs that meet at a node have that node's copula, so their likelihoods pool. The tree joins,
-    again and again, the two groups whose pooled likelihood peaks at the largest θ.
+    In a HAC all pairs that meet at a node have that node's copula, so their log-likelihoods can be added. The
+    tree is built by repeatedly joining the two groups whose pooled likelihood peaks at the largest θ. A panel
+    is a set of columns with one likelihood: a pair, or all the columns of a flat copula.
     """
 
     def __init__(self, generator: Generator, u: Array, *, pairwise: bool, mirrored: bool = False) -> None:
@@ -51,12 +52,14 @@ def _pairs(dim: int) -> IntArray:
 
 @kernel
 def _pair(i: int, j: int) -> int:
+    """The index of the pair of columns i and j, in either order."""
     return max(i, j) * (max(i, j) - 1) // 2 + min(i, j)
 
 
 # The generator, its θ and weights on the grid, the data by columns, and the columns in each panel.
 Model = tuple[Family, Array, Array, Array, IntArray]
-# Running sums (grid, row, panel), the rows summed so far at each θ, and room for the leaves.
+# The running sums (grid, row, panel), the number of rows summed so far at each θ, and scratch space for the
+# inverted generator.
 Tables = tuple[Array, IntArray, Array]
 
 
@@ -64,7 +67,7 @@ Tables = tuple[Array, IntArray, Array]
 def _fit_intervals(
     model: Model, tables: Tables, guess: int, starts: IntArray, stops: IntArray, logliks: Array, found: Array
 ) -> None:
-    """Fit on a part [low, high] of the grid, which widens until every peak has two places on either side."""
+    """Fit each interval on a part [low, high] of the grid, widened until every peak lies well inside it."""
     sums, summed = tables[0], tables[1]
     top, panels = len(sums) - 1, sums.shape[2]
     nodes = (found.shape[1] - len(model[3])) // 2
@@ -93,7 +96,7 @@ def _fit_intervals(
 
 @kernel
 def _extend(model: Model, tables: Tables, place: int, stop: int) -> None:
-    """Carry the running sums at one θ back to row `stop`."""
+    """Extend the running sums at one θ to row `stop`."""
     (family, thetas, log_weights, columns, panels), (sums, summed, leaves) = model, tables
     first, theta = summed[place], thetas[place]
     invert(family, theta, columns, first, stop, leaves)
@@ -108,7 +111,7 @@ def _extend(model: Model, tables: Tables, place: int, stop: int) -> None:
 
 @kernel
 def _peak(curves: Array, panel: int, low: int, high: int) -> tuple[float, float]:
-    """The place and height of a curve's top, from the four points around it."""
+    """The position and height of a curve's maximum, interpolated from the four points around it."""
     first = low
     for at in range(low, high - 3):
         first += curves[panel, at + 3] > curves[panel, at + 1]
@@ -122,8 +125,8 @@ def _peak(curves: Array, panel: int, low: int, high: int) -> tuple[float, float]
 def _join_groups(curves: Array, low: int, high: int, peaks: Array, heads: IntArray, found: Array) -> float:
     """Build the tree into `found` from the leaves up, and return the sum of its nodes' pooled likelihoods.
 
-    A group goes by its lowest column, and `heads` says where in `found` its parent is to be written. A flat
-    copula is the case of two groups and one curve.
+    A group is numbered by its lowest column, and `heads` says where in `found` its parent is to be written. A
+    flat copula is the case of two groups and one curve.
     """
     groups, nodes = len(heads), len(heads) - 1
     for group in range(groups):

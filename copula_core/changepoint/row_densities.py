@@ -1,4 +1,4 @@
-"""Log densities of a run of rows at one point of the grid.
+"""Log densities of consecutive rows at one point of the grid of θ.
 
 The formulas are those of `archimedean.density`, written out for a flat copula and for a tree of three
 leaves, so that many points can share the work on the leaves. Each function takes the rows [first, stop).
@@ -19,7 +19,7 @@ from copula_core.archimedean.logscale import add_logs, exp, inlined, log
 from copula_core.numerics.arrays import Array, IntArray
 from copula_core.numerics.jit import kernel
 
-# Runs are whole multiples of this many rows, because the rows left over by a vectorised loop are slow.
+# Rows are processed in multiples of this number, because those left over by a vectorised loop are slow.
 BATCH = 16
 
 
@@ -74,7 +74,7 @@ def nested_density(
     first: int,
     stop: int,
 ) -> Array:
-    """The same for ψ(t₃ + g(t₁ + t₂)), whose third derivative is |ψ‴| g′² + ψ″ |g″|.
+    """The log density of ψ(t₃ + g(t₁ + t₂)), whose third derivative is |ψ‴| g′² + ψ″ |g″|.
 
     `thetas` and `leaves` are the root's and the inner node's. The column `outsider` hangs from the root.
     """
@@ -93,10 +93,11 @@ def nested_density(
     w30, w31, w32 = math.exp(log_weights[3, 0]), math.exp(log_weights[3, 1]), math.exp(log_weights[3, 2])
     log_density = np.empty(rows)
     for row in range(rows):
-        # The polynomials in r are taken over powers of max(r, 1), and the two terms over the larger.
-        one, r = _over_the_larger(0.0, parts[2, row])
+        # To avoid overflow, the polynomials in r are divided by powers of max(r, 1), and the two terms by the
+        # larger of them.
+        one, r = _scaled_exponentials(0.0, parts[2, row])
         log_common = nested[1, row] + parts[1, row] + max(parts[2, row], 0.0)
-        third, second = _over_the_larger(log_common, -nested[2, row])
+        third, second = _scaled_exponentials(log_common, -nested[2, row])
         third *= (w30 * one + w31 * r) * one + w32 * r * r
         second *= (w20 * one + w21 * r) * series[1, row]
         log_scale = sums[1, row] + parts[0, row] + log_common + max(log_common, -nested[2, row])
@@ -123,7 +124,7 @@ def _add_leaf(leaves: Array, column: int, first: int, sums: Array) -> None:
 
 
 @inlined
-def _over_the_larger(a: float, b: float) -> tuple[float, float]:
+def _scaled_exponentials(a: float, b: float) -> tuple[float, float]:
     """eᵃ and eᵇ, each divided by the larger."""
     ratio = exp(-abs(a - b))
     return (1.0 if a >= b else ratio), (ratio if a >= b else 1.0)

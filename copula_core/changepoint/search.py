@@ -25,9 +25,31 @@ from copula_core.numerics.caching import cached_property
 
 @dataclass(frozen=True, eq=False, repr=False)
 class LocalFit:
-    """One day's interval, the `length` rows of the data that end with number `row`, and the tests behind it.
+    """The interval that the local change-point search selects for one day, and the copula fitted to it.
 
-    A step's `length` is what it would accept, and `break_at` counts the rows after its likeliest break.
+    `lcp` and `lcp_path` return it.
+
+    Attributes
+    ----------
+    row : int
+        The number of the interval's last row, which is the day that the search was made for.
+    length : int
+        The number of rows in the interval.
+    steps : tuple of BreakTest
+        The tests that were made, in order. Only the last can have rejected.
+    start : int
+        The number of the interval's first row.
+    fit : Fit
+        The model fitted to the interval. It is computed on first use.
+
+    Examples
+    --------
+    Without a break, the search accepts the longest interval that it can test.
+
+    >>> import copula_core as cc
+    >>> local = cc.lcp(cc.Gaussian(0.5).sample(500, rng=0), "gaussian", critical_values=[10.0] * 10)
+    >>> local.start, local.row, local.length, local.fit.n_obs
+    (128, 499, 372, 372)
     """
 
     row: int
@@ -68,15 +90,53 @@ def lcp(
     method: str | None = None,
     **options: Any,
 ) -> LocalFit:
-    """The local change-point interval of the last row of `u`, an (n, d) array or DataFrame in the unit cube.
+    """Find the longest recent interval over which the copula is constant, by the local change-point method.
 
-    With mₖ = ⌊m0·cᵏ⌋, step k = 1…K takes the last mₖ₊₁ rows and every break with mₖ₋₁ to mₖ rows after it.
-    Its statistic is the largest ML(recent) + ML(older) − ML(all). The first step above its critical value
-    selects the last mₖ₋₁ rows; otherwise the last step that n allows selects mₖ (Härdle, Okhrin and
-    Okhrin 2013).
+    With mₖ = ⌊m0·cᵏ⌋, step k = 1…K takes the last mₖ₊₁ rows and tries every break with mₖ₋₁ to mₖ rows after
+    it. Its statistic is the largest ML(recent) + ML(older) − ML(all), where ML is the maximised
+    log-likelihood. The first step above its critical value selects the last mₖ₋₁ rows. If there is none, the
+    last step that n allows selects mₖ (Härdle, Okhrin and Okhrin 2013).
 
-    `model` is "gaussian" or an Archimedean or HAC model. Unless `critical_values` gives K of them, they are
-    shipped ones or are calibrated with `r` and `rho`, once in a process. `method` and `options` go to `fit`.
+    Parameters
+    ----------
+    u : array or DataFrame of shape (n, d)
+        Pseudo-observations in the unit cube, oldest first.
+    model : str
+        "gaussian", or the name of an Archimedean or HAC model, such as "clayton" or "hac-gumbel".
+    m0 : int, default 40
+        The number of rows in the shortest interval.
+    c : float, default 1.25
+        The ratio of each interval's length to that of the one before.
+    K : int, default 10
+        The number of steps.
+    r : float, default 0.5
+        The power to which the calibration raises losses in log-likelihood.
+    rho : float, default 0.5
+        How much false alarms may cost, as a share of the risk that estimation has anyway. A lower value gives
+        higher critical values.
+    critical_values : sequence of K floats, optional
+        One for each step. By default the shipped values are used. Settings that have none are calibrated by
+        simulation, once in a process.
+    method : str, optional
+        How the copula is estimated on the selected interval, as in `fit`.
+    **options
+        The model's own options, which go to `fit`.
+
+    Returns
+    -------
+    LocalFit
+        The interval that ends with the last row, the tests behind it, and the copula fitted to it.
+
+    Examples
+    --------
+    The correlation jumps from 0 to 0.95 with 70 rows to go. Step 2 is the first to reach back beyond the
+    jump, with m₃ = 78 rows, so it selects m₁ = 50.
+
+    >>> import numpy as np
+    >>> import copula_core as cc
+    >>> u = np.vstack([cc.Gaussian(0.0).sample(300, rng=0), cc.Gaussian(0.95).sample(70, rng=1)])
+    >>> cc.lcp(u, "gaussian").length
+    50
     """
     options |= {"m0": m0, "c": c, "K": K, "r": r, "rho": rho}
     return lcp_path(u, model, rows=[-1], critical_values=critical_values, method=method, **options)[0]
@@ -96,10 +156,55 @@ def lcp_path(
     method: str | None = None,
     **options: Any,
 ) -> list[LocalFit]:
-    """`lcp` for each of `rows`, on the data up to that row. By default: every row from the m0-th on."""
+    """Run the local change-point search of `lcp` for many days, each on the data up to that day.
+
+    Parameters
+    ----------
+    u : array or DataFrame of shape (n, d)
+        Pseudo-observations in the unit cube, oldest first.
+    model : str
+        "gaussian", or the name of an Archimedean or HAC model, such as "clayton" or "hac-gumbel".
+    rows : iterable of int, optional
+        The numbers of the rows to search from; negative ones count from the end. The default is every row
+        from the m0-th on.
+    m0 : int, default 40
+        The number of rows in the shortest interval.
+    c : float, default 1.25
+        The ratio of each interval's length to that of the one before.
+    K : int, default 10
+        The number of steps.
+    r : float, default 0.5
+        The power to which the calibration raises losses in log-likelihood.
+    rho : float, default 0.5
+        How much false alarms may cost, as a share of the risk that estimation has anyway. A lower value gives
+        higher critical values.
+    critical_values : sequence of K floats, optional
+        One for each step. By default the shipped values are used. Settings that have none are calibrated by
+        simulation, once in a process.
+    method : str, optional
+        How the copula is estimated on the selected interval, as in `fit`.
+    **options
+        The model's own options, which go to `fit`.
+
+    Returns
+    -------
+    list of LocalFit
+        One for each of `rows`.
+
+    Examples
+    --------
+    The correlation jumps at row 300. After the jump the interval grows again, and holds only later rows.
+
+    >>> import numpy as np
+    >>> import copula_core as cc
+    >>> u = np.vstack([cc.Gaussian(0.0).sample(300, rng=0), cc.Gaussian(0.95).sample(140, rng=1)])
+    >>> path = cc.lcp_path(u, "gaussian", rows=[369, 439], critical_values=[8.0] * 10)
+    >>> [(local.start, local.length) for local in path]
+    [(320, 50), (343, 97)]
+    """
     model, settings = str(model).removeprefix(PREFIX), Settings(m0, c, K, r, rho)
     searched = searchable(model)
-    # A copy, since the fits are made later.
+    # The data are copied because the fits are made later, on first use.
     points, names = np.array(unit_rows(u)), column_names(u)
     if np.ndim(u) != 2:
         raise ValueError(
@@ -119,7 +224,7 @@ def lcp_path(
         return LocalFit(row, length, steps, partial(_named_fit, model, interval, names, method, options))
 
     if options:
-        # Only a fit checks their values, and a bad one must be refused now.
+        # Only a fit checks the options' values, so one is made now to refuse a bad value at once.
         _named_fit(model, points[-settings.m0 :], names, method, options)
     return [search(row) for row in ends]
 

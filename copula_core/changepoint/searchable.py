@@ -21,7 +21,10 @@ PREFIX = "lcp-"
 
 
 class Searchable(ABC):
-    """A model as LCP sees it. A survival model is searched, and so calibrated, as the model it reflects."""
+    """What LCP needs of a model.
+
+    A survival model is searched and calibrated as the model that it reflects.
+    """
 
     name: str
 
@@ -79,7 +82,7 @@ def searchable_names() -> list[str]:
 
 @cache
 def searchable(model: str) -> Searchable:
-    """What is searched for the copula model of this name."""
+    """The `Searchable` for the copula model of this name, or a ValueError if LCP does not serve it."""
     if model not in (names := searchable_names()):
         raise ValueError(
             f'LCP has no model "{model}". {did_you_mean(model, names)}It serves {", ".join(names)}.'

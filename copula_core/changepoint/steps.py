@@ -10,7 +10,7 @@ from copula_core.numerics.arrays import Array
 def choose_interval(
     u: Array, model: str, settings: Settings, thresholds: Thresholds
 ) -> tuple[int, tuple[BreakTest, ...]]:
-    """How many of the last rows of `u` have one copula, and the tests that say so.
+    """Return how many of the last rows of `u` share one copula, and the tests that decided it.
 
     Step k looks in the last m_{k+1} rows for a break with m_{k−1} to m_k rows after it. The first step that
     finds one selects m_{k−1} rows. If none does, the last step that the rows allow selects its m_k.

@@ -1,4 +1,4 @@
-"""A grid of θ on which any Archimedean log-likelihood is smooth enough to be maximised by interpolation."""
+"""A grid of θ on which Archimedean log-likelihoods are tabulated, and then maximised by interpolation."""
 
 import math
 from dataclasses import dataclass
@@ -24,10 +24,11 @@ NEAREST_TO_INDEPENDENCE = 1e-8
 
 @dataclass(frozen=True, eq=False)
 class ThetaGrid:
-    """Steps of `spacing` in z = log(1 + (θ − θ₀)/scale), with θ₀ independence and tau = ½ at θ₀ + scale.
+    """A grid of θ with steps of `spacing` in z = log(1 + (θ − θ₀)/scale).
 
-    z is about −log(1 − τ), in which an estimate's standard error hardly depends on τ. The grid has `size`
-    places, of which number `origin` is independence.
+    θ₀ is independence, and Kendall's tau is ½ at θ₀ + scale. So z is about −log(1 − τ), in which an
+    estimate's standard error hardly depends on τ. The grid has `size` points. A place is a position on it,
+    counted in steps, and the place `origin` is independence.
     """
 
     generator: Generator
@@ -75,7 +76,7 @@ def tabulated(grid: ThetaGrid, order: int) -> tuple[Array, Array]:
 
 @kernel
 def cubic_peak(a: float, b: float, c: float, d: float) -> tuple[float, float]:
-    """The place in [0, 3] and the height of the top of the cubic through values at 0, 1, 2 and 3."""
+    """The position in [0, 3] and the height of the maximum of the cubic through values at 0, 1, 2 and 3."""
     place, height = 0.0, a
     for x, value in ((1.0, b), (2.0, c), (3.0, d)):
         if value > height:
@@ -91,8 +92,9 @@ def cubic_peak(a: float, b: float, c: float, d: float) -> tuple[float, float]:
 
 
 class GridLikelihood(Likelihood):
-    """Keeps running sums of log densities on a grid of θ, so that any interval's likelihood is a difference.
+    """The common base of the likelihoods of flat and nested Archimedean copulas.
 
+    It keeps running sums of log densities on a grid of θ, so that any interval's likelihood is a difference.
     The sums are computed only where, and only as far back as, a fit asks for them. A row of parameters holds
     the nodes' places on the grid, then the `parents` and the `owners` of a `Nesting`.
     """

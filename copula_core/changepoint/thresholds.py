@@ -7,14 +7,15 @@ import numpy as np
 from copula_core.fitting.kendall import kendall_matrix
 from copula_core.numerics.arrays import Array
 
-# The mean Kendall's taus that have a factor of their own, and the one up to which none is needed.
+# Critical values have a factor of their own at each of these mean Kendall's taus. Up to WEAK_TAU the factor
+# is 1.
 STRONG_TAUS = (0.5, 0.7, 0.8, 0.9)
 WEAK_TAU = 0.2
 
 
 @dataclass(frozen=True)
 class Thresholds:
-    """Each step's critical value, and what multiplies them all at each of STRONG_TAUS.
+    """Each step's critical value, and the factor that multiplies them all at each of STRONG_TAUS.
 
     Ranks are coarse in the tails, just where the density of many strongly dependent columns is sharp. That
     adds noise to the statistics, which the factors allow for.

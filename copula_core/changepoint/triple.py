@@ -1,8 +1,10 @@
 """The HAC of three columns, by maximum likelihood over its three trees and both θ.
 
-A cell of the lattice is a tree, named by the column outside the inner node, the root's place on the grid,
-and the gap from there to the inner node's. The likelihood is maximised over the root for each gap, and that
-profile over the gap. A search that needs a cell whose sums are too short gives its number and starts again.
+Running sums are kept for the cells of a lattice. A cell has three indices: the tree, named by the column
+outside the inner node; the root's place on the grid of θ; and the gap from there to the inner node's place.
+The likelihood is maximised over the root for each gap, and that profile is maximised over the gap. When a
+search needs a cell whose sums do not cover enough rows, it returns that cell's number, and is run again once
+they have been extended.
 """
 
 import numpy as np
@@ -14,7 +16,8 @@ from copula_core.changepoint.theta_grid import SPACING, GridLikelihood, cubic_pe
 from copula_core.numerics.arrays import Array, IntArray
 from copula_core.numerics.jit import kernel
 
-# More than a row's log density can gain between two places of the grid: about information × (spacing/2)²/2.
+# An upper bound on what a row's log density can gain between two places of the grid, which is about
+# information × (spacing/2)²/2.
 GAIN_PER_ROW = 0.25 * SPACING**2
 NONE_MISSING = -1
 
@@ -22,7 +25,8 @@ NONE_MISSING = -1
 class TripleLikelihood(GridLikelihood):
     """The full likelihood of a three-dimensional HAC."""
 
-    # Near a gap of 0 the likelihood bends sharply: a cubic finds the top's place better than its height.
+    # Near a gap of 0 the likelihood bends sharply, so a cubic finds the position of the maximum better than
+    # its height.
     is_exact = False
 
     def __init__(self, generator: Generator, u: Array) -> None:
@@ -47,7 +51,8 @@ class TripleLikelihood(GridLikelihood):
 
 # The generator, its θ and weights on the grid, and the data by columns.
 Model = tuple[Family, Array, Array, Array]
-# Running sums (cell, row) and how far each goes, then the leaves at each θ and how far those go.
+# The running sums (cell, row) and the number of rows in each, then the inverted generator at each θ and the
+# number of rows in each of those.
 Tables = tuple[Array, IntArray, Array, IntArray]
 
 
@@ -95,8 +100,12 @@ def _fit_tree(
     stop: int,
     to_beat: float,
 ) -> tuple[int, float, float, float]:
-    """The missing cell or else one tree's root, gap and log-likelihood, which is rough if below `to_beat`."""
-    size, hopeless = len(profile), to_beat - GAIN_PER_ROW * (stop - start)
+    """Fit one tree. Return NONE_MISSING, the root's place, the gap and the log-likelihood.
+
+    If a cell's sums are too short, return its number first, and the rest means nothing. A log-likelihood
+    below `to_beat` may be only approximate.
+    """
+    size, too_far_behind = len(profile), to_beat - GAIN_PER_ROW * (stop - start)
     first, known_from, known_to = guesses[outsider, size], size, -1
     for _ in range(size):
         for gap in range(first, first + 4):
@@ -106,8 +115,8 @@ def _fit_tree(
                 )
                 if missing != NONE_MISSING:
                     return missing, 0.0, 0.0, 0.0
-            # A tree that is best left flat, and is far behind, needs no more cells.
-            if first == 0 and gap == 1 and profile[1, 1] < profile[0, 1] < hopeless:
+            # A tree whose best gap is 0, and which is far behind the best tree, needs no more cells.
+            if first == 0 and gap == 1 and profile[1, 1] < profile[0, 1] < too_far_behind:
                 return NONE_MISSING, profile[0, 0], 0.0, profile[0, 1]
         known_from, known_to = min(known_from, first), max(known_to, first + 3)
         move = _move(profile[first, 1], profile[first + 1, 1], profile[first + 2, 1], profile[first + 3, 1])
@@ -131,7 +140,10 @@ def _fit_tree(
 def _fit_root(
     sums: Array, summed: IntArray, guesses: IntArray, outsider: int, gap: int, start: int, stop: int
 ) -> tuple[int, float, float]:
-    """The missing cell or else, for one tree and gap, the root's best place and the log-likelihood there."""
+    """Fit the root for one tree and gap.
+
+    Return a missing cell as `_fit_tree` does, the place and the value.
+    """
     size = guesses.shape[1] - 1
     tree = outsider if gap else 0  # Without a gap the three trees are one flat copula.
     first, missing, place, loglik = guesses[tree, gap], NONE_MISSING, 0.0, 0.0
@@ -161,7 +173,7 @@ def _move(a: float, b: float, c: float, d: float) -> int:
 
 @kernel
 def _extend(model: Model, tables: Tables, cell: int, stop: int) -> None:
-    """Carry a cell's running sums back to row `stop`."""
+    """Extend a cell's running sums to row `stop`."""
     (family, thetas, log_weights, columns), (sums, summed, leaves, inverted) = model, tables
     size = len(thetas)
     outsider, root = cell // size**2, cell % size

@@ -1,4 +1,4 @@
-"""How many rows of a sample lie below each of many points, 64 rows to a machine word."""
+"""Count the rows of a sample that lie below each of many points, with one bit for each row."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -7,12 +7,13 @@ from copula_core.numerics.arrays import Array, IntArray
 from copula_core.numerics.jit import kernel
 
 WORD = 64
-# A point's share of the work space is then 256 bytes, so a thousand points stay in the processor's cache.
+# With this many rows at once a point needs 256 bytes of work space, so a thousand points stay in the
+# processor's cache.
 ROWS_AT_ONCE = 2048
 
 
 def count_below(sample: Array, points: Array) -> IntArray:
-    """For each of `points` (n, d), the rows of `sample` (m, d) that are ≤ it in every column; shape (n,)."""
+    """For each of `points` (n, d), count the rows of `sample` (m, d) that are ≤ it in every column."""
     limits = np.array(points.T, order="C")
     limit_order = limits.argsort(axis=1)
     counts = np.zeros(len(points), dtype=np.int64)
@@ -33,7 +34,10 @@ def share_below(sample: Array, points: Array) -> Array:
 def _clear_rows_above(
     values: Array, order: IntArray, limits: Array, limit_order: IntArray, below: NDArray[np.int64]
 ) -> None:
-    """Sweep each column upwards. `passed` has a bit for every row that is at most the current limit."""
+    """For each point, clear in `below` the bits of the rows that exceed it in some column.
+
+    Each column is swept upwards, and `passed` has a bit set for every row that is at most the current limit.
+    """
     dim, rows = values.shape
     passed = np.empty(below.shape[1], dtype=np.int64)
     for j in range(dim):

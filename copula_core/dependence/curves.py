@@ -14,11 +14,32 @@ from copula_core.numerics.arrays import Array
 
 
 def tail_curve(x: ArrayLike | Copula, u: ArrayLike, tail: Literal["lower", "upper"] = "lower") -> Array:
-    """λ(u) of every pair of (n, d) data or of a copula: shape (len(u), d, d), or (d, d) for one u.
+    """Compute the chance that one column is extreme given that another is, as a function of the threshold.
 
     The lower curve is P(U₁ ≤ u | U₂ ≤ u) = C(u, u)/u, and the upper is P(U₁ > u | U₂ > u) (Coles, Currie and
-    Tawn 1999). Their limits at 0 and at 1 are the tail dependence coefficients. Data give NaN where they have
-    no row beyond u.
+    Tawn 1999). Their limits at 0 and at 1 are the tail dependence coefficients.
+
+    Parameters
+    ----------
+    x : array or DataFrame of shape (n, d), or Copula
+        Data with one observation a row, or a copula.
+    u : float or array of shape (m,)
+        The thresholds, strictly between 0 and 1.
+    tail : {"lower", "upper"}, default "lower"
+        Which curve to compute.
+
+    Returns
+    -------
+    array of shape (m, d, d), or (d, d) for one threshold
+        The curve of every pair of columns. Data give NaN where they have no row beyond u.
+
+    Examples
+    --------
+    This Clayton copula has C(u, u)/u = 1/(2 − u), which tends to ½.
+
+    >>> import copula_core as cc
+    >>> cc.dependence.tail_curve(cc.Clayton(1.0), [0.5, 0.1, 0.001])[:, 0, 1].round(3).tolist()
+    [0.667, 0.526, 0.5]
     """
     levels = np.asarray(u, dtype=np.float64)
     if tail not in ("lower", "upper"):
@@ -31,10 +52,30 @@ def tail_curve(x: ArrayLike | Copula, u: ArrayLike, tail: Literal["lower", "uppe
 
 
 def kendall_distribution(x: ArrayLike | Copula, w: ArrayLike) -> Array:
-    """K(w) = P(C(U) ≤ w) of (n, d) data or of a copula, in the shape of `w` (Genest and Rivest 1993).
+    """Compute Kendall's distribution function K(w) = P(C(U) ≤ w) (Genest and Rivest 1993).
 
-    For data it is the share of rows with Cₙ(Uᵢ) ≤ w. A flat Archimedean copula has a formula; any other is
-    simulated, to about 0.003.
+    For data it is the share of rows with Cₙ(Uᵢ) ≤ w, where Cₙ is the empirical copula. A flat Archimedean
+    copula has a formula. Any other copula is simulated, to an error of about 0.003.
+
+    Parameters
+    ----------
+    x : array or DataFrame of shape (n, d), or Copula
+        Data with one observation a row, or a copula.
+    w : float or array
+        The levels, from 0 to 1.
+
+    Returns
+    -------
+    array
+        K(w), in the shape of `w`.
+
+    Examples
+    --------
+    A Gumbel copula has K(w) = w − w ln(w)/θ.
+
+    >>> import copula_core as cc
+    >>> cc.dependence.kendall_distribution(cc.Gumbel(2.0), [0.1, 0.5]).round(3).tolist()
+    [0.215, 0.673]
     """
     levels = np.asarray(w, dtype=np.float64)
     if not ((levels >= 0.0) & (levels <= 1.0)).all():

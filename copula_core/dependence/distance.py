@@ -15,10 +15,35 @@ SOBOL_POINTS = 1024
 
 
 def quadratic_distance(copula: Copula, x: ArrayLike, corner: ArrayLike = 1.0) -> Array:
-    """√(mean of (C(a) − Cₙ(a))²) over evenly spaced points a of [0, corner]^d, for (n, d) data `x`.
+    """Measure how far a copula C lies from the empirical copula Cₙ of some data.
 
-    The result has the shape of `corner`. Xiong (definition 5.1) takes 1, 0.2, 0.1 and 0.05: the smaller the
-    corner, the more the distance is about joint losses.
+    The distance is √(mean of (C(a) − Cₙ(a))²) over evenly spaced points a of [0, corner]^d (Xiong, definition
+    5.1).
+
+    Parameters
+    ----------
+    copula : Copula
+        A copula of d columns.
+    x : array or DataFrame of shape (n, d)
+        The data, one observation a row. Only their ranks matter.
+    corner : float or array, default 1.0
+        The side of the lower corner to measure over, above 0 and at most 1. Xiong takes 1, 0.2, 0.1 and 0.05:
+        the smaller the corner, the more the distance is about joint losses.
+
+    Returns
+    -------
+    array
+        The distance, in the shape of `corner`.
+
+    Examples
+    --------
+    Independence and perfect dependence lie √(1/90) = 0.105 apart.
+
+    >>> import numpy as np
+    >>> import copula_core as cc
+    >>> x = np.column_stack([np.arange(2000.0)] * 2)
+    >>> round(float(cc.dependence.quadratic_distance(cc.Independence(), x)), 2)
+    0.11
     """
     corners = np.asarray(corner, dtype=np.float64)
     if not ((corners > 0.0) & (corners <= 1.0)).all():

@@ -8,12 +8,12 @@ from copula_core.dependence.counting import share_below
 from copula_core.fitting.ranks import pseudo_obs
 from copula_core.numerics.arrays import Array, unit_rows
 
-# Kernel weights held at once, which bounds the memory.
+# At most this many kernel weights are held at once, which bounds the memory.
 VALUES_AT_ONCE = 2**18
 
 
 def joint_ranks(x: ArrayLike) -> Array:
-    """The pseudo-observations of data whose dependence is defined, or a ValueError."""
+    """Return the pseudo-observations of `x`. Raise ValueError if its dependence is undefined."""
     u = np.asarray(pseudo_obs(x))
     if u.ndim != 2 or min(u.shape) < 2:
         raise ValueError(f"Dependence needs two or more rows and columns, but got the shape {u.shape}.")
@@ -23,9 +23,30 @@ def joint_ranks(x: ArrayLike) -> Array:
 
 
 def empirical_copula(x: ArrayLike, u: ArrayLike) -> Array:
-    """Cₙ(u) = (1/n) Σᵢ Πⱼ 1{Uᵢⱼ ≤ uⱼ}, where U = pseudo_obs(x) (Deheuvels 1979).
+    """Compute the share of the data's rows whose ranks lie at or below each point.
 
-    `x` is (n, d) data. `u` is (m, d), which gives shape (m,), or one point.
+    This is Cₙ(u) = (1/n) Σᵢ Πⱼ 1{Uᵢⱼ ≤ uⱼ}, where U = pseudo_obs(x) (Deheuvels 1979).
+
+    Parameters
+    ----------
+    x : array or DataFrame of shape (n, d)
+        The data, one observation a row. Only their ranks matter.
+    u : array of shape (m, d) or (d,)
+        Points in the unit cube.
+
+    Returns
+    -------
+    array of shape (m,), or a number for one point
+        The empirical copula at each point.
+
+    Examples
+    --------
+    Two of these four rows are in the lower half of both columns.
+
+    >>> import copula_core as cc
+    >>> x = [[1.0, 20.0], [2.0, 10.0], [3.0, 40.0], [4.0, 30.0]]
+    >>> float(cc.dependence.empirical_copula(x, [0.5, 0.5]))
+    0.5
     """
     ranks = joint_ranks(x)
     values = share_below(ranks, unit_rows(u, ranks.shape[1]))
@@ -33,10 +54,34 @@ def empirical_copula(x: ArrayLike, u: ArrayLike) -> Array:
 
 
 def smoothed_copula(x: ArrayLike, u: ArrayLike, bandwidth: float | None = None) -> Array:
-    """(1/n) Σᵢ Πⱼ K((uⱼ − Uᵢⱼ)/h), where K is the cdf of Epanechnikov's kernel. Shapes as `empirical_copula`.
+    """Compute the empirical copula smoothed by a kernel.
 
-    Mass that would leave the cube is mirrored back (Gijbels and Mielniczuk 1990), which keeps the margins
-    uniform. The bandwidth h is n^(−1/3) by default.
+    This is (1/n) Σᵢ Πⱼ K((uⱼ − Uᵢⱼ)/h), where K is the cdf of Epanechnikov's kernel and U = pseudo_obs(x).
+    Mass that would leave the unit cube is mirrored back (Gijbels and Mielniczuk 1990), which keeps the
+    margins uniform.
+
+    Parameters
+    ----------
+    x : array or DataFrame of shape (n, d)
+        The data, one observation a row. Only their ranks matter.
+    u : array of shape (m, d) or (d,)
+        Points in the unit cube.
+    bandwidth : float, optional
+        The bandwidth h, above 0 and at most 1. The default is n^(−1/3).
+
+    Returns
+    -------
+    array of shape (m,), or a number for one point
+        The smoothed copula at each point.
+
+    Examples
+    --------
+    The true value for this Clayton copula is 1/3.
+
+    >>> import copula_core as cc
+    >>> x = cc.Clayton(1.0).sample(20_000, rng=0)
+    >>> round(float(cc.dependence.smoothed_copula(x, [0.5, 0.5])), 2)
+    0.33
     """
     ranks = joint_ranks(x)
     points = unit_rows(u, ranks.shape[1])
@@ -57,6 +102,26 @@ def _kernel_cdf(t: Array) -> Array:
 
 
 def frechet_bounds(u: ArrayLike) -> tuple[Array, Array]:
-    """max(Σuⱼ − d + 1, 0) and min uⱼ, between which every copula lies, for `u` (m, d) or one point."""
+    """Compute the Fréchet–Hoeffding bounds, between which every copula lies.
+
+    Parameters
+    ----------
+    u : array of shape (m, d) or (d,)
+        Points in the unit cube.
+
+    Returns
+    -------
+    lower : array of shape (m,), or a number for one point
+        max(Σuⱼ − d + 1, 0).
+    upper : array of shape (m,), or a number for one point
+        min uⱼ.
+
+    Examples
+    --------
+    >>> import copula_core as cc
+    >>> lower, upper = cc.dependence.frechet_bounds([0.5, 0.75])
+    >>> float(lower), float(upper)
+    (0.25, 0.5)
+    """
     lower, upper = cdf_bounds(unit_rows(u))
     return (lower[0], upper[0]) if np.ndim(u) == 1 else (lower, upper)

@@ -17,7 +17,7 @@ from copula_core.dependence.counting import share_below
 from copula_core.numerics.arrays import Array
 from copula_core.numerics.caching import cached_property
 
-# So many quasi-random draws give a cdf or a Kendall distribution to about 0.003.
+# This many quasi-random draws give a cdf or a Kendall distribution to an error of about 0.003.
 DRAWS = 2**14
 # Inclusion–exclusion takes 2^d terms. Beyond this, counting draws is quicker.
 MOST_COLUMNS_REFLECTED = 4
@@ -25,8 +25,8 @@ MOST_COLUMNS_REFLECTED = 4
 MOST_ELLIPTICAL_COLUMNS = 3
 
 
-class Drawn:
-    """A copula known by a fixed set of its draws, which are made on first use."""
+class SimulatedEvaluator:
+    """Evaluates a copula from a fixed set of its draws, which are made on first use."""
 
     def __init__(self, draw: Callable[[], Array]) -> None:
         self._draws = cache(draw)
@@ -36,7 +36,7 @@ class Drawn:
         return share_below(self._draws(), u)
 
     def reflected_cdf(self, u: Array) -> Array:
-        """P(1 − U ≤ u). Taken from the cdf, it would drown in the cdf's error."""
+        """P(1 − U ≤ u). It is counted directly, because the error of the simulated cdf would swamp it."""
         return share_below(1.0 - self._draws(), u)
 
     def kendall(self, w: Array) -> Array:
@@ -48,8 +48,8 @@ class Drawn:
         return share_below(self._draws(), self._draws())
 
 
-class Evaluator(Drawn):
-    """Uses a formula where the copula has a quick one, and its draws otherwise."""
+class Evaluator(SimulatedEvaluator):
+    """Evaluates a copula by a formula where it has a quick one, and from its draws otherwise."""
 
     def __init__(self, copula: Copula, draws: int = DRAWS) -> None:
         super().__init__(lambda: copula._quasi_sample(draws, np.random.default_rng(0)))
@@ -67,12 +67,12 @@ class Evaluator(Drawn):
             return self.copula.kendall_distribution(w)
         return super().kendall(w)
 
-    def pair(self, i: int, j: int) -> Drawn:
-        """The same for two of the columns."""
+    def pair(self, i: int, j: int) -> SimulatedEvaluator:
+        """The evaluator of the copula of columns i and j."""
         try:
             return Evaluator(self.copula.subcopula([i, j]))
         except NoClosedFormError:
-            return Drawn(lambda: self._draws()[:, [i, j]])
+            return SimulatedEvaluator(lambda: self._draws()[:, [i, j]])
 
 
 def share_at_most(values: Array, limits: Array) -> Array:
@@ -81,7 +81,7 @@ def share_at_most(values: Array, limits: Array) -> Array:
 
 
 def _has_quick_cdf(copula: Copula) -> bool:
-    """Whether the cdf takes microseconds a point. Drawing is right for any copula, only rougher."""
+    """Whether the cdf takes microseconds a point. Simulation serves any other copula, less precisely."""
     if isinstance(copula, Mixture):
         return all(map(_has_quick_cdf, copula.copulas))
     if isinstance(copula, Survival):

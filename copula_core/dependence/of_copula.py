@@ -10,7 +10,7 @@ from numpy.polynomial.legendre import leggauss
 from scipy import special
 
 from copula_core.copulas.base import Copula
-from copula_core.dependence.evaluation import Drawn, Evaluator
+from copula_core.dependence.evaluation import Evaluator, SimulatedEvaluator
 from copula_core.numerics.arrays import Array
 from copula_core.numerics.caching import cached_property
 
@@ -59,16 +59,17 @@ class CopulaPairs:
         return self._matrix(np.ravel(both) / corner[0, 0])
 
     @cached_property
-    def evaluators(self) -> list[Drawn]:
+    def evaluators(self) -> list[SimulatedEvaluator]:
         whole = Evaluator(self._copula)
         return [whole.pair(i, j) for i, j in self._chosen]
 
     def _cdf(self, points: Array) -> Array:
-        """Shape (pairs, points)."""
+        """The cdf of each chosen pair at each point, shape (pairs, points)."""
         return np.array([pair.cdf(points) for pair in self.evaluators])
 
     @cached_property
     def _gaps(self) -> Array:
+        """C(u, v) − uv of each chosen pair at the points of `_square_rule`."""
         points = _square_rule()[0]
         return self._cdf(points) - points.prod(axis=1)
 

@@ -11,10 +11,10 @@ from copula_core.dependence.of_copula import CopulaPairs
 from copula_core.dependence.summary import Measures, measures_of
 from copula_core.numerics.arrays import Array
 
-# Closer together in the tails, where the families differ.
+# The thresholds of the tail curves are closer together in the tails, where the families differ.
 _PERCENTS = np.r_[1:11, 12:21:2, 23:51:3]
 LOWER_U, UPPER_U = _PERCENTS / 100, (100 - _PERCENTS[::-1]) / 100
-# Closer together near 0, where Kendall's distribution is steep.
+# The levels are closer together near 0, where Kendall's distribution is steep.
 KENDALL_W = np.arange(1, 51) ** 2 / 50**2
 KENDALL_INDEPENDENT = KENDALL_W * (1.0 - np.log(KENDALL_W))
 

@@ -14,14 +14,34 @@ from copula_core.display import Displayed
 from copula_core.fitting.ranks import column_names
 from copula_core.numerics.arrays import Array
 
-# Far enough out to be about bad days, and near enough that a year of data has a dozen of them.
+# The threshold of the tail measures is far enough out to describe bad days, and near enough that a year of
+# data has a dozen of them.
 TAIL = 0.05
 MOST_PAIRS_SHOWN = 30
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Measures(Displayed):
-    """Each measure as a d × d matrix. `lower_tail` and `upper_tail` are the tail curves at 0.05 and 0.95."""
+    """Every measure of dependence, for each pair of columns. `measures` returns it, and it prints as a table.
+
+    Attributes
+    ----------
+    names : sequence of str
+        The columns' names, or their numbers if they have none.
+    pearson, kendall, spearman, gini, blomqvist, schweizer_wolff, hoeffding : arrays of shape (d, d)
+        The results of the functions with these names.
+    lower_tail, upper_tail : arrays of shape (d, d)
+        The lower `tail_curve` at 0.05 and the upper one at 0.95.
+
+    Examples
+    --------
+    This Clayton copula has C(u, u)/u = 1/(2 − u).
+
+    >>> import copula_core as cc
+    >>> found = cc.dependence.measures(cc.Clayton(1.0))
+    >>> found.names, round(float(found.lower_tail[0, 1]), 3)
+    (('0', '1'), 0.513)
+    """
 
     names: Sequence[str]
     pearson: Array
@@ -56,7 +76,25 @@ def strongest_pairs(tau: Array, most: int) -> list[tuple[int, int]]:
 
 
 def measures(x: ArrayLike | Copula) -> Measures:
-    """Every measure of this package, for each pair of (n, d) data or of a copula."""
+    """Compute every measure of dependence in this package, for each pair of columns.
+
+    Parameters
+    ----------
+    x : array or DataFrame of shape (n, d), or Copula
+        Data with one observation a row, or a copula.
+
+    Returns
+    -------
+    Measures
+        A matrix of shape (d, d) for each measure.
+
+    Examples
+    --------
+    >>> import copula_core as cc
+    >>> found = cc.dependence.measures(cc.Gaussian(0.5))
+    >>> [round(float(matrix[0, 1]), 3) for matrix in (found.pearson, found.kendall, found.spearman)]
+    [0.5, 0.333, 0.483]
+    """
     return measures_of(pairs_of(x), column_names(x))
 
 

@@ -1,6 +1,6 @@
-"""Extremes: GEV and Pareto laws, extreme-value copulas, and the return periods of joint moves.
+"""Extremes: GEV and Pareto distributions, extreme-value copulas, and the return periods of joint moves.
 
-The names, which `__init__.pyi` lists, load on first use.
+The public names are listed in `__init__.pyi`, and each loads on first use.
 """
 
 import lazy_loader

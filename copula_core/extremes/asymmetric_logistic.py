@@ -5,18 +5,35 @@ from typing import Self
 import numpy as np
 
 from copula_core.extremes.jets import Jet, norm
-from copula_core.extremes.pair import ExtremeValuePair, theta_from, weight_called
+from copula_core.extremes.pair import ExtremeValuePair, theta_parameter, weight_parameter
 from copula_core.numerics.arrays import LOWEST_U, Array
 
 
 class AsymmetricLogistic(ExtremeValuePair):
-    """A(w) = (1 − p₁)w + (1 − p₂)(1 − w) + ((p₁w)^θ + (p₂(1 − w))^θ)^(1/θ) (Tawn 1988).
+    """The asymmetric logistic extreme-value copula of two columns (Tawn 1988).
 
-    θ ≥ 1, and each p is from 0 to 1. It is Gumbel's copula where both are 1.
+    Its dependence function is A(w) = (1 − p₁)w + (1 − p₂)(1 − w) + ((p₁w)^θ + (p₂(1 − w))^θ)^(1/θ). It is
+    Gumbel's copula where both weights are 1. It has all the methods of `Copula`.
+
+    Parameters
+    ----------
+    theta : float
+        The strength of dependence, from 1 (independence) to 200.
+    p1, p2 : float
+        The weight of each column in the dependent part, from 0 to 1.
+
+    Examples
+    --------
+    The upper tail dependence is p₁ + p₂ − (p₁^θ + p₂^θ)^(1/θ).
+
+    >>> import copula_core as cc
+    >>> lower, upper = cc.extremes.AsymmetricLogistic(2.0, 0.6, 0.8).tail_dependence()
+    >>> round(float(upper[0, 1]), 6)
+    0.4
     """
 
     family = "asymmetric-logistic"
-    parameters = (theta_from(1.0, 1.3, 2.0, 4.0), weight_called("p1"), weight_called("p2"))
+    parameters = (theta_parameter(1.0, 1.3, 2.0, 4.0), weight_parameter("p1"), weight_parameter("p2"))
 
     def __init__(self, theta: float, p1: float, p2: float) -> None:
         super().__init__(theta, p1, p2)
@@ -34,9 +51,10 @@ class AsymmetricLogistic(ExtremeValuePair):
 
 
 def logistic_overlap(theta: float, x: Array, y: Array) -> Array:
-    """x + y − (x^θ + y^θ)^(1/θ), right to the last digits however near θ is to 1, or x/y to 0."""
+    """x + y − (x^θ + y^θ)^(1/θ), accurate to the last digits however near θ is to 1, or x/y to 0."""
     high = np.maximum(np.maximum(x, y), LOWEST_U)
     ratio = np.maximum(np.minimum(x, y) / high, LOWEST_U)
-    # The log of the norm over the sum, as two terms that both vanish at θ = 1 and have one sign.
+    # The log of the norm divided by the sum is written as two terms that vanish at θ = 1 and have the same
+    # sign, so nothing cancels.
     shrinkage = np.log1p(ratio * np.expm1((theta - 1.0) * np.log(ratio)) / (1.0 + ratio))
     return -(x + y) * np.expm1((shrinkage - (theta - 1.0) * np.log1p(ratio)) / theta)

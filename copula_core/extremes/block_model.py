@@ -1,6 +1,7 @@
-"""Several assets' largest daily falls and rises per block, and the rarity of moves under them.
+"""A model of several assets' largest daily falls and rises in each block, which says how rare a move is.
 
-Falls and rises have laws of their own, so each question fits a copula to the extremes in its own directions.
+Falls and rises have separate distributions, so each scenario gets a copula that is fitted to the extremes in
+its own directions.
 """
 
 from collections.abc import Mapping, Sequence
@@ -36,7 +37,7 @@ class Tail(NamedTuple):
 
 @dataclass(frozen=True)
 class Margin:
-    """The block maxima of sign × the log returns, and their law. If there is none, `status` says why."""
+    """The block maxima of sign × the log returns, and their GEV fit. If `fit` is None, `status` says why."""
 
     maxima: Array
     fit: TailFit[GEV] | None
@@ -45,7 +46,10 @@ class Margin:
 
 @dataclass(frozen=True)
 class Assessment:
-    """`alone` and `statuses` are by move. A figure is None where a status says why."""
+    """How rare a scenario is, and the copula that says so. A figure is None where a status gives the reason.
+
+    `alone` holds the return period of each move by itself, in years, and `statuses` the status of each move.
+    """
 
     severity: Severity | None
     model: str | None
@@ -57,7 +61,11 @@ class Assessment:
 
 @dataclass(frozen=True)
 class Quadrant:
-    """A pair's dependence in one quadrant. `boundaries` hold changes of price, shape (points, 2)."""
+    """A pair's dependence in one quadrant, and the boundaries of its failure area.
+
+    `lr` and `lr_p` are the likelihood ratio against independence and its p-value. Each of the `boundaries`
+    holds changes of price, in the shape (points, 2).
+    """
 
     estimate: Estimate | None
     lr: float | None
@@ -67,7 +75,7 @@ class Quadrant:
 
 
 def fit_margins(returns: Array, block: int) -> dict[Tail, Margin]:
-    """Both tails of each column of daily log returns."""
+    """Fit a GEV distribution to the falls and to the rises of each column of daily log returns."""
     margins = {}
     for asset, sign in product(range(returns.shape[1]), (FALL, RISE)):
         maxima = block_maxima(sign * returns[:, asset], block)
@@ -97,7 +105,7 @@ def risk_scale(fit: TailFit[GEV], sign: int, years: Sequence[float], blocks_per_
 
 @dataclass(frozen=True)
 class BlockModel:
-    """`copula` names the model for three assets or more, and `pair_copula` that for two."""
+    """The fitted margins, and the copula models: `pair_copula` for two assets and `copula` for more."""
 
     assets: tuple[str, ...]
     margins: Mapping[Tail, Margin]
@@ -127,16 +135,16 @@ class BlockModel:
         return Assessment(severity, model, estimate, alone, statuses, status)
 
     def _chance(self, tail: Tail, move: float) -> tuple[float, Status]:
-        """The probability that a block holds such a move, 0 if there is none to give, and a status."""
+        """The probability that a block holds such a move, and a status that explains a probability of 0."""
         margin = self.margins[tail]
         if margin.fit is None:
             return 0.0, margin.status
-        law, level = margin.fit.law, tail.sign * np.log1p(move)
-        if level < law.isf(1.0):
+        gev, level = margin.fit.law, tail.sign * np.log1p(move)
+        if level < gev.isf(1.0):
             return 1.0, Cause.MOVE_BELOW_SUPPORT.status(f"{move:+.2%}")
-        if (chance := float(law.sf(level))) > SMALLEST_PROBABILITY:
+        if (chance := float(gev.sf(level))) > SMALLEST_PROBABILITY:
             return chance, margin.status
-        end = price_change(law.isf(SMALLEST_PROBABILITY), tail.sign)
+        end = price_change(gev.isf(SMALLEST_PROBABILITY), tail.sign)
         return 0.0, Cause.MOVE_BEYOND_SUPPORT.status(f"{move:+.2%}", f"{end:+.2%}")
 
     def _estimate(self, model: str, tails: Sequence[Tail]) -> Estimate:
@@ -147,10 +155,10 @@ class BlockModel:
     def quadrant(self, first: Tail, second: Tail, years: float) -> Quadrant:
         """The failure area of two tails, under their fitted copula and under independence."""
         tails = (first, second)
-        laws = [fit.law for tail in tails if (fit := self.margins[tail].fit)]
-        doubts = [about(self.assets[tail.asset], self.margins[tail].status) for tail in tails]
-        if len(laws) < 2:
-            return Quadrant(None, None, None, {}, joined_status(*doubts))
+        distributions = [fit.law for tail in tails if (fit := self.margins[tail].fit)]
+        statuses = [about(self.assets[tail.asset], self.margins[tail].status) for tail in tails]
+        if len(distributions) < 2:
+            return Quadrant(None, None, None, {}, joined_status(*statuses))
         estimate, signs = self._estimate(self.pair_copula, tails), np.array([first.sign, second.sign])
         lr = None if np.isnan(estimate.loglik) else max(2.0 * estimate.loglik, 0.0)
         blocks = len(self.margins[first].maxima)
@@ -159,13 +167,14 @@ class BlockModel:
         try:
             for name, copula in (("fitted", estimate.copula), ("independent", Independence())):
                 boundaries[name] = price_change(
-                    failure_area(copula, laws, years, self.blocks_per_year), signs
+                    failure_area(copula, distributions, years, self.blocks_per_year), signs
                 )
         except ValueError as error:
-            doubts.append(Cause.OTHER.status(_clause(error)))
-        return Quadrant(estimate, lr, lr_p, boundaries, joined_status(estimate.status, *doubts))
+            statuses.append(Cause.OTHER.status(_clause(error)))
+        return Quadrant(estimate, lr, lr_p, boundaries, joined_status(estimate.status, *statuses))
 
 
 def _clause(error: ValueError) -> str:
+    """An error's message as a clause of a status: no capital letter and no full stop."""
     text = str(error).rstrip(".")
     return text[:1].lower() + text[1:]

@@ -1,4 +1,4 @@
-"""What all extreme-value copulas share: everything but the dependence function."""
+"""The base class of extreme-value copulas, which derives everything from the dependence function."""
 
 import math
 from abc import abstractmethod
@@ -17,9 +17,9 @@ from copula_core.numerics.inversion import invert_cdfs
 
 # The density takes a derivative in every set of columns, at a cost of 3^d.
 MOST_COLUMNS_FOR_DENSITY = 8
-# Joint tails of more than two columns sum over those sets too.
+# The joint tail of more than two columns is a sum over every set of columns.
 MOST_COLUMNS_TO_EXPAND = 16
-# Such a sum keeps six digits while it is this share of the size of its terms.
+# That sum is accurate to six digits as long as it is at least this share of the size of its terms.
 SMALLEST_SHARE = 1e-9
 # Beyond this the trapezoid rule below no longer resolves the bend of a dependence function.
 LARGEST_THETA = 200.0
@@ -29,10 +29,29 @@ _W = special.expit(np.arange(-36.0, 36.0, _STEP)[:, None] * [1.0, -1.0])
 
 
 class ExtremeValue(Copula):
-    """C(u) = exp(−ℓ(−ln u)), where ℓ(tx) = tℓ(x) is the stable tail dependence function (Pickands 1981).
+    """The base class of the extreme-value copulas, C(u) = exp(−ℓ(−ln u)) (Pickands 1981).
 
-    These are the max-stable copulas: C(uᵗ) = C(u)ᵗ. For a pair, ℓ(x, y) = (x + y)·A(x/(x + y)). A family
-    gives ℓ; the density, the conditional laws, draws and dependence measures follow from it.
+    These are the max-stable copulas, for which C(uᵗ) = C(u)ᵗ. The stable tail dependence function ℓ satisfies
+    ℓ(tx) = tℓ(x), and for a pair ℓ(x, y) = (x + y)·A(x/(x + y)), where A is Pickands' dependence function. A
+    family such as `Galambos` or `MM1` gives ℓ. The density, the conditional distributions, the draws and the
+    measures of dependence follow from it. `Gumbel` is max-stable too, but belongs to the Archimedean classes.
+
+    Attributes
+    ----------
+    family : str
+        The family's name, as `fit` takes it.
+    dim : int
+        The number of columns.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import copula_core as cc
+    >>> copula, u = cc.extremes.Galambos(1.0), np.array([0.3, 0.7])
+    >>> isinstance(copula, cc.extremes.ExtremeValue)
+    True
+    >>> bool(np.isclose(copula.cdf(u**5), copula.cdf(u) ** 5))
+    True
     """
 
     family: ClassVar[str]
@@ -46,9 +65,10 @@ class ExtremeValue(Copula):
         return np.maximum(x + y - self._stable_tail(Jet(x), Jet(y)).value, 0.0)
 
     def _exponent(self, x: Array, moving: int = 0) -> Jet:
+        """ℓ at the rows of `x`, with its mixed derivatives in the first `moving` columns."""
         if moving > MOST_COLUMNS_FOR_DENSITY:
             raise ValueError(
-                f"The density and the conditional laws of a {self.family} copula serve up to "
+                f"The density and the conditional distributions of a {self.family} copula serve up to "
                 f"{MOST_COLUMNS_FOR_DENSITY} columns, but it has {self.dim}. Take a subcopula(), or use a "
                 "Gumbel HAC."
             )
@@ -98,7 +118,11 @@ class ExtremeValue(Copula):
         return np.array([self._survival(point) for point in u])
 
     def _survival(self, q: Array) -> float:
-        """P(U > 1 − q) = Σ (−1)^|S| (C_S − 1): without their 1s the terms shrink along with the sum."""
+        """P(U > 1 − q) = Σ (−1)^|S| (C_S − 1) over the sets of columns S.
+
+        Subtracting 1 from each term leaves the sum unchanged, and keeps the terms small when the sum is
+        small.
+        """
         if self.dim > MOST_COLUMNS_TO_EXPAND:
             raise ValueError(
                 f"The joint tail of a {self.family} copula serves up to {MOST_COLUMNS_TO_EXPAND} columns, "
@@ -113,7 +137,13 @@ class ExtremeValue(Copula):
         return integrated_orthant(self.subcopula(columns.tolist()), q[columns], upper=True)
 
     def tau(self) -> Array:
-        """τ = ∫ w(1 − w)/A dA′, by parts 1 − ∫ ℓₓℓᵧ/A² dw, shape (dim, dim)."""
+        """Compute Kendall's tau of every pair, ∫ w(1 − w)/A dA′, which by parts is 1 − ∫ ℓₓℓᵧ/A² dw.
+
+        Returns
+        -------
+        array of shape (dim, dim)
+            The matrix of taus, with ones on the diagonal.
+        """
 
         def of_pair(pair: ExtremeValue) -> float:
             # Derivatives in the logs bring the factor w(1 − w) that the rule needs.
@@ -123,7 +153,13 @@ class ExtremeValue(Copula):
         return self._pairwise(of_pair)
 
     def rho(self) -> Array:
-        """ρ = 12 ∫ (1 + A)⁻² dw − 3, shape (dim, dim)."""
+        """Compute Spearman's rho of every pair, 12 ∫ (1 + A)⁻² dw − 3.
+
+        Returns
+        -------
+        array of shape (dim, dim)
+            The matrix of rhos, with ones on the diagonal.
+        """
         weights = 12.0 * _STEP * _W.prod(axis=1)
         return self._pairwise(lambda pair: weights @ ((1.0 + pair._exponent(_W).value) ** -2 - 0.25))
 

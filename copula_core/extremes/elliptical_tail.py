@@ -1,7 +1,7 @@
 """Far corners of Gaussian and t copulas in many dimensions, by minimax tilting (Botev 2017).
 
-Plain separation of variables draws each coordinate blind to the limits still to come, and deep in a corner
-nearly all of its draws count for nothing. Shifting their means makes the weights almost equal.
+Plain separation of variables draws each coordinate without regard to the limits of the later ones, so deep in
+a corner nearly all of its draws get a negligible weight. Shifting their means makes the weights almost equal.
 """
 
 import math
@@ -21,7 +21,7 @@ REPLICATES, POINTS = 8, 2048
 LARGEST_ERROR = 0.01
 # A t copula's scale is integrated outwards until a node adds less than this share, in logs.
 LOG_NEGLIGIBLE = math.log(1e-6)
-# With more degrees of freedom a t copula is the Gaussian one, even this far out.
+# Where η = 1/df is below this, a t copula equals the Gaussian one even this far into the tail.
 SMALLEST_ETA = 1e-9
 
 
@@ -82,23 +82,23 @@ def _tilt(limits: Array, factor: Array) -> tuple[Array, float]:
     def hazard(w: Array) -> Array:
         return math.sqrt(2.0 / math.pi) / special.erfcx(-w / math.sqrt(2.0))
 
-    def miss(w: Array) -> Array:
+    def residual(w: Array) -> Array:
         return w - limits - coupling @ hazard(w)
 
     for _ in range(100):
-        h, size = hazard(w), np.abs(miss(w)).max()
+        h, size = hazard(w), np.abs(residual(w)).max()
         if size < 1e-8 * (1.0 + np.abs(limits).max()):
             break
-        step = np.linalg.solve(identity + coupling * np.clip(h * (w + h), 0.0, 1.0), miss(w))
+        step = np.linalg.solve(identity + coupling * np.clip(h * (w + h), 0.0, 1.0), residual(w))
         trials = (w - length * step for length in 0.5 ** np.arange(30))
-        w = next((trial for trial in trials if np.abs(miss(trial)).max() < size), w - step)
+        w = next((trial for trial in trials if np.abs(residual(trial)).max() < size), w - step)
     h = hazard(w)
     means = h - factor.T @ h
     return means, float((special.log_ndtr(w) + means * (h - 0.5 * means)).sum())
 
 
 def _log_weights(limits: Array, factor: Array, means: Array, log_shares: Array) -> Array:
-    """Draw each coordinate from its shifted normal law below its limit, and weigh by the likelihood ratio."""
+    """Draw each coordinate from its shifted normal below its limit, and return the log likelihood ratios."""
     z, total = np.empty_like(log_shares), np.zeros(log_shares.shape[1])
     for j, mean in enumerate(means):
         inside = special.log_ndtr(limits[j] - factor[j, :j] @ z[:j] - mean)

@@ -15,7 +15,7 @@ from copula_core.extremes.khoudraji import Khoudraji
 from copula_core.extremes.marshall_olkin import MarshallOlkin
 from copula_core.extremes.mm1 import MM1
 from copula_core.extremes.pickands import GRID, empirical_dependence_function
-from copula_core.extremes.search import climb
+from copula_core.extremes.search import maximise_copula_likelihood
 from copula_core.fitting.estimator import Estimate, Estimator
 from copula_core.fitting.ranks import pseudo_obs
 from copula_core.numerics.arrays import Array
@@ -46,7 +46,7 @@ class ExtremeValueEstimator(Estimator):
 
     def estimate(self, u: Array, method: str | None = None, **options: Any) -> Estimate:
         self.check(u.shape[1], method)
-        return climb(self.starts(u, **options), lambda copula: copula._logpdf(u))
+        return maximise_copula_likelihood(self.starts(u, **options), lambda copula: copula._logpdf(u))
 
 
 class PairEstimator(ExtremeValueEstimator):
@@ -64,7 +64,7 @@ class PairEstimator(ExtremeValueEstimator):
 
 
 class KhoudrajiEstimator(PairEstimator):
-    """Any bivariate model, made asymmetric with the independence copula."""
+    """Fits any bivariate model, made asymmetric by Khoudraji's device with the independence copula."""
 
     def __init__(self, name: str, base: Estimator) -> None:
         self.name, self._base = name, base
@@ -75,15 +75,17 @@ class KhoudrajiEstimator(PairEstimator):
 
 
 class MarshallOlkinEstimator(PairEstimator):
-    """1 − A(w) = min(α₁w, α₂(1 − w)) is two lines: fit both by least squares, for every place of the kink."""
+    """Fits the two lines of 1 − A(w) = min(α₁w, α₂(1 − w)) by least squares, for every place of the kink."""
 
     def estimate(self, u: Array, method: str | None = None, **options: Any) -> Estimate:
         self.check(u.shape[1], method)
         return Estimate(
-            MarshallOlkin(*_two_lines(u).tolist()),
+            MarshallOlkin(*_least_squares_alphas(u).tolist()),
             math.nan,
             status=Cause.NO_DENSITY.status(),
-            covariance=lambda _: resampled_covariance(lambda rows: _two_lines(pseudo_obs(rows)), u),
+            covariance=lambda _: resampled_covariance(
+                lambda rows: _least_squares_alphas(pseudo_obs(rows)), u
+            ),
         )
 
     def check(self, dim: int, method: str | None = None) -> None:
@@ -92,18 +94,18 @@ class MarshallOlkinEstimator(PairEstimator):
             raise ValueError(f'The {self.name} copula has no density. Leave out the method "{method}".')
 
 
-def _two_lines(u: Array) -> Array:
+def _least_squares_alphas(u: Array) -> Array:
     w = GRID[1:-1]
-    depth = 1.0 - empirical_dependence_function(u, w, convex=False)
-    left = np.cumsum(w * depth) / np.cumsum(w * w)
-    right = (np.cumsum(w * depth[::-1]) / np.cumsum(w * w))[::-1]
+    shortfall = 1.0 - empirical_dependence_function(u, w, convex=False)
+    left = np.cumsum(w * shortfall) / np.cumsum(w * w)
+    right = (np.cumsum(w * shortfall[::-1]) / np.cumsum(w * w))[::-1]
     alphas = np.clip(np.column_stack([left, right]), 0.0, 1.0)
-    misses = np.minimum(alphas[:, :1] * w, alphas[:, 1:] * (1.0 - w)) - depth
-    return alphas[(misses**2).sum(axis=1).argmin()]
+    errors = np.minimum(alphas[:, :1] * w, alphas[:, 1:] * (1.0 - w)) - shortfall
+    return alphas[(errors**2).sum(axis=1).argmin()]
 
 
 class MM1Estimator(ExtremeValueEstimator):
-    """η and every α, for the constants given as the option `nu`."""
+    """Fits η and every α, with the constants ν fixed by the option `nu`."""
 
     options = (Option("nu", "MM1: the value of ν, which is held fixed."),)
     identified = True

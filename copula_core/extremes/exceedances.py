@@ -14,7 +14,7 @@ from copula_core.extremes.estimate import ExtremeValueEstimator, resampled_covar
 from copula_core.extremes.jets import Jet, norm, variables
 from copula_core.extremes.joint_tail import gumbel_nesting
 from copula_core.extremes.pareto import DEFAULT_SHARE, fit_pareto
-from copula_core.extremes.search import climb
+from copula_core.extremes.search import maximise_copula_likelihood
 from copula_core.extremes.tail_fit import FEWEST_EXTREMES
 from copula_core.fitting.estimate import check_request
 from copula_core.fitting.estimator import Estimate
@@ -32,19 +32,41 @@ def fit_exceedances(
     censored: bool = True,
     **options: Any,
 ) -> Fit:
-    """Fit the copula of the maxima of `x`, shape (n, d), by the point-process likelihood of its upper tails.
+    """Fit an extreme-value copula to every row that has a value over a threshold, instead of block maxima.
 
-    On the scale z = −ln F(x) the rows with some z below the threshold z̄ form a Poisson process, whose
-    log-likelihood is −n·ℓ(z̄) + Σ ln |∂ℓ/∂z₁…∂z_d| (Coles and Tawn 1991). `loglik` is that.
+    On the scale z = −ln F(x), the rows with some z below the threshold z̄ form a Poisson process. Its
+    log-likelihood is −n·ℓ(z̄) + Σ ln |∂ℓ/∂z₁…∂z_d|, where ℓ is the stable tail dependence function (Coles and
+    Tawn 1991).
 
-    Args:
-        model: "gumbel", "hac-gumbel", "mm1", "galambos", "husler-reiss", "gumbel-ii", "asymmetric-logistic".
-        x: Daily data, such as returns. For lower tails, pass −x.
-        share: The part of each column that counts as extreme.
-        margins: "ranks", or "pareto" for ranks with a fitted Pareto tail.
-        censored: Of a value that is not extreme use only that fact, and differentiate in the others. Without
-            this the dependence is overstated, the more so the weaker it is.
-        **options: Those of the model, such as a HAC's `structure`.
+    Parameters
+    ----------
+    model : str
+        "gumbel", "hac-gumbel", "mm1", "galambos", "husler-reiss", "gumbel-ii" or "asymmetric-logistic".
+    x : array or DataFrame of shape (n, d)
+        Daily data, such as returns, in up to 8 columns. The upper tails are fitted; for the lower, pass −x.
+    share : float, default 0.05
+        The share of each column that counts as extreme, up to 0.5.
+    margins : {"ranks", "pareto"}, default "ranks"
+        Whether the margins are ranks alone, or ranks with a fitted Pareto tail.
+    censored : bool, default True
+        Whether a value below its threshold enters only as being below it. Without censoring the dependence is
+        overstated, and the more so the weaker it is.
+    **options
+        The model's own options, such as a HAC's `structure`.
+
+    Returns
+    -------
+    Fit
+        The copula of the maxima. Its `loglik` is the point-process log-likelihood, and `n_obs` counts the
+        rows with an extreme value.
+
+    Examples
+    --------
+    >>> import copula_core as cc
+    >>> x = cc.extremes.Galambos(1.0).sample(10_000, rng=0)
+    >>> fit = cc.extremes.fit_exceedances("galambos", x)
+    >>> bool(abs(fit.copula.theta - 1.0) < 0.2)
+    True
     """
     estimator, values = estimator_for(model), as_floats(x)
     _check(values, share, margins)
@@ -55,11 +77,11 @@ def fit_exceedances(
         starts = estimator.starts(u, **options)
     else:
         named = {"names": column_names(x)} if "names" in estimator.options else {}
-        starts = [_off_the_bound(estimator.estimate(u, None, **named | options).copula)]
+        starts = [_away_from_independence(estimator.estimate(u, None, **named | options).copula)]
     _check_model(model, starts[0], censored)
 
     def estimate(points: Array, starts: Sequence[Copula]) -> Estimate:
-        return climb(starts, _logliks(-np.log(points), -np.log1p(-share), censored))
+        return maximise_copula_likelihood(starts, _logliks(-np.log(points), -np.log1p(-share), censored))
 
     found = estimate(u, starts)
     return Fit(
@@ -94,7 +116,7 @@ def _check(values: Array, share: float, margins: str) -> None:
         )
 
 
-def _off_the_bound(copula: Copula) -> Copula:
+def _away_from_independence(copula: Copula) -> Copula:
     """Under independence a joint extreme has no intensity, so a search cannot start there."""
     return copula if gumbel_nesting(copula) is None else copula.with_params(np.maximum(copula.params, 1.1))
 

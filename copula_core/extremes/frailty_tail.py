@@ -15,20 +15,21 @@ import numpy as np
 from copula_core.archimedean.nesting import Nesting
 from copula_core.numerics.arrays import HIGHEST_U, LOWEST_U, Array
 
-# Any frailty lies below y = −MARGIN with a chance under 1e-23, and as surely every column passes its level
-# once y is MARGIN above −ln x.
+# The grid of y needs this margin at each end. A frailty lies below y = −MARGIN with a probability under
+# 1e-23. A column fails to pass its level with no greater probability once y is MARGIN above −ln x.
 MARGIN = 4
-# Grid points per unit of θ·y, at least. Many columns make a steeper product, and get one for every two.
-FINENESS = 12
+# The least number of grid points per unit of θ·y. Many columns make the product steeper, so there is also at
+# least one point for every two columns.
+POINTS_PER_UNIT = 12
 # Between grid points a function is the polynomial through this many neighbours.
 STENCIL = 12
-# A law is followed into its tail until this much mass is left.
+# A distribution's tail is cut off where this much probability is left.
 NEGLIGIBLE = 1e-305
 
 
 @dataclass(frozen=True)
 class _Kernel:
-    """A law on the grid: weights[k] at `first` + k steps."""
+    """A discrete distribution on the grid, with the probability weights[k] at `first` + k steps."""
 
     first: int
     weights: Array
@@ -42,7 +43,7 @@ class _Kernel:
 
 
 def gumbel_survival(nesting: Nesting, q: Array) -> Array:
-    """P(U > 1 − q) for each row of `q`, to ten digits or more however small. Rows share what they can."""
+    """P(U > 1 − q) for each row of `q`, to ten digits however small. Rows reuse each other's subtrees."""
     known: dict[tuple[int, int, bytes], Array] = {}
     return np.array([_survival(nesting, point, known) for point in q])
 
@@ -53,7 +54,7 @@ def _survival(nesting: Nesting, q: Array, known: dict[tuple[int, int, bytes], Ar
     # The root's parent has θ = 1 and no frailty: y = 0.
     thetas = np.append(nesting.thetas, 1.0)
     # Powers of two, so that a parent's grid is part of its child's.
-    densities = [2 ** math.ceil(math.log2(theta * max(FINENESS, len(q) / 2))) for theta in thetas]
+    densities = [2 ** math.ceil(math.log2(theta * max(POINTS_PER_UNIT, len(q) / 2))) for theta in thetas]
     products: dict[int, Array] = {}
     for node in reversed(range(len(nesting.thetas))):
         parent, theta = int(nesting.parents[node]), thetas[node]
@@ -63,12 +64,14 @@ def _survival(nesting: Nesting, q: Array, known: dict[tuple[int, int, bytes], Ar
             own = log_x[(nesting.owners == node) & (q < 1.0), None]
             passing = -np.expm1(-np.exp(np.minimum(theta * (y + own), 10.0)))
             given = passing.prod(axis=0) * products.get(node, 1.0)
-            known[key] = _step_up(given, thetas[parent], theta, densities[parent], densities[node])
+            known[key] = _mean_given_parent(given, thetas[parent], theta, densities[parent], densities[node])
         products[parent] = known[key] * products.get(parent, 1.0)
     return float(products[-1][MARGIN * densities[-1]])
 
 
-def _step_up(values: Array, outer: float, inner: float, outer_density: int, inner_density: int) -> Array:
+def _mean_given_parent(
+    values: Array, outer: float, inner: float, outer_density: int, inner_density: int
+) -> Array:
     """From a function of a node's y to its mean given the parent's, on the parent's grid."""
     if outer == inner:
         return values
@@ -82,7 +85,10 @@ def _step_up(values: Array, outer: float, inner: float, outer_density: int, inne
 
 @lru_cache(maxsize=128)
 def _exponential_part(outer: float, inner: float, density: int, span: int) -> _Kernel:
-    """In Kanter's (1975) form of a stable law, the step is an angular part plus this multiple of −ln E."""
+    """The part of the step that is a multiple of −ln E, for an exponential E.
+
+    In Kanter's (1975) representation of a stable distribution, the step is this plus `_angular_part`.
+    """
     scale = (inner - outer) / (inner * outer)
     spacing = min(0.2, 1.0 / (density * scale))
     g = np.arange(-4.0, min(span / scale, -math.log(NEGLIGIBLE)) + 40.0, spacing)

@@ -1,18 +1,36 @@
 """The Galambos, or negative logistic, family."""
 
 from copula_core.extremes.jets import Jet, norm, ordered
-from copula_core.extremes.pair import ExtremeValuePair, theta_from
+from copula_core.extremes.pair import ExtremeValuePair, theta_parameter
 from copula_core.numerics.arrays import Array
 
-# 2^(−1/θ) is 1e-301 here: independence to the last digit, with no division by 0.
+# A smaller θ is computed as this one, to avoid dividing by 0. The tail dependence is then 1e-301, which is
+# independence to the last digit.
 SMALLEST_THETA = 1e-3
 
 
 class Galambos(ExtremeValuePair):
-    """A(w) = 1 − (w^−θ + (1 − w)^−θ)^(−1/θ), θ ≥ 0 (Galambos 1975). Its upper tail dependence is 2^(−1/θ)."""
+    """The Galambos (1975), or negative logistic, extreme-value copula of two columns.
+
+    Its dependence function is A(w) = 1 − (w^−θ + (1 − w)^−θ)^(−1/θ). It has all the methods of `Copula`.
+
+    Parameters
+    ----------
+    theta : float
+        The strength of dependence, from 0 (independence) to 200.
+
+    Examples
+    --------
+    The upper tail dependence is 2^(−1/θ).
+
+    >>> import copula_core as cc
+    >>> lower, upper = cc.extremes.Galambos(0.5).tail_dependence()
+    >>> round(float(upper[0, 1]), 6)
+    0.25
+    """
 
     family = "galambos"
-    parameters = (theta_from(0.0, 0.25, 0.5, 1.0, 2.0, 5.0, 20.0),)
+    parameters = (theta_parameter(0.0, 0.25, 0.5, 1.0, 2.0, 5.0, 20.0),)
 
     def __init__(self, theta: float) -> None:
         super().__init__(theta)

@@ -1,15 +1,32 @@
 """The Gumbel II, or mixed, family."""
 
 from copula_core.extremes.jets import Jet, norm
-from copula_core.extremes.pair import ExtremeValuePair, weight_called
+from copula_core.extremes.pair import ExtremeValuePair, weight_parameter
 from copula_core.numerics.arrays import Array
 
 
 class GumbelII(ExtremeValuePair):
-    """A(w) = θw² − θw + 1, 0 ≤ θ ≤ 1 (Tawn 1988). Its upper tail dependence is θ/2, so it is never strong."""
+    """The Gumbel II, or mixed, extreme-value copula of two columns (Tawn 1988).
+
+    Its dependence function is A(w) = θw² − θw + 1. It has all the methods of `Copula`.
+
+    Parameters
+    ----------
+    theta : float
+        The strength of dependence, from 0 (independence) to 1.
+
+    Examples
+    --------
+    The upper tail dependence is θ/2, so this family cannot describe strong dependence.
+
+    >>> import copula_core as cc
+    >>> lower, upper = cc.extremes.GumbelII(0.8).tail_dependence()
+    >>> round(float(upper[0, 1]), 6)
+    0.4
+    """
 
     family = "gumbel-ii"
-    parameters = (weight_called("theta"),)
+    parameters = (weight_parameter("theta"),)
 
     def __init__(self, theta: float) -> None:
         super().__init__(theta)

@@ -4,21 +4,37 @@ import numpy as np
 from scipy import special
 
 from copula_core.extremes.jets import Jet
-from copula_core.extremes.pair import ExtremeValuePair, theta_from
+from copula_core.extremes.pair import ExtremeValuePair, theta_parameter
 from copula_core.numerics.arrays import Array
 
-# Φ(−1/θ) underflows here: independence to the last digit, with no division by 0.
+# The term 1/θ uses at least this θ, to avoid dividing by 0. Φ(−1/θ) underflows there, which is independence
+# to the last digit.
 SMALLEST_THETA = 1e-2
 
 
 class HuslerReiss(ExtremeValuePair):
-    """A(w) = w·ξ(w) + (1 − w)·ξ(1 − w), ξ(w) = Φ(1/θ + (θ/2) ln(w/(1 − w))), θ ≥ 0 (Hüsler and Reiss 1989).
+    """The Hüsler–Reiss (1989) extreme-value copula of two columns.
 
-    Its upper tail dependence is 2Φ(−1/θ).
+    Its dependence function is A(w) = w·ξ(w) + (1 − w)·ξ(1 − w), where ξ(w) = Φ(1/θ + (θ/2) ln(w/(1 − w))). It
+    has all the methods of `Copula`.
+
+    Parameters
+    ----------
+    theta : float
+        The strength of dependence, from 0 (independence) to 200.
+
+    Examples
+    --------
+    The upper tail dependence is 2Φ(−1/θ).
+
+    >>> import copula_core as cc
+    >>> lower, upper = cc.extremes.HuslerReiss(1.0).tail_dependence()
+    >>> round(float(upper[0, 1]), 4)
+    0.3173
     """
 
     family = "husler-reiss"
-    parameters = (theta_from(0.0, 0.5, 1.0, 2.0, 5.0, 20.0),)
+    parameters = (theta_parameter(0.0, 0.5, 1.0, 2.0, 5.0, 20.0),)
 
     def __init__(self, theta: float) -> None:
         super().__init__(theta)

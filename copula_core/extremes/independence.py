@@ -18,13 +18,31 @@ from copula_core.numerics.arrays import Array, Seed
 
 # A statistic below this is the rounding of a fit that stopped at independence.
 ROUNDING = 1e-6
-# Each costs a fit. So many place the 5% point to within about 1.5%, and give p-values down to 0.005.
+# The number of samples under independence, each of which costs a fit. They place the 5% point to within about
+# 1.5%, and give p-values down to 0.005.
 NULL_SAMPLES = 199
 
 
 @dataclass(frozen=True)
 class IndependenceTest:
-    """A small `pvalue` rejects independence. `fit` is the copula that it was tested against."""
+    """The result of a test that extremes are independent. `independence_test` returns it.
+
+    Attributes
+    ----------
+    statistic : float
+        The likelihood ratio, which is twice the fitted copula's log-likelihood.
+    pvalue : float
+        Its p-value. A small one rejects independence.
+    fit : Fit
+        The copula that independence was tested against.
+
+    Examples
+    --------
+    >>> import copula_core as cc
+    >>> test = cc.extremes.independence_test(cc.pseudo_obs(cc.Gumbel(2.0).sample(100, rng=0)))
+    >>> test.statistic == 2 * test.fit.loglik, test.pvalue < 0.001
+    (True, True)
+    """
 
     statistic: float
     pvalue: float
@@ -34,18 +52,44 @@ class IndependenceTest:
 def independence_test(
     u: ArrayLike, model: str = "gumbel", replicates: int = 0, rng: Seed = None
 ) -> IndependenceTest:
-    """Test the ranks `u` of block maxima, shape (n, d), for independence against the copula `model`.
+    """Test block maxima for independence against a copula family, by the likelihood ratio.
 
-    The statistic is twice the fit's log-likelihood. With `replicates` the p-value comes from so many shuffles
-    of the columns, which is exact for any model and size. Otherwise it is that of χ²₁ for a family of one
-    parameter, halved if independence lies on its edge (Tawn 1988). A model that chooses a tree, or has
-    parameters that independence leaves open, has no such law, and is fitted to 199 seeded samples of ranks.
+    The statistic is twice the fit's log-likelihood. For a family of one parameter the p-value is that of χ²₁,
+    halved if independence lies on the edge of the family (Tawn 1988). That limit does not hold for a model
+    that chooses a tree, or has parameters that independence leaves undetermined. Such a model is fitted to
+    199 seeded samples of independent ranks instead.
+
+    Parameters
+    ----------
+    u : array or DataFrame of shape (n, d)
+        The pseudo-observations of the block maxima.
+    model : str, default "gumbel"
+        The alternative, by a name that `fit` takes.
+    replicates : int, default 0
+        If above 0, the p-value comes from this many shuffles of the columns, which is exact for any model and
+        sample size.
+    rng : int or numpy.random.Generator, optional
+        A seed or a generator for the shuffles.
+
+    Returns
+    -------
+    IndependenceTest
+        The statistic, its p-value and the fitted copula.
+
+    Examples
+    --------
+    No shuffle is as dependent as these data, so the p-value is 1/(1 + 99).
+
+    >>> import copula_core as cc
+    >>> u = cc.pseudo_obs(cc.Gumbel(2.0).sample(100, rng=0))
+    >>> cc.extremes.independence_test(u, replicates=99, rng=0).pvalue
+    0.01
     """
     checked_count(replicates, "replicates")
     found = fit(model, u)
     if found.n_obs < FEWEST_EXTREMES and not replicates:
         raise ValueError(
-            f"Too few blocks: the χ² law needs {FEWEST_EXTREMES} maxima, but got {found.n_obs}. Pass "
+            f"Too few blocks: the χ² test needs {FEWEST_EXTREMES} maxima, but got {found.n_obs}. Pass "
             "replicates=999 for an exact test."
         )
     if np.isnan(found.loglik):
@@ -74,7 +118,7 @@ def null_pvalue(statistic: float, model: str, copula: Copula, n: int) -> float:
 
 @lru_cache(maxsize=16)
 def _null_statistics(model: str, n: int, dim: int) -> Array:
-    """All independent ranks of one shape have the same law, so many tests share one sample of it."""
+    """Simulate the statistic under independence. It depends only on the arguments, so tests share it."""
     ranks = np.repeat(np.arange(1, n + 1)[:, None] / (n + 1), dim, axis=1)
     return _shuffled_statistics(model, ranks, NULL_SAMPLES, 0)
 

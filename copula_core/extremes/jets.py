@@ -1,7 +1,7 @@
 """Arithmetic that carries exact derivatives, so that a dependence function need only be written down.
 
 A jet is f(x₁ + ε₁, …, x_d + ε_d) with εⱼ² = 0. The coefficient of ∏ εⱼ over a set of columns is the mixed
-derivative in those columns, and a copula's density and conditional laws need no others.
+derivative in those columns, and a copula's density and conditional distributions need no others.
 """
 
 import math
@@ -15,7 +15,8 @@ from scipy import special
 
 from copula_core.numerics.arrays import LOWEST_U, Array
 
-# The coefficients by set of columns, as a bit mask. Those left out are 0.
+# The coefficient of each set of columns, keyed by the set's bit mask. A set that is left out has the
+# coefficient 0.
 Terms = dict[int, Array]
 
 
@@ -26,7 +27,7 @@ class Jet:
     value: Array
     terms: Terms = field(default_factory=dict)
 
-    # Makes NumPy leave `array * jet` to us.
+    # This makes NumPy hand `array * jet` to the jet's own operator.
     __array_ufunc__ = None
 
     def __getitem__(self, columns: int) -> Array:
@@ -62,11 +63,11 @@ class Jet:
         return self._relative().compose(value, lambda k: value * math.prod(power - i for i in range(k)))
 
     def _relative(self) -> "Jet":
-        """Divided by its own value, which keeps high derivatives of powers within range."""
+        """The jet divided by its own value, which keeps high derivatives of powers from overflowing."""
         return self * (1.0 / np.maximum(self.value, LOWEST_U))
 
     def compose(self, value: Array, derivative: Callable[[int], Array | float]) -> "Jet":
-        """g of this jet by Taylor's series, from g and its k-th derivatives at `self.value`."""
+        """Apply a function g by Taylor's series, given its value and k-th derivatives at `self.value`."""
         parts: list[tuple[int, Array]] = []
         power, order = self.terms, 1
         while power:
@@ -95,7 +96,7 @@ class Jet:
 
 
 def variables(x: Array, moving: int = 0) -> list[Jet]:
-    """The columns of `x`. The first `moving` carry derivatives in −ln x, which are of the size of x."""
+    """Make a jet of each column of `x`. The first `moving` carry derivatives by −ln x, which scale with x."""
     columns = np.maximum(x.T, LOWEST_U)
     return [Jet(column, {1 << j: -column} if j < moving else {}) for j, column in enumerate(columns)]
 

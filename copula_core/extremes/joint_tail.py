@@ -23,9 +23,29 @@ SMALLEST_COMPLEMENT = 1e-13
 
 
 def joint_survival(copula: Copula, u: ArrayLike) -> Array:
-    """P(U₁ > u₁, …, U_d > u_d) for `u` of shape (n, dim) or (dim,). A 0 leaves its column free.
+    """Compute the probability that every column exceeds its level, P(U₁ > u₁, …, U_d > u_d).
 
-    Small results keep their leading digits, where plain inclusion–exclusion would cancel them.
+    Small results keep their leading digits, which plain inclusion–exclusion would lose to cancellation.
+
+    Parameters
+    ----------
+    copula : Copula
+        Any copula.
+    u : array of shape (n, dim) or (dim,)
+        The levels, from 0 to 1. A level of 0 puts no condition on its column.
+
+    Returns
+    -------
+    array of shape (n,), or a number for one point
+        The probabilities.
+
+    Examples
+    --------
+    For a pair it is 1 − 2u + C(u, u), and this Gumbel copula has C(u, u) = u^√2.
+
+    >>> import copula_core as cc
+    >>> round(float(cc.extremes.joint_survival(cc.Gumbel(2.0), [0.99, 0.99])), 5)
+    0.00589
     """
     values = exceedance_probability(copula, 1.0 - unit_rows(u, checked_copula(copula).dim))
     return values[0] if np.ndim(u) == 1 else values
@@ -54,7 +74,7 @@ def exceedance_probability(copula: Copula, q: Array) -> Array:
 def _elliptical(copula: Elliptical, q: Array) -> float:
     columns = np.flatnonzero(q < 1.0)
     if len(columns) <= 3:
-        # The cdf has a formula here, which serves until it cancels.
+        # The cdf has a formula in up to three columns, which is used unless cancellation has spoilt it.
         found = float(copula.cdf(q))
         if found >= SMALLEST_SHARE * q.min():
             return found
@@ -62,7 +82,7 @@ def _elliptical(copula: Elliptical, q: Array) -> float:
 
 
 def _warn_of_rounding(q: Array, found: Array) -> None:
-    """The result is the narrowest q times a conditional probability for each other column."""
+    """Warn if the smallest q, or another column's probability given it, is too small to be accurate."""
     narrowest, others = q.min(axis=1), (q < 1.0).sum(axis=1) - 1
     doubtful = (narrowest < SMALLEST_COMPLEMENT) | (found < narrowest * SMALLEST_COMPLEMENT**others)
     if (doubtful & (others > 0) & (narrowest > 0.0)).any():

@@ -9,13 +9,13 @@ from numpy.typing import ArrayLike
 from copula_core.copulas.base import Copula, checked_columns, checked_params, weight_places_of
 from copula_core.copulas.serialise import from_dict
 from copula_core.extremes.joint_tail import exceedance_probability
-from copula_core.extremes.pair import weight_called
+from copula_core.extremes.pair import weight_parameter
 from copula_core.numerics.arrays import LOWEST_U, Array, IntArray, clip_unit
 from copula_core.numerics.inversion import invert_cdfs
 from copula_core.numerics.tanh_sinh import tanh_sinh_rule
 
-# How far into the corner the upper tail dependence is read off.
-DEPTH = 1e-10
+# The upper tail dependence is evaluated at this tail probability, in place of the limit.
+TAIL_PROBABILITY = 1e-10
 
 
 class _Factor(NamedTuple):
@@ -26,10 +26,28 @@ class _Factor(NamedTuple):
 
 
 class Khoudraji(Copula):
-    """C(u) = C₁(u₁^p₁, u₂^p₂)·C₂(u₁^(1 − p₁), u₂^(1 − p₂)), each p from 0 to 1 (Khoudraji 1995).
+    """An asymmetric copula of two columns, made from two other copulas by Khoudraji's (1995) device.
 
-    `first` and `second` are any bivariate copulas; if both are extreme-value copulas, so is this. `params`
-    are the first's, the second's, p₁ and p₂.
+    It is C(u) = C₁(u₁^p₁, u₂^p₂)·C₂(u₁^(1 − p₁), u₂^(1 − p₂)). If both factors are extreme-value copulas, so
+    is this. It has all the methods of `Copula`. Its `params` are the first copula's, the second's, p₁ and p₂.
+
+    Parameters
+    ----------
+    first, second : Copula
+        Any copulas of two columns, C₁ and C₂.
+    p1, p2 : float
+        The weight of the first copula in each column, from 0 to 1.
+
+    Examples
+    --------
+    Gumbel's copula and independence make the asymmetric logistic copula.
+
+    >>> import numpy as np
+    >>> import copula_core as cc
+    >>> made = cc.extremes.Khoudraji(cc.Gumbel(2.0), cc.Independence(), 0.6, 0.8)
+    >>> known = cc.extremes.AsymmetricLogistic(2.0, 0.6, 0.8)
+    >>> bool(np.isclose(made.cdf([0.3, 0.7]), known.cdf([0.3, 0.7])))
+    True
     """
 
     dim = 2
@@ -40,8 +58,8 @@ class Khoudraji(Copula):
             if not isinstance(part, Copula) or part.dim != 2:
                 raise ValueError(f"Khoudraji takes two bivariate copulas, such as Gumbel(2.0), not {part!r}.")
         self.first, self.second = first, second
-        self.p1 = weight_called("p1").checked(p1, self.family)
-        self.p2 = weight_called("p2").checked(p2, self.family)
+        self.p1 = weight_parameter("p1").checked(p1, self.family)
+        self.p2 = weight_parameter("p2").checked(p2, self.family)
         powers = np.array([self.p1, self.p2])
         self._parts = ((first, powers), (second, 1.0 - powers))
 
@@ -89,7 +107,7 @@ class Khoudraji(Copula):
         return np.maximum(*draws)
 
     def _reflected_cdf(self, u: Array) -> Array:
-        """A draw is the larger of one from each part: sum over the columns that the first takes past."""
+        """A draw is the larger of one from each factor, so sum over which columns the first makes extreme."""
         one, two = (-np.expm1(powers * np.log1p(-u)) for _, powers in self._parts)
         both_one, both_two = exceedance_probability(self.first, one), exceedance_probability(self.second, two)
         only = np.maximum(one - both_one[:, None], 0.0)
@@ -97,19 +115,31 @@ class Khoudraji(Copula):
         return both_one + (only * two[:, ::-1]).sum(axis=1) + neither * both_two
 
     def tau(self) -> Array:
-        """τ = 1 − 4 ∫∫ ∂₁C·∂₂C by quadrature, shape (2, 2)."""
+        """Compute Kendall's tau, 1 − 4 ∫∫ ∂₁C·∂₂C, by quadrature.
+
+        Returns
+        -------
+        array of shape (2, 2)
+            The matrix of taus, with ones on the diagonal.
+        """
         grid, weights = _square_rule()
         return _pair_matrix(1.0 - 4.0 * weights @ self._slopes(grid).prod(axis=0))
 
     def rho(self) -> Array:
-        """ρ = 12 ∫∫ C − 3 by quadrature, shape (2, 2)."""
+        """Compute Spearman's rho, 12 ∫∫ C − 3, by quadrature.
+
+        Returns
+        -------
+        array of shape (2, 2)
+            The matrix of rhos, with ones on the diagonal.
+        """
         grid, weights = _square_rule()
         return _pair_matrix(12.0 * float(weights @ self._cdf(grid)) - 3.0)
 
     def tail_dependence(self) -> tuple[Array, Array]:
         lower = [part.tail_dependence()[0][0, 1] for part, powers in self._parts if powers.any()]
         upper = [
-            exceedance_probability(part, DEPTH * powers[None]).item() / DEPTH
+            exceedance_probability(part, TAIL_PROBABILITY * powers[None]).item() / TAIL_PROBABILITY
             for part, powers in self._parts
             if part.tail_dependence()[1][0, 1]
         ]
@@ -148,7 +178,18 @@ class Khoudraji(Copula):
 
     @classmethod
     def from_dict(cls, document: Mapping[str, Any]) -> Self:
-        """The copula that `to_dict` described."""
+        """Rebuild a copula of this family from its description.
+
+        Parameters
+        ----------
+        document : dict
+            What `to_dict` returned.
+
+        Returns
+        -------
+        Copula
+            The same copula, to the last bit.
+        """
         parts = from_dict(document["first"]), from_dict(document["second"])
         return cls(*parts, document["p1"], document["p2"])
 

@@ -5,18 +5,32 @@ from typing import Self
 import numpy as np
 
 from copula_core.extremes.jets import Jet, ordered
-from copula_core.extremes.pair import ExtremeValuePair, weight_called
+from copula_core.extremes.pair import ExtremeValuePair, weight_parameter
 from copula_core.numerics.arrays import LOWEST_U, Array, clip_unit
 
 
 class MarshallOlkin(ExtremeValuePair):
-    """A(w) = max(1 − α₁w, 1 − α₂(1 − w)), with each α from 0 to 1 (Marshall and Olkin 1967).
+    """The Marshall–Olkin (1967) extreme-value copula of two columns that share a common shock.
 
-    The common shock puts mass on the curve u₁^α₁ = u₂^α₂, so it has no density.
+    Its dependence function is A(w) = max(1 − α₁w, 1 − α₂(1 − w)). The common shock puts mass on the curve
+    u₁^α₁ = u₂^α₂, so the copula has no density. It has all the other methods of `Copula`.
+
+    Parameters
+    ----------
+    alpha1, alpha2 : float
+        The common shock's share of each column's rate of shocks, from 0 to 1.
+
+    Examples
+    --------
+    Kendall's tau is α₁α₂/(α₁ + α₂ − α₁α₂).
+
+    >>> import copula_core as cc
+    >>> round(float(cc.extremes.MarshallOlkin(0.5, 0.5).tau()[0, 1]), 4)
+    0.3333
     """
 
     family = "marshall-olkin"
-    parameters = (weight_called("alpha1"), weight_called("alpha2"))
+    parameters = (weight_parameter("alpha1"), weight_parameter("alpha2"))
     _has_density = False
 
     def __init__(self, alpha1: float, alpha2: float) -> None:
@@ -43,11 +57,23 @@ class MarshallOlkin(ExtremeValuePair):
         return clip_unit(np.column_stack([first, np.maximum(np.minimum(below, on_curve), above)]))
 
     def tau(self) -> Array:
-        """τ = α₁α₂/(α₁ + α₂ − α₁α₂), shape (2, 2)."""
+        """Compute Kendall's tau, α₁α₂/(α₁ + α₂ − α₁α₂).
+
+        Returns
+        -------
+        array of shape (2, 2)
+            The matrix of taus, with ones on the diagonal.
+        """
         both, either = self.params.prod(), self.params.sum()
         return self._pairwise(lambda _: both and both / (either - both))
 
     def rho(self) -> Array:
-        """ρ = 3α₁α₂/(2α₁ + 2α₂ − α₁α₂), shape (2, 2)."""
+        """Compute Spearman's rho, 3α₁α₂/(2α₁ + 2α₂ − α₁α₂).
+
+        Returns
+        -------
+        array of shape (2, 2)
+            The matrix of rhos, with ones on the diagonal.
+        """
         both, either = self.params.prod(), self.params.sum()
         return self._pairwise(lambda _: both and 3.0 * both / (2.0 * either - both))

@@ -11,18 +11,39 @@ from copula_core.archimedean.gumbel import Gumbel
 from copula_core.copulas.base import checked_columns, checked_params
 from copula_core.extremes.copula import ExtremeValue
 from copula_core.extremes.jets import Jet, norm
-from copula_core.extremes.pair import theta_from
+from copula_core.extremes.pair import theta_parameter
 from copula_core.numerics.arrays import LOWEST_U, Array, clip_unit
 
-_ETA, _ALPHA = (theta_from(1.0)._replace(name=name) for name in ("eta", "alpha"))
+_ETA, _ALPHA = (theta_parameter(1.0)._replace(name=name) for name in ("eta", "alpha"))
 
 
 class MM1(ExtremeValue):
-    """ℓ(x)^η = Σᵢ<ⱼ ((pᵢxᵢ^η)^αᵢⱼ + (pⱼxⱼ^η)^αᵢⱼ)^(1/αᵢⱼ) + Σᵢ νᵢpᵢxᵢ^η, pᵢ = 1/(νᵢ + d − 1) (Joe 1997).
+    """Joe's (1997) MM1 extreme-value copula, which has any number of columns and a parameter for each pair.
 
-    η ≥ 1 is the dependence that all share. `alpha`, symmetric of shape (d, d) with entries ≥ 1 and any
-    diagonal, adds each pair's own. The constants `nu` ≥ 0, one or (d,), weaken a column's part in its pairs.
-    `params` are η and the upper triangle of α by rows.
+    With pᵢ = 1/(νᵢ + d − 1), its stable tail dependence function ℓ is given by
+
+        ℓ(x)^η = Σᵢ<ⱼ ((pᵢxᵢ^η)^αᵢⱼ + (pⱼxⱼ^η)^αᵢⱼ)^(1/αᵢⱼ) + Σᵢ νᵢpᵢxᵢ^η.
+
+    It has all the methods of `Copula`. Its `params` are η and then the upper triangle of α, row by row.
+
+    Parameters
+    ----------
+    eta : float
+        The dependence that all columns share, from 1 (none) to 200.
+    alpha : array of shape (d, d)
+        Each pair's further dependence, from 1 (none) to 200. It must be symmetric, and its diagonal is
+        ignored.
+    nu : float or array of shape (d,), default 0.0
+        Constants of 0 or more. A larger one weakens its column's further dependence in all pairs.
+
+    Examples
+    --------
+    A pair with α = 1 has only the shared dependence, that of a Gumbel copula with τ = 1 − 1/η.
+
+    >>> import copula_core as cc
+    >>> tau = cc.extremes.MM1(2.0, [[1, 3, 1], [3, 1, 1], [1, 1, 1]]).tau()
+    >>> round(float(tau[0, 2]), 4), bool(tau[0, 1] > 0.6)
+    (0.5, True)
     """
 
     family = "mm1"
@@ -94,5 +115,16 @@ class MM1(ExtremeValue):
 
     @classmethod
     def from_dict(cls, document: Mapping[str, Any]) -> Self:
-        """The copula that `to_dict` described."""
+        """Rebuild a copula of this family from its description.
+
+        Parameters
+        ----------
+        document : dict
+            What `to_dict` returned.
+
+        Returns
+        -------
+        Copula
+            The same copula, to the last bit.
+        """
         return cls(document["eta"], document["alpha"], document["nu"])

@@ -30,12 +30,12 @@ class Parameter(NamedTuple):
         return float(value)
 
 
-def theta_from(independence: float, *starts: float) -> Parameter:
-    """A θ that leads from independence towards perfect dependence."""
+def theta_parameter(independence: float, *starts: float) -> Parameter:
+    """A parameter θ that runs from its value at independence towards perfect dependence."""
     return Parameter("theta", independence, LARGEST_THETA, LARGEST_THETA / 2, starts)
 
 
-def weight_called(name: str) -> Parameter:
+def weight_parameter(name: str) -> Parameter:
     """A parameter from 0 to 1."""
     return Parameter(name, 0.0, 1.0, 1.0, (0.3, 0.6, 0.95))
 
@@ -54,7 +54,7 @@ class ExtremeValuePair(ExtremeValue):
         return f"{type(self).__name__}({', '.join(map(repr, self._values))})"
 
     def _swapped(self) -> Self:
-        """With its columns exchanged."""
+        """The same copula with its two columns exchanged."""
         return self
 
     def subcopula(self, columns: Sequence[int]) -> Self:
@@ -79,5 +79,16 @@ class ExtremeValuePair(ExtremeValue):
 
     @classmethod
     def from_dict(cls, document: Mapping[str, Any]) -> Self:
-        """The copula that `to_dict` described."""
+        """Rebuild a copula of this family from its description.
+
+        Parameters
+        ----------
+        document : dict
+            What `to_dict` returned.
+
+        Returns
+        -------
+        Copula
+            The same copula, to the last bit.
+        """
         return cls(*(document[parameter.name] for parameter in cls.parameters))

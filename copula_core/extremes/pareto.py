@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from copula_core.extremes.search import maximise_tail_likelihood
-from copula_core.extremes.tail_distribution import TailLaw, checked_probabilities, log_tail
+from copula_core.extremes.tail_distribution import TailDistribution, checked_probabilities, log_tail
 from copula_core.extremes.tail_fit import FEWEST_EXTREMES, TailFit, checked_series
 from copula_core.numerics.arrays import Array
 
@@ -21,8 +21,30 @@ DEFAULT_SHARE = 0.05
 
 
 @dataclass(frozen=True)
-class ParetoTail(TailLaw):
-    """P(X > x) = share·(1 + ξ(x − threshold)/σ)^(−1/ξ) from the threshold on (Pickands 1975)."""
+class ParetoTail(TailDistribution):
+    """A generalised Pareto distribution for the values above a threshold (Pickands 1975).
+
+    From the threshold on, P(X > x) = share·(1 + ξ(x − threshold)/σ)^(−1/ξ). It says nothing about lower
+    levels.
+
+    Parameters
+    ----------
+    threshold : float
+        The level at which the tail begins.
+    share : float
+        The probability of exceeding the threshold, above 0 and at most 1.
+    sigma : float
+        The scale σ, above 0.
+    xi : float
+        The shape ξ. Above 0 the tail is heavy, at 0 it is exponential, and below 0 it has an upper end.
+
+    Examples
+    --------
+    >>> import copula_core as cc
+    >>> tail = cc.extremes.ParetoTail(threshold=2.0, share=0.05, sigma=1.0, xi=0.5)
+    >>> round(float(tail.sf(4.0)), 6), round(float(tail.isf(0.0125)), 6)
+    (0.0125, 4.0)
+    """
 
     threshold: float
     share: float
@@ -55,10 +77,34 @@ class ParetoTail(TailLaw):
 
 
 def fit_pareto(x: ArrayLike, threshold: float | None = None) -> TailFit[ParetoTail]:
-    """Fit the tail of the series `x` by maximum likelihood, with −1/2 ≤ ξ ≤ 2. For the lower tail, pass −x.
+    """Fit a generalised Pareto distribution to a series' upper tail by maximum likelihood.
 
-    The default threshold leaves 5% of the values above it. The standard errors take the values as
-    independent, and those of return levels include the uncertainty of `share` (Coles 2001, section 4.3.3).
+    The shape is kept within −1/2 ≤ ξ ≤ 2. The standard errors take the values as independent, and those of
+    return levels include the uncertainty of `share` (Coles 2001, section 4.3.3).
+
+    Parameters
+    ----------
+    x : array of shape (n,)
+        The whole series. For the lower tail, pass −x.
+    threshold : float, optional
+        The level at which the tail begins. At least 20 values must lie above it. The default leaves 5% of the
+        values above it.
+
+    Returns
+    -------
+    TailFit
+        The fit, whose `law` is a `ParetoTail`, with its standard errors.
+
+    Examples
+    --------
+    A Pareto distribution with the tail index 2 has ξ = 1/2.
+
+    >>> import numpy as np
+    >>> import copula_core as cc
+    >>> x = np.random.default_rng(0).pareto(2.0, 200_000)
+    >>> fit = cc.extremes.fit_pareto(x)
+    >>> fit.n_obs, round(fit.params["xi"], 1)
+    (10000, 0.5)
     """
     values = checked_series(x, "values")
     if threshold is None:
@@ -81,5 +127,5 @@ def fit_pareto(x: ArrayLike, threshold: float | None = None) -> TailFit[ParetoTa
     peak, units = maximise_tail_likelihood(logpdf, np.array([1.4, 0.0])), np.array([spread, 1.0])
     covariance = np.diag([0.0, share * (1.0 - share) / len(values), 0.0, 0.0])
     covariance[2:, 2:] = peak.covariance * np.outer(units, units)
-    law = ParetoTail(float(threshold), share, *(peak.x * units).tolist())
-    return TailFit(law, covariance, peak.loglik - count * math.log(spread), count, peak.status)
+    tail = ParetoTail(float(threshold), share, *(peak.x * units).tolist())
+    return TailFit(tail, covariance, peak.loglik - count * math.log(spread), count, peak.status)

@@ -1,4 +1,4 @@
-"""Pickands' dependence function A of a pair: of a copula, and of data without a family."""
+"""Pickands' dependence function A of a pair, computed for a copula or estimated from data."""
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,9 +13,30 @@ GRID = np.linspace(0.0, 1.0, 201)
 
 
 def dependence_function(copula: Copula, w: ArrayLike) -> Array:
-    """A(w) = −ln C(e^−w, e^−(1 − w)) of a bivariate extreme-value copula, in the shape of `w`.
+    """Compute Pickands' dependence function of a bivariate extreme-value copula.
 
-    It lies between max(w, 1 − w), perfect dependence, and 1, independence.
+    It is A(w) = −ln C(e^−w, e^−(1 − w)), and lies between max(w, 1 − w) for perfect dependence and 1 for
+    independence (Pickands 1981).
+
+    Parameters
+    ----------
+    copula : Copula
+        A max-stable copula of two columns.
+    w : float or array
+        The weights of the first column, from 0 to 1.
+
+    Returns
+    -------
+    array
+        A(w), in the shape of `w`.
+
+    Examples
+    --------
+    This Gumbel copula has A(w) = √(w² + (1 − w)²).
+
+    >>> import copula_core as cc
+    >>> cc.extremes.dependence_function(cc.Gumbel(2.0), [0.0, 0.25, 0.5]).round(4).tolist()
+    [1.0, 0.7906, 0.7071]
     """
     if checked_copula(copula).dim != 2:
         raise ValueError(f"A is that of a pair, but the copula has {copula.dim} columns. Take a subcopula().")
@@ -28,12 +49,37 @@ def dependence_function(copula: Copula, w: ArrayLike) -> Array:
 def empirical_dependence_function(
     u: ArrayLike, w: ArrayLike, method: str = "cfg", convex: bool = True
 ) -> Array:
-    """Estimate A(w) from the ranks `u` of a pair's block maxima, shape (n, 2), in the shape of `w`.
+    """Estimate Pickands' dependence function from a pair's block maxima, without assuming a family.
 
-    With x = −ln u, ξ(w) = min(x₁/w, x₂/(1 − w)) is exponential with the rate A(w). "pickands" (1981) takes
-    1/A from the mean of ξ, and "cfg" (Capéraà, Fougères and Genest 1997) takes ln A from the mean of ln ξ.
-    Both are corrected to be 1 at the ends (Genest and Segers 2009). `convex` makes the estimate a valid
-    dependence function: the largest convex one below it, within the bounds.
+    With x = −ln u, ξ(w) = min(x₁/w, x₂/(1 − w)) is exponential with the rate A(w). Both estimators are
+    corrected to equal 1 at the ends (Genest and Segers 2009).
+
+    Parameters
+    ----------
+    u : array or DataFrame of shape (n, 2)
+        The pseudo-observations of at least 20 block maxima.
+    w : float or array
+        The weights of the first column, from 0 to 1.
+    method : {"cfg", "pickands"}, default "cfg"
+        "cfg" takes ln A from the mean of ln ξ (Capéraà, Fougères and Genest 1997). "pickands" takes 1/A from
+        the mean of ξ (Pickands 1981).
+    convex : bool, default True
+        Whether to make the estimate a valid dependence function: the largest convex one below it that lies
+        within the bounds.
+
+    Returns
+    -------
+    array
+        The estimate of A(w), in the shape of `w`.
+
+    Examples
+    --------
+    The true value for this Gumbel copula is √½.
+
+    >>> import copula_core as cc
+    >>> u = cc.pseudo_obs(cc.Gumbel(2.0).sample(2000, rng=0))
+    >>> round(float(cc.extremes.empirical_dependence_function(u, 0.5)), 1)
+    0.7
     """
     if method not in METHODS:
         raise ValueError(f'Unknown method {method!r}. Choose "cfg" or "pickands".')

@@ -1,4 +1,4 @@
-"""Maximum likelihood for copulas and laws of extremes: `numerics.ascent`, on scores by finite differences."""
+"""Maximum likelihood for copulas and distributions of extremes, with scores by finite differences."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -14,8 +14,9 @@ from copula_core.numerics.ascent import Constraints, Optimum, ascend
 from copula_core.numerics.differences import OUTER_STEP, jacobian
 from copula_core.status import OK, Cause, Status, search_status
 
-# A likelihood of several parameters may have several peaks: so many of the best starts are climbed.
-CLIMBS = 3
+# A likelihood of several parameters may have several peaks, so the search runs from this many of the best
+# starting values.
+SEARCHED_STARTS = 3
 # Below −1/2 the likelihood is irregular and its standard errors do not hold (Smith 1985).
 XI_BOUNDS = (-0.5, 2.0)
 # A scale below this share of the data's spread has collapsed onto tied values.
@@ -26,7 +27,9 @@ AnyCopula = TypeVar("AnyCopula", bound=Copula)
 Terms = Callable[[Array], Array]
 
 
-def climb(starts: Sequence[AnyCopula], logliks: Callable[[AnyCopula], Array]) -> Estimate:
+def maximise_copula_likelihood(
+    starts: Sequence[AnyCopula], logliks: Callable[[AnyCopula], Array]
+) -> Estimate:
     """Maximise the sum of `logliks` from the best of `starts`, which share a family and a structure."""
     ranked = sorted(starts, key=lambda start: -logliks(start).sum())
     template, count = ranked[0], ranked[0].n_params
@@ -36,12 +39,12 @@ def climb(starts: Sequence[AnyCopula], logliks: Callable[[AnyCopula], Array]) ->
 
     optima = [
         _ascend(terms, start._free(start.params), template._constraints())
-        for start in ranked[: CLIMBS if count > 1 else 1]
+        for start in ranked[: SEARCHED_STARTS if count > 1 else 1]
     ]
     best = max(optima, key=lambda optimum: optimum.value)
     highest = template._free_bounds()[1]
     status = search_status(best.converged)
-    # A weight may well be 1, unless it is all that the family has.
+    # A weight of 1 is a normal result and is not reported, unless it is the family's only parameter.
     if (np.isclose(best.x, highest) & ((highest > 1.0) | (count == 1))).any():
         status = Cause.PARAMETER_AT_BOUND.status()
     return Estimate(template._with_free(best.x), float(best.value), best.converged, status)
@@ -58,7 +61,7 @@ class Maximum:
 
 
 def maximise_tail_likelihood(logpdf: Terms, start: Array) -> Maximum:
-    """`logpdf` gives each value's log density, of data with unit spread, at the parameters (…, σ, ξ)."""
+    """Fit a tail to data of unit spread. `logpdf` gives each value's log density at parameters (…, σ, ξ)."""
     lower, upper = np.full(len(start), -np.inf), np.full(len(start), np.inf)
     lower[-2], (lower[-1], upper[-1]) = SMALLEST_SCALE, XI_BOUNDS
 
@@ -79,7 +82,7 @@ def maximise_tail_likelihood(logpdf: Terms, start: Array) -> Maximum:
     found = Maximum(x, np.asarray(covariance, np.float64), optimum.value, OK)
     if on_bound:
         return replace(found, status=Cause.XI_AT_BOUND.status(f"{x[-1]:.1f}"))
-    # One Newton step takes the search's three digits to six.
+    # One Newton step improves the search's three correct digits to six.
     polished = np.clip(x + covariance @ gradient, lower, upper)
     if (loglik := float(logpdf(polished).sum())) > optimum.value:
         found = replace(found, x=polished, loglik=loglik)

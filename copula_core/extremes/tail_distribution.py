@@ -1,4 +1,4 @@
-"""What the GEV and Pareto laws share: their power tail, and return levels and periods."""
+"""What the GEV and Pareto distributions share: a power tail, return levels and return periods."""
 
 import math
 from abc import ABC, abstractmethod
@@ -13,8 +13,11 @@ from copula_core.numerics.arrays import Array
 
 
 @dataclass(frozen=True)
-class TailLaw(ABC):
-    """A law whose last fields are a scale and a shape ξ. Above 0 the tail is heavy; below, it has an end."""
+class TailDistribution(ABC):
+    """A distribution whose last two fields are a scale σ and a shape ξ.
+
+    The tail is heavy where ξ is above 0, and has an upper end where ξ is below 0.
+    """
 
     def __post_init__(self) -> None:
         if not all(isinstance(x, Real) and math.isfinite(x) for x in astuple(self)) or self.params[-2] <= 0:
@@ -22,21 +25,57 @@ class TailLaw(ABC):
 
     @property
     def params(self) -> Array:
+        """The parameters as an array, in the order of the constructor's arguments."""
         return np.array(astuple(self))
 
-    def _with(self, params: Array) -> Self:
+    def _with_params(self, params: Array) -> Self:
         return type(self)(*params.tolist())
 
     @abstractmethod
     def sf(self, x: ArrayLike) -> Array:
-        """P(X > x), in the shape of `x`."""
+        """Compute the survival function.
+
+        Parameters
+        ----------
+        x : float or array
+            The levels. Those of a Pareto tail must not be below its threshold.
+
+        Returns
+        -------
+        array
+            P(X > x), in the shape of `x`.
+        """
 
     @abstractmethod
     def isf(self, p: ArrayLike) -> Array:
-        """The level that is passed with the probability `p`, in its shape."""
+        """Compute the inverse of the survival function.
+
+        Parameters
+        ----------
+        p : float or array
+            The probabilities of exceedance. Those of a Pareto tail must not be above its `share`.
+
+        Returns
+        -------
+        array
+            The level that is exceeded with each probability, in the shape of `p`.
+        """
 
     def return_level(self, years: ArrayLike, per_year: float) -> Array:
-        """The level passed once in `years` on average, if a year has `per_year` draws of this law."""
+        """Compute the level that is exceeded once in a given number of years, on average.
+
+        Parameters
+        ----------
+        years : float or array
+            The return periods, each longer than one draw.
+        per_year : float
+            The number of draws in a year: blocks for a GEV distribution, and values for a Pareto tail.
+
+        Returns
+        -------
+        array
+            The levels, in the shape of `years`.
+        """
         draws = np.asarray(years, dtype=np.float64) * checked_rate(per_year, "per_year")
         if not (np.isfinite(draws) & (draws > 1.0)).all():
             raise ValueError(
@@ -46,7 +85,20 @@ class TailLaw(ABC):
         return self.isf(1.0 / draws)
 
     def return_period(self, x: ArrayLike, per_year: float) -> Array:
-        """The mean years between draws above `x`, if a year has `per_year` draws of this law."""
+        """Compute the mean number of years between draws above a level.
+
+        Parameters
+        ----------
+        x : float or array
+            The levels. One beyond the distribution's upper end raises ValueError.
+        per_year : float
+            The number of draws in a year: blocks for a GEV distribution, and values for a Pareto tail.
+
+        Returns
+        -------
+        array
+            The return periods in years, in the shape of `x`.
+        """
         p = self.sf(x)
         if not np.all(p):
             raise ValueError(

@@ -33,17 +33,46 @@ def gof(
     method: str | None = None,
     **options: Any,
 ) -> GoodnessOfFit:
-    """Test whether the copula of `u`, (n, d), is of the family `model`, which is any name that `fit` takes.
+    """Test whether the copula of the data belongs to a family, by parametric bootstrap.
 
-    Only the ranks of `u` count, and its rows must be independent: filter returns first. Each replicate draws
-    n rows from the fitted copula, ranks them and fits again. The p-value is (1 + the replicates whose
-    statistic is at least the data's) / (1 + replicates).
+    Each replicate draws n rows from the fitted copula, ranks them and fits the family again (Genest and
+    Rémillard 2008). The p-value is (1 + k)/(1 + replicates), where k replicates have a statistic at least as
+    large as the data's.
 
-    Args:
-        test: S, T, SK, TK, chen, G, B, Q or K.
-        rng: A seed or a NumPy Generator. The statistic does not depend on it.
-        method: How the copula is estimated, as in `fit`.
-        options: `weight` for B and `bandwidth` for Q. Any other goes to `fit`.
+    Parameters
+    ----------
+    model : str
+        The family, by any name that `fit` takes.
+    u : array or DataFrame of shape (n, d)
+        The data, of which only the ranks matter. The rows must be independent, so filter returns first.
+    test : str, default "S"
+        "S" and "T" are the Cramér–von Mises and Kolmogorov–Smirnov statistics of the empirical copula, and
+        "SK" and "TK" those of Kendall's distribution. "chen", "G", "B", "Q" and "K" test the Rosenblatt
+        transform.
+    replicates : int, default 1000
+        The number of bootstrap samples.
+    rng : int or numpy.random.Generator, default 0
+        A seed or a generator. The statistic does not depend on it.
+    method : str, optional
+        How the copula is estimated, as in `fit`.
+    **options
+        `weight` for the test "B" and `bandwidth` for "Q". Any other option goes to `fit`.
+
+    Returns
+    -------
+    GoodnessOfFit
+        The statistic, its p-value and the fitted copula.
+
+    Examples
+    --------
+    Data from a Clayton copula reject the Gumbel family, but not their own.
+
+    >>> import copula_core as cc
+    >>> u = cc.Clayton(3.0).sample(200, rng=0)
+    >>> cc.gof("gumbel", u, replicates=99).pvalue
+    0.01
+    >>> cc.gof("clayton", u, replicates=99).pvalue > 0.05
+    True
     """
     if not isinstance(model, str):
         raise ValueError(f'The test fits the copula itself: name it, as in "clayton", instead of {model!r}.')
@@ -66,9 +95,10 @@ def gof(
 
 @dataclass(frozen=True)
 class Hypothesis:
-    """A family, how it is fitted, and the `tests` that judge it: their options, by name.
+    """A copula family to be tested, how it is fitted, and the tests to apply.
 
-    `names` are those of the columns, by which a fixed structure may call them.
+    `tests` maps each test's name to its options. `names` are the columns' names, to which a fixed structure
+    may refer.
     """
 
     model: str
@@ -78,7 +108,7 @@ class Hypothesis:
     names: tuple[str, ...] | None = None
 
     def __post_init__(self) -> None:
-        # On ranks these are all the one default fit.
+        # On ranks, all the likelihood methods give the default fit.
         if self.method in LIKELIHOOD_METHODS:
             object.__setattr__(self, "method", None)
 
@@ -92,7 +122,7 @@ class Hypothesis:
         return ranks, fit(self.model, pseudo_obs(x), self.method, **self._options)
 
     def statistics(self, u: Array, copula: Copula) -> Array:
-        """Shape (tests,)."""
+        """The statistic of each test for the ranks `u` and their fitted copula, shape (tests,)."""
         fitted = Fitted(u, copula)
         return np.array([STATISTICS[name].compute(fitted, **options) for name, options in self.tests.items()])
 
@@ -105,7 +135,8 @@ class Hypothesis:
         rows = []
         for number in numbers:
             stream = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(number,)))
-            # Dealing out the data's own ranks also gives the replicate their ties (Kojadinovic 2017).
+            # The replicate reuses the data's own ranks in a new order, so it has the same ties (Kojadinovic
+            # 2017).
             ranks = np.empty_like(ascending)
             np.put_along_axis(ranks, copula.sample(len(u), stream).argsort(axis=0), ascending, axis=0)
             try:

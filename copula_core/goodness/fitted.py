@@ -1,4 +1,4 @@
-"""A sample beside the copula fitted to it, with the quantities that several statistics share."""
+"""A sample and the copula fitted to it, with the quantities and steps that several statistics share."""
 
 import numpy as np
 from scipy import special
@@ -16,7 +16,10 @@ FEWEST_DRAWS = 2**11
 
 
 class Fitted:
-    """`u` holds n rows of pseudo-observations."""
+    """The n rows of pseudo-observations `u` and their fitted copula.
+
+    Each quantity is computed on first use.
+    """
 
     def __init__(self, u: Array, copula: Copula) -> None:
         self.u = u
@@ -45,7 +48,7 @@ class Fitted:
 
 
 def inside(p: Array) -> Array:
-    """Probabilities kept equally far from 0 and from 1, so that rounding treats both tails alike."""
+    """Clip probabilities equally far from 0 and from 1, so that rounding treats both tails alike."""
     return np.clip(p, 1.0 - HIGHEST_U, HIGHEST_U)
 
 
@@ -55,6 +58,6 @@ def chi_square_levels(z: Array) -> Array:
 
 
 def anderson_darling(w: Array) -> float:
-    """A² = −n − (1/n) Σ (2i − 1)(ln w₍ᵢ₎ + ln(1 − w₍ₙ₊₁₋ᵢ₎)), against the uniform law."""
+    """A² = −n − (1/n) Σ (2i − 1)(ln w₍ᵢ₎ + ln(1 − w₍ₙ₊₁₋ᵢ₎)), against the uniform distribution."""
     ordered, n = np.sort(inside(w)), len(w)
     return float(-n - np.mean(np.arange(1, 2 * n, 2) * (np.log(ordered) + np.log1p(-ordered[::-1]))))

@@ -18,7 +18,7 @@ from copula_core.goodness.statistics import (
 
 @dataclass(frozen=True)
 class Statistic:
-    """`compute` takes a `Fitted` and, by keyword, any of `options`."""
+    """A test statistic. `compute` takes a `Fitted` and, by keyword, any of `options`."""
 
     compute: Callable[..., float]
     title: str

@@ -10,7 +10,32 @@ from copula_core.numerics.arrays import Array
 
 @dataclass(frozen=True, eq=False, repr=False)
 class GoodnessOfFit(Displayed):
-    """A small `pvalue` rejects the copula. `bootstrap` holds the statistic of each replicate that fitted."""
+    """The result of a goodness-of-fit test of a copula family. `gof` returns it.
+
+    Attributes
+    ----------
+    test : str
+        The name of the test, such as "S".
+    statistic : float
+        The statistic of the data. It grows as the fit gets worse.
+    pvalue : float
+        The bootstrap p-value. A small one rejects the family.
+    bootstrap : array of shape (replicates,)
+        The statistic of each replicate that could be fitted.
+    fit : Fit
+        The copula fitted to the data.
+    replicates : int
+        The number of replicates behind the p-value.
+
+    Examples
+    --------
+    No replicate fits as badly as these data do, so the p-value is 1/(1 + 19).
+
+    >>> import copula_core as cc
+    >>> result = cc.gof("gumbel", cc.Clayton(3.0).sample(200, rng=0), replicates=19)
+    >>> result.test, result.replicates, result.pvalue
+    ('S', 19, 0.05)
+    """
 
     test: str
     statistic: float

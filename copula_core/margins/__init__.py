@@ -1,1 +1,1 @@
-"""One asset at a time: a mean, a volatility recursion and a law for the innovations."""
+"""The model of one asset: a mean, a volatility recursion and a distribution of the innovations."""

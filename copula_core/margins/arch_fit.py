@@ -1,4 +1,4 @@
-"""A second opinion from the arch package, for the rare window on which our own search fails."""
+"""Fit a margin with the arch package, for the rare window on which our own search fails."""
 
 import threading
 import warnings
@@ -10,29 +10,29 @@ from copula_core.margins.window import Summary
 from copula_core.numerics.arrays import Array
 
 # arch changes the process's warning filters as it fits, and only one thread at a time can restore them.
-_ONE_AT_A_TIME = threading.Lock()
-# SLSQP meets its constraints only to about this.
-_SLACK = 1e-6
+_ARCH_LOCK = threading.Lock()
+# arch's optimiser, SLSQP, may break a constraint by about this much.
+_CONSTRAINT_TOLERANCE = 1e-6
 
 
 def fit_with_arch(model: MarginModel, returns: Array) -> dict[str, float] | None:
-    """arch's parameters, or None if it lacks the model, fails too, or leaves our bounds."""
+    """The parameters that arch finds, or None if it lacks the model, fails, or leaves our bounds."""
     volatility, distribution = model.volatility.in_arch, model.distribution.in_arch
     if model.spec.arma != (0, 0) or volatility is None or distribution is None:
         return None
     from arch import arch_model
 
     scale = Summary.of(returns).scale
-    with _ONE_AT_A_TIME, warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
+    with _ARCH_LOCK, warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
         try:
-            peer = arch_model(returns / scale, dist=distribution, rescale=False, **volatility)  # type: ignore[arg-type]
-            result = peer.fit(disp="off", show_warning=False)
+            arch_margin = arch_model(returns / scale, dist=distribution, rescale=False, **volatility)  # type: ignore[arg-type]
+            result = arch_margin.fit(disp="off", show_warning=False)
         except (ValueError, ArithmeticError):
             return None
         values = result.params.tolist()
-        first_law = 1 + len(model.volatility.names)
-        values[first_law:] = model.distribution.from_arch(values[first_law:])
+        first_distribution = 1 + len(model.volatility.names)
+        values[first_distribution:] = model.distribution.from_arch(values[first_distribution:])
         x = model.to_search(dict(zip(model.free_names, values, strict=True)), 1.0)
-    if result.convergence_flag or not np.all(model.normals @ x >= model.floors - _SLACK):
+    if result.convergence_flag or not np.all(model.normals @ x >= model.floors - _CONSTRAINT_TOLERANCE):
         return None
     return model.to_params(np.clip(x, model.lower, model.upper).tolist(), scale)

@@ -1,4 +1,4 @@
-"""Fit a margin to a window of returns, falling back to simpler models where the window defeats it."""
+"""Fit a margin to a window of returns, and fall back to simpler models where that fails."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -18,7 +18,7 @@ from copula_core.margins.window import Summary, mostly_one_value
 from copula_core.numerics.arrays import Array, IntArray
 from copula_core.status import OK, Cause, Status
 
-# Fewer returns than this say nothing about a volatility recursion and a tail.
+# Fewer returns than this are too few to estimate a volatility recursion and a tail.
 MIN_RETURNS = 30
 
 _GARCH_NORMAL = MarginSpec(volatility="garch", distribution="normal")
@@ -31,16 +31,44 @@ def fit_margin(
     volatility: str = "gjr",
     distribution: str = "skew-t",
 ) -> MarginFit:
-    """Fit rₜ = meanₜ + σₜ·zₜ by maximum likelihood, with an ARMA mean and independent innovations z.
+    """Fit a model of one asset's mean and volatility by maximum likelihood.
 
-    Args:
-        r: At least 30 returns, oldest first, in any unit. The result is in the same unit.
-        arma: The order (p, q), or "bic" for the order up to (2, 2) with the lowest BIC.
-        volatility: garch, gjr, aparch, egarch, ewma or constant.
-        distribution: normal, t, skew-t, ged or sged; or gh, empirical, kernel or gpd-tails, which are
-            fitted to the residuals of a Gaussian quasi-likelihood.
+    The model is rₜ = meanₜ + σₜ·zₜ, with an ARMA mean and independent innovations z of mean 0 and variance 1.
+    The default is the GJR model of Glosten, Jagannathan and Runkle (1993) with the skewed t distribution of
+    Fernández and Steel (1998). Where a model cannot be fitted a simpler one is, and the result's `status` and
+    `spec` say which.
 
-    Where the model cannot be fitted a simpler one is, and the result's `status` and `spec` say which.
+    Parameters
+    ----------
+    r : array or Series of shape (n,)
+        At least 30 returns, oldest first, in any unit. The result is in the same unit.
+    arma : (int, int) or "bic", default (0, 0)
+        The order (p, q) of the mean. "bic" takes the order up to (2, 2) that has the lowest BIC.
+    volatility : str, default "gjr"
+        One of "garch", "gjr", "aparch", "egarch", "ewma" and "constant".
+    distribution : str, default "skew-t"
+        The distribution of the innovations. "normal", "t", "skew-t", "ged" and "sged" are fitted together
+        with the volatility. "gh", "empirical", "kernel" and "gpd-tails" are fitted afterwards, to the
+        residuals of a Gaussian quasi-likelihood.
+
+    Returns
+    -------
+    MarginFit
+        The parameters, the residuals and the forecast for the next day.
+
+    Examples
+    --------
+    Simulate a GARCH process with α = 0.1 and β = 0.8, and recover them.
+
+    >>> import numpy as np
+    >>> import copula_core as cc
+    >>> r, variance = [], 1.0
+    >>> for z in np.random.default_rng(0).standard_normal(20_000):
+    ...     r.append(variance**0.5 * z)
+    ...     variance = 0.1 + 0.1 * r[-1] ** 2 + 0.8 * variance
+    >>> margin = cc.fit_margin(r, volatility="garch", distribution="normal")
+    >>> margin.status, round(margin.params["alpha"], 1), round(margin.params["beta"], 1)
+    ('ok', 0.1, 0.8)
     """
     spec = MarginSpec(arma, volatility, distribution)
     returns = _checked(r)
@@ -57,7 +85,7 @@ def fit_windows(returns: ArrayLike, starts: ArrayLike, stops: ArrayLike, spec: M
         raise ValueError(f"Each window needs a start and a stop with 0 ≤ start < stop ≤ {series.size}.")
     by_order = [_estimate(replace(spec, arma=order), series, first, last, OK) for order in spec.orders]
     return [
-        _with_residual_law(_lowest_bic(candidates) or _fall_back(series[start:stop], spec))
+        _with_residual_distribution(_lowest_bic(candidates) or _fall_back(series[start:stop], spec))
         for start, stop, *candidates in zip(first, last, *by_order, strict=True)
     ]
 
@@ -65,8 +93,9 @@ def fit_windows(returns: ArrayLike, starts: ArrayLike, stops: ArrayLike, spec: M
 def refilter(r: ArrayLike, spec: MarginSpec, params: Mapping[str, float], status: Status = OK) -> MarginFit:
     """Filter a window with the `spec` and `params` of a fit to it, or to an earlier window.
 
-    On the fit's own window this gives the fit back, to the last bit. If on a later window the parameters give
-    no believable forecast, a simpler model takes over: keep the result's `spec`, `params` and `status`.
+    On the fit's own window this gives the fit back, to the last bit. If the parameters give an implausible
+    forecast on a later window, a simpler model takes over. The caller should therefore keep the result's
+    `spec`, `params` and `status`.
     """
     model, returns = model_of(spec), _as_series(r)
     try:
@@ -75,16 +104,18 @@ def refilter(r: ArrayLike, spec: MarginSpec, params: Mapping[str, float], status
         raise ValueError(f"{spec} needs the parameter {missing}, but got only {list(params)}.") from None
     if not all(map(math.isfinite, own.values())):
         raise ValueError(f"Parameters must be finite, but got {own}.")
-    return run_filter(model, returns, own, status) or _with_residual_law(_fall_back(_checked(returns), spec))
+    return run_filter(model, returns, own, status) or _with_residual_distribution(
+        _fall_back(_checked(returns), spec)
+    )
 
 
 def _estimate(
     spec: MarginSpec, series: Array, starts: IntArray, stops: IntArray, status: Status
 ) -> list[MarginFit | None]:
-    """The maximum-likelihood fit of each window, or None where there is no believable one."""
+    """The maximum-likelihood fit of each window, or None where there is no plausible one."""
     model = model_of(spec)
     found = maximize(model, series, starts, stops)
-    # A law fitted to the residuals has no parameters yet, and the filter needs none.
+    # A distribution fitted to the residuals has no parameters yet, and the filter needs none.
     pending = dict.fromkeys(model.distribution.residual_names, math.nan)
 
     def finish(window: Array, x: list[float], scale: float, converged: bool) -> MarginFit | None:
@@ -99,7 +130,7 @@ def _estimate(
     return list(map(finish, windows, found.x.tolist(), found.scale.tolist(), found.converged))
 
 
-def _with_residual_law(fit: MarginFit) -> MarginFit:
+def _with_residual_distribution(fit: MarginFit) -> MarginFit:
     distribution = model_of(fit.spec).distribution
     if not distribution.residual_names:
         return fit
@@ -114,7 +145,7 @@ def _lowest_bic(candidates: Sequence[MarginFit | None]) -> MarginFit | None:
 
 
 def _fall_back(window: Array, spec: MarginSpec) -> MarginFit:
-    """The first believable fit among ever simpler models. The last is believable on any finite window."""
+    """Try ever simpler models and return the first plausible fit. The last one fits any finite window."""
     simpler = {
         Cause.MARGIN_EWMA.status(): MarginSpec(volatility="ewma", distribution=spec.distribution),
         Cause.MARGIN_NORMAL_GARCH.status(): _GARCH_NORMAL,
@@ -131,7 +162,7 @@ def _fall_back(window: Array, spec: MarginSpec) -> MarginFit:
 
 
 def _as_series(r: ArrayLike) -> Array:
-    """A private copy, so that a fit never changes with the caller's array."""
+    """Copy the returns into a flat array, so that a fit does not change when the caller's array does."""
     try:
         returns = np.array(r, dtype=np.float64, order="C")
     except (TypeError, ValueError) as error:

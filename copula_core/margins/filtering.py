@@ -1,4 +1,4 @@
-"""Run a margin's recursions over a window with given parameters, and judge the result."""
+"""Run a margin's recursions over a window with given parameters, and check that σ is plausible."""
 
 import math
 
@@ -11,32 +11,34 @@ from copula_core.numerics.arrays import Array
 from copula_core.numerics.jit import vector_kernel
 from copula_core.status import Status
 
-# A forecast of σ is believable from this share of the mean absolute deviation, which outliers barely move,
+# A plausible forecast of σ is at least this share of the mean absolute deviation, which outliers barely move.
 _LOWEST_SIGMA = 0.02
-# to this multiple of the larger of the window's and the last weeks' standard deviation. No stationary GJR
-# model reacts to a shock by more than √(2/0.06) = 5.8 times as much as the last weeks' estimate does.
+# It is at most this multiple of the standard deviation of the window or of its last weeks, whichever is
+# larger. No stationary GJR model reacts to a shock more than √(2/0.06) = 5.8 times as strongly as the
+# estimate from the last weeks does.
 _HIGHEST_SIGMA = 6.0
-# A price that stands still for two weeks is stale, not safe. A fit that lets σ sink below this share of the
-# mean absolute deviation there gains likelihood from it, and makes the next move thousands of σ large.
+# A price that does not move for two weeks is stale, which does not make it safe. A fit gains likelihood by
+# letting σ sink on such days, and the next move is then thousands of σ large. So σ must stay above this share
+# of the mean absolute deviation there.
 _STALE_DAYS, _LOWEST_STALE_SIGMA = 10, 0.25
 
 
 def run_filter(
     model: MarginModel, returns: Array, params: dict[str, float], status: Status
 ) -> MarginFit | None:
-    """The filtered window, or None if anything in it is not finite or its σ is not believable."""
+    """The filtered window, or None if anything in it is not finite or its σ is not plausible."""
     window = Summary.of(returns)
     mean, volatility, _ = model.split(params)
     shocks, next_mean = model.mean.filter(mean, returns)
     sigma = model.volatility.filter(volatility, window.backcast, shocks)
     finite = _standardize(shocks, sigma) and math.isfinite(next_mean)
     next_sigma = float(sigma[-1])
-    believable = (
+    plausible = (
         _LOWEST_SIGMA * window.mean_distance < next_sigma
         and next_sigma <= _HIGHEST_SIGMA * max(window.scale, window.recent_scale)
         and _lowest_while_stale(returns, sigma) > _LOWEST_STALE_SIGMA * window.mean_distance
     )
-    if not (finite and believable):
+    if not (finite and plausible):
         return None
     return MarginFit(model.spec, params, status, returns, sigma[:-1], shocks, next_mean, next_sigma)
 

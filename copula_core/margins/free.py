@@ -10,12 +10,16 @@ from copula_core.numerics.arrays import Array
 
 
 class FreeParameters:
-    """The coordinates around a fit. They are free of the returns' unit, and of order 1 or less.
+    """The search coordinates of a fitted margin. They do not depend on the returns' unit and are of order 1.
 
-    Attributes:
-        start: The coordinates of the fit itself, (k,).
-        lower, upper: Their bounds, some infinite.
-        normals, floors: The whole feasible set, bounds included, as `normals @ x >= floors`.
+    Attributes
+    ----------
+    start : array of shape (k,)
+        The coordinates of the fit itself.
+    lower, upper : arrays of shape (k,)
+        Their bounds, some of which are infinite.
+    normals, floors : arrays
+        The whole feasible set, bounds included, as `normals @ x >= floors`.
     """
 
     def __init__(self, fit: MarginFit) -> None:
@@ -31,9 +35,10 @@ class FreeParameters:
         self.start: Array = np.clip(model.to_search(fit.params, self._scale), self.lower, self.upper)
 
     def at(self, x: Array) -> MarginFit | None:
-        """The same window filtered at x, or None where that gives no believable forecast.
+        """Filter the same window at the coordinates x. Return None if the forecast is implausible.
 
-        Each day's term is in the result's `logliks`, and its uniform is `law.cdf(residuals)`.
+        Each day's term of the likelihood is in the result's `logliks`, and the copula's data are
+        `law.cdf(residuals)`.
         """
         model = model_of(self._fit.spec)
         return run_filter(

@@ -1,6 +1,7 @@
-"""The log-likelihood of any three parts, Σ ln f(eₜ/σₜ) − ln σₜ, and its analytic derivatives.
+"""A margin's log-likelihood, Σ ln f(eₜ/σₜ) − ln σₜ, and its analytic derivatives.
 
-Each part fills a table with its own partial derivatives (see `parts`); the kernels here chain them.
+The mean, the volatility and the distribution each fill a table with their own partial derivatives (see
+`parts`). The kernels here combine them by the chain rule.
 """
 
 import math
@@ -40,12 +41,12 @@ class Tables(NamedTuple):
 
 
 @kernel
-def new_tables(n: int, mean_size: int, volatility_size: int, law_size: int) -> Tables:
-    """Tables for n returns, and parts with so many coordinates."""
+def new_tables(n: int, mean_size: int, volatility_size: int, distribution_size: int) -> Tables:
+    """Allocate the tables for n returns, given the number of coordinates in each part."""
     return Tables(
         np.empty((SHOCK_BY_COORDINATE + mean_size, n)),
         np.empty((VARIANCE_BY_COORDINATE + volatility_size, n + 1)),
-        np.empty((DENSITY_BY_COORDINATE + law_size, n)),
+        np.empty((DENSITY_BY_COORDINATE + distribution_size, n)),
         np.empty((4, n)),
     )
 
@@ -63,7 +64,7 @@ def _dot(a: Array, b: Array) -> float:
 def log_likelihood(
     mean: Scores,
     volatility: Scores,
-    law: Scores,
+    distribution: Scores,
     ar_order: int,
     x: Array,
     returns: Array,
@@ -72,19 +73,19 @@ def log_likelihood(
 ) -> float:
     """The log-likelihood at x, or NaN. It leaves in the tables all that its derivatives need."""
     first_volatility = len(tables.mean) - SHOCK_BY_COORDINATE
-    first_law = first_volatility + len(tables.volatility) - VARIANCE_BY_COORDINATE
+    first_distribution = first_volatility + len(tables.volatility) - VARIANCE_BY_COORDINATE
     shocks, variance = tables.mean[SHOCK], tables.volatility[VARIANCE]
     z, precision = tables.own[_Z], tables.own[_PRECISION]
 
     mean(x[:first_volatility], ar_order, returns, tables.mean)
-    volatility(x[first_volatility:first_law], backcast, shocks, tables.volatility)
+    volatility(x[first_volatility:first_distribution], backcast, shocks, tables.volatility)
     total = 0.0
     for t in range(z.size):
         precision[t] = 1.0 / math.sqrt(variance[t])
         z[t] = shocks[t] * precision[t]
         # The product makes the sum NaN where a variance is not positive, which simd.log would not.
         total += 0.0 * z[t] - 0.5 * simd.log(variance[t])
-    law(x[first_law:], z, tables.density)
+    distribution(x[first_distribution:], z, tables.density)
     log_density = tables.density[LOG_DENSITY]
     for t in range(z.size):
         total += log_density[t]
@@ -138,7 +139,7 @@ def information(tables: Tables, out: Array) -> None:
     memory, reaction = tables.volatility[BY_LAST_VARIANCE], tables.volatility[BY_LAST_SHOCK]
     n, k = by_shock.size, len(out)
     first_volatility = len(tables.mean) - SHOCK_BY_COORDINATE
-    first_law = first_volatility + len(tables.volatility) - VARIANCE_BY_COORDINATE
+    first_distribution = first_volatility + len(tables.volatility) - VARIANCE_BY_COORDINATE
 
     scores = np.empty((k, n))
     for j in range(k):
@@ -149,7 +150,7 @@ def information(tables: Tables, out: Array) -> None:
             for t in range(n - 1):
                 variance_slope = reaction[t + 1] * shock_slope[t] + memory[t + 1] * variance_slope
                 score[t + 1] = by_variance[t + 1] * variance_slope + by_shock[t + 1] * shock_slope[t + 1]
-        elif j < first_law:
+        elif j < first_distribution:
             direct = tables.volatility[VARIANCE_BY_COORDINATE + j - first_volatility]
             variance_slope = direct[0]
             score[0] = by_variance[0] * variance_slope
@@ -158,6 +159,6 @@ def information(tables: Tables, out: Array) -> None:
                 score[t + 1] = by_variance[t + 1] * variance_slope
         else:
             for t in range(n):
-                score[t] = tables.density[DENSITY_BY_COORDINATE + j - first_law, t]
+                score[t] = tables.density[DENSITY_BY_COORDINATE + j - first_distribution, t]
         for i in range(j + 1):
             out[i, j] = out[j, i] = _dot(scores[i], score)

@@ -15,7 +15,10 @@ from copula_core.numerics.arrays import Array
 
 
 class MarginModel:
-    """The parts of a margin of known ARMA order. Vectors hold the mean's entries first, the law's last."""
+    """The three parts of a margin of known ARMA order.
+
+    A vector of coordinates holds those of the mean, then the volatility's, then the distribution's.
+    """
 
     def __init__(self, spec: MarginSpec) -> None:
         if spec.arma == "bic":
@@ -36,7 +39,7 @@ class MarginModel:
         self.starts = self._starts()
 
     def split(self, params: Mapping[str, float]) -> tuple[Values, Values, Values]:
-        """The parameters of the mean, of the volatility and of the law."""
+        """The parameters of the mean, of the volatility and of the distribution."""
         values = [params[name] for name in self.names]
         mean, volatility, _ = self._slices
         return values[mean], values[volatility], values[volatility.stop :]
@@ -64,7 +67,10 @@ class MarginModel:
         return np.array(normals)[finite], np.array(floors)[finite]
 
     def _starts(self) -> Array:
-        """The parts' starts side by side. A part with fewer than the others repeats its own."""
+        """Join the parts' starting values into rows.
+
+        A part that has fewer than the others repeats its own.
+        """
         count = max(len(part.starts) for part in self.parts)
         return np.array(
             [[x for part in self.parts for x in part.starts[i % len(part.starts)]] for i in range(count)]

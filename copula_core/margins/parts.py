@@ -29,8 +29,11 @@ VARIANCE, BY_LAST_VARIANCE, BY_LAST_SHOCK, VARIANCE_BY_COORDINATE = 0, 1, 2, 3
 LOG_DENSITY, BY_INNOVATION, DENSITY_BY_COORDINATE = 0, 1, 2
 
 
-class Law(ABC):
-    """A law of innovations, with mean 0 and variance 1. Every method keeps its argument's shape."""
+class FrozenDistribution(ABC):
+    """A distribution of innovations with fixed parameters, mean 0 and variance 1.
+
+    Every method returns an array in the shape of its argument.
+    """
 
     @abstractmethod
     def cdf(self, z: ArrayLike) -> Array:
@@ -83,7 +86,7 @@ class Mean(Part, ABC):
 
     @abstractmethod
     def extend(self, params: Values, returns: Array, future_shocks: Array) -> Array:
-        """The returns (paths, horizon) that those shocks (paths, horizon) give after the window."""
+        """Continue the window: turn future shocks (paths, horizon) into returns of the same shape."""
 
 
 class Volatility(Part, ABC):
@@ -108,25 +111,25 @@ class Volatility(Part, ABC):
 
 
 class Distribution(Part, ABC):
-    """A family of innovation laws. Its kernel is `scores(x, z, table)`."""
+    """A family of distributions of the innovations. Its kernel is `scores(x, z, table)`."""
 
-    # False for a law fitted afterwards, to the residuals of a Gaussian quasi-likelihood.
+    # False for a distribution fitted afterwards, to the residuals of a Gaussian quasi-likelihood.
     parametric: bool = True
-    # The parameters of such a law that are worth storing, because they are slow to find again.
+    # The names of the parameters fitted afterwards that are stored, because they are slow to find again.
     residual_names: tuple[str, ...] = ()
-    # The name of the same law, or of its quasi-likelihood, in `arch_model`.
+    # What `arch_model` calls this distribution, or the one that its quasi-likelihood uses.
     in_arch: str | None = None
 
     @abstractmethod
-    def law(self, params: Values, residuals: Array) -> Law:
-        """The law with these parameters: those of `names`, then those of `residual_names`."""
+    def law(self, params: Values, residuals: Array) -> FrozenDistribution:
+        """The member of the family with these parameters: those of `names`, then of `residual_names`."""
 
     def fit_residuals(self, residuals: Array) -> Values:
-        """The parameters of `residual_names`."""
+        """Estimate the parameters in `residual_names` from the residuals."""
         return ()
 
     def from_arch(self, params: Values) -> Values:
-        """Our parameters for arch's."""
+        """Convert arch's parameters of this distribution to ours."""
         return params
 
     def log_density(self, params: Values, z: Array) -> Array:

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from copula_core.margins.model import model_of
-from copula_core.margins.parts import Law
+from copula_core.margins.parts import FrozenDistribution
 from copula_core.margins.spec import MarginSpec
 from copula_core.numerics.arrays import Array
 from copula_core.numerics.caching import cached_property
@@ -16,17 +16,44 @@ from copula_core.status import Status
 
 @dataclass(frozen=True, eq=False, repr=False)
 class MarginFit:
-    """The model rₜ = meanₜ + σₜ·zₜ on a window of n returns, in the units of those returns.
+    """The model rₜ = meanₜ + σₜ·zₜ fitted to a window of n returns, in the units of those returns.
 
-    Attributes:
-        spec: The model as fitted, with the chosen ARMA order or after a fallback.
-        params: The parameters by name.
-        status: "ok", or what the fit fell back to.
-        returns: The window, (n,).
-        sigma: σₜ for each return, (n,).
-        residuals: zₜ for each return, (n,).
-        next_mean: The mean of the return after the window.
-        next_sigma: Its standard deviation.
+    `fit_margin` returns it.
+
+    Attributes
+    ----------
+    spec : MarginSpec
+        The model as fitted, with the chosen ARMA order or after a fallback. It has the fields `arma`,
+        `volatility` and `distribution`.
+    params : dict of str to float
+        The parameters by name.
+    status : Status
+        "ok", or what the fit fell back to.
+    returns : array of shape (n,)
+        The window.
+    sigma : array of shape (n,)
+        The conditional standard deviation σₜ of each return.
+    residuals : array of shape (n,)
+        The innovation zₜ of each return.
+    next_mean, next_sigma : float
+        The mean and the standard deviation of the return on the day after the window.
+    law : distribution
+        The distribution of z, with the methods `cdf`, `ppf`, `logpdf` and `quantiles`.
+    logliks : array of shape (n,)
+        Each return's term of the log-likelihood.
+    loglik, aic, bic : float
+        The log-likelihood and the two information criteria.
+
+    Examples
+    --------
+    The 99% VaR of normal returns with a standard deviation of 1% is 2.3%.
+
+    >>> import numpy as np
+    >>> import copula_core as cc
+    >>> r = np.random.default_rng(0).normal(0.0, 0.01, 20_000)
+    >>> margin = cc.fit_margin(r, volatility="constant", distribution="normal")
+    >>> round(-float(margin.next_mean + margin.next_sigma * margin.law.ppf(0.01)), 3)
+    0.023
     """
 
     spec: MarginSpec
@@ -39,8 +66,8 @@ class MarginFit:
     next_sigma: float
 
     @cached_property
-    def law(self) -> Law:
-        """The law of z, with mean 0 and variance 1."""
+    def law(self) -> FrozenDistribution:
+        """The distribution of z, with mean 0 and variance 1."""
         model = model_of(self.spec)
         return model.distribution.law(model.split(self.params)[2], self.residuals)
 
@@ -58,16 +85,27 @@ class MarginFit:
 
     @property
     def aic(self) -> float:
-        """2k − 2·loglik, for the k parameters in that likelihood."""
+        """Akaike's criterion, 2k − 2·loglik, where k counts the parameters in that likelihood."""
         return 2.0 * len(model_of(self.spec).free_names) - 2.0 * self.loglik
 
     @property
     def bic(self) -> float:
-        """k·ln n − 2·loglik."""
+        """The Bayesian information criterion, k·ln n − 2·loglik."""
         return math.log(self.returns.size) * len(model_of(self.spec).free_names) - 2.0 * self.loglik
 
     def paths(self, z: ArrayLike) -> Array:
-        """The daily log returns (paths, horizon) that innovations (paths, horizon) give after the window."""
+        """Continue the mean and the volatility beyond the window, driven by given innovations.
+
+        Parameters
+        ----------
+        z : array of shape (paths, horizon)
+            The innovations of each path on each day, such as draws from `law`.
+
+        Returns
+        -------
+        array of shape (paths, horizon)
+            The daily returns, in the units of the window.
+        """
         innovations = np.asarray(z, dtype=np.float64)
         if innovations.ndim != 2 or not innovations.shape[-1]:
             raise ValueError(f"Expected innovations of shape (paths, horizon), but got {innovations.shape}.")

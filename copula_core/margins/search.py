@@ -1,11 +1,11 @@
-"""Maximum likelihood for a block of windows, in one compiled call that holds no lock.
+"""Maximum likelihood for a block of windows, in one compiled call that releases the GIL.
 
-From each of the model's fixed starts a BFGS ascent runs under the linear constraints. Its metric begins as
-the inverse outer product of the scores (Berndt, Hall, Hall and Hausman 1974), and a maximum counts only
-once that metric, computed afresh, also sees nothing left to gain.
+A BFGS ascent runs from each of the model's fixed starting values, under the linear constraints. Its metric
+(the estimate of the inverse Hessian) starts as the inverse outer product of the scores (Berndt, Hall, Hall
+and Hausman 1974). A maximum is accepted only if a step with a freshly computed metric also promises no gain.
 
 `numerics.ascent` takes the same steps, those of `numerics.quasi_newton`, for a Python function. This loop is
-apart because it must be compiled whole, and because a margin's likelihood has kinks and several peaks.
+separate because it must be compiled whole, and because a margin's likelihood has kinks and several peaks.
 """
 
 from functools import cache
@@ -24,10 +24,12 @@ from copula_core.numerics.quasi_newton import constrained_step, exchange, inner,
 
 # The ascent ends when the next step promises less log-likelihood than this: 0.001 standard errors.
 _TOLERANCE = 1e-6
-# At a kink of the likelihood no step gains though the gradient promises to. So small a promise is harmless.
+# At a kink of the likelihood the gradient promises a gain that no step achieves. The point is accepted as a
+# maximum if the promised gain is below this.
 _TOLERANCE_AT_KINK = 0.5
-# An ascent that comes this near a higher maximum would only find it again. Standard errors alone will not
-# do: in a short window, distinct peaks lie within one of each other.
+# An ascent stops when it comes this near a higher maximum, because it would only find that one again.
+# Nearness in standard errors is not enough: in a short window, distinct peaks lie within one standard error
+# of each other.
 _NEAR_IN_STANDARD_ERRORS, _NEAR_IN_EACH_COORDINATE = 0.5, 0.01
 _MAX_STEPS = 300
 _MAX_SHORTENINGS = 20
@@ -35,13 +37,13 @@ _MAX_SHORTENINGS = 20
 _SUFFICIENT_GAIN = 1e-4
 # Added to the information's diagonal, so that a flat direction gets a step of order 1, not an infinite one.
 _RIDGE = 1.0
-# A step onto a bound of zero misses it by about this.
+# A step onto a bound of zero misses it by about this much, so smaller coordinates are set to zero.
 _ROUNDING = 1e-14
 
 _VECTOR, _TABLE = types.float64[::1], types.float64[:, ::1]
 _MEAN = types.void(_VECTOR, types.int64, _VECTOR, _TABLE)
 _VOLATILITY = types.void(_VECTOR, types.float64, _VECTOR, _TABLE)
-_LAW = types.void(_VECTOR, _VECTOR, _TABLE)
+_DISTRIBUTION = types.void(_VECTOR, _VECTOR, _TABLE)
 
 
 class Region(NamedTuple):
@@ -87,11 +89,11 @@ def maximize(model: MarginModel, returns: Array, starts: IntArray, stops: IntArr
 
 
 def pointers(model: MarginModel) -> tuple[Any, Any, Any]:
-    """The parts' kernels as first-class functions, which share one compiled optimiser."""
+    """The parts' kernels as function pointers, so that one compiled optimiser serves every model."""
     return (
         _pointer(model.mean.scores, _MEAN),
         _pointer(model.volatility.scores, _VOLATILITY),
-        _pointer(model.distribution.scores, _LAW),
+        _pointer(model.distribution.scores, _DISTRIBUTION),
     )
 
 
@@ -103,7 +105,7 @@ def _pointer(scores: Any, signature: Any) -> Any:
 
 @kernel
 def _reset_metric(tables: Tables, held: int, metric: Array) -> None:
-    """The inverse of the information. Zeros in the first `held` rows and columns fix those coordinates."""
+    """Set `metric` to the inverse information, with zeros that fix the first `held` coordinates."""
     information(tables, metric)
     for i in range(held):
         for j in range(len(metric)):
@@ -125,10 +127,10 @@ def _is_near(x: Array, optimum: Optimum) -> bool:
 
 
 @kernel
-def _climb(
+def _ascend(
     mean: Scores,
     volatility: Scores,
-    law: Scores,
+    distribution: Scores,
     ar_order: int,
     x: Array,
     returns: Array,
@@ -139,12 +141,12 @@ def _climb(
 ) -> float:
     """Move x to a local maximum and return the log-likelihood there, or NaN if no new one was reached."""
     k = x.size
-    slope, trial, moved, flattened = np.empty(k), np.empty(k), np.empty(k), np.empty(k)
+    slope, trial, moved, slope_change = np.empty(k), np.empty(k), np.empty(k), np.empty(k)
     metric = np.empty((k, k))
     value, stalled, fresh, hold_mean = np.nan, True, False, False
     for _ in range(_MAX_STEPS):
         if stalled:
-            value = log_likelihood(mean, volatility, law, ar_order, x, returns, backcast, tables)
+            value = log_likelihood(mean, volatility, distribution, ar_order, x, returns, backcast, tables)
             gradient(tables, slope)
             _reset_metric(tables, hold_mean * (len(tables.mean) - SHOCK_BY_COORDINATE), metric)
             fresh = True
@@ -155,11 +157,15 @@ def _climb(
         for _ in range(_MAX_SHORTENINGS if promised > _TOLERANCE else 0):
             for j in range(k):
                 trial[j] = min(max(x[j] + length * step[j], region.lower[j]), region.upper[j])
-            gain = log_likelihood(mean, volatility, law, ar_order, trial, returns, backcast, tables) - value
+            gain = (
+                log_likelihood(mean, volatility, distribution, ar_order, trial, returns, backcast, tables)
+                - value
+            )
             if gain >= _SUFFICIENT_GAIN * length * promised:
                 stalled = False
                 break
-            # The top of the parabola through what is known, unless that is far too short or NaN.
+            # Step to the top of the parabola through the value, the slope and the trial, but shorten the step
+            # by a factor of 10 at most, and by that factor if the top is NaN.
             top = 0.5 * length * promised / (length * promised - gain)
             length *= top if top > 0.1 else 0.1
 
@@ -171,11 +177,11 @@ def _climb(
             # Stuck at a kink, where a shock is zero. The likelihood is still smooth in the other coordinates.
             hold_mean, stalled = True, True
         if not stalled:
-            gradient(tables, flattened)
+            gradient(tables, slope_change)
             for j in range(k):
                 moved[j], x[j] = trial[j] - x[j], trial[j]
-                slope[j], flattened[j] = flattened[j], slope[j] - flattened[j]
-            update_metric(metric, moved, flattened)
+                slope[j], slope_change[j] = slope_change[j], slope[j] - slope_change[j]
+            update_metric(metric, moved, slope_change)
             value += gain
             if value < optimum.value and _is_near(x, optimum):
                 break
@@ -187,7 +193,7 @@ def _climb(
 def _maximize_windows(
     mean: Scores,
     volatility: Scores,
-    law: Scores,
+    distribution: Scores,
     sizes: tuple[int, ...],
     region: Region,
     guesses: Array,
@@ -196,7 +202,8 @@ def _maximize_windows(
     stops: IntArray,
     found: Maxima,
 ) -> None:
-    ar_order, mean_size, volatility_size, law_size = sizes
+    """Fill `found` with the best maximum of each window, searched on its standardised returns."""
+    ar_order, mean_size, volatility_size, distribution_size = sizes
     x = np.empty(guesses.shape[1])
     for w in range(starts.size):
         window = returns[starts[w] : stops[w]]
@@ -204,15 +211,15 @@ def _maximize_windows(
         standardized = np.empty(window.size)
         for t in range(window.size):
             standardized[t] = (window[t] - center) / scale
-        tables = new_tables(window.size, mean_size, volatility_size, law_size)
+        tables = new_tables(window.size, mean_size, volatility_size, distribution_size)
         backcast /= scale**2
 
         optimum = Optimum(found.x[w], -np.inf, np.empty((x.size, x.size)))
         for guess in range(len(guesses)):
             for j in range(x.size):
                 x[j] = guesses[guess, j]
-            value = _climb(
-                mean, volatility, law, ar_order, x, standardized, backcast, tables, region, optimum
+            value = _ascend(
+                mean, volatility, distribution, ar_order, x, standardized, backcast, tables, region, optimum
             )
             if value > optimum.value:
                 optimum = Optimum(optimum.x, value, optimum.information)

@@ -30,7 +30,7 @@ class MarginSpec:
 
     @property
     def parametric(self) -> bool:
-        """False where the law is fitted afterwards, to the residuals of a quasi-likelihood filter."""
+        """False where the distribution is fitted afterwards, to the residuals of a quasi-likelihood fit."""
         return DISTRIBUTIONS[self.distribution].parametric
 
     @property

@@ -1,4 +1,4 @@
-"""What a window of returns says of itself before any model is fitted."""
+"""Summary statistics of a window of returns, which need no model."""
 
 import math
 from typing import NamedTuple
@@ -8,7 +8,8 @@ import numpy as np
 from copula_core.numerics.arrays import Array
 from copula_core.numerics.jit import vector_kernel
 
-# arch's backcast, so that likelihoods compare directly: the first 75 squares, with weights falling by 0.94.
+# The weights of the backcast, the variance with which a recursion starts. They are arch's, so that
+# likelihoods compare directly: the first 75 squares, with weights that fall by a factor of 0.94.
 _WEIGHTS = 0.94 ** np.arange(75)
 # A window that begins with unchanged prices must not start the recursion at zero.
 _MIN_BACKCAST_SHARE = 1e-8
@@ -17,8 +18,11 @@ MIN_SIGMA = 1e-12
 
 
 class Summary(NamedTuple):
-    """A window's mean, and around it: the standard deviation, the variance of the first weeks, the mean
-    absolute deviation, and the standard deviation of the last weeks."""
+    """The mean of a window, and four measures of the spread around it.
+
+    `scale` is the standard deviation and `mean_distance` the mean absolute deviation. `backcast` is the
+    variance of the first weeks, and `recent_scale` the standard deviation of the last weeks.
+    """
 
     mean: float
     scale: float

@@ -25,10 +25,32 @@ from copula_core.numerics.tanh_sinh import tanh_sinh_rule
 
 
 def star(first: Copula, second: Copula, *others: Copula) -> Copula:
-    """(A * B)(u, v) = ∫₀¹ ∂₂A(u, w) ∂₁B(w, v) dw, for copulas of two columns (Darsow, Nguyen and Olsen 1992).
+    """Return the * product of copulas, which joins the ends of a Markov chain that has them as its steps.
 
-    If A joins X_s to X_r and B joins X_r to X_t in a Markov process, A * B joins X_s to X_t. The product is
-    associative but not commutative. Each further factor nests an integral, and makes `cdf` far slower.
+    (A * B)(u, v) = ∫₀¹ ∂₂A(u, w) ∂₁B(w, v) dw (Darsow, Nguyen and Olsen 1992). If A joins X_s to X_r and B
+    joins X_r to X_t, then A * B joins X_s to X_t. The product is associative but not commutative.
+
+    Parameters
+    ----------
+    first, second : Copula
+        The copulas of the first two steps, each of two columns.
+    *others : Copula
+        Those of any further steps. Each nests one more integral, and makes `cdf` far slower.
+
+    Returns
+    -------
+    Copula
+        The product, a copula of two columns.
+
+    Examples
+    --------
+    Gaussian steps multiply their correlations.
+
+    >>> import numpy as np
+    >>> import copula_core as cc
+    >>> product = cc.markov.star(cc.Gaussian(0.8), cc.Gaussian(0.5))
+    >>> bool(np.isclose(product.cdf([0.3, 0.6]), cc.Gaussian(0.4).cdf([0.3, 0.6])))
+    True
     """
     return reduce(StarProduct, others, StarProduct(first, second))
 
@@ -54,7 +76,7 @@ class StarProduct(Copula):
             return np.log(integrate(lambda u, v, w: self._into.density(u, w) * self._onward.density(w, v), u))
 
     def _rosenblatt(self, u: Array) -> Array:
-        # Over the quantiles of W given U, so that the first factor needs no density.
+        # The integral runs over the quantiles of W given U, so that the first factor needs no density.
         below = integrate(lambda u, v, p: self._onward.cdf(self._into.quantile(u, p), v), u)
         return np.column_stack([u[:, 0], np.minimum(below, 1.0)])
 
@@ -99,7 +121,7 @@ class StarProduct(Copula):
 
     @property
     def params(self) -> Array:
-        """Those of the first factor, then those of the second."""
+        """The parameters of the first factor, then those of the second."""
         return np.append(self.first.params, self.second.params)
 
     @property

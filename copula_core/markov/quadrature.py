@@ -1,7 +1,8 @@
 """Many integrals over the unit interval at once, of integrands that may be steep or jump.
 
-Where that happens differs from row to row, so no fixed rule such as `numerics.tanh_sinh` will do. SciPy's
-`quad_vec` refines one partition for all rows, and would evaluate each at the trouble spots of every other.
+The steep parts differ from row to row, so no fixed rule such as `numerics.tanh_sinh` is accurate enough.
+SciPy's `quad_vec` refines one partition for all rows, and so would evaluate each row at the steep parts of
+every other.
 """
 
 from collections.abc import Callable
@@ -12,16 +13,17 @@ from scipy import special
 
 from copula_core.numerics.arrays import Array, IntArray
 
-# In normal scores, where a copula's corners are smooth. Beyond the ends lies 1e-16 of the interval.
+# The edges of the first pieces, in normal scores, in which a copula's corners are smooth. Only 1e-16 of the
+# unit interval lies beyond the ends.
 EDGES = np.linspace(-8.2, 8.2, 9)
 # A piece is halved until that changes its integral by less than this share of the whole, or than the floor.
 TOLERANCE, FLOOR = 1e-11, 1e-16
 MOST_HALVINGS = 44
-# An integrand's own rounding noise never settles, so halving stops at this many pieces of one integral.
+# Halving does not reduce an integrand's own rounding noise, so it stops at this many pieces of one integral.
 MOST_PIECES = 256
 ROWS_AT_ONCE = 256
 
-# Lobatto's rule includes a piece's ends, so no jump can hide beside one.
+# Lobatto's rule includes a piece's ends, so it does not miss a jump that lies close to one.
 _POLYNOMIAL = legendre.Legendre.basis(8)
 NODES = np.concatenate([[-1.0], _POLYNOMIAL.deriv().roots(), [1.0]])
 WEIGHTS = 2.0 / (8 * 9 * _POLYNOMIAL(NODES) ** 2)

@@ -9,7 +9,10 @@ from copula_core.numerics.arrays import Array, clip_unit
 
 
 class Transition:
-    """The law of a copula's second column V given its first, U. Arguments are flat arrays of one length."""
+    """The distribution of a copula's second column V given its first, U.
+
+    The methods take flat arrays of one length.
+    """
 
     def __init__(self, copula: Any) -> None:
         if not isinstance(copula, Copula) or copula.dim != 2:

@@ -10,17 +10,17 @@ from copula_core.goodness.fitted import Fitted, anderson_darling, chi_square_lev
 from copula_core.numerics.arrays import Array
 from copula_core.numerics.sobol import sobol_points
 
-# The weighted sum has no known law, so it is simulated once for each dimension and weight.
+# The weighted sum has no known distribution, so it is simulated once for each dimension and weight.
 NULL_DRAWS = 2**15
 # Beyond this only the one most extreme value of a row counts, and the weights begin to underflow.
 LARGEST_WEIGHT = 50
 
 
 def statistic(fitted: Fitted, weight: float = 0.0) -> float:
-    """The Anderson–Darling distance of Yᵢ = Σⱼ |zᵢ₍ⱼ₎ − ½|^weight · Φ⁻¹(z*ᵢⱼ)² from its law under the null.
+    """The Anderson–Darling distance of Yᵢ = Σⱼ |zᵢ₍ⱼ₎ − ½|^weight · Φ⁻¹(z*ᵢⱼ)² from its null distribution.
 
-    zᵢ₍ⱼ₎ is the j-th lowest of row i, and z* the Rosenblatt transform of those order statistics. A weight
-    of 4 or 10 stresses the tails.
+    zᵢ₍ⱼ₎ is the j-th lowest of row i, and z* the Rosenblatt transform of those order statistics. A weight of
+    4 or 10 stresses the tails.
     """
     if not (isinstance(weight, Real) and 0 <= weight <= LARGEST_WEIGHT):
         raise ValueError(f"weight is a power from 0 to {LARGEST_WEIGHT}, such as 4, but got {weight!r}.")

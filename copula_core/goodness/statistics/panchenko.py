@@ -16,7 +16,7 @@ def statistic(fitted: Fitted, bandwidth: float = 1.0) -> float:
     """Q = Q₁₁ − 2Q₁₂ + Q₂₂, the means of κ(x, y) = exp(−‖x − y‖²/(2dh²)) within and between two samples.
 
     The first sample is xᵢ = Φ⁻¹(zᵢ). The second is standard normal: Panchenko draws it, but its means have a
-    closed form, which spares the test that noise. h is the `bandwidth`.
+    closed form, which avoids that sampling noise. h is the `bandwidth`.
     """
     if not (isinstance(bandwidth, Real) and 0 < bandwidth < math.inf):
         raise ValueError(f"bandwidth must be a positive number, such as 1, but got {bandwidth!r}.")

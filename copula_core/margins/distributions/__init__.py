@@ -1,1 +1,1 @@
-"""Laws of the innovations, each with mean 0 and variance 1."""
+"""Distributions of the innovations, each with mean 0 and variance 1."""

@@ -1,16 +1,17 @@
-"""The residuals' own law: the i-th lowest of n is its i/(n + 1) quantile, with straight lines between."""
+"""The empirical distribution: the i-th lowest of n residuals is the i/(n + 1) quantile, joined linearly."""
 
 import numpy as np
 
 from copula_core.margins.distributions.residual import FromResiduals, Standardized
-from copula_core.margins.parts import Law, Values
+from copula_core.margins.parts import FrozenDistribution, Values
 from copula_core.numerics.arrays import Array
 
 
 class Interpolated(Standardized):
-    """The law through the sorted residuals, less `cut` at each end. What lies beyond sits on the end points.
+    """The piecewise linear distribution through the sorted residuals, leaving out `cut` at each end.
 
-    As with ranks, the cdf stays within [1/(n + 1), n/(n + 1)], so that no residual maps to 0 or 1.
+    The probability beyond each end point is placed on that point. As with ranks, the cdf stays within
+    [1/(n + 1), n/(n + 1)], so that no residual maps to 0 or 1.
     """
 
     def __init__(self, ordered: Array, cut: int = 0) -> None:
@@ -40,5 +41,5 @@ class Interpolated(Standardized):
 
 
 class Empirical(FromResiduals):
-    def law(self, params: Values, residuals: Array) -> Law:
+    def law(self, params: Values, residuals: Array) -> FrozenDistribution:
         return Interpolated(np.sort(residuals))

@@ -2,7 +2,7 @@
 
     g(y) = exp(−|y/a|^ν) / (2a·Γ(1 + 1/ν)),    a² = Γ(1/ν)/Γ(3/ν).
 
-`shape` is ν: 2 is the normal law and 1 Laplace's.
+`shape` is ν: 2 is the normal distribution and 1 Laplace's.
 """
 
 import math
@@ -20,7 +20,7 @@ from copula_core.numerics.digamma import digamma
 from copula_core.numerics.jit import kernel, vector_kernel
 
 # Below 1 the density has a cusp, and the likelihood a peak wherever the mode meets a return.
-# At the upper bound the law is all but uniform.
+# At the upper bound the distribution is all but uniform.
 MIN_SHAPE, MAX_SHAPE = 1.01, 10.0
 _TINY = 1e-300
 

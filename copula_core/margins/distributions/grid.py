@@ -1,4 +1,4 @@
-"""A law known by its density on a fine grid. Between the points the density is a straight line."""
+"""A distribution given by its density on a fine grid, which is linear between the points."""
 
 import math
 
@@ -9,8 +9,8 @@ from copula_core.numerics.arrays import Array
 from copula_core.numerics.jit import kernel
 
 
-class GridLaw(Standardized):
-    """The grid must reach far enough that the mass beyond it is nothing."""
+class GridDensity(Standardized):
+    """The grid must reach far enough that the probability beyond it is negligible."""
 
     def __init__(self, points: Array, density: Array) -> None:
         self._points, self._widths = points, np.diff(points)

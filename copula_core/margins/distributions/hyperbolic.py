@@ -1,9 +1,12 @@
-"""The generalised hyperbolic law (Barndorff-Nielsen 1977), with q = √(δ² + (x − μ)²) and γ² = α² − β²:
+"""The generalised hyperbolic distribution (Barndorff-Nielsen 1977).
+
+With q = √(δ² + (x − μ)²) and γ² = α² − β², its density is
 
     f(x) = (γ/δ)^λ / (√(2π)·K_λ(δγ)) · (q/α)^(λ − ½) · K_{λ−½}(αq) · exp(β(x − μ)).
 
-Mean 0 and variance 1 leave three parameters: `skew` = √((α + β)/(α − β)), 1 for symmetry; `shape` = δγ, the
-larger the nearer to normal; and `lambda`, −½ for the normal inverse Gaussian and 1 for the hyperbolic law.
+Mean 0 and variance 1 leave three parameters. `skew` = √((α + β)/(α − β)) is 1 for symmetry. `shape` = δγ
+grows as the distribution nears the normal. `lambda` is −½ for the normal inverse Gaussian and 1 for the
+hyperbolic distribution.
 """
 
 import math
@@ -11,22 +14,23 @@ import math
 import numpy as np
 from scipy import special
 
-from copula_core.margins.distributions.grid import GridLaw
+from copula_core.margins.distributions.grid import GridDensity
 from copula_core.margins.distributions.residual import FromResiduals, linear_bins
-from copula_core.margins.parts import Law, Values
+from copula_core.margins.parts import FrozenDistribution, Values
 from copula_core.numerics.arrays import Array
 
-# Of ln skew, ln shape and lambda. Beyond them the law no longer changes by more than a sample can tell.
+# The bounds of ln skew, ln shape and lambda. Beyond them the distribution changes by less than a sample can
+# show.
 _BOUNDS = ((math.log(0.2), math.log(5.0)), (math.log(0.1), math.log(50.0)), (-6.0, 6.0))
 _START = (0.0, math.log(2.0), -0.5)
-# The Bessel function is slow, so the likelihood is summed over bins, even in arsinh(z/_BIN_SCALE).
+# The Bessel function is slow, so the likelihood is summed over bins of equal width in arsinh(z/_BIN_SCALE).
 _BIN_SCALE, _BIN_WIDTH = 0.25, 0.04
 # The grid ends where each tail's exponential factor has fallen by e^−50. It gives the cdf to 1e-5.
 _TAIL_DECAY, _GRID_POINTS = 50.0, 3000
 
 
 class Hyperbolic:
-    """The classical parameters of the law with mean 0 and variance 1."""
+    """The classical parameters of the distribution with mean 0 and variance 1."""
 
     def __init__(self, skew: float, shape: float, lam: float) -> None:
         rho = (skew**2 - 1.0) / (skew**2 + 1.0)
@@ -48,7 +52,7 @@ class Hyperbolic:
         return self._log_factor + order * np.log(q / self.alpha) + log_bessel + self.beta * (x - self.mu)
 
     def grid(self) -> Array:
-        """Points that crowd around the peak and thin out along the tails."""
+        """Points that are dense around the peak and sparse in the tails."""
         width = min(self.delta, 1.0)
         peak = min(max(self.mu, -1.0), 1.0)
         left, right = (10.0 + _TAIL_DECAY / (self.alpha + sign * self.beta) for sign in (1.0, -1.0))
@@ -72,10 +76,10 @@ class GeneralizedHyperbolic(FromResiduals):
         def cost(x: Array) -> float:
             return -float(np.sum(counts * Hyperbolic(*params(x)).logpdf(points)))
 
-        # Bins have no scores of single observations, which `numerics.ascent` starts from.
+        # `numerics.ascent` needs the scores of single observations, which binned data do not have.
         return params(minimize(cost, _START, method="L-BFGS-B", bounds=_BOUNDS, options={"eps": 1e-6}).x)
 
-    def law(self, params: Values, residuals: Array) -> Law:
+    def law(self, params: Values, residuals: Array) -> FrozenDistribution:
         exact = Hyperbolic(*params)
         points = exact.grid()
-        return GridLaw(points, np.exp(exact.logpdf(points)))
+        return GridDensity(points, np.exp(exact.logpdf(points)))

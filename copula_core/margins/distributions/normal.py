@@ -7,7 +7,7 @@ from scipy import special
 
 from copula_core.margins.distributions.symmetric import Symmetric
 from copula_core.margins.distributions.two_piece import TwoPiece
-from copula_core.margins.parts import BY_INNOVATION, LOG_DENSITY, Distribution, Law, Values
+from copula_core.margins.parts import BY_INNOVATION, LOG_DENSITY, Distribution, FrozenDistribution, Values
 from copula_core.numerics.arrays import Array
 from copula_core.numerics.jit import kernel
 
@@ -50,5 +50,5 @@ class Normal(Distribution):
     in_arch = "normal"
     scores = staticmethod(_scores)
 
-    def law(self, params: Values, residuals: Array) -> Law:
+    def law(self, params: Values, residuals: Array) -> FrozenDistribution:
         return _STANDARD_NORMAL

@@ -1,10 +1,10 @@
-"""The empirical law with generalised Pareto tails (McNeil and Frey 2000).
+"""The empirical distribution with generalised Pareto tails (McNeil and Frey 2000).
 
 Beyond each threshold the excess Y has P(Y > y) = (1 + ξy/β)^(−1/ξ).
 
-Both tails are fitted again for every asset and day, so the fit is a closed form that cannot fail, with ξ held
-where the law has a variance and no end. `extremes.pareto` maximises the likelihood over a wider range and
-gives standard errors, but takes milliseconds and refuses under 20 excesses.
+Both tails are fitted again for every asset and day, so the fit is a closed form that cannot fail. It keeps ξ
+in the range where the tail is unbounded and has a variance. `extremes.pareto` maximises the likelihood over a
+wider range and gives standard errors, but takes milliseconds and needs 20 excesses.
 """
 
 from dataclasses import dataclass
@@ -14,12 +14,13 @@ import numpy as np
 
 from copula_core.margins.distributions.empirical import Interpolated
 from copula_core.margins.distributions.residual import FromResiduals
-from copula_core.margins.parts import Law, Values
+from copula_core.margins.parts import FrozenDistribution, Values
 from copula_core.numerics.arrays import Array
 
 TAIL_SHARE = 0.1
-# A negative ξ would put an end to the losses. The upper bound is the tail of a t law with 2.5 degrees of
-# freedom; from 0.5 on there is no variance. The lower bound is the exponential law, to eight digits.
+# A negative ξ would bound the losses, so the lower bound gives the exponential distribution, to eight digits.
+# The upper bound is the tail of a t distribution with 2.5 degrees of freedom; from 0.5 on there is no
+# variance.
 XI_BOUNDS = (1e-9, 0.4)
 _MIN_MEAN_EXCESS = 1e-12
 
@@ -31,7 +32,7 @@ class Pareto:
 
     @classmethod
     def fit(cls, excesses: Array) -> Self:
-        """By probability-weighted moments of sorted excesses (Hosking and Wallis 1987).
+        """Fit by probability-weighted moments of sorted excesses (Hosking and Wallis 1987).
 
         For up to some hundreds of excesses and ξ within the bounds, they err less than maximum likelihood.
         """
@@ -90,5 +91,5 @@ class ParetoTailed(Interpolated):
 
 
 class ParetoTails(FromResiduals):
-    def law(self, params: Values, residuals: Array) -> Law:
+    def law(self, params: Values, residuals: Array) -> FrozenDistribution:
         return ParetoTailed(np.sort(residuals))

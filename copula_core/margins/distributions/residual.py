@@ -1,4 +1,4 @@
-"""What the laws share that are fitted afterwards, to the residuals of a Gaussian quasi-likelihood."""
+"""The common code of the distributions that are fitted to the residuals of a Gaussian quasi-likelihood."""
 
 import math
 from abc import abstractmethod
@@ -7,19 +7,22 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from copula_core.margins.distributions.normal import Normal
-from copula_core.margins.parts import Law
+from copula_core.margins.parts import FrozenDistribution
 from copula_core.numerics.arrays import Array
 from copula_core.numerics.caching import cached_property
 
 
 class FromResiduals(Normal):
-    """The normal likelihood estimates the filter consistently whatever the true law of the innovations."""
+    """A family that is fitted after the mean and the volatility, which are estimated as if z were normal.
+
+    That estimate is consistent whatever the true distribution of the innovations.
+    """
 
     parametric = False
 
 
-class Standardized(Law):
-    """The law of (X − EX)/sd(X), for an X on the residuals' own scale."""
+class Standardized(FrozenDistribution):
+    """The distribution of (X − EX)/sd(X), for an X on the residuals' own scale."""
 
     @abstractmethod
     def _raw_moments(self) -> tuple[float, float]:

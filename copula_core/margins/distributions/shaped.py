@@ -1,8 +1,8 @@
-"""What the families with a tail parameter share: `shape`, and for their two-piece forms `skew` before it."""
+"""The common code of the families with a tail parameter, `shape`. Their skewed forms also have `skew`."""
 
 from copula_core.margins.distributions.symmetric import Symmetric
 from copula_core.margins.distributions.two_piece import TwoPiece
-from copula_core.margins.parts import Distribution, Law, Values
+from copula_core.margins.parts import Distribution, FrozenDistribution, Values
 from copula_core.numerics.arrays import Array
 
 # At either bound 99% of the mass lies on one side of the mode.
@@ -10,7 +10,7 @@ SKEW_BOUNDS = (0.1, 10.0)
 
 
 class Shaped(Distribution):
-    """The search runs over 1/shape, in which the likelihood stays curved as the tails get thin."""
+    """A family with a shape. The search uses 1/shape, in which the likelihood stays curved for thin tails."""
 
     base: type[Symmetric]
     typical_shape: float
@@ -29,5 +29,5 @@ class Shaped(Distribution):
     def to_search(self, params: Values, scale: float) -> Values:
         return self.to_params(params, scale)
 
-    def law(self, params: Values, residuals: Array) -> Law:
+    def law(self, params: Values, residuals: Array) -> FrozenDistribution:
         return TwoPiece(self.base(params[-1]), *params[:-1])

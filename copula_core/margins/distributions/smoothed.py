@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from copula_core.margins.distributions.grid import GridLaw
+from copula_core.margins.distributions.grid import GridDensity
 from copula_core.margins.distributions.residual import FromResiduals, linear_bins
-from copula_core.margins.parts import Law, Values
+from copula_core.margins.parts import FrozenDistribution, Values
 from copula_core.numerics.arrays import Array
 
 # Binning at this many points to a bandwidth widens the kernel by 0.07%.
@@ -24,6 +24,6 @@ def bandwidth(residuals: Array) -> float:
 
 
 class Smoothed(FromResiduals):
-    def law(self, params: Values, residuals: Array) -> Law:
+    def law(self, params: Values, residuals: Array) -> FrozenDistribution:
         points, shares = linear_bins(residuals, bandwidth(residuals) / _POINTS_PER_BANDWIDTH, _REACH)
-        return GridLaw(points, np.convolve(shares, _KERNEL, "same"))
+        return GridDensity(points, np.convolve(shares, _KERNEL, "same"))

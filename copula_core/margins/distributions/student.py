@@ -25,8 +25,8 @@ from copula_core.numerics.digamma import digamma
 from copula_core.numerics.jit import kernel, vector_kernel
 from copula_core.numerics.student import SMALLEST_TAIL
 
-# As ν nears 2 the variance moves into draws that are never seen, and σ grows without limit to make up for it.
-# At the upper bound the law is normal to within any sample's error.
+# As ν nears 2, ever more of the variance comes from draws too rare to be observed, and the fitted σ grows
+# without limit to make up for it. At the upper bound the distribution is normal to within any sample's error.
 MIN_SHAPE, MAX_SHAPE = 2.5, 500.0
 
 
@@ -95,6 +95,6 @@ class SkewStudent(Student):
     scores = staticmethod(_skewed_scores)
 
     def from_arch(self, params: Values) -> Values:
-        """Hansen's (1994) skew-t is the same law, with λ = (ξ² − 1)/(ξ² + 1)."""
+        """Hansen's (1994) skew-t is the same distribution, with λ = (ξ² − 1)/(ξ² + 1)."""
         nu, lam = params
         return float(np.sqrt(np.divide(1.0 + lam, 1.0 - lam))), nu

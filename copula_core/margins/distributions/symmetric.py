@@ -1,8 +1,9 @@
-"""Symmetric laws of variance 1, and the tables that stand in for their slow quantile functions.
+"""Symmetric distributions of variance 1, and the tables that replace their slow quantile functions.
 
 A table holds one cubic for each of 32 cells in every halving of the tail probability, so that the leading
-bits of a probability are the number of its cell. Exact quantiles at the cells' ends would cost more than the
-lookups of a whole day. They are instead read off a Chebyshev series in 1/shape, fitted once per family.
+bits of a probability give the number of its cell. Computing exact quantiles at the cells' ends would cost
+more than all of a day's lookups. They are instead read from a Chebyshev series in 1/shape, which is fitted
+once for each family.
 """
 
 from abc import ABC, abstractmethod
@@ -29,7 +30,7 @@ _DEGREES = np.arange(24)
 
 @dataclass(frozen=True)
 class Symmetric(ABC):
-    """A symmetric law of variance 1 with one shape parameter."""
+    """A symmetric distribution of variance 1 with one shape parameter."""
 
     shape: float
     shape_bounds: ClassVar[tuple[float, float]]
@@ -76,8 +77,8 @@ def _series(family: type[Symmetric]) -> Array:
     lowest, highest = family.shape_bounds
     angles = np.pi * (_DEGREES + 0.5) / _DEGREES.size
     reciprocals = 1.0 / highest + 0.5 * (np.cos(angles) + 1.0) * (1.0 / lowest - 1.0 / highest)
-    laws = [family(1.0 / reciprocal) for reciprocal in reciprocals]
-    values = np.array([np.arcsinh(law.tail_quantile(_KNOTS) * law._peak) for law in laws])
+    members = [family(1.0 / reciprocal) for reciprocal in reciprocals]
+    values = np.array([np.arcsinh(member.tail_quantile(_KNOTS) * member._peak) for member in members])
     weights = np.cos(np.outer(_DEGREES, angles)) * np.where(_DEGREES, 2.0, 1.0)[:, None] / _DEGREES.size
     return np.einsum("da,ak->dk", weights, values)
 
@@ -99,7 +100,10 @@ def _hermite_cubics(knots: Array, values: Array, slopes: Array) -> Array:
 
 @vector_kernel
 def look_up(cubics: Array, p: Array) -> bool:
-    """Replace tail probabilities by their quantiles, or by NaN beyond the table. Say whether any was."""
+    """Replace tail probabilities by their quantiles, or by NaN beyond the table.
+
+    Return whether any is NaN.
+    """
     any_beyond = False
     for i in range(p.size):
         bits = np.float64(p[i]).view(np.int64)

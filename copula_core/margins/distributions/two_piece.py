@@ -1,7 +1,7 @@
-"""The two-piece form of a symmetric law (Fernández and Steel 1998), moved to mean 0 and variance 1.
+"""The two-piece form of a symmetric distribution (Fernández and Steel 1998), with mean 0 and variance 1.
 
 From a symmetric density g of variance 1 and a skew ξ > 0, X has the density 2/(ξ + 1/ξ)·g(xξ) for x < 0 and
-2/(ξ + 1/ξ)·g(x/ξ) for x ≥ 0. The law is that of Z = (X − m)/s, where, with m₁ = E|Y| under g,
+2/(ξ + 1/ξ)·g(x/ξ) for x ≥ 0. The innovation is Z = (X − m)/s, where, with m₁ = E|Y| under g,
 
     m = m₁(ξ − 1/ξ),    s² = (1 − m₁²)(ξ² + 1/ξ²) + 2m₁² − 1.
 
@@ -15,14 +15,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from copula_core.margins.distributions.symmetric import Symmetric, look_up
-from copula_core.margins.parts import BY_INNOVATION, DENSITY_BY_COORDINATE, LOG_DENSITY, Law
+from copula_core.margins.parts import BY_INNOVATION, DENSITY_BY_COORDINATE, LOG_DENSITY, FrozenDistribution
 from copula_core.numerics.arrays import Array
 from copula_core.numerics.caching import cached_property
 from copula_core.numerics.jit import vector_kernel
 
 
 @dataclass(frozen=True)
-class TwoPiece(Law):
+class TwoPiece(FrozenDistribution):
     base: Symmetric
     skew: float = 1.0
 
@@ -93,7 +93,7 @@ def unskew(xi: float, m1: float, z: Array) -> Array:
 
 @vector_kernel
 def skew_scores(xi: float, m1: float, m1_by_shape: float, z: Array, y: Array, table: Array) -> None:
-    """Turn the symmetric law's scores at y into the two-piece law's at z, by (skew, shape).
+    """Turn the symmetric density's scores at y into the two-piece density's at z, by (skew, shape).
 
     On entry the first coordinate's row holds the score by shape.
     """

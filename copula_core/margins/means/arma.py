@@ -13,13 +13,17 @@ from copula_core.margins.parts import SHOCK, SHOCK_BY_COORDINATE, Mean, Values
 from copula_core.numerics.arrays import Array
 from copula_core.numerics.jit import kernel
 
-# Nearer the unit circle the shocks never forget how the window began, and the likelihood has false peaks.
+# Nearer the unit circle the shocks keep depending on how the window began, and the likelihood has false
+# peaks.
 MAX_PARTIAL_CORRELATION = 0.98
 
 
 @kernel
 def _polynomial(partial: Array) -> Array:
-    """Durbin–Levinson. Row 0 has the c of 1 − Σ cᵢLⁱ, and row 1 + j their derivatives by partial[j]."""
+    """Turn partial autocorrelations into the coefficients c of 1 − Σ cᵢLⁱ, by the Durbin–Levinson recursion.
+
+    Row 0 of the result holds the coefficients, and row 1 + j their derivatives by partial[j].
+    """
     order = partial.size
     table = np.zeros((order + 1, order))
     for k in range(order):
@@ -86,7 +90,7 @@ def _scores(x: Array, ar_order: int, returns: Array, table: Array) -> None:
 
 
 def _partial_correlations(coefficients: Array) -> list[float]:
-    """Durbin–Levinson backwards."""
+    """Recover the partial autocorrelations by running the Durbin–Levinson recursion backwards."""
     if not coefficients.size:
         return []
     rest, last = coefficients[:-1], coefficients[-1]
@@ -100,7 +104,8 @@ class Arma(Mean):
         self.ar_order = p
         self.names = ("mu", *(f"ar{i + 1}" for i in range(p)), *(f"ma{j + 1}" for j in range(q)))
         self.bounds = ((-inf, inf),) + ((-MAX_PARTIAL_CORRELATION, MAX_PARTIAL_CORRELATION),) * (p + q)
-        # White noise is a ridge of cancelling roots, with peaks along it: start at several places on it.
+        # For white noise the likelihood has a ridge on which the AR and MA roots cancel. It has several
+        # peaks, so the search starts at several places along it.
         roots = (0.0, 0.7, -0.7, 0.0) if p and q else (0.0,)
         self.starts = tuple((0.0, *[root, *[0.0] * p][:p], *[root, *[0.0] * q][:q]) for root in roots)
 

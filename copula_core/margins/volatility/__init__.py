@@ -1,1 +1,1 @@
-"""Conditional variances, one recursion a file."""
+"""Models of the conditional variance, one in each file."""

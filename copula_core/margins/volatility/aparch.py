@@ -45,7 +45,7 @@ def _mean_news(gamma: float, delta: float) -> tuple[float, float, float]:
 
 @vector_kernel
 def _powers(params: Array, backcast: float, shocks: Array, variance: Array) -> tuple[Array, Array, Array]:
-    """Fill the variances. Return, for each, the log of the bracket behind it, the bracket^δ and σ^δ."""
+    """Fill the variances. Return ln b, b^δ and σ^δ for each day, where b is the bracket |e| − γe."""
     omega, alpha, gamma, beta, delta = params[0], params[1], params[2], params[3], params[4]
     log_bracket, news, power = np.empty(variance.size), np.empty(variance.size), np.empty(variance.size)
     log_bracket[0] = 0.5 * math.log(backcast)

@@ -2,7 +2,7 @@
 
     ln σₜ² = ω + α·(|zₜ₋₁| − √(2/π)) + γ·zₜ₋₁ + β·ln σₜ₋₁².
 
-Before the window σ² equals the backcast and there is no news.
+Before the window σ² equals the backcast and the terms in z are zero.
 """
 
 import math
@@ -22,8 +22,8 @@ from copula_core.numerics import simd
 from copula_core.numerics.arrays import Array
 from copula_core.numerics.jit import vector_kernel
 
-# With Student-t innovations exp(α|z|) has no mean, and one simulated path would swamp all the others.
-# In simulation, σ therefore answers a larger innovation as it would one of this size.
+# With Student-t innovations exp(α|z|) has no mean, and one simulated path would swamp all the others. A
+# simulation therefore caps an innovation at this size when it updates σ.
 MAX_SIMULATED_NEWS = 10.0
 
 
@@ -67,8 +67,8 @@ def _scores(x: Array, backcast: float, shocks: Array, table: Array) -> None:
 
 class Egarch(Volatility):
     names = ("omega", "alpha", "gamma", "beta")
-    # With α < 0 a large shock lowers σ, which enlarges the next innovation: the filter feeds on its own
-    # errors, and the likelihood is a field of spikes (Wintenberger 2013).
+    # With α < 0 a large shock lowers σ, which enlarges the next innovation. The filter then amplifies its own
+    # errors, and the likelihood has many narrow peaks (Wintenberger 2013).
     bounds = ((-10.0, 10.0), (0.0, 2.0), (-2.0, 2.0), (0.0, 1.0))
     starts = ((0.0, 0.12, 0.0, 0.95), (0.0, 0.02, 0.0, 0.995), (0.0, 0.25, 0.0, 0.4))
     in_arch = {"vol": "EGARCH", "o": 1}  # noqa: RUF012

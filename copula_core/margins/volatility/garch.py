@@ -18,7 +18,7 @@ from copula_core.margins.parts import (
 from copula_core.numerics.arrays import Array
 from copula_core.numerics.jit import vector_kernel
 
-# As a share of the window's variance. The floor keeps σ positive whatever the shocks.
+# The bounds of ω, as shares of the window's variance. The lower one keeps σ positive whatever the shocks.
 OMEGA_BOUNDS = (1e-8, 10.0)
 
 
@@ -26,7 +26,8 @@ OMEGA_BOUNDS = (1e-8, 10.0)
 def _recursion(params: Array, backcast: float, shocks: Array, variance: Array) -> None:
     omega, alpha, beta = params[0], params[1], params[-1]
     gamma = params[2] if params.size == 4 else 0.0
-    # The news first, in a loop that vectorises, leaves one multiplication and addition a day to wait for.
+    # The terms in the shocks come first, in a loop that vectorises. The recursion, which cannot, is then left
+    # with one multiplication and one addition a day.
     variance[0] = omega + (alpha + 0.5 * gamma) * backcast
     for t in range(shocks.size):
         variance[t + 1] = omega + alpha * shocks[t] ** 2 + gamma * min(shocks[t], 0.0) ** 2
@@ -62,7 +63,8 @@ class Garch(Volatility):
     names: tuple[str, ...] = ("omega", "alpha", "beta")
     bounds: tuple[tuple[float, float], ...] = (OMEGA_BOUNDS, (0.0, inf), (0.0, inf))
     constraints: tuple[tuple[Values, float], ...] = (((0.0, -1.0, -1.0), -1.0),)  # α + β ≤ 1
-    # The likelihood often has a peak each for the usual memory, a slow drift and a short memory.
+    # The likelihood often has three peaks: at the usual persistence, at a slowly drifting variance, and at a
+    # low persistence. The search starts near each.
     starts: tuple[Values, ...] = ((0.04, 0.08, 0.88), (0.002, 0.008, 0.99), (0.5, 0.15, 0.35))
     in_arch = {"vol": "GARCH"}  # noqa: RUF012
     recursion = staticmethod(_recursion)

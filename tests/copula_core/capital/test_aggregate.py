@@ -11,7 +11,7 @@ from scipy import stats
 
 import copula_core as cc
 from copula_core.capital import Claims, Compound, aggregate, probability_table, risks
-from copula_core.capital.distributions import Law
+from copula_core.capital.distributions import CheckedDistribution
 from copula_core.capital.simulation import Simulation, streams
 from copula_core.numerics.arrays import HIGHEST_U
 
@@ -19,7 +19,7 @@ LEVELS = np.array([0.9, 0.99, 0.9997])
 
 
 def exact_tail(values, masses):
-    """VaR and ES at LEVELS of a discrete law, as Rockafellar and Uryasev define them."""
+    """VaR and ES at LEVELS of a discrete distribution, as Rockafellar and Uryasev define them."""
     var = values[np.searchsorted(np.cumsum(masses), LEVELS)]
     return var, var + np.maximum(values - var[:, None], 0.0) @ masses / (1.0 - LEVELS)
 
@@ -124,7 +124,9 @@ def test_random_sums_do_not_depend_on_the_chunks(counts, chunk):
     amounts = np.random.default_rng(0).standard_exponential(sum(counts))
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(risks, "EVENTS_AT_ONCE", chunk)
-        sums = risks.random_sums(np.array(counts), Law(stats.expon(), "severity"), np.random.default_rng(0))
+        sums = risks.random_sums(
+            np.array(counts), CheckedDistribution(stats.expon(), "severity"), np.random.default_rng(0)
+        )
     assert_allclose(sums, [year.sum() for year in np.split(amounts, np.cumsum(counts)[:-1])])
 
 
@@ -142,7 +144,7 @@ def test_random_sums_do_not_depend_on_the_chunks(counts, chunk):
 )
 def test_discrete_quantiles_are_scipys(law):
     p = np.append(np.random.default_rng(0).random(300), [1e-9, 1 - 1e-6])
-    assert_array_equal(Law(law, "loss").quantile(p), law.ppf(p))
+    assert_array_equal(CheckedDistribution(law, "loss").quantile(p), law.ppf(p))
 
 
 def test_the_compiled_normal_draws_are_numpys():
@@ -153,12 +155,12 @@ def test_the_compiled_normal_draws_are_numpys():
 
 
 def test_the_highest_uniform_gives_a_finite_count():
-    assert 12 < Law(stats.poisson(12), "frequency").quantile(np.array([HIGHEST_U]))[0] < 70
+    assert 12 < CheckedDistribution(stats.poisson(12), "frequency").quantile(np.array([HIGHEST_U]))[0] < 70
 
 
-def test_a_law_without_a_quantile_formula_is_interpolated_and_still_pickles():
+def test_a_distribution_without_a_quantile_formula_is_interpolated_and_still_pickles():
     hyperbolic, p = stats.norminvgauss(1.5, 0.5, scale=1e6), np.array([0.001, 0.5, 0.9997, 1 - 1e-7])
-    law = Law(hyperbolic, "loss")
+    law = CheckedDistribution(hyperbolic, "loss")
     x = law.quantile(p)
     assert_allclose(stats.norminvgauss(1.5, 0.5).sf(x / 1e6), 1.0 - p, rtol=1e-4)
     assert_array_equal(pickle.loads(pickle.dumps(law)).quantile(p), x)
@@ -234,8 +236,8 @@ def test_a_risk_too_rare_for_the_years_gets_a_warning():
 @pytest.mark.parametrize(
     ("call", "message"),
     [
-        (lambda: Compound(stats.expon(), 1.0), "law of counts"),
-        (lambda: Compound(stats.poisson(1, loc=0.5), 1.0), "law of counts"),
+        (lambda: Compound(stats.expon(), 1.0), "distribution of counts"),
+        (lambda: Compound(stats.poisson(1, loc=0.5), 1.0), "distribution of counts"),
         (lambda: Compound(stats.poisson(-1), 1.0), "frequency has invalid parameters"),
         (lambda: Compound(stats.poisson(1e9), 1.0), "at most 10,000,000"),
         (lambda: Compound(stats.poisson(1), stats.lognorm), "all its parameters"),

@@ -67,7 +67,7 @@ def test_errors_are_the_spread_of_repeated_estimates(kind):
         assert_allclose(np.mean([getattr(m, error) for m in repeats], axis=0), spread, rtol=0.15)
 
 
-def test_blocks_of_different_laws_are_refused_rather_than_misread():
+def test_blocks_of_different_distributions_are_refused_rather_than_misread():
     rising = np.arange(100_000.0)[None]
     with pytest.raises(ValueError, match="disagree beyond chance"):
         tail_of(rising, 0.9, blocks=2).measures()

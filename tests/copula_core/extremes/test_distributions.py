@@ -1,4 +1,4 @@
-"""GEV and Pareto laws and their fits, against SciPy and against simulation."""
+"""GEV and Pareto distributions and their fits, against SciPy and against simulation."""
 
 import numpy as np
 import pytest
@@ -18,7 +18,7 @@ def gev_draws(xi, n, seed=0):
 
 @settings(max_examples=25, derandomize=True, deadline=None)
 @given(st.floats(-0.9, 2, allow_subnormal=False).map(lambda xi: round(xi, 12)), st.floats(-30, -0.001))
-def test_the_gev_law_is_scipys(xi, log_p):
+def test_the_gev_distribution_is_scipys(xi, log_p):
     law, peer, p = ev.GEV(0.02, 0.007, xi), stats.genextreme(-xi, 0.02, 0.007), np.exp(log_p)
     assert law.isf(p) == pytest.approx(peer.isf(p), rel=1e-11)
     x = np.array([-1.0, 0.0, 0.019, 0.03, 0.4])

@@ -101,7 +101,8 @@ def test_where_dependence_has_either_sign_the_test_of_independence_is_two_sided(
 
 
 def test_the_test_of_independence_keeps_its_size_where_a_tree_is_chosen():
-    # A χ² law on the fitted tree's nodes rejects 30% of these. The band is 2.5 errors, the null sample's too.
+    # A χ² test on the fitted tree's nodes rejects 30% of these. The band is 2.5 standard errors, which
+    # include the error of the null sample.
     null = [ev.independence_test(ranks(cc.Independence(8), 100, s), "hac-gumbel").pvalue for s in range(200)]
     assert np.mean(np.array(null) <= 0.05) <= 0.105
     assert stats.kstest(null, "uniform").statistic < 0.16

@@ -173,7 +173,7 @@ def test_what_has_no_return_period_is_refused(arguments, message):
         cc.return_period(*arguments)
 
 
-def test_a_move_below_its_laws_support_restricts_nothing_and_is_told():
+def test_a_move_below_its_distributions_support_restricts_nothing_and_is_told():
     maxima = stats.genextreme.rvs(-0.4, 0.03, 0.005, size=(200, 2), random_state=0)
     margins = fit_margins(np.stack([maxima, -maxima], axis=1).reshape(-1, 2), block=2)
     found = BlockModel(("A", "B"), margins, 12.0, "gumbel", "gumbel").assess({0: 0.001, 1: -0.08})

@@ -1,4 +1,4 @@
-"""The laws of the innovations, against reference values, SciPy, arch and their own definitions."""
+"""The distributions of the innovations, against reference values, SciPy, arch and their own definitions."""
 
 import pickle
 
@@ -22,17 +22,17 @@ TAIL = np.geomspace(1e-9, 0.5, 1500)
 PROBABILITIES = np.concatenate([TAIL, 1 - TAIL, np.linspace(0.001, 0.999, 2000)])
 
 
-def law_of(name, *params):
+def frozen(name, *params):
     return DISTRIBUTIONS[name].law(params, RESIDUALS)
 
 
 @pytest.fixture(params=DISTRIBUTIONS, scope="module")
 def law(request):
     params = plain.LAWS.get(request.param, {}).values()
-    return law_of(request.param, *params, *DISTRIBUTIONS[request.param].fit_residuals(RESIDUALS))
+    return frozen(request.param, *params, *DISTRIBUTIONS[request.param].fit_residuals(RESIDUALS))
 
 
-def test_every_law_has_mean_zero_and_variance_one(law):
+def test_every_distribution_has_mean_zero_and_variance_one(law):
     probit = np.linspace(-8, 8, 100_001)
     z, weights = law.ppf(stats.norm.cdf(probit)), stats.norm.pdf(probit) * (probit[1] - probit[0])
     assert_allclose([weights @ z, weights @ z**2], [0, 1], atol=1e-6)
@@ -53,7 +53,7 @@ def test_no_residual_gets_a_probability_of_zero_or_one(law):
     assert np.all((u > 0) & (u < 1))
 
 
-def test_laws_keep_shapes_take_any_layout_and_pickle(law):
+def test_distributions_keep_shapes_take_any_layout_and_pickle(law):
     u = np.random.default_rng(0).random((6, 4))
     u.flags.writeable = False
     for method in (law.cdf, law.ppf, law.logpdf, law.quantiles):
@@ -72,7 +72,7 @@ def test_quantiles_are_ordered_at_the_ends_and_undefined_beyond(law):
 
 @pytest.mark.parametrize("case", reference("distributions")["innovations"], ids=lambda case: case["name"])
 def test_reference_values(case):
-    law = law_of(case["name"], case["skew"], case["shape"])
+    law = frozen(case["name"], case["skew"], case["shape"])
     assert_allclose(np.exp(law.logpdf(case["x"])), case["pdf"], rtol=1e-8)
     assert_allclose(law.cdf(case["x"]), case["cdf"], rtol=1e-8)
     assert_allclose(law.ppf(case["p"]), case["quantile"], rtol=1e-8)
@@ -81,12 +81,12 @@ def test_reference_values(case):
 @pytest.mark.parametrize(
     ("ours", "peer"),
     [
-        (law_of("normal"), stats.norm()),
-        (law_of("t", 4.5), stats.t(4.5, scale=1 / stats.t(4.5).std())),
-        (law_of("ged", 1.3), stats.gennorm(1.3, scale=1 / stats.gennorm(1.3).std())),
+        (frozen("normal"), stats.norm()),
+        (frozen("t", 4.5), stats.t(4.5, scale=1 / stats.t(4.5).std())),
+        (frozen("ged", 1.3), stats.gennorm(1.3, scale=1 / stats.gennorm(1.3).std())),
     ],
 )
-def test_symmetric_laws_match_scipy(ours, peer):
+def test_symmetric_distributions_match_scipy(ours, peer):
     z = np.linspace(-12, 12, 49)
     assert_allclose(ours.logpdf(z), peer.logpdf(z), rtol=1e-12)
     assert_allclose(ours.cdf(z), peer.cdf(z), rtol=1e-11)
@@ -94,7 +94,7 @@ def test_symmetric_laws_match_scipy(ours, peer):
 
 @given(st.floats(2.5, 200), st.floats(-0.9, 0.9))
 def test_the_skew_t_is_hansens(nu, lam):
-    law, z = law_of("skew-t", *DISTRIBUTIONS["skew-t"].from_arch([nu, lam])), np.linspace(-5, 5, 21)
+    law, z = frozen("skew-t", *DISTRIBUTIONS["skew-t"].from_arch([nu, lam])), np.linspace(-5, 5, 21)
     assert_allclose(law.cdf(z), SkewStudent().cdf(z, [nu, lam]), atol=1e-12)
 
 
@@ -105,12 +105,12 @@ def test_the_skew_t_is_hansens(nu, lam):
 @example(1.0, 0.8)
 def test_the_quantile_table_keeps_its_error_bound(name, skew, position):
     lowest, highest = DISTRIBUTIONS[name].bounds[1]
-    law = law_of(name, skew, 1 / (lowest + position * (highest - lowest)))
+    law = frozen(name, skew, 1 / (lowest + position * (highest - lowest)))
     assert_allclose(law.quantiles(PROBABILITIES), law.ppf(PROBABILITIES), rtol=5e-6, atol=5e-6)
 
 
 @pytest.mark.parametrize(
-    "law", [law_of("normal"), law_of("t", 2.1), law_of("t", 5000.0), law_of("ged", 20.0)]
+    "law", [frozen("normal"), frozen("t", 2.1), frozen("t", 5000.0), frozen("ged", 20.0)]
 )
 def test_the_quantile_table_serves_shapes_outside_the_bounds(law):
     assert_allclose(law.quantiles(PROBABILITIES), law.ppf(PROBABILITIES), rtol=5e-6, atol=5e-6)
@@ -121,8 +121,8 @@ def test_the_quantile_table_serves_shapes_outside_the_bounds(law):
 @example(5.0, 0.1, 6.0)
 @example(0.2, 0.1, -1.0)
 @example(5.0, 50.0, 6.0)
-def test_the_hyperbolic_law_matches_scipy(skew, shape, lam):
-    exact, law = Hyperbolic(skew, shape, lam), law_of("gh", skew, shape, lam)
+def test_the_hyperbolic_distribution_matches_scipy(skew, shape, lam):
+    exact, law = Hyperbolic(skew, shape, lam), frozen("gh", skew, shape, lam)
     peer = stats.genhyperbolic(
         lam, exact.alpha * exact.delta, exact.beta * exact.delta, exact.mu, exact.delta
     )
@@ -133,25 +133,25 @@ def test_the_hyperbolic_law_matches_scipy(skew, shape, lam):
     assert_allclose([integrate.quad(peer.pdf, *z[i : i + 2])[0] for i in (0, 1)], 0.499, atol=2e-5)
 
 
-def test_the_hyperbolic_fit_finds_the_law_behind_its_sample():
-    truth = law_of("gh", 0.8, 1.2, -0.5)
+def test_the_hyperbolic_fit_finds_the_distribution_behind_its_sample():
+    truth = frozen("gh", 0.8, 1.2, -0.5)
     u = (np.arange(20_000) + 0.5) / 20_000
     found = DISTRIBUTIONS["gh"].fit_residuals(truth.ppf(u))
     assert_allclose(found, [0.8, 1.2, -0.5], atol=0.1)
-    assert_allclose(law_of("gh", *found).ppf([0.001, 0.01, 0.99]), truth.ppf([0.001, 0.01, 0.99]), rtol=0.005)
+    assert_allclose(frozen("gh", *found).ppf([0.001, 0.01, 0.99]), truth.ppf([0.001, 0.01, 0.99]), rtol=0.005)
 
 
-def test_the_empirical_law_passes_through_the_order_statistics():
-    z = law_of("empirical").ppf(np.arange(1, 1001) / 1001)
+def test_the_empirical_distribution_passes_through_the_order_statistics():
+    z = frozen("empirical").ppf(np.arange(1, 1001) / 1001)
     assert_allclose(stats.zscore(z), stats.zscore(np.sort(RESIDUALS)), atol=1e-10)
 
 
-def test_the_kernel_law_is_a_gaussian_mixture_with_silvermans_bandwidth():
+def test_the_kernel_distribution_is_a_gaussian_mixture_with_silvermans_bandwidth():
     width = 0.9 * min(RESIDUALS.std(), stats.iqr(RESIDUALS) / 1.34) * 1000**-0.2
     z = np.linspace(-5, 5, 41)
     x = RESIDUALS.mean() + np.hypot(RESIDUALS.std(), width) * z
     expected = stats.norm.cdf((x[:, None] - RESIDUALS) / width).mean(axis=1)
-    assert_allclose(law_of("kernel").cdf(z), expected, atol=2e-5)
+    assert_allclose(frozen("kernel").cdf(z), expected, atol=2e-5)
 
 
 @pytest.mark.parametrize(("xi", "expected"), [(0.2, 0.2), (-0.3, 0.0), (0.8, 0.4)])
@@ -165,7 +165,7 @@ def test_a_pareto_tail_is_recovered_within_its_bounds(xi, expected):
 
 
 def test_pareto_tails_reach_beyond_the_sample():
-    truth = law_of("skew-t", 0.85, 5.0)
+    truth = frozen("skew-t", 0.85, 5.0)
     law = DISTRIBUTIONS["gpd-tails"].law((), truth.ppf((np.arange(2000) + 0.5) / 2000))
     u = [0.001, 0.01, 0.3, 0.99, 0.999]
     assert_allclose(law.ppf(u), truth.ppf(u), rtol=0.05)

@@ -145,7 +145,7 @@ def test_known_parameters_are_recovered(spec):
 
 
 @pytest.mark.parametrize("distribution", ["gh", "empirical", "kernel", "gpd-tails"])
-def test_laws_fitted_to_residuals_recover_the_filter_and_the_quantiles(distribution):
+def test_distributions_fitted_to_residuals_recover_the_filter_and_the_quantiles(distribution):
     spec = MarginSpec((0, 0), "garch", "skew-t")
     truth, law = plain.params_of(spec), DISTRIBUTIONS["skew-t"].law((0.85, 7.0), np.empty(0))
     r = plain.run(spec, truth, innovations=law.ppf(np.random.default_rng(4).random(20_000)))[0]

@@ -78,7 +78,7 @@ def test_free_parameters_give_no_fit_where_the_variance_is_negative():
     assert free.at(free.start * [1, -50, 1, 1, 1, 1]) is None
 
 
-def test_a_law_fitted_afterwards_has_no_joint_likelihood():
+def test_a_distribution_fitted_afterwards_has_no_joint_likelihood():
     fit = refilter(RETURNS, MarginSpec(distribution="kernel"), plain.params_of(MarginSpec()))
     with pytest.raises(ValueError, match="parametric distribution"):
         FreeParameters(fit)

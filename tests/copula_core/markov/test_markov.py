@@ -90,7 +90,7 @@ def test_a_vine_steps_forward_whatever_its_order():
         assert_allclose(star(copula, cc.Comonotone()).cdf(POINTS[:3]), copula.cdf(POINTS[:3]), atol=1e-3)
 
 
-def test_draws_and_two_steps_of_a_path_have_the_products_law():
+def test_draws_and_two_steps_of_a_path_have_the_products_distribution():
     product = star(LOPSIDED, cc.Clayton(3.0))
     chain = paths(lambda s, t: (product.first, product.second)[int(s)], stats.uniform(), [0, 1, 2], 50_000, 0)
     for u in (product.sample(50_000, 0), chain[:, [0, 2]]):
