@@ -82,11 +82,64 @@ def test_density_is_the_jacobian_of_a_triangular_rosenblatt_transform(copula):
     assert_allclose(np.exp(copula.logpdf(u)), density, rtol=1e-5)
 
 
-@with_density
-def test_scores_and_gradient_are_the_slopes_of_the_log_density(copula):
+def slope_at_zero(function, step):
+    """The slope of the quartic through five values on one side of 0, the first side that is valid.
+
+    The product uses central differences or formulas, so this shares neither its points nor its weights.
+    """
+    weights = np.array([-25, 48, -36, 16, -3]) / 12
+    try:
+        return weights @ [function(k * step) for k in range(5)] / step
+    except ValueError:
+        return weights @ [function(-k * step) for k in range(5)] / -step
+
+
+def free_directions(copula):
+    """How `params` move with each free one. A mixture's last weight falls as any of its others rises."""
+    names, identity = copula.param_names(), np.eye(len(copula.params))
+    weights = [k for k, name in enumerate(names) if name.endswith(".weight")]
+    return [
+        row - identity[weights[-1]] if k in weights else row
+        for k, row in enumerate(identity)
+        if k not in weights[-1:]
+    ]
+
+
+def assert_scores_are_slopes(copula):
+    u, params = typical_points(copula), copula.params
+    expected = np.empty((len(u), copula.n_params))
+    for column, direction in zip(expected.T, free_directions(copula), strict=True):
+        step = 1e-4 * max(abs(params[direction.argmax()]), 0.1)
+        column[:] = slope_at_zero(lambda t, d=direction: copula.with_params(params + t * d).logpdf(u), step)
+    # On a bound the generic scores take a one-sided step of under 1e-9, whose rounding error is about 2e-5.
+    on_bound = (params == copula.param_bounds()).any()
+    assert_allclose(copula._scores(u), expected, rtol=1e-5, atol=1e-4 if on_bound else 1e-5, strict=True)
+
+
+def assert_gradient_is_slopes(copula):
     u = typical_points(copula)
-    assert_allclose(copula._scores(u), cc.Copula._scores(copula, u), rtol=1e-4, atol=1e-4)
-    assert_allclose(copula._gradient(u), cc.Copula._gradient(copula, u), rtol=1e-4, atol=1e-4)
+    expected = [slope_at_zero(lambda t, d=d: copula.logpdf(u + t * d), 1e-5) for d in np.eye(copula.dim)]
+    assert_allclose(copula._gradient(u), np.transpose(expected), rtol=1e-5, atol=1e-5, strict=True)
+
+
+@with_density
+def test_scores_are_the_slopes_of_the_log_density_in_the_parameters(copula):
+    assert_scores_are_slopes(copula)
+
+
+@with_density
+def test_the_gradient_is_the_slope_of_the_log_density_in_the_point(copula):
+    assert_gradient_is_slopes(copula)
+
+
+@pytest.mark.parametrize(
+    ("method", "check"), [("_scores", assert_scores_are_slopes), ("_gradient", assert_gradient_is_slopes)]
+)
+def test_the_slope_checks_catch_a_small_error_in_the_inherited_method(monkeypatch, method, check):
+    right = getattr(cc.Copula, method)
+    monkeypatch.setattr(cc.Copula, method, lambda copula, u: 1.0001 * right(copula, u))
+    with pytest.raises(AssertionError, match="Not equal to tolerance"):
+        check(cc.Clayton(2.0))
 
 
 @every_copula
@@ -154,7 +207,7 @@ def test_the_edges_of_the_cube_give_numbers(copula):
 
 
 @with_density
-def test_answers_take_the_shape_of_the_question(copula):
+def test_results_take_the_shape_of_the_input(copula):
     u = points(copula, 2)
     u.flags.writeable = False
     for method in (copula.cdf, copula.logpdf, copula.rosenblatt, copula.inverse_rosenblatt):
@@ -164,7 +217,7 @@ def test_answers_take_the_shape_of_the_question(copula):
 
 
 @with_density
-def test_the_question_is_neither_changed_nor_handed_back(copula):
+def test_the_input_is_neither_changed_nor_returned(copula):
     u = np.ascontiguousarray(points(copula, 2))
     before = u.copy()
     for method in (copula.logpdf, copula.rosenblatt, copula.inverse_rosenblatt):
