@@ -86,7 +86,7 @@ class ClaytonGenerator(Generator):
         return theta / (theta + 2.0)
 
     def flat_log_density(self, theta: float, u: Array) -> Array | None:
-        # The formula divides its rounding error by θ.
+        # The closed form's rounding error grows as 1/θ, so the general method serves near independence.
         return _flat_log_density(theta, u) if theta >= 0.01 else None
 
     def log_frailty(self, theta: float, uniforms: Array, rng: np.random.Generator) -> Array:
@@ -111,6 +111,30 @@ class ClaytonGenerator(Generator):
 
 
 class Clayton(Archimedean):
-    """C(u) = (Σ uᵢ^(−θ) − d + 1)^(−1/θ), θ ≥ 0 (Clayton 1978). Kendall's tau is θ/(θ + 2)."""
+    """The Clayton copula, whose dependence is strongest in the lower tail (Clayton 1978).
+
+    C(u) = (Σ uᵢ^(−θ) − d + 1)^(−1/θ). Kendall's tau is θ/(θ + 2), and the lower tail dependence is 2^(−1/θ).
+
+    Parameters
+    ----------
+    theta : float
+        The strength of dependence, from 0 (independence) to 1e6.
+    dim : int, default 2
+        The number of columns.
+
+    Attributes
+    ----------
+    theta : float
+        The parameter θ.
+    dim : int
+        The number of columns.
+
+    Examples
+    --------
+    >>> import copula_core as cc
+    >>> copula = cc.Clayton(2.0)
+    >>> round(float(copula.cdf([0.5, 0.5])), 4), float(copula.tau()[0, 1])  # 1/√7 and 2/4
+    (0.378, 0.5)
+    """
 
     generator = ClaytonGenerator()

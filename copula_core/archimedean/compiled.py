@@ -1,7 +1,7 @@
-"""How compiled code reaches a generator: by the addresses of loops over its functions.
+"""Lets kernels call a generator's functions, through the addresses of compiled loops over them.
 
-A kernel that took the functions themselves would be compiled again for each family and could not be cached
-on disk. One that takes their addresses is compiled once for all families, present and future.
+A kernel that took the functions themselves would be compiled again for each family and could not be cached on
+disk. One that takes their addresses is compiled once for all families.
 """
 
 import threading
@@ -18,7 +18,7 @@ from copula_core.numerics.jit import c_function
 
 
 class Family(NamedTuple):
-    """A generator as kernels take it. The addresses hold only in this process: never store or pickle it."""
+    """The addresses of a generator's loops. They are valid only in this process: never store them."""
 
     psi: int
     inverse: int
@@ -30,7 +30,7 @@ class Family(NamedTuple):
 
 
 def _loops(function: Callable[..., Any]) -> dict[str, Callable[..., Any]]:
-    """The entry point for each kind of function. Arrays arrive as pointers; `out` has a row per result."""
+    """Wrap `function` in each kind of loop. Arrays arrive as pointers, and `out` has a row per result."""
 
     def psi(rows: int, log_t: Any, theta: float, out: Any) -> None:
         for row in range(rows):
@@ -87,14 +87,15 @@ def compile_family(generator: Any) -> Family:
 
 def _compile(name: str, function: Any) -> Any:
     loop: Any = _loops(inlined(function))[name]
-    # Numba names a cache entry after the function and renews it with its file. Both must be the family's.
+    # Numba names a cache entry after the function, and invalidates it when the function's file changes. So
+    # the loop takes the name and the file of the family's function.
     loop.__qualname__, loop.__module__ = f"{function.__qualname__}_loop", function.__module__
     loop.__code__ = loop.__code__.replace(co_filename=function.__code__.co_filename)
     return c_function(loop, types.void(*_ARGUMENTS[name]))
 
 
 def _caller(name: str) -> Any:
-    """`call(family, (arguments…))`, for use inside kernels, with contiguous arrays in place of pointers."""
+    """Make `call(family, (arguments…))`, by which a kernel calls the loop `name` with contiguous arrays."""
     wanted, position = _ARGUMENTS[name], Family._fields.index(name)
 
     def call(typing_context: Any, family: Any, arguments: Any) -> Any:

@@ -35,7 +35,7 @@ def _invert_column(nesting: Nesting, u: Array, j: int) -> None:
     """Replace column j by its conditional quantile: Newton's method inside a bracket.
 
     Both the quantile and the probability are taken as logits, between which the map is nearly straight.
-    `numerics.inversion` would do too, in more steps, as it uses neither a start nor the density.
+    `numerics.inversion` would need more steps, since it uses neither a starting value nor the density.
     """
     log_given = nesting.log_partial(u, j, j)
     target = _logit(u[:, j])
@@ -45,12 +45,12 @@ def _invert_column(nesting: Nesting, u: Array, j: int) -> None:
         points = u[rows, : j + 1]
         log_cdf = np.minimum(nesting.log_partial(points, j + 1, j) - log_given[rows], 0.0)
         log_pdf = nesting.log_partial(points, j + 1, j + 1) - log_given[rows]
-        with np.errstate(all="ignore"):  # A probability that rounds to 0 or 1 leaves it to bisection.
+        with np.errstate(all="ignore"):  # A probability that rounds to 0 or 1 falls back on bisection.
             complement = -np.expm1(log_cdf)
-            miss = log_cdf - np.log(complement) - target[rows]
+            residual = log_cdf - np.log(complement) - target[rows]
             slope = np.exp(log_pdf - log_cdf + np.log(points[:, j])) * (1.0 - points[:, j]) / complement
-            step = -miss / slope
-        low, high = np.where(miss < 0.0, x, low), np.where(miss < 0.0, high, x)
+            step = -residual / slope
+        low, high = np.where(residual < 0.0, x, low), np.where(residual < 0.0, high, x)
         trusted = (x + step >= low) & (x + step <= high) & (np.abs(step) < last_step) & np.isfinite(slope)
         step = np.where(trusted, step, np.sinh(0.5 * (np.arcsinh(low) + np.arcsinh(high))) - x)
         x = x + step

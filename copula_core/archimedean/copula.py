@@ -37,7 +37,7 @@ class Archimedean(NestedArchimedean):
 
     @property
     def theta(self) -> float:
-        """The one parameter."""
+        """The parameter θ, which all pairs of columns share."""
         return float(self._nesting.thetas[0])
 
     def subcopula(self, columns: Sequence[int]) -> Self:
@@ -58,7 +58,24 @@ class Archimedean(NestedArchimedean):
 
     @classmethod
     def from_dict(cls, description: Mapping[str, Any]) -> Copula:
-        """The copula that `to_dict` described."""
+        """Rebuild an Archimedean copula from its description.
+
+        Parameters
+        ----------
+        description : dict
+            The result of `to_dict`, with the keys "family", "theta" and "dim".
+
+        Returns
+        -------
+        Copula
+            The copula that was described, of the family that the description names.
+
+        Examples
+        --------
+        >>> import copula_core as cc
+        >>> cc.Clayton.from_dict({"family": "clayton", "theta": 2.0, "dim": 3})
+        Clayton(2.0, dim=3)
+        """
         if missing := {"family", "theta", "dim"} - description.keys():
             raise ValueError(f"The description of an Archimedean copula lacks {', '.join(sorted(missing))}.")
         if description["family"] != cls.generator.name:

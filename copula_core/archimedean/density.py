@@ -64,19 +64,29 @@ def log_partial(
     for node in range(nodes - 1, -1, -1):
         if _all_zero(log_t[node]):
             continue
-        up = parents[node]
-        if up < 0 or abs(thetas[up] - family.independence) <= INDISTINCT:
+        parent_node = parents[node]
+        if parent_node < 0 or abs(thetas[parent_node] - family.independence) <= INDISTINCT:
             add_expectation(family, thetas[node], log_t[node], polynomials[node], degrees[node], total)
         else:
             child = (thetas[node], log_t[node], polynomials[node], degrees[node])
-            add_child(family, child, (thetas[up], log_t[up], polynomials[up], degrees[up]))
-            degrees[up] += degrees[node]
+            add_child(
+                family,
+                child,
+                (thetas[parent_node], log_t[parent_node], polynomials[parent_node], degrees[parent_node]),
+            )
+            degrees[parent_node] += degrees[node]
     return total
 
 
 @kernel
 def add_leaf(
-    family: Family, theta: float, u: Array, column: int, differentiate: bool, log_t: Array, total: Array
+    family: Family,
+    theta: float,
+    u: Array,
+    column: int,
+    differentiate: bool,
+    log_t: Array,
+    total: Array,
 ) -> None:
     """Add ψ⁻¹ of a column to its node's t and, if it is differentiated, log|dt/du| to `total`."""
     values = np.empty(len(u))
@@ -93,9 +103,9 @@ def add_leaf(
 def add_child(
     family: Family, child: tuple[float, Array, Array, int], parent: tuple[float, Array, Array, int]
 ) -> None:
-    """Add g(t) of a child to its parent's t, and multiply the parent's polynomial by the child's share.
+    """Add g(t) of a child to its parent's t, and multiply the parent's polynomial by the child's factor.
 
-    Each node is (θ, log t, polynomial, degree).
+    Each node is given as (θ, log t, polynomial, degree), where g = ψ_parent⁻¹ ∘ ψ_child.
     """
     inner, inner_log_t, inner_polynomial, n = child
     outer, log_t, polynomial, degree = parent
@@ -110,14 +120,15 @@ def add_child(
 
 @kernel
 def _faa_di_bruno(polynomial: Array, series: Array, log_slope: Array, log_step: Array) -> Array:
-    """A child's polynomial in its parent's frailty: Vⁿ becomes Σₖ n!/k! h⁻ⁿ [sⁿ] G(s)ᵏ Vᵏ.
+    """Rewrite a child's polynomial in its parent's frailty: Vⁿ becomes Σₖ n!/k! h⁻ⁿ [sⁿ] G(s)ᵏ Vᵏ.
 
-    Here G(s) = g(t) − g(t − hs), and `series`, which is overwritten, is that of G′(s)/G′(0).
+    Here G(s) = g(t) − g(t − hs), [sⁿ] takes the coefficient of sⁿ, and h = exp(`log_step`). `series` holds
+    the Taylor coefficients of G′(s)/G′(0), and is overwritten.
     """
     n, rows = series.shape
     weights, share, scale = np.empty((n + 1, rows)), np.empty((n + 1, rows)), filled(rows, -math.inf)
 
-    # Leave the log scale, relative to each row's largest weight, for the part that is cubic in n.
+    # The part whose cost is cubic in n works on plain numbers, scaled by each row's largest weight.
     for k in range(1, n + 1):
         log_factorial, reciprocal = math.lgamma(k + 1.0), 1.0 / k
         for row in range(rows):
@@ -213,6 +224,7 @@ def _add_logs_to(log_sums: Array, log_terms: Array) -> None:
 
 @kernel
 def _all_zero(logs: Array) -> bool:
+    """Whether every one of the numbers whose logs are given is zero."""
     row = 0
     while row < len(logs) and logs[row] == -math.inf:
         row += 1
@@ -221,7 +233,7 @@ def _all_zero(logs: Array) -> bool:
 
 @kernel
 def filled(size: int, value: float) -> Array:
-    """As `np.full`, at a fraction of its compilation time."""
+    """Return what `np.full` would, but compile in a fraction of its time."""
     values = np.empty(size)
     for index in range(size):
         values[index] = value

@@ -18,7 +18,7 @@ from copula_core.versions import Versioned
 
 
 class ArchimedeanEstimator(Estimator):
-    """The flat copula of the generator called `name`. "itau" inverts the mean tau of all pairs."""
+    """Fits the flat copula of the family `name`. The method "itau" inverts the mean tau of all pairs."""
 
     methods = ("itau",)
 
@@ -78,7 +78,7 @@ def bound_status(thetas: Array, lowest: float, highest: float) -> Status:
 
 
 def _rough_tau(u: Array) -> float:
-    """The tau that a Gaussian copula would have at the columns' mean Spearman's rho: cheap, and near."""
+    """Guess tau cheaply, as that of a Gaussian copula with the columns' mean Spearman's rho."""
     dim = u.shape[1]
     centred = u - 0.5
     squares, sums = float(np.einsum("ij,ij", centred, centred)), np.einsum("ij->i", centred)

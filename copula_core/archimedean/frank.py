@@ -65,21 +65,22 @@ def _flat_log_density(theta: float, u: Array) -> Array:
     constant, scale = (dim - 1) * math.log(theta / p), 1.0 / p
     cells, excess, total = u.reshape(rows * dim), np.empty(rows), np.empty(rows)
 
-    def widened(so_far: float, value: float) -> float:
-        # 1 − z is built up from its floor, which subtracting z from 1 would round away.
+    def excess_with(so_far: float, value: float) -> float:
+        # This takes one more column into the excess of 1 − z over its lowest value, e^(−θ). Subtracting z
+        # from 1 would lose that excess to rounding.
         return so_far + (1.0 - so_far * scale) * (simd.exp(-theta * value) - floor)
 
     # A loop vectorises only if its stride is a constant, and two short ones run faster than one long one.
     if dim == 2:
         for row in range(rows):
             a, b = cells[2 * row], cells[2 * row + 1]
-            excess[row], total[row] = widened(widened(0.0, a), b), a + b
+            excess[row], total[row] = excess_with(excess_with(0.0, a), b), a + b
         for row in range(rows):
             total[row] = constant - theta * total[row] - 2.0 * simd.log(floor + excess[row])
     else:
         for row in range(rows):
             a, b, c = cells[3 * row], cells[3 * row + 1], cells[3 * row + 2]
-            excess[row], total[row] = widened(widened(widened(0.0, a), b), c), a + b + c
+            excess[row], total[row] = excess_with(excess_with(excess_with(0.0, a), b), c), a + b + c
         for row in range(rows):
             shape = simd.log(1.0 + (p - excess[row])) - 3.0 * simd.log(floor + excess[row])
             total[row] = constant - theta * total[row] + shape
@@ -117,13 +118,13 @@ class FrankGenerator(Generator):
 
     @staticmethod
     def recurrence(n: int, k: int, theta: float) -> tuple[float, float]:
-        return k + 1.0, n - k - 1.0  # That of the Eulerian numbers.
+        return k + 1.0, n - k - 1.0  # This is the recurrence of the Eulerian numbers.
 
     @staticmethod
     def nest(log_t: float, outer: float, inner: float) -> tuple[float, float, float]:
         alpha, log_step = outer / inner, add_logs(log_t, cloglog(-inner))
         log_z, log_x = -exp(log_step), inverse_cloglog(log_step)
-        if log_z < -100.0:  # Far out ψ(t) underflows, and 1 − xᵅ = αz to the last digit.
+        if log_z < -100.0:  # For large t, ψ(t) underflows, and 1 − xᵅ = αz to the last digit.
             log_g = log(log_abs_expm1(-outer) - log(alpha) - log_z)
         else:
             log_g = _inverse(min(-log_x / inner, HIGHEST_U), outer)[0]
@@ -149,6 +150,32 @@ class FrankGenerator(Generator):
 
 
 class Frank(Archimedean):
-    """C(u) = −ln(1 + Π expm1(−θuᵢ)/expm1(−θ)ᵈ⁻¹)/θ (Frank 1979), with θ ≥ 0, or any θ in two dimensions."""
+    """The Frank copula, which has no tail dependence (Frank 1979).
+
+    C(u) = −ln(1 + Π (exp(−θuᵢ) − 1)/(exp(−θ) − 1)ᵈ⁻¹)/θ.
+
+    Parameters
+    ----------
+    theta : float
+        The strength of dependence, from 0 (independence) to 1e6. With two columns it may be negative, down to
+        −1e6, which gives negative dependence.
+    dim : int, default 2
+        The number of columns.
+
+    Attributes
+    ----------
+    theta : float
+        The parameter θ.
+    dim : int
+        The number of columns.
+
+    Examples
+    --------
+    >>> import copula_core as cc
+    >>> round(float(cc.Frank(5.0).cdf([0.5, 0.5])), 4)
+    0.3771
+    >>> round(float(cc.Frank(-5.0).tau()[0, 1]), 4)
+    -0.4567
+    """
 
     generator = FrankGenerator()

@@ -1,4 +1,4 @@
-"""What defines an Archimedean family, and what follows from that for any family."""
+"""The generator that defines an Archimedean family, and the quantities that follow from any generator."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -20,20 +20,22 @@ LAST_SECANT_STEP = 1e-11
 class Generator(Versioned, ABC):
     """A family of completely monotone functions ψ, with C(u) = ψ(Σ ψ⁻¹(uᵢ)) (Nelsen 2006, chapter 4).
 
-    The abstract static methods are compiled by Numba, and are fastest when built on `logscale`. They see t as
-    log t, since t overflows at strong dependence, and they are never called with θ at `independence`.
-    Dependence grows with θ, and a child's θ may be anything from its parent's upwards.
+    Numba compiles the abstract static methods, which are fastest when built on `logscale`. They receive log
+    t, since t overflows at strong dependence, and they are never called with θ at `independence`. Dependence
+    must grow with θ. In a tree, a child's θ may take any value from its parent's upwards.
     """
 
     name: str
     independence: float
-    # Where a fit stops: about tau = 0.99, beyond which two columns are the same for any practical purpose.
+    # The largest θ that a fit gives. Its tau is about 0.99, beyond which two columns are the same for any
+    # practical purpose.
     strongest: float
     # Whether, in two dimensions, θ mirrored about `independence` gives the copula of (U₁, 1 − U₂).
     mirrors: bool = False
     # Whether C(uᵗ) = C(u)ᵗ, which makes it an extreme-value copula.
     max_stable: bool = False
-    # For faster draws, optionally: ψ(t, θ) by NumPy, which must be as accurate as `psi` for |log t| < 640.
+    # An optional NumPy version of ψ(t, θ), for faster draws. It must be as accurate as `psi` for |log t| <
+    # 640.
     plain_psi: Callable[[Array, float], Array] | None = None
 
     @staticmethod
@@ -59,7 +61,10 @@ class Generator(Versioned, ABC):
     @staticmethod
     @abstractmethod
     def nest(log_t: float, outer: float, inner: float) -> tuple[float, float, float]:
-        """log g(t), log g′(t) and log h, for g = ψ_outer⁻¹ ∘ ψ_inner and h from t to its singularity."""
+        """Return log g(t), log g′(t) and log h, for g = ψ_outer⁻¹ ∘ ψ_inner.
+
+        h is the distance from t to the singularity of g, which is the radius of its Taylor series at t.
+        """
 
     @staticmethod
     @abstractmethod
@@ -75,16 +80,18 @@ class Generator(Versioned, ABC):
         return None
 
     def log_frailty(self, theta: float, uniforms: Array, rng: np.random.Generator) -> Array | None:
-        """Logs of n draws whose Laplace transform is ψ. None means: sample by conditional inversion.
+        """Draw the logs of n frailties, whose Laplace transform is ψ.
 
-        Making the draws from `uniforms`, of shape (2, n), rather than from `rng` lets Sobol points act.
+        A family that returns None is sampled by conditional inversion instead. Build the draws from
+        `uniforms`, of shape (2, n), and not from `rng` where possible, so that Sobol points reduce the
+        simulation error.
         """
         return None
 
     def log_nested_frailty(
         self, log_outer: Array, outer: float, inner: float, uniforms: Array, rng: np.random.Generator
     ) -> Array | None:
-        """As `log_frailty`, for the Laplace transform exp(−V g(t)) with V the parent's frailty."""
+        """Draw as `log_frailty` does, for the Laplace transform exp(−V g(t)) with V the parent's frailty."""
         return None
 
     def tau(self, theta: float) -> float:
@@ -106,14 +113,18 @@ class Generator(Versioned, ABC):
             return self.strongest
         above = int(taus.searchsorted(tau))
         lowest, highest = earlier, theta = thetas[above - 1 : above + 1].tolist()
-        earlier_miss, miss = (taus[above - 1 : above + 1] - tau).tolist()
+        earlier_residual, residual = (taus[above - 1 : above + 1] - tau).tolist()
         # Tau is nearly linear between neighbours of the table, so the secant method needs about four steps.
         for _ in range(MOST_SECANT_STEPS):
-            step = miss * (theta - earlier) / (miss - earlier_miss) if miss != earlier_miss else 0.0
-            earlier, earlier_miss, theta = theta, miss, min(max(theta - step, lowest), highest)
+            step = (
+                residual * (theta - earlier) / (residual - earlier_residual)
+                if residual != earlier_residual
+                else 0.0
+            )
+            earlier, earlier_residual, theta = theta, residual, min(max(theta - step, lowest), highest)
             if abs(step) <= LAST_SECANT_STEP * highest:
                 break
-            miss = self.tau(theta) - tau
+            residual = self.tau(theta) - tau
         return float(theta)
 
     def rho(self, theta: float) -> float:
@@ -136,7 +147,7 @@ class Generator(Versioned, ABC):
 
     @property
     def compiled(self) -> Family:
-        """The generator as the kernels take it."""
+        """The addresses of the compiled functions, which is the form that the kernels take."""
         return compile_family(self)
 
 

@@ -85,7 +85,7 @@ class GumbelGenerator(Generator):
         return 1.0 - 1.0 / theta
 
     def flat_log_density(self, theta: float, u: Array) -> Array | None:
-        # At independence the general method gives exactly 0, and this formula its rounding error.
+        # At independence the general method gives exactly 0, where the closed form leaves a rounding error.
         return _flat_log_density(theta, u) if u.shape[1] <= 3 and theta >= 1.01 else None
 
     def log_frailty(self, theta: float, uniforms: Array, rng: np.random.Generator) -> Array:
@@ -98,6 +98,31 @@ class GumbelGenerator(Generator):
 
 
 class Gumbel(Archimedean):
-    """C(u) = exp(−(Σ (−ln uᵢ)^θ)^(1/θ)), θ ≥ 1 (Gumbel 1960). Kendall's tau is 1 − 1/θ."""
+    """The Gumbel copula, whose dependence is strongest in the upper tail (Gumbel 1960).
+
+    C(u) = exp(−(Σ (−ln uᵢ)^θ)^(1/θ)). Kendall's tau is 1 − 1/θ, and the upper tail dependence is 2 − 2^(1/θ).
+    For dependence in the lower tail, use `Survival(Gumbel(theta))`.
+
+    Parameters
+    ----------
+    theta : float
+        The strength of dependence, from 1 (independence) to 1e6.
+    dim : int, default 2
+        The number of columns.
+
+    Attributes
+    ----------
+    theta : float
+        The parameter θ.
+    dim : int
+        The number of columns.
+
+    Examples
+    --------
+    >>> import copula_core as cc
+    >>> copula = cc.Gumbel(2.0)
+    >>> round(float(copula.cdf([0.5, 0.5])), 4), float(copula.tau()[0, 1])  # 2^(−√2) and 1 − 1/2
+    (0.3752, 0.5)
+    """
 
     generator = GumbelGenerator()

@@ -49,7 +49,7 @@ class JoeGenerator(Generator):
     @staticmethod
     def nest(log_t: float, outer: float, inner: float) -> tuple[float, float, float]:
         alpha, t, log_x = outer / inner, exp(log_t), inverse_cloglog(log_t)
-        # Far out x rounds to 1, and g(t) = t − log α to the last digit.
+        # For large t, x rounds to 1, and g(t) = t − log α to the last digit.
         log_g = log(t - log(alpha)) if t > 40.0 else cloglog(alpha * log_x)
         return log_g, sibuya_slope(-t, log_x, alpha)[0], log_t
 
@@ -70,6 +70,33 @@ class JoeGenerator(Generator):
 
 
 class Joe(Archimedean):
-    """C(u) = 1 − (1 − Π (1 − (1 − uᵢ)^θ))^(1/θ), θ ≥ 1 (Joe 1993)."""
+    """The Joe copula, whose dependence is concentrated in the upper tail (Joe 1993).
+
+    C(u) = 1 − (1 − Π (1 − (1 − uᵢ)^θ))^(1/θ). The upper tail dependence is 2 − 2^(1/θ), as for the Gumbel
+    copula, but the dependence elsewhere is weaker.
+
+    Parameters
+    ----------
+    theta : float
+        The strength of dependence, from 1 (independence) to 1e6.
+    dim : int, default 2
+        The number of columns.
+
+    Attributes
+    ----------
+    theta : float
+        The parameter θ.
+    dim : int
+        The number of columns.
+
+    Examples
+    --------
+    >>> import copula_core as cc
+    >>> copula = cc.Joe(2.0)
+    >>> round(float(copula.cdf([0.5, 0.5])), 4)  # 1 − √7/4
+    0.3386
+    >>> round(float(copula.tau()[0, 1]), 4)  # 2 − π²/6
+    0.3551
+    """
 
     generator = JoeGenerator()

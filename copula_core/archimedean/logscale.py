@@ -19,7 +19,7 @@ LOG_HALF = math.log(0.5)
 
 @inlined
 def exp(x: float) -> float:
-    """eˣ; 0 for the NaN of ∞ − ∞, and below e⁻⁷⁰⁰, where numbers are about to turn subnormal and slow."""
+    """Return eˣ, but 0 for NaN (from ∞ − ∞) and for x below −700, near which doubles turn subnormal."""
     return simd.exp(x) if x > -simd.LARGEST_EXPONENT else 0.0
 
 
@@ -41,11 +41,11 @@ def log1p(x: float) -> float:
 @inlined
 def expm1(x: float) -> float:
     """eˣ − 1."""
-    return _less_one(x, exp(x))
+    return _expm1_given_exp(x, exp(x))
 
 
 @inlined
-def _less_one(x: float, exp_x: float) -> float:
+def _expm1_given_exp(x: float, exp_x: float) -> float:
     """eˣ − 1, given eˣ. Near 0, where that would cancel, it takes a Padé approximant exact to rounding."""
     square = x * x
     odd = x * (15120.0 + square * (420.0 + square))
@@ -69,7 +69,7 @@ def log1p_exp(x: float) -> float:
 def log1m_exp(x: float) -> float:
     """log(1 − eˣ) for x ≤ 0, to a small relative error."""
     exp_x = exp(x)
-    y = -_less_one(x, exp_x)
+    y = -_expm1_given_exp(x, exp_x)
     return log(y) + (((1.0 - y) - exp_x) / y if x < LOG_HALF else 0.0)
 
 

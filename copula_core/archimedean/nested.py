@@ -1,4 +1,4 @@
-"""All that flat and hierarchical Archimedean copulas share, which is nearly everything."""
+"""The methods that flat and hierarchical Archimedean copulas share."""
 
 import math
 from collections.abc import Callable
@@ -14,9 +14,9 @@ from copula_core.copulas.base import Copula
 from copula_core.numerics.arrays import Array, clip_unit, unit_rows
 from copula_core.numerics.sobol import sobol_columns
 
-# Beyond this a copula is the comonotone one to six digits, and its logs lose as many.
+# Beyond this θ a copula equals the comonotone one to six digits, and its logs lose six digits.
 LARGEST_THETA = 1e6
-# The Sobol points behind a nested copula's Kendall distribution. They leave an error of about 0.001.
+# A nested copula's Kendall distribution is estimated from this many Sobol points, to about 0.001.
 KENDALL_DRAWS = 2**17
 
 
@@ -60,7 +60,19 @@ class NestedArchimedean(Copula):
         return clip_unit(sampling.draw(self._nesting, uniforms, rng))
 
     def pair_thetas(self) -> Array:
-        """The θ of every pair's copula, shape (dim, dim), with ∞ on the diagonal."""
+        """Return the θ of the bivariate copula of every pair of columns.
+
+        Returns
+        -------
+        array of shape (dim, dim)
+            The θ of the lowest node above both columns, with ∞ on the diagonal.
+
+        Examples
+        --------
+        >>> import copula_core as cc
+        >>> cc.HAC("gumbel", (1.3, [(1.5, [0, 2]), 1])).pair_thetas().tolist()
+        [[inf, 1.3, 1.5], [1.3, inf, 1.3], [1.5, 1.3, inf]]
+        """
         return self._pairwise(float, diagonal=np.inf)
 
     def tau(self) -> Array:
@@ -75,21 +87,91 @@ class NestedArchimedean(Copula):
         return lower, self._pairwise(lambda theta: 2.0 - 2.0 ** (1.0 / indices(theta)[1]))
 
     def lower_tail_function(self, x: ArrayLike) -> Array:
-        """The limit of P(U ≤ εx)/ε as ε → 0, for x ≥ 0 of shape (n, dim) or (dim,)."""
+        """Evaluate the limit of P(U ≤ εx)/ε as ε → 0 (Okhrin, Okhrin and Schmid 2013).
+
+        Parameters
+        ----------
+        x : array of shape (n, dim) or (dim,)
+            Finite values of 0 or more.
+
+        Returns
+        -------
+        array of shape (n,), or a float for one point
+            The limit. At x = (1, 1) it is the coefficient of lower tail dependence.
+
+        Examples
+        --------
+        >>> import copula_core as cc
+        >>> round(float(cc.Clayton(1.0).lower_tail_function([1.0, 3.0])), 4)  # 1/(1/1 + 1/3)
+        0.75
+        """
         return self._tail(tails.lower_tail_function, x)
 
     def upper_tail_function(self, x: ArrayLike) -> Array:
-        """The limit of P(U > 1 − εx)/ε as ε → 0, for x ≥ 0 of shape (n, dim) or (dim,)."""
+        """Evaluate the limit of P(U > 1 − εx)/ε as ε → 0 (Okhrin, Okhrin and Schmid 2013).
+
+        It is a sum of 2ᵈ terms, so a copula with upper tail dependence may have at most 20 columns.
+
+        Parameters
+        ----------
+        x : array of shape (n, dim) or (dim,)
+            Finite values of 0 or more.
+
+        Returns
+        -------
+        array of shape (n,), or a float for one point
+            The limit. At x = (1, 1) it is the coefficient of upper tail dependence.
+
+        Examples
+        --------
+        >>> import copula_core as cc
+        >>> round(float(cc.Gumbel(2.0).upper_tail_function([3.0, 4.0])), 4)  # 3 + 4 − √(3² + 4²)
+        2.0
+        """
         return self._tail(tails.upper_tail_function, x)
 
     def stable_tail_function(self, x: ArrayLike) -> Array:
-        """The limit of (1 − C(1 − εx))/ε as ε → 0, for x ≥ 0 of shape (n, dim) or (dim,)."""
+        """Evaluate the stable tail dependence function ℓ(x), the limit of (1 − C(1 − εx))/ε as ε → 0.
+
+        Parameters
+        ----------
+        x : array of shape (n, dim) or (dim,)
+            Finite values of 0 or more.
+
+        Returns
+        -------
+        array of shape (n,), or a float for one point
+            The limit, which lies between max x (perfect dependence) and Σ x (no upper tail dependence).
+
+        Examples
+        --------
+        >>> import copula_core as cc
+        >>> round(float(cc.Gumbel(2.0).stable_tail_function([3.0, 4.0])), 4)  # √(3² + 4²)
+        5.0
+        """
         return self._tail(tails.stable_tail_function, x)
 
     def kendall_distribution(self, v: ArrayLike) -> Array:
-        """K(v) = P(C(U) ≤ v), in the shape of `v` (Genest and Rivest 1993).
+        """Evaluate Kendall's distribution function K(v) = P(C(U) ≤ v) (Genest and Rivest 1993).
 
-        Exact for a flat copula. A nested one has no closed form: a fixed sample gives it to about 0.001.
+        It is exact for a flat copula. A nested one has no closed form, and a fixed sample gives it to about
+        0.001.
+
+        Parameters
+        ----------
+        v : float or array
+            Values from 0 to 1.
+
+        Returns
+        -------
+        float or array in the shape of `v`
+            The probabilities.
+
+        Examples
+        --------
+        >>> import copula_core as cc
+        >>> round(float(cc.Clayton(2.0).kendall_distribution(0.5)), 4)  # v + v(1 − v^θ)/θ
+        0.6875
         """
         levels = unit_rows(np.reshape(v, (-1, 1)))[:, 0]
         thetas = self._nesting.thetas

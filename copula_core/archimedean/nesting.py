@@ -16,9 +16,10 @@ BLOCK_SIZE = 2**18
 
 @dataclass(frozen=True, eq=False)
 class Nesting:
-    """Node i has θ = `thetas[i]` and the parent `parents[i]` < i (−1 for the root, node 0).
+    """A tree of generators of one family, stored as arrays.
 
-    Column j hangs from node `owners[j]`.
+    Node i has θ = `thetas[i]` and the parent `parents[i]` < i. The root is node 0, and its parent is −1.
+    Column j is a leaf of node `owners[j]`.
     """
 
     generator: Generator
@@ -31,7 +32,7 @@ class Nesting:
         return Nesting(self.generator, thetas, self.parents, self.owners)
 
     def log_partial(self, u: Array, columns: int, order: int) -> Array:
-        """For the copula of the first `columns` columns, the log of its derivative in the first `order`."""
+        """Differentiate the copula of the first `columns` columns in the first `order`; return the log."""
         u = as_kernels_take(u)
         tree = (self.generator.compiled, self.thetas, self.parents, self.owners[:columns])
         block = max(BLOCK_SIZE // (len(self.thetas) * (order + 1)), 64)
@@ -46,7 +47,7 @@ class Nesting:
         return self.log_partial(u, len(self.owners), len(self.owners)) if closed is None else closed
 
     def is_independent(self, node: int) -> bool:
-        """Whether a node's children are independent. So is the absent parent of the root."""
+        """Whether a node's children are independent. The root's parent, −1, counts as independent."""
         return node < 0 or abs(self.thetas[node] - self.generator.independence) <= INDISTINCT
 
     @cached_property

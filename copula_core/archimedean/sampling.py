@@ -16,14 +16,17 @@ PLAIN_LOG_FRAILTY = 600.0
 
 
 def uniforms_needed(nesting: Nesting) -> int:
-    """Two for each node, then one for each leaf: the frailties move every column, so they come first."""
+    """Count the uniforms in one draw: two for each node, then one for each leaf.
+
+    The frailties affect every column, so they take the first Sobol coordinates, which are the most even.
+    """
     return 2 * len(nesting.thetas) + len(nesting.owners)
 
 
 def draw(nesting: Nesting, uniforms: Array, rng: np.random.Generator) -> Array:
-    """n draws, shape (n, d), from `uniforms` of shape (uniforms_needed, n), strictly inside (0, 1).
+    """Make n draws, shape (n, d), from `uniforms` of shape (uniforms_needed, n), strictly inside (0, 1).
 
-    The draws take the place of the leaves' uniforms. Those of an independent node are draws already.
+    The draws overwrite the leaves' uniforms. The leaves of an independent node keep theirs as they are.
     """
     generator, dim = nesting.generator, len(nesting.owners)
     if nesting.thetas[0] < generator.independence:

@@ -1,4 +1,4 @@
-"""Sibuya's law, whose generating function 1 − (1 − z)ᵅ is how Joe and Frank generators nest.
+"""Sibuya's distribution, with the generating function 1 − (1 − z)ᵅ, for nested Joe and Frank copulas.
 
 For both, g(t) = const − log(1 − xᵅ), with x = 1 − z and z = pe⁻ᵗ; p is 1 for Joe and 1 − e^(−θ) for Frank.
 """
@@ -25,9 +25,10 @@ from copula_core.numerics.jit import kernel
 # A nested frailty is a sum of V terms, and V may have no mean. Beyond this many the sum is drawn from its
 # stable limit, which moves the distribution function of those rare rows by the order of 1/V.
 LONGEST_SUM = 4096
-# From here on, rounding a draw to an integer changes its log by less than the rounding of log Γ does.
+# For a draw whose log is above this, rounding it to an integer changes that log by less than the rounding
+# error of log Γ.
 LOG_HUGE = 17.0
-# Terms below this add up without overflow.
+# Terms whose log is below this add up without overflow.
 LOG_OVERFLOW = 690.0
 
 
@@ -94,7 +95,7 @@ def _log_sibuya(alpha: float, tail: float) -> float:
         survival *= 1.0 - alpha / k
         if survival <= tail:
             return math.log(k)
-    # The tail's power law lands within one of the answer.
+    # Inverting the tail's power-law approximation gives k to within one.
     log_k = -(math.log(tail) + math.lgamma(1.0 - alpha)) / alpha
     if log_k > LOG_HUGE:
         return log_k
@@ -113,7 +114,7 @@ def log_sibuya(alpha: float, uniforms: Array) -> Array:
 
 @inlined
 def _log_logarithmic(theta: float, mixing: float, tail: float) -> float:
-    """The log of a draw with P(k) ∝ (1 − e^(−θ))ᵏ/k, which is a mixture of geometric laws (Kemp 1981)."""
+    """The log of a draw with P(k) ∝ (1 − e^(−θ))ᵏ/k, as a mixture of geometric distributions (Kemp 1981)."""
     log_ratio = log(-log(tail)) - cloglog(-theta * mixing)
     return log_ratio if log_ratio > -NEGLIGIBLE else log(np.floor(1.0 + exp(log_ratio)))
 
@@ -149,14 +150,14 @@ def log_sibuya_sums(log_counts: Array, alpha: float, theta: float, rng: np.rando
 def _log_short_sums(
     ones: IntArray, larger: IntArray, alpha: float, theta: float, log_tilt: float, rng: np.random.Generator
 ) -> Array:
-    """Each term above 1 by rejection, from the logarithmic law or Sibuya's, whichever is the closer."""
+    """Draw each term above 1 by rejection, from the logarithmic distribution or, if closer, Sibuya's."""
     sums, tilt = np.empty(len(ones)), math.exp(log_tilt)
     for row in range(len(ones)):
         total, log_rest, remaining = float(ones[row]), -math.inf, larger[row]
         while remaining > 0:
             if alpha * theta < 1.0:
                 log_k = _log_logarithmic(theta, rng.random(), 1.0 - rng.random())
-                # P(K ≥ k)/P(K ≥ 2) under Sibuya's law.
+                # P(K ≥ k)/P(K ≥ 2) under Sibuya's distribution.
                 log_chance = _log_survival(log_k, alpha) - math.log(
                     (1.0 - alpha * exp(-log_k)) * (1.0 - alpha)
                 )

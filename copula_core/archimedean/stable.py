@@ -1,4 +1,4 @@
-"""The positive stable law, whose Laplace transform exp(−V tᵅ) is how Gumbel and Clayton generators nest."""
+"""Positive stable distributions, with the Laplace transform exp(−V tᵅ), for Gumbel and Clayton frailties."""
 
 import math
 from collections.abc import Callable
@@ -9,7 +9,8 @@ from copula_core.archimedean.logscale import exp, expm1, inlined, log, log1p
 from copula_core.numerics.arrays import Array, IntArray
 from copula_core.numerics.jit import kernel
 
-# Plain rejection takes e^V cheap trials on average. Above this V the envelope's few dearer ones cost less.
+# Plain rejection takes e^V cheap trials on average. Above this V it is faster to use the envelope, whose
+# trials cost more but are few.
 PLAIN_REJECTION_LIMIT = 1.2
 
 
@@ -70,9 +71,9 @@ def log_tilted_stable(log_v: Array, alpha: float, rng: np.random.Generator) -> A
 
 
 def _until_accepted(trials: Callable[[Array], Array], log_v: Array, rows: IntArray, draws: Array) -> None:
-    """Try all `rows` at once, again and again, where a rejected trial gives NaN."""
+    """Fill `draws[rows]` by rejection sampling, all rows at once. `trials` gives NaN for a rejected trial."""
     while len(rows):
-        # Several trials a row, once few are left, save rounds that would be all overhead.
+        # Once few rows are left, each gets several trials, which saves rounds that would be mostly overhead.
         tries = np.repeat(rows, max(256 // len(rows), 1)) if len(rows) <= 128 else rows
         draws[rows] = np.nan
         rows = _keep_accepted(trials(log_v[tries]), tries, rows, draws)
@@ -123,7 +124,10 @@ def _envelope_trials(log_v: Array, alpha: float, uniforms: Array) -> Array:
 
 @inlined
 def _propose_angle(v: float, alpha: float, uniform: float) -> tuple[float, float]:
-    """x, and how far the log of its envelope has dropped there. It rests on log ζ ≥ α(1 − α)(πx)²/2."""
+    """Propose x, and return how far the log of its envelope is below its peak there.
+
+    The envelope follows from log ζ ≥ α(1 − α)(πx)²/2.
+    """
     width = 1.0 / (math.pi * math.sqrt(2.0 * (v - 1.0) * alpha * (1.0 - alpha)))
     if width > 0.5:  # The envelope would have more mass than the flat one.
         return uniform, 0.0
@@ -132,7 +136,10 @@ def _propose_angle(v: float, alpha: float, uniform: float) -> tuple[float, float
 
 @inlined
 def _propose_offset(v: float, alpha: float, uniform: float) -> tuple[float, float]:
-    """y − 1 and the drop of its envelope. It rests on φ(1 + z) − 1 ≥ (1 − α)z²/(2(α + max(z, 0)))."""
+    """Propose y − 1, and return how far the log of its envelope is below its peak there.
+
+    The envelope follows from φ(1 + z) − 1 ≥ (1 − α)z²/(2(α + max(z, 0))).
+    """
     width = math.sqrt(0.5 * alpha / (v * (1.0 - alpha)))
     right_tail = width + 2.0 * width * width / alpha
     place = uniform * (3.0 * width + right_tail) - 2.0 * width
@@ -142,6 +149,9 @@ def _propose_offset(v: float, alpha: float, uniform: float) -> tuple[float, floa
 
 @inlined
 def _flat_then_exponential(mass: float, width: float, tail: float) -> tuple[float, float]:
-    """A point under min(1, exp(−(z − width)/tail)), z > 0, from a uniform share of its mass; and the drop."""
+    """Draw z > 0 from the envelope min(1, exp(−(z − width)/tail)), and return minus its log there too.
+
+    `mass` is uniform between 0 and the envelope's area, width + tail.
+    """
     drop = -log((mass - width) / tail) if mass > width else 0.0
     return min(mass, width) + tail * drop, drop

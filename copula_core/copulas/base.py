@@ -18,40 +18,170 @@ WEIGHT_ROUNDING = 1e-14
 
 
 class NoClosedFormError(ValueError):
-    """What was asked of a copula exists, but has no formula: some margins of a vine, for one."""
+    """Raised when a quantity of a copula exists but has no formula, as for some margins of a vine.
+
+    It is a ValueError. Its message says how to get the quantity in another way.
+
+    Examples
+    --------
+    In the vine 0 - 1 - 2, no edge of the first tree joins columns 0 and 2.
+
+    >>> import copula_core as cc
+    >>> u = cc.Gaussian([[1, 0.8, 0.5], [0.8, 1, 0.8], [0.5, 0.8, 1]]).sample(300, rng=0)
+    >>> vine = cc.fit("d-vine", u, families=["gaussian"]).copula
+    >>> try:
+    ...     vine.subcopula([0, 2])
+    ... except cc.NoClosedFormError:
+    ...     print("no formula")
+    no formula
+    """
 
 
 class Copula(ABC):
-    """A distribution on the unit cube with uniform margins.
+    """The base class of all copulas: distributions on the unit cube whose margins are uniform.
 
-    Methods take `u` of shape (n, dim), or one point of shape (dim,), and answer in kind. They check and
-    clip it here, once; a family implements the underscored twins, which see rows strictly inside the cube
-    and must not write to them.
+    Methods take points `u` of shape (n, dim) and return one result for each row. Given a single point of
+    shape (dim,), they return a single result. Values outside [0, 1] and NaN raise a ValueError.
+
+    Attributes
+    ----------
+    dim : int
+        The number of columns.
+    params : array
+        The parameters as a flat array.
+    n_params : int
+        The number of free parameters.
+
+    Notes
+    -----
+    The public methods check and clip their input. A family implements the methods of the same names with a
+    leading underscore, which receive rows strictly inside the cube and must not modify them.
+
+    Examples
+    --------
+    >>> import copula_core as cc
+    >>> copula = cc.Clayton(2.0, dim=3)
+    >>> isinstance(copula, cc.Copula), copula.dim
+    (True, 3)
+    >>> copula.cdf([[0.5, 0.5, 0.5], [0.5, 1.0, 1.0]]).round(4).tolist()  # 1/√10, and a uniform margin
+    [0.3162, 0.5]
     """
 
     dim: int
 
     def cdf(self, u: ArrayLike) -> Array:
-        """C(u) = P(U ≤ u), shape (n,)."""
+        """Evaluate the distribution function C(u) = P(U ≤ u).
+
+        Parameters
+        ----------
+        u : array of shape (n, dim) or (dim,)
+            Points of the unit cube.
+
+        Returns
+        -------
+        array of shape (n,), or a float for one point
+            The probability that no column exceeds its value in `u`.
+
+        Examples
+        --------
+        >>> import copula_core as cc
+        >>> round(float(cc.Clayton(2.0).cdf([0.5, 0.5])), 4)  # 1/√7
+        0.378
+        """
         rows = unit_rows(u, self.dim)
         # The Fréchet bounds make the faces of the cube exact, which clipping alone would not.
         values = np.clip(self._cdf(clip_unit(rows)), *cdf_bounds(rows))
         return values[0] if np.ndim(u) == 1 else values
 
     def logpdf(self, u: ArrayLike) -> Array:
-        """The log density, shape (n,)."""
+        """Evaluate the log of the density c(u) = ∂ᵈC/∂u₁…∂u_d.
+
+        Parameters
+        ----------
+        u : array of shape (n, dim) or (dim,)
+            Points of the unit cube. Values of 0 and 1 are moved just inside it.
+
+        Returns
+        -------
+        array of shape (n,), or a float for one point
+            The log density. A copula that has no density raises a ValueError.
+
+        Examples
+        --------
+        >>> import copula_core as cc
+        >>> round(float(cc.Gaussian(0.6).logpdf([0.5, 0.5])), 4)  # −ln(1 − 0.6²)/2
+        0.2231
+        """
         return self._apply(self._logpdf, u)
 
     def rosenblatt(self, u: ArrayLike) -> Array:
-        """v_j = P(U_j ≤ u_j | U_1 = u_1, …, U_{j−1} = u_{j−1}), shape (n, dim) (Rosenblatt 1952)."""
+        """Transform draws of this copula into independent uniform variables (Rosenblatt 1952).
+
+        Column j becomes vⱼ = P(Uⱼ ≤ uⱼ | U₁ = u₁, …, Uⱼ₋₁ = uⱼ₋₁). A vine takes the columns in its `order`.
+
+        Parameters
+        ----------
+        u : array of shape (n, dim) or (dim,)
+            Points of the unit cube.
+
+        Returns
+        -------
+        array in the shape of `u`
+            Each column's conditional cdf given the columns before it.
+
+        Examples
+        --------
+        >>> import copula_core as cc
+        >>> cc.Clayton(2.0).rosenblatt([0.5, 0.5]).round(4).tolist()  # ∂C/∂u₁ = 8/7^1.5
+        [0.5, 0.432]
+        """
         return self._apply(self._rosenblatt, u)
 
     def inverse_rosenblatt(self, v: ArrayLike) -> Array:
-        """The points whose Rosenblatt transform is `v`, shape (n, dim)."""
+        """Transform independent uniform variables into draws of this copula, undoing `rosenblatt`.
+
+        Parameters
+        ----------
+        v : array of shape (n, dim) or (dim,)
+            Probabilities from 0 to 1.
+
+        Returns
+        -------
+        array in the shape of `v`
+            Each column's conditional quantile given the columns before it.
+
+        Examples
+        --------
+        >>> import copula_core as cc
+        >>> cc.Clayton(2.0).inverse_rosenblatt([0.5, 8 / 7**1.5]).round(4).tolist()
+        [0.5, 0.5]
+        """
         return self._apply(self._inverse_rosenblatt, v)
 
     def sample(self, n: int, rng: Seed = None) -> Array:
-        """`n` independent draws, shape (n, dim). `rng` is a seed or a NumPy Generator."""
+        """Draw independent random points from the copula.
+
+        Parameters
+        ----------
+        n : int
+            The number of draws.
+        rng : int or numpy.random.Generator, optional
+            The seed or the source of random numbers. By default every call gives different draws.
+
+        Returns
+        -------
+        array of shape (n, dim)
+            One draw in each row, strictly inside the unit cube.
+
+        Examples
+        --------
+        >>> import copula_core as cc
+        >>> u = cc.Gaussian(0.5).sample(100_000, rng=0)
+        >>> u.shape
+        (100000, 2)
+        >>> bool(abs((u < 0.5).all(axis=1).mean() - 1 / 3) < 0.01)  # C(0.5, 0.5) is 1/3
+        True
+        """
         return clip_unit(self._sample(checked_count(n, "The number of draws"), np.random.default_rng(rng)))
 
     def _apply(self, method: Callable[[Array], Array], u: ArrayLike) -> Array:
@@ -82,54 +212,157 @@ class Copula(ABC):
         return self._inverse_rosenblatt(clip_unit(rng.random((n, self.dim))))
 
     def _quasi_sample(self, n: int, rng: np.random.Generator) -> Array:
-        """Draws for Monte Carlo integration: each has the copula's law, but they need not be independent."""
+        """Draw points for Monte Carlo integration. Each follows the copula, but they may be dependent."""
         return self._sample(n, rng)
 
     @abstractmethod
     def tau(self) -> Array:
-        """Kendall's tau of every pair, shape (dim, dim)."""
+        """Compute Kendall's tau, τ = 4∫C dC − 1, for every pair of columns.
+
+        Returns
+        -------
+        array of shape (dim, dim)
+            A symmetric matrix with ones on its diagonal.
+
+        Examples
+        --------
+        >>> import copula_core as cc
+        >>> cc.Clayton(2.0).tau().tolist()  # θ/(θ + 2)
+        [[1.0, 0.5], [0.5, 1.0]]
+        """
 
     @abstractmethod
     def rho(self) -> Array:
-        """Spearman's rho of every pair, shape (dim, dim)."""
+        """Compute Spearman's rho, ρ = 12∬C(u, v) du dv − 3, for every pair of columns.
+
+        Returns
+        -------
+        array of shape (dim, dim)
+            A symmetric matrix with ones on its diagonal.
+
+        Examples
+        --------
+        >>> import copula_core as cc
+        >>> cc.Clayton(1.0).rho().round(4).tolist()  # 4π² − 39
+        [[1.0, 0.4784], [0.4784, 1.0]]
+        """
 
     @abstractmethod
     def tail_dependence(self) -> tuple[Array, Array]:
-        """The lower and the upper tail dependence coefficient of every pair, each (dim, dim)."""
+        """Compute the coefficients of tail dependence for every pair of columns.
+
+        The lower one is the limit of P(V ≤ ε | U ≤ ε) as ε → 0. The upper one is that of P(V > 1 − ε | U > 1
+        − ε).
+
+        Returns
+        -------
+        lower, upper : arrays of shape (dim, dim)
+            Symmetric matrices with ones on their diagonals.
+
+        Examples
+        --------
+        >>> import copula_core as cc
+        >>> lower, upper = cc.Clayton(1.0).tail_dependence()
+        >>> float(lower[0, 1]), float(upper[0, 1])  # 2^(−1/θ), and none
+        (0.5, 0.0)
+        """
 
     @abstractmethod
     def subcopula(self, columns: Sequence[int]) -> "Copula":
-        """The copula of two or more of the columns, in the order given."""
+        """Return the copula of some of the columns.
+
+        Parameters
+        ----------
+        columns : sequence of int
+            Two or more distinct column indices, counted from 0.
+
+        Returns
+        -------
+        Copula
+            The copula of those columns, in the order given.
+
+        Examples
+        --------
+        >>> import copula_core as cc
+        >>> cc.Gaussian([[1, 0.6, 0.3], [0.6, 1, 0.5], [0.3, 0.5, 1]]).subcopula([2, 0])
+        Gaussian([[1.0, 0.3], [0.3, 1.0]])
+        """
 
     @property
     @abstractmethod
     def params(self) -> Array:
-        """The parameters as a flat array."""
+        """The parameters as a flat array, in the order of `param_names`."""
 
     @abstractmethod
     def param_names(self, names: Sequence[str] | None = None) -> list[str]:
-        """A distinct name for each of `params`, with columns called by `names` or else by index."""
+        """Name each of `params`.
+
+        Parameters
+        ----------
+        names : sequence of str, optional
+            The names of the columns. By default a column is called by its index.
+
+        Returns
+        -------
+        list of str
+            A distinct name for each parameter.
+
+        Examples
+        --------
+        >>> import copula_core as cc
+        >>> cc.StudentT(0.5, df=4).param_names(["USD", "JPY"])
+        ['corr[USD,JPY]', 'df']
+        """
 
     @abstractmethod
     def with_params(self, params: ArrayLike) -> Self:
-        """The copula of the same family and structure with other parameters; ValueError if invalid."""
+        """Return a copula of the same family and structure with other parameters.
+
+        Parameters
+        ----------
+        params : array
+            The new values, in the order of `param_names`. Invalid values raise a ValueError.
+
+        Returns
+        -------
+        Copula
+            The new copula. This one is unchanged.
+
+        Examples
+        --------
+        >>> import copula_core as cc
+        >>> cc.StudentT(0.5, df=4).with_params([0.2, 7.0])
+        StudentT([[1.0, 0.2], [0.2, 1.0]], df=7)
+        """
 
     @abstractmethod
     def param_bounds(self) -> tuple[Array, Array]:
-        """The lowest and highest value that a fit gives each of `params`."""
+        """Return the range within which a fit keeps each of `params`.
+
+        Returns
+        -------
+        lower, upper : arrays in the shape of `params`
+            The lowest and the highest values. A constructor may accept values beyond them.
+
+        Examples
+        --------
+        >>> import copula_core as cc
+        >>> cc.Gumbel(2.0).param_bounds()
+        (array([1.]), array([100.]))
+        """
 
     @property
     def n_params(self) -> int:
-        """How many of `params` vary freely: all but the last weight of each mixture."""
+        """The number of free parameters, which leaves out the last weight of each mixture."""
         return len(self.params) - len(self._weight_places)
 
     @property
     def _weight_places(self) -> list[range]:
-        """Where in `params` the weights of each mixture lie, in rising order. Each such run sums to 1."""
+        """The indices in `params` of each mixture's weights, in rising order. Each range sums to 1."""
         return []
 
     def _free(self, values: Array) -> Array:
-        """Of one value for each of `params`, those of the free ones."""
+        """Given one value for each of `params`, keep those that belong to the free parameters."""
         tied = [places[-1] for places in self._weight_places]
         return np.delete(values, tied) if tied else values
 
@@ -138,7 +371,7 @@ class Copula(ABC):
         return self._free(lower), self._free(upper)
 
     def _complete(self, free: Array) -> Array:
-        """All of `params`, from the free ones."""
+        """Rebuild all of `params` from the free ones, by adding the last weight of each mixture."""
         for places in self._weight_places:
             last = 1.0 - free[places[0] : places[-1]].sum()
             last = 0.0 if abs(last) < WEIGHT_ROUNDING else last
@@ -149,7 +382,7 @@ class Copula(ABC):
         return self.with_params(self._complete(free))
 
     def _constraints(self) -> Constraints:
-        """Where a search may take the free parameters."""
+        """The constraints within which a search must keep the free parameters."""
         return Constraints.box(*self._free_bounds())
 
     def _scores(self, u: Array) -> Array:
@@ -168,20 +401,51 @@ class Copula(ABC):
         return slopes
 
     def describe(self, names: Sequence[str] | None = None) -> str | None:
-        """The structure in one line, without parameters, for a copula that has one (a tree, a vine)."""
+        """Describe the structure of a HAC or a vine in one line, without its parameters.
+
+        Parameters
+        ----------
+        names : sequence of str, optional
+            The names of the columns. By default a column is called by its index.
+
+        Returns
+        -------
+        str or None
+            The structure, or None for a copula that has none.
+
+        Examples
+        --------
+        >>> import copula_core as cc
+        >>> cc.HAC("gumbel", (1.3, [(1.5, [0, 2]), 1])).describe(["JPY", "GBP", "USD"])
+        '((JPY.USD).GBP)'
+        >>> cc.Gumbel(2.0).describe() is None
+        True
+        """
         return None
 
     @abstractmethod
     def to_dict(self) -> dict[str, Any]:
-        """A JSON-ready description, with the kind of copula under "family"; `from_dict` reverses it."""
+        """Describe the copula in plain lists and numbers that can be written as JSON.
+
+        Returns
+        -------
+        dict
+            The kind of copula under "family", and its parameters. `copula_core.from_dict` reads it back.
+
+        Examples
+        --------
+        >>> import copula_core as cc
+        >>> cc.Gumbel(2.0, dim=3).to_dict()
+        {'family': 'gumbel', 'theta': 2.0, 'dim': 3}
+        """
 
     def _skeleton(self) -> dict[str, Any]:
-        """As `to_dict`, but free to leave out what `with_params` restores, if that is large."""
+        """Describe the copula as `to_dict` does, but omit large values that `with_params` restores."""
         return self.to_dict()
 
 
 def weight_places_of(parts: Sequence[Copula]) -> list[range]:
-    """The `_weight_places` of a copula whose `params` begin with those of its `parts`, end to end."""
+    """Find the mixture weights in the `params` of a copula that begin with those of its `parts`, in order."""
     found: list[range] = []
     start = 0
     for part in parts:
@@ -197,7 +461,7 @@ def cdf_bounds(u: Array) -> tuple[Array, Array]:
 
 
 def checked_copula(copula: object) -> Copula:
-    """An argument that must be a copula, or a ValueError. The usual slip is to pass the whole fit."""
+    """Return `copula`, or raise a ValueError if it is not one. The usual mistake is to pass the whole fit."""
     if not isinstance(copula, Copula):
         raise ValueError(
             f"Expected a copula, such as Gumbel(2.0) or fit.copula, not {type(copula).__name__}."
@@ -206,7 +470,7 @@ def checked_copula(copula: object) -> Copula:
 
 
 def checked_columns(columns: Sequence[int], dim: int) -> list[int]:
-    """The argument of `subcopula` as a list, or a ValueError."""
+    """Check the argument of `subcopula` and return it as a list."""
     chosen = list(columns)
     if len(chosen) < 2 or len(set(chosen)) < len(chosen) or not set(chosen) <= set(range(dim)):
         raise ValueError(f"Choose two or more distinct columns from 0 to {dim - 1}, but got {chosen}.")
@@ -214,7 +478,7 @@ def checked_columns(columns: Sequence[int], dim: int) -> list[int]:
 
 
 def checked_params(params: ArrayLike, count: int) -> Array:
-    """The argument of `with_params` as a flat array, or a ValueError."""
+    """Check the argument of `with_params` and return it as a flat array."""
     values = np.atleast_1d(np.asarray(params, dtype=np.float64))
     if values.shape != (count,):
         raise ValueError(f"This copula has {count} parameters, but got an array of shape {values.shape}.")

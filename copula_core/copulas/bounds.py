@@ -13,7 +13,7 @@ from copula_core.numerics.sobol import sobol_points
 
 
 class ParameterFree(Copula):
-    """A copula that is its own survival form, and whose pairs all have tau = rho = `_concordance`."""
+    """A copula without parameters. It is its own survival copula, and tau = rho = `_concordance`."""
 
     family: str
     _concordance: float
@@ -68,11 +68,46 @@ class ParameterFree(Copula):
 
     @classmethod
     def from_dict(cls, document: dict[str, Any]) -> Self:
+        """Rebuild a copula of this class from its description.
+
+        Parameters
+        ----------
+        document : dict
+            The result of `to_dict`.
+
+        Returns
+        -------
+        Copula
+            The copula that was described.
+
+        Examples
+        --------
+        >>> import copula_core as cc
+        >>> cc.Independence.from_dict({"family": "independence", "dim": 3})
+        Independence(dim=3)
+        """
         return cls(document["dim"])
 
 
 class Independence(ParameterFree):
-    """C(u) = ∏ uⱼ."""
+    """The copula of independent variables, C(u) = ∏ uⱼ.
+
+    Parameters
+    ----------
+    dim : int, default 2
+        The number of columns.
+
+    Attributes
+    ----------
+    dim : int
+        The number of columns.
+
+    Examples
+    --------
+    >>> import copula_core as cc
+    >>> float(cc.Independence(3).cdf([0.5, 0.5, 0.5]))
+    0.125
+    """
 
     family, _concordance = "independence", 0.0
 
@@ -90,7 +125,26 @@ class Independence(ParameterFree):
 
 
 class Comonotone(ParameterFree):
-    """The upper bound C(u) = min uⱼ: every column equals the first. It has no density."""
+    """The copula of perfect positive dependence, C(u) = min uⱼ: the upper Fréchet–Hoeffding bound.
+
+    Every column equals the first, so there is no density.
+
+    Parameters
+    ----------
+    dim : int, default 2
+        The number of columns.
+
+    Attributes
+    ----------
+    dim : int
+        The number of columns.
+
+    Examples
+    --------
+    >>> import copula_core as cc
+    >>> float(cc.Comonotone(3).cdf([0.7, 0.2, 0.5]))
+    0.2
+    """
 
     family, _concordance = "comonotone", 1.0
 
@@ -105,7 +159,26 @@ class Comonotone(ParameterFree):
 
 
 class Countermonotone(ParameterFree):
-    """The lower bound C(u) = max(u₁ + u₂ − 1, 0): the second column is 1 − the first. It has no density."""
+    """The copula of perfect negative dependence, C(u) = max(u₁ + u₂ − 1, 0).
+
+    It is the lower Fréchet–Hoeffding bound. The second column is 1 minus the first, so there is no density.
+
+    Parameters
+    ----------
+    dim : int, default 2
+        The number of columns, which must be 2.
+
+    Attributes
+    ----------
+    dim : int
+        The number of columns.
+
+    Examples
+    --------
+    >>> import copula_core as cc
+    >>> cc.Countermonotone().cdf([[0.75, 0.5], [0.25, 0.5]]).tolist()
+    [0.25, 0.0]
+    """
 
     family, _concordance = "countermonotone", -1.0
 

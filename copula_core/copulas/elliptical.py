@@ -16,7 +16,7 @@ from copula_core.numerics.caching import cached_property
 from copula_core.numerics.sobol import sobol_points
 from copula_core.numerics.student import LARGEST_ETA, t_cdf, t_log_constant, t_log_kernel, t_quantile
 
-# A matrix may miss symmetry and a unit diagonal by this much, as computed ones do.
+# A computed matrix may differ from symmetry and from a unit diagonal by this much.
 ROUNDING = 1e-8
 # Duplicate columns get this correlation, the nearest to 1 that leaves the density well conditioned.
 LARGEST_CORRELATION = 1.0 - 1e-8
@@ -25,8 +25,8 @@ LARGEST_CORRELATION = 1.0 - 1e-8
 class Elliptical(Copula):
     """The copula of L·s, where LL′ = `corr` and s is a spherical t or normal vector.
 
-    A subclass gives its `family`, and takes the parameters after the correlations, `_shape`, as further
-    arguments of its constructor.
+    A subclass sets `family`. It lists any parameters other than the correlations in `_shape_params`, and its
+    constructor takes them in that order after `corr`.
     """
 
     family: str
@@ -45,16 +45,16 @@ class Elliptical(Copula):
             ) from None
 
     @property
-    def _shape(self) -> dict[str, float]:
+    def _shape_params(self) -> dict[str, float]:
         return {}
 
     def __repr__(self) -> str:
         matrix = self.corr.round(4).tolist() if self.dim <= 4 else f"<{self.dim} × {self.dim} matrix>"
-        shape = "".join(f", {name}={value:g}" for name, value in self._shape.items())
+        shape = "".join(f", {name}={value:g}" for name, value in self._shape_params.items())
         return f"{type(self).__name__}({matrix}{shape})"
 
     @cached_property
-    def _whitener(self) -> Array:
+    def _inverse_factor(self) -> Array:
         return np.tril(np.linalg.inv(self._factor))
 
     def _cdf(self, u: Array) -> Array:
@@ -66,33 +66,36 @@ class Elliptical(Copula):
     def _logpdf(self, u: Array) -> Array:
         eta, dim = self._eta, self.dim
         x = t_quantile(np.ascontiguousarray(u.T), eta)
-        joint = (1.0 + dim * eta) * t_log_kernel(((self._whitener @ x) ** 2).sum(axis=0), eta)
+        joint = (1.0 + dim * eta) * t_log_kernel(((self._inverse_factor @ x) ** 2).sum(axis=0), eta)
         margins = (1.0 + eta) * t_log_kernel(x * x, eta).sum(axis=0)
         constant = t_log_constant(dim, eta) - dim * t_log_constant(1, eta)
         return constant - np.log(self._factor.diagonal()).sum() + 0.5 * (margins - joint)
 
-    def _pull(self, u: Array) -> tuple[Array, Array, Array]:
-        """The quantiles x, R⁻¹x, and each row's weight (df + d)/(df + x′R⁻¹x) as a column."""
+    def _precision_terms(self, u: Array) -> tuple[Array, Array, Array]:
+        """Return the quantiles x, R⁻¹x, and a column with each row's weight (df + d)/(df + x′R⁻¹x)."""
         x = t_quantile(u, self._eta)
-        white = x @ self._whitener.T
-        weight = (1.0 + self.dim * self._eta) / (1.0 + self._eta * (white**2).sum(axis=1, keepdims=True))
-        return x, white @ self._whitener, weight
+        whitened = x @ self._inverse_factor.T
+        weight = (1.0 + self.dim * self._eta) / (1.0 + self._eta * (whitened**2).sum(axis=1, keepdims=True))
+        return x, whitened @ self._inverse_factor, weight
 
     def _scores(self, u: Array) -> Array:
-        _, pull, weight = self._pull(u)
+        _, precision_x, weight = self._precision_terms(u)
         i, j = _pairs(self.dim)
-        return weight * pull[:, i] * pull[:, j] - (self._whitener.T @ self._whitener)[i, j]
+        return (
+            weight * precision_x[:, i] * precision_x[:, j]
+            - (self._inverse_factor.T @ self._inverse_factor)[i, j]
+        )
 
     def _gradient(self, u: Array) -> Array:
         eta = self._eta
-        x, pull, weight = self._pull(u)
+        x, precision_x, weight = self._precision_terms(u)
         log_density = t_log_constant(1, eta) - 0.5 * (1.0 + eta) * t_log_kernel(x * x, eta)
-        return ((1.0 + eta) * x / (1.0 + eta * x * x) - weight * pull) * np.exp(-log_density)
+        return ((1.0 + eta) * x / (1.0 + eta * x * x) - weight * precision_x) * np.exp(-log_density)
 
     def _rosenblatt(self, u: Array) -> Array:
         eta = self._eta
         v, squares = u.copy(), np.zeros(len(u))
-        for j, s in enumerate(self._whitener @ t_quantile(u, eta).T):
+        for j, s in enumerate(self._inverse_factor @ t_quantile(u, eta).T):
             if j:
                 v[:, j] = t_cdf(s * np.sqrt((1.0 + j * eta) / (1.0 + eta * squares)), eta / (1.0 + j * eta))
             squares += s * s
@@ -122,25 +125,37 @@ class Elliptical(Copula):
         return quasi_draws(self._factor, self._eta, n, rng)
 
     def tau(self) -> Array:
-        """τ = (2/π) arcsin ρ, shape (dim, dim)."""
+        """Compute Kendall's tau, (2/π) arcsin ρ, for every pair of columns.
+
+        Returns
+        -------
+        array of shape (dim, dim)
+            A symmetric matrix with ones on its diagonal. It does not depend on the degrees of freedom.
+
+        Examples
+        --------
+        >>> import copula_core as cc
+        >>> round(float(cc.StudentT(0.5, df=4).tau()[0, 1]), 4)
+        0.3333
+        """
         return np.arcsin(self.corr) / (0.5 * np.pi)
 
     def subcopula(self, columns: Sequence[int]) -> Self:
         chosen = checked_columns(columns, self.dim)
-        return type(self)(self.corr[np.ix_(chosen, chosen)], *self._shape.values())  # type: ignore[arg-type]
+        return type(self)(self.corr[np.ix_(chosen, chosen)], *self._shape_params.values())  # type: ignore[arg-type]
 
     @property
     def params(self) -> Array:
         """The correlations of the upper triangle by rows, then df if there is one."""
-        return np.concatenate([self.corr[_pairs(self.dim)], list(self._shape.values())])
+        return np.concatenate([self.corr[_pairs(self.dim)], list(self._shape_params.values())])
 
     @property
     def n_params(self) -> int:
-        return self.dim * (self.dim - 1) // 2 + len(self._shape)
+        return self.dim * (self.dim - 1) // 2 + len(self._shape_params)
 
     def param_names(self, names: Sequence[str] | None = None) -> list[str]:
         labels = range(self.dim) if names is None else names
-        return [f"corr[{a},{b}]" for a, b in itertools.combinations(labels, 2)] + list(self._shape)
+        return [f"corr[{a},{b}]" for a, b in itertools.combinations(labels, 2)] + list(self._shape_params)
 
     def with_params(self, params: ArrayLike) -> Self:
         values = checked_params(params, self.n_params)
@@ -154,13 +169,31 @@ class Elliptical(Copula):
         return -highest, highest
 
     def to_dict(self) -> dict[str, Any]:
-        return {"family": self.family, "corr": self.corr.tolist(), **self._shape}
+        return {"family": self.family, "corr": self.corr.tolist(), **self._shape_params}
 
     def _skeleton(self) -> dict[str, Any]:
-        return {"family": self.family, "corr": 0.0, "dim": self.dim, **dict.fromkeys(self._shape, 1.0)}
+        return {"family": self.family, "corr": 0.0, "dim": self.dim, **dict.fromkeys(self._shape_params, 1.0)}
 
     @classmethod
     def from_dict(cls, document: dict[str, Any]) -> Self:
+        """Rebuild a copula of this class from its description.
+
+        Parameters
+        ----------
+        document : dict
+            The result of `to_dict`.
+
+        Returns
+        -------
+        Gaussian or StudentT
+            The copula that was described.
+
+        Examples
+        --------
+        >>> import copula_core as cc
+        >>> cc.StudentT.from_dict(cc.StudentT(0.5, df=4).to_dict())
+        StudentT([[1.0, 0.5], [0.5, 1.0]], df=4)
+        """
         return cls(**{key: value for key, value in document.items() if key != "family"})
 
 
@@ -170,7 +203,7 @@ def _pairs(dim: int) -> tuple[IntArray, ...]:
 
 
 def _correlation_matrix(corr: ArrayLike, dim: int | None) -> Array:
-    """A read-only, exactly symmetric copy of a matrix, or the matrix of one correlation for every pair."""
+    """Check `corr` and return it as a read-only, exactly symmetric matrix. One number serves every pair."""
     matrix = np.array(corr, dtype=np.float64, order="C")
     if matrix.ndim == 0:
         matrix = np.full((2 if dim is None else dim,) * 2, matrix)

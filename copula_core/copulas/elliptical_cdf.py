@@ -14,8 +14,8 @@ from copula_core.numerics.tanh_sinh import tanh_sinh_rule
 # Plackett's formula subtracts from min(u). A result below this share of that has too few digits left.
 SMALLEST_SHARE = 1e-5
 ROWS_AT_ONCE = 256
-# Integration stops when four standard errors are within the tolerance, and, for as long as that is cheap,
-# also within the relative one.
+# Integration stops when four standard errors are within the absolute tolerance. Below CHEAP_POINTS they must
+# be within the relative tolerance too.
 TOLERANCE = 1e-5
 RELATIVE_TOLERANCE = 1e-3
 FEWEST_POINTS, CHEAP_POINTS = 2**9, 2**13
@@ -30,7 +30,8 @@ def elliptical_cdf(u: Array, corr: Array, eta: float) -> Array:
         for start in range(0, len(u), ROWS_AT_ONCE):
             result[start : start + ROWS_AT_ONCE] = _plackett(u[start : start + ROWS_AT_ONCE], corr, eta)
     for row in np.flatnonzero(result < SMALLEST_SHARE * u.min(axis=1)):
-        # The narrowest column goes first, which steadies the integrand; columns at 1 restrict nothing.
+        # Putting the smallest u first reduces the integrand's variance. Columns at 1 restrict nothing and are
+        # dropped.
         columns = np.argsort(u[row], kind="stable")[: max(np.count_nonzero(u[row] < HIGHEST_U), 2)]
         point, block = u[row, columns], corr[np.ix_(columns, columns)]
         if len(columns) < len(corr):
@@ -66,11 +67,14 @@ def _plackett(u: Array, corr: Array, eta: float) -> Array:
 
 
 def _integrate(u: Array, corr: Array, eta: float) -> float:
-    """Average the separated integrand over ever more Sobol points, until independent scramblings agree."""
+    """Estimate C(u) on more and more Sobol points, until independent scramblings agree."""
     rng, limits, n = np.random.default_rng(0), t_quantile(u, eta), FEWEST_POINTS
     factor = np.asarray(np.linalg.cholesky(corr))
     while True:
-        means = [_separated(limits, factor, eta, sobol_columns(n, len(u), rng)) for _ in range(REPLICATES)]
+        means = [
+            _mean_by_separation_of_variables(limits, factor, eta, sobol_columns(n, len(u), rng))
+            for _ in range(REPLICATES)
+        ]
         value, error = float(np.mean(means)), 4.0 * np.std(means, ddof=1) / math.sqrt(REPLICATES)
         if error <= TOLERANCE and (error <= RELATIVE_TOLERANCE * value or n >= CHEAP_POINTS):
             return value
@@ -84,10 +88,12 @@ def _integrate(u: Array, corr: Array, eta: float) -> float:
         n *= 4
 
 
-def _separated(limits: Array, factor: Array, eta: float, x: Array) -> float:
-    """Draw each spherical coordinate below its limit, given the earlier ones (Genz and Bretz 2002).
+def _mean_by_separation_of_variables(limits: Array, factor: Array, eta: float, x: Array) -> float:
+    """Estimate the probability that a t vector lies below `limits` (Genz and Bretz 2002).
 
-    `x` comes in as uniform points, (d, n), and is overwritten by those coordinates.
+    Each spherical coordinate is drawn below its limit, given the earlier ones, and the conditional
+    probabilities are multiplied. `x` holds uniform points, shape (d, n), and is overwritten by those
+    coordinates.
     """
     probability, squares = np.ones(x.shape[1]), np.zeros(x.shape[1])
     for j, limit in enumerate(limits):

@@ -18,7 +18,8 @@ from copula_core.numerics.jit import vector_kernel
 from copula_core.numerics.simd import EXPONENT_BIAS, MANTISSA_BITS
 from copula_core.numerics.student import normal_to_t, quantile_series, t_to_uniform, tail_series
 
-# A table covers keys from 1 to 2³² with 2⁵ cells in each octave, so a key's leading bits name its cell.
+# A table is looked up by a key from 1 to 2³². Each doubling of the key (an octave) has 2⁵ cells, so the
+# leading bits of the key as a float are the index of its cell.
 OCTAVES = sobol.BITS
 CELL_BITS = 5
 CELLS = OCTAVES << CELL_BITS
@@ -35,21 +36,21 @@ def quasi_draws(factor: Array, eta: float, n: int, rng: np.random.Generator) -> 
     points = sobol.sobol_columns(n, len(factor), rng)
     normal_nodes, cdf_nodes = _table_nodes()
     _to_spherical(points, quantile_series(), eta, normal_nodes)
-    draws = _aligned(factor) @ points
+    draws = _rotated_factor(factor) @ points
     _to_uniform(draws.ravel(), tail_series(), eta, cdf_nodes)
     return draws.T
 
 
-def _aligned(factor: Array) -> Array:
-    """Another root of the same matrix, by Householder reflection: only its first column has a sum."""
-    mirror = factor.sum(axis=0)
-    mirror[0] += math.copysign(math.sqrt(mirror @ mirror), mirror[0])
-    return factor - (factor @ mirror)[:, None] * (mirror * (2.0 / (mirror @ mirror)))
+def _rotated_factor(factor: Array) -> Array:
+    """Reflect `factor` (Householder) into a root of the same matrix whose later columns all sum to 0."""
+    reflector = factor.sum(axis=0)
+    reflector[0] += math.copysign(math.sqrt(reflector @ reflector), reflector[0])
+    return factor - (factor @ reflector)[:, None] * (reflector * (2.0 / (reflector @ reflector)))
 
 
 @cache
 def _table_nodes() -> tuple[Array, Array]:
-    """At four nodes a cell: the normal quantiles of the keys' probabilities, and the keys' −|x|."""
+    """Return the inputs of the two tables at four nodes in each cell: normal quantiles, and −|x|."""
     octave, cell = np.divmod(np.arange(CELLS), 1 << CELL_BITS)
     keys = (2.0 ** octave[:, None] * (1.0 + (cell[:, None] + NODES) / (1 << CELL_BITS))).ravel()
     return special.ndtri(keys / KEYS_PER_PROBABILITY), 1.0 - keys
@@ -70,7 +71,7 @@ def _cubics(values: Array) -> Array:
 
 @vector_kernel
 def _locate(key: float) -> tuple[np.uint64, float]:
-    """Where a key's coefficients start, and how far into its cell the key lies."""
+    """Return the index of the first coefficient of a key's cell, and how far into that cell the key lies."""
     bits = np.float64(key).view(np.int64)
     cell = (bits >> FRACTION_BITS) - (EXPONENT_BIAS << CELL_BITS)
     return np.uint64(4 * cell), float(bits & ((1 << FRACTION_BITS) - 1)) * 2.0**-FRACTION_BITS
@@ -84,7 +85,10 @@ def _look_up(table: Array, key: float) -> float:
 
 @vector_kernel
 def _to_spherical(points: Array, series: Array, eta: float, normal_nodes: Array) -> None:
-    """Given j coordinates whose squares sum to q, the next is √((df + q)/(df + j)) times a t(df + j)."""
+    """Turn uniform points into a spherical t vector, in place.
+
+    Given j coordinates whose squares sum to q, the next is √((df + q)/(df + j)) times a t(df + j) variable.
+    """
     dim, n = points.shape
     squares = np.zeros(n)
     for j in range(dim):

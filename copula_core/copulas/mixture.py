@@ -24,16 +24,39 @@ from copula_core.numerics.caching import cached_property
 from copula_core.numerics.inversion import invert_cdfs
 from copula_core.numerics.tanh_sinh import tanh_sinh_rule
 
-# Weights may miss a sum of 1 by this much, as rounded ones do. They are then rescaled.
+# The sum of rounded weights may differ from 1 by this much. They are then rescaled.
 WEIGHT_TOLERANCE = 1e-6
-# A component without weight may be ever so much likelier than the mixture; its score must stay finite.
+# A component of weight zero can be far likelier than the mixture. This cap keeps its score finite.
 LARGEST_LOG_RATIO = 100.0
 
 
 class Mixture(Copula):
-    """C(u) = Σₖ wₖ Cₖ(u): a draw comes from the k-th of `copulas` with the probability `weights[k]`.
+    """A mixture of copulas, C(u) = Σₖ wₖ Cₖ(u). A draw comes from Cₖ with probability wₖ.
 
-    `params` holds the components' parameters and then all the weights, of which the last is not free.
+    Parameters
+    ----------
+    copulas : sequence of Copula
+        The components, which must all have the same number of columns.
+    weights : array of shape (k,)
+        One weight for each component. None is negative, and they sum to 1.
+
+    Attributes
+    ----------
+    copulas : tuple of Copula
+        The components.
+    weights : array of shape (k,)
+        Their weights.
+    params : array
+        The components' parameters and then all the weights. The last weight is not free.
+    dim : int
+        The number of columns.
+
+    Examples
+    --------
+    >>> import copula_core as cc
+    >>> mixture = cc.Mixture([cc.Comonotone(), cc.Independence()], [0.4, 0.6])
+    >>> round(float(mixture.cdf([0.5, 0.5])), 4)  # 0.4 · 0.5 + 0.6 · 0.25
+    0.35
     """
 
     def __init__(self, copulas: Sequence[Copula], weights: ArrayLike) -> None:
@@ -45,22 +68,23 @@ class Mixture(Copula):
             dims = [copula.dim for copula in self.copulas]
             raise ValueError(f"The copulas of a mixture must have one dimension, but they have {dims}.")
         given = np.array(weights, dtype=np.float64)
-        miss = abs(given.sum() - 1.0)
-        if given.shape != (len(self.copulas),) or not (given.min() >= 0.0 and miss <= WEIGHT_TOLERANCE):
+        sum_error = abs(given.sum() - 1.0)
+        if given.shape != (len(self.copulas),) or not (given.min() >= 0.0 and sum_error <= WEIGHT_TOLERANCE):
             raise ValueError(
                 f"Give each of the {len(self.copulas)} copulas a weight of 0 or more, with a sum of 1, "
                 f"but got {given.tolist()}."
             )
-        self.weights: Array = given if miss <= WEIGHT_ROUNDING else given / given.sum()
+        self.weights: Array = given if sum_error <= WEIGHT_ROUNDING else given / given.sum()
 
     def __repr__(self) -> str:
         return f"Mixture({list(self.copulas)}, {self.weights.round(4).tolist()})"
 
-    def _present(self) -> list[tuple[float, Copula]]:
+    def _weighted_components(self) -> list[tuple[float, Copula]]:
+        """The weight and the copula of each component whose weight is not zero."""
         return [(w, copula) for w, copula in zip(self.weights.tolist(), self.copulas, strict=True) if w]
 
     def _average(self, measure: Callable[[Copula], Any]) -> Array:
-        return np.sum([w * np.asarray(measure(copula)) for w, copula in self._present()], axis=0)
+        return np.sum([w * np.asarray(measure(copula)) for w, copula in self._weighted_components()], axis=0)
 
     def _cdf(self, u: Array) -> Array:
         return self._average(lambda copula: copula._cdf(u))
@@ -69,7 +93,9 @@ class Mixture(Copula):
         return self._average(lambda copula: copula._reflected_cdf(u))
 
     def _logpdf(self, u: Array) -> Array:
-        return np.logaddexp.reduce([np.log(w) + copula._logpdf(u) for w, copula in self._present()])
+        return np.logaddexp.reduce(
+            [np.log(w) + copula._logpdf(u) for w, copula in self._weighted_components()]
+        )
 
     def _likelihood_ratios(self, u: Array) -> tuple[Array, Array]:
         """Each component's density over the mixture's, (k, n), and the mixture's log density."""
@@ -85,22 +111,24 @@ class Mixture(Copula):
         return np.hstack([*columns, (ratios[:-1] - ratios[-1]).T])
 
     def _conditional_weights(self, earlier: Array) -> Array:
-        """The probability of each present component given the first columns, (k, n)."""
+        """The probability of each weighted component given the first columns, shape (k, n)."""
         n, count = earlier.shape
-        logs = np.array([np.full(n, np.log(w)) for w, _ in self._present()])
+        logs = np.array([np.full(n, np.log(w)) for w, _ in self._weighted_components()])
         if count > 1:
-            logs += [copula.subcopula(range(count)).logpdf(earlier) for _, copula in self._present()]
+            logs += [
+                copula.subcopula(range(count)).logpdf(earlier) for _, copula in self._weighted_components()
+            ]
         return special.softmax(logs, axis=0)
 
-    def _leading(self, count: int) -> list[Copula]:
-        """The present components on their first columns."""
-        parts = [copula.subcopula(range(count)) for _, copula in self._present()]
+    def _leading_subcopulas(self, count: int) -> list[Copula]:
+        """Each weighted component's copula of the first `count` columns."""
+        parts = [copula.subcopula(range(count)) for _, copula in self._weighted_components()]
         if any(list(part._conditioning_order()) != list(range(count)) for part in parts):
             raise NoClosedFormError("This mixture holds a vine that cannot be conditioned in column order.")
         return parts
 
     def _rosenblatt(self, u: Array) -> Array:
-        v, parts = u.copy(), np.array([part._rosenblatt(u) for part in self._leading(self.dim)])
+        v, parts = u.copy(), np.array([part._rosenblatt(u) for part in self._leading_subcopulas(self.dim)])
         for j in range(1, self.dim):
             v[:, j] = (self._conditional_weights(u[:, :j]) * parts[:, :, j]).sum(axis=0)
         return np.minimum(v, 1.0)
@@ -112,7 +140,7 @@ class Mixture(Copula):
         return u
 
     def _conditional_quantile(self, earlier: Array, p: Array) -> Array:
-        parts, weights = self._leading(earlier.shape[1] + 1), self._conditional_weights(earlier)
+        parts, weights = self._leading_subcopulas(earlier.shape[1] + 1), self._conditional_weights(earlier)
 
         def cdf(u: Array, rows: IntArray) -> Array:
             points = np.column_stack([earlier[rows], u])
@@ -137,8 +165,21 @@ class Mixture(Copula):
         return u
 
     def tau(self) -> Array:
-        """τ = Σₖ Σₗ wₖ wₗ (4∫Cₖ dCₗ − 1), shape (dim, dim) (Nelsen 2006); to about 1e-5, by quadrature."""
-        parts = [(w, copula, copula.tau()) for w, copula in self._present()]
+        """Compute Kendall's tau, Σₖ Σₗ wₖ wₗ (4∫Cₖ dCₗ − 1), for every pair of columns (Nelsen 2006).
+
+        Returns
+        -------
+        array of shape (dim, dim)
+            The taus to about 1e-5, by quadrature. They are simulated if a component lacks the formulas.
+
+        Examples
+        --------
+        >>> import copula_core as cc
+        >>> mixture = cc.Mixture([cc.Comonotone(), cc.Independence()], [0.4, 0.6])
+        >>> round(float(mixture.tau()[0, 1]), 3)  # w(w + 2)/3
+        0.32
+        """
+        parts = [(w, copula, copula.tau()) for w, copula in self._weighted_components()]
         tau = np.sum([w * w * own for w, _, own in parts], axis=0)
         try:
             for (v, first, first_tau), (w, second, second_tau) in itertools.combinations(parts, 2):
@@ -202,13 +243,32 @@ class Mixture(Copula):
 
     @classmethod
     def from_dict(cls, document: dict[str, Any]) -> Self:
+        """Rebuild a mixture from its description.
+
+        Parameters
+        ----------
+        document : dict
+            The result of `to_dict`.
+
+        Returns
+        -------
+        Mixture
+            The mixture that was described.
+
+        Examples
+        --------
+        >>> import copula_core as cc
+        >>> mixture = cc.Mixture([cc.Frank(3.0), cc.Clayton(1.0)], [0.7, 0.3])
+        >>> cc.Mixture.from_dict(mixture.to_dict())
+        Mixture([Frank(3.0, dim=2), Clayton(1.0, dim=2)], [0.7, 0.3])
+        """
         return cls([from_dict(part) for part in document["copulas"]], document["weights"])
 
 
 def _concordances(first: Copula, second: Copula, first_is_stronger: Any) -> Array:
-    """4∫C dC′ − 1 for every pair of columns. Pairs that have the same two copulas share the work.
+    """Compute 4∫C dC′ − 1 for every pair of columns. Pairs that have the same two copulas share the work.
 
-    It is symmetric in the two. The integrand is smoother if the stronger copula places the nodes.
+    The integral is symmetric in C and C′. It is smoother when taken over the more dependent of the two.
     """
     nodes, weights = tanh_sinh_rule(4)
     # Strong dependence of opposite signs puts a kink in the middle, so the first coordinate is split there.

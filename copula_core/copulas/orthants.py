@@ -8,13 +8,13 @@ import numpy as np
 from copula_core.numerics.arrays import HIGHEST_U, Array, clip_unit
 from copula_core.numerics.sobol import sobol_points
 
-# Up to here the 2^d terms of inclusion–exclusion cost less than integration.
+# Up to this many columns, the 2^d terms of inclusion–exclusion cost less than integration.
 MOST_COLUMNS_TO_EXPAND = 16
-# Each term is right to about 1e-16. A sum below this for each term has under five good digits left.
+# Each term is accurate to about 1e-16, so a sum below this times √terms has under five correct digits.
 SMALLEST_SUM_PER_TERM = 1e-11
 # How many corners go to the cdf at once, which bounds the memory.
 BATCH = 2**16
-# Enough for about four digits.
+# This many points give about four digits.
 INTEGRATION_POINTS = 2**10
 
 
@@ -32,7 +32,7 @@ class CopulaLike(Protocol):
 
 
 def upper_orthant(copula: CopulaLike, u: Array) -> Array:
-    """P(U > 1 − u) for each row: by inclusion–exclusion where that is cheap and keeps its digits."""
+    """Compute P(U > 1 − u) for each row, by inclusion–exclusion where that is cheap and accurate."""
     terms = 2 ** min(copula.dim, MOST_COLUMNS_TO_EXPAND)
     result = np.zeros(len(u))
     if copula.dim <= MOST_COLUMNS_TO_EXPAND:
@@ -41,7 +41,7 @@ def upper_orthant(copula: CopulaLike, u: Array) -> Array:
             result[start : start + rows] = _inclusion_exclusion(copula, u[start : start + rows])
     # The rounding errors of many terms add up like a random walk.
     for row in np.flatnonzero(result < SMALLEST_SUM_PER_TERM * np.sqrt(terms)):
-        result[row] = _unexpanded(copula, u[row])
+        result[row] = _upper_orthant_at_point(copula, u[row])
     return result
 
 
@@ -75,7 +75,7 @@ def _inclusion_exclusion(copula: CopulaLike, u: Array) -> Array:
     return (copula.cdf(corners.reshape(-1, copula.dim)).reshape(len(u), -1) * signs).sum(axis=1)
 
 
-def _unexpanded(copula: CopulaLike, u: Array) -> float:
+def _upper_orthant_at_point(copula: CopulaLike, u: Array) -> float:
     """P(U > 1 − u) at one point, leaving out the columns that it does not restrict."""
     columns = np.argsort(u, kind="stable")[: np.count_nonzero(u < HIGHEST_U)]
     if len(columns) < 2 or u.min() < 1.0 - HIGHEST_U:

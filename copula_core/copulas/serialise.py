@@ -15,7 +15,26 @@ READERS_ENTRY_POINT = "copula_core.copulas.registry:READERS"
 
 
 def from_dict(document: Mapping[str, Any]) -> Copula:
-    """The copula that `to_dict` described, to the last bit."""
+    """Rebuild any copula from the description that its `to_dict` gave, exact to the last bit.
+
+    Parameters
+    ----------
+    document : dict
+        The kind of copula under "family", and its parameters. Anything else raises a ValueError.
+
+    Returns
+    -------
+    Copula
+        The copula that was described.
+
+    Examples
+    --------
+    >>> import json
+    >>> import copula_core as cc
+    >>> text = json.dumps(cc.Survival(cc.Gumbel(2.0)).to_dict())
+    >>> cc.from_dict(json.loads(text))
+    Survival(Gumbel(2.0, dim=2))
+    """
     readers: Mapping[str, Callable[[dict[str, Any]], Copula]] = pkgutil.resolve_name(READERS_ENTRY_POINT)
     family = document.get("family") if isinstance(document, Mapping) else None
     if not isinstance(family, str) or family not in readers:
@@ -31,12 +50,12 @@ def from_dict(document: Mapping[str, Any]) -> Copula:
 
 
 def pack(copula: Copula) -> tuple[str, Array]:
-    """A small JSON skeleton and the flat parameters. Large matrices stay out of the text."""
+    """Split a copula into a short JSON text of its structure and an array of its parameters, for storage."""
     return json.dumps(copula._skeleton(), separators=(",", ":")), copula.params
 
 
 def unpack(skeleton: str, params: Array) -> Copula:
-    """The copula that `pack` took apart, to the last bit."""
+    """Rebuild the copula that `pack` split, exact to the last bit."""
     return _read_skeleton(skeleton).with_params(params)
 
 

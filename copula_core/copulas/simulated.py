@@ -24,10 +24,29 @@ def simulated_rho(copula: Copula) -> Array:
 
 
 def kl_divergence(truth: Copula, model: Copula, draws: int = 2**16, rng: Seed = 0) -> float:
-    """E[log c(U) − log m(U)] for U from `truth`: the log-likelihood per row lost by using `model` instead.
+    """Estimate the Kullback–Leibler divergence of one copula from another.
 
-    Any two copulas of one dimension will do. The mean is taken over `draws` points, Sobol's where the copula
-    has them; another `rng` shows the error, which is about 0.001 in a few dimensions.
+    It is E[ln c(U) − ln m(U)], where U follows `truth` with density c, and m is the density of `model`.
+
+    Parameters
+    ----------
+    truth, model : Copula
+        Any two copulas that have densities and the same number of columns.
+    draws : int, default 65536
+        The number of points in the mean. They are Sobol points where `truth` supports them.
+    rng : int or numpy.random.Generator, default 0
+        The seed. Another one shows the simulation error, which is about 0.001 in a few dimensions.
+
+    Returns
+    -------
+    float
+        The log-likelihood per row that is lost by using `model` in place of `truth`. It is never negative.
+
+    Examples
+    --------
+    >>> import copula_core as cc
+    >>> round(cc.kl_divergence(cc.Gaussian(0.6), cc.Independence()), 2)  # −ln(1 − 0.6²)/2
+    0.22
     """
     if checked_copula(truth).dim != checked_copula(model).dim:
         raise ValueError(f"The copulas must have one dimension, but have {truth.dim} and {model.dim}.")

@@ -19,11 +19,38 @@ DF_STEP = 1e-4
 
 
 class StudentT(Elliptical):
-    """The copula of a t vector with ν = `df` degrees of freedom (Demarta and McNeil 2005).
+    """The Student t copula, which has the same tail dependence in both tails (Demarta and McNeil 2005).
 
-    c(u) = K |R|^(−1/2) (1 + x′R⁻¹x/ν)^(−(ν+d)/2) ∏ⱼ (1 + xⱼ²/ν)^((ν+1)/2), where x holds the t quantiles of
-    u and K = Γ((ν+d)/2) Γ(ν/2)^(d−1) / Γ((ν+1)/2)^d. `corr` is the d × d matrix R, or one correlation for
-    every pair of `dim` columns (two by default).
+    With ν degrees of freedom its density is
+    c(u) = K |R|^(−1/2) (1 + x′R⁻¹x/ν)^(−(ν+d)/2) ∏ⱼ (1 + xⱼ²/ν)^((ν+1)/2),
+    where x holds the t quantiles of u and K = Γ((ν+d)/2) Γ(ν/2)^(d−1) / Γ((ν+1)/2)^d.
+
+    Parameters
+    ----------
+    corr : float or array of shape (d, d)
+        The positive definite correlation matrix R, or one correlation for every pair.
+    df : float
+        The degrees of freedom ν, positive and finite. Fewer make joint extremes more likely.
+    dim : int, optional
+        The number of columns when `corr` is one number. The default is 2.
+
+    Attributes
+    ----------
+    corr : array of shape (dim, dim)
+        The correlation matrix, read-only.
+    df : float
+        The degrees of freedom.
+    dim : int
+        The number of columns.
+
+    Examples
+    --------
+    >>> import copula_core as cc
+    >>> copula = cc.StudentT(0.5, df=4)
+    >>> copula.params.tolist()
+    [0.5, 4.0]
+    >>> round(float(copula.cdf([0.5, 0.5])), 4)  # 1/4 + arcsin(0.5)/2π, for any df
+    0.3333
     """
 
     family = "t"
@@ -36,7 +63,7 @@ class StudentT(Elliptical):
         self._eta = 1.0 / self.df
 
     @property
-    def _shape(self) -> dict[str, float]:
+    def _shape_params(self) -> dict[str, float]:
         return {"df": self.df}
 
     def _scores(self, u: Array) -> Array:
@@ -45,11 +72,22 @@ class StudentT(Elliptical):
         return np.column_stack([super()._scores(u), (above - below) / (2.0 * step)])
 
     def rho(self) -> Array:
-        """Spearman's rho, (6/π) E arcsin(ρV), shape (dim, dim).
+        """Compute Spearman's rho, (6/π) E arcsin(ρV), for every pair of columns, by quadrature.
 
-        V = W/√((W + W′)(W + W″)) for three independent mixing variances. Their reciprocals are gamma
-        variables, whose two ratios b and c below are independent beta variables.
+        Here V = W/√((W + W′)(W + W″)) for three independent mixing variances of the t distribution.
+
+        Returns
+        -------
+        array of shape (dim, dim)
+            A symmetric matrix with ones on its diagonal.
+
+        Examples
+        --------
+        >>> import copula_core as cc
+        >>> round(float(cc.StudentT(0.5, df=4).rho()[0, 1]), 3)  # The Gaussian copula's is 0.483.
+        0.469
         """
+        # The reciprocals of the W are gamma variables, whose ratios b and c are independent beta variables.
         nodes, weights = tanh_sinh_rule(8)
         half = 0.5 * self.df
         b = special.betaincinv(half, half, nodes)
@@ -64,7 +102,22 @@ class StudentT(Elliptical):
         return rho
 
     def tail_dependence(self) -> tuple[Array, Array]:
-        """2·T_{ν+1}(−√((ν + 1)(1 − ρ)/(1 + ρ))), the same in both tails."""
+        """Compute the tail dependence of every pair, 2·T(−√((ν + 1)(1 − ρ)/(1 + ρ))).
+
+        T is the cdf of the t distribution with ν + 1 degrees of freedom.
+
+        Returns
+        -------
+        lower, upper : arrays of shape (dim, dim)
+            Two equal matrices with ones on their diagonals.
+
+        Examples
+        --------
+        >>> import copula_core as cc
+        >>> lower, upper = cc.StudentT(0.5, df=1).tail_dependence()
+        >>> round(float(lower[0, 1]), 4)  # 1 − √((1 − ρ)/2) for one degree of freedom
+        0.5
+        """
         distance = np.sqrt((self.df + 1.0) * (1.0 - self.corr) / (1.0 + self.corr))
         coefficients = 2.0 * special.stdtr(self.df + 1.0, -distance)
         return coefficients, coefficients.copy()

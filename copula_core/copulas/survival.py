@@ -11,15 +11,35 @@ from copula_core.copulas.serialise import from_dict
 from copula_core.numerics.arrays import Array, clip_unit
 from copula_core.numerics.ascent import Constraints
 
-# What reflection leaves as it is, on copulas that have it.
+# Reflection leaves these attributes unchanged, so they are read from the copula if it has them.
 SHARED_ATTRIBUTES = ("tree", "structure", "theta", "corr", "df")
 
 
 class Survival(Copula):
-    """The law of 1 − U, where U has the law of `copula`. It swaps the lower tail with the upper.
+    """The survival form of a copula: the distribution of 1 − U, which swaps the lower and upper tails.
 
-    The density is c(1 − u), and the cdf is P(U > 1 − u) = Σ_S (−1)^|S| C(1 − u on S, 1 elsewhere).
-    The survival form of a HAC keeps its `tree` and `structure`.
+    Its density is c(1 − u). Its cdf is P(U > 1 − u), the sum over all subsets S of the columns of (−1)^|S|
+    C(1 − u on S, 1 elsewhere).
+
+    Parameters
+    ----------
+    copula : Copula
+        The copula of U.
+
+    Attributes
+    ----------
+    copula : Copula
+        The copula of U. Its `tree`, `structure`, `theta`, `corr` and `df`, where it has them, can be read
+        from the survival form too.
+    dim : int
+        The number of columns.
+
+    Examples
+    --------
+    >>> import copula_core as cc
+    >>> lower, upper = cc.Survival(cc.Gumbel(2.0)).tail_dependence()
+    >>> round(float(lower[0, 1]), 4), float(upper[0, 1])  # Gumbel's upper tail has 2 − √2.
+    (0.5858, 0.0)
     """
 
     def __init__(self, copula: Copula) -> None:
@@ -110,6 +130,24 @@ class Survival(Copula):
 
     @classmethod
     def from_dict(cls, document: dict[str, Any]) -> Self:
+        """Rebuild a survival copula from its description.
+
+        Parameters
+        ----------
+        document : dict
+            The result of `to_dict`.
+
+        Returns
+        -------
+        Survival
+            The copula that was described.
+
+        Examples
+        --------
+        >>> import copula_core as cc
+        >>> cc.Survival.from_dict({"family": "survival", "copula": cc.Joe(2.0).to_dict()})
+        Survival(Joe(2.0, dim=2))
+        """
         return cls(from_dict(document["copula"]))
 
 

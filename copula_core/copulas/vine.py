@@ -34,11 +34,35 @@ class Edge:
 
 
 class Vine(Copula):
-    """A product of bivariate copulas along nested trees (Bedford and Cooke 2002; Aas and others 2009).
+    """A vine copula, whose density is a product of bivariate copulas along nested trees.
 
-    `model` is a parametric `pyvinecopulib.Vinecop`; `fit("r-vine", u)` makes one. A vine has conditional
-    distributions in some orders only, so the Rosenblatt transform takes the columns in `order`. That is the
-    column order wherever the vine allows it.
+    It follows Bedford and Cooke (2002) and Aas and others (2009), and needs the optional package
+    pyvinecopulib. The usual way to make one is `fit("r-vine", u).copula`.
+
+    Parameters
+    ----------
+    model : pyvinecopulib.Vinecop
+        A vine of continuous variables whose pair copulas are parametric.
+
+    Attributes
+    ----------
+    model : pyvinecopulib.Vinecop
+        The vine, rearranged to be conditioned in `order`.
+    order : tuple of int
+        The order in which the Rosenblatt transform takes the columns. A vine has conditional distributions in
+        some orders only; this is the column order wherever the vine allows it.
+    dim : int
+        The number of columns.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import pyvinecopulib as pv
+    >>> import copula_core as cc
+    >>> pair = pv.Bicop(pv.BicopFamily.clayton, 0, np.array([[2.0]]))
+    >>> vine = cc.Vine(pv.Vinecop.from_structure(pv.DVineStructure([2, 1]), pair_copulas=[[pair]]))
+    >>> vine.order, round(float(vine.tau()[0, 1]), 4)  # θ/(θ + 2)
+    ((0, 1), 0.5)
     """
 
     def __init__(self, model: Any) -> None:
@@ -105,45 +129,109 @@ class Vine(Copula):
         ]
 
     def tau(self) -> Array:
-        """Kendall's tau, shape (dim, dim): exact for the pairs of the first tree, else to about 0.003."""
+        """Compute Kendall's tau for every pair of columns.
+
+        Returns
+        -------
+        array of shape (dim, dim)
+            Exact for the pairs of the first tree, and simulated to about 0.003 for the others.
+
+        Examples
+        --------
+        >>> import copula_core as cc
+        >>> edge = {"at": [0, 0], "family": "clayton", "rotation": 0, "params": [1.0]}
+        >>> vine = cc.from_dict({"family": "vine", "matrix": [[1, 1], [2, 0]], "edges": [edge]})
+        >>> round(float(vine.tau()[0, 1]), 4)  # θ/(θ + 2)
+        0.3333
+        """
         tau = simulated_tau(self) if self._edges else np.eye(self.dim)
         for i, j, copula in self._first_tree():
             tau[i, j] = tau[j, i] = copula.tau
         return tau
 
     def rho(self) -> Array:
-        """Spearman's rho, shape (dim, dim), to about 0.002."""
+        """Compute Spearman's rho for every pair of columns.
+
+        Returns
+        -------
+        array of shape (dim, dim)
+            The rank correlations, simulated to about 0.002.
+
+        Examples
+        --------
+        >>> import copula_core as cc
+        >>> edge = {"at": [0, 0], "family": "clayton", "rotation": 0, "params": [1.0]}
+        >>> vine = cc.from_dict({"family": "vine", "matrix": [[1, 1], [2, 0]], "edges": [edge]})
+        >>> round(float(vine.rho()[0, 1]), 2)  # 4π² − 39
+        0.48
+        """
         return simulated_rho(self)
 
     def tail_dependence(self) -> tuple[Array, Array]:
-        """Exact for the pairs of the first tree. For the others, measured in the outer 1e-6 of each tail."""
+        """Compute the coefficients of tail dependence for every pair of columns.
+
+        Returns
+        -------
+        lower, upper : arrays of shape (dim, dim)
+            Exact for the pairs of the first tree. The others are simulated in the outer 1e-6 of each tail.
+
+        Examples
+        --------
+        >>> import copula_core as cc
+        >>> edge = {"at": [0, 0], "family": "clayton", "rotation": 0, "params": [1.0]}
+        >>> vine = cc.from_dict({"family": "vine", "matrix": [[1, 1], [2, 0]], "edges": [edge]})
+        >>> [round(float(tail[0, 1]), 4) for tail in vine.tail_dependence()]  # 2^(−1/θ), and none
+        [0.5, 0.0]
+        """
         tails = np.empty((2, self.dim, self.dim))
         for i in range(self.dim):
             columns = [i, *(j for j in range(self.dim) if j != i)]
             v = sobol_points(DRAWS, self.dim, np.random.default_rng(0))
             v[:, 0] *= TAIL_DEPTH
-            led_by_i = self.subcopula(columns)
-            tails[0, i, columns] = (led_by_i._inverse_rosenblatt(v) <= TAIL_DEPTH).mean(axis=0)
-            tails[1, i, columns] = (led_by_i._inverse_rosenblatt(1.0 - v) >= 1.0 - TAIL_DEPTH).mean(axis=0)
+            with_i_first = self.subcopula(columns)
+            tails[0, i, columns] = (with_i_first._inverse_rosenblatt(v) <= TAIL_DEPTH).mean(axis=0)
+            tails[1, i, columns] = (with_i_first._inverse_rosenblatt(1.0 - v) >= 1.0 - TAIL_DEPTH).mean(
+                axis=0
+            )
         tails = 0.5 * (tails + tails.transpose(0, 2, 1))
         for i, j, copula in self._first_tree():
             tails[:, i, j] = tails[:, j, i] = np.diagonal(copula.taildep)
         return tails[0], tails[1]
 
     def subcopula(self, columns: Sequence[int]) -> Self:
-        """The copula of columns that form a vine of their own. ValueError for any others."""
+        """Return the copula of some columns that form a vine of their own.
+
+        Parameters
+        ----------
+        columns : sequence of int
+            Two or more distinct column indices. If they form no vine, `NoClosedFormError` is raised.
+
+        Returns
+        -------
+        Vine
+            The vine of those columns, in the order given.
+
+        Examples
+        --------
+        >>> import copula_core as cc
+        >>> u = cc.Gaussian([[1, 0.8, 0.5], [0.8, 1, 0.8], [0.5, 0.8, 1]]).sample(300, rng=0)
+        >>> cc.fit("d-vine", u, families=["gaussian"]).copula.subcopula([1, 2])
+        Vine(1-0 gaussian)
+        """
         return object.__new__(type(self))._wrap(rearranged(self.model, checked_columns(columns, self.dim)))
 
-    def _gather(self, attribute: str) -> Array:
+    def _from_every_edge(self, attribute: str) -> Array:
         return np.concatenate([[], *(getattr(edge.copula, attribute).ravel() for edge in self._edges)])
 
     @property
     def params(self) -> Array:
         """The pair copulas' parameters, tree by tree."""
-        return self._gather("parameters")
+        return self._from_every_edge("parameters")
 
     def param_bounds(self) -> tuple[Array, Array]:
-        return self._gather("parameters_lower_bounds"), self._gather("parameters_upper_bounds")
+        return self._from_every_edge("parameters_lower_bounds"), self._from_every_edge(
+            "parameters_upper_bounds"
+        )
 
     def param_names(self, names: Sequence[str] | None = None) -> list[str]:
         return [
@@ -159,7 +247,26 @@ class Vine(Copula):
         return self.from_dict(document)
 
     def describe(self, names: Sequence[str] | None = None) -> str:
-        """The dependent pairs of the first tree, with their families and rotations."""
+        """List the dependent pairs of the first tree, with their families and rotations.
+
+        Parameters
+        ----------
+        names : sequence of str, optional
+            The names of the columns. By default a column is called by its index.
+
+        Returns
+        -------
+        str
+            One line, such as "JPY-USD gumbel180, GBP-USD t", or "independence" if no pair is dependent.
+
+        Examples
+        --------
+        >>> import copula_core as cc
+        >>> edge = {"at": [0, 0], "family": "clayton", "rotation": 0, "params": [1.0]}
+        >>> vine = cc.from_dict({"family": "vine", "matrix": [[1, 1], [2, 0]], "edges": [edge]})
+        >>> vine.describe(["USD", "JPY"])
+        'JPY-USD clayton'
+        """
         edges = sorted((edge for edge in self._edges if edge.tree == 0), key=lambda edge: sorted(edge.pair))
         return (
             ", ".join(f"{'-'.join(_labels(edge.pair, names))} {edge.label}" for edge in edges)
@@ -180,6 +287,25 @@ class Vine(Copula):
 
     @classmethod
     def from_dict(cls, document: dict[str, Any]) -> Self:
+        """Rebuild a vine from its description.
+
+        Parameters
+        ----------
+        document : dict
+            The result of `to_dict`: the structure matrix, and each pair copula with its position in it.
+
+        Returns
+        -------
+        Vine
+            The vine that was described.
+
+        Examples
+        --------
+        >>> import copula_core as cc
+        >>> edge = {"at": [0, 0], "family": "gumbel", "rotation": 180, "params": [2.0]}
+        >>> cc.Vine.from_dict({"family": "vine", "matrix": [[1, 1], [2, 0]], "edges": [edge]})
+        Vine(1-0 gumbel180)
+        """
         pv, independence = library(), library().Bicop()
         try:
             structure = pv.RVineStructure.from_matrix(
@@ -199,5 +325,5 @@ class Vine(Copula):
 
 
 def _labels(pair: tuple[int, int], names: Sequence[str] | None) -> list[str]:
-    """In the order of the pair copula's arguments, on which a rotation by 90° or 270° depends."""
+    """Name a pair's columns in the order of its copula's arguments, which matters if that is rotated."""
     return [str(column if names is None else names[column]) for column in pair]

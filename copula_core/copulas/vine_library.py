@@ -20,11 +20,11 @@ OUR_NAMES = {theirs: ours for ours, theirs in LIBRARY_NAMES.items()}
 
 
 class MissingExtraError(ImportError, ValueError):
-    """An optional dependency is not installed: a failed import, and a request that cannot be served."""
+    """An optional dependency is not installed. Callers may catch it as an ImportError or as a ValueError."""
 
 
 def library() -> Any:
-    """The pyvinecopulib module."""
+    """Import and return pyvinecopulib, or raise an error that says how to install it."""
     try:
         import pyvinecopulib
     except ImportError as error:
@@ -47,10 +47,10 @@ def family_name(pair_copula: Any) -> str:
 
 
 def rearranged(model: Any, columns: Sequence[int]) -> Any:
-    """The vine of `columns`, numbered as they are given, and sampled in that order as far as it allows.
+    """Return the vine of `columns`, renumbered in that order and conditioned in it as far as possible.
 
-    A vine's last variable is one that lies on a single edge of each tree. Taking off the highest such
-    variable, again and again, gives the order and the structure matrix.
+    A variable can come last in a vine if it lies on a single edge of each tree. Repeatedly removing the
+    highest such variable gives the order and the structure matrix.
     """
     pv, label = library(), {column + 1: k + 1 for k, column in enumerate(columns)}
     trees = [_edges_within(tree, label) for tree in model.get_trees()[: len(columns) - 1]]
@@ -80,7 +80,7 @@ def rearranged(model: Any, columns: Sequence[int]) -> Any:
 def _edges_within(
     tree: Sequence[dict[str, Any]], label: dict[int, int]
 ) -> list[tuple[list[int], list[int], Any]]:
-    """The pair, the given variables and the pair copula of each edge that has only labelled variables."""
+    """List the conditioned pair, conditioning variables and copula of each edge that lies within `label`."""
     return [
         (
             [label[v] for v in edge["conditioned"]],

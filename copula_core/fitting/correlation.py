@@ -1,4 +1,4 @@
-"""Making an estimated correlation matrix valid, and steady where the window is short."""
+"""Repairs an estimated correlation matrix, and shrinks it where the window is short."""
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,15 +9,34 @@ from copula_core.numerics.arrays import Array
 SMALLEST_EIGENVALUE = 1e-6
 MOST_PROJECTIONS = 200
 PROJECTION_TOLERANCE = 1e-8
-# The intensity stays within these: enough to make any matrix invertible, and never all of it.
+# The shrinkage intensity is at least enough to make any matrix invertible, and never replaces the estimate
+# entirely.
 LEAST_SHRINKAGE, MOST_SHRINKAGE = 0.01, 0.9
 HIGHEST_TARGET = 0.999
 
 
 def nearest_correlation(matrix: ArrayLike) -> Array:
-    """The positive definite correlation matrix nearest to a d × d `matrix`, in the Frobenius norm.
+    """Find the positive definite correlation matrix that is nearest to a matrix, in the Frobenius norm.
 
-    Alternating projections with Dykstra's correction (Higham 2002). No eigenvalue is much below 1e-6.
+    The method is alternating projections with Dykstra's correction (Higham 2002).
+
+    Parameters
+    ----------
+    matrix : array of shape (d, d)
+        Finite numbers, such as correlations that were estimated pair by pair or set by hand.
+
+    Returns
+    -------
+    array of shape (d, d)
+        A symmetric matrix with ones on its diagonal, and no eigenvalue much below 1e-6.
+
+    Examples
+    --------
+    Three variables cannot all have a correlation below −1/2 with each other.
+
+    >>> import copula_core as cc
+    >>> cc.nearest_correlation([[1, -0.9, -0.9], [-0.9, 1, -0.9], [-0.9, -0.9, 1]]).round(4).tolist()
+    [[1.0, -0.5, -0.5], [-0.5, 1.0, -0.5], [-0.5, -0.5, 1.0]]
     """
     given = np.asarray(matrix, dtype=np.float64)
     if given.ndim != 2 or given.shape[0] != given.shape[1] or not np.isfinite(given).all():
@@ -27,10 +46,10 @@ def nearest_correlation(matrix: ArrayLike) -> Array:
         values, vectors = np.linalg.eigh(shifted)
         definite = (vectors * np.maximum(values, SMALLEST_EIGENVALUE)) @ vectors.T
         # The unit-diagonal projection and Dykstra's correction together only ever move the diagonal.
-        miss = 1.0 - definite.diagonal()
-        if np.abs(miss).max() < PROJECTION_TOLERANCE:
+        diagonal_error = 1.0 - definite.diagonal()
+        if np.abs(diagonal_error).max() < PROJECTION_TOLERANCE:
             break
-        shifted += np.diag(miss)
+        shifted += np.diag(diagonal_error)
     scale = np.sqrt(definite.diagonal())
     corr = 0.5 * (definite + definite.T) / np.outer(scale, scale)
     np.fill_diagonal(corr, 1.0)

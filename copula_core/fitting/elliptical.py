@@ -25,12 +25,12 @@ from copula_core.status import OK, Cause, Status, joined_status, search_status
 ELLIPTICAL = {"gaussian": 0.0, "t": 0.15}
 # With fewer rows than this for each column, the least eigenvalues come out under a quarter of their size.
 ROWS_PER_COLUMN = 4
-# A short window's df comes from blocks of columns that are small beside it, and so not overfitted.
+# In a short window, df is estimated from blocks of columns that are small enough not to be overfitted.
 ROWS_PER_BLOCK_COLUMN, LARGEST_BLOCK = 10, 25
 # The weight of a prior that is only there to keep the matrix of dependent columns invertible.
 SLIGHT_SHRINKAGE = 1e-4
 MOST_STEPS = 100
-# Where a flat column's variance ends and rounding begins.
+# A column whose sum of squares is below this is constant but for rounding.
 SMALLEST_VARIANCE = 1e-20
 
 
@@ -61,7 +61,7 @@ class EllipticalEstimator(Estimator):
         point = np.append(start + SLIGHT_SHRINKAGE * (np.eye(dim) - start), self._start_eta)
         sample = sample._replace(prior_rows=SLIGHT_SHRINKAGE * len(u))
         _, converged = maximise(sample, quantile_series(), point, False, MOST_STEPS)
-        return _evaluated(u, _copula_at(point, dim), converged, Cause.COLLINEAR_COLUMNS.status())
+        return _estimate_at(u, _copula_at(point, dim), converged, Cause.COLLINEAR_COLUMNS.status())
 
     def _fit_short_window(self, u: Array, sample: Sample, corr: Array) -> Estimate:
         """Shrink the scores' correlations. For t, fits to blocks of columns give df and the rows' weights.
@@ -78,13 +78,13 @@ class EllipticalEstimator(Estimator):
                 estimate = self._maximise(u[:, block], part, corr[np.ix_(block, block)])
                 assert isinstance(estimate.copula, Elliptical)
                 etas.append(estimate.copula._eta)
-                weights += estimate.copula._pull(u[:, block])[2]
+                weights += estimate.copula._precision_terms(u[:, block])[2]
                 converged &= estimate.converged
             eta = float(np.mean(etas))
             x = t_quantile(u, eta) * np.sqrt(weights)
             x /= np.linalg.norm(x, axis=0)
             corr = x.T @ x
-        return _evaluated(
+        return _estimate_at(
             u, _copula_at(np.append(shrunk(corr, n), eta), dim), converged, Cause.SHORT_WINDOW.status()
         )
 
@@ -100,17 +100,18 @@ class EllipticalEstimator(Estimator):
         if status == OK:
             loglik, converged = maximise(sample, quantile_series(), point, True, MOST_STEPS)
             return Estimate(_copula_at(point, dim), loglik, converged, search_status(converged))
-        # Beside a matrix that is nearly singular the likelihood would choose df for that flaw alone.
+        # With a nearly singular matrix held fixed, the likelihood would choose df only to make up for that
+        # matrix. So df comes from the full likelihood fit.
         if point[-1]:
             point[-1] = 1.0 / self.estimate(u).copula.params[-1]
-        return _evaluated(u, _copula_at(point, dim), True, status)
+        return _estimate_at(u, _copula_at(point, dim), True, status)
 
     def _without_redundant_columns(self, u: Array, corr: Array, method: str | None) -> Estimate:
-        """Fit the distinct columns. Then a constant one is uncorrelated, and a duplicate follows its twin."""
+        """Fit the distinct columns. A constant one is uncorrelated, and a duplicate copies its original."""
         dim = len(corr)
         constant = corr.diagonal() == 0.0
-        twin = np.argmax(np.abs(corr) > LARGEST_CORRELATION, axis=0)
-        kept = np.flatnonzero((twin == np.arange(dim)) & ~constant)
+        original = np.argmax(np.abs(corr) > LARGEST_CORRELATION, axis=0)
+        kept = np.flatnonzero((original == np.arange(dim)) & ~constant)
         causes = {
             Cause.CONSTANT_COLUMN: constant.any(),
             Cause.DUPLICATE_COLUMNS: len(kept) + constant.sum() < dim,
@@ -129,7 +130,7 @@ class EllipticalEstimator(Estimator):
             loadings[column, nearest] = np.sign(corr[column, kept[nearest]])
         whole = LARGEST_CORRELATION * loadings @ inner @ loadings.T
         np.fill_diagonal(whole, 1.0)
-        return _evaluated(u, _copula_at(np.append(whole, eta), dim), converged, status)
+        return _estimate_at(u, _copula_at(np.append(whole, eta), dim), converged, status)
 
     def improve(self, copula: Copula, u: Array, weights: Array) -> Copula:
         assert isinstance(copula, Elliptical)
@@ -142,7 +143,7 @@ class EllipticalEstimator(Estimator):
         return _copula_at(point, copula.dim)
 
 
-def _evaluated(u: Array, copula: Copula, converged: bool, status: Status) -> Estimate:
+def _estimate_at(u: Array, copula: Copula, converged: bool, status: Status) -> Estimate:
     return Estimate(copula, float(copula._logpdf(u).sum()), converged, status).noting(
         search_status(converged)
     )
@@ -154,7 +155,10 @@ def _copula_at(point: Array, dim: int) -> Elliptical:
 
 
 def _normal_scores(u: Array, eta: float) -> tuple[Array, IntArray]:
-    """The values of Φ⁻¹(u), and which of them each of `u` is, (d, n). Ranks take few: n, or 2n with ties."""
+    """Return the values that Φ⁻¹(u) takes, and the index among them of each element of `u`, shape (d, n).
+
+    Ranks take only n values, or 2n with ties, so the likelihood needs few quantiles.
+    """
     n, dim = u.shape
     u, codes = as_kernels_take(u), np.empty((dim, n), dtype=np.int64)
     for denominator in (n + 1, 2 * (n + 1)):
@@ -171,7 +175,10 @@ def _grid_scores(denominator: int) -> Array:
 
 @vector_kernel
 def _correlate(levels: Array, codes: IntArray, corr: Array) -> bool:
-    """The scores' correlations, all zero for a constant column. False if any is constant or a duplicate."""
+    """Fill `corr` with the normal scores' correlations, which are all zero for a constant column.
+
+    Returns False if any column is constant or a duplicate.
+    """
     dim, n = codes.shape
     z, distinct = np.empty((dim, n)), True
     for j in range(dim):

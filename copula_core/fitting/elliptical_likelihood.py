@@ -21,9 +21,9 @@ ETA_STEP = 1e-7
 
 
 class Sample(NamedTuple):
-    """Weighted rows, and a prior worth `prior_rows` uncorrelated normal rows.
+    """Weighted rows of data, and a prior that counts as `prior_rows` uncorrelated normal rows.
 
-    `levels` are the distinct normal scores, and `codes`, (d, n), say which of them each value is.
+    `levels` holds the distinct normal scores. `codes`, shape (d, n), holds each value's index in `levels`.
     """
 
     levels: Array
@@ -57,7 +57,7 @@ def invert(matrix: Array) -> float:
 
 @kernel
 def matrix_of(point: Array, dim: int) -> Array:
-    """A copy of the matrix with which a point begins."""
+    """Copy the d × d matrix out of the first d² elements of a point."""
     matrix = np.empty((dim, dim))
     for i in range(dim):
         for j in range(dim):
@@ -66,11 +66,11 @@ def matrix_of(point: Array, dim: int) -> Array:
 
 
 @vector_kernel
-def _margins_loglik(x: Array, mass: Array, eta: float) -> float:
+def _margins_loglik(x: Array, level_weights: Array, eta: float) -> float:
     """The log-likelihood of the quantiles under their t margins, without its constant."""
     total = 0.0
     for k in range(x.size):
-        total += mass[k] * x[k] * x[k] * log1p_ratio(eta * x[k] * x[k])
+        total += level_weights[k] * x[k] * x[k] * log1p_ratio(eta * x[k] * x[k])
     return -0.5 * (1.0 + eta) * total
 
 
@@ -87,11 +87,11 @@ def _log_constant(dim: int, eta: float) -> tuple[float, float]:
 
 @vector_kernel
 def _joint_loglik(
-    sample: Sample, quantiles: Array, drift: Array, precision: Array, eta: float
+    sample: Sample, quantiles: Array, quantile_slopes: Array, precision: Array, eta: float
 ) -> tuple[float, float, Array]:
     """Σ −(df + d)/2 · ln(1 + x′R⁻¹x/df), its derivative in η, and twice its derivative in R.
 
-    `drift` holds the derivatives of the quantiles in η.
+    `quantile_slopes` holds the derivatives of the quantiles in η.
     """
     codes, weights = sample.codes, sample.weights
     dim, n = codes.shape
@@ -99,27 +99,30 @@ def _joint_loglik(
     for j in range(dim):
         for i in range(n):
             x[j, i] = quantiles[np.uint64(codes[j, i])]
-    pull = product(precision, x)
-    form, form_drift = np.zeros(n), np.zeros(n)
+    precision_x = product(precision, x)
+    form, form_slope = np.zeros(n), np.zeros(n)
     for j in range(dim):
         for i in range(n):
-            form[i] += pull[j, i] * x[j, i]
-            form_drift[i] += pull[j, i] * drift[np.uint64(codes[j, i])]
+            form[i] += precision_x[j, i] * x[j, i]
+            form_slope[i] += precision_x[j, i] * quantile_slopes[np.uint64(codes[j, i])]
     value = slope = 0.0
     for i in range(n):
         ratio, damping = log1p_ratio(eta * form[i]), (1.0 + dim * eta) / (1.0 + eta * form[i])
         value -= weights[i] * 0.5 * (1.0 + dim * eta) * form[i] * ratio
-        slope -= weights[i] * (damping * form_drift[i] + 0.5 * form[i] * (damping - ratio) / eta)
+        slope -= weights[i] * (damping * form_slope[i] + 0.5 * form[i] * (damping - ratio) / eta)
         form[i] = math.sqrt(weights[i] * damping)
     for j in range(dim):
         for i in range(n):
-            pull[j, i] *= form[i]
-    return value, slope, _gram(pull)
+            precision_x[j, i] *= form[i]
+    return value, slope, _gram(precision_x)
 
 
 @kernel
-def objective(sample: Sample, mass: Array, series: Array, point: Array, gradient: Array) -> float:
-    """The log-likelihood with the prior's, or NaN if R is not positive definite. Fills `gradient`."""
+def objective(sample: Sample, level_weights: Array, series: Array, point: Array, gradient: Array) -> float:
+    """Return the log-likelihood plus the log prior, or NaN if R is not positive definite. Fill `gradient`.
+
+    `level_weights` holds the total weight of the values at each of `sample.levels`.
+    """
     dim, eta = len(sample.codes), point[-1]
     precision = matrix_of(point, dim)
     log_determinant = invert(precision)
@@ -127,13 +130,17 @@ def objective(sample: Sample, mass: Array, series: Array, point: Array, gradient
         return math.nan
 
     quantiles = normal_to_t(series, eta, sample.levels) if eta else sample.levels
-    margins, margins_slope, drift = _margins_loglik(quantiles, mass, eta), 0.0, np.zeros(mass.size)
+    margins, margins_slope, quantile_slopes = (
+        _margins_loglik(quantiles, level_weights, eta),
+        0.0,
+        np.zeros(level_weights.size),
+    )
     if eta:
         moved = normal_to_t(series, eta + ETA_STEP, sample.levels)
-        margins_slope = (_margins_loglik(moved, mass, eta + ETA_STEP) - margins) / ETA_STEP
-        for k in range(drift.size):
-            drift[k] = (moved[k] - quantiles[k]) / ETA_STEP
-    joint, joint_slope, scatter = _joint_loglik(sample, quantiles, drift, precision, eta)
+        margins_slope = (_margins_loglik(moved, level_weights, eta + ETA_STEP) - margins) / ETA_STEP
+        for k in range(quantile_slopes.size):
+            quantile_slopes[k] = (moved[k] - quantiles[k]) / ETA_STEP
+    joint, joint_slope, scatter = _joint_loglik(sample, quantiles, quantile_slopes, precision, eta)
     constant, constant_slope = _log_constant(dim, eta)
 
     rows = 0.0

@@ -16,10 +16,11 @@ from copula_core.numerics.jit import kernel
 from copula_core.numerics.quasi_newton import inner
 
 LOWEST_ETA, HIGHEST_ETA = 1.0 / MAX_DEGREES_OF_FREEDOM, 1.0 / MIN_DEGREES_OF_FREEDOM
-# The search ends when a full step promises less log-likelihood than this.
+# The search ends when a full step is predicted to gain less log-likelihood than this.
 TOLERANCE = 1e-8
-# If no step gains although one promised this little, rounding hides the rest, and the search has converged.
-HIDDEN_GAIN = 1e-3
+# A failed line search still counts as convergence if the predicted gain was below this, since rounding can
+# hide a gain so small.
+NOISE_GAIN = 1e-3
 MEMORY = 5
 HALVINGS = 30
 
@@ -54,22 +55,28 @@ def _add(target: Array, factor: float, vector: Array) -> None:
 
 
 @kernel
-def _direction(point: Array, dim: int, rows: float, gradient: Array, moves: Array, falls: Array) -> Array:
-    """The two-loop recursion over the past `moves` and the gradient's `falls`, oldest first."""
-    direction, shares = np.zeros(point.size), np.empty(len(moves))
+def _direction(
+    point: Array, dim: int, rows: float, gradient: Array, past_steps: Array, gradient_drops: Array
+) -> Array:
+    """Find the search direction by the two-loop recursion of L-BFGS. The history comes oldest first."""
+    direction, shares = np.zeros(point.size), np.empty(len(past_steps))
     _add(direction, 1.0, gradient)
-    for k in range(len(moves) - 1, -1, -1):
-        shares[k] = inner(moves[k], direction) / inner(moves[k], falls[k])
-        _add(direction, -shares[k], falls[k])
+    for k in range(len(past_steps) - 1, -1, -1):
+        shares[k] = inner(past_steps[k], direction) / inner(past_steps[k], gradient_drops[k])
+        _add(direction, -shares[k], gradient_drops[k])
     _apply_inverse_information(point, dim, rows, direction)
-    for k in range(len(moves)):
-        _add(direction, shares[k] - inner(falls[k], direction) / inner(moves[k], falls[k]), moves[k])
+    for k in range(len(past_steps)):
+        _add(
+            direction,
+            shares[k] - inner(gradient_drops[k], direction) / inner(past_steps[k], gradient_drops[k]),
+            past_steps[k],
+        )
     return direction
 
 
 @kernel
-def _hold(point: Array, gradient: Array, hold_corr: bool) -> bool:
-    """Zero the gradient in what may not move, and say whether that includes η."""
+def _freeze_gradient(point: Array, gradient: Array, hold_corr: bool) -> bool:
+    """Set the gradient to zero for parameters that must not move, and return whether η is one of them."""
     eta, slope = point[-1], gradient[-1]
     held = (eta <= LOWEST_ETA and slope <= 0.0) or (eta >= HIGHEST_ETA and slope >= 0.0)
     if held:
@@ -81,42 +88,45 @@ def _hold(point: Array, gradient: Array, hold_corr: bool) -> bool:
 
 @kernel
 def maximise(sample: Sample, series: Array, point: Array, hold_corr: bool, steps: int) -> tuple[float, bool]:
-    """Climb from `point`, in place, for at most `steps`. Returns the value, and whether it converged."""
+    """Improve `point` in place for at most `steps`. Return the objective, and whether it converged."""
     dim, n = sample.codes.shape
-    mass, rows = np.zeros(sample.levels.size), sample.prior_rows
+    level_weights, rows = np.zeros(sample.levels.size), sample.prior_rows
     for i in range(n):
         rows += sample.weights[i]
         for j in range(dim):
-            mass[sample.codes[j, i]] += sample.weights[i]
+            level_weights[sample.codes[j, i]] += sample.weights[i]
     gradient, trial, trial_gradient = np.zeros(point.size), np.empty(point.size), np.empty(point.size)
-    moves, falls, kept = np.empty((MEMORY, point.size)), np.empty((MEMORY, point.size)), 0
-    value = objective(sample, mass, series, point, gradient)
-    held = _hold(point, gradient, hold_corr)
+    past_steps, gradient_drops, kept = np.empty((MEMORY, point.size)), np.empty((MEMORY, point.size)), 0
+    value = objective(sample, level_weights, series, point, gradient)
+    held = _freeze_gradient(point, gradient, hold_corr)
 
     for _ in range(0 if math.isnan(value) else steps):
-        direction = _direction(point, dim, rows, gradient, moves[:kept], falls[:kept])
-        promise, length = inner(gradient, direction), 1.0
-        if promise < TOLERANCE:
-            return value, promise > -TOLERANCE
+        direction = _direction(point, dim, rows, gradient, past_steps[:kept], gradient_drops[:kept])
+        predicted_gain, length = inner(gradient, direction), 1.0
+        if predicted_gain < TOLERANCE:
+            return value, predicted_gain > -TOLERANCE
         for _ in range(HALVINGS):
             for k in range(point.size):
                 trial[k] = point[k] + length * direction[k]
             trial[-1] = point[-1] if held else min(max(trial[-1], LOWEST_ETA), HIGHEST_ETA)
-            trial_value = objective(sample, mass, series, trial, trial_gradient)
-            if trial_value > value or length * promise < TOLERANCE:
+            trial_value = objective(sample, level_weights, series, trial, trial_gradient)
+            if trial_value > value or length * predicted_gain < TOLERANCE:
                 break
             length *= 0.5
         if not trial_value > value:
-            if kept == 0 or promise < HIDDEN_GAIN:
-                return value, promise < HIDDEN_GAIN
+            if kept == 0 or predicted_gain < NOISE_GAIN:
+                return value, predicted_gain < NOISE_GAIN
             kept = 0
             continue
 
-        was_held, held, value = held, _hold(trial, trial_gradient, hold_corr), trial_value
-        # A full memory starts afresh, which costs little: the information matrix is a good guess already.
+        was_held, held, value = held, _freeze_gradient(trial, trial_gradient, hold_corr), trial_value
+        # A full memory is cleared. That costs little, since the information matrix is a good guess already.
         slot = kept % MEMORY
         for k in range(point.size):
-            moves[slot, k], falls[slot, k] = trial[k] - point[k], gradient[k] - trial_gradient[k]
+            past_steps[slot, k], gradient_drops[slot, k] = (
+                trial[k] - point[k],
+                gradient[k] - trial_gradient[k],
+            )
             point[k], gradient[k] = trial[k], trial_gradient[k]
-        kept = slot + 1 if held == was_held and inner(moves[slot], falls[slot]) > 0.0 else 0
+        kept = slot + 1 if held == was_held and inner(past_steps[slot], gradient_drops[slot]) > 0.0 else 0
     return value, False

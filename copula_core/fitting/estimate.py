@@ -19,26 +19,50 @@ from copula_core.numerics.arrays import Array, as_floats, inner_rows
 from copula_core.options import option_names
 from copula_core.status import Cause
 
-# Given points of the unit cube these are one and the same fit; they differ in where the points came from.
+# On points of the unit cube these methods are the same fit. They differ in where the points came from.
 LIKELIHOOD_METHODS = ("cml", "ifm", "ml")
-# Whether a method's points are ranks. For any other method, the points themselves tell.
+# Whether a method's points are ranks. For any other method, that is detected from the points.
 RANKED = {"cml": True, "ifm": False}
 FEWEST_ROWS = 3
 
 
 def fit(model: str, u: ArrayLike, method: str | None = None, margins: Any = None, **options: Any) -> Fit:
-    """Fit the copula called `model` to `u`, an (n, d) array or DataFrame.
+    """Fit a copula to data.
 
-    Args:
-        model: "gaussian", "t", "clayton", "survival-gumbel", "hac-gumbel", "frank+clayton", "r-vine", ….
-        u: Points of the unit cube, usually `pseudo_obs(returns)`. With "cml" or `margins`, the data.
-        method: By default, maximum likelihood on `u` as it is. "cml" ranks the data first. "ifm" fits
-            `margins` and then the copula; without margins it takes `u` as transformed by known ones. "ml"
-            fits both together. "itau" inverts Kendall's tau, and "gmm" matches tau and tail probabilities.
-            A HAC has methods of its own.
-        margins: One for all columns, or a list: a SciPy family to estimate (`scipy.stats.t`), a SciPy
-            distribution to take as known, or the result of `fit_margin`.
-        **options: Those of the model, such as a HAC's `epsilon`.
+    Parameters
+    ----------
+    model : str
+        The model's name, such as "gaussian", "t", "clayton", "survival-gumbel", "hac-gumbel", "r-vine" or the
+        mixture "frank+clayton".
+    u : array or DataFrame of shape (n, d)
+        Points of the unit cube, usually `pseudo_obs(returns)`. With the method "cml" or with `margins`, pass
+        the data themselves.
+    method : str, optional
+        The default is maximum likelihood on `u` as it is. "cml" ranks the data first. "ifm" fits `margins`
+        and then the copula; without margins it takes `u` as already transformed by known ones. "ml" fits the
+        margins and the copula together. "itau" inverts Kendall's tau, and "gmm" matches tau and joint tail
+        probabilities. A HAC also has "full", "recursive", "multistage" and "penalized".
+    margins : distribution or list of distributions, optional
+        One margin for all columns, or one for each. A margin is a SciPy family to estimate (`scipy.stats.t`),
+        a SciPy distribution to take as known, or the result of `fit_margin`.
+    **options
+        The model's own options. A HAC takes `epsilon`, `criterion`, `structure` and `names`. A vine takes
+        `families`, `criterion` and `truncation`.
+
+    Returns
+    -------
+    Fit
+        The fitted copula with its log-likelihood and standard errors. Its `status` reports awkward data.
+
+    Examples
+    --------
+    >>> import copula_core as cc
+    >>> u = cc.pseudo_obs(cc.Gumbel(2.0).sample(2000, rng=0))
+    >>> fit = cc.fit("gumbel", u)
+    >>> bool(abs(fit.copula.theta - 2.0) < 4 * fit.stderr[0])
+    True
+    >>> fit.aic < cc.fit("clayton", u).aic
+    True
     """
     if not isinstance(model, str):
         raise ValueError(f'The model\'s name comes first, as in fit("t", u), but got {type(model).__name__}.')
@@ -66,8 +90,9 @@ def fit(model: str, u: ArrayLike, method: str | None = None, margins: Any = None
         # The standard errors are computed later, by when the caller may have changed the array.
         points = points.copy()
         estimate = estimate_by(estimator, points, method, **options)
-        # Ranks over n, as pandas gives them, put a 1 in every column, whose normal score of 8.2 drags the
-        # whole fit. By "ifm" the points are fitted probabilities, which a crash may well round to 0 or 1.
+        # Ranks divided by n, as pandas gives them, put a 1 in every column, and its normal score of 8.2
+        # distorts the whole fit. With "ifm" the points are fitted probabilities, which may rightly round to 0
+        # or 1 in a crash.
         if on_edge and method != "ifm":
             estimate = estimate.noting(Cause.VALUES_ON_THE_EDGE.status())
         return result(
@@ -104,7 +129,7 @@ def estimate_by(estimator: Estimator, u: Array, method: str | None = None, **opt
         estimate = match_moments(estimator, u, **options)
     else:
         estimate = estimator.estimate(u, None if method in LIKELIHOOD_METHODS else method, **options)
-    # Where columns share a parameter, a constant one pulls the dependence of all the others.
+    # Where columns share a parameter, a constant column biases the dependence of all the others.
     return estimate.noting(Cause.CONSTANT_COLUMN.status()) if _has_constant_column(u) else estimate
 
 

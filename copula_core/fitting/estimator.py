@@ -1,4 +1,4 @@
-"""What a copula's model name stands for: a way to turn data into a copula."""
+"""The interface of a copula's estimator, and the estimate that it returns."""
 
 import contextlib
 from abc import ABC, abstractmethod
@@ -17,19 +17,20 @@ from copula_core.versions import Versioned
 # "ml" and "gmm" keep a dense matrix over all parameters, of which a correlation matrix has d²/2.
 MOST_COLUMNS_FOR_DENSE_METHODS = 50
 STEP_LENGTHS = (1.0, 0.3, 0.1)
-# What data that defeat an estimator raise. NumPy's LinAlgError is a ValueError.
+# An estimator raises one of these on data that it cannot fit. NumPy's LinAlgError is a ValueError.
 FIT_ERRORS = (ValueError, ArithmeticError, RuntimeError)
 
 
 @dataclass(frozen=True)
 class Estimate:
-    """A fitted copula, its log-likelihood, and what the fit had to do, if anything."""
+    """A fitted copula, its log-likelihood, and a status that reports anything unusual in the fit."""
 
     copula: Copula
     loglik: float
     converged: bool = True
     status: Status = OK
-    # Of an estimate that solves other equations than the score's. Its argument says if the data are ranks.
+    # Computes the covariance of an estimate that does not solve the likelihood's score equations. Its
+    # argument says whether the data are ranks.
     covariance: Callable[[bool | None], Array] | None = field(default=None, compare=False, repr=False)
 
     def noting(self, status: Status) -> Self:

@@ -18,7 +18,7 @@ from copula_core.status import Cause, search_status
 
 
 class JointLikelihood:
-    """A function of one vector: the copula's free parameters, then each margin's coordinates."""
+    """The joint likelihood as a function of one vector: the copula's free parameters, then each margin's."""
 
     def __init__(self, copula: Copula, margins: Sequence[Margin]) -> None:
         self._copula, self._margins = copula, margins
@@ -45,16 +45,16 @@ class JointLikelihood:
         """Each row's derivatives, (n, k). With `two_step`, a margin's are of its own likelihood alone."""
         copula, margins = self._split(x)
         _, u = _terms(margins)
-        pull = np.zeros_like(u) if two_step else copula._gradient(u)
+        copula_gradient = np.zeros_like(u) if two_step else copula._gradient(u)
         columns = [copula._scores(u)]
         for j, (margin, own) in enumerate(margins):
             if len(own):
                 density, cdf = jacobian(margin.terms, own, margin.constraints.lower, margin.constraints.upper)
-                columns.append(density + pull[:, j, None] * cdf)
+                columns.append(density + copula_gradient[:, j, None] * cdf)
         return np.hstack(columns)
 
     def maximise(self, two_step: Estimate) -> tuple[Estimate, Array]:
-        """Climb from the two-step estimate, unless that met trouble: climbing would undo the cure."""
+        """Maximise from the two-step estimate. One that needed a repair is kept: a search would undo it."""
         if two_step.status != "ok":
             return two_step.noting(Cause.MARGINS_NOT_REFITTED.status()), self.start
 
@@ -76,7 +76,7 @@ class JointLikelihood:
 
 
 def uniforms(margins: Sequence[Margin]) -> Array:
-    """The data under each margin's own fit, shape (n, d)."""
+    """Transform the data by the cdf of each margin as fitted alone, shape (n, d)."""
     return _terms([(margin, margin.start) for margin in margins])[1]
 
 

@@ -7,8 +7,8 @@ from copula_core.fitting.ranks import whole_ranks
 from copula_core.numerics.arrays import Array, IntArray
 from copula_core.numerics.jit import kernel
 
-# The children of a node of the counting tree. A few vector instructions update so many, and two levels then
-# hold a window of 1,000 rows.
+# Each node of the counting tree has 32 children. A few vector instructions update that many, and two levels
+# then hold a window of 1,000 rows.
 BRANCH_BITS = 5
 BRANCHES = 1 << BRANCH_BITS
 
@@ -27,7 +27,10 @@ def kendall_matrix(u: ArrayLike) -> Array:
 
 
 def kendall_influence(u: Array) -> Array:
-    """Each row's share in the error of each pair's tau (Hoeffding 1948), shape (n, pairs), pairs by rows."""
+    """Compute each row's influence on each pair's tau (Hoeffding 1948), shape (n, pairs).
+
+    The pairs are in the order of the upper triangle, row by row.
+    """
     (order, levels), (reverse_order, reverse_levels) = whole_ranks(u), whole_ranks(-u)
     n, dim = u.shape
     scores = np.zeros((dim * (dim - 1) // 2, n), dtype=np.int64)
@@ -44,10 +47,11 @@ def _tree_for(n: int) -> Tree:
 
 @kernel
 def _score_earlier_rows(order: IntArray, x: IntArray, y: IntArray, tree: Tree, scores: IntArray) -> int:
-    """Add to each row's score its concordant less its discordant rows of lower x, and return their total.
+    """Compare each row with the rows of lower x, and add concordant minus discordant ones to its score.
 
-    Each y is a leaf of `tree`. On its way to the root, a row that has been passed adds 1 to the siblings on
-    its right and −1 to those on its left. So the sum along any path is the score of that path's y.
+    Returns the total over all rows. Each y is a leaf of `tree`. Inserting a row adds 1 to the siblings to the
+    right of its path to the root, and −1 to those on the left. So the sum along the path of any y is its
+    score against the rows inserted so far.
     """
     leaves = len(tree) // 2
     for node in range(len(tree)):

@@ -1,4 +1,4 @@
-"""Margins as `fit` needs them to estimate them with a copula: likelihood terms for a parameter vector."""
+"""The margins that `fit` estimates with a copula, each as likelihood terms of a parameter vector."""
 
 import math
 from abc import ABC, abstractmethod
@@ -14,12 +14,12 @@ from copula_core.margins.spec import MarginSpec
 from copula_core.numerics.arrays import Array, clip_unit
 from copula_core.numerics.ascent import Constraints
 
-# In standard deviations: a value this near the end of a fitted support is what fixed that end.
+# A value within this many standard deviations of the end of a fitted support has determined that end.
 AT_EDGE = 1e-7
 
 
 class Margin(ABC):
-    """A parametric model of one column. Its coordinates are of order 1, and its own fit is at `start`."""
+    """A parametric model of one column. Its parameters are scaled to order 1; `start` is its fit alone."""
 
     start: Array
     constraints: Constraints
@@ -30,7 +30,7 @@ class Margin(ABC):
 
     @abstractmethod
     def fitted(self, x: Array) -> Any:
-        """The margin at `x`, as the user knows it."""
+        """Return the margin with the parameters `x`, as a SciPy distribution or a `MarginFit`."""
 
 
 class FilteredMargin(Margin):
@@ -43,7 +43,7 @@ class FilteredMargin(Margin):
 
     def terms(self, x: Array) -> Array:
         fit = self.fitted(x)
-        return _checked(fit.logliks, fit.law.cdf(fit.residuals))
+        return _checked_terms(fit.logliks, fit.law.cdf(fit.residuals))
 
     def fitted(self, x: Array) -> MarginFit:
         if (fit := self._free.at(x)) is None:
@@ -76,9 +76,10 @@ class FamilyMargin(Margin):
         with np.errstate(all="ignore"):
             log_density = self._family.logpdf(self._values, *params)
             u = self._family.cdf(self._values, *params)
-        # The least of n values has a mean probability of 1/(n + 1). At 0 it alone would decide the copula.
+        # The smallest of n values has a mean probability of 1/(n + 1). Left at 0, it would dominate the
+        # copula's fit.
         u[self._at_low], u[self._at_high] = edge, 1.0 - edge
-        return _checked(log_density - math.log(self._unit), u)
+        return _checked_terms(log_density - math.log(self._unit), u)
 
     def fitted(self, x: Array) -> Any:
         *shapes, loc, scale = self._all_params(x).tolist()
@@ -89,10 +90,13 @@ class KnownMargin(Margin):
     """A distribution whose parameters are given."""
 
     def __init__(self, distribution: Any, values: Array) -> None:
-        law = Univariate(distribution)
-        if law.discrete:
+        margin = Univariate(distribution)
+        if margin.discrete:
             raise ValueError("A copula is fitted to continuous margins only, but one margin is discrete.")
-        self._distribution, self._terms = distribution, _checked(law.log_density(values), law.cdf(values))
+        self._distribution, self._terms = (
+            distribution,
+            _checked_terms(margin.log_density(values), margin.cdf(values)),
+        )
         self.start = np.empty(0)
         self.constraints = Constraints.box(self.start, self.start)
 
@@ -129,7 +133,7 @@ def _margin_of(values: Array, description: Any) -> Margin:
     return FamilyMargin(description, values) if is_family(description) else KnownMargin(description, values)
 
 
-def _checked(log_density: Array, u: Array) -> Array:
+def _checked_terms(log_density: Array, u: Array) -> Array:
     if not np.isfinite(log_density).all():
         raise ValueError("Some values lie outside their margin's support. Choose another margin.")
     return np.array([log_density, clip_unit(u)])

@@ -15,11 +15,13 @@ from copula_core.versions import Versioned
 
 # EM finds the neighbourhood of a maximum in a few steps and then crawls, so quasi-Newton steps finish.
 FIRST_EM_STEPS = 2
-# They would overfit, and cost much, with more parameters than this or fewer rows for each. EM then goes on.
+# Quasi-Newton steps would overfit and be slow with more parameters than this, or with fewer rows for each
+# parameter. EM then runs to the end.
 MOST_PARAMS_TO_POLISH, FEWEST_ROWS_PER_PARAM = 60, 10
 MOST_EM_STEPS = 300
 EM_TOLERANCE = 1e-3
-# A start gives one component this share of the rows that lie nearest the diagonal, and 1 − this of the rest.
+# Each start assigns one component this share of every row near the diagonal, and 1 minus this share of the
+# other rows.
 FAVOURED_SHARE = 0.9
 
 
@@ -46,13 +48,16 @@ class MixtureEstimator(Estimator):
             (Mixture(copulas, weights), estimate.loglik, estimate.converged)
             for weights, estimate in zip(np.eye(len(alone)), alone, strict=True)
         ]
-        candidates += [self._climb(start, u) for start in self._starts(copulas, u)]
+        candidates += [self._maximise_from(start, u) for start in self._starts(copulas, u)]
         mixture, loglik, converged = max(candidates, key=lambda candidate: candidate[1])
         status = alone[mixture.weights.argmax()].status
         return Estimate(mixture, loglik, converged, status).noting(search_status(converged))
 
     def _starts(self, copulas: Sequence[Copula], u: Array) -> Iterator[Mixture]:
-        """The maxima differ in which component has the strong dependence, so each has it in one start."""
+        """Yield one start for each component, in which that component takes the most dependent rows.
+
+        The local maxima differ mainly in which component has the strong dependence.
+        """
         count, spread = len(copulas), u.std(axis=1)
         near_diagonal = np.where(spread <= np.median(spread), FAVOURED_SHARE, 1.0 - FAVOURED_SHARE)
         for favoured in range(count):
@@ -64,7 +69,7 @@ class MixtureEstimator(Estimator):
         improved = [part.improve(c, u, w) for part, c, w in zip(self.parts, copulas, shares, strict=True)]
         return Mixture(improved, shares.sum(axis=1) / shares.sum())
 
-    def _climb(self, mixture: Mixture, u: Array) -> tuple[Mixture, float, bool]:
+    def _maximise_from(self, mixture: Mixture, u: Array) -> tuple[Mixture, float, bool]:
         polish = mixture.n_params <= min(MOST_PARAMS_TO_POLISH, len(u) / FEWEST_ROWS_PER_PARAM)
         mixture, loglik, converged = self._em(mixture, u, FIRST_EM_STEPS if polish else MOST_EM_STEPS)
         if not polish:

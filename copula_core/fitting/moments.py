@@ -14,18 +14,20 @@ from copula_core.copulas.base import Copula
 from copula_core.fitting.estimator import Estimate, Estimator
 from copula_core.fitting.kendall import kendall_influence, kendall_matrix
 from copula_core.fitting.ranks import pseudo_obs
-from copula_core.fitting.sandwich import copula_covariance, in_params
+from copula_core.fitting.sandwich import copula_covariance, jacobian_in_params
 from copula_core.numerics.arrays import Array
 from copula_core.numerics.ascent import Constraints, ascend
 from copula_core.numerics.differences import OUTER_STEP, jacobian
 from copula_core.status import search_status
 
 TAIL_SHARES = np.array([0.05, 0.1, 0.25])
-# Rough variances, times n, at moderate dependence: of tau, and of a corner's probability over its share.
+# These are rough variances at moderate dependence, times n. The first is that of tau. The second, times the
+# tail share, is that of a joint tail probability.
 TAU_VARIANCE, CORNER_VARIANCE = 0.3, 0.2
 # Corners cost a bivariate cdf each, so they are taken on at most this many pairs, evenly spread.
 MOST_PAIRS = 30
-# With more parameters than this, those that tau determines stay at its inversion and the rest are searched.
+# With more parameters than this, those that determine tau keep their starting values, and only the rest are
+# searched.
 MOST_PARAMS = 12
 
 
@@ -49,7 +51,7 @@ class Moments:
     def _in_corner(self, i: int, j: int) -> NDArray[np.bool_]:
         return self._in_tail[:, i] & self._in_tail[:, j]
 
-    def misses(self, copula: Copula) -> Array:
+    def residuals(self, copula: Copula) -> Array:
         """The copula's moments less the sample's."""
         points = np.repeat(self._shares[:, None], 2, axis=1)
         expected = [copula.tau()[self._upper]]
@@ -59,7 +61,7 @@ class Moments:
         return self._scale * (np.concatenate(expected) - self._observed)
 
     def influence(self, copula: Copula) -> Array:
-        """Each row's share in the error of each of the sample's moments, the ranking's included, (n, m)."""
+        """Compute each row's influence on each sample moment, including through the ranks, shape (n, m)."""
         edges = np.repeat(np.append(self._shares, 1.0 - self._shares)[:, None], 2, axis=1)
         upper = np.repeat([0.0, 1.0], len(self._shares))
         columns = [kendall_influence(self._u)]
@@ -73,9 +75,9 @@ class Moments:
 
 
 def match_moments(estimator: Estimator, u: Array, **options: Any) -> Estimate:
-    """Minimise the weighted squares of the misses, from tau inversion or else the likelihood's maximum."""
+    """Minimise the weighted squared residuals, starting from tau inversion or else maximum likelihood."""
     start = estimator.estimate(u, "itau" if "itau" in estimator.methods else None, **options)
-    copula, moments, searched = start.copula, Moments(u), _searched(start.copula)
+    copula, moments, searched = start.copula, Moments(u), _searched_params(start.copula)
     # A matrix that had to be repaired or shrunk must stay so.
     if start.status != "ok" or not searched.any():
         return start
@@ -88,11 +90,13 @@ def match_moments(estimator: Estimator, u: Array, **options: Any) -> Estimate:
         return copula._with_free(values)
 
     def slope(x: Array) -> tuple[Array, Array]:
-        slopes = jacobian(lambda moved: moments.misses(at(moved)), x, lower, upper, OUTER_STEP)
-        return -slopes.T @ moments.misses(at(x)), slopes
+        slopes = jacobian(lambda moved: moments.residuals(at(moved)), x, lower, upper, OUTER_STEP)
+        return -slopes.T @ moments.residuals(at(x)), slopes
 
     constraints = copula._constraints() if searched.all() else Constraints.box(lower, upper)
-    optimum = ascend(lambda x: -0.5 * np.sum(moments.misses(at(x)) ** 2), slope, free[searched], constraints)
+    optimum = ascend(
+        lambda x: -0.5 * np.sum(moments.residuals(at(x)) ** 2), slope, free[searched], constraints
+    )
     fitted = at(optimum.x)
     return Estimate(
         fitted, float(fitted._logpdf(u).sum()), optimum.converged, search_status(optimum.converged)
@@ -102,13 +106,13 @@ def match_moments(estimator: Estimator, u: Array, **options: Any) -> Estimate:
 def moments_covariance(copula: Copula, u: Array) -> Array:
     """The sandwich covariance of `match_moments`."""
     moments = Moments(u)
-    slopes = in_params(copula, moments.misses)
+    slopes = jacobian_in_params(copula, moments.residuals)
     weights = slopes.copy()
-    weights[copula.dim * (copula.dim - 1) // 2 :, ~_searched(copula)] = 0.0
+    weights[copula.dim * (copula.dim - 1) // 2 :, ~_searched_params(copula)] = 0.0
     return copula_covariance(copula, moments.influence(copula) @ weights, weights.T @ slopes)
 
 
-def _searched(copula: Copula) -> NDArray[np.bool_]:
+def _searched_params(copula: Copula) -> NDArray[np.bool_]:
     if copula.n_params <= MOST_PARAMS:
         return np.ones(copula.n_params, dtype=bool)
-    return np.asarray(~in_params(copula, lambda moved: moved.tau().ravel()).any(axis=0))
+    return np.asarray(~jacobian_in_params(copula, lambda moved: moved.tau().ravel()).any(axis=0))

@@ -13,7 +13,7 @@ from copula_core.numerics.jit import kernel
 class NamedArray(np.ndarray):
     """An ordinary array that remembers the `columns` of the DataFrame it came from, for summaries."""
 
-    # Views and copies fall back on this, since they may hold other columns.
+    # Views and copies get this default, since they may hold other columns.
     columns: tuple[str, ...] | None = None
 
     def __array_wrap__(self, array: Any, context: Any = None, return_scalar: bool = False, /) -> Any:
@@ -27,10 +27,23 @@ def column_names(data: object) -> tuple[str, ...] | None:
 
 
 def pseudo_obs(x: ArrayLike) -> Array:
-    """Each column's ranks over n + 1, ties sharing their average rank (Genest, Ghoudi and Rivest 1995).
+    """Turn each column into ranks scaled to lie strictly between 0 and 1 (Genest, Ghoudi and Rivest 1995).
 
-    `x` is an (n, d) array or DataFrame, or one series. The result is an array of the same shape; `fit` reads
-    a DataFrame's column names from it.
+    Parameters
+    ----------
+    x : array or DataFrame of shape (n, d), or one series of shape (n,)
+        One observation in each row, with no NaN. Tied values share their average rank.
+
+    Returns
+    -------
+    array in the shape of `x`
+        The ranks divided by n + 1. The array remembers a DataFrame's column names, which `fit` uses.
+
+    Examples
+    --------
+    >>> import copula_core as cc
+    >>> cc.pseudo_obs([[3.0, 5.0], [1.0, 5.0], [2.0, 9.0]]).tolist()
+    [[0.75, 0.375], [0.25, 0.375], [0.5, 0.75]]
     """
     columns, order = _sorted_columns(_checked(x))
     u = np.empty(columns.shape[::-1])
@@ -43,19 +56,20 @@ def pseudo_obs(x: ArrayLike) -> Array:
 
 
 def are_ranks(u: Array) -> bool:
-    """Whether `u` holds scaled ranks. Draws of a uniform law stray from theirs by 1/√n, far beyond 1/n."""
+    """Whether `u` holds scaled ranks. Uniform draws differ from their ranks by about 1/√n, far above 1/n."""
     return bool(np.abs(pseudo_obs(u) - u).max() <= 1.0 / len(u))
 
 
 def whole_ranks(x: ArrayLike) -> tuple[IntArray, IntArray]:
-    """Each column's sorting order, and its values as whole numbers from 0 to n in that order, both (d, n).
+    """Return the order that sorts each column, and its ranks as integers from 0 to n, both of shape (d, n).
 
-    Tied values get the same number.
+    Tied values get the same integer.
     """
     values = _checked(x)
     n, dim = values.shape
     levels = np.empty((dim, n), dtype=np.int64)
-    # Pseudo-observations without ties name their own places, and sorting would be half the cost of a tau.
+    # Pseudo-observations without ties give their ranks directly. That saves a sort, which is half the cost of
+    # a tau.
     if find_on_grid(as_kernels_take(values), n + 1, levels):
         order, rows = np.full((dim, n), -1), np.arange(n)
         for places, column in zip(order, levels, strict=True):

@@ -14,7 +14,7 @@ from copula_core.fitting.survival import SurvivalEstimator
 from copula_core.fitting.vine import VINES, VineEstimator
 from copula_core.hac.estimate import HACEstimator
 
-# One line for each group of families: its names, and what makes an estimator of a name.
+# Maps a model's name to the class of its estimator. Each group of families has one line.
 FAMILIES: dict[str, Callable[[str], Estimator]] = {
     **dict.fromkeys(ELLIPTICAL, EllipticalEstimator),
     **dict.fromkeys(GENERATORS, ArchimedeanEstimator),
@@ -23,7 +23,7 @@ FAMILIES: dict[str, Callable[[str], Estimator]] = {
 
 
 def model_names() -> list[str]:
-    """Every copula model but those for block maxima, and the mixtures: any of these joined by "+"."""
+    """List the copula models, except the extreme-value ones and mixtures, which join names by "+"."""
     return list(dict.fromkeys([*FAMILIES, *archimedean_model_names()]))
 
 

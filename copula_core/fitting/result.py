@@ -21,9 +21,45 @@ MOST_PARAMS_SHOWN = 30
 class Fit(Displayed):
     """A fitted copula with its log-likelihood, information criteria and standard errors.
 
-    `status` is "ok", or says what was unusual. `names` are the data's column names, if it had any. Where
-    `fit` was given margins, `margins` holds them as fitted and `margins_loglik` their part of the joint
-    log-likelihood; `loglik`, `aic` and `bic` are always the copula's alone.
+    `fit` returns it. It prints as a summary, and shows as a table in a notebook.
+
+    Attributes
+    ----------
+    model : str
+        The model's name.
+    method : str
+        The method of estimation.
+    copula : Copula
+        The fitted copula.
+    params, stderr : arrays of shape (k,)
+        The estimates and their standard errors, which are NaN for a parameter that stopped at a bound.
+    param_names : list of str
+        The names of `params`.
+    covariance : array of shape (k, k)
+        The sandwich estimate of the covariance of `params`.
+    loglik, aic, bic : float
+        The log-likelihood and the information criteria of the copula alone, without any margins.
+    n_obs : int
+        The number of rows.
+    converged : bool
+        Whether the search converged.
+    status : Status
+        "ok", or a text that says what was unusual.
+    names : sequence of str, or None
+        The data's column names, if it had any.
+    margins : sequence
+        The margins as fitted, if `fit` was given margins.
+    margins_loglik : float or None
+        The margins' part of the joint log-likelihood, if `fit` was given margins.
+
+    Examples
+    --------
+    >>> import copula_core as cc
+    >>> fit = cc.fit("gaussian", cc.Gaussian(0.6).sample(5000, rng=0))
+    >>> fit.param_names, fit.params.round(1).tolist(), fit.n_obs, fit.converged
+    (['corr[0,1]'], [0.6], 5000, True)
+    >>> fit.stderr.round(2).tolist()  # (1 − ρ²)/√(n(1 + ρ²)) is 0.008.
+    [0.01]
     """
 
     model: str
@@ -45,6 +81,7 @@ class Fit(Displayed):
 
     @property
     def param_names(self) -> list[str]:
+        """The name of each of `params`, using the data's column names if it had any."""
         return self.copula.param_names(self.names)
 
     @cached_property
@@ -59,12 +96,12 @@ class Fit(Displayed):
 
     @property
     def aic(self) -> float:
-        """2k − 2·loglik for k free parameters. Lower is better."""
+        """Akaike's information criterion, 2k − 2·loglik for k free parameters. Lower is better."""
         return 2.0 * self.copula.n_params - 2.0 * self.loglik
 
     @property
     def bic(self) -> float:
-        """k·ln n − 2·loglik for k free parameters. Lower is better."""
+        """The Bayesian information criterion, k·ln n − 2·loglik for k free parameters. Lower is better."""
         return self.copula.n_params * math.log(self.n_obs) - 2.0 * self.loglik
 
     def _heading(self) -> list[str]:

@@ -29,30 +29,33 @@ def _own_scores(copula: Copula, u: Array) -> Array:
 def likelihood_covariance(
     copula: Copula, u: Array, ranked: bool | None, scores: Scores = _own_scores
 ) -> Array:
-    """The covariance of a fit that makes `scores` sum to 0. `ranked` says if `u` are ranks; None looks."""
+    """The covariance of a fit that makes `scores` sum to 0.
+
+    `ranked` says whether `u` holds ranks, whose error is then included. If None, that is detected from `u`.
+    """
     return copula_covariance(copula, *_score_equations(copula, u, ranked, scores))
 
 
 def tau_covariance(copula: Copula, u: Array, ranked: bool | None) -> Array:
     """The covariance of tau inversion. A parameter that tau does not depend on comes from the likelihood."""
     pairs = np.triu_indices(copula.dim, 1)
-    slopes = in_params(copula, lambda moved: moved.tau()[pairs])
+    slopes = jacobian_in_params(copula, lambda moved: moved.tau()[pairs])
     terms, slope = kendall_influence(u) @ slopes, -len(u) * slopes.T @ slopes
-    unseen = ~slopes.any(axis=0)
-    if unseen.any():
+    not_in_tau = ~slopes.any(axis=0)
+    if not_in_tau.any():
         scores, hessian = _score_equations(copula, u, ranked, _own_scores)
-        terms[:, unseen], slope[unseen] = scores[:, unseen], hessian[unseen]
+        terms[:, not_in_tau], slope[not_in_tau] = scores[:, not_in_tau], hessian[not_in_tau]
     return copula_covariance(copula, terms, slope)
 
 
-def in_params(copula: Copula, function: Callable[[Copula], Array]) -> Array:
+def jacobian_in_params(copula: Copula, function: Callable[[Copula], Array]) -> Array:
     """The derivatives of a function of the copula in its free parameters, along a new last axis."""
     free = copula._free(copula.params)
     return jacobian(lambda x: function(copula._with_free(x)), free, *copula._free_bounds(), OUTER_STEP)
 
 
 def rank_term(function: Callable[[Array], Array], u: Array) -> Array:
-    """What each row adds to the terms ψ = `function`(u) by moving the other rows' ranks, shape (n, k).
+    """Correct the terms ψ = `function`(u) for each row's effect on the other rows' ranks, shape (n, k).
 
     Row i adds Σⱼ (1/n) Σₗ 1{uₗⱼ ≥ uᵢⱼ} ∂ψ(uₗ)/∂uⱼ (Genest, Ghoudi and Rivest 1995).
     """
@@ -99,4 +102,4 @@ def _score_equations(copula: Copula, u: Array, ranked: bool | None, scores: Scor
     terms = scores(copula, u)
     if ranked or (ranked is None and are_ranks(u)):
         terms = terms + rank_term(partial(scores, copula), u)
-    return terms, in_params(copula, lambda moved: scores(moved, u).sum(axis=0))
+    return terms, jacobian_in_params(copula, lambda moved: scores(moved, u).sum(axis=0))

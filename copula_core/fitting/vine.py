@@ -28,9 +28,10 @@ NEARLY_PERFECT_TAU = 0.97
 
 
 def _c_vine(u: Array, trees: int) -> Any:
-    """Each root is the column most dependent on the rest, given the earlier roots (Czado and others 2012).
+    """Choose a C-vine: each root is the column most dependent on the rest, given the earlier roots.
 
-    Partial correlations stand in for the conditional taus, which would need the earlier trees' fits.
+    This follows Czado and others (2012). Partial correlations stand in for the conditional taus, which would
+    need the earlier trees' fits.
     """
     tau = kendall_matrix(u)
     covariance, left, roots = nearest_correlation(np.sin(0.5 * np.pi * tau)), list(range(len(tau))), []
@@ -43,7 +44,7 @@ def _c_vine(u: Array, trees: int) -> Any:
 
 
 def _d_vine(u: Array, trees: int) -> Any:
-    """A path with a high sum of |tau|: reverse a stretch of it for as long as that gains (Croes 1958)."""
+    """Choose a D-vine's path for a high sum of |tau|, by 2-opt: reverse stretches of it (Croes 1958)."""
     tau, dim = kendall_matrix(u), u.shape[1]
     # An extra column, independent of all, closes the path into a tour.
     strength, tour, improved = np.pad(np.abs(tau), (0, 1)), [dim, *range(dim), dim], True
@@ -60,13 +61,16 @@ def _d_vine(u: Array, trees: int) -> Any:
 
 
 def _r_vine(u: Array, trees: int) -> Any:
-    """Each tree has the highest sum of |tau| (Dißmann and others 2013), after quick fits to those before."""
+    """Choose an R-vine whose trees each have the highest sum of |tau| (Dißmann and others 2013).
+
+    The data of each later tree come from quick fits, by tau inversion, to the trees before it.
+    """
     pv, quick = library(), [library_family(name) for name in ("gaussian", "gumbel")]
     controls = pv.FitControlsVinecop(family_set=quick, parametric_method="itau", trunc_lvl=trees)
     return pv.Vinecop.from_data(np.asfortranarray(u), controls=controls).structure
 
 
-# What chooses the structure of each kind of vine.
+# Maps each kind of vine to the function that chooses its structure.
 VINES: dict[str, Callable[[Array, int], Any]] = {"c-vine": _c_vine, "d-vine": _d_vine, "r-vine": _r_vine}
 
 

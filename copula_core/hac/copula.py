@@ -19,12 +19,45 @@ from copula_core.numerics.arrays import Array
 
 
 class HAC(NestedArchimedean):
-    """Archimedean copulas of one family nested in a tree, such as C₁(C₂(u₀, u₂), u₁) (Joe 1997).
+    """A hierarchical Archimedean copula: copulas of one family nested in a tree (Joe 1997).
 
-    In `tree` a node is (theta, children) and a leaf a column index: `(1.3, [(1.5, [0, 2]), 1])`. As a string
-    that is `"((0.2)_{1.5}.1)_{1.3}"`. With `names`, one for each column, leaves may be names and the copula
-    prints under them. θ never falls from the root to a leaf, and each pair of columns has the flat copula of
-    the lowest node above both.
+    An example is C₁(C₂(u₀, u₂), u₁). Each pair of columns has the bivariate copula of the lowest node above
+    both, so the columns of a group depend more on each other than on the rest.
+
+    Parameters
+    ----------
+    family : str
+        "clayton", "gumbel", "frank" or "joe".
+    tree : tuple or str
+        A node is (theta, children) and a leaf is a column index, as in `(1.3, [(1.5, [0, 2]), 1])`. The same
+        tree as a string is `"((0.2)_{1.5}.1)_{1.3}"`. Each column appears once, and θ must not fall from the
+        root to a leaf.
+    names : sequence of str, optional
+        A name for each column. Leaves may then be names, and the copula prints with them.
+
+    Attributes
+    ----------
+    family : str
+        The family of every node.
+    tree : tuple
+        The nested (theta, children) pairs.
+    structure : str
+        The tree without its θ, by column index.
+    params : array
+        The nodes' θ: root first, depth first.
+    names : tuple of str, or None
+        The names of the columns.
+    dim : int
+        The number of columns.
+
+    Examples
+    --------
+    >>> import copula_core as cc
+    >>> hac = cc.HAC("gumbel", "((JPY.USD)_{2}.GBP)_{1.25}", names=["JPY", "GBP", "USD"])
+    >>> hac.tree
+    (1.25, [(2.0, [0, 2]), 1])
+    >>> hac.tau()[0].round(4).tolist()  # 1 − 1/θ
+    [1.0, 0.2, 0.5]
     """
 
     def __init__(self, family: str, tree: Any, names: Sequence[str] | None = None) -> None:
@@ -37,29 +70,50 @@ class HAC(NestedArchimedean):
     def _check_thetas(self) -> None:
         generator, nodes = self._nesting.generator, trees.nodes(self._root)
 
-        def called(node: Node) -> str:
+        def node_label(node: Node) -> str:
             return f"node {notation.write(node, self.names)}"
 
         for node, parent in zip(nodes, self._nesting.parents, strict=True):
             if not generator.independence <= node.theta <= LARGEST_THETA:
                 given = "missing" if math.isnan(node.theta) else repr(node.theta)
                 raise ValueError(
-                    f"The theta of {called(node)} is {given}. A {self.family} HAC needs one from "
+                    f"The theta of {node_label(node)} is {given}. A {self.family} HAC needs one from "
                     f"{generator.independence:g} (independence) to {LARGEST_THETA:g}, as in (0.1)_{{1.5}}."
                 )
             if parent >= 0 and node.theta < nodes[parent].theta:
                 raise ValueError(
-                    f"The theta of {called(node)}, {node.theta!r}, is below its parent's, "
+                    f"The theta of {node_label(node)}, {node.theta!r}, is below its parent's, "
                     f"{nodes[parent].theta!r}. Theta must not fall from the root to the leaves: "
                     "nest the more dependent columns deeper."
                 )
 
     @classmethod
     def from_pair_thetas(cls, family: str, thetas: ArrayLike, names: Sequence[str] | None = None) -> Self:
-        """The one HAC whose pairs have these θ, shape (d, d); the diagonal is ignored.
+        """Build the one HAC whose pairs of columns have exactly these θ.
 
-        A HAC is determined by its bivariate margins (Okhrin, Okhrin and Schmid 2013). This needs them exact:
-        to learn a tree from data, use `fit`.
+        A HAC is determined by its bivariate margins (Okhrin, Okhrin and Schmid 2013). Estimated θ will not
+        do: to learn a tree from data, use `fit`.
+
+        Parameters
+        ----------
+        family : str
+            "clayton", "gumbel", "frank" or "joe".
+        thetas : array of shape (d, d)
+            A symmetric matrix, whose diagonal is ignored. Among any three columns the two lowest θ must be
+            equal, or a ValueError is raised.
+        names : sequence of str, optional
+            A name for each column.
+
+        Returns
+        -------
+        HAC
+            The copula whose `pair_thetas` are `thetas`.
+
+        Examples
+        --------
+        >>> import copula_core as cc
+        >>> cc.HAC.from_pair_thetas("clayton", [[0, 1, 3], [1, 0, 1], [3, 1, 0]]).tree
+        (1.0, [(3.0, [0, 2]), 1])
         """
         matrix = np.array(thetas, dtype=np.float64)
         if matrix.ndim != 2 or not 2 <= len(matrix) == matrix.shape[1]:
@@ -69,9 +123,9 @@ class HAC(NestedArchimedean):
             raise ValueError("The matrix of thetas must be symmetric and finite off its diagonal.")
         tolerance = 1e-9 * np.abs(matrix).max()
         copula = cls(family, trees.merge_close(trees.link((matrix + matrix.T) / 2), tolerance), names)
-        misses = np.abs(np.triu(copula.pair_thetas(), 1) - np.triu(matrix, 1))
-        if misses.max() > 2.0 * tolerance:
-            i, j = divmod(int(misses.argmax()), len(matrix))
+        errors = np.abs(np.triu(copula.pair_thetas(), 1) - np.triu(matrix, 1))
+        if errors.max() > 2.0 * tolerance:
+            i, j = divmod(int(errors.argmax()), len(matrix))
             raise ValueError(
                 f"No HAC has these thetas: that of columns {i} and {j} does not fit. Among any three columns "
                 "the two lowest thetas must be equal. To learn a tree from data, use fit()."
@@ -89,15 +143,72 @@ class HAC(NestedArchimedean):
         return notation.write(self._root)
 
     def describe(self, names: Sequence[str] | None = None) -> str:
-        """`structure` under the columns' names. One with dots, brackets or spaces is put in double quotes."""
+        """Write the tree without its θ, using the names of the columns.
+
+        Parameters
+        ----------
+        names : sequence of str, optional
+            The names of the columns. The default is the copula's own names, or else the indices.
+
+        Returns
+        -------
+        str
+            The structure. A name with dots, brackets or spaces is put in double quotes.
+
+        Examples
+        --------
+        >>> import copula_core as cc
+        >>> cc.HAC("gumbel", (1.3, [(1.5, [0, 2]), 1])).describe(["BRK.B", "XOM", "AAPL"])
+        '(("BRK.B".AAPL).XOM)'
+        """
         return notation.write(self._root, self._names(names))
 
     def to_string(self, names: Sequence[str] | None = None, digits: int | None = None) -> str:
-        """The tree with its θ, as the constructor reads it; exact unless rounded to `digits` digits."""
+        """Write the tree with its θ, in the form that the constructor reads.
+
+        Parameters
+        ----------
+        names : sequence of str, optional
+            The names of the columns. The default is the copula's own names, or else the indices.
+        digits : int, optional
+            The number of significant digits of each θ. By default they are exact.
+
+        Returns
+        -------
+        str
+            The tree in one line.
+
+        Examples
+        --------
+        >>> import copula_core as cc
+        >>> cc.HAC("gumbel", (4 / 3, [(1.5, [0, 2]), 1])).to_string(digits=3)
+        '((0.2)_{1.5}.1)_{1.33}'
+        """
         return notation.write(self._root, self._names(names), "" if digits is None else f".{digits}g")
 
     def to_text(self, names: Sequence[str] | None = None) -> str:
-        """The tree drawn over several lines, with each node's θ and Kendall's tau."""
+        """Draw the tree over several lines, with each node's θ and Kendall's tau.
+
+        Parameters
+        ----------
+        names : sequence of str, optional
+            The names of the columns. The default is the copula's own names, or else the indices.
+
+        Returns
+        -------
+        str
+            The drawing, which is also what `print` shows.
+
+        Examples
+        --------
+        >>> import copula_core as cc
+        >>> print(cc.HAC("gumbel", (1.25, [(2.0, [0, 2]), 1])).to_text(["JPY", "GBP", "USD"]))
+        gumbel HAC: theta 1.25, tau 0.200
+        ├─ theta 2, tau 0.500
+        │  ├─ JPY
+        │  └─ USD
+        └─ GBP
+        """
         tau = self._nesting.generator.tau
         captions = (f"theta {theta:.4g}, tau {tau(theta):.3f}" for theta in self.params.tolist())
         return f"{self.family} HAC: " + "\n".join(notation.draw(self._root, self._names(names), captions))
@@ -108,9 +219,19 @@ class HAC(NestedArchimedean):
         return type(self)(self.family, tree, self.names and [self.names[column] for column in chosen])
 
     def extreme_value_limit(self) -> "HAC":
-        """The copula of componentwise maxima over ever longer blocks, lim C(u^(1/n))ⁿ.
+        """Return the copula of componentwise maxima over ever longer blocks, lim C(u^(1/n))ⁿ.
 
-        It is the Gumbel HAC of the same tree, with each generator's upper tail index for θ.
+        Returns
+        -------
+        HAC
+            The Gumbel HAC of the same tree, with each node's upper tail index as its θ. For the Clayton and
+            Frank families that is independence.
+
+        Examples
+        --------
+        >>> import copula_core as cc
+        >>> cc.HAC("joe", (1.5, [(3.0, [0, 2]), 1])).extreme_value_limit()
+        HAC('gumbel', '((0.2)_{3.0}.1)_{1.5}')
         """
         indices = [self._nesting.generator.tail_indices(theta)[1] for theta in self.params]
         return HAC(
@@ -118,11 +239,28 @@ class HAC(NestedArchimedean):
         )
 
     def concordance_order(self, other: NestedArchimedean) -> int | None:
-        """−1 if this copula is less concordant than `other`, 1 if more, 0 if the same, None if neither.
+        """Compare this copula with another of its family in the concordance order.
 
-        Less concordant means that P(U ≤ u) and P(U > u) are nowhere larger. Within a family that holds when
-        no pair's θ is larger: raising a node's θ raises concordance (Okhrin, Okhrin and Schmid 2013), and
-        such steps lead from the one tree to the other.
+        A copula is less concordant if its P(U ≤ u) and P(U > u) are nowhere larger. Within a family that
+        holds when no pair's θ is larger, because raising a node's θ raises concordance (Okhrin, Okhrin and
+        Schmid 2013), and such steps lead from the one tree to the other.
+
+        Parameters
+        ----------
+        other : HAC or flat Archimedean copula
+            A copula of the same family and dimension.
+
+        Returns
+        -------
+        int or None
+            −1 if this copula is less concordant, 1 if it is more, 0 if they are equal, and None otherwise.
+
+        Examples
+        --------
+        >>> import copula_core as cc
+        >>> hac = cc.HAC("gumbel", (1.5, [(3.0, [0, 2]), 1]))
+        >>> [hac.concordance_order(cc.Gumbel(theta, dim=3)) for theta in (1.5, 2.0, 3.0)]
+        [1, None, -1]
         """
         if not isinstance(other, NestedArchimedean) or (other.family, other.dim) != (self.family, self.dim):
             raise ValueError(
@@ -134,7 +272,24 @@ class HAC(NestedArchimedean):
         return None if above and below else above - below
 
     def param_names(self, names: Sequence[str] | None = None) -> list[str]:
-        """Each is `theta` and the node's structure, such as `theta(JPY.USD)`."""
+        """Name each of `params` by the structure of its node.
+
+        Parameters
+        ----------
+        names : sequence of str, optional
+            The names of the columns. The default is the copula's own names, or else the indices.
+
+        Returns
+        -------
+        list of str
+            One name for each node: root first, depth first.
+
+        Examples
+        --------
+        >>> import copula_core as cc
+        >>> cc.HAC("gumbel", (1.3, [(1.5, [0, 2]), 1])).param_names(["JPY", "GBP", "USD"])
+        ['theta((JPY.USD).GBP)', 'theta(JPY.USD)']
+        """
         names = self._names(names)
         return [f"theta{notation.write(node, names)}" for node in trees.nodes(self._root)]
 
@@ -155,7 +310,24 @@ class HAC(NestedArchimedean):
 
     @classmethod
     def from_dict(cls, description: Mapping[str, Any]) -> Self:
-        """The copula that `to_dict` described."""
+        """Rebuild a HAC from its description.
+
+        Parameters
+        ----------
+        description : dict
+            The result of `to_dict`, with the keys "generator" and "tree", and perhaps "names".
+
+        Returns
+        -------
+        HAC
+            The copula that was described.
+
+        Examples
+        --------
+        >>> import copula_core as cc
+        >>> cc.HAC.from_dict({"family": "hac", "generator": "frank", "tree": [2.0, [[5.0, [0, 1]], 2]]})
+        HAC('frank', '((0.1)_{5.0}.2)_{2.0}')
+        """
         if missing := {"generator", "tree"} - description.keys():
             raise ValueError(f"The description of a HAC lacks {', '.join(sorted(missing))}.")
         return cls(description["generator"], description["tree"], description.get("names"))

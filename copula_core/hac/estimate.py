@@ -34,7 +34,7 @@ def default_method(dim: int) -> str:
 
 
 class HACEstimator(Estimator):
-    """The HAC of the generator called `name`.
+    """Fits a HAC of the family `name`.
 
     Options: `criterion` chooses the tree ("tau", "theta", "subsets" or "gof") unless a `structure` is given,
     as a string, a tree or a HAC; `epsilon` merges a node into its parent where their θ differ by less;
@@ -106,7 +106,7 @@ class HACEstimator(Estimator):
         )
 
     def _fit_thetas(self, u: Array, tree: Node, method: str, taus: Array) -> tuple[Node, bool]:
-        """The tree with its θ estimated, and whether the search converged. Joint ones start from its θ."""
+        """Estimate the tree's θ, and say whether the search converged. Joint methods start from its θ."""
         if method == "multistage":
             return stages.multistage(self._generator, u, tree), True
         if method == "recursive":

@@ -14,13 +14,13 @@ from copula_core.hac.stages import pseudo_variable
 from copula_core.hac.tree import Node, Tree, join, link
 from copula_core.numerics.arrays import Array, clip_unit
 
-# A tree needs many tests, and each false alarm leaves a node too many.
+# The level is low because a tree needs many tests, and each false rejection adds a needless node.
 GOF_LEVEL = 0.01
 # Without an epsilon, θ count as near-equal within this many standard errors of the strongest pair's tau.
 NEAR_EQUAL_ERRORS = 3.0
 
 # Whether a group's columns make one node, given their pairs' θ and the θ of their flat copula.
-Belongs = Callable[[Generator, Array, list[float], float], bool]
+GroupTest = Callable[[Generator, Array, list[float], float], bool]
 
 
 def by_tau(generator: Generator, u: Array, taus: Array, epsilon: float) -> Node:
@@ -34,7 +34,7 @@ def by_theta(generator: Generator, u: Array, taus: Array, epsilon: float) -> Nod
 
 
 def by_subsets(generator: Generator, u: Array, taus: Array, epsilon: float) -> Node:
-    """As `by_theta`, but the pair takes in others while every pair's θ is near that of the whole group."""
+    """Join a pair as `by_theta` does, then add variables while every pair's θ is near the whole group's."""
 
     def near_equal(generator: Generator, columns: Array, pairs: list[float], theta: float) -> bool:
         if epsilon:
@@ -48,7 +48,7 @@ def by_subsets(generator: Generator, u: Array, taus: Array, epsilon: float) -> N
 
 
 def by_goodness_of_fit(generator: Generator, u: Array, taus: Array, epsilon: float) -> Node:
-    """As `by_theta`, but the pair takes in others while a test does not reject the group's flat copula."""
+    """Join a pair as `by_theta` does, then add variables while a test accepts the group's flat copula."""
     return _agglomerate(generator, u, _fits_flat)
 
 
@@ -56,9 +56,10 @@ CRITERIA = {"tau": by_tau, "theta": by_theta, "subsets": by_subsets, "gof": by_g
 
 
 def _fits_flat(generator: Generator, columns: Array, pairs: list[float], theta: float) -> bool:
-    """Under the flat copula the normal scores of the Rosenblatt transform are independent.
+    """Test whether the group follows its flat copula.
 
-    So n Σ r² over their correlations is about χ². Unequal dependence in the group shows up in just those.
+    If it does, the normal scores of its Rosenblatt transform are independent, so n Σ r² over their
+    correlations is about χ². Unequal dependence within the group shows up in those correlations.
     """
     from scipy.special import chdtri, ndtri
 
@@ -70,9 +71,9 @@ def _fits_flat(generator: Generator, columns: Array, pairs: list[float], theta: 
     return bool(rows * (correlations**2).sum() < chdtri(len(pairs), GOF_LEVEL))
 
 
-def _agglomerate(generator: Generator, u: Array, belongs: Belongs | None) -> Node:
+def _agglomerate(generator: Generator, u: Array, forms_one_node: GroupTest | None) -> Node:
     bounds = generator.independence, generator.strongest
-    # A group and its pseudo-variable go by the lowest leaf.
+    # A group and its pseudo-variable are both keyed by the group's lowest leaf.
     groups: dict[int, Tree] = {column: column for column in range(u.shape[1])}
     values = dict(enumerate(u.T))
 
@@ -86,11 +87,11 @@ def _agglomerate(generator: Generator, u: Array, belongs: Belongs | None) -> Nod
     while True:
         strongest = max(thetas, key=thetas.__getitem__)
         members, theta = sorted(strongest), thetas[strongest]
-        while belongs and (others := [other for other in groups if other not in members]):
+        while forms_one_node and (others := [other for other in groups if other not in members]):
             nearest = max(others, key=lambda other: sum(thetas[frozenset((other, m))] for m in members))
             larger = [*members, nearest]
             pairs, shared = [thetas[frozenset(pair)] for pair in combinations(larger, 2)], fit(*larger)
-            if not belongs(generator, columns_of(larger), pairs, shared):
+            if not forms_one_node(generator, columns_of(larger), pairs, shared):
                 break
             members, theta = larger, shared
 

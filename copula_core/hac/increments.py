@@ -1,4 +1,4 @@
-"""A tree's θ as steps up from each parent, in which the nesting condition is just: no step is negative."""
+"""A tree's θ as increments over each parent's. The nesting condition then says that none is negative."""
 
 import numpy as np
 
@@ -7,7 +7,7 @@ from copula_core.numerics.arrays import Array
 
 
 def increments(nesting: Nesting) -> Array:
-    """Each θ less its parent's; the root's less independence."""
+    """Return each θ minus its parent's. For the root, subtract the θ of independence."""
     return nesting.thetas - np.append(nesting.thetas, nesting.generator.independence)[nesting.parents]
 
 

@@ -1,4 +1,4 @@
-"""Maximum likelihood over all of a tree's θ together, and the removal of nodes that do not pay their way."""
+"""Maximum likelihood over all of a tree's θ together, and the pruning of nodes by a penalised likelihood."""
 
 import math
 from dataclasses import dataclass
@@ -15,13 +15,14 @@ from copula_core.numerics.ascent import Constraints, ascend
 
 # Balances a forward difference's bias against the rounding of a log density.
 DIFFERENCE_STEP = 1e-7
-# A step onto a constraint lands within rounding of it, but only an exact tie is merged.
+# A smaller increment is set to 0. The search reaches a constraint only to within rounding, and nodes are
+# merged only if their θ are exactly equal.
 SMALLEST_INCREMENT = 1e-11
 
 
 @dataclass(frozen=True)
 class JointFit:
-    """A tree at the top of its likelihood."""
+    """A tree with its maximum-likelihood θ, the log-likelihood there, and whether the search converged."""
 
     tree: Node
     loglik: float
@@ -29,14 +30,14 @@ class JointFit:
 
 
 def maximise_jointly(generator: Generator, u: Array, start: Node) -> JointFit:
-    """Climb from `start` in the increments of θ, none of which may turn negative."""
+    """Maximise the likelihood from `start`, over the increments of θ, none of which may be negative."""
     nesting, strongest = to_nesting(generator, start), generator.strongest
     # The likelihood of duplicate columns rises for ever, so a node that has reached the bound stays there.
     free = nesting.thetas < strongest
     if not free.any():
         return JointFit(start, float(nesting.log_density(u).sum()), True)
 
-    @lru_cache(maxsize=1)  # The slope is asked for where the value just was.
+    @lru_cache(maxsize=1)  # The search asks for the slope at the point that it has just evaluated.
     def at(*x: float) -> tuple[Array, Array]:
         steps = np.full(len(free), strongest)
         steps[free] = [step if step > SMALLEST_INCREMENT else 0.0 for step in x]
@@ -84,7 +85,10 @@ def prune(generator: Generator, u: Array, fit: JointFit) -> JointFit:
 
 
 def _weakest_nodes(nesting: Nesting, u: Array, limit: float) -> list[int]:
-    """The node with the lowest Wald statistic, then others while theirs, given those merges, stay low."""
+    """Choose the nodes to merge, starting with the one whose increment has the lowest Wald statistic.
+
+    More are added while their statistics, given the merges so far, stay below `limit`.
+    """
     steps = increments(nesting)
     scores = increment_scores(nesting, nesting.thetas, u, nesting.log_density(u), DIFFERENCE_STEP)
     information = np.einsum("in,jn->ij", scores, scores)
@@ -96,6 +100,9 @@ def _weakest_nodes(nesting: Nesting, u: Array, limit: float) -> list[int]:
         if chosen and not statistics.min() < limit:
             break
         chosen.append(node := remaining.pop(int(statistics.argmin())))
-        pull = covariance[node] / covariance[node, node]
-        steps, covariance = steps - pull * steps[node], covariance - np.outer(pull, covariance[node])
+        regression = covariance[node] / covariance[node, node]
+        steps, covariance = (
+            steps - regression * steps[node],
+            covariance - np.outer(regression, covariance[node]),
+        )
     return chosen

@@ -124,7 +124,7 @@ class _Parser:
 
 
 def write(tree: Tree, names: Sequence[str] | None = None, theta_format: str | None = None) -> str:
-    """The string that `read_tree` reads. It holds the θ only if given their format; "" keeps every digit."""
+    """Write the string that `read_tree` reads. It omits θ without a `theta_format`; "" keeps every digit."""
     if not isinstance(tree, Node):
         return _label(tree, names)
     theta = "" if theta_format is None else f"_{{{tree.theta:{theta_format}}}}"

@@ -1,7 +1,7 @@
 """Sandwich covariances of the estimates that are made one node at a time.
 
-Those solve one equation a node, not the score equations of the whole likelihood, and have errors of their own
-(Okhrin, Okhrin and Schmid 2013): a multistage root is a fifth noisier than the full likelihood's.
+These estimates solve one equation for each node, and not the score equations of the whole likelihood. So
+their standard errors differ (Okhrin, Okhrin and Schmid 2013): a multistage root's is about a fifth larger.
 """
 
 from collections.abc import Callable
@@ -19,7 +19,7 @@ from copula_core.numerics.arrays import Array
 
 
 def stagewise_covariance(copula: HAC, u: Array, method: str, ranked: bool | None) -> Array:
-    """The covariance of `copula.params`. `ranked` says whether `u` are ranks; None looks at them."""
+    """The covariance of `copula.params`. `ranked` says whether `u` holds ranks; if None, that is detected."""
 
     def scores(moved: Copula, points: Array) -> Array:
         assert isinstance(moved, HAC)

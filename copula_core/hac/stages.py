@@ -28,9 +28,10 @@ def multistage(generator: Generator, u: Array, structure: Node) -> Node:
 
 
 def pseudo_variable(generator: Generator, theta: float, columns: Array) -> Array:
-    """C(m, …, m), with m each row's largest value: the maximum, made uniform (Górecki et al. 2016).
+    """Summarise a node's columns as C(m, …, m), with m each row's largest value (Górecki et al. 2016).
 
-    Its copula with any column outside the node is that of the node where they meet. C(u₁, …, uₖ) lacks that.
+    This is the maximum, transformed to be uniform. Its copula with any column outside the node is that of
+    their lowest common ancestor, which is not true of C(u₁, …, uₖ).
     """
     count = columns.shape[1]
     diagonal = np.repeat(columns.max(axis=1)[:, None], count, axis=1)
@@ -39,7 +40,7 @@ def pseudo_variable(generator: Generator, theta: float, columns: Array) -> Array
 
 @dataclass(frozen=True)
 class _Subtree:
-    """A fitted node with all that its parent's likelihood needs of it, row by row; see `density`."""
+    """A fitted node, and each row's terms of `archimedean.density` that its parent's likelihood needs."""
 
     node: Node
     loglik: float
@@ -68,7 +69,7 @@ def recursive(generator: Generator, u: Array, structure: Node, taus: Array) -> N
 
 
 def _join(generator: Generator, u: Array, node: Node, columns: list[int], below: list[_Subtree]) -> _Subtree:
-    """One step of `density.log_partial`: the top node alone, on what the nodes below have left."""
+    """Do one step of `density.log_partial`: evaluate the top node from the stored terms of its children."""
     family, rows, theta, degree = generator.compiled, len(u), node.theta, len(columns)
     width = degree + sum(child.polynomial.shape[0] - 1 for child in below) + 1
     log_t, log_slopes = np.full(rows, -math.inf), np.zeros(rows)

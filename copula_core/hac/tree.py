@@ -1,4 +1,4 @@
-"""The tree of a hierarchical Archimedean copula, and what can be done to it without a generator."""
+"""The tree of a hierarchical Archimedean copula, and the operations on its structure."""
 
 import math
 from collections.abc import Iterator, Mapping
@@ -12,7 +12,7 @@ from copula_core.numerics.arrays import Array
 
 
 class Node(NamedTuple):
-    """θ, which is NaN until it is known, and the children in the order of their lowest leaves."""
+    """A node holds its θ, which is NaN until estimated, and its children ordered by their lowest leaves."""
 
     theta: float
     children: tuple["Tree", ...]
@@ -79,7 +79,7 @@ def with_thetas(root: Node, thetas: Array) -> Node:
 
 
 def merge(root: Node, dissolved: list[int]) -> Node:
-    """Hand the children of some nodes, given by their places in `nodes`, to their parents."""
+    """Remove the nodes whose indices in `nodes` are `dissolved`. Their parents take their children."""
     places = iter(range(len(nodes(root))))
 
     def rebuild(tree: Tree) -> list[Tree]:
@@ -121,7 +121,7 @@ def restrict(tree: Tree, renumbered: Mapping[int, int]) -> Tree | None:
 
 
 def link(similarity: Array) -> Node:
-    """The binary tree made by joining, again and again, the two groups with the largest mean similarity.
+    """Build a binary tree by average linkage: repeatedly join the two groups of largest mean similarity.
 
     Each node's θ is that mean. Ties go to the lowest columns.
     """

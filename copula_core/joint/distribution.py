@@ -17,11 +17,34 @@ Column = int | str
 
 
 class Joint:
-    """F(x) = C(F₁(x₁), …, F_d(x_d)) (Sklar 1959).
+    """A multivariate distribution made of a copula and margins, F(x) = C(F₁(x₁), …, F_d(x_d)) (Sklar 1959).
 
-    `margins` is a list with a distribution for each column, or a dict, whose keys then name the columns.
-    A distribution is one of SciPy's, continuous or discrete, or any object with `cdf`, `ppf` and `logpdf`.
-    Methods take `x` of shape (n, dim), or one point of shape (dim,), and answer in kind.
+    Parameters
+    ----------
+    copula : Copula
+        The dependence between the columns.
+    margins : list or dict of distributions
+        One distribution for each column; a dict's keys name the columns. Each is one of SciPy's, continuous
+        or discrete, or any object with `cdf`, `ppf` and `logpdf`.
+
+    Attributes
+    ----------
+    copula : Copula
+        The copula.
+    margins : tuple
+        The distribution of each column.
+    names : tuple of str, or None
+        The names of the columns, if `margins` was a dict. A DataFrame's columns are matched by them.
+    dim : int
+        The number of columns.
+
+    Examples
+    --------
+    >>> from scipy import stats
+    >>> import copula_core as cc
+    >>> joint = cc.Joint(cc.Clayton(2.0), {"USD": stats.t(4), "JPY": stats.norm()})
+    >>> round(float(joint.cdf([0.0, 0.0])), 4)  # Both are below their medians: C(0.5, 0.5) = 1/√7.
+    0.378
     """
 
     def __init__(self, copula: Copula, margins: Sequence[Any] | Mapping[str, Any]) -> None:
@@ -42,13 +65,53 @@ class Joint:
         return f"Joint({self.copula!r}, {len(self.margins)} margins)"
 
     def cdf(self, x: ArrayLike) -> Array:
-        """P(X ≤ x), shape (n,)."""
+        """Evaluate the joint distribution function, P(X ≤ x).
+
+        Parameters
+        ----------
+        x : array or DataFrame of shape (n, dim), or one point of shape (dim,)
+            Values of the columns. Infinity leaves a column unrestricted.
+
+        Returns
+        -------
+        array of shape (n,), or a float for one point
+            The probabilities.
+
+        Examples
+        --------
+        >>> from scipy import stats
+        >>> import copula_core as cc
+        >>> joint = cc.Joint(cc.Gaussian(0.5), [stats.norm()] * 2)
+        >>> joint.cdf([[0.0, 0.0], [0.0, float("inf")]]).round(4).tolist()
+        [0.3333, 0.5]
+        """
         return self.copula.cdf(self._by_column(Univariate.cdf, self._rows(x)))
 
     def logpdf(self, x: ArrayLike) -> Array:
-        """ln c(F₁(x₁), …) + Σ ln fⱼ(xⱼ), shape (n,). If all margins are discrete, ln P(X = x)."""
+        """Evaluate the log of the joint density, ln c(F₁(x₁), …) + Σ ln fⱼ(xⱼ).
+
+        The margins must be all continuous or all discrete. If they are discrete, this is ln P(X = x).
+
+        Parameters
+        ----------
+        x : array or DataFrame of shape (n, dim), or one point of shape (dim,)
+            Values of the columns.
+
+        Returns
+        -------
+        array of shape (n,), or a float for one point
+            The log densities.
+
+        Examples
+        --------
+        >>> from scipy import stats
+        >>> import copula_core as cc
+        >>> joint = cc.Joint(cc.Gaussian(0.6), [stats.norm()] * 2)
+        >>> round(float(joint.logpdf([0.0, 0.0])), 4)  # −ln(2π √(1 − 0.6²))
+        -1.6147
+        """
         rows = self._rows(x)
-        u, discrete = self._by_column(Univariate.cdf, rows), [law.discrete for law in self._laws]
+        u, discrete = self._by_column(Univariate.cdf, rows), [margin.discrete for margin in self._laws]
         if not any(discrete):
             return self.copula.logpdf(u) + self._by_column(Univariate.log_density, rows).sum(axis=-1)
         if not all(discrete):
@@ -63,11 +126,54 @@ class Joint:
             return np.log(np.where((below < u).all(axis=-1), np.maximum(mass, 0.0), 0.0))
 
     def pdf(self, x: ArrayLike) -> Array:
-        """The density, shape (n,). If all margins are discrete, P(X = x)."""
+        """Evaluate the joint density or, if all margins are discrete, P(X = x).
+
+        Parameters
+        ----------
+        x : array or DataFrame of shape (n, dim), or one point of shape (dim,)
+            Values of the columns.
+
+        Returns
+        -------
+        array of shape (n,), or a float for one point
+            The densities or probabilities.
+
+        Examples
+        --------
+        >>> from scipy import stats
+        >>> import copula_core as cc
+        >>> coins = cc.Joint(cc.Gaussian(0.5), [stats.bernoulli(0.5)] * 2)
+        >>> coins.pdf([[0, 0], [0, 1]]).round(4).tolist()  # 1/3 and 1/6
+        [0.3333, 0.1667]
+        """
         return np.exp(self.logpdf(x))
 
     def sample(self, n: int, rng: Seed = None, given: Mapping[Any, float] | None = None) -> Array:
-        """`n` independent draws, shape (n, dim). `given` fixes some columns, as in {0: -0.05}."""
+        """Draw independent random points, optionally with some columns held at given values.
+
+        Parameters
+        ----------
+        n : int
+            The number of draws.
+        rng : int or numpy.random.Generator, optional
+            The seed or the source of random numbers.
+        given : dict, optional
+            The value of each continuous column to hold, by index or name, as in {0: -0.05}. The other columns
+            are drawn from their conditional distribution.
+
+        Returns
+        -------
+        array of shape (n, dim)
+            One draw in each row.
+
+        Examples
+        --------
+        >>> from scipy import stats
+        >>> import copula_core as cc
+        >>> joint = cc.Joint(cc.Gaussian(0.6), [stats.norm()] * 2)
+        >>> joint.sample(5000, rng=0, given={0: -2.0}).mean(axis=0).round(1).tolist()  # 0.6 · −2
+        [-2.0, -1.2]
+        """
         checked_count(n, "The number of draws")
         if not given:
             return self._by_column(Univariate.quantile, self.copula.sample(n, rng))
@@ -81,7 +187,28 @@ class Joint:
         return x
 
     def conditional(self, column: Column, given: Mapping[Any, ArrayLike]) -> Conditional:
-        """The law of `column` given the values of others, with cdf, ppf, pdf, logpdf, mean and sample."""
+        """Return the distribution of one column given the values of others.
+
+        Parameters
+        ----------
+        column : int or str
+            The index or name of the column.
+        given : dict
+            The values of one or more other continuous columns, by index or name. Arrays give several cases.
+
+        Returns
+        -------
+        Conditional
+            A distribution with `cdf`, `ppf`, `pdf`, `logpdf`, `mean` and `sample`.
+
+        Examples
+        --------
+        >>> from scipy import stats
+        >>> import copula_core as cc
+        >>> joint = cc.Joint(cc.Gaussian(0.6), {"USD": stats.norm(), "JPY": stats.norm()})
+        >>> round(float(joint.conditional("JPY", given={"USD": -2.0}).mean()), 4)  # 0.6 · −2
+        -1.2
+        """
         index, known = self._index(column), self._uniforms(given)
         if not known or index in known:
             raise ValueError(
@@ -92,7 +219,30 @@ class Joint:
     def quantile_regression(
         self, column: Column, given: Mapping[Any, ArrayLike], p: ArrayLike = 0.5
     ) -> Array:
-        """The `p`-quantile of `column` as a function of the `given` columns (Bouyé and Salmon 2009)."""
+        """Compute a quantile of one column as a function of other columns (Bouyé and Salmon 2009).
+
+        Parameters
+        ----------
+        column : int or str
+            The index or name of the column.
+        given : dict
+            The values of one or more other continuous columns, by index or name. They may be arrays.
+        p : float or array, default 0.5
+            The probability of the quantile.
+
+        Returns
+        -------
+        float or array
+            The conditional quantiles, in the shape of `p` broadcast against the given values.
+
+        Examples
+        --------
+        >>> from scipy import stats
+        >>> import copula_core as cc
+        >>> joint = cc.Joint(cc.Gaussian(0.6), [stats.norm()] * 2)
+        >>> joint.quantile_regression(1, {0: [0.0, 1.0]}, p=0.025).round(3).tolist()  # 0.6x − 0.8 · 1.96
+        [-1.568, -0.968]
+        """
         return self.conditional(column, given).ppf(p)
 
     def _conditional(self, column: int, known: Mapping[int, Array]) -> Conditional:
@@ -101,10 +251,10 @@ class Joint:
     def _uniforms(self, given: Mapping[Any, ArrayLike]) -> dict[int, Array]:
         known = {}
         for column, values in given.items():
-            law = self._laws[self._index(column)]
-            if law.discrete:
+            margin = self._laws[self._index(column)]
+            if margin.discrete:
                 raise ValueError(f"Column {column!r} is discrete. Condition on continuous columns only.")
-            u = law.cdf(numbers(values))
+            u = margin.cdf(numbers(values))
             if ((u <= 0.0) | (u >= 1.0)).any():
                 raise ValueError(
                     f"A value given for column {column!r} has the probability 0 or 1 under its margin, to "
@@ -132,4 +282,4 @@ class Joint:
         return rows
 
     def _by_column(self, method: Callable[[Univariate, Array], Array], x: Array) -> Array:
-        return np.stack([method(law, x[..., j]) for j, law in enumerate(self._laws)], axis=-1)
+        return np.stack([method(margin, x[..., j]) for j, margin in enumerate(self._laws)], axis=-1)

@@ -1,4 +1,4 @@
-"""One face for the kinds of univariate distribution that users hold."""
+"""One interface to the kinds of univariate distribution that users can pass as margins."""
 
 from typing import Any
 
@@ -9,7 +9,7 @@ from copula_core.numerics.arrays import Array, as_floats
 
 
 def numbers(x: ArrayLike) -> Array:
-    """`x` as an array without NaN, or a ValueError."""
+    """Convert `x` to an array of floats, and raise a ValueError if it holds NaN."""
     values = as_floats(x)
     if np.isnan(values).any():
         raise ValueError("The values hold NaN. Drop those rows first, as dropna() does.")
@@ -42,14 +42,14 @@ class Univariate:
         return np.asarray(self._distribution.cdf(x), dtype=np.float64)
 
     def cdf_below(self, x: Array) -> Array:
-        """P(X < x) of a discrete law."""
+        """P(X < x) of a discrete distribution."""
         return np.maximum(self.cdf(x) - self._distribution.pmf(x), 0.0)
 
     def quantile(self, p: Array) -> Array:
         return np.asarray(getattr(self._distribution, self._inverse)(p), dtype=np.float64)
 
     def log_density(self, x: Array) -> Array:
-        """Of a discrete law, the log of the mass."""
+        """The log density or, for a discrete distribution, the log of the probability mass."""
         name = "logpmf" if self.discrete else "logpdf"
         if not hasattr(self._distribution, name):
             raise ValueError(

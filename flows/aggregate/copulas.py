@@ -1,4 +1,4 @@
-"""A copula from its table in a spec: a model's name and its parameters."""
+"""Builds a copula from its table in an aggregation spec, which gives a model's name and its parameters."""
 
 import inspect
 import json
@@ -15,27 +15,27 @@ from copula_core.hac.copula import HAC
 from flows.aggregate.distributions import check_keys, is_number
 from flows.study.toml import did_you_mean
 
-# The arguments of a constructor that only another object can fill.
-_STRUCTURAL = {"copula", "copulas", "first", "model", "tree"}
+# A constructor with one of these arguments needs another copula or a structure, and not only numbers.
+_NON_NUMERIC_ARGUMENTS = {"copula", "copulas", "first", "model", "tree"}
 
 
 def copula_of(table: Mapping[str, Any], columns: Sequence[str]) -> Copula:
-    """The copula of the named `columns`. ValueError if the table does not describe one."""
+    """Build the copula of the named `columns`, or raise a ValueError if the table does not describe one."""
     model, parameters = table.get("model"), {key: value for key, value in table.items() if key != "model"}
     if not isinstance(model, str):
         raise ValueError('Name its model, as in model = "gaussian" with corr = 0.3, or "independence".')
-    return _fitted(parameters) if model == "fitted" else _named(model, parameters, columns)
+    return _from_json(parameters) if model == "fitted" else _from_model_name(model, parameters, columns)
 
 
-def _named(model: str, parameters: Mapping[str, Any], columns: Sequence[str]) -> Copula:
+def _from_model_name(model: str, parameters: Mapping[str, Any], columns: Sequence[str]) -> Copula:
     if "+" in model:
         return _mixture(model, parameters, columns)
     if model.startswith(("survival-", "hac-survival-")):
-        return Survival(_named(model.replace("survival-", "", 1), parameters, columns))
+        return Survival(_from_model_name(model.replace("survival-", "", 1), parameters, columns))
     if model.startswith("hac-"):
         check_keys(model, parameters, ["tree"])
         return HAC(model.removeprefix("hac-"), parameters["tree"], columns)
-    families = _plain_families()
+    families = _numeric_families()
     if model not in families:
         names = [*families, *(f"{kind}-{name}" for kind in ("survival", "hac") for name in GENERATORS)]
         raise ValueError(
@@ -56,13 +56,13 @@ def _named(model: str, parameters: Mapping[str, Any], columns: Sequence[str]) ->
     return copula
 
 
-def _plain_families() -> dict[str, Any]:
+def _numeric_families() -> dict[str, Any]:
     """The classes whose parameters are numbers and matrices, by name."""
     kinds = {name: getattr(reader, "__self__", None) for name, reader in READERS.items()}
     return {
         name: kind
         for name, kind in kinds.items()
-        if kind and not _STRUCTURAL & inspect.signature(kind).parameters.keys()
+        if kind and not _NON_NUMERIC_ARGUMENTS & inspect.signature(kind).parameters.keys()
     }
 
 
@@ -86,10 +86,12 @@ def _mixture(model: str, parameters: Mapping[str, Any], columns: Sequence[str]) 
             f"Give each of the {len(models)} models a weight and its parameters, as in weights = [0.7, 0.3] "
             "and parts = [{ theta = 3.0 }, { theta = 1.2 }]."
         )
-    return Mixture([_named(m.strip(), part, columns) for m, part in zip(models, parts, strict=True)], weights)
+    return Mixture(
+        [_from_model_name(m.strip(), part, columns) for m, part in zip(models, parts, strict=True)], weights
+    )
 
 
-def _fitted(parameters: Mapping[str, Any]) -> Copula:
+def _from_json(parameters: Mapping[str, Any]) -> Copula:
     check_keys("fitted", parameters, ["json"])
     try:
         return from_dict(json.loads(parameters["json"]))

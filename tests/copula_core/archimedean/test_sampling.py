@@ -1,4 +1,4 @@
-"""Frailties have the Laplace transforms that define them, and draws have the copula's law."""
+"""Frailties have the Laplace transforms that define them, and draws follow the copula."""
 
 import mpmath as mp
 import numpy as np

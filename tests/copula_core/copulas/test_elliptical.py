@@ -9,7 +9,7 @@ from scipy import special, stats
 
 import copula_core as cc
 from copula_core.copulas import elliptical_cdf
-from copula_core.copulas.elliptical_draws import _aligned
+from copula_core.copulas.elliptical_draws import _rotated_factor
 from copula_core.copulas.serialise import pack, unpack
 from copula_core.numerics.sobol import sobol_points
 from tests.copula_core.copulas.cases import CORR
@@ -105,7 +105,7 @@ def test_tabled_draws_are_within_their_error_bound_of_the_exact_transform(df):
         x[:, j] = stats.norm.ppf(x[:, j]) if df is None else stats.t.ppf(x[:, j], df + j)
         x[:, j] *= 1.0 if df is None else np.sqrt((df + squares) / (df + j))
         squares += x[:, j] ** 2
-    root = _aligned(np.linalg.cholesky(CORR))
+    root = _rotated_factor(np.linalg.cholesky(CORR))
     assert_allclose(root @ root.T, CORR, atol=1e-14)
     exact = (stats.norm if df is None else stats.t(df)).cdf(x @ root.T)
     tabled = copula._quasi_sample(n, np.random.default_rng(0))

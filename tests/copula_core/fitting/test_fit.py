@@ -10,7 +10,7 @@ from scipy import stats
 import copula_core as cc
 from copula_core.fitting.estimate import check_request
 from copula_core.fitting.registry import estimator_for, model_names
-from copula_core.fitting.sandwich import in_params
+from copula_core.fitting.sandwich import jacobian_in_params
 from tests.support import ecb_returns, reference
 
 MODELS = [*model_names(), "frank+clayton", "t+survival-gumbel"]
@@ -22,7 +22,7 @@ def test_fits_match_r(case):
     fit = cc.fit(case["model"], U)
     assert fit.loglik == pytest.approx(case["loglik"], abs=1e-3)
     assert_allclose(fit.params, case["params"], rtol=1e-3)
-    hessian = in_params(fit.copula, lambda copula: copula._scores(np.asarray(U)).sum(axis=0))
+    hessian = jacobian_in_params(fit.copula, lambda copula: copula._scores(np.asarray(U)).sum(axis=0))
     assert_allclose(np.sqrt(np.linalg.inv(-hessian).diagonal()), case["stderr_inverse_hessian"], rtol=5e-3)
 
 

@@ -36,12 +36,17 @@ def test_normal_margins_in_a_gaussian_copula_are_multivariate_normal():
 def test_conditionals_of_a_normal_are_normal(a, c, p):
     values = MEANS[[2, 0]] + SCALES[[2, 0]] * [c, a]
     mean, covariance = normal_given([2, 0], values)
-    law, peer = (
+    conditional, peer = (
         NORMAL.conditional("b", {"c": values[0], 0: values[1]}),
         stats.norm(mean[1], covariance[1, 1] ** 0.5),
     )
     x = peer.ppf(p)
-    assert_allclose([law.ppf(p), law.cdf(x), law.pdf(x)], [x, p, peer.pdf(x)], rtol=1e-6, atol=1e-6)
+    assert_allclose(
+        [conditional.ppf(p), conditional.cdf(x), conditional.pdf(x)],
+        [x, p, peer.pdf(x)],
+        rtol=1e-6,
+        atol=1e-6,
+    )
 
 
 def test_given_values_that_are_absurd_together_are_still_used():
@@ -55,10 +60,10 @@ def test_regression_curves_broadcast():
     mean, covariance = normal_given([0], a[:, None])
     expected = mean[:, 1] + covariance[1, 1] ** 0.5 * stats.norm.ppf(levels)
     assert_allclose(NORMAL.quantile_regression("b", {"a": a}, levels), expected, atol=1e-9)
-    law = NORMAL.conditional("b", {"a": a})
-    assert_allclose(law.mean(), mean[:, 1], atol=1e-6)
-    assert_allclose(law.sample(1000, 0).mean(axis=0), mean[:, 1], atol=0.2)
-    assert_array_equal(law.ppf([[0], [1]])[:, 0], [-np.inf, np.inf])
+    conditional = NORMAL.conditional("b", {"a": a})
+    assert_allclose(conditional.mean(), mean[:, 1], atol=1e-6)
+    assert_allclose(conditional.sample(1000, 0).mean(axis=0), mean[:, 1], atol=0.2)
+    assert_array_equal(conditional.ppf([[0], [1]])[:, 0], [-np.inf, np.inf])
 
 
 def test_clayton_quantile_regression_has_its_closed_form():
@@ -79,12 +84,12 @@ def test_the_middle_of_a_vine_is_conditioned_by_integration():
         [[2, 2, 2], [1, 1, 0], [3, 0, 0]], (0, 0, "gaussian", 0, [0.8]), (0, 1, "gaussian", 0, [0.9])
     )
     twin = cc.Gaussian([[1, 0.9, 0.72], [0.9, 1, 0.8], [0.72, 0.8, 1]])
-    law, peer = (
+    conditional, peer = (
         cc.Joint(c, [stats.norm()] * 3).conditional(1, {0: -1.0, 2: [0.0, -2.0]}) for c in (copula, twin)
     )
-    assert not law._has_formula
+    assert not conditional._has_formula
     for method, argument in (("cdf", -1.2), ("pdf", -1.2), ("ppf", 0.01)):
-        assert_allclose(getattr(law, method)(argument), getattr(peer, method)(argument), rtol=1e-6)
+        assert_allclose(getattr(conditional, method)(argument), getattr(peer, method)(argument), rtol=1e-6)
 
 
 @pytest.mark.parametrize(
@@ -108,8 +113,8 @@ def test_poisson_margins_give_the_published_table(rho, expected):
 def test_a_discrete_column_given_a_continuous_one_is_a_probit():
     joint = cc.Joint(cc.Gaussian(0.6), [stats.norm(), stats.bernoulli(0.2)])
     expected = stats.norm.sf((stats.norm.ppf(0.8) - 0.6) / 0.8)
-    law = joint.conditional(1, {0: 1.0})
-    assert_allclose([law.pdf(1), law.mean()], expected, atol=1e-7)
+    conditional = joint.conditional(1, {0: 1.0})
+    assert_allclose([conditional.pdf(1), conditional.mean()], expected, atol=1e-7)
     with pytest.raises(ValueError, match="all continuous or all discrete"):
         joint.pdf([0, 1])
     with pytest.raises(ValueError, match="is discrete"):
