@@ -104,10 +104,10 @@ def test_marshall_olkin_is_khoudrajis_mix_of_the_extremes():
 
 
 def test_a_new_family_needs_only_its_dependence_function():
-    from copula_core.extremes.pair import ExtremeValuePair, theta_from
+    from copula_core.extremes.pair import ExtremeValuePair, theta_parameter
 
     class Logistic(ExtremeValuePair):
-        family, parameters = "logistic", (theta_from(1.0),)
+        family, parameters = "logistic", (theta_parameter(1.0),)
 
         def _stable_tail(self, x, y):
             return (x ** self.params[0] + y ** self.params[0]) ** (1 / self.params[0])
