@@ -32,16 +32,16 @@ from flows.runtime.workers import check_workers
 from flows.session import check_study
 from flows.study.settings import Study
 from flows.study.toml import did_you_mean
-from flows.summary.sections import printable
 from warehouse.errors import InputError
 from warehouse.interrupts import interrupts_restored
+from warehouse.report.text import printable
 
 
-def _tell_of_crash(flow: Any, flow_run: Any, state: Any) -> None:
+def _report_crash(flow: Any, flow_run: Any, state: Any) -> None:
     say(f"error: the run crashed. {state.message}\nThe schedule goes on.\n")
 
 
-@flow(name=run_study.name, description=run_study.description, on_crashed=[_tell_of_crash])
+@flow(name=run_study.name, description=run_study.description, on_crashed=[_report_crash])
 def served_run(
     study: str,
     warehouse: str,
@@ -51,7 +51,7 @@ def served_run(
     workers: int | None = None,
     cluster: str | None = None,
 ) -> None:
-    """`run_study`, telling the terminal of `serve` how it went."""
+    """Call `run_study`, and print its summary or its error in the terminal of `serve`."""
     say(f"{datetime.now():%Y-%m-%d %H:%M:%S} Running {printable(study)}")
     try:
         with interrupts_restored():
@@ -89,7 +89,7 @@ def checked_schedule(cron: str, timezone: str) -> Schedule:
 
 
 async def _next_run(schedule: Schedule) -> datetime:
-    """By the server's own calendar."""
+    """When the schedule fires next, computed as the Prefect server computes it."""
     calendar = CronSchedule(cron=schedule.cron or "", timezone=schedule.timezone)
     (first,) = await calendar.get_dates(1, start=datetime.now(UTC))
     return first.astimezone(ZoneInfo(schedule.timezone or "UTC"))
@@ -97,7 +97,7 @@ async def _next_run(schedule: Schedule) -> datetime:
 
 @dataclass(frozen=True)
 class Service:
-    """The paths are absolute, so that a run finds them from any folder."""
+    """A study to serve on a schedule. The paths are absolute, so that a run finds them from any folder."""
 
     study: Path
     warehouse: Path
@@ -107,7 +107,7 @@ class Service:
     name: str
 
     def check(self, settings: Study) -> None:
-        """Refuse now what would otherwise fail tonight."""
+        """Raise now any input error that would otherwise fail the first scheduled run."""
         check_workers(self.workers, self.cluster)
         check_study(settings, self.warehouse, lambda market: make_plan(settings, market, Span()))
 

@@ -1,4 +1,4 @@
-"""Numbers and lists as people read them, in the terminal and in the report. None is the empty text."""
+"""Numbers and lists as people read them, in the terminal and in the report. None becomes ""."""
 
 import math
 from collections.abc import Sequence
@@ -16,10 +16,12 @@ def amount(value: float | None, scale: float | None = None) -> str:
 
 
 def percent(level: float) -> str:
+    """A confidence level with as many digits as it has, as in 99% and 97.5%."""
     return f"{100 * level:.6g}%"
 
 
 def share(fraction: float | None, places: int = 1) -> str:
+    """A fraction as a percentage with a fixed number of decimal places."""
     return "" if fraction is None else f"{100 * fraction:z,.{places}f}%"
 
 

@@ -1,4 +1,4 @@
-"""`ingest`."""
+"""The command `ingest`."""
 
 import sys
 from pathlib import Path
@@ -23,7 +23,7 @@ def ingest(
     """
     if not files:
         raise InputError("Name the price files to read, as in: copulaflow ingest prices.csv")
-    from flows.summary.next_steps import sql_command
+    from flows.summary import sql_command
     from warehouse.intake import ingest as store_prices
     from warehouse.numerals import counted
     from warehouse.store.layout import Layout
@@ -33,7 +33,7 @@ def ingest(
     for file in done.reading.files:
         print(file.describe(), flush=True)
 
-    # A dry run records nothing, so it has nowhere to refer to for the rest.
+    # A dry run stores no warnings that the user could look up, so it prints them all.
     shown = done.warnings if dry_run else done.warnings[:MAX_WARNINGS_SHOWN]
     for warning in shown:
         print(f"warning: {warning.message}", file=sys.stderr)

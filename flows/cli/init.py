@@ -1,4 +1,4 @@
-"""`init`."""
+"""The command `init`."""
 
 import os
 import shlex
@@ -42,13 +42,13 @@ def init(
         from warehouse.readers.reader import read_prices
 
         name, assets = default_name(files[0]), read_prices(list(files), reading or ReadOptions()).assets
-        prices = [_as_seen_from(output.parent, file) for file in files]
+        prices = [_relative_to(output.parent, file) for file in files]
     output.write_text(study_template(output.name, name, prices, assets, given(reading)), encoding="utf-8")
     todo = "Edit it if you like" if files else "Name your price files under [data]"
     print(f"Wrote {output}. {todo}, then: copulaflow run {shlex.quote(str(output))}")
 
 
-def _as_seen_from(folder: Path, file: Path) -> str:
+def _relative_to(folder: Path, file: Path) -> str:
     return (
         file if file.is_absolute() else Path(os.path.relpath(file.resolve(), folder.resolve()))
     ).as_posix()

@@ -13,9 +13,9 @@ from typing import Any, TextIO
 import duckdb
 import pyarrow.parquet as pq
 
-from flows.summary.sections import table_lines
 from warehouse.errors import InputError
 from warehouse.paths import replacing
+from warehouse.report.text import table_lines
 from warehouse.text import spreadsheet_safe
 
 # A table on the screen is for reading; the other formats hold every row.

@@ -1,4 +1,4 @@
-"""`sql` and `runs`."""
+"""The commands `sql` and `runs`."""
 
 import sys
 import tempfile

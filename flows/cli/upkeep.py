@@ -1,4 +1,4 @@
-"""`verify` and `prune`."""
+"""The commands `verify` and `prune`."""
 
 import sys
 from contextlib import suppress
@@ -8,9 +8,10 @@ from warehouse.errors import InputError
 from warehouse.numerals import counted
 from warehouse.store.layout import Layout
 
+# The exit status of `verify` when it finds a fault.
 DAMAGED = 1
 
-# A year of what was reported, which is what a backtest of it needs, with some weeks to spare.
+# Backtesting the figures as they were reported needs a year of runs. This leaves some weeks to spare.
 DEFAULT_KEEP_DAYS = 400
 MAX_KEEP_DAYS = 100_000
 
@@ -23,7 +24,7 @@ def verify(*, dry_run: bool = False, warehouse: Warehouse = None) -> int:
     dry_run
         Only name them, as before restoring them from a backup.
     """
-    from flows.summary.sections import printable
+    from warehouse.report.text import printable
     from warehouse.store.integrity import forget_hashes
     from warehouse.store.manifest import Manifest
     from warehouse.store.snapshot import Snapshot
@@ -34,7 +35,7 @@ def verify(*, dry_run: bool = False, warehouse: Warehouse = None) -> int:
     layout = Layout.existing(warehouse)
     forget_hashes()
     faults = find_damage(layout)
-    # Said before anything is written, which may fail.
+    # The faults are printed before the repair, because writing may fail.
     for fault in faults:
         print(f"{layout.relative(fault.path)} {fault.problem}.", flush=True)
     if faults and dry_run:
@@ -76,7 +77,7 @@ def prune(
         raise InputError(f"--keep must be at least 1, not {keep}: a study's newest run always stays.")
     if keep_days is not None and not 0 <= keep_days <= MAX_KEEP_DAYS:
         raise InputError(f"--keep-days must be from 0 to {MAX_KEEP_DAYS:,}, not {keep_days:g}.")
-    from flows.summary.sections import printable
+    from warehouse.report.text import printable
     from warehouse.runs import repair_and_report
     from warehouse.store.manifest import Manifest
     from warehouse.store.snapshot import Snapshot
@@ -90,10 +91,10 @@ def prune(
         done = pruning.plan_pruning(Snapshot(layout, Manifest.newest(layout)), retention)
         outcome = f"That would free about {_size(done.estimated_bytes)}. Dry run: nothing was changed."
     else:
-        repair_and_report(layout, _say)
-        before = _usage(layout)
-        done = pruning.prune(Store(layout.root), retention, _say)
-        outcome = f"The data went from {before} to {_usage(layout)}."
+        repair_and_report(layout, _warn)
+        before = _disk_usage(layout)
+        done = pruning.prune(Store(layout.root), retention, _warn)
+        outcome = f"The data went from {before} to {_disk_usage(layout)}."
     rows = sum(map(len, done.rows.values()))
     span = f" ({' to '.join(dict.fromkeys((done.runs[0], done.runs[-1])))})" if done.runs else ""
     dropped, stay = ("Would drop", "would stay") if dry_run else ("Dropped", "stay")
@@ -105,16 +106,16 @@ def prune(
         print(f"Runs of the last {DEFAULT_KEEP_DAYS} days {stay}. To keep fewer: --keep N or --keep-days N.")
 
 
-def _say(message: str) -> None:
+def _warn(message: str) -> None:
     print(message, file=sys.stderr, flush=True)
 
 
-def _usage(layout: Layout) -> str:
+def _disk_usage(layout: Layout) -> str:
     from warehouse.store.housekeeping import table_files
 
     sizes = []
     for path in (*table_files(layout), *layout.spares.glob("*.spare")):
-        with suppress(FileNotFoundError):  # a run may be tidying
+        with suppress(FileNotFoundError):  # a run may have merged the file away
             sizes.append(path.stat().st_size)
     return f"{_size(sum(sizes))} in {len(sizes):,} files"
 

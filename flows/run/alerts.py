@@ -1,4 +1,4 @@
-"""A study's limits, and telling of its alerts: in the log, and as Prefect events."""
+"""Says what a study's alerts watch, and announces them in the log and as Prefect events."""
 
 import json
 import uuid
@@ -10,21 +10,21 @@ from prefect.events.worker import EventsWorker
 
 from flows.run.plan import Plan
 from flows.runtime.progress import say
-from flows.summary.findings import most_urgent_first
-from flows.summary.next_steps import sql_command
-from flows.summary.sections import printable
+from flows.summary import sql_command
 from warehouse.alerts import Limit, Raised, Watch, mark_emitted
+from warehouse.report.sections.alerts import most_urgent_first
+from warehouse.report.text import printable
 from warehouse.schema.alerts import ALERTS
 from warehouse.store.statements import literal
 from warehouse.store.store import Store
 
 EVENT_PREFIX = "copulaflow.alert."
 # A catch-up over many days raises hundreds. Each is still an event, and a row of the view.
-MOST_ALERTS_TOLD = 5
+MOST_ALERTS_LOGGED = 5
 
 
 def watch_of(plan: Plan) -> Watch:
-    """Random portfolios only test models, and some are exceeded every day: only a limit watches them."""
+    """What to check for alerts. Random portfolios only test the models, so they alert only on a limit."""
     study, book = plan.study, plan.book
     limits = {
         name: Limit(settings.var_limit, settings.limit_level or max(study.forecast.levels))
@@ -37,12 +37,12 @@ def watch_of(plan: Plan) -> Watch:
 
 
 def announce(raised: Raised, store: Store) -> None:
-    """Inside the flow, once the alerts are published."""
-    for alert in most_urgent_first(raised.new)[:MOST_ALERTS_TOLD]:
-        _tell(alert.message)
-    if (rest := len(raised.new) - MOST_ALERTS_TOLD) > 0:
+    """Log the new alerts and emit their events. Call it inside the flow, once the alerts are published."""
+    for alert in most_urgent_first(raised.new)[:MOST_ALERTS_LOGGED]:
+        _log(alert.message)
+    if (rest := len(raised.new) - MOST_ALERTS_LOGGED) > 0:
         query = f"FROM alerts WHERE raised_by = {literal(raised.run_id)} ORDER BY date DESC"
-        _tell(f"And {rest:,} more. See all with: {sql_command(store.layout, query)}")
+        _log(f"And {rest:,} more. See all with: {sql_command(store.layout, query)}")
     # A temporary server takes no events, and so leaves them to a later run on a lasting one.
     if sent := [row for row in raised.unsent if _emit(row)]:
         EventsWorker.instance().wait_until_empty()
@@ -50,7 +50,7 @@ def announce(raised: Raised, store: Store) -> None:
             mark_emitted(sent, transaction)
 
 
-def _tell(message: str) -> None:
+def _log(message: str) -> None:
     say(f"alert: {printable(message)}")
     get_run_logger().warning("%s", message)
 

@@ -1,28 +1,55 @@
-"""Puts a run's summary together from the views that it has just published."""
+"""The summary that a run returns, read from the views that it has just published."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date
 
 import pandas as pd
 
 from flows.run.plan import Plan
-from flows.summary import findings, scores
-from flows.summary.next_steps import next_steps
-from flows.summary.sections import Section, Summary
+from flows.summary import Summary, next_steps
 from warehouse.alerts import Raised
 from warehouse.readers.reading import PriceWarning
+from warehouse.report.blocks import Block, Heading, Text
+from warehouse.report.sections import alerts, forecast, intervals, quality, ranking
+from warehouse.report.source import Row, Source
 from warehouse.runs import Run
-from warehouse.store.layout import Layout
 from warehouse.store.statements import literal
 
 
 @dataclass(frozen=True, eq=False)
 class RunSummary(Summary):
-    """What a run computed and found. `print` it for the text that the command line shows.
+    """What `run_study` computed and found. `print` it for the text that the command line shows.
 
-    `forecasts` holds the rows of that view for `as_of`, the newest day, and `backtests` the study's rows of
-    its view. The three counts are what the run computed, not what it reused.
+    Attributes
+    ----------
+    run_id : str
+        The run's id in the view `runs`.
+    study : str
+        The study's name.
+    warehouse : pathlib.Path
+        The folder that holds the results.
+    as_of : datetime.date
+        The day of the newest forecast.
+    margins_fitted, copulas_fitted, days_simulated : int
+        How many margin fits, dependence fits and forecast days the run computed rather than reused.
+    forecasts : DataFrame
+        The study's rows of that view for the day `as_of`: one for each portfolio, model and level.
+    backtests : DataFrame
+        The study's rows of that view.
+
+    Examples
+    --------
+    >>> import flows, numpy as np, pandas as pd
+    >>> returns = 0.01 * np.random.default_rng(0).standard_t(4, (261, 1))
+    >>> days = pd.bdate_range("2020-01-01", periods=len(returns), name="date")
+    >>> pd.DataFrame(100 * np.exp(returns.cumsum(axis=0)), days, ["A"]).to_csv("prices.csv")
+    >>> study = flows.Study(name="tiny", data={"prices": ["prices.csv"]}, models=["historical"])
+    >>> summary = flows.run_study(study, "store", workers=1)
+    >>> summary.as_of, summary.days_simulated
+    (datetime.date(2020, 12, 30), 11)
+    >>> bool((summary.forecasts["es"] >= summary.forecasts["var"]).all())
+    True
     """
 
     as_of: date
@@ -34,54 +61,64 @@ class RunSummary(Summary):
 
 
 def summarise(
-    plan: Plan, run: Run, withdrawn: Mapping[str, int], warnings: Sequence[PriceWarning], alerts: Raised
+    plan: Plan, run: Run, withdrawn: Mapping[str, int], warnings: Sequence[PriceWarning], raised: Raised
 ) -> RunSummary:
-    snapshot, study = run.store.snapshot(following=True), plan.study.name
-    newest = snapshot.query("SELECT max(as_of) AS day FROM {forecast_links} WHERE study = ?", [study])
-    as_of: date = newest["day"][0].as_py()
-    forecasts = snapshot.select("SELECT * FROM {forecasts} WHERE study = ? AND as_of = ?", [study, as_of])
-    backtests = snapshot.select("SELECT * FROM {backtests} WHERE study = ?", [study])
-    forecasts, backtests = (scores.in_study_order(plan, rows) for rows in (forecasts, backtests))
-    sections = [
-        _heading(plan, run),
-        scores.newest_forecasts(plan, as_of, forecasts),
-        findings.alerts(alerts),
-        *scores.backtest_sections(plan, backtests, snapshot),
-        findings.short_intervals(plan, snapshot, as_of),
-        findings.fallbacks(study, snapshot),
-        findings.withdrawn_days(withdrawn),
-        findings.data_warnings(warnings),
-        _next_steps(study, as_of, run.store.layout),
-    ]
+    """`withdrawn` counts, by model, the forecast days that the run took out of the current views."""
+    source = Source(run.store.snapshot(following=True), plan.study.name)
+    assert source.as_of is not None, "A run publishes at least one forecast."
+    where = f"study = {literal(source.study)}"
+    queries = (
+        f"SELECT * FROM contributions WHERE {where} AND as_of = '{source.as_of}'",
+        f"SELECT * FROM forecasts WHERE {where} AND exceeded ORDER BY date DESC LIMIT 20",
+    )
+    blocks = (
+        *_heading(plan, run),
+        *forecast.brief(source),
+        *alerts.brief(raised),
+        *ranking.brief(source),
+        *intervals.brief(source),
+        *quality.brief_fallbacks(source),
+        *_withdrawn_days(withdrawn),
+        *quality.brief_warnings(warnings),
+        *next_steps(run.store.layout, source.study, queries),
+    )
     return RunSummary(
         run_id=run.run_id,
-        study=study,
+        study=source.study,
         warehouse=run.store.layout.root,
-        as_of=as_of,
+        as_of=source.as_of,
         **run.counts,
-        forecasts=pd.DataFrame(forecasts),
-        backtests=pd.DataFrame(backtests),
-        _sections=tuple(section for section in sections if section is not None),
+        forecasts=_in_study_order(plan, source.newest_forecasts),
+        backtests=_in_study_order(plan, source.backtests),
+        _blocks=blocks,
     )
 
 
-def _heading(plan: Plan, run: Run) -> Section:
+def _in_study_order(plan: Plan, rows: Sequence[Row]) -> pd.DataFrame:
+    portfolios = {name: place for place, name in enumerate(plan.book.names)}
+    models = {name: place for place, name in enumerate(plan.study.models)}
+    return pd.DataFrame(
+        sorted(rows, key=lambda row: (portfolios[row["portfolio"]], models[row["model"]], row["level"]))
+    )
+
+
+def _heading(plan: Plan, run: Run) -> Iterator[Block]:
     market, counts = plan.market, run.counts
     assets = ", ".join(market.assets) if len(market.assets) <= 8 else f"{len(market.assets)} assets"
-    work = (
+    yield Heading(f"Study {plan.study.name}: {assets}; {len(market.dates):,} returns to {market.dates[-1]}")
+    yield Text(
         f"Computed {counts['margins_fitted']:,} margin fits, {counts['copulas_fitted']:,} dependence fits "
         f"and {counts['days_simulated']:,} forecast days in {sum(run.seconds.values()):.1f} s."
         if any(counts.values())
         else "Every result was already in the warehouse."
     )
-    title = f"Study {plan.study.name}: {assets}; {len(market.dates):,} returns to {market.dates[-1]}"
-    return Section(title, notes=[work])
 
 
-def _next_steps(study: str, as_of: date, layout: Layout) -> Section:
-    where = f"study = {literal(study)}"
-    queries = (
-        f"SELECT * FROM contributions WHERE {where} AND as_of = '{as_of}'",
-        f"SELECT * FROM forecasts WHERE {where} AND exceeded ORDER BY date DESC LIMIT 20",
-    )
-    return next_steps(layout, queries, report=study)
+def _withdrawn_days(withdrawn: Mapping[str, int]) -> Iterator[Block]:
+    if counts := ", ".join(f"{days:,} of {model}" for model, days in withdrawn.items()):
+        yield Heading(f"Forecast days that left the current views: {counts}")
+        yield Text(
+            "Nothing is lost: they stay in forecasts_history. Either the model, or one of its portfolios, is "
+            "no longer in the study: name it again to have them back. Or their settings or prices have "
+            "changed and they lie outside this run's range: run those days too."
+        )

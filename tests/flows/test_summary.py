@@ -1,5 +1,7 @@
 """The parts of a run's summary."""
 
+import subprocess
+import sys
 from datetime import date
 
 import numpy as np
@@ -8,18 +10,28 @@ import pytest
 
 from copula_core.backtesting import score
 from flows import run_study
-from flows.summary.findings import alerts, fallbacks
 from tests.studies import rows, small_study, some_prices
 from warehouse.alerts import Alert, Raised
+from warehouse.report.sections import alerts, quality
+from warehouse.report.source import Source
+from warehouse.report.text import as_text
 from warehouse.schema.backtests import FEWEST_EXPECTED_FOR_DQ
 from warehouse.store.store import Store
 
 
 def test_a_catch_up_shows_the_rare_alert_and_then_the_newest_exceedances():
     daily = [Alert("exceedance", date(2024, 1, day), f"day {day}") for day in range(1, 31)]
-    notes = alerts(Raised("run", [*daily, Alert("stale-prices", date(2023, 1, 1), "stale")], [], [])).notes
+    raised = Raised("run", [*daily, Alert("stale-prices", date(2023, 1, 1), "stale")], [], [])
+    _, *notes = map(str.strip, as_text(alerts.brief(raised)).splitlines())
     assert notes[:3] == ["stale", "day 30", "day 29"]
     assert notes[-1].startswith("19 more")
+
+
+def test_a_summary_loads_nothing_that_only_the_page_needs():
+    code = """import sys, flows; flows.RunSummary, flows.Diagnosis, flows.StressTest, flows.Aggregation
+assert not {"plotly", "warehouse.report.html"} & set(sys.modules)"""
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
 
 
 def test_dq_is_hidden_from_the_same_threshold_below_which_the_verdict_ignores_it():
@@ -60,11 +72,24 @@ def test_the_fits_that_fell_back_are_counted_as_the_views_have_them(tmp_path):
             store, f"SELECT model, '{view}', {counted} FROM {view} WHERE status <> 'ok' GROUP BY ALL"
         )
     ]
-    section = fallbacks("fx", Store(store).snapshot())
+    (section,) = quality.brief_fallbacks(Source(Store(store).snapshot(), "fx"))
     assert {row[1] for row in expected} == {"margins", "copulas"}
     assert sorted(section.rows) == sorted(expected)
     assert "clayton cannot describe" in section.notes[0]
-    assert not fallbacks("another study", Store(store).snapshot()).rows
+    another = Source(Store(store).snapshot(), "another study")
+    assert as_text(quality.brief_fallbacks(another)) == "No fit fell back to a simpler model."
+
+
+@pytest.mark.usefixtures("prefect_api")
+def test_a_forecast_is_counted_for_its_own_problem_and_not_for_its_margins(tmp_path):
+    forecast = {"levels": [0.95, 0.999]}  # the second is beyond what a window of 100 days can tell
+    study = small_study(tmp_path, pair(np.zeros(105), still_for=102), models=["fhs"], forecast=forecast)
+    store = run_study(study, tmp_path / "store", workers=1).warehouse
+    assert rows(store, "FROM forecasts WHERE status LIKE 'margin: %; forecast: %too few scenarios%'")
+    own = """SELECT count(DISTINCT as_of)::TEXT, regexp_extract(status, 'forecast: (.*)', 1) AS own
+        FROM forecasts WHERE own <> '' GROUP BY own ORDER BY own"""
+    (table,) = quality.brief_fallbacks(Source(Store(store).snapshot(), "fx"))
+    assert [(row[2], row[4]) for row in table.rows if row[1] == "forecasts"] == rows(store, own)
 
 
 @pytest.mark.usefixtures("prefect_api")

@@ -1,1 +1,4 @@
-"""One HTML page about a study, made from the warehouse alone."""
+"""Results as people read them: the HTML report, and the summaries that the commands print.
+
+Each topic in sections/ yields blocks from the warehouse's views. html.py and text.py render them.
+"""

@@ -1,12 +1,12 @@
-"""What a section is made of. Every string is plain text: assets/blocks.html lays it out and escapes it."""
+"""The blocks that a topic is made of. Every string is plain text, which each renderer escapes."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import product
-from typing import Any, Literal
+from typing import Any, Literal, Self
 from urllib.parse import quote
 
-from warehouse.numerals import p_value
+from warehouse.numerals import counted, p_value
 
 Tone = Literal["good", "warn", "bad", "plain"]
 
@@ -40,7 +40,7 @@ Cell = str | Badge | Bar | Flagged
 
 
 class Block:
-    """Drawn by the macro of its class's name."""
+    """A subclass needs a macro of its name in assets/blocks.html, and a case in text.py."""
 
 
 @dataclass(frozen=True)
@@ -74,14 +74,29 @@ class Tiles(Block):
 
 @dataclass(frozen=True)
 class Table(Block):
-    """`kinds` has a letter for each column: n for a number, t for short text, p for prose, b for a `Bar`."""
+    """`kinds` has a letter for each column: n for a number, t for short text, p for prose, b for a `Bar`.
+
+    The page capitalises the headings. `about` names the portfolio, model or other choice that the rows are
+    for. Columns that are blank throughout are not shown.
+    """
 
     title: str
     header: Sequence[str]
     kinds: str
     rows: Sequence[Sequence[Cell]]
-    note: str = ""
+    notes: list[str] = field(default_factory=list)
     about: str = ""
+
+    def without(self, *headings: str) -> Self:
+        """The same table less some columns, for a place that has no room or no need for them."""
+        dropped = {self.header.index(heading) for heading in headings}
+        kept = [place for place in range(len(self.header)) if place not in dropped]
+        return replace(
+            self,
+            header=[self.header[place] for place in kept],
+            kinds="".join(self.kinds[place] for place in kept),
+            rows=[[row[place] for place in kept] for row in self.rows],
+        )
 
     @property
     def filled(self) -> list[tuple[int, str]]:
@@ -128,7 +143,7 @@ class Picker(Block):
     label: str
     options: Sequence[Any]
     start: int = 0
-    spell: Callable[[Any], str] = str
+    option_text: Callable[[Any], str] = str
 
     @property
     def key(self) -> str:
@@ -168,7 +183,7 @@ def folded(table: Table, what: str) -> Iterator[Block]:
         yield table
         return
     yield replace(table, rows=table.rows[:ROWS_IN_VIEW])
-    rest = replace(table, title="", rows=table.rows[ROWS_IN_VIEW:], note="")
+    rest = replace(table, title="", rows=table.rows[ROWS_IN_VIEW:], notes=[])
     yield Fold(f"{len(rest.rows):,} more {what}", [rest])
 
 
@@ -180,9 +195,10 @@ def bars(values: Sequence[float]) -> list[Bar]:
 
 
 def p_cell(p: float | None, significance: float = 0.05) -> Cell:
+    """A p-value, flagged if it rejects."""
     return Flagged(p_value(p)) if p is not None and p <= significance else p_value(p)
 
 
-def left_out(shown: int, total: int, what: str, view: str) -> str:
-    """The sentence that owns up to a cap, or nothing if it cut nothing."""
-    return f"{shown:,} of {total:,} {what} are shown; the view {view} has all." if shown < total else ""
+def left_out(shown: int, total: int, noun: str, view: str) -> list[str]:
+    """The note that says how many rows a table omits and where they are, or no note if it omits none."""
+    return [f"{counted(total - shown, f'more {noun}')}: see the view {view}."] if shown < total else []

@@ -92,7 +92,7 @@ def qq_plot(title: str, quantiles: np.ndarray, residuals: np.ndarray, note: str)
     ends = quantiles[[0, -1]]
     points = dots("", quantiles, residuals) | {"hovertemplate": "%{y} against %{x}<extra></extra>"}
     layout = {
-        "xaxis": axis("The law's quantile", ".2f"),
+        "xaxis": axis("The distribution's quantile", ".2f"),
         "yaxis": axis("Residual", ".2f"),
     }
     return Chart(title, [diagonal(ends), points], layout, note)

@@ -1,16 +1,11 @@
 """A HAC's tree as a chart."""
 
-import json
 import math
-import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from warehouse.report import charts
 from warehouse.report.blocks import Chart
-
-# Of a structure such as ((JPY."BRK.B").GBP): a bracket, a quoted name or a bare one.
-_TOKEN = re.compile(r'[()]|"(?:[^"\\]|\\.)*"|[^.()"]+')
 
 _ROW_PIXELS = 19
 # In a larger tree the labels would overlap, and are left to the pointer.
@@ -27,31 +22,36 @@ class Joint:
 
 
 def is_tree(structure: str, params: Mapping[str, float]) -> bool:
-    """A HAC calls each parameter theta and its node's structure, so the root's holds the whole."""
+    """Whether a fit is a HAC's, which names each parameter "theta" followed by its node's structure."""
     return f"theta{structure}" in params
 
 
-def read_tree(structure: str, params: Mapping[str, float]) -> tuple[list[str], list[Joint]]:
-    """The leaves' names from the top, and the nodes with the root last."""
+def lay_out(
+    structure: str, params: Mapping[str, float], assets: Sequence[str]
+) -> tuple[list[str], list[Joint]]:
+    """Place a tree in the drawing: its leaves' names from the top, and its nodes with the root last."""
+    # These modules load numba, which takes a second that a report with no tree to draw need not wait.
+    from copula_core.hac.notation import read_tree, write
+    from copula_core.hac.tree import Node, Tree
+
     names: list[str] = []
     nodes: list[Joint] = []
-    unclosed: list[tuple[int, list[Joint]]] = [(0, [])]
-    for token in _TOKEN.finditer(structure):
-        if token[0] == "(":
-            unclosed.append((token.start(), []))
-        elif token[0] == ")":
-            start, children = unclosed.pop()
-            theta = params[f"theta{structure[start : token.end()]}"]
-            nodes.append(Joint(theta, (children[0].row + children[-1].row) / 2, tuple(children)))
-            unclosed[-1][1].append(nodes[-1])
-        else:
-            unclosed[-1][1].append(Joint(math.inf, len(names)))
-            names.append(json.loads(token[0]) if token[0].startswith('"') else token[0])
+
+    def place(tree: Tree) -> Joint:
+        if not isinstance(tree, Node):
+            names.append(assets[tree])
+            return Joint(math.inf, len(names) - 1)
+        children = tuple(map(place, tree.children))
+        theta = params[f"theta{write(tree, assets)}"]
+        nodes.append(Joint(theta, (children[0].row + children[-1].row) / 2, children))
+        return nodes[-1]
+
+    place(read_tree(structure, assets))
     return names, nodes
 
 
-def dendrogram(title: str, structure: str, params: Mapping[str, float]) -> Chart:
-    names, nodes = read_tree(structure, params)
+def dendrogram(title: str, structure: str, params: Mapping[str, float], assets: Sequence[str]) -> Chart:
+    names, nodes = lay_out(structure, params, assets)
     thetas = [node.theta for node in nodes]
     margin = 0.15 * (max(thetas) - min(thetas) or 1.0)
     edge = max(thetas) + 2 * margin

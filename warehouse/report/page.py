@@ -1,28 +1,24 @@
-"""Putting the sections together, and writing the page."""
+"""Chooses the study to report on, builds its sections, and writes the HTML file."""
 
 import hashlib
-import html
 import os
 import re
 from collections.abc import Sequence
 from pathlib import Path
 
 import duckdb
-from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
+from warehouse.errors import InputError
 from warehouse.numerals import listed
 from warehouse.paths import expanded, replacing
-from warehouse.report.blocks import Cell
-from warehouse.report.packing import Figures, fingerprint, library
+from warehouse.report.html import as_html
 from warehouse.report.sections.registry import SECTIONS
-from warehouse.report.source import Location, Source, snapshot_of
+from warehouse.report.source import Location, Source, snapshot_of, studies_in
 from warehouse.store.integrity import DamageError
-
-_ASSETS = Path(__file__).parent / "assets"
+from warehouse.store.snapshot import Snapshot
 
 # File systems allow 255 bytes, and a character takes up to four.
 _LONGEST_STEM = 50
-_LONGEST_UNBROKEN = 24
 
 
 def write_report(
@@ -32,16 +28,46 @@ def write_report(
     *,
     portfolios: Sequence[str] = (),
 ) -> Path:
-    """Write a study's results as one self-contained HTML page, and return its path.
+    """Write the results of a study, or of an aggregated spec, as one self-contained HTML page.
 
-    The default study is the one that ran last, and the default `output` is STUDY-report.html in the working
-    folder. `portfolios` are those to show in detail; by default, as many as keep the page under 10 MB.
+    The page shows what `run`, `diagnose`, `stress` and `aggregate` last stored under that name. The warehouse
+    is only read.
+
+    Parameters
+    ----------
+    warehouse : path, optional
+        The warehouse's folder. Default: $COPULAFLOW_WAREHOUSE, else ./copulaflow-data.
+    study : str, optional
+        The name of the study or spec. Default: the one that ran last.
+    output : path, optional
+        The file to write. Default: STUDY-report.html in the working folder.
+    portfolios : sequence of str, optional
+        The portfolios to show in detail. Default: the first ones, as many as keep the page under 10 MB.
+
+    Returns
+    -------
+    pathlib.Path
+        The file that was written.
+
+    Raises
+    ------
+    InputError
+        If the warehouse, the study, a portfolio or the folder of `output` does not exist.
+
+    Examples
+    --------
+    >>> import flows, warehouse
+    >>> spec = flows.AggregateSpec(name="bank", years=2000, levels=[0.9], risks={
+    ...     "storm": {"loss": {"distribution": "expon", "scale": 100}}})
+    >>> _ = flows.aggregate_losses(spec, "store", workers=1)
+    >>> warehouse.write_report("store", "bank").name
+    'bank-report.html'
     """
     chosen = [portfolios] if isinstance(portfolios, str) else portfolios
     while True:
         snapshot = snapshot_of(warehouse)
         try:
-            source = Source(snapshot, study, chosen)
+            source = Source(snapshot, _chosen_study(snapshot, study), chosen)
             page = _render(source)
             break
         except (DamageError, duckdb.IOException):
@@ -62,39 +88,14 @@ def file_name(study: str) -> str:
     return f"{stem}-report.html"
 
 
-def _wraps(cell: Cell) -> str:
-    """The class of a cell too long to keep on one line. A short name must not break at its hyphens."""
-    return " wraps" if isinstance(cell, str) and len(cell) > _LONGEST_UNBROKEN else ""
-
-
-def _with_whole_dates(text: str) -> str:
-    """Escaped, and with no line break inside a date."""
-    return re.sub(r"\d{4}-\d\d-\d\d", r'<span class="whole">\g<0></span>', html.escape(text))
+def _chosen_study(snapshot: Snapshot, study: str | None) -> str:
+    studies = studies_in(snapshot)
+    if study is not None and study not in studies:
+        known = listed(studies, 20, last=" and ")
+        raise InputError(f'The warehouse has no finished study "{study}". It has: {known}.')
+    return studies[0] if study is None else study
 
 
 def _render(source: Source) -> str:
-    environment = Environment(
-        loader=FileSystemLoader(_ASSETS),
-        autoescape=True,
-        undefined=StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    environment.globals |= {
-        "figures": Figures(),
-        "kind_of": lambda thing: type(thing).__name__,
-        "wraps": _wraps,
-    }
-    environment.filters |= {"with_whole_dates": _with_whole_dates, "unescape": html.unescape}
-    built = {title: list(build(source)) for title, build in SECTIONS.items()}
-    script = (_ASSETS / "page.js").read_text(encoding="utf-8")
-    plotly, plotly_fingerprint = library()
-    return environment.get_template("page.html").render(
-        source=source,
-        assets=listed(source.assets, last=" and ") if len(source.assets) <= 6 else f"{len(source.assets):,}",
-        run=next(iter(source.runs.values())),
-        sections={title: blocks for title, blocks in built.items() if blocks},
-        script=script,
-        plotly=plotly,
-        allowed_scripts=f"{fingerprint(script.encode())} {plotly_fingerprint}",
-    )
+    sections = {title: list(build(source)) for title, build in SECTIONS.items()}
+    return as_html(source, {title: blocks for title, blocks in sections.items() if blocks})

@@ -1,4 +1,4 @@
-"""The study that a page is about, as one snapshot of the warehouse has it."""
+"""The study or spec that a report or a summary is about, read from one snapshot of the warehouse."""
 
 import json
 import os
@@ -6,6 +6,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from datetime import date
 from functools import cached_property
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -22,12 +23,17 @@ Row = dict[str, Any]
 Series = dict[str, np.ndarray]
 Location = str | os.PathLike[str] | None
 
-# The commands whose results the page shows.
-COMMANDS = ("run", "diagnose", "stress")
+# The columns that identify one series of forecasts within a study.
+SERIES_KEY = ("portfolio", "model", "level")
+
+# The commands whose results are shown. A study and an aggregated spec of the same name share one page.
+COMMANDS = ("run", "diagnose", "stress", "aggregate")
 
 # Portfolios are shown in detail while they fit in this many bytes, so that the page stays under 10 MB.
 DETAIL_BYTES = 5_500_000
 MOST_PORTFOLIOS, MOST_RANDOM_PORTFOLIOS = 12, 3
+# More portfolios would bury the rest of a summary in the terminal.
+MOST_PORTFOLIOS_IN_BRIEF = 5
 # What one model and level of a portfolio takes: two numbers a day in Base64, and its tables.
 _BYTES_PER_DAY, _BYTES_PER_SERIES = 11.5, 12_000
 
@@ -51,7 +57,7 @@ def studies_in(warehouse: Location | Snapshot) -> list[str]:
 
 
 def subject(portfolio: str | None = None, model: str | None = None, level: float | None = None) -> str:
-    """Which of the page's choices a table or chart follows."""
+    """The caption that says which portfolio, model and level a table or chart is for."""
     parts = (portfolio and f"portfolio {portfolio}", model and f"model {model}", level and percent(level))
     return " · ".join(part for part in parts if part)
 
@@ -67,13 +73,9 @@ def grouped(rows: Iterable[Row], *columns: str) -> defaultdict[Any, list[Row]]:
 class Source:
     """Queries on one study, which they name as $1, and what several sections need to know of it."""
 
-    def __init__(self, snapshot: Snapshot, study: str | None, portfolios: Sequence[str] = ()) -> None:
-        studies = studies_in(snapshot)
-        if study is not None and study not in studies:
-            known = listed(studies, 20, last=" and ")
-            raise InputError(f'The warehouse has no finished study "{study}". It has: {known}.')
-        self._snapshot = snapshot
-        self.study = studies[0] if study is None else study
+    def __init__(self, snapshot: Snapshot, study: str, portfolios: Sequence[str] = ()) -> None:
+        """`study` must have a finished run. `portfolios` are those that the user asked to see in detail."""
+        self.snapshot, self.study = snapshot, study
         self.asked_for = list(dict.fromkeys(portfolios))
         for name in self.asked_for:
             if name not in self.portfolios:
@@ -83,11 +85,12 @@ class Source:
                 )
 
     def rows(self, sql: str, *parameters: Any) -> list[Row]:
-        return self._snapshot.select(sql, [self.study, *parameters])
+        """Run a query that names each view as {view}, the study as $1 and the `parameters` from $2 on."""
+        return self.snapshot.select(sql, [self.study, *parameters])
 
     def series(self, sql: str, *parameters: Any, by: Sequence[str]) -> dict[tuple[Any, ...], Series]:
         """A long result as NumPy columns for each value of the columns `by`, which it must be ordered by."""
-        table = self._snapshot.select_table(sql, [self.study, *parameters])
+        table = self.snapshot.select_table(sql, [self.study, *parameters])
         if not len(table):
             return {}
         begins = np.zeros(len(table), bool)
@@ -111,7 +114,13 @@ class Source:
         found = {row["command"]: row for row in self.rows(sql)}
         return {command: found[command] for command in COMMANDS if command in found}
 
+    @property
+    def has_prices(self) -> bool:
+        """Whether there is a study of this name, and not only an aggregated spec."""
+        return list(self.runs) != ["aggregate"]
+
     def settings_of(self, command: str) -> Row:
+        """The study file or spec of a command's last run, with every default filled in."""
         document: Row = json.loads(self.runs[command]["settings"])
         return document
 
@@ -120,9 +129,9 @@ class Source:
         """The study file behind the forecasts or, if there are none, behind what else there is."""
         return self.settings_of(next(iter(self.runs)))
 
-    @property
+    @cached_property
     def assets(self) -> list[str]:
-        return list(self.settings["data"].get("assets", ()))
+        return list(self.settings["data"].get("assets", ())) if self.has_prices else []
 
     @property
     def horizon(self) -> int:
@@ -137,20 +146,19 @@ class Source:
         return entry["var_limit"], entry.get("limit_level", self.levels[-1])
 
     @cached_property
-    def _scored(self) -> Row:
-        sql = """SELECT list(DISTINCT model) AS models, list(DISTINCT portfolio) AS portfolios,
-            list(DISTINCT level) AS levels, max(n) AS days FROM {backtests} WHERE study = $1"""
-        return self.rows(sql)[0]
+    def backtests(self) -> list[Row]:
+        """The study's rows of that view: one for each model, portfolio and level that has forecasts."""
+        return self.rows("SELECT * FROM {backtests} WHERE study = $1")
 
     @cached_property
     def models(self) -> list[str]:
         """Those with forecasts, in the study's order."""
-        return _in_order(self._scored["models"] or (), self.settings["models"])
+        return _in_order({row["model"] for row in self.backtests}, self.settings.get("models", ()))
 
     @cached_property
     def portfolios(self) -> list[str]:
         """Those with forecasts: the named ones in the study's order, then the random ones."""
-        return _in_order(self._scored["portfolios"] or (), self.settings["portfolios"])
+        return _in_order({row["portfolio"] for row in self.backtests}, self.settings.get("portfolios", ()))
 
     @cached_property
     def named(self) -> list[str]:
@@ -159,7 +167,7 @@ class Source:
 
     @cached_property
     def levels(self) -> list[float]:
-        return sorted(self._scored["levels"] or ())
+        return sorted({row["level"] for row in self.backtests})
 
     @cached_property
     def detailed(self) -> list[str]:
@@ -167,9 +175,14 @@ class Source:
         if self.asked_for or not self.portfolios:
             return self.asked_for
         series = len(self.models) * len(self.levels)
-        size = series * (self._scored["days"] * _BYTES_PER_DAY + _BYTES_PER_SERIES)
+        size = series * (max(row["n"] for row in self.backtests) * _BYTES_PER_DAY + _BYTES_PER_SERIES)
         wanted = min(MOST_PORTFOLIOS, len(self.named) + MOST_RANDOM_PORTFOLIOS)
         return self.portfolios[: min(wanted, max(1, int(DETAIL_BYTES / size)))]
+
+    @property
+    def in_brief(self) -> list[str]:
+        """The portfolios that the terminal shows: the first named ones or, if all are random, the first."""
+        return self.named[:MOST_PORTFOLIOS_IN_BRIEF] or self.portfolios[:1]
 
     @cached_property
     def pickers(self) -> tuple[Picker, Picker, Picker]:
@@ -184,16 +197,33 @@ class Source:
 
     @cached_property
     def as_of(self) -> date | None:
-        """The day of the newest forecast."""
-        sql = "SELECT max(as_of) AS day FROM {forecasts} WHERE study = $1 AND list_contains($2, portfolio)"
-        return self.rows(sql, self.detailed[:1])[0]["day"] if self.detailed else None
+        """The day of the newest forecast, among the portfolios that were asked for if there are any."""
+        # The links are far cheaper to read than the view, which joins them to every result.
+        sql = """SELECT max(as_of) AS day FROM {forecast_links}
+            WHERE study = $1 AND (len($2::TEXT[]) = 0 OR list_contains($2::TEXT[], portfolio))"""
+        day: date | None = self.snapshot.rows(sql, [self.study, self.asked_for])[0]["day"]
+        return day
+
+    @cached_property
+    def newest_forecasts(self) -> list[Row]:
+        """The study's rows of the view forecasts for the day `as_of`."""
+        return self.rows("SELECT * FROM {forecasts} WHERE study = $1 AND as_of = $2", self.as_of)
+
+    @cached_property
+    def newer_prices(self) -> date | None:
+        """The last day on which every asset has a price, if that is later than `as_of`."""
+        sql = """SELECT date FROM {prices} WHERE date > $1 AND list_contains($2, asset)
+            GROUP BY date HAVING count(*) = len($2) ORDER BY date DESC LIMIT 1"""
+        return next((row["date"] for row in self.snapshot.select(sql, [self.as_of, self.assets])), None)
 
     def scores(self, portfolios: Sequence[str]) -> list[Row]:
-        """The backtests of some portfolios with their rankings, in the order of `models`."""
-        sql = """SELECT b.*, r.n AS shared_days, r.fz0 AS shared_fz0, rank, dm_p, in_mcs
-            FROM {backtests} b JOIN {rankings} r USING (study, model, portfolio, level)
-            WHERE study = $1 AND list_contains($2, portfolio) ORDER BY list_position($3, model), level"""
-        return self.rows(sql, list(portfolios), self.models)
+        """The backtests of some portfolios with their rankings, ordered by portfolio, model and level."""
+        sql = """SELECT portfolio, model, level, n AS shared_days, fz0 AS shared_fz0, rank, dm_p, in_mcs
+            FROM {rankings} WHERE study = $1 AND list_contains($2, portfolio)
+            ORDER BY list_position($2, portfolio), list_position($3, model), level"""
+        key = itemgetter(*SERIES_KEY)
+        backtests = {key(row): row for row in self.backtests if row["portfolio"] in portfolios}
+        return [backtests[key(row)] | row for row in self.rows(sql, list(portfolios), self.models)]
 
 
 def _in_order(names: Iterable[str], order: Iterable[str]) -> list[str]:

@@ -1,9 +1,9 @@
-"""A row of the backtests in words."""
+"""Puts a row of the view backtests into words and badges."""
 
 from warehouse.numerals import counted
 from warehouse.report.blocks import Badge, Tone
 from warehouse.report.source import Row
-from warehouse.scores import expected_exceedances
+from warehouse.schema.backtests import FEWEST_EXPECTED_FOR_DQ
 
 _VERDICTS: dict[str, tuple[Tone, str]] = {
     "passes": ("good", "That is within chance."),
@@ -25,12 +25,28 @@ def is_judged(score: Row) -> bool:
     return verdict(score).tone != "plain"
 
 
+def fails(score: Row) -> bool:
+    """Whether a test rejects the model."""
+    return verdict(score).tone in ("warn", "bad")
+
+
 def light(score: Row) -> Badge | str:
     return Badge(zone, _LIGHTS[zone]) if (zone := score["traffic_light"]) else ""
 
 
+def _expected_exceedances(score: Row) -> float:
+    """How often a right model's VaR would be exceeded."""
+    return float(score["n"] * (1 - score["level"]))
+
+
 def expected(score: Row) -> str:
-    return f"{expected_exceedances(score):,.1f}"
+    return f"{_expected_exceedances(score):,.1f}"
+
+
+def reliable_p_value(score: Row, column: str) -> float | None:
+    """A test's p-value, or None where the history is too short to trust it."""
+    is_too_short = column == "dq_p" and _expected_exceedances(score) < FEWEST_EXPECTED_FOR_DQ
+    return None if is_too_short else score[column]
 
 
 def in_short(score: Row) -> str:

@@ -20,7 +20,8 @@ from flows.aggregate.flow import aggregate_losses
 from flows.aggregate.plan import make_simulation
 from flows.aggregate.spec import AggregateSpec
 from flows.cli import main
-from tests.studies import rows, value
+from flows.run.flow import run_study
+from tests.studies import rows, small_study, some_prices, value
 from tests.support import ROOT
 from warehouse.errors import InputError
 
@@ -95,6 +96,33 @@ def test_a_first_spec_is_written_runs_and_says_what_to_type_next(command, tmp_pa
     assert "loans" in command(*shlex.split(out.splitlines()[-1])[1:])[1]
     assert rows(tmp_path / "my store", "SELECT level FROM economic_capital") == [(0.99,)]
     assert value(tmp_path / "my store", "SELECT count(*) FROM economic_capital_history") == 3
+
+
+def test_a_spec_is_reported_by_its_name_by_its_file_or_as_the_last_to_run(command, tmp_path):
+    (tmp_path / "bank.toml").write_text(SPEC)
+    out = command("aggregate", "bank.toml")[1]
+    assert "  copulaflow report bank" in out.splitlines()
+    pages = set()
+    for arguments in (["bank"], ["bank.toml"], []):
+        assert command("report", *arguments)[:2] == (0, "bank-report.html\n")
+        pages.add((tmp_path / "bank-report.html").read_text(encoding="utf-8"))
+    (page,) = pages
+    assert "Risks at 99.9%" in page
+    assert "no forecasts yet" not in page
+    status, _, error = command("report", "bank", "--portfolio", "equal")
+    assert (status, 'no forecasts for a portfolio "equal"' in error) == (2, True)
+
+
+def test_a_spec_and_a_study_of_one_name_share_a_page_and_keep_their_own_summaries(command, tmp_path):
+    (tmp_path / "fx.toml").write_text(SPEC)
+    alone = command("aggregate", "fx.toml")[1]
+    summary = run_study(small_study(tmp_path, some_prices(105), models=["historical"]), workers=1)
+    assert "Tomorrow's VaR and ES" in str(summary)
+    assert command("aggregate", "fx.toml")[1] == alone
+    assert command("report")[0] == 0
+    page = (tmp_path / "fx-report.html").read_text(encoding="utf-8")
+    for words in ("Value-at-Risk", "Risks at 99.9%", "study.toml, as used by run", "spec.toml, as used by"):
+        assert words in page
 
 
 def test_an_infinite_variance_is_printed_and_stored(command, tmp_path):

@@ -6,6 +6,8 @@ from itertools import pairwise
 
 import pytest
 
+from flows.aggregate.flow import aggregate_losses
+from flows.aggregate.spec import AggregateSpec
 from flows.run.flow import run_study
 from flows.study.settings import Study
 from tests.studies import contents, rows, small_study, some_prices, value
@@ -78,10 +80,10 @@ def test_every_section_is_there_with_its_charts_drawn(report):
         "The interval",
         "The tree of",
         "Volatility of",
-        "a normal law",
+        "a normal distribution",
         "Pair plot",
     ]
-    for title in [*titles, "Tail curves", "K plot", "their fitted law", "The joint moves"]:
+    for title in [*titles, "Tail curves", "K plot", "their fitted distribution", "The joint moves"]:
         assert report.figure(title).locator(".scatterlayer path").count(), title
     assert report.misfits() == []
 
@@ -103,7 +105,7 @@ def test_the_controls_choose_numbers_that_match_sql(report, store, portfolio, mo
     by_model = query("SELECT f.model, var, es, verdict " + newest.format("portfolio"))
     assert_table(report.table("What each model says"), ["VaR", "ES", "Verdict"], by_model)
     by_portfolio = query("SELECT f.portfolio, gross_exposure, var, es " + newest.format("model"))
-    assert_table(report.table("Each portfolio"), ["Gross exposure", "VaR", "ES"], by_portfolio)
+    assert_table(report.table("Each portfolio"), ["Gross", "VaR", "ES"], by_portfolio)
     parts = query(
         f"SELECT asset, es, es / {es!r} FROM contributions NATURAL JOIN chosen WHERE {NEWEST} AND es <> 0"
     )
@@ -111,12 +113,12 @@ def test_the_controls_choose_numbers_that_match_sql(report, store, portfolio, mo
 
     ranked = query("""SELECT r.model, rank, r.fz0, dm_p, traffic_light FROM rankings r
         JOIN backtests USING (model, portfolio, level) JOIN chosen USING (portfolio, level) ORDER BY rank""")
-    assert_table(report.table("The ranking"), ["Rank", "FZ0 loss", "p vs best", "Traffic light"], ranked)
-    assert list(report.table("The ranking")) == [row[0] for row in ranked]
+    assert_table(report.table("Ranking at"), ["Rank", "FZ0", "p vs best", "Light"], ranked)
+    assert list(report.table("Ranking at")) == [row[0] for row in ranked]
     tested = query("""SELECT b.model, n, exceedances, n * (1 - level), kupiec_p, christoffersen_p, z2_p
         FROM backtests b JOIN chosen USING (portfolio, level)""")
-    columns = ["Forecasts", "Exceeded", "Expected", "Kupiec", "Christoffersen", "Z2"]
-    assert_table(report.table("The tests"), columns, tested)
+    columns = ["Days", "Exceeded", "Expected", "Kupiec p", "Christ. p", "Z2 p"]
+    assert_table(report.table("Backtest of"), columns, tested)
 
     traces = report.traces(HISTORY)
     for name, (column, days) in {
@@ -162,29 +164,29 @@ def test_dependence_and_margins_match_sql(report, store):
     assert_drawn(
         report.traces("Volatility of")[""], rows(store, f"SELECT as_of, sigma {margins} ORDER BY 1", [LINK])
     )
-    _, residuals = report.traces("a normal law")[""]
+    _, residuals = report.traces("a normal distribution")[""]
     [extremes] = rows(store, f"SELECT min(residual), max(residual) {margins}", [LINK])
     assert (residuals[0], residuals[-1]) == pytest.approx(extremes)
 
 
 def test_diagnostics_stress_and_warnings_match_sql(report, store):
     compared = "SELECT model || if(in_study, '', ' *'), bic_rank, bic, p_value FROM copula_comparison"
-    assert_table(report.table("The copulas"), ["Rank", "BIC", "p, all tests"], rows(store, compared))
+    assert_table(report.table("Copulas by BIC"), ["Rank", "BIC", "p, all tests"], rows(store, compared))
     points = rows(store, "SELECT u_1, u_2 FROM pair_points WHERE pair = 1 ORDER BY date")
     for drawn, stored in zip(report.traces("Pair plot")[""], zip(*points, strict=True), strict=True):
         assert drawn == pytest.approx(stored)
 
     scenarios = """SELECT scenario, loss, years, years_comonotone
         FROM stress_scenarios NATURAL JOIN stress_losses WHERE portfolio = 'book'"""
-    columns = ["Loss of book", "Return period, years", "If in lockstep"]
-    assert_table(report.table("What each scenario costs"), columns, rows(store, scenarios))
+    columns = ["Loss of book", "Years", "If in lockstep"]
+    assert_table(report.table("Scenarios: losses"), columns, rows(store, scenarios))
     assert_table(
         report.table("Each asset's part"),
         ["Move", "Loss of book"],
         [(SCRIPT, -0.02, 4e4), (LINK, -0.03, 3e4)],
     )
     scales = "SELECT asset, move FROM risk_scales WHERE position = 'short' AND years = 25"
-    assert_table(report.table("The one-day move"), ["25 years"], rows(store, scales))
+    assert_table(report.table("Risk scales: the move"), ["25 years"], rows(store, scales))
 
     warnings = rows(store, "SELECT date::TEXT, asset, message FROM data_warnings")
     assert_table(report.table("Warnings about the prices"), ["Asset", "What to check"], warnings)
@@ -245,7 +247,7 @@ def test_it_fits_a_phone_and_a_sheet_of_paper(report):
     report.choose(Portfolio=HEDGE)
     report.resize(PHONE)
     assert report.page.evaluate("document.documentElement.scrollWidth") == PHONE
-    assert report.figure("The tests").locator("td").nth(1).get_attribute("data-label") == "Forecasts"
+    assert report.figure("Backtest of").locator("td").nth(1).get_attribute("data-label") == "Days"
 
     report.page.evaluate("""() => {
         document.querySelectorAll("details").forEach((fold) => fold.open = false);
@@ -273,6 +275,33 @@ def test_one_asset_and_one_day_leave_sections_that_say_why_they_are_empty(read, 
     assert not {"Diagnostics", "Stress test"} & set(report.texts("h2"))
     assert not re.search(r"\b(None|nan|NaN|null|undefined)\b", report.page.inner_text("body"))
     assert report.misfits() == []
+
+
+def test_an_aggregated_spec_has_its_shares_drawn_and_settings_that_repeat_it(read, tmp_path):
+    risks = {
+        name: {"loss": {"distribution": "expon", "scale": scale}}
+        for name, scale in zip(ASSETS, (1e3, 5e3, 2e3), strict=True)
+    }
+    copula = {"model": "gaussian", "corr": 0.3}
+    spec = AggregateSpec(name=STUDY, years=4000, levels=[0.9, 0.99], copula=copula, risks=risks)
+    store = aggregate_losses(spec, tmp_path / "store", workers=1).warehouse
+    report = read(write_report(store, output=tmp_path / "report.html"))
+    assert report.texts("h2") == ["Economic capital", "Settings"]
+    totals = rows(store, "SELECT (100 * level)::INT || '%', var, es, unexpected_loss FROM economic_capital")
+    assert_table(report.table("Total loss"), ["VaR", "ES", "VaR less expected"], totals)
+
+    report.choose(**{"Capital%20level": "90%"})
+    sql = "SELECT risk, es_share, standalone_es FROM capital_shares WHERE level = 0.9 ORDER BY es_share DESC"
+    assert_table(report.table("Risks at 90%"), ["Share of ES", "ES alone"], rows(store, sql))
+    names, shares, alone = zip(*rows(store, sql), strict=True)
+    drawn = report.traces("Each risk's share")
+    assert drawn["Share of ES"][0] == pytest.approx(shares, rel=1e-6)
+    assert drawn["ES alone"][0] == pytest.approx(alone, rel=1e-6)
+    assert report.figure("Each risk's share").locator(".ytick").all_text_contents() == list(names)
+
+    report.unfold()
+    assert AggregateSpec(**tomllib.loads(report.texts("#settings pre")[0])) == spec
+    report.resize(PHONE)
 
 
 def test_25_years_of_5_models_and_50_assets_stay_under_10_mb_and_fit_a_phone(read, tmp_path):

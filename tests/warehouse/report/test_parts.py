@@ -11,7 +11,7 @@ from copula_core.hac.copula import HAC
 from warehouse.numerals import amount
 from warehouse.report.blocks import Bar, bars
 from warehouse.report.charts import thinned
-from warehouse.report.dendrogram import is_tree, read_tree
+from warehouse.report.dendrogram import is_tree, lay_out
 from warehouse.toml import as_toml
 
 NAMES = st.text(st.sampled_from('ab.()"\\ {}\n<é\x7f') | st.characters(codec="utf-8"), min_size=1, max_size=6)
@@ -22,7 +22,7 @@ def test_the_drawn_tree_is_the_one_that_a_hac_writes(names):
     hac = HAC("gumbel", (1.2, [(2.0, [0, (3.0, [1, 2])]), (1.5, [3, 4])]), names)
     params = dict(zip(hac.param_names(), hac.params, strict=True))
     assert is_tree(hac.describe(), params)
-    leaves, nodes = read_tree(hac.describe(), params)
+    leaves, nodes = lay_out(hac.describe(), params, names)
     assert leaves == names
     assert [(node.theta, node.row) for node in nodes] == [(3.0, 1.5), (2.0, 0.75), (1.5, 3.5), (1.2, 2.125)]
 

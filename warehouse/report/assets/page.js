@@ -1,5 +1,5 @@
 "use strict";
-// Shows what the controls choose, fits tables to their place, and draws the charts that packing.py stored.
+// Shows what the controls choose, fits tables to their place, and draws the charts that html.py stored.
 
 const MILLISECONDS_A_DAY = 864e5;
 const all = (selector) => [...document.querySelectorAll(selector)];

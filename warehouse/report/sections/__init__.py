@@ -1,1 +1,5 @@
-"""The parts of the page. Each is a function from a `Source` to blocks, named in registry.py."""
+"""One module for each topic. It is the only place where that topic's tables and sentences are written.
+
+A module's `section` yields its blocks for the HTML page, and is named in registry.py. Where a command prints
+the topic too, `brief` yields a selection of the same tables for the terminal.
+"""

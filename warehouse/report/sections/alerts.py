@@ -1,11 +1,12 @@
-"""What somebody should act on, and signs that the page is out of date. Parts of the forecast section."""
+"""Alerts, and notices that the forecasts are out of date. They are parts of the forecast section."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
-from warehouse.report.blocks import Badge, Block, Cell, Fold, Notice, Table, Tone, left_out
+from warehouse.alerts import Alert, Raised
+from warehouse.report.blocks import Badge, Block, Cell, Fold, Heading, Notice, Table, Text, Tone, left_out
 from warehouse.report.source import Row, Source
 
-MOST_LISTED = 40
+MOST_LISTED, MOST_IN_BRIEF = 40, 12
 
 # The gravest first.
 _TONES: dict[str, Tone] = {
@@ -44,7 +45,25 @@ _ALERTS = """
     LIMIT $6"""
 
 
+def brief(raised: Raised) -> Iterator[Block]:
+    """The alerts that one run found, for its summary."""
+    if found := most_urgent_first([*raised.new, *raised.repeated]):
+        yield Heading("Alerts")
+        for alert in found[:MOST_IN_BRIEF]:
+            yield Text(alert.message + (" (Raised before.)" if alert in raised.repeated else ""))
+        yield from map(Text, left_out(MOST_IN_BRIEF, len(found), "alert", "alerts"))
+
+
+def most_urgent_first(found: Iterable[Alert]) -> list[Alert]:
+    """Breaches and exceedances go last, newest first: a run over many days raises many of them."""
+    return sorted(
+        found,
+        key=lambda alert: (alert.kind == "exceedance", alert.kind == "limit-breach", -alert.date.toordinal()),
+    )
+
+
 def part(source: Source) -> Iterator[Block]:
+    """The alerts that still hold, and a fold with all that the study has had."""
     run_id = source.runs["run"]["run_id"]
     limits = [(name, *limit) for name in source.portfolios if (limit := source.limit_of(name))]
     by_column = ([row[place] for row in limits] for place in range(3))
@@ -61,15 +80,15 @@ def part(source: Source) -> Iterator[Block]:
             [str(row["date"]), _badge(row), "current" if row["is_current"] else "past", row["message"]]
             for row in alerts
         ]
-        note = left_out(len(rows), total, "alerts", "alerts")
+        notes = left_out(len(rows), total, "alert", "alerts")
         yield Fold(
             f"All alerts so far ({total:,})",
-            [Table("", ["Date", "Kind", "State", "Alert"], "tttp", rows, note)],
+            [Table("", ["date", "kind", "state", "alert"], "tttp", rows, notes)],
         )
 
 
 def _all_clear(source: Source) -> str:
-    """Claims no more than was watched."""
+    """Says so if the study has no limit, lest the reader think that one was checked."""
     has_limit = any("var_limit" in entry for entry in source.settings["portfolios"].values())
     return f"No alert is current as of {source.as_of}." + (
         "" if has_limit else " The study sets no VaR limit."
@@ -80,7 +99,8 @@ def _badge(alert: Row) -> Badge:
     return Badge(alert["kind"].replace("-", " "), _TONES.get(alert["kind"], "warn"))
 
 
-def out_of_date(source: Source) -> Iterator[Notice]:
+def later_run(source: Source) -> Iterator[Notice]:
+    """A notice if a run began after the one whose results are shown, and has not published."""
     sql = """SELECT * FROM {runs} WHERE study = $1 AND command = 'run' AND started_at > $2
         ORDER BY started_at DESC LIMIT 1"""
     for run in source.rows(sql, source.runs["run"]["started_at"]):
@@ -90,11 +110,13 @@ def out_of_date(source: Source) -> Iterator[Notice]:
             f"A run started at {run['started_at']:%Y-%m-%d %H:%M} UTC {outcome}. "
             f"This page shows the results before it. {run['error'] or ''}",
         )
-    sql = """SELECT date FROM {prices} WHERE $1 IS NOT NULL AND date > $2 AND list_contains($3, asset)
-        GROUP BY date HAVING count(*) = len($3) ORDER BY date DESC LIMIT 1"""
-    for newest in source.rows(sql, source.as_of, source.assets):
+
+
+def newer_prices(source: Source) -> Iterator[Notice]:
+    """A notice if the warehouse has prices from which no forecast was made."""
+    if source.newer_prices:
         yield Notice(
             Badge("out of date", "warn"),
-            f"Prices reach {newest['date']}, but the newest forecast is as of {source.as_of}. "
-            "Run the study, without --end, for the forecast from there.",
+            f"Prices reach {source.newer_prices}, but the newest forecast is as of {source.as_of}. "
+            "Run without --end for the forecast from there.",
         )

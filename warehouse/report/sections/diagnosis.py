@@ -13,17 +13,20 @@ from warehouse.report.blocks import (
     Picker,
     Table,
     Text,
+    Tone,
     folded,
     left_out,
     p_cell,
     picked,
 )
 from warehouse.report.sections import pairs
-from warehouse.report.source import Row, Source, grouped
+from warehouse.report.source import Row, Source
 
-MOST_ASSETS = 50
+MOST_ASSETS, MOST_ASSETS_IN_BRIEF = 50, 12
 
-# Those with a finding come first, so that a cap cannot hide them.
+_DIAGNOSIS = "SELECT * FROM {diagnoses} WHERE study = $1"
+_COPULAS = "SELECT * FROM {copula_comparison} WHERE study = $1 ORDER BY bic_rank, model"
+# Assets with a finding come first, so that the limit on rows cannot hide them.
 _RESIDUALS = """SELECT * FROM {series_statistics} WHERE study = $1 AND series = 'residuals'
     ORDER BY verdict = 'passes', list_position($2, asset), asset LIMIT $3"""
 _RETURNS = """SELECT * FROM {series_statistics} WHERE study = $1 AND series = 'returns'
@@ -31,27 +34,57 @@ _RETURNS = """SELECT * FROM {series_statistics} WHERE study = $1 AND series = 'r
 _QQ = """SELECT asset, theoretical, observed FROM {qq_points} WHERE study = $1 AND list_contains($2, asset)
     ORDER BY asset, probability"""
 
+_CHECKS = {"Ljung-Box": "ljung_box_p", "of squares": "ljung_box_squares_p", "Shapiro-Wilk": "shapiro_wilk_p"}
+_ON_CHECKS = (
+    "Ljung-Box tests for autocorrelation and, of squares, for clustered volatility. Shapiro-Wilk tests for "
+    "normality, and KS for the fitted distribution."
+)
+
 
 def section(source: Source) -> Iterator[Block]:
-    for diagnosis in source.rows("SELECT * FROM {diagnoses} WHERE study = $1"):
-        yield Text(
-            f"From {counted(diagnosis['n_obs'], 'return')}, {diagnosis['first_date']} to "
-            f"{diagnosis['last_date']}. A p-value up to {diagnosis['significance']:g} rejects.",
-            "note",
-        )
-        yield from map(Text, diagnosis["conclusion"].splitlines())
-        sql = "SELECT * FROM {copula_comparison} WHERE study = $1 ORDER BY bic_rank, model"
-        if copulas := source.rows(sql):
+    for diagnosis in source.rows(_DIAGNOSIS):
+        yield Text(f"{_sample(diagnosis)}. A p-value up to {diagnosis['significance']:g} rejects.", "note")
+        yield from _conclusion(diagnosis)
+        if copulas := source.rows(_COPULAS):
             yield _comparison(copulas)
-            yield Fold("The p-value of each test", [_tests(source, copulas, diagnosis["significance"])])
+            yield Fold("The p-value of each test", list(_tests(source, copulas, diagnosis["significance"])))
             yield Heading("Pairs of assets")
             yield from pairs.part(source, [row for row in copulas if row["bic_rank"]])
         yield Heading("Single assets")
-        yield from _margins(source, diagnosis["n_assets"])
+        assets, returns, residuals = _single_assets(source, diagnosis, MOST_ASSETS)
+        yield from folded(residuals, "assets")
+        yield Text(_ON_CHECKS, "note")
+        yield Fold("The returns themselves", [returns])
+        yield from _qq_plots(source, assets)
+
+
+def brief(source: Source, warnings: Sequence[Block]) -> Iterator[Block]:
+    """`warnings` about the prices go before the conclusion, so that it comes last."""
+    (diagnosis,), copulas = source.rows(_DIAGNOSIS), source.rows(_COPULAS)
+    yield Heading(f"Diagnosis of {source.study}: {_sample(diagnosis)}")
+    _, returns, residuals = _single_assets(source, diagnosis, MOST_ASSETS_IN_BRIEF)
+    yield returns.without(*_CHECKS)
+    yield residuals.without("sd", "skew", "kurtosis", "Shapiro-Wilk")
+    yield from pairs.strongest(source)
+    if copulas:
+        yield from _tests(source, copulas, diagnosis["significance"])
+        yield _comparison(copulas).without("p, all tests")
+    yield from warnings
+    yield Heading("Conclusion")
+    yield from _conclusion(diagnosis)
+
+
+def _sample(diagnosis: Row) -> str:
+    returns = counted(diagnosis["n_obs"], "return")
+    return f"{returns} from {diagnosis['first_date']} to {diagnosis['last_date']}"
+
+
+def _conclusion(diagnosis: Row) -> Iterator[Text]:
+    return map(Text, diagnosis["conclusion"].splitlines())
 
 
 def _comparison(copulas: Sequence[Row]) -> Table:
-    outcomes = {True: Badge("rejected", "bad"), False: Badge("not rejected", "good")}
+    tones: dict[bool | None, Tone] = {True: "bad", False: "good", None: "plain"}
     rows: list[list[Cell]] = [
         [
             row["model"] + ("" if row["in_study"] else " *"),
@@ -60,71 +93,83 @@ def _comparison(copulas: Sequence[Row]) -> Table:
             fixed(row["loglik"], 1),
             fixed(row["bic"], 1),
             p_value(row["p_value"]),
-            outcomes.get(row["rejected"], Badge("no telling", "plain")),
+            Badge(row["verdict"], tones[row["rejected"]]),
         ]
         for row in copulas
     ]
-    header = ["Copula", "Rank", "Parameters", "Log-likelihood", "BIC", "p, all tests", "Goodness of fit"]
-    notes = [
-        "A lower BIC is better.",
-        *(f"{r['model']}: {r['status']}." for r in copulas if r["status"] != "ok"),
-    ]
+    header = ["model", "rank", "parameters", "log-likelihood", "BIC", "p, all tests", "verdict"]
+    notes = ["All are fitted to the same residuals. A lower BIC is better."]
     if not all(row["in_study"] for row in copulas):
-        notes.append("* Added for comparison; not a model of the study.")
-    return Table("The copulas, fitted to the same residuals", header, "tnnnnnt", rows, " ".join(notes))
+        notes.append("* Not in the study: added for comparison.")
+    return Table("Copulas by BIC", header, "tnnnnnp", rows, notes)
 
 
-def _tests(source: Source, copulas: Sequence[Row], significance: float) -> Table:
-    found = source.rows("SELECT * FROM {gof_tests} WHERE study = $1 ORDER BY test")
-    tests = list(grouped(found, "test"))
+def _tests(source: Source, copulas: Sequence[Row], significance: float) -> Iterator[Table]:
+    """The p-value of each goodness-of-fit test, unless no copula could be fitted."""
+    settings = source.settings_of("diagnose")["diagnose"]
+    tests, found = settings["tests"], source.rows("SELECT * FROM {gof_tests} WHERE study = $1")
     p = {(row["model"], row["test"]): row["p_value"] for row in found}
     rows: list[list[Cell]] = [
-        [row["model"], *(p_cell(p.get((row["model"], test)), significance) for test in tests)]
+        [
+            row["model"],
+            *(p_cell(p[row["model"], test], significance) for test in tests),
+            p_cell(row["p_value"], significance),
+        ]
         for row in copulas
+        if row["bic_rank"]
     ]
-    most = max((row["replicates"] or 0 for row in found), default=0)
-    note = f"By parametric bootstrap with up to {counted(most, 'replicate')}."
-    return Table("", ["Copula", *tests], "t" + "n" * len(tests), rows, note)
+    title = f"Goodness of fit: p-values from {settings['replicates']:,} bootstrap replicates"
+    note = (
+        'A small p-value rejects the copula. The verdict rests on "together", which allows for their number.'
+    )
+    if rows:
+        yield Table(title, ["model", *tests, "together"], "tn" + "n" * len(tests), rows, [note])
 
 
-def _margins(source: Source, total: int) -> Iterator[Block]:
-    residuals = source.rows(_RESIDUALS, source.assets, MOST_ASSETS)
+def _single_assets(source: Source, diagnosis: Row, most: int) -> tuple[list[str], Table, Table]:
+    """Up to `most` assets, with the table of their returns and that of their residuals."""
+    residuals = source.rows(_RESIDUALS, source.settings_of("diagnose")["data"]["assets"], most)
     assets = [row["asset"] for row in residuals]
-    note = left_out(len(assets), total, "assets", "series_statistics")
-    yield from folded(_statistics("The residuals of each margin", residuals, note), "assets")
-    returns = source.rows(_RETURNS, assets)
-    yield Fold("The returns themselves", [_statistics("", returns, note)])
-    points = source.series(_QQ, assets, by=["asset"])
-
-    def plot(asset: str) -> Iterator[Block]:
-        title, own = f"Residuals of {asset} against their fitted law", points[asset,]
-        yield charts.qq_plot(title, own["theoretical"], own["observed"], "A right law puts them on the line.")
-
-    yield from picked(Picker("Diagnosed asset", assets), plot)
+    notes = left_out(len(assets), diagnosis["n_assets"], "asset", "series_statistics")
+    return assets, _returns(source.rows(_RETURNS, assets), notes), _residuals(residuals, notes)
 
 
-def _statistics(title: str, found: Sequence[Row], note: str) -> Table:
+def _returns(found: Sequence[Row], notes: list[str]) -> Table:
     rows = [
         [
             row["asset"],
-            share(row["sd"], 2) if row["series"] == "returns" else fixed(row["sd"], 2),
-            fixed(row["skewness"], 2),
-            fixed(row["kurtosis"], 2),
-            *(p_value(row[f"{test}_p"]) for test in ("ljung_box", "ljung_box_squares", "shapiro_wilk", "ks")),
+            *(share(row[name], 3) for name in ("mean", "sd", "minimum", "maximum")),
+            *(fixed(row[name], 2) for name in ("skewness", "kurtosis")),
+            *(p_value(row[name]) for name in _CHECKS.values()),
             row["verdict"],
         ]
         for row in found
     ]
-    header = [
-        "Asset",
-        "SD",
-        "Skewness",
-        "Kurtosis",
-        "Ljung-Box",
-        "On squares",
-        "Shapiro-Wilk",
-        "KS",
-        "Finding",
+    header = ["asset", "mean", "sd", "lowest", "highest", "skew", "kurtosis", *_CHECKS, "findings"]
+    return Table("Daily log returns", header, "tnnnnnnnnnt", rows, notes)
+
+
+def _residuals(found: Sequence[Row], notes: list[str]) -> Table:
+    rows = [
+        [
+            row["asset"],
+            row["margin"],
+            *(fixed(row[name], 2) for name in ("sd", "skewness", "kurtosis")),
+            *(p_value(row[name]) for name in (*_CHECKS.values(), "ks_p")),
+            row["verdict"],
+        ]
+        for row in found
     ]
-    about = "The p-values test for autocorrelation, clustered volatility, normality and the fitted law."
-    return Table(title, header, "tnnnnnnnt", rows, f"{about} {note}")
+    header = ["asset", "margin", "sd", "skew", "kurtosis", *_CHECKS, "KS", "verdict"]
+    return Table("Margins: p-values of the checks on their residuals", header, "ttnnnnnnnt", rows, notes)
+
+
+def _qq_plots(source: Source, assets: Sequence[str]) -> Iterator[Block]:
+    points = source.series(_QQ, assets, by=["asset"])
+
+    def plot(asset: str) -> Iterator[Block]:
+        title, own = f"Residuals of {asset} against their fitted distribution", points[asset,]
+        note = "The right distribution puts them on the line."
+        yield charts.qq_plot(title, own["theoretical"], own["observed"], note)
+
+    return picked(Picker("Diagnosed asset", assets), plot)

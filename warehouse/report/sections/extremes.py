@@ -1,53 +1,98 @@
 """Each asset's risk scale, and the failure areas of pairs. Parts of the stress section."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from warehouse.numerals import change, fixed, p_value
 from warehouse.report import charts
-from warehouse.report.blocks import Block, Chart, Columns, Fold, Picker, Table, folded, left_out, picked
-from warehouse.report.source import Row, Source, grouped
+from warehouse.report.blocks import Block, Chart, Fold, Picker, Table, folded, left_out, picked
+from warehouse.report.source import Row, Series, Source, grouped
 
-MOST_ASSETS = 50
+MOST_ASSETS, MOST_ASSETS_IN_BRIEF = 50, 10
+MOST_REMARKS, MOST_REMARKS_IN_BRIEF = 100, 5
 
-_DIRECTIONS = {"long": "falls", "short": "rises"}
+# The boundaries of the failure areas, by pair, dependence and the two positions.
+Boundaries = Mapping[tuple[Any, ...], Series]
 
 _MARGINS = """SELECT * FROM {extreme_margins} WHERE study = $1
-    ORDER BY list_position($2, asset), asset, position LIMIT $3"""
-_SCALES = "SELECT * FROM {risk_scales} WHERE study = $1 AND list_contains($2, asset) ORDER BY years"
+    ORDER BY list_position($2, asset), asset, position"""
+_SCALES = "SELECT * FROM {risk_scales} WHERE study = $1 AND list_contains($2, asset)"
 _QUADRANTS = "SELECT * FROM {extreme_pairs} WHERE study = $1 ORDER BY pair, position_1, position_2"
-_AREAS = """SELECT pair, dependence, position_1, position_2, years, move_1, move_2 FROM {failure_areas}
+_AREAS = """SELECT pair, dependence, position_1, position_2, move_1, move_2 FROM {failure_areas}
     WHERE study = $1 ORDER BY pair, dependence, position_1, position_2, point"""
 
 
-def risk_scales(source: Source, total: int) -> Iterator[Block]:
-    margins = source.rows(_MARGINS, source.assets, 2 * MOST_ASSETS)
-    assets = list(grouped(margins, "asset"))
-    found = source.rows(_SCALES, assets)
-    periods, scales = list(grouped(found, "years")), grouped(found, "asset", "position", "years")
-    header = ["Asset", "Move", *(f"{years:g} year{'' if years == 1 else 's'}" for years in periods)]
+def brief(source: Source) -> Iterator[Block]:
+    yield _RiskScales(source, MOST_ASSETS_IN_BRIEF).moves(MOST_REMARKS_IN_BRIEF)
+    if quadrants := source.rows(_QUADRANTS):
+        yield _quadrants(quadrants, _boundaries(source), _area_years(source)).without("tau")
 
-    def cells(margin: Row, spell: Callable[[Row], str]) -> list[str]:
-        asset, position = margin["asset"], margin["position"]
-        figures = ("".join(map(spell, scales[asset, position, years])) for years in periods)
-        return [asset, _DIRECTIONS[position], *figures]
 
-    rows = [
-        [
-            *cells(margin, lambda scale: change(scale["move"])),
-            change(margin["worst_move"]),
-            "" if margin["status"] == "ok" else margin["status"],
+def remarks(labelled: Iterable[tuple[str, Row]], most: int, view: str) -> list[str]:
+    """One note for each status other than "ok", with the labels of all the rows that have it."""
+    labels: dict[str, list[str]] = {}
+    for label, row in labelled:
+        if row["status"] != "ok":
+            labels.setdefault(row["status"], []).append(label)
+    notes = [f"{'; '.join(names)}: {status}." for status, names in labels.items()]
+    return [*notes[:most], *left_out(most, len(notes), "remark", view)]
+
+
+def risk_scales(source: Source) -> Iterator[Block]:
+    scales = _RiskScales(source, MOST_ASSETS)
+    yield from folded(scales.moves(MOST_REMARKS), "rows")
+    yield Fold("Their 95% confidence intervals", [scales.intervals()])
+
+
+class _RiskScales:
+    """The risk scales of the study's first `most` assets, each for a long and a short position."""
+
+    def __init__(self, source: Source, most: int) -> None:
+        settings = source.settings_of("stress")
+        self.assets, self.periods = settings["data"]["assets"], sorted(set(settings["stress"]["years"]))
+        self.margins = source.rows(_MARGINS, self.assets)
+        self.shown = self.margins[: 2 * most]
+        self.scales = grouped(source.rows(_SCALES, self.assets[:most]), "asset", "position", "years")
+        self.header = ["asset", "position", *(_years(years) for years in self.periods)]
+        self.kinds = "tt" + "n" * len(self.periods)
+
+    def _cells(self, margin: Row, text_of: Callable[[Row], str]) -> list[str]:
+        """A margin whose fit failed has no scales, and so gets blank cells."""
+        key = margin["asset"], margin["position"]
+        return [*key, *("".join(map(text_of, self.scales[*key, years])) for years in self.periods)]
+
+    def moves(self, most_remarks: int) -> Table:
+        rows = [
+            [
+                *self._cells(margin, lambda scale: change(scale["move"])),
+                change(margin["worst_move"]),
+                fixed(margin["xi"], 2),
+                fixed(margin["xi_stderr"], 2),
+            ]
+            for margin in self.shown
         ]
-        for margin in margins
-    ]
-    title, kinds = "The one-day move that is passed once in so many years", "tt" + "n" * len(periods)
-    note = "A long position loses on falls, a short one on rises. "
-    note += left_out(len(assets), total, "assets", "risk_scales")
-    yield from folded(Table(title, [*header, "Worst seen", "Status"], kinds + "np", rows, note), "rows")
-    intervals = [cells(margin, _interval) for margin in margins]
-    yield Fold("Their 95% confidence intervals", [Table("", header, kinds, intervals)])
+        labelled = ((f"{row['asset']} {row['position']}", row) for row in self.margins)
+        notes = [
+            "A long position loses on falls, a short one on rises.",
+            *remarks(labelled, most_remarks, "extreme_margins"),
+            *left_out(len(rows) // 2, len(self.assets), "asset", "risk_scales"),
+        ]
+        if any((row["xi"] or 0.0) < 0.0 for row in self.margins):
+            notes.append(
+                "Where xi is below 0 the fitted tail has an end. For prices that mostly means a short or "
+                "calm history, and risk scales that are too mild."
+            )
+        title = "Risk scales: the move against a position that comes once in"
+        return Table(title, [*self.header, "worst seen", "xi", "error"], self.kinds + "nnn", rows, notes)
+
+    def intervals(self) -> Table:
+        return Table("", self.header, self.kinds, [self._cells(margin, _interval) for margin in self.shown])
+
+
+def _years(years: float) -> str:
+    return f"{years:g} year{'' if years == 1 else 's'}"
 
 
 def _interval(scale: Row) -> str:
@@ -57,60 +102,64 @@ def _interval(scale: Row) -> str:
 
 def failure_areas(source: Source) -> Iterator[Block]:
     quadrants = grouped(source.rows(_QUADRANTS), "pair")
-    areas = source.series(_AREAS, by=["pair", "dependence", "position_1", "position_2"])
+    boundaries, years = _boundaries(source), _area_years(source)
 
-    def spell(pair: int) -> str:
+    def pair_name(pair: int) -> str:
         return "{asset_1} and {asset_2}".format_map(quadrants[pair][0])
 
-    def boundary(pair: int, dependence: str) -> tuple[np.ndarray, np.ndarray]:
-        """The four quadrants' curves as one line with gaps."""
-        curves = [curve for key, curve in areas.items() if key[:2] == (pair, dependence)]
+    def outline(pair: int, dependence: str) -> tuple[np.ndarray, np.ndarray]:
+        """The four quadrants' boundaries as one line with gaps."""
+        curves = [curve for key, curve in boundaries.items() if key[:2] == (pair, dependence)]
         x, y = ([v for curve in curves for v in (*curve[name], np.nan)] for name in ("move_1", "move_2"))
         return np.array(x), np.array(y)
 
     def blocks(pair: int) -> Iterator[Block]:
-        table = _quadrants(quadrants[pair], spell(pair))
-        years = [curve["years"][0] for key, curve in areas.items() if key[0] == pair]
-        if not years:
-            yield table
-            return
-        traces = [
-            # Marks, though unseen, make Plotly leave room around the line.
-            charts.line("Fitted", *boundary(pair, "fitted"), width=2)
-            | {"mode": "lines+markers", "marker": {"opacity": 0}},
-            charts.line("If independent", *boundary(pair, "independent"), charts.GREY, "4px,3px"),
-        ]
-        layout = {
-            axis: _move_axis(quadrants[pair][0][f"asset_{n}"]) for n, axis in ((1, "xaxis"), (2, "yaxis"))
-        }
-        note = "Joint moves outside the line are rarer. It bulges where extremes come together."
-        title = f"The joint moves of once in {years[0]:g} years"
-        yield Columns([Chart(title, traces, layout, note, 380, spell(pair)), table])
+        if any(key[0] == pair for key in boundaries):
+            traces = [
+                # Marks, though unseen, make Plotly leave room around the line.
+                charts.line("Fitted", *outline(pair, "fitted"), width=2)
+                | {"mode": "lines+markers", "marker": {"opacity": 0}},
+                charts.line("If independent", *outline(pair, "independent"), charts.GREY, "4px,3px"),
+            ]
+            first = quadrants[pair][0]
+            layout = {"xaxis": _move_axis(first["asset_1"]), "yaxis": _move_axis(first["asset_2"])}
+            note = "Joint moves outside the line are rarer. It bulges where extremes come together."
+            title = f"The joint moves of once in {_years(years)}"
+            yield Chart(title, traces, layout, note, 420, pair_name(pair))
+        yield _quadrants(quadrants[pair], boundaries, years)
 
     if quadrants:
-        yield from picked(Picker("Stressed pair", list(quadrants), spell=spell), blocks)
+        yield from picked(Picker("Stressed pair", list(quadrants), option_text=pair_name), blocks)
+
+
+def _boundaries(source: Source) -> Boundaries:
+    return source.series(_AREAS, by=["pair", "dependence", "position_1", "position_2"])
+
+
+def _area_years(source: Source) -> float:
+    return float(source.settings_of("stress")["stress"]["area_years"])
 
 
 def _move_axis(asset: str) -> dict[str, Any]:
     return charts.axis(charts.label(asset), "+.2%", tickformat=".1~%", zerolinecolor=charts.PALE)
 
 
-def _quadrants(found: Sequence[Row], pair: str) -> Table:
-    rows = [
-        [
-            f"{_DIRECTIONS[row['position_1']]}, {_DIRECTIONS[row['position_2']]}",
-            fixed(row["tau"], 3),
-            fixed(row["tail_dependence"], 3),
-            p_value(row["lr_p"]),
-        ]
-        for row in found
-    ]
+def _quadrants(found: Sequence[Row], boundaries: Boundaries, years: float) -> Table:
+    rows, labelled = [], []
+    for row in found:
+        label = "{asset_1} {position_1}, {asset_2} {position_2}".format_map(row)
+        curve = boundaries.get((row["pair"], "fitted", row["position_1"], row["position_2"]))
+        # At the middle point of a boundary the two moves are equally rare.
+        moves = [change(curve[m][len(curve[m]) // 2]) if curve else "" for m in ("move_1", "move_2")]
+        dependence = fixed(row["tau"], 2), fixed(row["tail_dependence"], 2), p_value(row["lr_p"])
+        rows.append([label, *moves, *dependence])
+        # Quadrants that show no dependence are common and plain from the table, so they get no remark.
+        if row["lr_p"] != 1.0:
+            labelled.append((label, row))
+    title = f"Failure areas: two equally rare moves that come together once in {_years(years)}"
+    header = ["positions", "first move", "second move", "tau", "tail dependence", "p if independent"]
     notes = [
-        f"{cells[0]}: {row['status']}."
-        for cells, row in zip(rows, found, strict=True)
-        if row["status"] != "ok"
+        "A small p-value says that the two extremes are dependent.",
+        *remarks(labelled, MOST_REMARKS_IN_BRIEF, "extreme_pairs"),
     ]
-    note = " ".join(["A small p-value says that the two extremes are dependent.", *notes])
-    return Table(
-        "Dependence of extremes", ["Quadrant", "Tau", "Tail dependence", "p-value"], "tnnn", rows, note, pair
-    )
+    return Table(title, header, "tnnnnn", rows, notes)

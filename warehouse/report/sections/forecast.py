@@ -1,6 +1,7 @@
-"""The newest VaR and ES, where they come from, and whether each model deserves belief."""
+"""The newest VaR and ES, where they come from, and how each model's backtest turned out."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from itertools import product
 
 from warehouse.numerals import amount, percent, share
 from warehouse.report import verdicts
@@ -20,22 +21,25 @@ from warehouse.report.blocks import (
     left_out,
 )
 from warehouse.report.sections import alerts
-from warehouse.report.source import Row, Source, grouped, subject
+from warehouse.report.source import SERIES_KEY, Row, Source, grouped, subject
 
 MOST_PORTFOLIOS_LISTED = 30
 MOST_ASSETS_LISTED = 12
 
-_NEWEST = "WHERE study = $1 AND as_of = $2 AND list_contains($3, portfolio)"
-_SERIES = ("portfolio", "model", "level")
+_PARTS = """SELECT portfolio, model, level, asset, es FROM {contributions}
+    WHERE study = $1 AND as_of = $2 AND list_contains($3, portfolio) AND es <> 0
+    ORDER BY abs(es) DESC, asset"""
 
 
 def section(source: Source) -> Iterator[Block]:
     if source.as_of is None:
-        yield Text("This study has no forecasts yet. To make them: copulaflow run STUDY.toml")
+        if source.has_prices:
+            yield Text("This study has no forecasts yet. To make them: copulaflow run STUDY.toml")
         return
-    newest = _Newest(source)
+    newest = _NewestInDetail(source)
     portfolio, model, level = source.pickers
-    yield from alerts.out_of_date(source)
+    yield from alerts.later_run(source)
+    yield from alerts.newer_prices(source)
     yield from for_each([portfolio, model, level], newest.headline)
     yield from alerts.part(source)
     if len(source.portfolios) > 1:
@@ -44,28 +48,58 @@ def section(source: Source) -> Iterator[Block]:
     if len(source.assets) > 1:
         yield from for_each([portfolio, model, level], newest.by_asset)
     if len(source.levels) > 1:
-        yield Fold("Every level", list(for_each([portfolio], newest.by_level)))
+        yield Fold("Every level", list(for_each([portfolio], lambda name: [newest.every_level([name])])))
+
+
+def brief(source: Source) -> Iterator[Block]:
+    shown = source.in_brief
+    yield _Newest(source, shown).every_level(shown)
+    yield from alerts.newer_prices(source)
+    yield from map(Text, left_out(len(shown), len(source.portfolios), "portfolio", "forecasts"))
 
 
 class _Newest:
-    def __init__(self, source: Source) -> None:
-        self.source = source
-        self.listed = list(dict.fromkeys([*source.detailed, *source.named[:MOST_PORTFOLIOS_LISTED]]))
-        forecasts = source.rows("SELECT * FROM {forecasts} " + _NEWEST, source.as_of, self.listed)
-        self.forecasts = {key: row for key, (row,) in grouped(forecasts, *_SERIES).items()}
-        self.scores = {key: row for key, (row,) in grouped(source.scores(self.listed), *_SERIES).items()}
+    """The forecasts of the newest day for the `listed` portfolios."""
+
+    def __init__(self, source: Source, listed: Sequence[str]) -> None:
+        self.source, self.listed = source, listed
+        forecasts = [row for row in source.newest_forecasts if row["portfolio"] in listed]
+        self.forecasts = {key: row for key, (row,) in grouped(forecasts, *SERIES_KEY).items()}
         # The figures of a portfolio share their decimal places.
         self.scales = {
             name: min(abs(row["var"]) for row in rows)
             for name, rows in grouped(forecasts, "portfolio").items()
         }
-        sql = "SELECT portfolio, model, level, asset, es FROM {contributions} " + _NEWEST
-        parts = source.rows(sql + " AND es <> 0 ORDER BY abs(es) DESC, asset", source.as_of, source.detailed)
-        self.parts = grouped(parts, *_SERIES)
 
     def money(self, portfolio: str, model: str, level: float, *columns: str) -> list[str]:
         forecast = self.forecasts.get((portfolio, model, level), {})
         return [amount(forecast.get(column), self.scales.get(portfolio)) for column in columns]
+
+    def every_level(self, portfolios: Sequence[str]) -> Table:
+        source, rows, notes = self.source, [], []
+        for name, model in product(portfolios, source.models):
+            keys = [(name, model, level) for level in source.levels]
+            if found := [self.forecasts[key] for key in keys if key in self.forecasts]:
+                figures = [cell for key in keys for cell in self.money(*key, "var", "es")]
+                rows.append([name, model, amount(found[0]["gross_exposure"]), *figures])
+                notes += [_status_note(row) for row in found if row["status"] != "ok"]
+        ahead = "The newest VaR and ES" if source.newer_prices else "Tomorrow's VaR and ES"
+        if source.horizon > 1:
+            ahead = f"VaR and ES over the next {source.horizon} trading days"
+        title = f"{ahead}, as of {source.as_of} (losses, in the money of the exposures)"
+        measures = [f"{measure} {percent(level)}" for level in source.levels for measure in ("VaR", "ES")]
+        header, kinds = ["portfolio", "model", "gross", *measures], "ttn" + "n" * len(measures)
+        return Table(title, header, kinds, rows, list(dict.fromkeys(notes)))
+
+
+class _NewestInDetail(_Newest):
+    """Adds what only the page shows beside the forecasts: their backtests, and each asset's part."""
+
+    def __init__(self, source: Source) -> None:
+        listed = list(dict.fromkeys([*source.detailed, *source.named[:MOST_PORTFOLIOS_LISTED]]))
+        super().__init__(source, listed)
+        self.scores = {key: row for key, (row,) in grouped(source.scores(listed), *SERIES_KEY).items()}
+        self.parts = grouped(source.rows(_PARTS, source.as_of, source.detailed), *SERIES_KEY)
 
     def headline(self, portfolio: str, model: str, level: float) -> Iterator[Block]:
         if (forecast := self.forecasts.get((portfolio, model, level))) is None:
@@ -100,7 +134,7 @@ class _Newest:
         ]
         yield Tiles(tiles)
         if forecast["status"] != "ok":
-            yield Notice(Badge("check the fit", "warn"), f"{model}: {forecast['status']}.")
+            yield Notice(Badge("check the fit", "warn"), _status_note(forecast))
 
     def _limit(self, portfolio: str, model: str) -> Tile | None:
         if (found := self.source.limit_of(portfolio)) is None:
@@ -121,11 +155,11 @@ class _Newest:
                 ]
                 rows.append([portfolio, *figures, verdicts.light(score), verdicts.verdict(score)])
         total, detailed = len(self.source.portfolios), len(self.source.detailed)
-        note = left_out(len(self.listed), total, "portfolios", "forecasts")
+        notes = left_out(len(self.listed), total, "portfolio", "forecasts")
         if detailed < total:
-            note += f" The rest of the page covers {detailed:,}; choose others with --portfolio."
-        header = ["Portfolio", "Gross exposure", "VaR", "ES", "Traffic light", "Backtest"]
-        table = Table("Each portfolio", header, "tnnntt", rows, note, subject(None, model, level))
+            notes.append(f"The rest of the page covers {detailed:,}; choose others with --portfolio.")
+        header = ["portfolio", "gross", "VaR", "ES", "light", "verdict"]
+        table = Table("Each portfolio", header, "tnnntt", rows, notes, subject(None, model, level))
         yield from folded(table, "portfolios")
 
     def by_model(self, portfolio: str, level: float) -> Iterator[Block]:
@@ -139,9 +173,9 @@ class _Newest:
             for model in self.source.models
             if (score := self.scores.get((portfolio, model, level)))
         ]
-        header, about = ["Model", "VaR", "ES", "Verdict", "Why"], subject(portfolio, None, level)
+        header, about = ["model", "VaR", "ES", "verdict", "why"], subject(portfolio, None, level)
         note = "VaR and ES are losses, in the money of the exposures."
-        yield Table("What each model says", header, "tnntp", rows, note, about)
+        yield Table("What each model says", header, "tnntp", rows, [note], about)
 
     def by_asset(self, portfolio: str, model: str, level: float) -> Iterator[Block]:
         if not (found := self.parts[portfolio, model, level]):
@@ -158,17 +192,12 @@ class _Newest:
             [asset, amount(part, self.scales[portfolio]), share(part / es if es else None), bar]
             for (asset, part), bar in zip(parts, bars([part for _, part in parts]), strict=True)
         ]
-        header, about = ["Asset", "Part of ES", "Share", ""], subject(portfolio, model, level)
-        yield Table("Each asset's share", header, "tnnb", rows, note, about)
+        header, about = ["asset", "part of ES", "share", ""], subject(portfolio, model, level)
+        yield Table("Each asset's share", header, "tnnb", rows, [note], about)
 
-    def by_level(self, portfolio: str) -> Iterator[Block]:
-        levels = self.source.levels
-        rows = [
-            [model, *(cell for level in levels for cell in self.money(portfolio, model, level, "var", "es"))]
-            for model in self.source.models
-        ]
-        header = [f"{measure} {percent(level)}" for level in levels for measure in ("VaR", "ES")]
-        yield Table("VaR and ES", ["Model", *header], "t" + "n" * len(header), rows, about=subject(portfolio))
+
+def _status_note(forecast: Row) -> str:
+    return f"{forecast['model']}: {forecast['status']}."
 
 
 def _opinion(score: Row) -> str:

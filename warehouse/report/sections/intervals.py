@@ -6,11 +6,14 @@ import numpy as np
 
 from warehouse.numerals import counted, fixed
 from warehouse.report import charts
-from warehouse.report.blocks import Badge, Block, Cell, Chart, Fold, Picker, Table, Text, picked
+from warehouse.report.blocks import Badge, Block, Cell, Chart, Fold, Heading, Picker, Table, Text, picked
 from warehouse.report.source import Row, Series, Source, grouped
 
 MOST_BREAKS = 10
 MOST_POINTS = 2500
+
+# An interval is unusually short at this share of the model's median, or when the first step finds a break.
+SHORT_INTERVAL_SHARE = 1 / 2
 
 # Successive searches place one break a few days apart, so each quarter's count as one.
 _BREAKS = """
@@ -36,14 +39,37 @@ def part(source: Source) -> Iterator[Block]:
     def blocks(model: str) -> Iterator[Block]:
         days = lengths[model,]
         yield Text(
-            f"{model} looks back only as far as dependence stays the same. As of {days['as_of'][-1]} that is "
-            f"{counted(days['n_obs'][-1], 'day')}, from {days['first_date'][-1]}; "
-            f"its median is {np.median(days['n_obs']):,.0f}."
+            f"{model} looks back only as far as dependence stays the same. As of {days['as_of'][-1]} it fits "
+            + _interval_text(days["n_obs"][-1], days["first_date"][-1], np.median(days["n_obs"]))
         )
         yield _chart(model, days, breaks[model])
         yield Fold("The breaks, and the newest search", list(_tables(breaks[model], steps[model])))
 
     yield from picked(Picker("Adaptive model", models), blocks)
+
+
+def brief(source: Source) -> Iterator[Block]:
+    """Tells of each LCP model whose newest interval is far shorter than its usual one."""
+    broken = """SELECT model, max(step) AS steps FROM {lcp_steps} WHERE study = $1 AND as_of = $2
+        GROUP BY model HAVING bool_or(rejected) ORDER BY model"""
+    lengths = """SELECT median(n_obs) AS usual, any_value(n_obs) FILTER (as_of = $2) AS today,
+            any_value(first_date) FILTER (as_of = $2) AS since
+        FROM {copulas} WHERE study = $1 AND model = $3"""
+    notes = []
+    for search in source.rows(broken, source.as_of):
+        (days,) = source.rows(lengths, source.as_of, search["model"])
+        if days["today"] <= SHORT_INTERVAL_SHARE * days["usual"] or search["steps"] == 1:
+            notes.append(
+                f"{search['model']} found a recent break in dependence: it fits only "
+                + _interval_text(days["today"], days["since"], days["usual"])
+            )
+    if notes:
+        yield Heading("Today's interval is unusually short")
+        yield from map(Text, notes)
+
+
+def _interval_text(days: int, since: object, usual: float) -> str:
+    return f"the last {counted(days, 'day')}, from {since} (its median interval is {usual:,.0f} days)."
 
 
 def _chart(model: str, days: Series, breaks: Sequence[Row]) -> Chart:
@@ -62,10 +88,10 @@ def _tables(breaks: Sequence[Row], steps: Sequence[Row]) -> Iterator[Table]:
     if breaks:
         yield Table(
             "The breaks found most often",
-            ["Break", "First found as of", "Searches that found it"],
+            ["break", "first found as of", "searches that found it"],
             "ttn",
             [[str(row["day"]), str(row["first_found"]), f"{row['found']:,}"] for row in breaks],
-            "The breaks of one calendar quarter count as one, at their median day.",
+            ["The breaks of one calendar quarter count as one, at their median day."],
         )
     rows: list[list[Cell]] = [
         [
@@ -76,5 +102,5 @@ def _tables(breaks: Sequence[Row], steps: Sequence[Row]) -> Iterator[Table]:
         ]
         for row in steps
     ]
-    header = ["Interval tried", "Statistic", "Critical value", "Finding"]
+    header = ["interval tried", "statistic", "critical value", "finding"]
     yield Table(f"The search as of {steps[0]['as_of']}", header, "tnnt", rows)

@@ -66,13 +66,13 @@ def _table(model: str, newest: Sequence[Row], by_day: dict[str, Series]) -> Tabl
         fit += "" if row["status"] == "ok" else f" ({row['status']})"
         calmer = (sigma < row["sigma"]).mean()
         rows.append([row["asset"], share(row["sigma"], 2), share(np.median(sigma), 2), share(calmer, 0), fit])
-    note = left_out(len(rows), newest[0]["total"], "assets", "margins")
+    notes = left_out(len(rows), newest[0]["total"], "asset", "margins")
     return Table(
         f"Daily volatility as of {newest[0]['as_of']}",
-        ["Asset", "Next day", "Its median", "Days that were calmer", "Margin"],
+        ["asset", "next day", "its median", "days that were calmer", "margin"],
         "tnnnt",
         rows,
-        f"The most volatile come first. {note}" if note else "",
+        ["The most volatile come first.", *notes] if notes else [],
         subject(model=model),
     )
 
@@ -94,7 +94,7 @@ def _against_normal(asset: str, days: Series) -> Iterator[Chart]:
     ranks = np.unique([int(n * normal.cdf(z)) for z in np.linspace(-reach, reach, QQ_POINTS)])
     quantiles = np.array([normal.inv_cdf((rank + 0.5) / n) for rank in ranks])
     yield charts.qq_plot(
-        f"Residuals of {asset} against a normal law",
+        f"Residuals of {asset} against a normal distribution",
         quantiles,
         residuals[ranks],
         "Ends that bend away from the line are fat tails, which a normal model would miss.",

@@ -5,11 +5,12 @@ from typing import Any
 
 from warehouse.numerals import fixed
 from warehouse.report import charts
-from warehouse.report.blocks import Block, Chart, Columns, Fold, Picker, Table, picked
+from warehouse.report.blocks import Block, Chart, Columns, Fold, Picker, Table, left_out, picked
 from warehouse.report.source import Row, Series, Source, grouped
 
 # More curves could not be told apart.
 MOST_COPULAS = 4
+MOST_PAIRS_LISTED = 10
 HEIGHT = 290
 
 _PAIRS = "SELECT DISTINCT pair, asset_1, asset_2 FROM {pair_points} WHERE study = $1 ORDER BY pair"
@@ -21,6 +22,9 @@ _KENDALL = """SELECT pair, model, k_independent AS x, k AS y FROM {kendall_curve
 _MEASURES = """SELECT * FROM {dependence_measures} SEMI JOIN (SELECT * FROM {pair_points} WHERE study = $1)
     USING (study, asset_1, asset_2) ORDER BY source <> 'returns', source = 'copula',
     list_position($2, model)"""
+_STRONGEST = """SELECT *, count(*) OVER () AS total FROM {dependence_measures}
+    WHERE study = $1 AND source = 'residuals'
+    ORDER BY abs(kendall) DESC, asset_1, asset_2 LIMIT $2"""
 
 _MEASURE_COLUMNS = {
     "Pearson": "pearson",
@@ -30,8 +34,8 @@ _MEASURE_COLUMNS = {
     "Blomqvist": "blomqvist",
     "Schweizer-Wolff": "schweizer_wolff",
     "Hoeffding": "hoeffding",
-    "Lower 5% tail": "lower_tail",
-    "Upper 5% tail": "upper_tail",
+    "lowest 5% shared": "lower_tail",
+    "highest 5% shared": "upper_tail",
 }
 
 
@@ -53,21 +57,30 @@ def part(source: Source, fitted: Sequence[Row]) -> Iterator[Block]:
             _k_plot(_curves(kendall, number, drawn)),
         ]
         yield Columns(plots)
-        rows = [
-            [
-                row["model"] or f"The {row['source']}",
-                *(fixed(row[name], 3) for name in _MEASURE_COLUMNS.values()),
-            ]
-            for row in measures[pair["asset_1"], pair["asset_2"]]
-        ]
-        note = "A tail is the chance that one asset is in its extreme 5%, given that the other is."
-        table = Table("", ["Of", *_MEASURE_COLUMNS], "t" + "n" * 9, rows, note)
-        yield Fold(f"Measures of dependence for {_spell(pair)}", [table])
+        own = measures[pair["asset_1"], pair["asset_2"]]
+        table = _measures("", "of", [(row["model"] or f"The {row['source']}", row) for row in own])
+        yield Fold(f"Measures of dependence for {_pair_name(pair)}", [table])
 
-    yield from picked(Picker("Pair", source.rows(_PAIRS), spell=_spell), blocks)
+    yield from strongest(source)
+    yield from picked(Picker("Pair", source.rows(_PAIRS), option_text=_pair_name), blocks)
 
 
-def _spell(pair: Row) -> str:
+def strongest(source: Source) -> Iterator[Table]:
+    """The main measures for the pairs whose residuals have the largest Kendall's tau in size."""
+    if found := source.rows(_STRONGEST, MOST_PAIRS_LISTED):
+        labelled = [(f"{row['asset_1']}, {row['asset_2']}", row) for row in found]
+        table = _measures("Dependence of the residuals", "pair", labelled)
+        table.notes.extend(left_out(len(found), found[0]["total"], "pair", "dependence_measures"))
+        yield table.without("Gini", "Blomqvist", "Schweizer-Wolff", "Hoeffding")
+
+
+def _measures(title: str, label_heading: str, labelled: Sequence[tuple[str, Row]]) -> Table:
+    rows = [[label, *(fixed(row[name], 3) for name in _MEASURE_COLUMNS.values())] for label, row in labelled]
+    note = "A shared 5% is the chance that one asset is in its extreme 5%, given that the other is."
+    return Table(title, [label_heading, *_MEASURE_COLUMNS], "t" + "n" * len(_MEASURE_COLUMNS), rows, [note])
+
+
+def _pair_name(pair: Row) -> str:
     return f"{pair['asset_1']} and {pair['asset_2']}"
 
 

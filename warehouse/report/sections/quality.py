@@ -1,38 +1,97 @@
-"""Doubts about the prices, and fits that fell back to a simpler model."""
+"""Warnings about the prices, and fits that fell back to a simpler model."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from dataclasses import asdict
+from operator import itemgetter
 
-from warehouse.report.blocks import Block, Table, Text, left_out
-from warehouse.report.source import Source
+import pyarrow as pa
 
-MOST_ROWS = 25
+from copula_core.status import FORECAST, OK, Cause, has_cause, part_about, stored_status
+from warehouse.readers.reading import PriceWarning
+from warehouse.report.blocks import Block, Heading, Table, Text, left_out
+from warehouse.report.source import Row, Source
+from warehouse.schema.results import COPULA_RESULTS, FORECAST_RESULTS, LINKS_OF, MARGIN_RESULTS
+
+MOST_ROWS, MOST_WARNINGS_IN_BRIEF = 25, 6
 
 _WARNINGS = """
     SELECT *, count(*) OVER () AS total FROM {data_warnings}
     WHERE study = $1 OR (study IS NULL AND list_contains($2, asset))
     ORDER BY date DESC, asset, message LIMIT $3"""
 
-# A forecast's status holds those of its margins and its copula.
-_FALLBACKS = """
-    SELECT model, status, count(DISTINCT as_of) AS days, max(as_of) AS latest, count(*) OVER () AS total
-    FROM {forecasts} WHERE study = $1 AND status <> 'ok' GROUP BY model, status
-    ORDER BY latest DESC, days DESC, model, status LIMIT $2"""
+# For each view, the table of its results and how to count its rows. A day's forecasts count as one row.
+_STAGES = {
+    "margins": (MARGIN_RESULTS, "count(*)"),
+    "copulas": (COPULA_RESULTS, "count(*)"),
+    "forecasts": (FORECAST_RESULTS, "count(DISTINCT as_of)"),
+}
+_NO_FALLBACK = "No fit fell back to a simpler model."
 
 
 def section(source: Source) -> Iterator[Block]:
+    if not source.has_prices:
+        return
     if warnings := source.rows(_WARNINGS, source.assets, MOST_ROWS):
-        rows = [[str(row["date"] or ""), row["asset"] or "", row["kind"], row["message"]] for row in warnings]
-        note = left_out(len(rows), warnings[0]["total"], "warnings", "data_warnings")
-        yield Table(
-            "Warnings about the prices", ["Date", "Asset", "Kind", "What to check"], "tttp", rows, note
-        )
+        yield _warnings(warnings, warnings[0]["total"])
     else:
         yield Text("The checks of the prices found nothing suspicious.")
-    if fallbacks := source.rows(_FALLBACKS, MOST_ROWS):
-        rows = [[row["model"], f"{row['days']:,}", str(row["latest"]), row["status"]] for row in fallbacks]
-        note = left_out(len(rows), fallbacks[0]["total"], "statuses", "forecasts")
-        yield Table(
-            "Fits that fell back or need a look", ["Model", "Days", "Latest", "Status"], "tntp", rows, note
-        )
-    elif source.as_of:
-        yield Text("No fit fell back to a simpler model.")
+    if source.as_of:
+        yield _fallbacks(source, MOST_ROWS) or Text(_NO_FALLBACK)
+
+
+def brief_warnings(warnings: Sequence[PriceWarning]) -> Iterator[Block]:
+    """The warnings that one run found. The page also has those of earlier runs."""
+    if newest := sorted(warnings, key=lambda warning: warning.date, reverse=True)[:MOST_WARNINGS_IN_BRIEF]:
+        yield _warnings([asdict(one) for one in newest], len(warnings)).without("date", "asset", "kind")
+
+
+def brief_fallbacks(source: Source) -> Iterator[Block]:
+    yield _fallbacks(source) or Heading(_NO_FALLBACK)
+
+
+def _warnings(shown: Sequence[Row], total: int) -> Table:
+    rows = [[str(row["date"] or ""), row["asset"] or "", row["kind"], row["message"]] for row in shown]
+    notes = left_out(len(rows), total, "warning", "data_warnings")
+    return Table("Warnings about the prices", ["date", "asset", "kind", "what to check"], "tttp", rows, notes)
+
+
+def _fallbacks(source: Source, most: int | None = None) -> Table | None:
+    """A row for each model, view and status that is not "ok"; with `most`, only for the latest so many."""
+    order = itemgetter("model", "view", "status")
+    found = sorted((row for view in _STAGES for row in _count_statuses(source, view)), key=order)
+    if not found:
+        return None
+    shown = sorted(sorted(found, key=itemgetter("latest"), reverse=True)[:most], key=order)
+    rows = [[r["model"], r["view"], f"{r['rows']:,}", str(r["latest"]), r["status"]] for r in shown]
+    notes = left_out(len(shown), len(found), "row", "forecasts")
+    negative = [r["model"] for r in found if has_cause(stored_status(r["status"]), Cause.NEGATIVE_DEPENDENCE)]
+    if models := ", ".join(dict.fromkeys(negative)):
+        notes.append(f"{models} cannot describe assets that move against each other. Use the model t.")
+    header = ["model", "view", "rows", "latest", "status"]
+    return Table("Fits that fell back or need a look", header, "ttntp", rows, notes)
+
+
+def _count_statuses(source: Source, view: str) -> list[Row]:
+    """By model and status, the rows of a view that report a problem of their own stage."""
+    results, count = _STAGES[view]
+    if not len(statuses := _own_statuses(source, view)):
+        return []
+    # These results are found first, because they are few: the view would hold every link in memory.
+    sql = f"""SELECT day, key, computed_by, own AS status
+        FROM {{{results.name}}} JOIN statuses USING (status) WHERE status <> 'ok'"""
+    troubled = source.snapshot.query(sql, statuses=statuses)
+    sql = f"""SELECT model, '{view}' AS view, status, {count} AS rows, max(as_of) AS latest
+        FROM {{{LINKS_OF[results].name}}} JOIN troubled USING (day, key, computed_by)
+        WHERE study = ? GROUP BY ALL"""
+    return source.snapshot.rows(sql, [source.study], troubled=troubled)
+
+
+def _own_statuses(source: Source, view: str) -> pa.Table:
+    """Each stored `status` that reports a problem of the view's stage, with that part of it as `own`."""
+    results, _ = _STAGES[view]
+    sql = f"SELECT DISTINCT status FROM {{{results.name}}} WHERE status <> 'ok'"
+    own = {row["status"]: row["status"] for row in source.snapshot.rows(sql)}
+    if results is FORECAST_RESULTS:
+        # A forecast's status repeats those of its margins and its copula, which their views count already.
+        own = {text: part for text in own if (part := part_about(FORECAST, stored_status(text))) != OK}
+    return pa.table({"status": list(own), "own": [str(part) for part in own.values()]})

@@ -1,28 +1,45 @@
 """The models compared, with the tests behind their verdicts."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 from warehouse.numerals import amount, counted, fixed, listed, p_value, percent
 from warehouse.report import verdicts
-from warehouse.report.blocks import Block, Cell, Fold, Picker, Table, Terms, Text, for_each, p_cell
+from warehouse.report.blocks import Block, Cell, Fold, Heading, Table, Terms, Text, for_each, p_cell
 from warehouse.report.source import Row, Source, grouped, subject
 from warehouse.schema.backtests import FEWEST_EXPECTED_FOR_DQ
-from warehouse.scores import sound_p_value
 
 _TERMS = {
-    "FZ0 loss": "Scores VaR and ES together, on the days that all the models share. Lower is better.",
+    "FZ0": "Scores VaR and ES together, on the days that all the models share. Lower is better.",
     "p vs best": "The Diebold–Mariano test. A small p-value says that the best model is truly better.",
-    "Among the best": "Whether the model is in the 90% confidence set, which the data cannot tell apart.",
-    "Traffic light": "The Basel zone of the last 250 forecasts. At 99%, yellow begins at 5 exceedances "
+    "In confidence set": "Whether the model is among the best, which the data cannot tell apart at 90%.",
+    "Quantile loss": "Scores VaR alone, and lower is better. It is shown if the models have the same days.",
+    "Light": "The Basel traffic light of the last 250 forecasts. At 99%, yellow begins at 5 exceedances "
     "and red at 10.",
-    "Kupiec": "Is VaR exceeded as often as it should be?",
-    "Independence": "Does one exceedance leave the chance of the next unchanged?",
-    "Christoffersen": "Both of those at once.",
-    "DQ": "The dynamic quantile test: are exceedances unpredictable from recent ones and from VaR itself? "
+    "Kupiec p": "Is VaR exceeded as often as it should be?",
+    "Indep. p": "Independence: does one exceedance leave the chance of the next unchanged?",
+    "Christ. p": "Christoffersen's test of both at once.",
+    "DQ p": "The dynamic quantile test: are exceedances unpredictable from recent ones and from VaR itself? "
     f"It is left blank where fewer than {FEWEST_EXPECTED_FOR_DQ} exceedances are expected.",
-    "Z2": "Acerbi and Székely's test: are the losses beyond VaR no worse than ES said?",
+    "Z2 p": "Acerbi and Székely's test: are the losses beyond VaR no worse than ES said?",
     "ES error": "The mean gap between ES and the worst losses, in money. Nearer 0 is better.",
 }
+
+
+_TESTS = {
+    "Kupiec p": "kupiec_p",
+    "indep. p": "independence_p",
+    "Christ. p": "christoffersen_p",
+    "DQ p": "dq_p",
+    "Z2 p": "z2_p",
+}
+_ON_P_VALUES = (
+    "The tests give p-values, in bold up to 0.05, which counts against the model. Even a right model fails "
+    "one about one time in ten."
+)
+_NO_OUTCOME = "No forecast has a known outcome yet, so the models cannot be judged."
+
+_COVERAGE = "SELECT * FROM {coverage_errors} WHERE study = $1 ORDER BY list_position($2, model), level"
 
 
 def section(source: Source) -> Iterator[Block]:
@@ -32,18 +49,38 @@ def section(source: Source) -> Iterator[Block]:
     portfolio, _, level = source.pickers
 
     def blocks(portfolio: str, level: float) -> Iterator[Block]:
-        ranked = sorted(scores[portfolio, level], key=lambda row: (row["rank"] is None, row["rank"]))
+        ranked = _best_first(scores[portfolio, level])
         if not any(row["n"] for row in ranked):
-            yield Text("No forecast has a known outcome yet, so the models cannot be judged.")
+            yield Text(_NO_OUTCOME)
             return
         yield from _finding(f"{portfolio} at {percent(level)}", ranked)
-        yield _ranking(subject(portfolio, None, level), ranked)
-        yield _tests(subject(portfolio, None, level), ranked)
+        yield replace(_ranking(level, ranked).without("portfolio"), about=subject(portfolio))
+        tests = _backtest(portfolio, ranked).without("level", "light", "verdict")
+        yield replace(tests, notes=[_ON_P_VALUES], about=subject(level=level))
 
     yield from for_each([portfolio, level], blocks)
     if len(source.portfolios) > 1:
-        yield from _across_portfolios(source, level)
+        errors = grouped(source.rows(_COVERAGE, source.models), "level")
+        tables = {level: [_coverage_errors(source, rows)] for level, rows in errors.items()}
+        yield from for_each([level], lambda level: tables.get(level, ()))
     yield Fold("How to read these tables", [Terms(_TERMS)])
+
+
+def brief(source: Source) -> Iterator[Block]:
+    if not any(row["n"] for row in source.backtests):
+        yield from (Heading("Backtest"), Text(_NO_OUTCOME))
+        return
+    scores, level = source.scores(source.in_brief), source.levels[-1]
+    for portfolio, own in grouped(scores, "portfolio").items():
+        yield _backtest(portfolio, own).without("ES error")
+    if len(source.models) > 1:
+        yield _ranking(level, [row for row in scores if row["level"] == level]).without("light", "verdict")
+    if len(source.portfolios) > 1:
+        yield _coverage_errors(source, source.rows(_COVERAGE, source.models))
+
+
+def _best_first(scores: Sequence[Row]) -> list[Row]:
+    return sorted(scores, key=lambda row: (row["rank"] is None, row["rank"]))
 
 
 def _finding(about: str, ranked: Sequence[Row]) -> Iterator[Text]:
@@ -64,81 +101,67 @@ def _finding(about: str, ranked: Sequence[Row]) -> Iterator[Text]:
     yield Text(text, "lead")
 
 
-def _ranking(about: str, ranked: Sequence[Row]) -> Table:
-    among_best = {True: "yes", False: "no", None: ""}
+def _ranking(level: float, scores: Sequence[Row]) -> Table:
+    # The stored quantile loss is over each model's own days, and so compares only if those are the same.
+    uneven = {row["portfolio"] for row in scores if row["n"] != row["shared_days"]}
+    in_set = {True: "yes", False: "no", None: ""}
     rows: list[list[Cell]] = [
         [
+            row["portfolio"],
             row["model"],
             fixed(row["rank"], 0),
+            f"{row['shared_days']:,}",
             fixed(row["shared_fz0"], 4),
             p_value(row["dm_p"]),
-            among_best[row["in_mcs"]],
+            in_set[row["in_mcs"]],
+            amount(None if row["portfolio"] in uneven else row["quantile_loss"]),
             verdicts.light(row),
             verdicts.verdict(row),
         ]
-        for row in ranked
+        for own in grouped(scores, "portfolio").values()
+        for row in _best_first(own)
     ]
-    header = ["Model", "Rank", "FZ0 loss", "p vs best", "Among the best", "Traffic light", "Verdict"]
-    return Table("The ranking", header, "tnnnttt", rows, about=about)
+    title = f"Ranking at {percent(level)} by FZ0 loss on shared days (lower is better)"
+    header = ["portfolio", "model", "rank", "days", "FZ0", "p vs best", "in confidence set", "quantile loss"]
+    return Table(title, [*header, "light", "verdict"], "ttnnnntntt", rows)
 
 
-def _tests(about: str, ranked: Sequence[Row]) -> Table:
-    tests = {
-        "Kupiec": "kupiec_p",
-        "Independence": "independence_p",
-        "Christoffersen": "christoffersen_p",
-        "DQ": "dq_p",
-        "Z2": "z2_p",
-    }
-    scale = max(row["v_es"] or 0.0 for row in ranked)
+def _backtest(portfolio: str, scores: Sequence[Row]) -> Table:
+    scale = max(row["v_es"] or 0.0 for row in scores)
     rows: list[list[Cell]] = [
         [
             row["model"],
+            percent(row["level"]),
             f"{row['n']:,}",
             f"{row['exceedances']:,}",
             verdicts.expected(row),
-            *(p_cell(sound_p_value(row, column)) for column in tests.values()),
+            *(p_cell(verdicts.reliable_p_value(row, column)) for column in _TESTS.values()),
             amount(row["v_es"], scale),
+            verdicts.light(row),
+            verdicts.verdict(row),
         ]
-        for row in ranked
+        for row in scores
     ]
-    header = ["Model", "Forecasts", "Exceeded", "Expected", *tests, "ES error"]
-    note = (
-        "The tests give p-values, in bold up to 0.05, which counts against the model. Even a right "
-        "model fails one about one time in ten."
-    )
-    return Table("The tests", header, "t" + "n" * 9, rows, note, about)
+    figures = ["level", "days", "exceeded", "expected", *_TESTS, "ES error"]
+    header, kinds = ["model", *figures, "light", "verdict"], "t" + "n" * len(figures) + "tt"
+    return Table(f"Backtest of {portfolio}", header, kinds, rows)
 
 
-def _across_portfolios(source: Source, levels: Picker) -> Iterator[Block]:
-    sql = """
-        SELECT model, level, portfolios, a_w, d_w, failing, red FROM {coverage_errors} JOIN (
-            SELECT model, level,
-                count(*) FILTER (verdict NOT IN ('passes', 'too few days to tell')) AS failing,
-                count(*) FILTER (traffic_light = 'red') AS red
-            FROM {backtests} WHERE study = $1 GROUP BY ALL) USING (model, level)
-        WHERE study = $1 ORDER BY list_position($2, model)"""
-    by_level = grouped(source.rows(sql, source.models), "level")
-
-    def blocks(level: float) -> Iterator[Block]:
-        rows = [
-            [
-                row["model"],
-                f"{row['failing']:,}",
-                f"{row['red']:,}",
-                fixed(row["a_w"], 3),
-                fixed(row["d_w"], 3),
-            ]
-            for row in by_level[level]
+def _coverage_errors(source: Source, errors: Sequence[Row]) -> Table:
+    backtests = grouped(source.backtests, "model", "level")
+    rows = [
+        [
+            row["model"],
+            percent(row["level"]),
+            f"{row['portfolios']:,}",
+            fixed(row["a_w"], 3),
+            fixed(row["d_w"], 3),
+            f"{sum(map(verdicts.fails, backtests[row['model'], row['level']])):,}",
+            f"{sum(score['traffic_light'] == 'red' for score in backtests[row['model'], row['level']]):,}",
         ]
-        title = f"Across the {len(source.portfolios):,} portfolios at {percent(level)}"
-        note = (
-            "The error is that of the exceedance rate, relative to the right rate: "
-            "0.5 means half as many exceedances again as there should be."
-        )
-        if rows:
-            yield Table(
-                title, ["Model", "Fail a test", "Red lights", "Mean error", "Its spread"], "tnnnn", rows, note
-            )
-
-    return for_each([levels], blocks)
+        for row in errors
+    ]
+    title = "Relative error of the exceedance rate over portfolios: its mean A_W and spread D_W"
+    header = ["model", "level", "portfolios", "A_W", "D_W", "fail a test", "red lights"]
+    note = "An error of 0.5 means half as many exceedances again as there should be."
+    return Table(title, header, "tnnnnnn", rows, [note])

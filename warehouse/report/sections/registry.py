@@ -1,9 +1,10 @@
-"""The page's sections, from the top. One that yields no block is left out."""
+"""The HTML page's sections, from the top. One that yields no block is left out."""
 
 from collections.abc import Callable, Iterable
 
 from warehouse.report.blocks import Block
 from warehouse.report.sections import (
+    capital,
     dependence,
     diagnosis,
     forecast,
@@ -24,6 +25,7 @@ SECTIONS: dict[str, Callable[[Source], Iterable[Block]]] = {
     "Dependence": dependence.section,
     "Margins": margins.section,
     "Diagnostics": diagnosis.section,
+    "Economic capital": capital.section,
     "Data quality": quality.section,
     "Settings": settings.section,
 }

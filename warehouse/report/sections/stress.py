@@ -1,19 +1,19 @@
 """What `copulaflow stress` found, if it was run."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 from warehouse.numerals import amount, change, counted, period, share
-from warehouse.report.blocks import Block, Cell, Heading, Picker, Table, Text, left_out, picked
+from warehouse.report.blocks import Block, Heading, Picker, Table, Text, left_out, picked
 from warehouse.report.sections import extremes
 from warehouse.report.source import Row, Source, grouped
 
-MOST_SCENARIOS = 30
+MOST_SCENARIOS, MOST_SCENARIOS_IN_BRIEF = 30, 12
+MOST_MOVES, MOST_MOVES_IN_BRIEF = 12, 4
 MOST_PORTFOLIOS = 4
-MOST_ASSETS_LISTED = 12
 
-_SCENARIOS = (
-    "SELECT *, count(*) OVER () AS total FROM {stress_scenarios} WHERE study = $1 ORDER BY place LIMIT $2"
-)
+_TEST = "SELECT * FROM {stress_tests} WHERE study = $1"
+_SCENARIOS = "SELECT * FROM {stress_scenarios} WHERE study = $1 ORDER BY place"
 _PORTFOLIOS = """SELECT portfolio, count(*) OVER () AS total FROM {stress_losses} WHERE study = $1
     GROUP BY portfolio ORDER BY list_position($2, portfolio), len(portfolio), portfolio LIMIT $3"""
 _OF_PORTFOLIOS = "WHERE study = $1 AND list_contains($2, portfolio) AND list_contains($3, scenario)"
@@ -22,84 +22,115 @@ _MOVES = """SELECT * FROM {stress_moves} WHERE study = $1 AND list_contains($2, 
 
 
 def section(source: Source) -> Iterator[Block]:
-    for test in source.rows("SELECT * FROM {stress_tests} WHERE study = $1"):
-        yield Text(
-            f"From the largest daily falls and rises in {counted(test['n_blocks'], 'block')} of "
-            f"{test['block']} trading days, {test['first_date']} to {test['last_date']}. A return period is "
-            "the mean wait until one block holds all of a scenario's moves, or larger ones.",
-            "note",
-        )
-        if scenarios := source.rows(_SCENARIOS, MOST_SCENARIOS):
-            yield from _scenarios(source, scenarios)
+    for test in source.rows(_TEST):
+        yield Text(f"{_sample(test)}. {_explanation(test)}", "note")
+        if found := source.rows(_SCENARIOS):
+            scenarios = _Scenarios(source, found, MOST_SCENARIOS)
+            yield scenarios.losses_and_periods(MOST_SCENARIOS)
+            yield from picked(Picker("Scenario", scenarios.names), scenarios.moves_of_one)
         yield Heading("Risk scales")
-        yield from extremes.risk_scales(source, test["n_assets"])
+        yield from extremes.risk_scales(source)
         if areas := list(extremes.failure_areas(source)):
             yield Heading("Failure areas")
             yield from areas
 
 
-def _years(years: float | None) -> str:
-    return "over 1,000,000" if years is not None and years >= 1e6 else period(years)
+def brief(source: Source) -> Iterator[Block]:
+    (test,) = source.rows(_TEST)
+    yield Heading(f"Stress test of {source.study}: {_sample(test)}")
+    yield Text(_explanation(test))
+    if found := source.rows(_SCENARIOS):
+        scenarios = _Scenarios(source, found, MOST_SCENARIOS_IN_BRIEF)
+        yield scenarios.losses_and_periods(extremes.MOST_REMARKS_IN_BRIEF)
+        yield scenarios.moves_of(found, MOST_MOVES_IN_BRIEF)
+    yield from extremes.brief(source)
 
 
-def _scenarios(source: Source, scenarios: Sequence[Row]) -> Iterator[Block]:
-    names = [row["scenario"] for row in scenarios]
-    order = [*source.asked_for, *source.settings_of("stress")["portfolios"]]
-    found = source.rows(_PORTFOLIOS, order, max(MOST_PORTFOLIOS, len(source.asked_for)))
-    portfolios = [row["portfolio"] for row in found]
-    losses = grouped(source.rows("FROM {stress_losses} " + _OF_PORTFOLIOS, portfolios, names), "scenario")
-    parts = source.rows("FROM {stress_contributions} " + _OF_PORTFOLIOS, portfolios, names)
-    moves, parts_of = grouped(source.rows(_MOVES, names), "scenario"), grouped(parts, "scenario")
-    # The figures of a portfolio share their decimal places: those of a loss of 1%.
-    scales = {row["portfolio"]: row["gross"] / 100 for row in losses[names[0]]}
+def _sample(test: Row) -> str:
+    return (
+        f"{counted(test['n_assets'], 'asset')}, {counted(test['n_blocks'], 'block')} of {test['block']} days "
+        f"from {test['first_date']} to {test['last_date']}"
+    )
 
-    def in_order(rows: Sequence[Row]) -> list[str]:
+
+def _explanation(test: Row) -> str:
+    history = test["n_blocks"] * test["block"] / test["days_per_year"]
+    return (
+        "A move is a one-day change of a price. A return period is the mean wait, in years, for a block "
+        "that holds all of the moves or larger ones, on any of its days; on one and the same day they "
+        f"are rarer. Periods far beyond these {history:.1f} years of history are extrapolations."
+    )
+
+
+class _Scenarios:
+    """The first `most` of the study's scenarios, with their moves and the first portfolios' losses."""
+
+    def __init__(self, source: Source, scenarios: Sequence[Row], most: int) -> None:
+        self.scenarios = scenarios
+        self.names = [row["scenario"] for row in scenarios[:most]]
+        order = [*source.asked_for, *source.settings_of("stress")["portfolios"]]
+        found = source.rows(_PORTFOLIOS, order, max(MOST_PORTFOLIOS, len(source.asked_for)))
+        self.portfolios, self.n_portfolios = [row["portfolio"] for row in found], found[0]["total"]
+        self.loss_headings = [f"loss of {name}" for name in self.portfolios]
+        losses, parts = (
+            source.rows(f"FROM {{{view}}} {_OF_PORTFOLIOS}", self.portfolios, self.names)
+            for view in ("stress_losses", "stress_contributions")
+        )
+        self.losses, self.parts = grouped(losses, "scenario"), grouped(parts, "scenario", "asset")
+        self.has_gain = any(row["loss"] < 0 for row in losses)
+        self.moves = grouped(source.rows(_MOVES, self.names), "scenario")
+        # The figures of a portfolio share their decimal places: those of a loss of 1%.
+        self.scales = {row["portfolio"]: row["gross"] / 100 for row in losses}
+
+    def _loss_cells(self, rows: Sequence[Row]) -> list[str]:
         by_name = {row["portfolio"]: row["loss"] for row in rows}
-        return [amount(by_name.get(name), scales[name]) for name in portfolios]
+        return [amount(by_name.get(name), self.scales[name]) for name in self.portfolios]
 
-    rows = [
-        [
-            row["scenario"],
-            *in_order(losses[row["scenario"]]),
-            *(_years(row[column]) for column in ("years", "years_independent", "years_comonotone")),
-            share(row["dependence_share"]),
-        ]
-        for row in scenarios
-    ]
-    of_portfolios = [f"Loss of {name}" for name in portfolios]
-    header = [
-        "Scenario",
-        *of_portfolios,
-        "Return period, years",
-        "If independent",
-        "If in lockstep",
-        "Due to dependence",
-    ]
-    notes = [
-        "A negative loss is a gain. The share due to dependence is how far the return period lies from "
-        "independence towards lockstep.",
-        *(f"{row['scenario']}: {row['status']}." for row in scenarios if row["status"] != "ok"),
-        left_out(len(rows), scenarios[0]["total"], "scenarios", "stress_scenarios"),
-        left_out(len(portfolios), found[0]["total"], "portfolios", "stress_losses"),
-    ]
-    title = "What each scenario costs, and how rare it is"
-    yield Table(title, header, "t" + "n" * (len(header) - 1), rows, " ".join(notes))
-
-    def by_asset(scenario: str) -> Iterator[Block]:
-        held, listed = grouped(parts_of[scenario], "asset"), moves[scenario][:MOST_ASSETS_LISTED]
-        rows: list[list[Cell]] = [
+    def losses_and_periods(self, most_remarks: int) -> Table:
+        rows = [
             [
+                row["scenario"],
+                *self._loss_cells(self.losses[row["scenario"]]),
+                *(period(row[column]) for column in ("years", "years_independent", "years_comonotone")),
+                share(row["dependence_share"]),
+            ]
+            for row in self.scenarios[: len(self.names)]
+        ]
+        header = ["scenario", *self.loss_headings]
+        header += ["years", "if independent", "if in lockstep", "due to dependence"]
+        labelled = ((row["scenario"], row) for row in self.scenarios)
+        notes = [
+            *(["A negative loss is a gain."] if self.has_gain else []),
+            "The share due to dependence is how far the return period lies from independence to lockstep.",
+            *extremes.remarks(labelled, most_remarks, "stress_scenarios"),
+            *left_out(len(rows), len(self.scenarios), "scenario", "stress_scenarios"),
+            *left_out(len(self.portfolios), self.n_portfolios, "portfolio", "stress_losses"),
+        ]
+        kinds = "t" + "n" * (len(header) - 1)
+        return Table("Scenarios: losses and return periods", header, kinds, rows, notes)
+
+    def moves_of(self, scenarios: Sequence[Row], most: int) -> Table:
+        """The `most` rarest moves of each of these scenarios that is shown."""
+        rows = [
+            [
+                "" if place else row["scenario"],
                 row["asset"],
                 change(row["move"]),
-                *in_order(held[row["asset"]]),
-                _years(row["years_alone"]),
-                _years(row["years_without"]),
+                *self._loss_cells(self.parts[row["scenario"], row["asset"]]),
+                period(row["years_alone"]),
+                period(row["years_without"]),
             ]
-            for row in listed
+            for scenario in scenarios
+            for place, row in enumerate(self.moves[scenario["scenario"]][:most])
         ]
-        header = ["Asset", "Move", *of_portfolios, "Years, this move alone", "Years, scenario without it"]
-        note = "The rarest move comes first. The fewer the years without a move, the more it matters. "
-        note += left_out(len(listed), len(moves[scenario]), "assets", "stress_moves")
-        yield Table("Each asset's part", header, "t" + "n" * (len(header) - 1), rows, note, about=scenario)
+        header = ["scenario", "asset", "move", *self.loss_headings, "years alone", "years without it"]
+        notes = [
+            "Where the last column is low, that move is what makes its scenario rare.",
+            *left_out(len(rows), sum(row["n_assets"] for row in scenarios), "move", "stress_moves"),
+        ]
+        kinds = "tt" + "n" * (len(header) - 2)
+        return Table("Each asset's part, the rarest move first", header, kinds, rows, notes)
 
-    yield from picked(Picker("Scenario", names), by_asset)
+    def moves_of_one(self, name: str) -> Iterator[Block]:
+        table = self.moves_of([self.scenarios[self.names.index(name)]], MOST_MOVES)
+        yield replace(table.without("scenario"), about=name)

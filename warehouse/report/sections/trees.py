@@ -50,7 +50,7 @@ def part(source: Source) -> Iterator[Block]:
         title, params = f"The tree of {model} as of {fit['as_of']}", dict(fit["params"])
         yield Text(_stability(model, days, changes))
         if is_tree(fit["structure"], params) and len(source.assets) <= MOST_LEAVES_DRAWN:
-            yield dendrogram(title, fit["structure"], params)
+            yield dendrogram(title, fit["structure"], params, source.assets)
         else:
             yield Text(f"{title}:\n{charts.shortened(fit['structure'], 5000)}", "code")
         if changes.size:
@@ -93,7 +93,7 @@ def _legend(common: Sequence[Row], total: int) -> Table:
         ]
         for row in common
     ]
-    return Table("The newest tree and the commonest", ["Tree", "Days", "Structure"], "tnp", rows)
+    return Table("The newest tree and the commonest", ["tree", "days", "structure"], "tnp", rows)
 
 
 def _latest(days: Series, changes: np.ndarray) -> Table:
@@ -102,5 +102,5 @@ def _latest(days: Series, changes: np.ndarray) -> Table:
         for day in changes[::-1][:MOST_CHANGES_LISTED].tolist()
     ]
     return Table(
-        "The latest changes", ["As of", "From", "To"], "ttt", rows, "The view copulas has every tree."
+        "The latest changes", ["as of", "from", "to"], "ttt", rows, ["The view copulas has every tree."]
     )
