@@ -59,8 +59,10 @@ def probability_table(
             f"The table may have at most {MOST_CELLS:,} cells, but this has {math.prod(shape):,}. "
             "For single cells use Joint(copula, margins).pdf()."
         )
-    axes = [margin.cdf(np.arange(float(size))) for margin, size in zip(joint._laws, shape, strict=True)]
-    for column, (margin, cdf) in enumerate(zip(joint._laws, axes, strict=True)):
+    axes = [
+        margin.cdf(np.arange(float(size))) for margin, size in zip(joint._univariates, shape, strict=True)
+    ]
+    for column, (margin, cdf) in enumerate(zip(joint._univariates, axes, strict=True)):
         masses = np.exp(margin.log_density(np.arange(float(len(cdf)))))
         if not margin.discrete or not np.allclose(masses, np.diff(cdf, prepend=0.0), atol=1e-9):
             raise ValueError(

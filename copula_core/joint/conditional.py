@@ -40,9 +40,9 @@ class Conditional:
     [-0.6, 1.2]
     """
 
-    def __init__(self, copula: Copula, law: Univariate, given: Sequence[Array]) -> None:
-        """`copula` joins the `given` uniforms and, last, the column whose margin is `law`."""
-        self._copula, self._margin, self._given = copula, law, given
+    def __init__(self, copula: Copula, margin: Univariate, given: Sequence[Array]) -> None:
+        """`copula` joins the `given` uniforms and, last, the column whose distribution is `margin`."""
+        self._copula, self._margin, self._given = copula, margin, given
         self._has_formula = copula._conditioning_order()[-1] == copula.dim - 1
 
     def cdf(self, x: ArrayLike) -> Array:

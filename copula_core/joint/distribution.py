@@ -59,7 +59,7 @@ class Joint:
         self.copula, self.dim = copula, copula.dim
         self.names = tuple(margins) if isinstance(margins, Mapping) else None
         self.margins = tuple(margins.values() if isinstance(margins, Mapping) else margins)
-        self._laws = [Univariate(margin) for margin in self.margins]
+        self._univariates = [Univariate(margin) for margin in self.margins]
 
     def __repr__(self) -> str:
         return f"Joint({self.copula!r}, {len(self.margins)} margins)"
@@ -111,7 +111,7 @@ class Joint:
         -1.6147
         """
         rows = self._rows(x)
-        u, discrete = self._by_column(Univariate.cdf, rows), [margin.discrete for margin in self._laws]
+        u, discrete = self._by_column(Univariate.cdf, rows), [margin.discrete for margin in self._univariates]
         if not any(discrete):
             return self.copula.logpdf(u) + self._by_column(Univariate.log_density, rows).sum(axis=-1)
         if not all(discrete):
@@ -183,7 +183,7 @@ class Joint:
         for j in self.copula._conditioning_order():
             if j not in known:
                 known[j] = self._conditional(j, known)._uniform_quantile(generator.random(n))
-                x[:, j] = self._laws[j].quantile(known[j])
+                x[:, j] = self._univariates[j].quantile(known[j])
         return x
 
     def conditional(self, column: Column, given: Mapping[Any, ArrayLike]) -> Conditional:
@@ -246,12 +246,14 @@ class Joint:
         return self.conditional(column, given).ppf(p)
 
     def _conditional(self, column: int, known: Mapping[int, Array]) -> Conditional:
-        return Conditional(self.copula.subcopula([*known, column]), self._laws[column], list(known.values()))
+        return Conditional(
+            self.copula.subcopula([*known, column]), self._univariates[column], list(known.values())
+        )
 
     def _uniforms(self, given: Mapping[Any, ArrayLike]) -> dict[int, Array]:
         known = {}
         for column, values in given.items():
-            margin = self._laws[self._index(column)]
+            margin = self._univariates[self._index(column)]
             if margin.discrete:
                 raise ValueError(f"Column {column!r} is discrete. Condition on continuous columns only.")
             u = margin.cdf(numbers(values))
@@ -282,4 +284,4 @@ class Joint:
         return rows
 
     def _by_column(self, method: Callable[[Univariate, Array], Array], x: Array) -> Array:
-        return np.stack([method(margin, x[..., j]) for j, margin in enumerate(self._laws)], axis=-1)
+        return np.stack([method(margin, x[..., j]) for j, margin in enumerate(self._univariates)], axis=-1)

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from copula_core.margins.arch_fit import fit_with_arch
 from copula_core.margins.filtering import run_filter
 from copula_core.margins.model import model_of
+from copula_core.margins.parts import Part
 from copula_core.margins.result import MarginFit
 from copula_core.margins.search import maximize
 from copula_core.margins.spec import MarginSpec
@@ -109,6 +110,13 @@ def refilter(r: ArrayLike, spec: MarginSpec, params: Mapping[str, float], status
     )
 
 
+def components_of(spec: MarginSpec) -> list[Part]:
+    """The parts of every model that a fit of `spec` may end with, whose versions all enter its key."""
+    asked = [replace(spec, arma=order) for order in spec.orders]
+    specs = [*asked, *_simpler_models(spec).values(), _CONSTANT_NORMAL]
+    return [part for one in specs for part in model_of(one).parts]
+
+
 def _estimate(
     spec: MarginSpec, series: Array, starts: IntArray, stops: IntArray, status: Status
 ) -> list[MarginFit | None]:
@@ -144,14 +152,18 @@ def _lowest_bic(candidates: Sequence[MarginFit | None]) -> MarginFit | None:
     return min(filter(None, candidates), key=lambda fit: fit.bic, default=None)
 
 
-def _fall_back(window: Array, spec: MarginSpec) -> MarginFit:
-    """Try ever simpler models and return the first plausible fit. The last one fits any finite window."""
-    simpler = {
+def _simpler_models(spec: MarginSpec) -> dict[Status, MarginSpec]:
+    """The models to estimate in turn where `spec` fails, by the status that each gives."""
+    return {
         Cause.MARGIN_EWMA.status(): MarginSpec(volatility="ewma", distribution=spec.distribution),
         Cause.MARGIN_NORMAL_GARCH.status(): _GARCH_NORMAL,
     }
+
+
+def _fall_back(window: Array, spec: MarginSpec) -> MarginFit:
+    """Try ever simpler models and return the first plausible fit. The last one fits any finite window."""
     if window.min() < window.max():
-        for status, candidate in simpler.items():
+        for status, candidate in _simpler_models(spec).items():
             if fit := _estimate(candidate, window, np.array([0]), np.array([window.size]), status)[0]:
                 return fit
     summary = Summary.of(window)

@@ -121,7 +121,7 @@ class Distribution(Part, ABC):
     in_arch: str | None = None
 
     @abstractmethod
-    def law(self, params: Values, residuals: Array) -> FrozenDistribution:
+    def freeze(self, params: Values, residuals: Array) -> FrozenDistribution:
         """The member of the family with these parameters: those of `names`, then of `residual_names`."""
 
     def fit_residuals(self, residuals: Array) -> Values:

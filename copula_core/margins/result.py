@@ -69,7 +69,7 @@ class MarginFit:
     def law(self) -> FrozenDistribution:
         """The distribution of z, with mean 0 and variance 1."""
         model = model_of(self.spec)
-        return model.distribution.law(model.split(self.params)[2], self.residuals)
+        return model.distribution.freeze(model.split(self.params)[2], self.residuals)
 
     @property
     def logliks(self) -> Array:

@@ -44,7 +44,7 @@ def report(
 def _name_in(path: Path) -> str:
     """The name under which a study file's or a spec's results are stored. Only a spec has risks."""
     from flows.aggregate.spec import AggregateSpec
-    from flows.study.file import load_study
+    from flows.study.settings import Study
     from flows.study.toml import read_toml
 
-    return (AggregateSpec.load(path) if "risks" in read_toml(path) else load_study(path)).name
+    return (AggregateSpec.load(path) if "risks" in read_toml(path) else Study.load(path)).name

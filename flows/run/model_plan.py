@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from copula_core.margins.components import components_of
+from copula_core.margins.estimate import components_of
 from copula_core.numerics.arrays import IntArray
 from copula_core.risk.day import RiskRequest
 from copula_core.risk.market import Dates, Market, columns_of

@@ -4,7 +4,7 @@ Importing this module and entering `prefect_backend` take milliseconds and do no
 server starts while the command checks its input and loads the maths::
 
     with prefect_backend() as backend:
-        study = load_study(path)
+        study = Study.load(path)
         backend.ready()
         run_study(study)
 """

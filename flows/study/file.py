@@ -10,10 +10,6 @@ from flows.study.toml import validated
 from warehouse.errors import InputError
 
 
-def load_study(path: Path) -> Study:
-    return Study.load(path)
-
-
 def as_study(study: Study | Path | str) -> Study:
     """The study itself, or the one in the file that it names."""
     return study if isinstance(study, Study) else Study.load(study)

@@ -41,5 +41,5 @@ class Interpolated(Standardized):
 
 
 class Empirical(FromResiduals):
-    def law(self, params: Values, residuals: Array) -> FrozenDistribution:
+    def freeze(self, params: Values, residuals: Array) -> FrozenDistribution:
         return Interpolated(np.sort(residuals))

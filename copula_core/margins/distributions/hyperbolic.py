@@ -79,7 +79,7 @@ class GeneralizedHyperbolic(FromResiduals):
         # `numerics.ascent` needs the scores of single observations, which binned data do not have.
         return params(minimize(cost, _START, method="L-BFGS-B", bounds=_BOUNDS, options={"eps": 1e-6}).x)
 
-    def law(self, params: Values, residuals: Array) -> FrozenDistribution:
+    def freeze(self, params: Values, residuals: Array) -> FrozenDistribution:
         exact = Hyperbolic(*params)
         points = exact.grid()
         return GridDensity(points, np.exp(exact.logpdf(points)))

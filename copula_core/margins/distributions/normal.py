@@ -50,5 +50,5 @@ class Normal(Distribution):
     in_arch = "normal"
     scores = staticmethod(_scores)
 
-    def law(self, params: Values, residuals: Array) -> FrozenDistribution:
+    def freeze(self, params: Values, residuals: Array) -> FrozenDistribution:
         return _STANDARD_NORMAL

@@ -91,5 +91,5 @@ class ParetoTailed(Interpolated):
 
 
 class ParetoTails(FromResiduals):
-    def law(self, params: Values, residuals: Array) -> FrozenDistribution:
+    def freeze(self, params: Values, residuals: Array) -> FrozenDistribution:
         return ParetoTailed(np.sort(residuals))

@@ -29,5 +29,5 @@ class Shaped(Distribution):
     def to_search(self, params: Values, scale: float) -> Values:
         return self.to_params(params, scale)
 
-    def law(self, params: Values, residuals: Array) -> FrozenDistribution:
+    def freeze(self, params: Values, residuals: Array) -> FrozenDistribution:
         return TwoPiece(self.base(params[-1]), *params[:-1])

@@ -24,6 +24,6 @@ def bandwidth(residuals: Array) -> float:
 
 
 class Smoothed(FromResiduals):
-    def law(self, params: Values, residuals: Array) -> FrozenDistribution:
+    def freeze(self, params: Values, residuals: Array) -> FrozenDistribution:
         points, shares = linear_bins(residuals, bandwidth(residuals) / _POINTS_PER_BANDWIDTH, _REACH)
         return GridDensity(points, np.convolve(shares, _KERNEL, "same"))

@@ -62,7 +62,7 @@ class Dcc(ScenarioModel):
         corr, copula = unit_diagonal(q), None
         if len(corr) > 1:
             copula = StudentT(corr, dynamics.df) if self.fat_tailed else Gaussian(corr)
-        shocks = DISTRIBUTIONS["t" if self.fat_tailed else "normal"].law(fit.params[2:].tolist(), z)
+        shocks = DISTRIBUTIONS["t" if self.fat_tailed else "normal"].freeze(fit.params[2:].tolist(), z)
 
         def draw(n: int) -> Array:
             innovations = np.empty((sampling.horizon, len(q), n))

@@ -23,7 +23,7 @@ PROBABILITIES = np.concatenate([TAIL, 1 - TAIL, np.linspace(0.001, 0.999, 2000)]
 
 
 def frozen(name, *params):
-    return DISTRIBUTIONS[name].law(params, RESIDUALS)
+    return DISTRIBUTIONS[name].freeze(params, RESIDUALS)
 
 
 @pytest.fixture(params=DISTRIBUTIONS, scope="module")
@@ -166,7 +166,7 @@ def test_a_pareto_tail_is_recovered_within_its_bounds(xi, expected):
 
 def test_pareto_tails_reach_beyond_the_sample():
     truth = frozen("skew-t", 0.85, 5.0)
-    law = DISTRIBUTIONS["gpd-tails"].law((), truth.ppf((np.arange(2000) + 0.5) / 2000))
+    law = DISTRIBUTIONS["gpd-tails"].freeze((), truth.ppf((np.arange(2000) + 0.5) / 2000))
     u = [0.001, 0.01, 0.3, 0.99, 0.999]
     assert_allclose(law.ppf(u), truth.ppf(u), rtol=0.05)
     assert law.ppf(1e-5) < 1.5 * truth.ppf(0.5 / 2000)

@@ -127,7 +127,7 @@ def test_xiongs_table_3(asset, printed, rerun):
 def test_known_parameters_are_recovered(spec):
     truth = plain.params_of(spec)
     model = model_of(spec)
-    law = model.distribution.law(model.split(truth)[2], np.empty(0))
+    law = model.distribution.freeze(model.split(truth)[2], np.empty(0))
     # An EWMA variance is a martingale that dies out in the long run.
     n = 600 if spec.volatility == "ewma" else 10_000
     r = plain.run(spec, truth, innovations=law.ppf(np.random.default_rng(3).random(n)))[0]
@@ -147,7 +147,7 @@ def test_known_parameters_are_recovered(spec):
 @pytest.mark.parametrize("distribution", ["gh", "empirical", "kernel", "gpd-tails"])
 def test_distributions_fitted_to_residuals_recover_the_filter_and_the_quantiles(distribution):
     spec = MarginSpec((0, 0), "garch", "skew-t")
-    truth, law = plain.params_of(spec), DISTRIBUTIONS["skew-t"].law((0.85, 7.0), np.empty(0))
+    truth, law = plain.params_of(spec), DISTRIBUTIONS["skew-t"].freeze((0.85, 7.0), np.empty(0))
     r = plain.run(spec, truth, innovations=law.ppf(np.random.default_rng(4).random(20_000)))[0]
     fit = fit_margin(r, (0, 0), "garch", distribution)
     assert not fit.spec.parametric
