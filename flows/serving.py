@@ -7,7 +7,7 @@ import sys
 import threading
 import traceback
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import UTC, date, datetime
 from multiprocessing import resource_tracker
@@ -135,10 +135,7 @@ class Service:
         # Starting, the runner takes SIGTERM for itself, and only a started one can be stopped.
         while not (runner.started or serving.done()):
             await asyncio.sleep(0.01)
-        stop = asyncio.Event()
-        for number in (signal.SIGINT, signal.SIGTERM):
-            with suppress(NotImplementedError):  # on Windows, Ctrl-C cancels this task instead
-                asyncio.get_running_loop().add_signal_handler(number, stop.set)
+        stop = _event_set_by_signals()
         print(
             f'Serving {served_run.name}/{printable(name)} at "{self.schedule.cron}". '
             f"The next run is at {await _next_run(self.schedule):%Y-%m-%d %H:%M %Z}.",
@@ -151,6 +148,17 @@ class Service:
         if not serving.done():
             await runner.astop()
         await serving
+
+
+def _event_set_by_signals() -> asyncio.Event:
+    """Return an event of the running loop that Ctrl-C and SIGTERM set."""
+    event, loop = asyncio.Event(), asyncio.get_running_loop()
+    for number in (signal.SIGINT, signal.SIGTERM):
+        try:
+            loop.add_signal_handler(number, event.set)
+        except NotImplementedError:  # on Windows
+            signal.signal(number, lambda *_: loop.is_closed() or loop.call_soon_threadsafe(event.set))
+    return event
 
 
 @contextmanager

@@ -25,6 +25,8 @@ LAST_BLOCKS_SHARE = 0.2
 BLOCK_VALUES = 2_000_000
 MAX_DAYS = 2500
 MIN_DAYS = 2
+# Windows counts CPU time in ticks of this length, so a short block may seem to have taken none.
+CLOCK_TICK_SECONDS = 1 / 64
 
 
 @dataclass(frozen=True)
@@ -64,7 +66,7 @@ def compute_blocks(
 
     with progress(what, sum(len(rows) for _, rows in waiting)) as advance:
         for (kind, days), computed in pool.as_completed(calls()):
-            measured[kind] = computed.seconds / days
+            measured[kind] = (computed.seconds or CLOCK_TICK_SECONDS) / days
             advance(days)
             yield computed.rows, days
 

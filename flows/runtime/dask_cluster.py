@@ -17,7 +17,7 @@ from prefect.settings import PREFECT_API_URL, temporary_settings
 from prefect_dask import DaskTaskRunner
 
 from flows.runtime.client import configured_api_url, on_temporary_server
-from flows.runtime.environment import LOOPBACK
+from flows.runtime.environment import LOOPBACK, ONE_ACCELERATE_THREAD, exported
 from flows.runtime.runner import Runner
 from warehouse.errors import InputError
 
@@ -69,7 +69,7 @@ def local(workers: int) -> Iterator[Runner]:
         "memory_limit": 0,
         "silence_logs": logging.CRITICAL,
     }
-    with _explicit_api_url(), _LightRunner(cluster_kwargs=options) as runner:
+    with exported(ONE_ACCELERATE_THREAD), _explicit_api_url(), _LightRunner(cluster_kwargs=options) as runner:
         cluster = runner.client.cluster
         try:
             yield Runner(runner, lambda: workers)

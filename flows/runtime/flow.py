@@ -12,7 +12,7 @@ from prefect import Flow
 from prefect.context import FlowRunContext, TaskRunContext
 
 from flows.runtime import client
-from flows.runtime.environment import exported, no_analytics, no_proxy_for_loopback
+from flows.runtime.environment import exported, no_analytics, no_proxy_for_loopback, shared
 from flows.runtime.local_server import LocalServer, temporary_server
 
 P = ParamSpec("P")
@@ -31,7 +31,7 @@ class _ProcessServer:
 
     def running(self) -> LocalServer:
         with self._lock:
-            os.environ.update(no_analytics() | no_proxy_for_loopback())
+            os.environ.update(no_analytics())
             if self._server is None or self._server.process.poll() is not None:
                 cleanup = ExitStack()
                 self._server = cleanup.enter_context(temporary_server())
@@ -41,6 +41,8 @@ class _ProcessServer:
 
 
 _PROCESS_SERVER = _ProcessServer()
+# Set for good, the variable would turn off the system's proxy for the caller's own requests.
+_bypassing_proxy = shared(lambda: exported(no_proxy_for_loopback()))
 
 
 class SelfServingFlow(Flow[P, R]):
@@ -54,7 +56,7 @@ class SelfServingFlow(Flow[P, R]):
             client.check_server()
             return super().__call__(*args, **kwargs)
         server = _PROCESS_SERVER.running()
-        with client.using_temporary_server(server.wait(), server.folder):
+        with _bypassing_proxy(), client.using_temporary_server(server.wait(), server.folder):
             return super().__call__(*args, **kwargs)
 
     def serialize_parameters(self, parameters: dict[str, Any]) -> dict[str, Any]:

@@ -1,16 +1,17 @@
 """Starting and stopping a Prefect server on this machine's loopback. Nothing here imports Prefect."""
 
 import os
-import shutil
 import subprocess
 import sys
 import tempfile
-import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from flows.runtime.environment import LOOPBACK, no_proxy_for_loopback
+from flows.runtime.machine import shielded_from_ctrl_c
+from flows.runtime.sweep import sweep
+from flows.runtime.waiting import within
 from warehouse.errors import InputError
 
 # This path marks a server as temporary, so that any process which runs a task can tell from the address.
@@ -44,22 +45,18 @@ class LocalServer:
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 stderr=log,
-                # Its own session shields it from Ctrl-C, so that an interrupted flow can still report its
-                # state.
-                start_new_session=True,
+                # An interrupted flow must still be able to report its state.
+                **shielded_from_ctrl_c(),
             )
 
     def wait(self) -> str:
         """Block until the server answers, and return the address of its API."""
         if not self._api_url:
             assert self.process.stdout is not None
-            deadline = threading.Timer(START_TIMEOUT_SECONDS, self.process.kill)
-            deadline.daemon = True
-            deadline.start()
             try:
-                self._api_url = self.process.stdout.readline().decode().strip()
-            finally:
-                deadline.cancel()
+                self._api_url = within(START_TIMEOUT_SECONDS, self.process.stdout.readline).decode().strip()
+            except TimeoutError:
+                self.process.kill()
         if not self._api_url:
             last_lines = self._log.read_text(errors="replace").strip().splitlines()[-3:]
             cause = "\n".join(last_lines) or "It was killed, or took too long."
@@ -71,13 +68,15 @@ class LocalServer:
 
     def stop(self, patience: float) -> None:
         """Ask the server to end, and kill it after `patience` seconds."""
+        assert self.process.stdin is not None
         try:
-            self.process.communicate(timeout=patience)
-        except subprocess.TimeoutExpired:
-            pass
+            if patience:
+                self.process.stdin.close()
+                with suppress(subprocess.TimeoutExpired):
+                    self.process.wait(patience)
         finally:
-            self.process.kill()
-            self.process.communicate()
+            with self.process:  # closes the pipes, and waits
+                self.process.kill()
 
 
 @contextmanager
@@ -96,7 +95,7 @@ def temporary_server() -> Iterator[LocalServer]:
     finally:
         if os.getpid() == owner:  # a forked child comes here too when it exits
             server.stop(patience=0)
-            shutil.rmtree(folder, ignore_errors=True)
+            sweep(folder)
 
 
 @contextmanager

@@ -4,22 +4,26 @@ import gc
 import importlib
 import os
 import pickle
-import sys
 import threading
+import traceback
 from contextlib import suppress
-from pathlib import Path
+from dataclasses import dataclass
 from queue import SimpleQueue
 from typing import IO
 
 from numba.core import event
 
 from flows.runtime.blas import single_threaded_blas
-
-PACKAGES = ("copula_core", "warehouse", "tasks", "flows")
-# Where this process's copulaflow is, and when it was installed there.
-INSTALLATION = (str(Path(__file__).resolve()), Path(__file__).stat().st_mtime_ns)
+from flows.runtime.fingerprint import FINGERPRINT
 
 _LENGTH_BYTES = 8
+
+
+@dataclass(frozen=True)
+class Unfinished:
+    """The answer to a job that gave no result. `traceback` is empty if the job only needs compiling."""
+
+    traceback: str = ""
 
 
 def send(pipe: IO[bytes], message: bytes) -> None:
@@ -60,42 +64,53 @@ class _NoCompiling(event.Listener):
 
 
 def _answer(request: bytes) -> bytes:
-    """Run the requested task function and return its pickled result, or empty bytes if it fails."""
-    with suppress(Exception, _NotCompiledYet):
+    """Run the requested task function, and return its pickled result or a pickled `Unfinished`."""
+    try:
         module, name, job = pickle.loads(request)
         task = getattr(importlib.import_module(module), name)
         return pickle.dumps(task.fn(job), pickle.HIGHEST_PROTOCOL)
-    return b""
+    except _NotCompiledYet:
+        return pickle.dumps(Unfinished())
+    except Exception:
+        return pickle.dumps(Unfinished(traceback.format_exc().rstrip()))
 
 
-def _listen(requests: SimpleQueue[bytes]) -> None:
-    """Queue the requests from stdin, and end the process when stdin closes.
+def _listen(pipe: IO[bytes], requests: SimpleQueue[bytes]) -> None:
+    """Queue the requests from the pipe, and end the process when it closes.
 
     This runs on its own thread, so that the process ends with the flow's even in the middle of a job.
     """
     try:
         while True:
-            requests.put(receive(sys.stdin.buffer))
+            requests.put(receive(pipe))
     finally:
         os._exit(0)
 
 
-def main() -> None:
-    results = os.fdopen(os.dup(1), "wb")
+def _take_pipes() -> tuple[IO[bytes], IO[bytes]]:
+    """Move the pipes from stdin and stdout to descriptors that no library knows of.
+
+    A print would corrupt the results. And on Windows a library that inspects stdin as it loads, as SciPy's
+    do, would wait for good behind the thread that reads it.
+    """
+    pipes = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)
+    return pipes
+
+
+def main() -> None:
+    """Send the fingerprint of this process's code, then answer requests until the flow's process goes."""
+    incoming, results = _take_pipes()
     requests: SimpleQueue[bytes] = SimpleQueue()
-    threading.Thread(target=_listen, args=(requests,), daemon=True).start()
+    threading.Thread(target=_listen, args=(incoming, requests), daemon=True).start()
     gc.disable()  # starting allocates much and frees little
     importlib.import_module("tasks.forecasts")  # and with it most of what any task needs
     gc.freeze()
     gc.enable()
     event.register("numba:compile", _NoCompiling())
     with single_threaded_blas(), suppress(BrokenPipeError):
-        send(results, pickle.dumps(INSTALLATION))
+        send(results, FINGERPRINT.encode())
         while True:
             send(results, _answer(requests.get()))
     os._exit(0)
-
-
-if __name__ == "__main__":
-    main()

@@ -1,9 +1,10 @@
 """Worker processes for the threads that would otherwise wait for Python's global interpreter lock.
 
 A task stays a Prefect task on a thread of the flow's process, and only its function runs elsewhere. Since
-that function is pure, whatever a process cannot finish is done again on the thread: an error is then raised
-with its own traceback, and a process that dies loses nothing. Prefect's own process runner costs a tenth of a
-second a task, and `multiprocessing` would import the user's script again in each process.
+that function is pure, whatever a process cannot finish is done again on the thread, with a warning. An error
+is then raised with its own traceback, and a process that dies loses nothing. Prefect's own process runner
+costs a tenth of a second a task, `multiprocessing` would import the user's script again in each process, and
+loky's processes outlive a flow's process that is killed.
 """
 
 import os
@@ -15,20 +16,29 @@ import time
 from collections.abc import Callable
 from concurrent.futures import CancelledError
 from contextlib import suppress
+from contextvars import copy_context
 from importlib.machinery import PathFinder
 from pathlib import Path
 from typing import Any
 
 from flows.runtime import process_main
-from flows.runtime.environment import no_analytics
-from flows.runtime.machine import available_cores, memory_bytes
-from flows.runtime.process_main import INSTALLATION, PACKAGES, receive, send
+from flows.runtime.environment import ONE_ACCELERATE_THREAD, no_analytics
+from flows.runtime.fingerprint import FINGERPRINT, PACKAGES
+from flows.runtime.machine import available_cores, memory_bytes, shielded_from_ctrl_c
+from flows.runtime.process_main import Unfinished, receive, send
+from flows.runtime.progress import warn
+from flows.runtime.waiting import within
 
 # Starting a process costs a second or two of one core, so one is started each time that threads have waited
 # this long for each other. A daily update is over before then.
 WAIT_PER_PROCESS_SECONDS = 1.0
 # Set aside for each worker. Its process takes about 0.35 GB, and the rest is left to the flow's own.
 MEMORY_PER_PROCESS = 900e6
+START_TIMEOUT_SECONDS = 300.0
+EXIT_TIMEOUT_SECONDS = 5.0
+
+# What a pipe raises once its process has ended or, for ValueError, has been stopped.
+_ENDED = (EOFError, OSError, ValueError)
 
 
 def most_processes(workers: int) -> int:
@@ -40,27 +50,39 @@ class _Process:
     """One process, which computes one job at a time and ends when its input closes."""
 
     def __init__(self) -> None:
+        search_path = {"PYTHONPATH": os.pathsep.join(_search_path())}
         self.popen = subprocess.Popen(
-            [sys.executable, "-P", "-m", process_main.__name__],
-            env={**os.environ, **no_analytics(), "PYTHONPATH": os.pathsep.join(_search_path())},
+            [sys.executable, "-P", "-c", f"from {process_main.__name__} import main; main()"],
+            env={**os.environ, **no_analytics(), **ONE_ACCELERATE_THREAD, **search_path},
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
-            # Its own session shields it from Ctrl-C, which the flow's process handles.
-            start_new_session=True,
+            **shielded_from_ctrl_c(),  # the flow's process handles it
         )
 
-    def runs_our_code(self) -> bool:
-        """Wait for it to start. False if it fails to, or if copulaflow was upgraded under this process."""
-        assert self.popen.stdout is not None
-        with suppress(Exception):
-            return bool(pickle.loads(receive(self.popen.stdout)) == INSTALLATION)
-        return False
+    def failure_to_start(self) -> str | None:
+        """Wait for it to start, and say why it cannot be used, if so."""
+        pipe = self.popen.stdout
+        assert pipe is not None
+        try:
+            fingerprint = within(START_TIMEOUT_SECONDS, lambda: receive(pipe))
+        except TimeoutError as error:
+            return str(error)
+        except _ENDED:
+            return self.how_it_ended()
+        return (
+            None
+            if fingerprint == FINGERPRINT.encode()
+            else "copulaflow's code has changed since it was loaded"
+        )
+
+    def how_it_ended(self) -> str:
+        with suppress(subprocess.TimeoutExpired):
+            status = self.popen.wait(EXIT_TIMEOUT_SECONDS)
+            return f"killed by signal {-status}" if status < 0 else f"exit status {status}"
+        return "its pipe closed"
 
     def ask(self, request: bytes) -> bytes:
-        """Send a request and return the pickled result, or empty bytes if the job failed.
-
-        Raises EOFError or OSError if the process has ended.
-        """
+        """Send a request and return the pickled answer. Raises one of `_ENDED` if the process has ended."""
         assert self.popen.stdin is not None
         assert self.popen.stdout is not None
         send(self.popen.stdin, request)
@@ -83,6 +105,7 @@ class Processes:
         self._computing_here = 0
         self._waited = 0.0
         self._closed = False
+        self._warned: set[str] = set()
 
     def call(self, function: Callable[[Any], Any], job: Any) -> Any:
         """Compute `function(job)` on this thread, or in an idle process if another thread is busy here."""
@@ -91,8 +114,9 @@ class Processes:
             process = self._idle.pop() if is_contended and self._idle else None
             self._computing_here += process is None
         if process is not None:
-            if answer := self._ask(process, function, job):
-                return pickle.loads(answer)
+            answer = self._ask(process, function, job)
+            if not isinstance(answer, Unfinished):
+                return answer
             with self._lock:
                 if self._closed:
                     raise CancelledError
@@ -114,15 +138,31 @@ class Processes:
         for process in self._started:
             process.stop()
 
-    def _ask(self, process: _Process, function: Callable[[Any], Any], job: Any) -> bytes:
+    def _ask(self, process: _Process, function: Callable[[Any], Any], job: Any) -> Any:
+        """Return the job's result from the process, or an `Unfinished`."""
         request = _request(function, job)
         try:
-            answer = request and process.ask(request)
-        except (EOFError, OSError, ValueError):  # ValueError: `close` has closed its pipes
-            return b""
+            pickled = request and process.ask(request)
+        except _ENDED:
+            self._warn(f"A worker process died ({process.how_it_ended()}). A thread does its task again.")
+            return Unfinished()
         with self._lock:
             self._idle.append(process)
+        answer = pickle.loads(pickled) if pickled else Unfinished()
+        if isinstance(answer, Unfinished) and answer.traceback:
+            self._warn(
+                f"{function.__name__} failed in a worker process. A thread does it again.\n{answer.traceback}"
+            )
         return answer
+
+    def _warn(self, message: str) -> None:
+        """Give each warning once, and none about processes that were ended on purpose."""
+        if not self._closed and message not in self._warned:
+            self._warned.add(message)
+            warn(message)
+
+    def _warn_of_no_start(self, cause: object) -> None:
+        self._warn(f"A worker process did not start ({cause}). The run goes on without it, more slowly.")
 
     def _note_wait(self, seconds: float) -> None:
         self._waited += seconds
@@ -133,13 +173,18 @@ class Processes:
         ):
             try:
                 self._started.append(_Process())
-            except OSError:  # the system allows no more
+            except OSError as error:  # the system allows no more
                 self._most = len(self._started)
+                self._warn_of_no_start(error)
             else:
-                threading.Thread(target=self._add_when_ready, args=(self._started[-1],), daemon=True).start()
+                arguments = (self._add_when_ready, self._started[-1])
+                threading.Thread(target=copy_context().run, args=arguments, daemon=True).start()
 
     def _add_when_ready(self, process: _Process) -> None:
-        if process.runs_our_code():
+        if cause := process.failure_to_start():
+            self._warn_of_no_start(cause)
+            process.popen.kill()
+        else:
             with self._lock:
                 self._idle.append(process)
 

@@ -1,12 +1,14 @@
-"""Progress on stderr: a bar on a terminal, plain lines in a log."""
+"""Progress and warnings on stderr: a bar on a terminal, plain lines in a log."""
 
 import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 from numba.core import event
+from prefect import get_run_logger
+from prefect.exceptions import MissingContextError
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
 
@@ -17,6 +19,13 @@ Advance = Callable[[int], None]
 
 def say(message: str) -> None:
     print(message, file=sys.stderr, flush=True)
+
+
+def warn(message: str) -> None:
+    """Tell of a problem that the run gets over, on stderr and in the log of the Prefect run under way."""
+    say("warning: " + message.replace("\n", "\n         "))
+    with suppress(MissingContextError):
+        get_run_logger().warning("%s", message)
 
 
 @contextmanager

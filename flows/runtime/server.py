@@ -70,7 +70,8 @@ def prefect_backend(keep_in: Path | None = None, port: int | None = None) -> Ite
     with ExitStack() as cleanup:
         cleanup.enter_context(exported(no_analytics()))
         if not _has_prefect_home():
-            home = cleanup.enter_context(tempfile.TemporaryDirectory(prefix="copulaflow-home-"))
+            folder = tempfile.TemporaryDirectory(prefix="copulaflow-home-", ignore_cleanup_errors=True)
+            home = cleanup.enter_context(folder)
             cleanup.enter_context(exported({"PREFECT_HOME": home}))
         yield Backend(cleanup, keep_in, port)
 

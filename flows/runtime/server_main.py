@@ -10,6 +10,7 @@ import gc
 import os
 import shutil
 import socket
+import subprocess
 import sys
 import threading
 import time
@@ -38,15 +39,27 @@ def listen(host: str, ports: list[int]) -> socket.socket:
     sys.exit(problem)
 
 
-def end_with_parent(temporary: bool, servers: list[Any]) -> None:
-    """Wait for stdin to close, then end this process."""
-    os.read(0, 1)
-    if temporary:
-        shutil.rmtree(Path.cwd(), ignore_errors=True)
-    elif servers:
-        servers[0].should_exit = True
-        time.sleep(GRACE_SECONDS)
-    os._exit(0)
+def end_with_parent(from_parent: int, temporary: bool, servers: list[Any]) -> None:
+    """Wait for the parent's pipe to close, then end this process."""
+    try:
+        os.read(from_parent, 1)
+        if temporary:
+            delete_own_folder()
+        elif servers:
+            servers[0].should_exit = True
+            time.sleep(GRACE_SECONDS)
+    finally:
+        os._exit(0)
+
+
+def delete_own_folder() -> None:
+    """Delete the working folder. Windows refuses while it is in use, so there another process does it."""
+    folder = Path.cwd()
+    shutil.rmtree(folder, ignore_errors=True)
+    if folder.exists():
+        command = [sys.executable, "-P", str(Path(__file__).with_name("sweep.py")), str(folder)]
+        nowhere = subprocess.DEVNULL
+        subprocess.Popen(command, cwd=folder.parent, stdin=nowhere, stdout=nowhere, stderr=nowhere)
 
 
 async def create_tables() -> None:
@@ -111,11 +124,13 @@ async def serve(listener: socket.socket, temporary: bool, servers: list[Any], an
 def main(kind: str, host: str, *ports: str) -> None:
     """Serve until the parent goes."""
     gc.disable()  # starting allocates much and frees little
-    to_parent = os.dup(1)
+    # On Windows a library that inspects stdin as it loads would wait for good behind a thread that reads it.
+    from_parent, to_parent = os.dup(0), os.dup(1)
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)
     temporary = kind == "temporary"
     servers: list[Any] = []
-    threading.Thread(target=end_with_parent, args=(temporary, servers), daemon=True).start()
+    threading.Thread(target=end_with_parent, args=(from_parent, temporary, servers), daemon=True).start()
 
     listener = listen(host, [int(port) for port in ports])
     port = listener.getsockname()[1]

@@ -7,9 +7,9 @@ with worker_pool(workers, cluster) as pool:
 
 import threading
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import AbstractContextManager, closing, contextmanager
+from contextlib import AbstractContextManager, closing, contextmanager, suppress
 from dataclasses import dataclass, replace
-from queue import SimpleQueue
+from queue import Empty, SimpleQueue
 from typing import Any
 from uuid import UUID
 
@@ -23,6 +23,7 @@ from flows.runtime.machine import available_cores
 from flows.runtime.processes import Processes, most_processes
 from flows.runtime.progress import announcing_compilation
 from flows.runtime.runner import Parcel, Runner, wrap_task
+from flows.runtime.waiting import POLL_SECONDS
 from warehouse.errors import InputError
 
 # One task running and one waiting, so that no worker idles while the flow stores a result.
@@ -101,13 +102,18 @@ class Pool:
         """Wait for any task to end. Return its key and result, or raise what it raised."""
         if not self._submitted:
             raise RuntimeError("No task is in flight.")
-        run_id = self._done.get()
+        run_id = self._wait_for_any()
         submitted = self._submitted.pop(run_id)
         outcome = submitted.future.result()
         submitted.job.take()
         self._forget(run_id, outcome)
         self._update_capacity()
         return submitted.key, outcome.take()
+
+    def _wait_for_any(self) -> UUID:
+        while True:
+            with suppress(Empty):
+                return self._done.get(timeout=POLL_SECONDS)
 
     def _update_capacity(self) -> None:
         self.capacity = TASKS_PER_WORKER * self._runner.count_workers()

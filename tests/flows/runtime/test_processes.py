@@ -1,6 +1,8 @@
 """The processes that take work off the threads."""
 
+import errno
 import os
+import pickle
 import sys
 import threading
 import time
@@ -13,8 +15,10 @@ import pytest
 import flows.runtime.workers
 from flows import run_study
 from flows.runtime import processes
+from flows.runtime.process_main import Unfinished
 from flows.runtime.processes import Processes
 from tasks.calibration import simulate_trials
+from tests.flows.runtime.waits import until
 from tests.studies import contents, small_study, some_prices
 
 PID = "__import__('os').getpid()"
@@ -24,13 +28,6 @@ def evaluate(pool, expression, **more):
     """A task of ours, with a job that makes it evaluate `expression`."""
     job = SimpleNamespace(calibration=SimpleNamespace(simulate=eval), samples=expression, **more)
     return pool.call(simulate_trials.fn, job)
-
-
-def until(condition):
-    deadline = time.monotonic() + 120
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.02)
 
 
 @contextmanager
@@ -87,6 +84,10 @@ def test_a_process_computes_with_one_blas_thread_and_may_print(pool):
     assert evaluate(pool, "bytes(5_000_000)") == bytes(5_000_000)
 
 
+def test_a_process_has_the_limit_that_accelerate_reads(pool):
+    assert evaluate(pool, "__import__('os').environ.get('VECLIB_MAXIMUM_THREADS')") == "1"
+
+
 def test_an_error_is_raised_here_with_its_traceback(pool):
     with pytest.raises(ZeroDivisionError) as raised:
         evaluate(pool, "1 / 0")
@@ -94,15 +95,28 @@ def test_an_error_is_raised_here_with_its_traceback(pool):
     assert evaluate(pool, PID) != os.getpid()
 
 
-def test_what_cannot_travel_or_is_not_compiled_yet_is_computed_here(pool):
+def test_an_error_in_the_process_alone_is_told_once_with_its_traceback(pool, capsys):
+    for _ in range(2):
+        assert evaluate(pool, f"7 if {PID} == {os.getpid()} else [][3]") == 7
+    told = capsys.readouterr().err
+    assert told.count("warning: simulate_trials failed in a worker process") == 1
+    assert "calibration.py" in told
+    assert "IndexError: list index out of range" in told
+
+
+def test_what_cannot_travel_or_is_not_compiled_yet_is_computed_here(pool, capsys):
     assert pool.call(lambda _: os.getpid(), None) == os.getpid()
     assert evaluate(pool, PID, lock=threading.Lock()) == os.getpid()
-    assert evaluate(pool, f"({PID}, lambda: 0)")[0] == os.getpid()
     assert evaluate(pool, f"__import__('numba').njit(lambda x: x)({PID})") == os.getpid()
+    assert capsys.readouterr().err == ""
+    assert evaluate(pool, f"({PID}, lambda: 0)")[0] == os.getpid()
+    assert "pickle" in capsys.readouterr().err
     assert evaluate(pool, PID) != os.getpid()
 
 
-def test_a_users_own_tasks_file_is_not_imported_and_a_process_that_dies_loses_nothing(tmp_path, monkeypatch):
+def test_a_users_own_tasks_file_is_not_imported_and_a_process_that_dies_loses_nothing(
+    tmp_path, monkeypatch, capsys
+):
     (tmp_path / "tasks.py").write_text("open(__file__ + '.ran', 'w')")
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(sys, "path", ["", *sys.path])
@@ -111,19 +125,41 @@ def test_a_users_own_tasks_file_is_not_imported_and_a_process_that_dies_loses_no
         assert pool._started[0].popen.wait(60) == 1
         assert evaluate(pool, PID) == os.getpid()
     assert not (tmp_path / "tasks.py.ran").exists()
+    assert "warning: A worker process died (exit status 1)" in capsys.readouterr().err
 
 
-def test_a_process_of_another_installation_gets_no_work(monkeypatch):
-    monkeypatch.setattr(processes, "INSTALLATION", (processes.INSTALLATION[0], 0))
-    with closing(Processes(1)) as pool:
-        pool._started.append(processes._Process())
-        pool._admit(pool._started[0])
-        assert pool._started[0].popen.poll() is None
-        assert pool._idle == []
+@pytest.mark.parametrize(
+    ("at_start", "name", "value", "cause"),
+    [
+        ("", "FINGERPRINT", "other", "code has changed"),
+        ("import os; os._exit(3)", "START_TIMEOUT_SECONDS", 60, "exit status 3"),
+        ("import time; time.sleep(600)", "START_TIMEOUT_SECONDS", 0.1, "no answer in 0.1 seconds"),
+    ],
+)
+def test_a_process_that_fails_to_start_is_told_of_and_gets_no_work(
+    tmp_path, monkeypatch, capsys, at_start, name, value, cause
+):
+    (tmp_path / "sitecustomize.py").write_text(at_start)
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setattr(processes, name, value)
+    with started() as pool:
+        pool._started[0].popen.wait(120)
+        until(lambda: cause in capsys.readouterr().err)
+        assert evaluate(pool, PID) == os.getpid()
+
+
+def test_a_system_that_allows_no_more_processes_is_told_of(monkeypatch, capsys):
+    def refuse(*_, **__):
+        raise OSError(errno.EAGAIN, "No more processes")
+
+    monkeypatch.setattr(processes.subprocess, "Popen", refuse)
+    with started() as pool:
+        assert evaluate(pool, PID) == os.getpid()
+    assert capsys.readouterr().err.count("No more processes") == 1
 
 
 @pytest.mark.parametrize("orphaned", [False, True])
-def test_a_process_ends_in_the_middle_of_a_job(tmp_path, orphaned):
+def test_a_process_ends_in_the_middle_of_a_job(tmp_path, capsys, orphaned):
     with ready() as pool, ThreadPoolExecutor(1) as threads:
         popen, begun = pool._started[0].popen, tmp_path / "begun"
         endless = f"{PID} == {os.getpid()} or open({str(begun)!r}, 'w') and __import__('time').sleep(600)"
@@ -136,6 +172,7 @@ def test_a_process_ends_in_the_middle_of_a_job(tmp_path, orphaned):
             pool.close()
             with pytest.raises(CancelledError):
                 running.result(60)
+            assert capsys.readouterr().err == ""
 
 
 def test_a_study_has_the_same_bits_in_a_process(pool, tmp_path, monkeypatch):
@@ -149,5 +186,5 @@ def test_a_study_has_the_same_bits_in_a_process(pool, tmp_path, monkeypatch):
     monkeypatch.setattr(flows.runtime.workers, "Processes", lambda _: lent)
     there = run_study(study, tmp_path / "there", workers=1)
     assert len(answers) > 2 * len(models)
-    assert all(answers)
+    assert not any(isinstance(pickle.loads(answer), Unfinished) for answer in answers)
     assert contents(there.warehouse) == contents(here.warehouse)

@@ -68,8 +68,6 @@ PLAIN_PYTHON = """
 
     assert state() == before
     urls = [where(), where.with_options(name="again")()]
-    assert os.environ.pop("no_proxy") == "127.0.0.1"
-    os.environ["no_proxy"] = ""
     assert state() == before
     print(json.dumps(urls), flush=True)
     sys.stdin.read()
