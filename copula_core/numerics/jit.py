@@ -4,15 +4,16 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core.ccallback import CFunc
 
-from copula_core.numerics.kernel_cache import cache_for
-from copula_core.numerics.linking import SelfContainedCompiler
+from copula_core.numerics.kernel_cache import NOT_CACHED, attach_cache
+from copula_core.numerics.linking import linking_options
+from copula_core.numerics.numba_fallback import falling_back
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-# nogil lets threads scale; NumPy's error model turns a division by zero into inf instead of a raise.
-_OPTIONS = {"nogil": True, "error_model": "numpy", "pipeline_class": SelfContainedCompiler}
+# NumPy's error model turns a division by zero into inf instead of a raise.
+_ERRORS = {"error_model": "numpy"}
+_LINKING = linking_options()
 
 
 def kernel(function: Function) -> Function:
@@ -26,16 +27,25 @@ def vector_kernel(function: Function) -> Function:
     return _compiled(function, fastmath={"reassoc", "contract", "nsz", "arcp"})
 
 
-def c_function(function: Callable[..., Any], signature: Any) -> CFunc:
+def c_function(function: Callable[..., Any], signature: Any) -> Any:
     """Compile a C function now, or load it from the cache. Kernels can call it by its `address`."""
-    options = {"error_model": _OPTIONS["error_model"]}
-    compiled = CFunc(function, (signature.args, signature.return_type), {}, options, SelfContainedCompiler)
-    compiled._cache = cache_for(function)
-    compiled.compile()
+    # The public `cfunc` compiles at once, before a cache could be attached.
+    compile_cached = None
+    with falling_back(NOT_CACHED):
+        from numba.core.ccallback import CFunc
+
+        compiled = CFunc(function, (signature.args, signature.return_type), {}, dict(_ERRORS), **_LINKING)
+        attach_cache(compiled, function)
+        compile_cached = compiled.compile
+    if compile_cached is None:
+        return numba.cfunc(signature, **_ERRORS, **_LINKING)(function)
+    compile_cached()
     return compiled
 
 
 def _compiled(function: Function, fastmath: bool | set[str]) -> Function:
-    dispatcher = numba.njit(fastmath=fastmath, **_OPTIONS)(function)
-    dispatcher._cache = cache_for(function)
+    # nogil lets threads scale.
+    dispatcher = numba.njit(fastmath=fastmath, nogil=True, **_ERRORS, **_LINKING)(function)
+    if dispatcher is not function:  # NUMBA_DISABLE_JIT leaves the function as it is.
+        attach_cache(dispatcher, function)
     return cast(Function, dispatcher)

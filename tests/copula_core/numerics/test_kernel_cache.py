@@ -10,6 +10,8 @@ from pathlib import Path
 import pytest
 
 import copula_core
+from copula_core.numerics.kernel_cache import NOT_CACHED
+from copula_core.numerics.linking import LAST_BITS_VARY
 
 PACKAGE = Path(copula_core.__file__).parent
 HEAD = "from copula_core.numerics.jit import kernel\n"
@@ -31,12 +33,20 @@ class Install:
             (self.numerics / f"{name}.py").write_text(source)
         (root / "tmp").mkdir()
 
+    def python(self, *arguments):
+        inherited = {name: value for name, value in os.environ.items() if not name.startswith("NUMBA_")}
+        own = {"XDG_CACHE_HOME": "home", "TMPDIR": "tmp", "PYTHONPATH": "."}
+        environment = inherited | {name: str(self.root / folder) for name, folder in own.items()}
+        command = [sys.executable, "-B", *arguments]
+        done = subprocess.run(command, cwd=self.root, env=environment, capture_output=True, text=True)
+        assert done.returncode == 0, done.stderr
+        return done
+
     def ask(self):
         """A new process's answer, and whether its kernel came from the disk."""
-        inherited = {name: value for name, value in os.environ.items() if not name.startswith("NUMBA_")}
-        own = {"XDG_CACHE_HOME": str(self.root / "home"), "TMPDIR": str(self.root / "tmp")}
-        command = [sys.executable, "-B", "-c", ASK]
-        value, hits = subprocess.check_output(command, cwd=self.root, env=inherited | own).split()
+        done = self.python("-c", ASK)
+        assert "not as copulaflow expects" not in done.stderr
+        value, hits = done.stdout.split()
         return float(value), bool(int(hits))
 
     def make_read_only(self, *, home):
@@ -84,6 +94,35 @@ def test_a_temporary_folder_that_others_can_write_to_is_not_used(install):
     folder.chmod(0o777)
     assert install.ask() == (21, False)
     assert install.places() == set()
+
+
+# Names that share a case are used by different files of ours, so that neither hides the other.
+@pytest.mark.parametrize(
+    ("names", "warned"),
+    [
+        ("_cache JITCodeLibrary", [NOT_CACHED, LAST_BITS_VARY]),
+        ("_reduce _final_module", [NOT_CACHED, LAST_BITS_VARY]),
+        ("CompileResult Compiler", [NOT_CACHED, LAST_BITS_VARY]),
+        ("magic_tuple _optimize_final_module", [NOT_CACHED, LAST_BITS_VARY]),
+        ("has_dynamic_globals enable_object_caching", [NOT_CACHED, LAST_BITS_VARY]),
+        ("CFunc compile_extra", [NOT_CACHED, LAST_BITS_VARY]),
+        ("load_overload save_overload", []),
+        ("FunctionCache NullCache IndexDataCacheFile InTreeCacheLocator CompileResultCacheImpl", []),
+    ],
+)
+def test_kernels_are_right_and_never_stale_when_numba_renames_a_private_part(install, names, warned):
+    done = install.python(str(Path(__file__).with_name("other_numba.py")), *names.split())
+    assert done.stdout.split() == ["21.0", "41.0", "31.0", "61.0"]
+    assert [text for text in (NOT_CACHED, LAST_BITS_VARY) if text in done.stderr] == warned
+
+
+def test_a_cached_kernel_that_numba_cannot_rebuild_is_compiled_again(install):
+    install.ask()
+    done = install.python(
+        "-c", f"from numba.core import compiler; del compiler.CompileResult._rebuild; {ASK}"
+    )
+    assert done.stdout.split() == ["21.0", "0"]
+    assert done.stderr.count(NOT_CACHED) == 1
 
 
 def test_the_package_imports_itself_only_in_the_way_that_the_cache_follows():
