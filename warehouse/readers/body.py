@@ -1,6 +1,6 @@
 """The table inside a grid: its dated rows and its named columns, without the titles above."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 from warehouse.readers.columns import Column, Kind, profile
@@ -12,18 +12,24 @@ from warehouse.readers.headings import (
     refuse_undated_first_row,
     tidy_name,
 )
-from warehouse.readers.locating import date_column_of, dates_run_across, first_dated_row
+from warehouse.readers.locating import date_column_of, dates_run_across, first_dated_row, footer_table_row
 from warehouse.readers.options import ReadOptions
 
 
 @dataclass(frozen=True)
 class Body:
-    """The rows from the first dated one on, and their columns. `title_lines` stand above the headings."""
+    """The rows from the first dated one on, and their columns.
+
+    `title_lines` stand above the headings, and `footer_lines` belong to another table below the prices.
+    `heading_width` is the number of fields in the line of headings of a text file.
+    """
 
     grid: Grid
     columns: list[Column]
     date_column: Column
     title_lines: list[int]
+    footer_lines: list[int] = field(default_factory=list)
+    heading_width: int = 0
 
     def holds_dates(self, column: Column) -> bool:
         """Whether the column has written dates, or numbers headed like the dates (or pandas' Date.1)."""
@@ -43,7 +49,9 @@ def find_body(grid: Grid, options: ReadOptions) -> Body:
         grid = grid.transposed()
     dates = date_column_of(grid, options)
     first = 0 if grid.headings else first_dated_row(grid, dates, options)
-    body = grid.rows_from(first)
+    body, footer = grid.rows_from(first), []
+    if not grid.headings and (end := footer_table_row(body, dates)):
+        body, footer = body.rows_from(0, end), body.lines[end:].tolist()
     columns = [profile(body, index, options) for index in range(len(grid.columns))]
     columns[dates] = replace(columns[dates], kind=Kind.DATE)
 
@@ -62,4 +70,6 @@ def find_body(grid: Grid, options: ReadOptions) -> Body:
     named, used = name_columns(columns, dates, offered)
     if options.header_line is None:
         refuse_undated_first_row(grid, above, used, named, dates)
-    return Body(body, named, named[dates], [int(grid.lines[row]) for row in above if row not in used])
+    titles = [int(grid.lines[row]) for row in above if row not in used]
+    width = 0 if grid.widths is None else max((int(grid.widths[row]) for row in used), default=0)
+    return Body(body, named, named[dates], titles, footer, width)

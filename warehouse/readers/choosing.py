@@ -11,6 +11,7 @@ from warehouse.readers import behaviour
 from warehouse.readers.body import Body
 from warehouse.readers.columns import Column, Kind
 from warehouse.readers.grid import NoPricesError, as_text
+from warehouse.readers.identity import is_numeric_code
 from warehouse.readers.numbers import rough_values
 from warehouse.readers.series import Floats, Integers
 from warehouse.readers.stamps import NO_DAY
@@ -21,6 +22,12 @@ _TRIAL_ROWS = 250
 _SEARCHED_ROWS = 100_000
 # In a table with this many other series, HIGH and LOW are taken for tickers.
 _MANY_ASSETS = 50
+# Beside a fund's value per share, a number above this and far above that value is the fund's size.
+_LARGE_TOTAL = 1e5
+_TOTAL_TO_PRICE = 5e3
+_PER_SHARE = re.compile(
+    r"\bnav\b|\bper (share|unit)\b|anteil(s?wert|spreis)|liquidative|净值|net asset value", re.I
+)
 _BAR_ROLES = (Role.OPEN, Role.HIGH, Role.LOW)
 _NO_CLOSE = "no column is headed as a closing price"
 
@@ -28,10 +35,10 @@ _NO_CLOSE = "no column is headed as a closing price"
 class Chooser:
     """Chooses the price columns of one table. `choose` maps each index to the asset's name, or to ''."""
 
-    def __init__(self, body: Body, days: Integers, asset_column: Column | None, returns: bool) -> None:
-        self._body, self._days, self._asset_column, self._returns = body, days, asset_column, returns
+    def __init__(self, body: Body, days: Integers, naming: list[Column], returns: bool) -> None:
+        self._body, self._days, self._naming, self._returns = body, days, naming, returns
         self._wanted = (Role.RETURN, *PRICE_ROLES) if returns else PRICE_ROLES
-        self._columns = [column for column in body.columns if self._may_hold_prices(column)]
+        self._columns = _without_fund_sizes([c for c in body.columns if self._may_hold_prices(c)])
 
     def choose(self) -> dict[int, str]:
         if not self._columns:
@@ -55,7 +62,7 @@ class Chooser:
         fields = [column for column in self._columns if column.role in self._wanted]
         # Among other assets, NAV or Value is one more asset.
         weak = all(column.role is Role.VALUE or _could_be_ticker(column) for column in fields)
-        if weak and None in roles and not (has_bars or self._asset_column or len(by_asset) > 1):
+        if weak and None in roles and not (has_bars or self._naming or len(by_asset) > 1):
             return {}
         best = {asset: self._best(columns) for asset, columns in by_asset.items()}
         only_fields = len(roles) > 1 and all(role in NEVER_PRICES for role in roles)
@@ -117,7 +124,7 @@ class Chooser:
         return columns[close]
 
     def _may_hold_prices(self, column: Column) -> bool:
-        if column is self._asset_column or self._body.holds_dates(column):
+        if column in self._naming or self._body.holds_dates(column) or is_numeric_code(self._body, column):
             return False
         if column.kind is Kind.TEXT:
             # Prices with an unknown sign or suffix must raise an error with their line, and not be skipped.
@@ -169,8 +176,8 @@ class Chooser:
         """The column's first values for one asset, forward in time."""
         cells = self._body.grid.columns
         rows = np.flatnonzero(self._days[:_SEARCHED_ROWS] != NO_DAY)
-        if self._asset_column:
-            names = np.array(as_text(cells[self._asset_column.index][:_SEARCHED_ROWS].take(rows)))
+        for naming in self._naming:
+            names = np.array(as_text(cells[naming.index][:_SEARCHED_ROWS].take(rows)))
             rows = rows[names == names[:1]]
         rows = rows[np.argsort(self._days[rows], kind="stable")][:_TRIAL_ROWS]
         return rough_values(as_text(cells[column.index][:_SEARCHED_ROWS].take(rows)))
@@ -182,6 +189,28 @@ class Chooser:
         return InputError(
             f"{self._body.grid.label}: {reason}. Pass --price-column{hint}. The columns: {choices}."
         )
+
+
+def _without_fund_sizes(columns: list[Column]) -> list[Column]:
+    """Drop a fund's net assets and its number of shares, which move like prices but dwarf its NAV."""
+
+    def size(column: Column) -> float:
+        values = rough_values(column.sample)
+        return float(np.median(values[values > 0])) if (values > 0).any() else 0.0
+
+    # Among many assets, NAV is a ticker.
+    if len(columns) > behaviour.MAX_BAR_COLUMNS:
+        return columns
+    per_share = [
+        size(c)
+        for c in columns
+        if _PER_SHARE.search(c.heading.replace("_", " "))
+        and (c.role or split_heading(c.heading)[0]) not in NEVER_PRICES
+    ]
+    if not any(per_share):
+        return columns
+    largest = max(_LARGE_TOTAL, _TOTAL_TO_PRICE * min(filter(None, per_share)))
+    return [column for column in columns if size(column) <= largest]
 
 
 def _could_be_ticker(column: Column) -> bool:

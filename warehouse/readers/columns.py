@@ -40,6 +40,13 @@ class Column:
     def role(self) -> Role | None:
         return role_of(self.heading)
 
+    @property
+    def may_name_assets(self) -> bool:
+        """Whether the cells are text or whole numbers."""
+        if self.kind is Kind.NUMBER:
+            return not re.search(r"[.,]\d*[1-9]", " ".join(self.sample))
+        return self.kind is Kind.TEXT
+
     def __str__(self) -> str:
         return f"{self.asset} {self.heading}".strip() or f"column {self.index + 1}"
 

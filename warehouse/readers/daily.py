@@ -4,9 +4,10 @@ import numpy as np
 
 from warehouse.errors import InputError
 from warehouse.readers.body import Body
-from warehouse.readers.columns import Kind
+from warehouse.readers.columns import Column, Kind
 from warehouse.readers.dates import Dates
 from warehouse.readers.grid import distinct_cells
+from warehouse.readers.identity import flag_to_tell_apart
 from warehouse.readers.options import ReadOptions
 from warehouse.readers.series import Floats, Integers, to_date
 from warehouse.readers.stamps import parse_stamp
@@ -14,7 +15,13 @@ from warehouse.readers.vocabulary import Role
 
 
 def one_row_a_day(
-    asset: str, rows: Integers, dates: Dates, values: Floats, body: Body, options: ReadOptions
+    asset: str,
+    rows: Integers,
+    dates: Dates,
+    values: Floats,
+    body: Body,
+    naming: list[Column],
+    options: ReadOptions,
 ) -> tuple[Integers, Integers]:
     """The rows to keep, in order of time, and those to drop. Two different prices for a day are an error."""
     rows = rows[np.argsort(dates.days[rows], kind="stable")]
@@ -35,6 +42,8 @@ def one_row_a_day(
         remedy = "Remove one of them, or pass --asset-column if they belong to different assets."
         if not same_time[at] and not options.returns:
             remedy = "Pass --last-of-day to take each day's last price."
+        elif flag := flag_to_tell_apart(body, naming, rows, days):
+            remedy = f"If they belong to different assets, pass {flag}. Otherwise remove one of them."
         raise InputError(
             f"{grid.place(second)}: {asset} has two different {what} for {to_date(days[at])} "
             f"(see {grid.unit} {grid.lines[first]}). {remedy}"

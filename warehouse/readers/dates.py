@@ -4,15 +4,15 @@ import datetime
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
-from zoneinfo import ZoneInfo
 
 import numpy as np
 import pyarrow as pa
 
 from warehouse.errors import InputError
+from warehouse.readers.eras import in_common_era
 from warehouse.readers.grid import Grid, distinct_cells, quoted
 from warehouse.readers.options import ReadOptions
-from warehouse.readers.series import Floats, Integers, gather, to_date, weekday
+from warehouse.readers.series import Floats, Integers, gather, to_date
 from warehouse.readers.stamps import (
     BARE_NUMBER,
     FIRST_YEAR,
@@ -22,12 +22,13 @@ from warehouse.readers.stamps import (
     Stamp,
     parse_stamp,
 )
+from warehouse.readers.zones import SECONDS_A_DAY, from_unstated_zone, from_utc
 
 _ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 _FIRST_DAY, _LAST_DAY = np.array([f"{FIRST_YEAR}-01-01", f"{LAST_YEAR}-12-31"], "M8[D]").astype(int)
 _NOT_A_DATE = Stamp(NO_DAY, NO_DAY, NO_DAY)
 _SERIAL_OF_1970 = 25_569
-_SECONDS_A_DAY = 86_400
+_SERIAL_OF_1904 = 1_462
 
 
 @dataclass(frozen=True)
@@ -43,21 +44,26 @@ class Dates:
 class _Cells:
     """The distinct cells of the column that have the shape of a date."""
 
-    stamps: Floats  # (n, 6), the fields of Stamp
+    stamps: Floats  # (n, 7), the fields of Stamp
     where: Callable[[int], str]  # file, line and value of one of them
 
+    def field(self, name: str) -> Floats:
+        return self.stamps[:, Stamp._fields.index(name)]
+
     def days(self, order: str) -> Integers:
-        return self.stamps[:, Stamp._fields.index(order)].astype(np.int64)
+        return self.field(order).astype(np.int64)
 
 
 def read_dates(grid: Grid, column: int, options: ReadOptions) -> Dates:
     """Parse each distinct cell once, settle the order of day, month and year, and keep the local day."""
     distinct, positions = distinct_cells(grid.columns[column])
-    if (days := _iso_days(distinct)) is not None:
+    if not options.year_offset and (days := _iso_days(distinct)) is not None:
         return Dates(gather(days, positions), None, _ORDERS["ymd"])
 
     written = [cell.strip() for cell in distinct.to_pylist()]
-    texts, number_format = spell_out_numbers(written, options, mixed=grid.stored_numbers is not None)
+    texts, number_format = spell_out_dates(
+        written, options, grid.stored_numbers is not None, grid.counts_from_1904
+    )
     stamps = [parse_stamp(text) for text in texts]
     shaped = np.flatnonzero([stamp is not None for stamp in stamps])
     table = np.array([stamp or _NOT_A_DATE for stamp in stamps], dtype=float)
@@ -82,11 +88,22 @@ def read_dates(grid: Grid, column: int, options: ReadOptions) -> Dates:
     )
 
 
-def spell_out_numbers(cells: list[str], options: ReadOptions, mixed: bool = False) -> tuple[list[str], str]:
-    """The cells with yyyymmdd, Excel serials or epoch times written as dates, and which of these they were.
+def spell_out_dates(
+    cells: list[str], options: ReadOptions, mixed: bool = False, from_1904: bool = False
+) -> tuple[list[str], str]:
+    """Write numbers and the years of another era as ordinary dates. Return the cells and what they were.
 
     A few numbers among written dates are left as they are, unless `mixed`: a workbook may hold both.
     """
+    cells, offset = in_common_era(cells, options)
+    cells, name = _spell_out_numbers(cells, options, mixed, from_1904)
+    return cells, name or (f"years with {offset} added" if offset else "")
+
+
+def _spell_out_numbers(
+    cells: list[str], options: ReadOptions, mixed: bool, from_1904: bool
+) -> tuple[list[str], str]:
+    """The cells with yyyymmdd, Excel serials or epoch times written as dates, and which they were."""
     at = [i for i, cell in enumerate(cells) if BARE_NUMBER.fullmatch(cell)]
     if not at or (not mixed and len(at) < sum(parse_stamp(cell) is not None for cell in cells)):
         return cells, ""
@@ -98,8 +115,8 @@ def spell_out_numbers(cells: list[str], options: ReadOptions, mixed: bool = Fals
     if order and typical < 1e6 and all(len(cells[i]) == 6 for i in at):
         spelt, name = [re.sub(r"(..)(..)(..)", r"\1-\2-\3", cells[i]) for i in at], ""
     elif 1e4 <= typical < 8e4:
-        seconds = np.round((numbers - _SERIAL_OF_1970) * _SECONDS_A_DAY)
-        spelt, name = _as_iso(seconds, ""), "Excel serial numbers"
+        seconds = np.round((numbers + from_1904 * _SERIAL_OF_1904 - _SERIAL_OF_1970) * SECONDS_A_DAY)
+        spelt, name = _as_iso(seconds, ""), f"Excel serial numbers{' from 1904' if from_1904 else ''}"
     elif typical < 1e6:
         return cells, ""
     elif _mostly_dates(spelt := [_punctuated(number) for number in digits]):
@@ -146,7 +163,13 @@ def _settle_order(cells: _Cells, options: ReadOptions) -> tuple[str, str]:
     invalid = {order: np.flatnonzero(days[order] == NO_DAY) for order in _ORDERS}
     never_valid = np.flatnonzero((cells.stamps[:, :3] == NO_DAY).all(axis=1))
     if len(never_valid):
-        raise InputError(f"{cells.where(never_valid[0])} is not a valid date. Correct or remove that row.")
+        remedy = "Correct or remove that row."
+        if len(never_valid) == len(cells.stamps):
+            remedy = "Correct it, or pass --year-offset if the years are those of another calendar."
+        raise InputError(
+            f"{cells.where(never_valid[0])} is not a valid date in the years {FIRST_YEAR} to {LAST_YEAR}. "
+            f"{remedy}"
+        )
     if (days["dmy"] == days["mdy"]).all() and (days["dmy"] == days["ymd"]).all():
         return "ymd", "unambiguous"
     if order := options.date_order:
@@ -221,7 +244,7 @@ def _settle_century(cells: _Cells, order: str) -> Integers:
     that this allows, its future dates belong to the century before.
     """
     days = cells.days(order)
-    short = cells.stamps[:, Stamp._fields.index("short_year")] > 0
+    short = cells.field("short_year") > 0
     years = days.astype("M8[D]").astype("M8[Y]").astype(int) + 1970
     this_year = datetime.date.today().year
     if short.any() and np.ptp(years[short]) == 99 and years.max() == this_year + YEARS_AHEAD:
@@ -233,26 +256,9 @@ def _settle_century(cells: _Cells, order: str) -> Integers:
 
 def _trading_days(cells: _Cells, days: Integers, options: ReadOptions) -> tuple[Integers, Floats]:
     """The local days and times. A time with a zone other than UTC is local already."""
-    seconds = cells.stamps[:, Stamp._fields.index("seconds")]
-    if not cells.stamps[:, Stamp._fields.index("in_utc")].all():
-        return days, seconds
-    if options.timezone:
-        zone = ZoneInfo(options.timezone)
-        epoch = datetime.datetime(1970, 1, 1, tzinfo=datetime.UTC)
-        utc = days * float(_SECONDS_A_DAY) + seconds
-        local = [(epoch + datetime.timedelta(seconds=time)).astimezone(zone).utcoffset() for time in utc]
-        days, seconds = np.divmod(
-            utc + [offset.total_seconds() if offset else 0 for offset in local], _SECONDS_A_DAY
-        )
-        return days.astype(np.int64), seconds
-
-    # A UTC time on Sunday evening or Saturday morning is a weekday in the market's own time zone.
-    count = np.bincount(weekday(days), minlength=7)
-    early = (weekday(days) == 6) & (seconds >= 10 * 3600) & (count[5] == 0)
-    late = (weekday(days) == 5) & (seconds > 0) & (count[6] == 0)
-    if (early | late).any():
-        raise InputError(
-            f"{cells.where(int(np.argmax(early | late)))} falls on a weekend in UTC, so the market's own day "
-            "is probably another. Pass --timezone with its zone, such as Europe/Berlin or UTC."
-        )
+    seconds = cells.field("seconds")
+    if cells.field("in_utc").all():
+        return from_utc(days, seconds, options.timezone, cells.where)
+    if not cells.field("has_zone").any():
+        return from_unstated_zone(days, seconds, options.timezone, cells.where)
     return days, seconds

@@ -1,5 +1,6 @@
 """Extracts each asset's series from one grid, and describes how the grid was read."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cache
@@ -10,22 +11,28 @@ import pyarrow.compute as pc
 
 from warehouse.errors import InputError
 from warehouse.numerals import listed
+from warehouse.readers.behaviour import moves_like_price
 from warehouse.readers.body import find_body
 from warehouse.readers.columns import Column, Kind
 from warehouse.readers.daily import one_row_a_day
 from warehouse.readers.dates import read_dates
 from warehouse.readers.decoding import reads_as_western
 from warehouse.readers.grid import Grid, NoPricesError, distinct_cells, quoted
-from warehouse.readers.headings import tidy_name
+from warehouse.readers.headings import is_error_mark, tidy_name
+from warehouse.readers.identity import reused_names
 from warehouse.readers.layout import Pick, choose_layout
 from warehouse.readers.limits import MAX_NAME_LENGTH
 from warehouse.readers.numbers import marks_shown, read_numbers
 from warehouse.readers.options import ReadOptions
-from warehouse.readers.reading import Skipped, TableReading
+from warehouse.readers.reading import PriceWarning, Skipped, TableReading
 from warehouse.readers.returns import BASE_LEVEL, compound, growth_factors
 from warehouse.readers.rows import blank_rows, check_shortfall, check_surplus, check_undated
 from warehouse.readers.series import Floats, Integers, Mask, Series, gather, to_date
 from warehouse.readers.stamps import NO_DAY
+from warehouse.readers.vocabulary import PRICE_ROLES
+
+# No name holds this control character.
+_JOINT = "\x1f"
 
 
 @dataclass(frozen=True)
@@ -37,6 +44,7 @@ class Extract:
     lines: Integers
     unit: str
     reading: TableReading
+    warnings: tuple[PriceWarning, ...]
 
     def place(self, asset: str, day: int) -> str:
         """The file and line of an asset's price."""
@@ -79,7 +87,10 @@ class _Extractor:
 
     def extract(self) -> Extract:
         self._read()
-        return Extract(self._series, self._rows, self._grid.lines, self._grid.unit, self._table_reading())
+        grid, layout = self._grid, self._layout
+        reused = reused_names(self._body, layout.naming, self._rows, self._days, self._options)
+        warnings = () if layout.picks[1:] else tuple(reused)
+        return Extract(self._series, self._rows, grid.lines, grid.unit, self._table_reading(), warnings)
 
     def _numeric(self) -> list[Column]:
         return [column for column in self._body.columns if column.kind is Kind.NUMBER]
@@ -132,13 +143,35 @@ class _Extractor:
             note = f"{options.returns} returns, compounded from {BASE_LEVEL:g} on the day before the first"
             self._notes[note] = None
             return growth_factors(values, numbers.percent, options.returns, where)
+        if options.ignore_sign and (values < 0).any():
+            self._notes["minus signs before prices were dropped"] = None
+            values = np.abs(values)
         if (bad := (values <= 0) | numbers.percent).any():
             row = int(bad.argmax())
             remedy = "Correct it, or pass it to --missing if it marks a day without a price."
-            if numbers.percent[row] or (values < 0).sum() > (values > 0).sum() / 4:
+            if not numbers.percent[row] and self._sign_is_a_mark(pick, values, row):
+                remedy = (
+                    "If the minus sign only marks a quote, as in CRSP's files, pass --ignore-sign. "
+                    "Otherwise correct it, or pass it to --missing."
+                )
+            elif numbers.percent[row] or (values < 0).sum() > (values > 0).sum() / 4:
                 remedy = "If the file holds returns, pass --returns simple, log or percent."
             raise InputError(f"{where(row)} is not a positive price. {remedy}")
         return values
+
+    def _sign_is_a_mark(self, pick: Pick, values: Floats, row: int) -> bool:
+        """Say whether a negative number, without its sign, would fit among its asset's other prices."""
+        if values[row] == 0:
+            return False
+        own = np.abs(values) > 0
+        if self._layout.naming:
+            _, codes = self._names()
+            own &= codes == codes[row]
+        sizes, at = np.abs(values[own]), int(own[:row].sum())
+        if len(sizes) == 1:
+            return pick.prices.role in PRICE_ROLES
+        neighbours = np.r_[sizes[:at][-1:], sizes[at + 1 :][:1]]
+        return moves_like_price(sizes) and bool((np.abs(np.log(neighbours / sizes[at])) < 0.3).any())
 
     def _take(self, pick: Pick, values: Floats) -> None:
         """Add the series of one column of prices."""
@@ -151,11 +184,14 @@ class _Extractor:
         self._used |= priced
         rows, parts = self._group(pick, priced)
         grouped = Series(gather(dates.days, rows), gather(values, rows))
-        for asset, part in parts.items():
-            self._check_name(asset)
+        for name, part in parts.items():
+            asset = self._with_file_name(name) if self._options.name_by_file else name
+            self._check_name(asset, name)
             series, kept = grouped[part], rows[part]
             if not (series.days[1:] > series.days[:-1]).all():
-                kept, dropped = one_row_a_day(asset, kept, dates, values, self._body, self._options)
+                kept, dropped = one_row_a_day(
+                    asset, kept, dates, values, self._body, self._layout.naming, self._options
+                )
                 self._skip(
                     "earlier in the day" if self._options.last_of_day else "repeating another", dropped
                 )
@@ -165,17 +201,14 @@ class _Extractor:
 
     def _group(self, pick: Pick, priced: Mask) -> tuple[Integers, dict[str, slice]]:
         """The rows with a price, one asset after another, and each asset's part of them."""
-        column, stated = self._layout.asset_column, self._options.series_name
-        if column is None:
+        naming, stated = self._layout.naming, self._options.series_name
+        if not naming:
             if stated and len(self._layout.picks) > 1:
                 raise self._several_series()
             name = stated or pick.asset or tidy_name(self._grid.stem) or pick.prices.heading or "series"
             return np.flatnonzero(priced), {name: slice(None)}
 
-        cells, positions = distinct_cells(self._grid.columns[column.index])
-        names: dict[str, int] = {}
-        renumbered = [names.setdefault(tidy_name(cell), len(names)) for cell in cells.to_pylist()]
-        codes = positions if len(names) == len(cells) else np.array(renumbered, np.int32)[positions]
+        names, codes = self._names()
         if not priced.all():
             codes = np.where(priced, codes, np.int32(len(names)))
         # Arrow sorts small integers by counting: stable, and in linear time.
@@ -186,8 +219,30 @@ class _Extractor:
             raise self._several_series()
         if "" in parts and not stated:
             place = self._grid.place(rows[parts[""]][0])
-            raise InputError(f"{place}: {column} is empty. Name the asset on every row.")
+            raise InputError(f"{place}: {naming[0]} is empty. Name the asset on every row.")
         return rows, {stated or name: part for name, part in parts.items()}
+
+    def _names(self) -> tuple[list[str], Integers]:
+        """The distinct names of the assets, and each row's position among them.
+
+        The cells of several naming columns are joined with spaces.
+        """
+        parts = [self._grid.columns[column.index] for column in self._layout.naming]
+        if parts[1:]:
+            parts = [pc.binary_join_element_wise(*(p.cast("string").fill_null("") for p in parts), _JOINT)]
+        cells, positions = distinct_cells(parts[0])
+        tidied = (" ".join(filter(None, map(tidy_name, cell.split(_JOINT)))) for cell in cells.to_pylist())
+        names: dict[str, int] = {}
+        renumbered = [names.setdefault(name, len(names)) for name in tidied]
+        return list(names), positions if len(names) == len(cells) else np.array(renumbered, np.int32)[
+            positions
+        ]
+
+    def _with_file_name(self, name: str) -> str:
+        """The name after those of its file and sheet, unless it was made from them."""
+        stem = tidy_name(self._grid.stem)
+        own = [name] if re.fullmatch(rf"{re.escape(stem)}(_\d+)?", name) else [stem, name]
+        return " ".join(filter(None, dict.fromkeys([tidy_name(self._grid.workbook_stem), *own])))
 
     def _several_series(self) -> InputError:
         return InputError(
@@ -195,7 +250,8 @@ class _Extractor:
             "choose one column with --price-column."
         )
 
-    def _check_name(self, asset: str) -> None:
+    def _check_name(self, asset: str, written: str) -> None:
+        """Check an asset's name, of which `written` is the part that --name-by-file did not add."""
         label, encoding = self._grid.label, self._grid.assumed_encoding
         if asset in self._series:
             raise InputError(f"{label} has two columns for {asset}. Rename one, or pass --price-column.")
@@ -203,8 +259,8 @@ class _Extractor:
             raise InputError(
                 f"{label}: the name {quoted(asset)} is over {MAX_NAME_LENGTH} characters. Shorten it."
             )
-        if encoding and not asset.isascii() and asset not in (self._grid.stem, self._options.series_name):
-            if not reads_as_western(asset):
+        if encoding and not written.isascii() and written not in (self._grid.stem, self._options.series_name):
+            if not reads_as_western(written):
                 raise InputError(
                     f"{label} is not UTF-8, and in {encoding} an asset would be called {quoted(asset)}. "
                     "Pass --encoding, such as cp1250, cp1251, gbk or cp1252."
@@ -214,7 +270,7 @@ class _Extractor:
     def _table_reading(self) -> TableReading:
         body, layout = self._body, self._layout
         taken = {column.index for pick in layout.picks for column in (pick.prices, pick.dates)}
-        taken |= {layout.asset_column.index} if layout.asset_column else set()
+        taken |= {column.index for column in layout.naming}
         left = [column for column in body.columns if column.index not in taken]
         skipped = (
             [Skipped("of titles", len(body.title_lines), body.title_lines[0])] if body.title_lines else []
@@ -222,6 +278,8 @@ class _Extractor:
         for reason, parts in self._skipped.items():
             rows = np.unique(np.concatenate(parts))
             skipped.append(Skipped(reason, len(rows), int(body.grid.lines[rows[0]])))
+        if body.footer_lines:
+            skipped.append(Skipped("of another table", len(body.footer_lines), body.footer_lines[0]))
         empty = [str(column) for column in left if column.kind is Kind.EMPTY and column.heading]
         return TableReading(
             label=body.grid.label,
@@ -229,15 +287,22 @@ class _Extractor:
             date_column=str(body.date_column),
             date_format=self._dates[body.date_column.index].format,
             price_columns=tuple(str(pick.prices) for pick in layout.picks),
-            asset_column=str(layout.asset_column) if layout.asset_column else None,
+            asset_column=", ".join(map(str, layout.naming)) or None,
             unused_columns=tuple(str(column) for column in left if column.kind is not Kind.EMPTY),
             assets=tuple(self._series),
             n_prices=sum(map(len, self._series.values())),
             first_date=to_date(min(series.days[0] for series in self._series.values())),
             last_date=to_date(max(series.days[-1] for series in self._series.values())),
             skipped=tuple(skipped),
-            notes=(*self._notes, *_remarks(self._series, empty)),
+            notes=(*self._notes, *_vendor_errors(left), *_remarks(self._series, empty)),
         )
+
+
+def _vendor_errors(unused: list[Column]) -> Iterator[str]:
+    """Yield a note on each column in which the vendor reports an error in place of a series."""
+    for column in unused:
+        if column.kind is Kind.TEXT and (is_error_mark(column.heading) or is_error_mark(column.sample[0])):
+            yield f"{column} holds an error in place of prices: {quoted(column.sample[0])}"
 
 
 def _remarks(series: dict[str, Series], empty_columns: list[str]) -> Iterator[str]:

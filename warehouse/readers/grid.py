@@ -34,6 +34,9 @@ class Grid:
     headings: list[list[str]] | None = None
     # Workbooks: by column, the cells that were stored as numbers, to which no locale applies.
     stored_numbers: list[Mask] | None = None
+    # Workbooks: the file's stem, since `stem` is the sheet's name, and whether serials count from 1904.
+    workbook_stem: str = ""
+    counts_from_1904: bool = False
     # Text: the separator, the number of fields in each row, and a code page that was a guess.
     separator: str | None = None
     widths: Integers | None = None
@@ -52,13 +55,13 @@ class Grid:
     def row(self, row: int | np.integer) -> list[str]:
         return [self.cell(row, column) for column in range(len(self.columns))]
 
-    def rows_from(self, first: int) -> "Grid":
+    def rows_from(self, first: int, end: int | None = None) -> "Grid":
         return replace(
             self,
-            columns=[column[first:] for column in self.columns],
-            lines=self.lines[first:],
-            stored_numbers=self.stored_numbers and [mask[first:] for mask in self.stored_numbers],
-            widths=None if self.widths is None else self.widths[first:],
+            columns=[column[first:end] for column in self.columns],
+            lines=self.lines[first:end],
+            stored_numbers=self.stored_numbers and [mask[first:end] for mask in self.stored_numbers],
+            widths=None if self.widths is None else self.widths[first:end],
         )
 
     def transposed(self) -> "Grid":

@@ -66,17 +66,23 @@ def name_columns(
         known = sum(role in PRICE_ROLES or role in NEVER_PRICES for role in roles)
         return 2 * known >= len(roles) and any(role in PRICE_ROLES for role in roles)
 
-    def score(row: int) -> tuple[bool, bool, int, int]:
+    def score(row: int) -> tuple[bool, bool, int, bool, int]:
         cells = rows[row]
         names = {cells[index] for index in values if cells[index]}
-        return is_date_heading(cells[dates]), role_of(cells[0]) in ASSET_ROLES, len(names), row
+        # A row that heads a column of remarks after its series, as in X and X_FLAGS, names the series.
+        remarks = any(
+            cells[c.index - 1] in names and cells[c.index].startswith(cells[c.index - 1])
+            for c in columns[1:]
+            if c.kind in (Kind.TEXT, Kind.EMPTY) and cells[c.index] != cells[c.index - 1]
+        )
+        return is_date_heading(cells[dates]), role_of(cells[0]) in ASSET_ROLES, len(names), remarks, row
 
     main = max(labelled, key=score)
     fields = max((row for row in labelled if names_fields(row)), default=None)
     if fields is None or (fields < main - 2 and is_date_heading(rows[main][dates])):
         if 2 * score(main)[2] < len(values) and not any(score(main)[:2]):
             return columns, set()
-        return [replace(column, heading=rows[main][column.index]) for column in columns], {main}
+        return [replace(c, heading=rows[main][c.index] or _error_heading(c, rows)) for c in columns], {main}
 
     # Where the headings are fields such as Close, another row may name the assets. It is needed if a field
     # repeats, and is otherwise used only if it is labelled as a row of assets or of headings.
@@ -95,6 +101,16 @@ def name_columns(
             cells = [rows[row][column.index] for row in (*date_rows, fields, assets)]
             named[column.index] = replace(column, heading=next(filter(None, cells), ""))
     return named, {fields, assets, *date_rows}
+
+
+def _error_heading(column: Column, rows: dict[int, list[str]]) -> str:
+    """The mark, such as #ERROR, with which a vendor heads a series that it could not deliver; else ''."""
+    cells = (cells[column.index] for cells in rows.values() if column.kind is not Kind.NUMBER)
+    return next(filter(is_error_mark, cells), "")
+
+
+def is_error_mark(cell: str) -> bool:
+    return re.match(r"#[A-Z]|\W*error\b", cell, re.I) is not None
 
 
 def refuse_undated_first_row(

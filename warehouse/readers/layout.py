@@ -11,6 +11,7 @@ from warehouse.readers.body import Body
 from warehouse.readers.choosing import Chooser
 from warehouse.readers.columns import Column, Kind
 from warehouse.readers.grid import as_text, quoted
+from warehouse.readers.identity import is_numeric_code
 from warehouse.readers.options import ReadOptions
 from warehouse.readers.series import Integers
 from warehouse.readers.stamps import NO_DAY
@@ -28,36 +29,36 @@ class Pick:
 
 @dataclass(frozen=True)
 class Layout:
-    """Either `asset_column` names each row's asset and there is one pick, or each pick is an asset."""
+    """Either the `naming` columns give each row's asset and there is one pick, or each pick is an asset."""
 
     picks: list[Pick]
-    asset_column: Column | None
+    naming: list[Column]
 
 
 def choose_layout(body: Body, days: Integers, options: ReadOptions) -> Layout:
     """Choose the columns by the user's options, else by the headings, else by how the values behave."""
     if options.asset_column is None:
-        asset_column = _find_asset_column(body, days)
+        naming = list(filter(None, [_find_asset_column(body, days)]))
     elif options.asset_column.lower() == "none":
-        asset_column = None
+        naming = []
     else:
-        asset_column = _stated_columns(body, options.asset_column, "--asset-column")[0]
+        stated = _stated_columns(body, options.asset_column, "--asset-column")
+        # Of several columns with one heading, the first is meant.
+        naming = [c for i, c in enumerate(stated) if str(c) not in map(str, stated[:i])]
 
     if options.price_column:
         stated = _stated_columns(body, options.price_column, "--price-column")
         # A lone field such as Close does not name its asset.
         chosen = {c.index: c.asset or ("" if c.role and len(stated) == 1 else c.heading) for c in stated}
     else:
-        chosen = Chooser(body, days, asset_column, options.returns is not None).choose()
+        chosen = Chooser(body, days, naming, options.returns is not None).choose()
 
     if len(chosen) == 1:
         [(index, name)] = chosen.items()
-        return Layout(
-            [Pick(body.columns[index], _dates_of(body, options, [index])[index], name)], asset_column
-        )
-    if asset_column:
+        return Layout([Pick(body.columns[index], _dates_of(body, options, [index])[index], name)], naming)
+    if naming:
         raise InputError(
-            f"{body.grid.label} names its assets in {asset_column}, but has several columns that could be "
+            f"{body.grid.label} names its assets in {naming[0]}, but has several columns that could be "
             f"the price: {listed([str(body.columns[index]) for index in chosen])}. Pass --price-column with "
             "one of them, or --asset-column none if each is an asset."
         )
@@ -68,7 +69,7 @@ def choose_layout(body: Body, days: Integers, options: ReadOptions) -> Layout:
         )
     dates, stem = _dates_of(body, options, list(chosen)), body.grid.stem
     return Layout(
-        [Pick(body.columns[i], dates[i], name or f"{stem}_{i + 1}") for i, name in chosen.items()], None
+        [Pick(body.columns[i], dates[i], name or f"{stem}_{i + 1}") for i, name in chosen.items()], []
     )
 
 
@@ -120,7 +121,8 @@ def _find_asset_column(body: Body, days: Integers) -> Column | None:
         return headed[0]
     texts = (column for column in body.columns if column.kind is Kind.TEXT and column.role is None)
     unheaded = [column for column in texts if not all(map(is_date_filler, column.sample))]
-    if not headed and not unheaded:
+    codes = [column for column in body.columns if is_numeric_code(body, column)]
+    if not headed and not unheaded and not codes:
         return None
 
     dated = days != NO_DAY
@@ -133,6 +135,9 @@ def _find_asset_column(body: Body, days: Integers) -> Column | None:
             headed.remove(column)
         elif variety > 1 and (dates_repeat or column in headed[:1]):
             return column
+    for column in codes if dates_repeat else []:
+        if len(body.grid.columns[column.index].filter(dated).unique()) > 1:
+            return column
     if body.has_header:
         return headed[0] if headed else None
     # A lone letter, such as D for daily bars, is no ticker.
@@ -140,9 +145,7 @@ def _find_asset_column(body: Body, days: Integers) -> Column | None:
 
 
 def _may_name(body: Body, column: Column) -> bool:
-    if column.kind is Kind.NUMBER:
-        return not re.search(r"[.,]\d*[1-9]", " ".join(column.sample))
     if column.kind is Kind.EMPTY:
         # NA is a bank and NAN a fund, though both also mark a missing value.
         return re.fullmatch("[A-Z]{2,3}", body.grid.cell(0, column.index)) is not None
-    return column.kind is Kind.TEXT
+    return column.may_name_assets

@@ -1,4 +1,4 @@
-"""Where the dates stand in a grid: down or across, in which column, and from which row on."""
+"""Where the dates stand in a grid: down or across, in which column, and from which row to which."""
 
 import re
 from itertools import takewhile
@@ -9,7 +9,7 @@ import pyarrow as pa
 from warehouse.errors import InputError
 from warehouse.numerals import listed
 from warehouse.readers.columns import SAMPLE_CELLS
-from warehouse.readers.dates import spell_out_numbers
+from warehouse.readers.dates import spell_out_dates
 from warehouse.readers.grid import Grid, NoPricesError, as_text, quoted, spread_sample
 from warehouse.readers.headings import MAX_HEADER_ROWS, is_date_heading
 from warehouse.readers.numbers import looks_numeric
@@ -18,6 +18,9 @@ from warehouse.readers.stamps import NO_DAY, could_be_date, parse_stamp
 from warehouse.readers.vocabulary import Role, fold, role_of
 
 _MAX_TITLE_ROWS = 500
+_MAX_FOOTER_ROWS = 200
+# A date, even a garbled one.
+_DATE_LIKE = re.compile(r"\d[-/.]\w+[-/.]\w|\d{4}[-/]\d|^(19|20)\d\d[01]\d[0-3]\d$")
 
 
 def dates_run_across(grid: Grid) -> bool:
@@ -89,7 +92,7 @@ def _column_headed_date(grid: Grid) -> int | None:
 
 def _numbers_are_dates(cells: pa.ChunkedArray, options: ReadOptions) -> bool:
     """Say whether a column of bare numbers holds dates, and not prices or volumes of the same size."""
-    texts, name = spell_out_numbers(list(dict.fromkeys(as_text(cells[:_MAX_TITLE_ROWS]))), options)
+    texts, name = spell_out_dates(list(dict.fromkeys(as_text(cells[:_MAX_TITLE_ROWS]))), options)
     stamps = [stamp for stamp in map(parse_stamp, texts) if stamp and stamp.ymd != NO_DAY]
     steps = np.diff([stamp.ymd + stamp.seconds / 86_400 for stamp in stamps])
     if name == "yyyymmdd" or not len(steps):
@@ -100,9 +103,7 @@ def _numbers_are_dates(cells: pa.ChunkedArray, options: ReadOptions) -> bool:
 def first_dated_row(grid: Grid, dates: int, options: ReadOptions) -> int:
     start = int(np.searchsorted(grid.lines, options.header_line, side="right")) if options.header_line else 0
     cells = as_text(grid.columns[dates][start : start + _MAX_TITLE_ROWS])
-    filled = [
-        (row, cell) for row, cell in enumerate(spell_out_numbers(cells, options, mixed=True)[0]) if cell
-    ]
+    filled = [(row, cell) for row, cell in enumerate(spell_out_dates(cells, options, mixed=True)[0]) if cell]
     for (row, cell), (_, below) in zip(filled, [*filled[1:], (0, "")], strict=False):
         # A date with no number beside it and no date below it belongs to the title.
         if parse_stamp(cell) and (parse_stamp(below) or not below or _has_number(grid, start + row, dates)):
@@ -114,6 +115,31 @@ def first_dated_row(grid: Grid, dates: int, options: ReadOptions) -> int:
         f"{grid.place(start + row)}: {quoted(cell)} is not a day's date. Write dates like 2024-01-31, or "
         "pass --date-column (and --date-order for six digits)."
     )
+
+
+def footer_table_row(grid: Grid, dates: int) -> int | None:
+    """Return the row of the headings of a table below the prices that holds none, such as a page count.
+
+    The grid begins with its first dated row. An empty row sets the other table apart, or else its width does.
+    """
+    start = max(len(grid) - _MAX_FOOTER_ROWS, 0)
+    written = parse_stamp(grid.cell(0, dates)) is not None
+    is_date = parse_stamp if written else could_be_date
+    if all(map(is_date, as_text(grid.columns[dates][start:])[:-1])):
+        return None
+    rows = list(zip(*(as_text(column[start:]) for column in grid.columns), strict=True))
+    found = None
+    for row in reversed(range(1, len(rows))):
+        cells = list(filter(None, rows[row]))
+        dated = is_date(rows[row][dates]) or any(parse_stamp(c) or _DATE_LIKE.search(c) for c in cells)
+        if dated and any(map(looks_numeric, cells)):
+            break
+        other_width = grid.widths is not None and grid.widths[start + row] != grid.widths[0]
+        set_apart = other_width or not all(map(any, rows[max(row - 3, 0) : row]))
+        is_heading = len(cells) > 1 and not (dated or any(map(looks_numeric, cells)))
+        if set_apart and is_heading and not is_date_heading(rows[row][dates]):
+            found = start + row
+    return found
 
 
 def _has_number(grid: Grid, row: int, dates: int) -> bool:

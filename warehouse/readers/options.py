@@ -45,7 +45,7 @@ class ReadOptions(BaseModel):
     price_column : str, optional
         Column of prices, by name or number from 1. Several: A,B or 2-5.
     asset_column : str, optional
-        Column that names each row's asset, by name or number from 1; or none.
+        Column that names each row's asset, by name or number from 1; or none. Several: A,B.
     series_name : str, optional
         Name for the asset of a file that holds a single series.
     missing : tuple of str, optional
@@ -56,6 +56,14 @@ class ReadOptions(BaseModel):
         The files hold times of day: take each day's last price.
     returns : {"simple", "log", "percent", "log-percent"}, optional
         The files hold returns of this kind, not prices. Percent is simple times 100.
+    name_by_file : bool, default False
+        Put the file's name before each asset's, where files use the same names for different assets.
+    ignore_sign : bool, default False
+        A minus sign before a price only marks it, as CRSP marks a quote: drop the sign.
+    year_offset : int, optional
+        Add this to each written year: 1911 for Taiwan's calendar, -543 for Thailand's.
+    allow_future : bool, default False
+        Accept dates that leap into the future, which are otherwise taken for typing errors.
 
     Examples
     --------
@@ -89,7 +97,8 @@ class ReadOptions(BaseModel):
         default=None, description="Column of prices, by name or number from 1. Several: A,B or 2-5."
     )
     asset_column: str | None = Field(
-        default=None, description="Column that names each row's asset, by name or number from 1; or none."
+        default=None,
+        description="Column that names each row's asset, by name or number from 1; or none. Several: A,B.",
     )
     series_name: str | None = Field(
         default=None, min_length=1, description="Name for the asset of a file that holds a single series."
@@ -107,6 +116,25 @@ class ReadOptions(BaseModel):
     returns: ReturnKind | None = Field(
         default=None,
         description="The files hold returns of this kind, not prices. Percent is simple times 100.",
+    )
+    name_by_file: bool = Field(
+        default=False,
+        description="Put the file's name before each asset's, where files use the same names for different "
+        "assets.",
+    )
+    ignore_sign: bool = Field(
+        default=False,
+        description="A minus sign before a price only marks it, as CRSP marks a quote: drop the sign.",
+    )
+    year_offset: int | None = Field(
+        default=None,
+        ge=-5000,
+        le=2200,
+        description="Add this to each written year: 1911 for Taiwan's calendar, -543 for Thailand's.",
+    )
+    allow_future: bool = Field(
+        default=False,
+        description="Accept dates that leap into the future, which are otherwise taken for typing errors.",
     )
 
     @field_validator("date_order", "returns", mode="before")

@@ -15,18 +15,21 @@ from warehouse.readers import limits
 from warehouse.readers.delimited import read_delimited
 from warehouse.readers.extract import Extract, extract
 from warehouse.readers.frames import FRAME_LABEL, fingerprint, read_frame, read_parquet
+from warehouse.readers.future import future_warnings, refuse_leaps
 from warehouse.readers.grid import NoPricesError, quoted
 from warehouse.readers.options import ReadOptions
 from warehouse.readers.reading import FileReading, PriceWarning, Reading
 from warehouse.readers.series import Series, to_date, to_table
 from warehouse.readers.sources import Document, find_files, unpack
 from warehouse.readers.splice import splice_prices, splice_returns
-from warehouse.readers.workbook import WORKBOOK_MAGIC, read_workbook
+from warehouse.readers.workbook import ONE_SHEET_ADVICE, WORKBOOK_MAGIC, read_workbook
 from warehouse.text import read_bytes
 
 _NO_OVERRIDES = ReadOptions()
 # Two downloads of one price may differ by this much where the vendor computes in single precision.
 _SINGLE_PRECISION = 1e-6
+# A price that differs from another by more than this is not taken for its correction.
+_LARGEST_CORRECTION = 0.15
 
 
 def read_prices(
@@ -66,7 +69,10 @@ def read_prices(
     >>> reading.prices["price"].to_pylist()
     [10.0, 10.5, 20.5, 20.25]
     """
+    if options.ignore_sign and options.returns:
+        raise InputError("--ignore-sign would turn every loss into a gain. Drop it, or drop --returns.")
     files: list[FileReading] = []
+    warnings: list[PriceWarning] = []
     tables_by_asset: dict[str, list[Extract]] = defaultdict(list)
     for source in _expand(sources):
         file, tables = (
@@ -74,14 +80,29 @@ def read_prices(
         )
         files.append(file)
         for table in tables:
+            warnings.extend(table.warnings)
             for asset in table.series:
                 tables_by_asset[asset].append(table)
-    warnings: list[PriceWarning] = []
     from_returns = options.returns is not None
-    series = {
-        asset: _join(asset, tables, from_returns, warnings) for asset, tables in tables_by_asset.items()
-    }
+    series = {asset: _join(asset, tables, options, warnings) for asset, tables in tables_by_asset.items()}
+    if not options.allow_future:
+        _refuse_mistyped_dates(series, tables_by_asset, from_returns)
+    warnings.extend(future_warnings(series))
     return Reading(to_table(series), tuple(files), tuple(series), from_returns, tuple(warnings))
+
+
+def _refuse_mistyped_dates(
+    series: dict[str, Series], tables: dict[str, list[Extract]], from_returns: bool
+) -> None:
+    """Look for leaps into the future once the files are joined, since each may hold a single day."""
+    # An index built from returns begins with a base, whose day stands in no file.
+    first = int(from_returns)
+
+    def place(asset: str, day: int) -> str:
+        holding = [table for table in tables[asset] if day in table.series[asset].days[first:]]
+        return (holding or tables[asset])[0].place(asset, day)
+
+    refuse_leaps({asset: own.days[first:] for asset, own in series.items()}, place)
 
 
 def _expand(sources: Any) -> list[Any]:
@@ -140,25 +161,25 @@ def _read_sheets(document: Document, options: ReadOptions, passed_over: list[str
             refusals.append((len(grid), str(refusal)))
             passed_over.extend([grid.label] if len(grid) else [])
         except InputError as error:
-            raise InputError(
-                f"{error} To read one sheet only, pass --sheet." if grids[1:] else str(error)
-            ) from None
+            raise InputError(f"{error} {ONE_SHEET_ADVICE}" if grids[1:] else str(error)) from None
     if not tables:
         raise InputError(
             max(refusals)[1] if refusals else f"{document.label} has no visible sheet. Pass --sheet."
         )
     if len(tables) == 1:
         [(position, table)] = tables.items()
-        if any(asset.startswith(grids[position].stem.strip()) for asset in table.series):
-            return [extract(replace(grids[position], stem=document.stem), options)]
+        named_by_sheet = any(asset.startswith(grids[position].stem.strip()) for asset in table.series)
+        if named_by_sheet or options.name_by_file:
+            return [extract(replace(grids[position], stem=document.stem, workbook_stem=""), options)]
     return list(tables.values())
 
 
-def _join(asset: str, tables: list[Extract], from_returns: bool, warnings: list[PriceWarning]) -> Series:
+def _join(asset: str, tables: list[Extract], options: ReadOptions, warnings: list[PriceWarning]) -> Series:
     """Join one asset's prices from several tables into one series.
 
     They must agree where they overlap, unless they are an older and a newer download at a constant ratio.
     """
+    from_returns = options.returns is not None
     first, *later = sorted(tables, key=lambda table: table.series[asset].days[-1])
     joined = first.series[asset]
     for position, table in enumerate(later):
@@ -171,7 +192,7 @@ def _join(asset: str, tables: list[Extract], from_returns: bool, warnings: list[
         else:
             splice = replace(splice, series=joined.overwritten_by(part), old_factor=1.0)
         if len(differ):
-            raise _conflict_error(asset, int(differ[0]), [first, *later[:position]], table, from_returns)
+            raise _conflict_error(asset, int(differ[0]), [first, *later[:position]], table, options)
         if splice.old_factor != 1:
             date = to_date(part.days[0])
             message = (
@@ -184,8 +205,9 @@ def _join(asset: str, tables: list[Extract], from_returns: bool, warnings: list[
 
 
 def _conflict_error(
-    asset: str, day: int, earlier: list[Extract], table: Extract, from_returns: bool
+    asset: str, day: int, earlier: list[Extract], table: Extract, options: ReadOptions
 ) -> InputError:
+    from_returns = options.returns is not None
     other = next(other for other in reversed(earlier) if day in other.series[asset].days)
     sides = [
         t.place(asset, day)
@@ -193,8 +215,23 @@ def _conflict_error(
         for t in (other, table)
     ]
     sheets = ", choose a sheet with --sheet" if table.reading.form.startswith("workbook") else ""
+    apart = "pass --name-by-file, which puts each file's name before its assets' names"
+    if table.reading.form == FRAME_LABEL:
+        apart = "give them different names"
+    elif options.name_by_file:
+        apart = "give the files different names"
+    in_turn = ", or ingest the files one after the other, so that the later restates the earlier"
     return InputError(
         f"{asset} has two different {'returns' if from_returns else 'prices'} for {to_date(day)}: "
-        f"{sides[0]} and {sides[1]}. Leave one out{sheets}, or ingest the files one after the other, so that "
-        "the later restates the earlier."
+        f"{sides[0]} and {sides[1]}. If these are different assets, {apart}. Otherwise leave one out{sheets}"
+        f"{in_turn if _may_correct(table.series[asset], other.series[asset]) else ''}."
     )
+
+
+def _may_correct(one: Series, other: Series) -> bool:
+    """Say whether two series differ on few enough days, or by so little, that they may be one asset's."""
+    here, there = one.overlap(other)
+    gaps = np.abs(one.prices[here] / other.prices[there] - 1)
+    if len(gaps) == 1:
+        return bool(gaps[0] < _LARGEST_CORRECTION)
+    return bool(2 * (gaps > _SINGLE_PRECISION).sum() <= len(gaps))

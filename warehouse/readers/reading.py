@@ -102,7 +102,8 @@ class Reading:
     """The prices of all sources: asset, date and price, sorted, unique, positive and finite.
 
     `assets` is in the files' own order. With `from_returns` each series is an index whose first row is its
-    base. `warnings` tells of files that were joined at a constant ratio; `merge` passes them on.
+    base. `warnings` tells of what the reader noticed, such as files joined at a constant ratio; `merge`
+    passes them on.
     """
 
     prices: pa.Table

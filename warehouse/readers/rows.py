@@ -65,18 +65,40 @@ def check_undated(body: Body, layout: Layout, rows: Integers, last_dated: int, o
 
 
 def check_surplus(body: Body, dated: Mask) -> None:
-    """Refuse a row of text with values beyond the last heading: its cells may have moved."""
+    """Refuse a row of text with values beyond the last heading: its cells may have moved.
+
+    Remarks may stand there, if the line of headings has a field for them.
+    """
     grid = body.grid
     if grid.widths is None:
         return
     expected = _expected_width(body, grid.widths, dated)
-    for column in grid.columns[expected:]:
-        if (filled := pc.not_equal(pc.utf8_trim_whitespace(column), "").to_numpy() & dated).any():
-            row = int(np.argmax(filled))
+    for index, column in enumerate(grid.columns[expected:], expected):
+        filled = pc.not_equal(pc.utf8_trim_whitespace(column), "").to_numpy() & dated
+        if (too_wide := filled & (grid.widths > max(expected, body.heading_width))).any():
+            row = int(too_wide.argmax())
             raise InputError(
                 f"{grid.place(row)} has {grid.widths[row]} fields where {expected} are expected. If a number "
                 "holds the separator, put it in quotes; else add the heading, or pass --separator."
             )
+        if filled.any() and (moved := filled & _may_have_moved(body, index, expected)).any():
+            row = int(moved.argmax())
+            raise InputError(
+                f"{grid.place(row)}: {quoted(grid.cell(row, index))} stands in column {index + 1}, which has "
+                "no heading. If a number holds the separator, put it in quotes; else add the heading."
+            )
+
+
+def _may_have_moved(body: Body, surplus: int, expected: int) -> Mask:
+    """Mark the rows whose surplus cell is a number, or may have been pushed there by an unquoted 1,5."""
+    cells = body.grid.columns
+    moved: Mask = pc.match_substring_regex(cells[surplus], r"^\W*\d").to_numpy()
+    for column in body.columns[: expected - 1] if body.grid.separator == "," else []:
+        if column.kind is Kind.NUMBER:
+            whole = pc.match_substring_regex(cells[column.index], r"^\D{0,4}\d{1,9}$")
+            digits_follow = pc.match_substring_regex(cells[column.index + 1], r"^\d")
+            moved = moved | pc.and_(whole, digits_follow).to_numpy()
+    return moved
 
 
 def check_shortfall(body: Body, layout: Layout, dated: Mask) -> None:

@@ -20,13 +20,15 @@ _TIME = re.compile(
     (?P<hour>\d\d?):(?P<minute>\d\d)(?::(?P<second>\d\d(?:[.,]\d+)?))?
     \s*(?P<half>[ap]\.?\s?m\b\.?)?
     \s*(?P<utc>(?:Z|UTC|GMT)\b)?\s*(?P<offset>[+-]\d\d?(?::?\d\d)?)?
-    (?:\s*(?:\[[^]]*\]|\([^)]*\)|[a-z]+/[\w/]+|[a-z]{2,5}\b))?""",
+    (?:\s*(?P<zone>\[[^]]*\]|\([^)]*\)|[a-z]+/[\w/]+|[a-z]{2,5}\b))?""",
     re.I | re.X | re.A,
 )
 _COMPACT = re.compile(r"(\d{4})(\d\d)(\d\d)(?:[T ](\d\d):?(\d\d):?(\d\d)?(.*))", re.A)
-_NUMERIC = re.compile(r"(\d{4}|\d\d?)([-/. ]) ?(\d\d?)\2 ?(\d{4}|\d\d?)\.?(?:Z|[+-]\d\d:\d\d)?", re.A)
+_NUMERIC = re.compile(
+    r"(\d{4}|1\d\d(?! )|\d\d?)([-/. ]) ?(\d\d?)\2 ?(\d{4}|\d\d?)\.?(?:Z|[+-]\d\d:\d\d)?", re.A
+)
 _WORD = re.compile(r"[^\W\d_]+")
-_PUNCTUATION = str.maketrans("年月년월‐‑–−\xa0\u202f", "--------  ", "日일'")
+_PUNCTUATION = str.maketrans("年月년월‐‑–−\xa0\u202f", "--------  ", "日일'民國国")
 _EPOCH = datetime.date(1970, 1, 1).toordinal()
 
 BARE_NUMBER = re.compile(r"-?\d{1,19}(?:[.,]\d+)?(?:[eE]\+?\d\d?)?", re.A)
@@ -42,6 +44,7 @@ class Stamp(NamedTuple):
     # 1 for UTC, 0 for another zone or none.
     in_utc: int = 0
     short_year: int = 0
+    has_zone: int = 0
 
 
 @lru_cache(maxsize=2**16)
@@ -52,20 +55,21 @@ def parse_stamp(cell: str) -> Stamp | None:
     text = cell.translate(_PUNCTUATION).strip()
     if compact := _COMPACT.fullmatch(text):
         text = "{}-{}-{} {}:{}:{}{}".format(*compact.groups("00"))
-    seconds, in_utc = 0.0, False
+    seconds, in_utc, has_zone = 0.0, False, False
     if time := _TIME.search(text):
         hour = int(time["hour"])
         if time["half"]:
             hour = hour % 12 + 12 * (time["half"][0] in "pP")
         seconds = 3600 * hour + 60 * int(time["minute"]) + float((time["second"] or "0").replace(",", "."))
         in_utc = not time["offset"].strip("+-0:") if time["offset"] else bool(time["utc"])
+        has_zone = any(time.group("utc", "offset", "zone"))
         text = f"{text[: time.start()]} {text[time.end() :]}".strip(" ,")
     readings = _readings(text)
     if readings is None:
         return None
     last_year = datetime.date.today().year + YEARS_AHEAD
     dmy, mdy, ymd = (_day(*fields, last_year) for fields in readings)
-    return Stamp(dmy, mdy, ymd, seconds, in_utc, len(readings[0][0]) < 4)
+    return Stamp(dmy, mdy, ymd, seconds, in_utc, len(readings[0][0]) < 4, has_zone)
 
 
 def could_be_date(cell: str) -> bool:
@@ -93,7 +97,7 @@ def _readings(text: str) -> list[tuple[str, str, str]] | None:
         if not numeric:
             return None
         a, _, b, c = numeric.groups()
-        if len(a) == 4:
+        if len(a) > 2:
             return [(a, b, c)] * 3
         return [(c, b, a), (c, a, b), (a, b, c)]
 
@@ -110,7 +114,7 @@ def _readings(text: str) -> list[tuple[str, str, str]] | None:
 
 def _day(year: str, month: str, day: str, last_year: int) -> int:
     full_year = int(year) if len(year) == 4 else last_year - (last_year - int(year)) % 100
-    if len(year) == 1 or not FIRST_YEAR <= full_year <= LAST_YEAR:
+    if len(year) in (1, 3) or not FIRST_YEAR <= full_year <= LAST_YEAR:
         return NO_DAY
     try:
         return datetime.date(full_year, int(month), int(day)).toordinal() - _EPOCH

@@ -4,6 +4,7 @@ import re
 import unicodedata
 from enum import Enum, auto
 from functools import lru_cache
+from itertools import product
 
 from warehouse.readers.limits import MAX_NAME_LENGTH
 
@@ -40,16 +41,16 @@ NEVER_PRICES = (Role.RETURN, Role.OPEN, Role.HIGH, Role.LOW, Role.VOLUME, Role.C
 # Headings are compared without case, accents, spaces or punctuation, so each is written as one word.
 _HEADINGS = {
     Role.DATE: """date dates day datetime tradedate tradingdate tradingday tradeday pricedate asof asofdate
-        observationdate timeperiod period navdate valuationdate businessdate datadate dt dtyyyymmdd datum tag
-        handelstag fecha dia data giorno jour séance dato dag päivä päivämäärä pvm dzień tarih ημερομηνία
-        дата 日期 交易日期 交易日 净值日期 日付 날짜 일자""",
+        observationdate timeperiod period navdate valuationdate businessdate datadate trddt dt dtyyyymmdd
+        datum tag handelstag fecha dia data giorno jour séance dato dag päivä päivämäärä pvm dzień tarih
+        ημερομηνία дата 日期 交易日期 交易日 净值日期 日付 날짜 일자""",
     Role.TIME: """time timestamp opentime unix epoch ts gmttime localtime zeit uhrzeit heure hora ora czas
         tijd tid время 时间 時間""",
     Role.TICKER: """asset assets ticker tickers tic symbol symbols sym instrument ric symbole símbolo activo
         ativo actif kürzel walor тикер символ 代码 股票代码 证券代码 指数代码 基金代码
         代碼 股票代號 證券代號""",
-    Role.CODE: """code tscode stockcode isin wkn cusip sedol permno secid assetid securityid security stock
-        pair contract fund código codice kod код wertpapier aktie titre titolo""",
+    Role.CODE: """code tscode stockcode isin wkn cusip sedol permno gvkey figi stkcd secid assetid
+        securityid security stock pair contract fund código codice kod код wertpapier aktie titre titolo""",
     Role.NAME: """name names assetname stockname securityname fundname company nom nombre nome naam navn
         namn nazwa bezeichnung libellé название 名称 股票名称 证券名称 证券简称 名稱""",
     Role.ADJUSTED: """adjclose adjustedclose closeadj closeadjusted adjusted adjprice adjustedprice priceadj
@@ -90,10 +91,23 @@ _HEADINGS = {
         änderung verandering zmiana изменение изм 涨跌 涨跌额 漲跌""",
     Role.OTHER: """prevclose previousclose preclose priorclose unadjustedclose vwap bid ask spread dividend
         dividends dividendamount exdividend stocksplits split splits splitratio splitcoefficient adjfactor
+        netassets totalnetassets totalassets fundassets fundnetassets classnetassets assetsundermanagement
+        aum tna fundsize totalnav totalnetassetvalue sharesoutstanding outstandingshares unitsoutstanding
+        outstandingunits sharesinissue unitsinissue numberofshares numberofunits shrout premiumdiscount
+        fondsvermögen fondsvolumen actifnet encours patrimonio 资产净值 基金份额 基金规模
         capitalgains marketcap closetime year month week weekday vortag geld brief dividende veille
         前收盘 前收盘价 昨收 换手率 振幅 总市值 流通市值""",
     Role.COUNTER: "index id no nr n row unnamed unnamed0 level0 序号",
 }
+
+# Databases shorten a field and the word "price" and join them, as in ClsPrc and OPEN_PX.
+_SHORT_FIELDS = {
+    Role.CLOSE: "cls clos clse close closing",
+    Role.OPEN: "opn open opening",
+    Role.HIGH: "hi hgh high",
+    Role.LOW: "lo lw low",
+}
+_SHORT_PRICES = ("prc", "pric", "price", "px")
 
 _MONTHS = (
     "january januar jänner janvier enero gennaio janeiro januari styczeń stycznia январь января",
@@ -132,6 +146,14 @@ def _by_prefix(words: str, shortest: int) -> set[str]:
 
 
 _ROLES = {fold(word): role for role, words in _HEADINGS.items() for word in words.split()}
+_ROLES |= {
+    joined: role
+    for role, fields in _SHORT_FIELDS.items()
+    for field, price in product(fields.split(), _SHORT_PRICES)
+    for joined in (field + price, price + field)
+    # Four letters may be a ticker.
+    if len(joined) > 4
+}
 _SPELLINGS = set(" ".join([*_HEADINGS.values(), *_MONTHS]).split())
 _MONTH_PREFIXES = [_by_prefix(names, 3) for names in _MONTHS]
 _FILLER_PREFIXES = _by_prefix(_DATE_FILLERS, 2) | {"г"}
@@ -161,6 +183,12 @@ def split_heading(heading: str) -> tuple[Role | None, str]:
             if fold(asset) and (role in PRICE_ROLES or role in NEVER_PRICES):
                 splits.append((len(fold(field)), role, asset.strip(" ()'\"")))
     return max(splits, key=lambda split: split[0])[1:] if splits else (None, heading)
+
+
+def ends_like_code(heading: str, only_id: bool = False) -> bool:
+    """Whether the heading's last word means an identifier, as in FundID and sec_no but not in Madrid."""
+    words = "id|key|identifier" if only_id else "id|key|identifier|code|cd|no|nr|number"
+    return re.search(rf"(?:^|[\W_]|(?<=[a-z])(?=[A-Z]))(?i:{words})\.?$", heading) is not None
 
 
 @lru_cache(maxsize=1024)

@@ -43,10 +43,10 @@ def test_a_run_of_trading_days_survives_each_format(days_of, spelling):
 def test_any_days_in_any_format_come_back_or_ask_for_their_order(days_of, days, spelling):
     cells, expected = [day.strftime(spelling) for day in days], [day.isoformat() for day in days]
     order = "ymd" if spelling[:2] in ("%Y", "%y") else "mdy" if spelling.startswith("%m") else "dmy"
-    assert days_of(cells, date_order=order) == expected
+    assert days_of(cells, date_order=order, allow_future=True) == expected
     if "%y" not in spelling:
         try:
-            found = days_of(cells)
+            found = days_of(cells, allow_future=True)
         except ValueError as error:
             found = expected if "--date-order" in str(error) else None
         assert found == expected
