@@ -8,12 +8,15 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from copula_core.risk.market import Market
+from flows.runtime.progress import say
 from flows.study.book import require_assets
 from flows.study.settings import Study
 from warehouse.errors import InputError
 from warehouse.intake import Intake, peek, store_intake, stored_assets, stored_prices
+from warehouse.leaps import Leap, find_leaps, without_leaps
 from warehouse.readers.checks import check_alignment, check_provenance
 from warehouse.readers.reading import PriceWarning, Reading
+from warehouse.report.text import printable
 from warehouse.schema.prices import PRICES
 from warehouse.store.layout import Layout
 from warehouse.store.manifest import StoredFile
@@ -33,6 +36,8 @@ class Inputs:
     own_warnings: tuple[PriceWarning, ...]
     # The stored prices that `intake` was laid over.
     seen: list[StoredFile]
+    # The stored prices of the study's assets that leap into the future. The market leaves them out.
+    leaps: tuple[Leap, ...]
 
     @property
     def warnings(self) -> list[PriceWarning]:
@@ -54,7 +59,9 @@ class Inputs:
         ]
 
     def store(self, transaction: Transaction) -> None:
-        """Ingest the files' prices, and keep the warnings."""
+        """Ingest the files' prices, keep the warnings, and tell of any prices that the run left out."""
+        for leap in self.leaps:
+            say(f"warning: {printable(leap.warning.message)}")
         intake, now = self.intake, transaction.snapshot
         if intake is not None and now.manifest.live(PRICES.name) != self.seen:
             # Another writer may have rescaled the history meanwhile, and our new days must join that.
@@ -77,10 +84,14 @@ def gather_inputs(study: Study, reading: Reading | None, layout: Layout) -> Inpu
         prices.append(PRICES.conform(stored_prices(snapshot, others)))
     table = pa.concat_tables(prices).sort_by("asset") if len(prices) > 1 else prices[0]
     seen = snapshot.manifest.live(PRICES.name) if snapshot else []
+    leaps = {asset: leap for asset, leap in find_leaps(table).items() if asset in assets}
+    table = without_leaps(table, leaps)
     market, warnings = _market_of(table, assets), check_alignment(table, assets)
+    # The intake has the same warning for the assets that were read.
+    warnings += [leap.warning for leap in leaps.values() if leap.asset in others]
     if intake and len(intake.merged.prices) > len(intake.reading.prices):
         warnings += check_provenance(intake.reading.prices, assets, market.dates.astype(np.int64))
-    return Inputs(study.name, intake, market, tuple(warnings), seen)
+    return Inputs(study.name, intake, market, tuple(warnings), seen, tuple(leaps.values()))
 
 
 def _market_of(prices: pa.Table, assets: Sequence[str]) -> Market:

@@ -7,12 +7,13 @@ from typing import Any
 
 import pyarrow as pa
 
+from warehouse.leaps import Leap, find_leaps, last_possible_day
 from warehouse.numerals import amount, percent
 from warehouse.runs import Run
 from warehouse.schema.alerts import ALERTS
 from warehouse.schema.audit import DAMAGE
 from warehouse.schema.results import OUTCOMES
-from warehouse.schema.spec import utc_now
+from warehouse.schema.spec import REMOVED, utc_now
 from warehouse.store.snapshot import Snapshot
 from warehouse.store.statements import quoted, same
 from warehouse.store.transaction import Transaction
@@ -22,6 +23,10 @@ Row = dict[str, Any]
 # A later run emits an alert that was raised on a temporary server or just before a crash, unless the alert is
 # older than this.
 MAX_ALERT_AGE = timedelta(days=7)
+
+# Only two kinds of alert are ever withdrawn from the study $1: those about future prices, unless the asset is
+# among the $2 that still have them, and those that such a price caused, which fall after the day $3.
+_VOID = "study = $1 AND if(kind = 'future-prices', NOT list_contains($2::TEXT[], subject), date > $3)"
 
 
 @dataclass(frozen=True)
@@ -68,17 +73,21 @@ class Raised:
 def raise_alerts(watch: Watch, run: Run, transaction: Transaction) -> Raised:
     """Add the alerts to a transaction that already holds the run's results."""
     before, after = transaction.before, transaction.snapshot
+    newest = _newest_prices(watch, after)
+    leaps = _leaps(newest, after)
     found = [
         *_about_forecasts(watch, before, after),
-        *_stale_prices(watch, after),
+        *map(_future_prices, leaps.values()),
+        *_stale_prices(watch, newest | {asset: leap.last_sound_day for asset, leap in leaps.items()}),
         *_damage(watch.study, after),
     ]
     stamp = {"study": watch.study, "raised_by": run.run_id, "raised_at": utc_now(), "emitted_at": None}
     rows = [asdict(alert) | stamp for alert in found]
     known = _positions_already_raised(before, rows)
-    unsent = [*_unsent(before, watch.study), *(row for n, row in enumerate(rows) if n not in known)]
-    if len(known) < len(rows):
-        transaction.put(ALERTS, ALERTS.from_rows(row for n, row in enumerate(rows) if n not in known))
+    new_rows = [row for n, row in enumerate(rows) if n not in known]
+    void = [watch.study, list(leaps), max(watch.last_day, last_possible_day())]
+    transaction.put(ALERTS, ALERTS.from_rows(new_rows), _VOID, void)
+    unsent = [*_unsent(before, void), *new_rows]
     new = [alert for n, alert in enumerate(found) if n not in known]
     return Raised(run.run_id, new, [found[n] for n in sorted(known)], unsent)
 
@@ -95,12 +104,13 @@ def _positions_already_raised(snapshot: Snapshot, rows: Sequence[Row]) -> set[in
     return set(snapshot.query(sql, found=found)["position"].to_pylist())
 
 
-def _unsent(snapshot: Snapshot, study: str) -> list[Row]:
+def _unsent(snapshot: Snapshot, void: Sequence[Any]) -> list[Row]:
+    """Return the recent alerts that are yet to be emitted. `void` holds the parameters of `_VOID`."""
     if not snapshot.manifest.live(ALERTS.name):
         return []
     sql = f"""SELECT {quoted(ALERTS.schema.names)} FROM {{alerts}}
-        WHERE study = ? AND emitted_at IS NULL AND raised_at > ? ORDER BY ALL"""
-    return snapshot.rows(sql, [study, utc_now() - MAX_ALERT_AGE])
+        WHERE study = $1 AND emitted_at IS NULL AND raised_at > $4 AND NOT ({_VOID}) ORDER BY ALL"""
+    return snapshot.rows(sql, [*void, utc_now() - MAX_ALERT_AGE])
 
 
 def _about_forecasts(watch: Watch, before: Snapshot, after: Snapshot) -> Iterator[Alert]:
@@ -108,57 +118,68 @@ def _about_forecasts(watch: Watch, before: Snapshot, after: Snapshot) -> Iterato
 
     A study's first run covers only the last day.
     """
-    first_open, caught_up = _open_days(watch.study, before)
-    recent = _recent_forecasts(watch, after, first_open)
-
-    def is_since_last_run(day: date) -> bool:
-        return day == watch.last_day or (caught_up is not None and day > caught_up)
-
+    caught_up = _last_open_day(watch.study, before)
+    had_leapt = caught_up is not None and caught_up > max(watch.last_day, last_possible_day())
+    if had_leapt:
+        caught_up = _last_day_before_leap(watch, before)
+    since = min(caught_up + timedelta(days=1), watch.last_day) if caught_up else watch.last_day
+    recent = _recent_forecasts(watch, after, since)
     watched = set(watch.portfolios)
     for row in recent:
         limit = watch.limits.get(row["portfolio"])
-        if (
-            limit
-            and row["level"] == limit.level
-            and row["var"] > limit.var
-            and is_since_last_run(row["as_of"])
-        ):
+        if limit and row["level"] == limit.level and row["var"] > limit.var and row["as_of"] >= since:
             yield _breach(row, limit)
-        if row["exceeded"] and row["portfolio"] in watched and is_since_last_run(row["date"]):
+        if row["exceeded"] and row["portfolio"] in watched:
             yield _exceedance(row)
     if any(row["as_of"] == watch.last_day for row in recent):
-        was_red = _red_lights(watch.study, before) if caught_up else []
+        was_red = _red_lights(watch.study, before) if caught_up and not had_leapt else []
         for row in _red_lights(watch.study, after):
             if row["portfolio"] in watched and row not in was_red:
                 message = f"The traffic light of {_measure(row)} for {row['portfolio']} has turned red."
                 yield Alert("red-light", watch.last_day, message, **row)
 
 
-def _open_days(study: str, snapshot: Snapshot) -> tuple[date | None, date | None]:
-    """Return the first and last as_of whose P&L was not yet known.
+def _last_open_day(study: str, snapshot: Snapshot) -> date | None:
+    """Return the last as_of whose P&L was not yet known, which is the day that the study had caught up with.
 
-    Both are None if the study has only been backfilled over past days.
+    It is None if the study has only been backfilled over past days.
     """
     if not snapshot.manifest.live(OUTCOMES.name):
-        return None, None
-    sql = "SELECT min(as_of) AS first, max(as_of) AS last FROM {outcomes} WHERE study = ? AND date IS NULL"
-    (days,) = snapshot.rows(sql, [study])
-    return days["first"], days["last"]
+        return None
+    sql = "SELECT max(as_of) AS day FROM {outcomes} WHERE study = ? AND date IS NULL"
+    day: date | None = snapshot.rows(sql, [study])[0]["day"]
+    return day
 
 
-def _recent_forecasts(watch: Watch, snapshot: Snapshot, first_open: date | None) -> list[Row]:
-    """Return the forecasts from `first_open` on, and those whose P&L became known on the last day."""
+def _last_day_before_leap(watch: Watch, snapshot: Snapshot) -> date | None:
+    """Return the day that a study had caught up with before a price in the future became its newest.
+
+    The runs since then took every real day for an old one, and raised no alert for it. If the study's first
+    run already had that price, its last real day is the first that is still due.
+    """
+    sql = f"""
+        WITH log AS (SELECT * FROM {{outcomes_log}} WHERE study = $1 AND _change <> {REMOVED}),
+        leap AS (
+            SELECT min(_version) AS version FROM log
+            WHERE as_of IN (SELECT as_of FROM {{outcomes}} WHERE study = $1 AND as_of > $2))
+        SELECT coalesce(max(as_of) FILTER (_version < version AND date IS NULL), max(as_of) - 1) AS day
+        FROM log, leap WHERE as_of <= $2 AND _version <= version"""
+    day: date | None = snapshot.rows(sql, [watch.study, watch.last_day])[0]["day"]
+    return day
+
+
+def _recent_forecasts(watch: Watch, snapshot: Snapshot, since: date) -> list[Row]:
+    """Return the forecasts that were made, or whose P&L became known, on the day `since` or later."""
     portfolios = pa.table({"portfolio": pa.array({*watch.portfolios, *watch.limits}, pa.string())})
     sql = """
         WITH recent AS (
             SELECT portfolio, as_of, date, pnl FROM {outcomes} SEMI JOIN watched USING (portfolio)
-            WHERE study = $1 AND (as_of >= $2 OR date = $3))
+            WHERE study = $1 AND (as_of >= $2 OR date >= $2))
         SELECT model, portfolio, level, as_of, date, var, pnl, pnl < -var AS exceeded FROM recent
         JOIN (SELECT * FROM {forecast_links} WHERE study = $1) USING (portfolio, as_of)
         JOIN {forecast_results} USING (day, key, computed_by)
         ORDER BY as_of, portfolio, model, level"""
-    parameters = [watch.study, first_open or watch.last_day, watch.last_day]
-    return snapshot.rows(sql, parameters, watched=portfolios)
+    return snapshot.rows(sql, [watch.study, since], watched=portfolios)
 
 
 def _red_lights(study: str, snapshot: Snapshot) -> list[Row]:
@@ -191,13 +212,30 @@ def _measure(row: Row) -> str:
     return f"{row['model']}'s {percent(row['level'])} VaR"
 
 
-def _stale_prices(watch: Watch, snapshot: Snapshot) -> Iterator[Alert]:
-    if watch.max_age is None:
-        return
+def _newest_prices(watch: Watch, snapshot: Snapshot) -> dict[str, date]:
+    """By asset of the study, the date of its newest stored price."""
     sql = """SELECT asset, max(date) AS newest FROM {prices} SEMI JOIN used USING (asset)
         GROUP BY asset ORDER BY asset"""
-    for row in snapshot.rows(sql, used=pa.table({"asset": list(watch.assets)})):
-        asset, newest = row["asset"], row["newest"]
+    rows = snapshot.rows(sql, used=pa.table({"asset": list(watch.assets)}))
+    return {row["asset"]: row["newest"] for row in rows}
+
+
+def _leaps(newest: Mapping[str, date], snapshot: Snapshot) -> dict[str, Leap]:
+    if not (ahead := [asset for asset, day in newest.items() if day > last_possible_day()]):
+        return {}
+    sql = "SELECT asset, date, price FROM {prices} WHERE list_contains(?, asset)"
+    return find_leaps(snapshot.query(sql, [ahead]))
+
+
+def _future_prices(leap: Leap) -> Alert:
+    """The alert has the date of the newest real price, so that each new day raises it again."""
+    return Alert("future-prices", leap.last_sound_day, leap.warning.message, subject=leap.asset)
+
+
+def _stale_prices(watch: Watch, newest_prices: Mapping[str, date]) -> Iterator[Alert]:
+    if watch.max_age is None:
+        return
+    for asset, newest in newest_prices.items():
         if (age := (date.today() - newest).days) > watch.max_age:
             message = (
                 f"The newest price of {asset}, of {newest}, is {age:,} days old; max_age is {watch.max_age}."

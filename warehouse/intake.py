@@ -7,13 +7,15 @@ from typing import Any
 
 import pyarrow as pa
 
-from warehouse.errors import retried
+from warehouse.errors import InputError, retried
+from warehouse.leaps import find_leaps
+from warehouse.numerals import listed
 from warehouse.readers.checks import check_prices
 from warehouse.readers.merge import Merged, merge
 from warehouse.readers.options import ReadOptions
 from warehouse.readers.reader import read_prices
 from warehouse.readers.reading import PriceWarning, Reading
-from warehouse.readers.series import sorted_table
+from warehouse.readers.series import sorted_table, split_by_asset, to_date
 from warehouse.runs import Run
 from warehouse.schema.prices import DATA_WARNINGS, PRICES
 from warehouse.store.layout import Layout
@@ -23,7 +25,7 @@ from warehouse.store.transaction import Transaction
 
 # Warnings of these kinds record an event, so they are kept. The other kinds describe the current prices, and
 # are removed once the prices are corrected.
-_EVENT_KINDS = ("restated", "rebased")
+EVENT_KINDS = ("restated", "rebased", "replaced")
 
 
 @dataclass(frozen=True)
@@ -40,7 +42,22 @@ class Intake:
     def of(cls, reading: Reading, snapshot: Snapshot | None) -> "Intake":
         stored = stored_prices(snapshot, reading.assets)
         merged, known = merge(stored, reading), frozenset(stored["asset"].unique().to_pylist())
+        _refuse_new_leaps(reading, merged, stored)
         return cls(reading, merged, (*merged.warnings, *check_prices(merged.prices)), known)
+
+
+def _refuse_new_leaps(reading: Reading, merged: Merged, stored: pa.Table) -> None:
+    """Refuse a date that leaps into the future from the stored ones, as that of a one-line file can."""
+    for asset, leap in find_leaps(merged.prices).items():
+        held = split_by_asset(stored).get(asset)
+        if held is None or leap.day not in map(to_date, held.days):
+            files = [
+                file.path for file in reading.files if asset in file.assets and file.last_date >= leap.day
+            ]
+            raise InputError(
+                f"{listed(files)}: the price of {asset} on {leap.day} lies in the future, and the one before "
+                f"it is of {leap.last_sound_day}. Correct the date."
+            )
 
 
 @dataclass(frozen=True)
@@ -177,4 +194,4 @@ def store_intake(
     outdated = (
         "study = ? OR (study IS NULL AND list_contains(?::TEXT[], asset) AND NOT list_contains(?, kind))"
     )
-    transaction.put(DATA_WARNINGS, rows, outdated, [study, checked, list(_EVENT_KINDS)])
+    transaction.put(DATA_WARNINGS, rows, outdated, [study, checked, list(EVENT_KINDS)])

@@ -52,6 +52,10 @@ class Run:
         """Record the files that were read. Each needs a `path`, a `sha256` and a `size`."""
         self._row["inputs"] = [{"path": str(f.path), "sha256": f.sha256, "bytes": f.size} for f in files]
 
+    def record_arguments(self, arguments: Mapping[str, Any]) -> None:
+        """Record how the command was called."""
+        self._row["arguments"] = _json(arguments)
+
     @contextmanager
     def timed(self, stage: str) -> Iterator[None]:
         started = time.perf_counter()
@@ -107,7 +111,8 @@ def start_run(
         repair_and_report(store.layout, say)
         run = Run(store, command, study)
         run.waited = waited
-        run._row |= {"settings": _json(settings), "arguments": _json(arguments)}
+        run._row["settings"] = _json(settings)
+        run.record_arguments(arguments)
         with store.transaction() as transaction:
             dead = [
                 row

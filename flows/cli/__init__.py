@@ -30,6 +30,7 @@ COMMANDS = {
     "stress": "flows.cli.stress:stress",
     "aggregate": "flows.cli.aggregate:aggregate",
     "runs": "flows.cli.query:runs",
+    "forget": "flows.cli.forget:forget",
     "verify": "flows.cli.upkeep:verify",
     "prune": "flows.cli.upkeep:prune",
 }

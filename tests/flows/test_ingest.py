@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+import shlex
 from pathlib import Path
 
 import numpy as np
@@ -93,6 +94,21 @@ def test_a_download_on_a_new_base_rescales_the_warehouse_once(store):
     assert {warning.kind for warning in warehouse.ingest(new).warnings} == {"rebased"}
     np.testing.assert_allclose(stored(store, "GBP"), PRICES["GBP"] / 2, rtol=1e-14)
     assert [warehouse.ingest(again).changed for again in (new, old, iter([old, new]))] == [0, 0, 0]
+
+
+def test_one_metal_over_another_is_pointed_out_with_a_way_back(command, store):
+    def write(name, prices):
+        lines = (f"2024-01-{15 + day},{price}\n" for day, price in enumerate(prices))
+        Path(name).write_text("Date,USD AM\n" + "".join(lines))
+
+    write("platinum.csv", platinum := [900.0, 909.0, 904.5, 918.0])
+    write("gold.csv", [1820.0, 1841.0, 1827.0, 1848.0, 1850.0])
+    command("ingest", "platinum.csv")
+    [way_back] = re.findall("unrelated values .* `copulaflow (.*)`", command("ingest", "gold.csv")[2])
+    assert command(*shlex.split(way_back))[0] == 0
+    assert command("ingest", "platinum.csv")[2] == ""
+    assert stored(store, "USD AM") == platinum
+    assert rows(store, "FROM data_warnings") == []
 
 
 def test_the_docstring_of_the_reading_options_says_what_their_flags_say():

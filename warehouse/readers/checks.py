@@ -9,9 +9,10 @@ from itertools import islice
 import numpy as np
 import pyarrow as pa
 
+from warehouse.leaps import find_leaps, without_leaps
 from warehouse.numerals import counted, listed
 from warehouse.readers.reading import PriceWarning
-from warehouse.readers.series import Floats, Integers, Series, split_by_asset, to_date
+from warehouse.readers.series import Floats, Integers, Mask, Series, split_by_asset, to_date
 
 # A move is an outlier at this many local standard deviations. Real crashes reach it, but they neither reverse
 # overnight nor halve a price.
@@ -22,6 +23,8 @@ NEIGHBOURS = 20
 MIN_SPIKE = 0.03
 # An outlier counts as a split if its price ratio is above this, or close to that of a 3-for-2 split.
 MIN_SPLIT_RATIO = 1.8
+# A move counts as a power of ten if the day's own log return, which comes on top, is below this.
+MAX_MOVE_BESIDE_A_UNIT = 0.35
 # Holidays filled with the last price give runs of up to six equal prices.
 MIN_STALE_PRICES = 8
 # The longest regular closures, Lunar New Year and Golden Week, put up to 13 days between two prices.
@@ -33,12 +36,20 @@ MAX_WARNINGS = 25
 
 
 def check_prices(prices: pa.Table) -> list[PriceWarning]:
-    """Likely splits, spikes, stale runs and gaps in a table of asset, date and price; by asset and date."""
-    found: list[PriceWarning] = []
-    for asset, series in split_by_asset(prices).items():
+    """Find the likely errors in a table of asset, date and price, and list them by asset and date.
+
+    They are leaps into the future, days in another unit, splits, spikes, stale runs and gaps.
+    """
+    leaps = find_leaps(prices)
+    found = [leap.warning for leap in leaps.values()]
+    for asset, series in split_by_asset(without_leaps(prices, leaps)).items():
         if len(series) < 2:
             continue
         returns = np.diff(np.log(series.prices))
+        if (powers := _powers_of_ten(returns)) is not None:
+            found.extend(_other_units(asset, series, powers))
+            # The other checks look past the unit, or they would report each of those days again.
+            returns -= np.log(10) * np.diff(powers)
         large = np.flatnonzero(np.abs(returns) > MIN_SPIKE)
         spikes = _spike_starts(returns, large)
         for latest_first in (
@@ -97,6 +108,54 @@ def _local_deviation(returns: Floats, at: Integers) -> Floats:
     return np.where(count > 0, around[np.arange(len(at)), 3 * count // 4] / 1.15, 0.0)
 
 
+def _powers_of_ten(returns: Floats) -> Integers | None:
+    """Return the power of ten by which each price is off the series' usual unit, or None if none is.
+
+    A price must move by a power of ten in both directions, since splits alone can move it so in one. Single
+    moves are not compared with their neighbours, which in a burst of wrong days are as large.
+    """
+    at = np.flatnonzero(np.abs(returns) > np.log(10) - MAX_MOVE_BESIDE_A_UNIT)
+    if len(at) < 2:
+        return None
+    jumps = np.zeros(len(returns), dtype=np.int64)
+    nearest = np.round(returns[at] / np.log(10))
+    # The further a move is beyond any real one, the less it needs to be an exact power of ten.
+    is_near = np.abs(returns[at] - np.log(10) * nearest) < MAX_MOVE_BESIDE_A_UNIT * np.abs(nearest)
+    jumps[at] = nearest * is_near
+    if not jumps.min() < 0 < jumps.max():
+        return None
+    # A rate near zero does move tenfold now and then, but it doubles or halves more often.
+    other_large_moves = np.count_nonzero((jumps == 0) & (np.abs(returns) > np.log(MIN_SPLIT_RATIO)))
+    if np.abs(jumps).max() == 1 and other_large_moves > np.count_nonzero(jumps):
+        return None
+    powers = np.r_[0, np.cumsum(jumps)]
+    levels, days = np.unique(powers, return_counts=True)
+    powers -= levels[np.argmax(days + 0.5 * (levels == 0))]  # in a tie, the first price sets the unit
+    # A single such day is reported as a spike.
+    return powers if np.count_nonzero(powers) > 1 else None
+
+
+def _other_units(asset: str, series: Series, powers: Integers) -> Iterator[PriceWarning]:
+    """Yield one warning for each power of ten, however many days are off by it."""
+    for power in np.unique(powers[powers != 0]).tolist():
+        is_off = powers == power
+        runs = [(to_date(series.days[first]), to_date(series.days[end - 1])) for first, end in _runs(is_off)]
+        days = listed([f"{first}" if first == last else f"{first} to {last}" for first, last in runs])
+        factor = f"{10**power:,} times" if power > 0 else f"1/{10**-power:,} of"
+        message = (
+            f"{asset}: on {counted(int(is_off.sum()), 'day')} ({days}) the price is about {factor} its usual "
+            f"level, first at {series.prices[is_off][0]:.8g}, as when pounds and pence are mixed. Each "
+            "switch counts as a huge gain or loss. Put these prices in the unit of the rest, and ingest the "
+            "file again."
+        )
+        yield PriceWarning("unit", asset, runs[0][0], message)
+
+
+def _runs(mask: Mask) -> Integers:
+    """Return a row for each run of true values: its first position, and the one after its last."""
+    return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
+
+
 def _spike_starts(returns: Floats, large: Integers) -> Integers:
     """Return the positions of the outlying returns that the next return reverses."""
     at = large[large < len(returns) - 1]
@@ -143,7 +202,7 @@ def _stale_runs(asset: str, series: Series, returns: Floats) -> Iterator[PriceWa
     unchanged = returns == 0
     if np.count_nonzero(unchanged) < MIN_STALE_PRICES - 1:
         return
-    edges = np.flatnonzero(np.diff(unchanged, prepend=False, append=False)).reshape(-1, 2)
+    edges = _runs(unchanged)
     for first, last in edges[edges[:, 1] - edges[:, 0] + 1 >= MIN_STALE_PRICES][::-1]:
         date = to_date(series.days[first])
         message = (

@@ -6,10 +6,18 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow as pa
 
+from warehouse.leaps import days_before_leap, forget_command
 from warehouse.numerals import counted
 from warehouse.readers.reading import PriceWarning, Reading
 from warehouse.readers.series import Series, split_by_asset, to_date, to_table
-from warehouse.readers.splice import Splice, splice_prices, splice_returns
+from warehouse.readers.splice import (
+    MAX_PATCH_DAYS,
+    MIN_COMMON_DAYS,
+    Splice,
+    are_unrelated,
+    splice_prices,
+    splice_returns,
+)
 
 
 @dataclass(frozen=True)
@@ -38,9 +46,13 @@ def merge(stored: pa.Table, reading: Reading) -> Merged:
         elif new.begins_with(old):
             prices[asset], changes[asset] = new, new[len(old) :]
         else:
-            joined = splice(old, new)
-            prices[asset], changes[asset] = joined.series, _changed(old, joined.series)
-            warnings.extend(_findings(asset, old, new, joined, reading.from_returns))
+            # A stored price in the future would make every new download look like an older one.
+            sound = old[: days_before_leap(old.days)]
+            joined = splice(sound, new)
+            prices[asset] = joined.series if len(sound) == len(old) else old.overwritten_by(joined.series)
+            changes[asset] = _changed(old, prices[asset])
+            warnings.extend(_replacement(asset, sound, new, joined))
+            warnings.extend(_findings(asset, sound, new, joined, reading.from_returns))
     about_changes = [warning for warning in reading.warnings if len(changes.get(warning.asset, ()))]
     return Merged(to_table(changes), to_table(prices), (*about_changes, *warnings))
 
@@ -50,6 +62,24 @@ def _changed(old: Series, joined: Series) -> Series:
     kept = np.searchsorted(joined.days, old.days)
     differs[kept] = joined.prices[kept] != old.prices
     return joined[differs]
+
+
+def _replacement(asset: str, old: Series, new: Series, joined: Splice) -> Iterator[PriceWarning]:
+    """Warn if unrelated values replace most of the stored prices, or most of a long stretch of them."""
+    before = old[old.overlap(new)[0]]
+    count = len(joined.restated)
+    is_most = 2 * count > (len(before) if count > MAX_PATCH_DAYS else len(old))
+    if count < MIN_COMMON_DAYS or not is_most:
+        return
+    if are_unrelated(before.prices, joined.series.prices[np.searchsorted(joined.series.days, before.days)]):
+        message = (
+            f"{asset}: unrelated values replace {count:,} of its {counted(len(old), 'stored price')}, as if "
+            "this were another series of the same name. If so, read it under another name, with "
+            "--name-by-file or --series-name. Once they are stored, the way back is to run "
+            f"`{forget_command(asset)}` and ingest the earlier files again. The view prices_history also "
+            "keeps the earlier prices."
+        )
+        yield PriceWarning("replaced", asset, to_date(joined.restated[0]), message)
 
 
 def _findings(asset: str, old: Series, new: Series, joined: Splice, returns: bool) -> Iterator[PriceWarning]:

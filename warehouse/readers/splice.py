@@ -22,6 +22,10 @@ MIN_COMMON_DAYS = 3
 MAX_PATCH_DAYS = 20
 # A log return above this is far more often a split or a change of unit than a day's trading.
 LARGE_MOVE = 0.15
+# Two versions of one series have the same daily moves, to within this share of a typical move.
+SAME_MOVE = 0.1
+# An asset's prices from another source or time of day mostly differ by less than this many typical moves.
+SAME_LEVEL = 2.0
 
 
 @dataclass(frozen=True)
@@ -94,6 +98,28 @@ def splice_returns(old: Series, new: Series) -> Splice:
     factor = np.where(last_new >= 0, new.prices[last_new] / old.prices[old_then], 1)
     factor[np.abs(factor - 1) < COMPOUNDING_NOISE] = 1
     return Splice(Series(old.days, old.prices * factor).overwritten_by(new), restated)
+
+
+def are_unrelated(was: Floats, now: Floats) -> bool:
+    """Say whether two sets of prices for the same days belong to different series.
+
+    They do if they agree neither in level, as after corrections, nor in most daily moves, as after an
+    adjustment for splits and dividends or a change of unit.
+    """
+    gap = np.log(now / was)
+    moves = np.maximum(*(np.abs(_within_unit(np.diff(np.log(prices)))) for prices in (was, now)))
+    if not (moved := moves > COMPOUNDING_NOISE).any():
+        return False
+    # The first price is left out, because an index begins at a round number without being rounded.
+    typical, slack = np.median(moves[moved]), _rounding_slack(was[1:], now[1:])
+    same_move = np.abs(_within_unit(np.diff(gap))) <= np.maximum(2 * slack, SAME_MOVE * typical)
+    return bool(np.quantile(np.abs(gap), 0.8) > SAME_LEVEL * typical and same_move[moved].mean() < 0.5)
+
+
+def _within_unit(log_ratios: Floats) -> Floats:
+    """Take the nearest power of ten out of each ratio."""
+    rest: Floats = log_ratios - np.log(10) * np.round(log_ratios / np.log(10))
+    return rest
 
 
 def _rounding_unit(prices: Floats) -> float:

@@ -7,11 +7,11 @@ ALERTS = Ledger(
     (
         STUDY,
         Column("date", DATE, "The day concerned: as_of for a breach, the newest price's for stale prices."),
-        Column("kind", TEXT, "limit-breach, exceedance, red-light, stale-prices or damage."),
+        Column("kind", TEXT, "limit-breach, exceedance, red-light, stale-prices, future-prices or damage."),
         Column("model", TEXT, "The model concerned, if any."),
         Column("portfolio", TEXT, "The portfolio concerned, if any."),
         Column("level", REAL, "The confidence level concerned, if any."),
-        Column("subject", TEXT, "The asset whose prices are stale, or the file that was damaged."),
+        Column("subject", TEXT, "The asset with stale or future prices, or the file that was damaged."),
         Column("value", REAL, "The VaR of a breach, the loss of an exceedance, or the prices' age in days."),
         Column("threshold", REAL, "What value exceeded: the limit, the VaR or max_age."),
         Column("message", TEXT, "The alert in a sentence."),

@@ -37,7 +37,7 @@ DAMAGE = Ledger(
 )
 
 _BY_WHOM = (
-    Column("run_id", TEXT, "The run or ingest that made the change. NULL once it has been pruned."),
+    Column("run_id", TEXT, "The run, ingest or forget that made the change. NULL once it has been pruned."),
     Column("changed_at", MOMENT, "When it published the change, in UTC."),
     replace(*RUNS.pick("inputs"), comment="The files that it read, with their hashes."),
 )
@@ -70,13 +70,14 @@ FORECAST_CHANGES = View(
     f"""SELECT * FROM (
             SELECT study, model, portfolio, as_of, level, _version,
                 CASE WHEN _change = {REMOVED} THEN 'withdrawn'
-                    WHEN lag(key) OVER past IS NULL THEN if(_change = {ADDED} OR new_level, 'new', NULL)
+                    WHEN lag(key) OVER past IS NULL
+                        THEN CASE WHEN _change = {ADDED} OR new_level THEN 'new' END
                     WHEN lag(settings) OVER past <> settings THEN 'settings'
                     WHEN lag(key) OVER past <> key THEN 'prices'
                     WHEN lag(computed_by) OVER past <> computed_by THEN 'recomputed'
                     ELSE 'reinstated' END AS cause,
-                if(_change = {REMOVED}, NULL, stored.var) AS var,
-                if(_change = {REMOVED}, NULL, stored.es) AS es,
+                CASE WHEN _change <> {REMOVED} THEN stored.var END AS var,
+                CASE WHEN _change <> {REMOVED} THEN stored.es END AS es,
                 lag(stored.var) OVER past AS previous_var, lag(stored.es) OVER past AS previous_es
             FROM (
                 SELECT *, settings <> lag(settings) OVER (
@@ -92,11 +93,18 @@ FORECAST_CHANGES = View(
 
 PRICE_CHANGES = View(
     "price_changes",
-    "One row each time that a price was first stored or restated.",
-    (*PRICES.columns, Column("previous_price", REAL, "The price that it replaced, if any."), *_BY_WHOM),
+    "One row each time that a price was first stored, restated or withdrawn.",
+    (
+        *PRICES.pick("asset", "date"),
+        Column("price", REAL, "The day's price. NULL if withdrawn."),
+        Column("previous_price", REAL, "The price that it replaced, if any."),
+        *_BY_WHOM,
+    ),
     f"""SELECT * FROM (
             SELECT *, lag(price) OVER (PARTITION BY asset, date ORDER BY _version) AS previous_price
-            FROM {{prices_log}} WHERE _change <> {REMOVED})
+            FROM (
+                SELECT asset, date, _version, CASE WHEN _change <> {REMOVED} THEN price END AS price
+                FROM {{prices_log}}))
         {_PUBLISHER}""",
     has_history=False,
     order=("asset", "date", "changed_at"),

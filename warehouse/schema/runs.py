@@ -11,7 +11,7 @@ RUNS = Ledger(
     (
         RUN_ID,
         STUDY,
-        Column("command", TEXT, "What ran: run, diagnose, stress, aggregate or ingest."),
+        Column("command", TEXT, "What ran: run, diagnose, stress, aggregate, ingest or forget."),
         Column("started_at", MOMENT, "When it started, in UTC."),
         Column("finished_at", MOMENT, "When it ended, in UTC."),
         Column("status", TEXT, "ok, running, failed or interrupted. Only ok runs change other views."),
@@ -33,7 +33,7 @@ _STUDY_RUNS = "SELECT * FROM {runs} WHERE command <> 'ingest'"
 
 TABLES = (RUNS,)
 VIEWS = (
-    View("runs", "One row per run of a study.", RUNS.columns, _STUDY_RUNS, has_history=False),
+    View("runs", "One row per run of a study, and per forget.", RUNS.columns, _STUDY_RUNS, has_history=False),
     View("runs_history", "The same as runs.", RUNS.columns, _STUDY_RUNS, has_history=False),
     View(
         "input_files",

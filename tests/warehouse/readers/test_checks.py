@@ -2,6 +2,8 @@
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from tests.support import ECB_RATES, ecb_prices, third_party
 from warehouse.readers.checks import MAX_WARNINGS, check_alignment, check_prices
@@ -75,3 +77,42 @@ def test_alignment_names_the_assets_that_cost_days():
     assert "drops 2 of 498 days" in lost.message
     assert "cuts 2 days" in early.message
     assert [warning.asset for warning in check_alignment(table(frame), ["USD", "GBP"])] == ["USD", "GBP"]
+
+
+@pytest.mark.parametrize("factor", [1 / 100, 100, 1 / 10, 1000])
+@pytest.mark.parametrize(
+    "rows",
+    [range(300, 312, 2), range(300, 306), range(100, 500, 2), range(200, 450), [0, 599], [0, 1, 7, 300, 301]],
+    ids=["burst", "run", "every other day", "long run", "both ends", "scattered"],
+)
+def test_days_in_another_unit_give_one_warning_that_counts_them(rows, factor):
+    [warning] = check_prices(table((RATES["JPY"] * np.where(np.isin(ROW, rows), factor, 1)).round(3)))
+    assert (warning.kind, warning.date) == ("unit", DAYS[rows[0]])
+    assert f"on {len(rows)} days" in warning.message
+    assert {0.01: "1/100 of", 100: "100 times", 0.1: "1/10 of", 1000: "1,000 times"}[
+        factor
+    ] in warning.message
+
+
+@given(rows=st.sets(st.integers(0, 599), min_size=1, max_size=299), power=st.sampled_from([-3, -2, -1, 1, 2]))
+def test_no_set_of_days_in_another_unit_passes_unseen(rows, power):
+    [warning] = check_prices(table(RATES["JPY"] * np.where(np.isin(ROW, list(rows)), 10.0**power, 1)))
+    assert len(rows) == 1 or warning.date == DAYS[min(rows)]
+    assert (f"on {len(rows)} days" in warning.message) == (len(rows) > 1)
+
+
+def test_a_wrong_unit_hides_no_other_error():
+    factors = np.ones(600)
+    factors[[300, 302, 304]], factors[306], factors[[400, 401]] = 0.01, 1.2, 100
+    assert found(check_prices(table(RATES["JPY"] * factors))) == [
+        ("unit", "JPY", DAYS[300]),
+        ("spike", "JPY", DAYS[306]),
+        ("unit", "JPY", DAYS[400]),
+    ]
+
+
+def test_two_tenfold_splits_and_a_rate_near_zero_are_not_another_unit():
+    split_twice = RATES["JPY"] / 10.0 ** (ROW // 250)
+    assert [warning.kind for warning in check_prices(table(split_twice))] == ["split", "split"]
+    rate = RATES["JPY"] * 0 + np.random.default_rng(0).integers(1, 11, 600) / 100
+    assert "unit" not in {warning.kind for warning in check_prices(table(rate))}

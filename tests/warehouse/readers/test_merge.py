@@ -155,3 +155,54 @@ def test_the_column_of_returns_is_taken_beside_the_close():
 def test_returns_of_the_wrong_kind_are_refused(values, kind, part):
     with pytest.raises(InputError, match=part):
         ingest(values, returns=kind)
+
+
+OTHER = pd.Series(80 * np.exp(np.cumsum(np.random.default_rng(1).normal(0, 0.01, 120))), DAYS, name="A")
+ROW = np.arange(120)
+
+
+@pytest.mark.parametrize("level", [0.01, 1, 2.5])
+@pytest.mark.parametrize("rows", [slice(None), slice(30, None), slice(None, 80), slice(40, 70)])
+def test_another_series_of_the_same_name_gets_a_warning_of_its_own(rows, level):
+    merged = ingest(TRUE.round(2), (level * OTHER[rows]).round(4))
+    assert kinds(merged) == ["replaced", "restated"]
+    assert f"replace {len(OTHER[rows])} of its 120 stored prices" in merged.warnings[0].message
+
+
+def test_so_do_the_returns_of_another_series():
+    assert "replaced" in kinds(ingest(RETURNS, OTHER.pct_change().dropna(), returns="simple"))
+    assert "replaced" not in kinds(ingest(RETURNS, RETURNS.round(4), returns="simple"))
+
+
+@pytest.mark.parametrize(
+    ("old", "new"),
+    [
+        (TRUE, TRUE / 7),
+        (TRUE * np.where(ROW < 100, 4, 1), TRUE),
+        (TRUE * np.where(ROW < 2, 4, 1), TRUE / 3),
+        (TRUE, TRUE * 0.97 ** (5 - ROW // 21)),
+        (TRUE, TRUE - 3),
+        (TRUE, TRUE.mask(ROW % 10 == 0, OTHER)),
+        (TRUE, 2 * OTHER[50:56]),
+        (TRUE * np.where(ROW % 3, 0.01, 1), TRUE),
+        (TRUE, TRUE * np.exp(np.random.default_rng(2).normal(0, 0.004, 120))),
+        (TRUE, TRUE.shift(1).dropna()),
+    ],
+    ids=[
+        "split",
+        "split adjusted late",
+        "two splits",
+        "dividends",
+        "dividend subtracted",
+        "corrections",
+        "patch",
+        "pence mended",
+        "another source",
+        "dates moved by a day",
+    ],
+)
+@pytest.mark.parametrize("decimals", [2, 6])
+def test_adjustments_and_corrections_do_not(old, new, decimals):
+    merged = ingest(old.round(decimals), new.round(decimals))
+    assert merged.changes.num_rows
+    assert "replaced" not in kinds(merged)

@@ -1,0 +1,118 @@
+"""Withdraws stored prices from the current views. The history views keep them."""
+
+import difflib
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+from datetime import date
+
+import pyarrow as pa
+
+from warehouse.errors import InputError
+from warehouse.intake import EVENT_KINDS, stored_assets, stored_prices
+from warehouse.numerals import listed
+from warehouse.readers.checks import check_prices
+from warehouse.readers.series import split_by_asset, to_date
+from warehouse.runs import Run
+from warehouse.schema.prices import DATA_WARNINGS, PRICES
+from warehouse.store.snapshot import Snapshot
+from warehouse.store.store import Store
+from warehouse.store.transaction import Transaction
+
+_CHOSEN = "list_contains($1::TEXT[], asset) AND date BETWEEN $2 AND $3"
+
+
+@dataclass(frozen=True)
+class Selection:
+    """The prices of `assets` from `start` to `end`, both included. None leaves that end open."""
+
+    assets: Sequence[str]
+    start: date | None = None
+    end: date | None = None
+
+    @property
+    def parameters(self) -> list[object]:
+        """The values for the SQL condition `_CHOSEN`."""
+        return [list(self.assets), self.start or date.min, self.end or date.max]
+
+
+@dataclass(frozen=True)
+class Withdrawal:
+    """An asset loses `count` prices, from `first` to `last`, and has `left` afterwards."""
+
+    asset: str
+    count: int
+    first: date
+    last: date
+    left: int
+
+
+@dataclass(frozen=True)
+class Forgetting:
+    """What is withdrawn, and by study the commands whose current results were made from those assets."""
+
+    withdrawals: list[Withdrawal]
+    studies: dict[str, list[str]]
+
+
+def plan_forgetting(snapshot: Snapshot, selection: Selection) -> Forgetting:
+    """Find what `forget` would withdraw. Raise InputError unless every asset has a price in the range."""
+    sql = f"""SELECT asset, count(*) FILTER (chosen) AS count, min(date) FILTER (chosen) AS first,
+            max(date) FILTER (chosen) AS last, count(*) FILTER (NOT chosen) AS "left"
+        FROM (SELECT *, {_CHOSEN} AS chosen FROM {{prices}} WHERE list_contains($1::TEXT[], asset))
+        GROUP BY asset"""
+    found = {row["asset"]: Withdrawal(**row) for row in snapshot.rows(sql, selection.parameters)}
+    for asset in selection.assets:
+        if asset not in found:
+            raise _unknown_asset(asset, stored_assets(snapshot))
+        if not found[asset].count:
+            raise _empty_range(asset, selection, stored_prices(snapshot, [asset]))
+    withdrawals = [found[asset] for asset in dict.fromkeys(selection.assets)]
+    return Forgetting(withdrawals, _studies_of(snapshot, selection.assets))
+
+
+def forget(store: Store, selection: Selection) -> Forgetting:
+    """Withdraw the prices in one commit, which is recorded as a run of the command `forget`."""
+    run = Run(store, "forget")
+    run.record_arguments(asdict(selection))
+    with store.transaction() as transaction:
+        forgetting = plan_forgetting(transaction.snapshot, selection)
+        transaction.put(PRICES, PRICES.schema.empty_table(), _CHOSEN, selection.parameters)
+        _renew_warnings(transaction, selection)
+        run.finish(transaction)
+    return forgetting
+
+
+def _renew_warnings(transaction: Transaction, selection: Selection) -> None:
+    """Drop the warnings on the withdrawn days, and check the prices that are left."""
+    left = stored_prices(transaction.snapshot, selection.assets)
+    rows = DATA_WARNINGS.from_rows({"study": None} | asdict(warning) for warning in check_prices(left))
+    outdated = f"""({_CHOSEN})
+        OR (study IS NULL AND list_contains($1::TEXT[], asset) AND NOT list_contains($4, kind))"""
+    transaction.put(DATA_WARNINGS, rows, outdated, [*selection.parameters, list(EVENT_KINDS)])
+
+
+def _studies_of(snapshot: Snapshot, assets: Sequence[str]) -> dict[str, list[str]]:
+    """By study, the commands whose last successful run used any of the assets."""
+    sql = """SELECT study, list(command ORDER BY command) AS commands FROM (
+            SELECT study, command, arg_max(settings, _version) AS settings FROM {runs}
+            WHERE status = 'ok' AND study IS NOT NULL GROUP BY ALL)
+        WHERE list_has_any(json_extract_string(settings, '$.data.assets[*]'), ?::TEXT[])
+        GROUP BY study ORDER BY study"""
+    return {row["study"]: row["commands"] for row in snapshot.rows(sql, [list(assets)])}
+
+
+def _unknown_asset(asset: str, known: Sequence[str]) -> InputError:
+    by_lower_case = {name.lower(): name for name in known}
+    close = difflib.get_close_matches(asset.lower(), by_lower_case, n=1)
+    hint = f' Did you mean "{by_lower_case[close[0]]}"?' if close else ""
+    held = f"Its assets are {listed(known)}." if known else "It holds no prices at all."
+    return InputError(f'The warehouse has no prices of "{asset}", so nothing was withdrawn.{hint} {held}')
+
+
+def _empty_range(asset: str, selection: Selection, prices: pa.Table) -> InputError:
+    days = split_by_asset(prices)[asset].days
+    return InputError(
+        f'"{asset}" has no price from {selection.start or "its first day"} to '
+        f"{selection.end or 'its last day'}, so nothing was withdrawn. Its prices run from "
+        f"{to_date(days[0])} to {to_date(days[-1])}. Change --start and --end, or leave this asset out."
+    )
