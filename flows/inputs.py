@@ -65,7 +65,7 @@ class Inputs:
         intake, now = self.intake, transaction.snapshot
         if intake is not None and now.manifest.live(PRICES.name) != self.seen:
             # Another writer may have rescaled the history meanwhile, and our new days must join that.
-            intake = Intake.of(intake.reading, now)
+            intake = Intake.of(intake.reading, now, intake.allow_future)
         store_intake(transaction, intake, self.study, self.own_warnings)
 
 
@@ -73,8 +73,8 @@ def gather_inputs(study: Study, reading: Reading | None, layout: Layout) -> Inpu
     """The study's market, from what was read and what the warehouse holds."""
     if reading is not None and reading.from_returns:
         _refuse_units(study, reading.assets)
-    snapshot = peek(layout)
-    intake = None if reading is None else Intake.of(reading, snapshot)
+    snapshot, allow_future = peek(layout), study.data.read_options.allow_future
+    intake = None if reading is None else Intake.of(reading, snapshot, allow_future)
     read = reading.assets if reading else ()
     assets = study.data.assets or read
     prices = [PRICES.conform(intake.merged.prices)] if intake else []
@@ -84,7 +84,7 @@ def gather_inputs(study: Study, reading: Reading | None, layout: Layout) -> Inpu
         prices.append(PRICES.conform(stored_prices(snapshot, others)))
     table = pa.concat_tables(prices).sort_by("asset") if len(prices) > 1 else prices[0]
     seen = snapshot.manifest.live(PRICES.name) if snapshot else []
-    leaps = {asset: leap for asset, leap in find_leaps(table).items() if asset in assets}
+    leaps = {} if allow_future else {name: leap for name, leap in find_leaps(table).items() if name in assets}
     table = without_leaps(table, leaps)
     market, warnings = _market_of(table, assets), check_alignment(table, assets)
     # The intake has the same warning for the assets that were read.

@@ -74,7 +74,8 @@ def raise_alerts(watch: Watch, run: Run, transaction: Transaction) -> Raised:
     """Add the alerts to a transaction that already holds the run's results."""
     before, after = transaction.before, transaction.snapshot
     newest = _newest_prices(watch, after)
-    leaps = _leaps(newest, after)
+    # A study that reaches the day of a leap was told that the date is meant.
+    leaps = {asset: leap for asset, leap in _leaps(newest, after).items() if leap.day > watch.last_day}
     found = [
         *_about_forecasts(watch, before, after),
         *map(_future_prices, leaps.values()),

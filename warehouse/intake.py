@@ -8,7 +8,7 @@ from typing import Any
 import pyarrow as pa
 
 from warehouse.errors import InputError, retried
-from warehouse.leaps import find_leaps
+from warehouse.leaps import find_leaps, without_leaps
 from warehouse.numerals import listed
 from warehouse.readers.checks import check_prices
 from warehouse.readers.merge import Merged, merge
@@ -37,13 +37,23 @@ class Intake:
     warnings: tuple[PriceWarning, ...]
     # These are the reading's assets that already had stored prices.
     known: frozenset[str]
+    # If true, a leap into the future is meant, and is neither refused nor warned of.
+    allow_future: bool
 
     @classmethod
-    def of(cls, reading: Reading, snapshot: Snapshot | None) -> "Intake":
+    def of(cls, reading: Reading, snapshot: Snapshot | None, allow_future: bool) -> "Intake":
         stored = stored_prices(snapshot, reading.assets)
         merged, known = merge(stored, reading), frozenset(stored["asset"].unique().to_pylist())
-        _refuse_new_leaps(reading, merged, stored)
-        return cls(reading, merged, (*merged.warnings, *check_prices(merged.prices)), known)
+        if not allow_future:
+            _refuse_new_leaps(reading, merged, stored)
+        findings = check_prices(merged.prices) if allow_future else check_stored(merged.prices)
+        return cls(reading, merged, (*merged.warnings, *findings), known, allow_future)
+
+
+def check_stored(prices: pa.Table) -> list[PriceWarning]:
+    """Warn of each leap into the future, and check the prices before it."""
+    leaps = find_leaps(prices)
+    return [*(leap.warning for leap in leaps.values()), *check_prices(without_leaps(prices, leaps))]
 
 
 def _refuse_new_leaps(reading: Reading, merged: Merged, stored: pa.Table) -> None:
@@ -56,7 +66,7 @@ def _refuse_new_leaps(reading: Reading, merged: Merged, stored: pa.Table) -> Non
             ]
             raise InputError(
                 f"{listed(files)}: the price of {asset} on {leap.day} lies in the future, and the one before "
-                f"it is of {leap.last_sound_day}. Correct the date."
+                f"it is of {leap.last_sound_day}. Correct the date, or pass --allow-future if it is meant."
             )
 
 
@@ -140,15 +150,16 @@ def ingest(
     layout = Layout.at(warehouse)
     # A second attempt must see every source again.
     sources = list(sources) if isinstance(sources, Iterator) else sources
-    reading = retried(read_prices)(sources, options or ReadOptions())
+    options = options or ReadOptions()
+    reading = retried(read_prices)(sources, options)
     if dry_run:
-        intake = Intake.of(reading, peek(layout))
+        intake = Intake.of(reading, peek(layout), options.allow_future)
     else:
         store = Store(layout.root)
         run = Run(store, "ingest")
         run.record_inputs(reading.files)
         with store.transaction() as transaction:
-            intake = Intake.of(reading, transaction.snapshot)
+            intake = Intake.of(reading, transaction.snapshot, options.allow_future)
             store_intake(transaction, intake)
             if not transaction.is_empty:
                 run.finish(transaction)

@@ -1,27 +1,19 @@
-"""Finds prices that leap into the future, as when 2090 is typed for 2009, and says how to remove them."""
+"""Finds stored prices that leap into the future, as 2090 typed for 2009 does, and says how to drop them."""
 
 import re
 import shlex
 from collections.abc import Mapping
 from dataclasses import dataclass
-from datetime import date, timedelta
+from datetime import date
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from warehouse.numerals import counted
+from warehouse.readers.future import _leaps, latest_today
 from warehouse.readers.reading import PriceWarning
 from warehouse.readers.series import Integers, split_by_asset, to_date
-
-# A longer step is more than a long weekend.
-MAX_DAYS_BETWEEN_PRICES = 6
-# A mistyped year moves a date by at least this much. A series that was simulated past today has no such step.
-MIN_DAYS_OF_A_WRONG_YEAR = 300
-# Not even a yearly series has a longer step.
-MAX_DAYS_OF_A_YEAR = 400
-# After a shorter step, this many prices are a series that carries on, and not a few mistyped dates.
-MIN_PRICES_OF_A_SERIES = 20
 
 
 @dataclass(frozen=True)
@@ -37,33 +29,28 @@ class Leap:
     def warning(self) -> PriceWarning:
         message = (
             f"{self.asset}: the warehouse holds {counted(self.count, 'price')} dated in the future, from "
-            f"{self.day}, after none since {self.last_sound_day}. Studies leave such prices out. Correct the "
-            f"date in the price file, and run: {forget_command(self.asset)} --start {self.day}"
+            f"{self.day}, after none since {self.last_sound_day}. A study leaves such prices out, unless "
+            "it has --allow-future. If the date is mistyped, correct it in the price file, and run: "
+            f"{forget_command(self.asset)} --start {self.day}"
         )
         return PriceWarning("future-prices", self.asset, self.day, message)
 
 
 def last_possible_day() -> date:
-    """The latest day that can have a price. It is tomorrow, which has begun in time zones further east."""
-    return date.today() + timedelta(days=1)
+    """The latest day that can have a price."""
+    return to_date(latest_today())
 
 
 def days_before_leap(days: Integers) -> int:
     """Count the days before the first leap into the future, which are all of them if there is no leap.
 
-    A series that runs on steadily past today, as a simulated one does, has no leap.
+    A series that runs on past today, as a simulated one does, has no leap unless it skips about a year.
     """
-    if len(days) < 2 or to_date(days[-1]) <= last_possible_day():
+    if days[-1] <= (today := latest_today()):
         return len(days)
-    is_future = days.astype("datetime64[D]") > np.datetime64(last_possible_day())
-    steps = np.diff(days)
-    longest = np.clip(
-        3 * np.quantile(steps, 0.5, method="lower"), MAX_DAYS_BETWEEN_PRICES, MAX_DAYS_OF_A_YEAR
-    )
-    few_follow = np.arange(len(steps), 0, -1) < MIN_PRICES_OF_A_SERIES
-    is_mistyped = (steps >= MIN_DAYS_OF_A_WRONG_YEAR) | (~is_future[:-1] & few_follow)
-    leaps = np.flatnonzero(is_future[1:] & (steps > longest) & is_mistyped)
-    return int(leaps[0]) + 1 if len(leaps) else len(days)
+    leaps, wrong_years = _leaps(days, today)
+    found = np.flatnonzero(wrong_years[1:] | (leaps[1:] & (days[:-1] <= today)))
+    return int(found[0]) + 1 if len(found) else len(days)
 
 
 def find_leaps(prices: pa.Table) -> dict[str, Leap]:

@@ -11,7 +11,6 @@ import pytest
 
 import flows.inputs
 import warehouse
-import warehouse.alerts
 from flows import Study, run_study
 from flows.cli import main
 from flows.session import check_study
@@ -60,8 +59,7 @@ def study_of(*assets, name="mine", horizon=1):
 def run_trusting_every_date(study, store):
     """Run as the first release did, which took a price in the future for the newest."""
     with pytest.MonkeyPatch.context() as patch:
-        for module in (flows.inputs, warehouse.alerts):
-            patch.setattr(module, "find_leaps", lambda prices: {})
+        patch.setattr(flows.inputs, "find_leaps", lambda prices: {})
         return run_study(study, store)
 
 
@@ -215,18 +213,22 @@ class TestAMistypedYear:
         stored = [price for (price,) in rows(store, "SELECT price FROM prices")]
         np.testing.assert_allclose(stored, [*FX["USD"] / 2, 1.3])
 
-    def test_a_file_with_no_other_date_is_refused(self, store, command, tmp_path):
+    def test_a_file_that_leaps_from_the_stored_days_is_refused_unless_that_is_meant(self, store, command):
         warehouse.ingest(FX, store)
-        (tmp_path / "today.csv").write_text("date,USD\n2090-03-27,1.33\n")
-        status, said = command("ingest", tmp_path / "today.csv")
-        assert (status, "today.csv" in said, "2090-03-27" in said) == (2, True, True)
+        FX.set_axis(pd.bdate_range(MISTYPED, periods=len(FX))).to_csv(file := store.with_name("later.csv"))
+        status, said = command("ingest", file)
+        assert (status, "later.csv" in said, "--allow-future" in said) == (2, True, True)
         assert value(store, "SELECT max(date) FROM prices") == DAYS[-1]
+        assert command("ingest", file, "--allow-future")[0] == 0
+        for allow_future, returns in [(False, 59), (True, 119)]:
+            study = Study(data={"assets": ["USD"], "allow_future": allow_future})
+            assert len(check_study(study, store, lambda market: None).market.dates) == returns
 
     def test_a_series_simulated_past_today_is_used_whole(self, store):
         days = pd.bdate_range(date.today() - timedelta(days=60), periods=len(self.PRICES))
         warehouse.ingest(self.PRICES.set_axis(days)[:-2], store)
         assert raised(run_study(study_of("A"), store)) == []
-        warehouse.ingest(self.PRICES.set_axis(days)[-2:], store)
+        warehouse.ingest(self.PRICES.set_axis(days), store)
         summary = run_study(study_of("A"), store)
         assert (summary.as_of, raised(summary)) == (days[-1].date(), [("exceedance", days[-2].date())])
 
@@ -236,10 +238,10 @@ class TestAMistypedYear:
     [
         ([*range(-50, 1), 23_000], 1),
         ([-3, 23_000], 1),
-        ([*range(-50, 0), 12], 1),
+        ([*range(-50, 0), 30], 1),
         ([*range(-50, 0), *range(365, 400)], 35),
         ([*range(-50, 200), 23_000, 23_001], 2),
-        ([*range(-50, -20), 1], 0),
+        ([*range(-50, -20), 0], 0),
         ([*range(-50, 0), 3], 0),
         ([*range(-50, 200), *range(230, 240)], 0),
         ([*range(-50, -5), *range(10, 100)], 0),

@@ -9,7 +9,6 @@ from itertools import islice
 import numpy as np
 import pyarrow as pa
 
-from warehouse.leaps import find_leaps, without_leaps
 from warehouse.numerals import counted, listed
 from warehouse.readers.reading import PriceWarning
 from warehouse.readers.series import Floats, Integers, Mask, Series, split_by_asset, to_date
@@ -38,11 +37,10 @@ MAX_WARNINGS = 25
 def check_prices(prices: pa.Table) -> list[PriceWarning]:
     """Find the likely errors in a table of asset, date and price, and list them by asset and date.
 
-    They are leaps into the future, days in another unit, splits, spikes, stale runs and gaps.
+    They are days in another unit, splits, spikes, stale runs and gaps.
     """
-    leaps = find_leaps(prices)
-    found = [leap.warning for leap in leaps.values()]
-    for asset, series in split_by_asset(without_leaps(prices, leaps)).items():
+    found: list[PriceWarning] = []
+    for asset, series in split_by_asset(prices).items():
         if len(series) < 2:
             continue
         returns = np.diff(np.log(series.prices))
@@ -111,8 +109,8 @@ def _local_deviation(returns: Floats, at: Integers) -> Floats:
 def _powers_of_ten(returns: Floats) -> Integers | None:
     """Return the power of ten by which each price is off the series' usual unit, or None if none is.
 
-    A price must move by a power of ten in both directions, since splits alone can move it so in one. Single
-    moves are not compared with their neighbours, which in a burst of wrong days are as large.
+    A price must move by a power of ten in both directions, since splits alone can move it so in one. Those
+    moves are taken out before they are compared with their neighbours, which in a burst are just as large.
     """
     at = np.flatnonzero(np.abs(returns) > np.log(10) - MAX_MOVE_BESIDE_A_UNIT)
     if len(at) < 2:
@@ -123,6 +121,9 @@ def _powers_of_ten(returns: Floats) -> Integers | None:
     is_near = np.abs(returns[at] - np.log(10) * nearest) < MAX_MOVE_BESIDE_A_UNIT * np.abs(nearest)
     jumps[at] = nearest * is_near
     if not jumps.min() < 0 < jumps.max():
+        return None
+    deviations = _local_deviation(returns - np.log(10) * jumps, at[is_near])
+    if OUTLIER_DEVIATIONS * np.median(deviations) > np.log(10):
         return None
     # A rate near zero does move tenfold now and then, but it doubles or halves more often.
     other_large_moves = np.count_nonzero((jumps == 0) & (np.abs(returns) > np.log(MIN_SPLIT_RATIO)))

@@ -47,7 +47,8 @@ def merge(stored: pa.Table, reading: Reading) -> Merged:
             prices[asset], changes[asset] = new, new[len(old) :]
         else:
             # A stored price in the future would make every new download look like an older one.
-            sound = old[: days_before_leap(old.days)]
+            count = days_before_leap(old.days)
+            sound = old[:count] if count < len(old) and new.days[-1] < old.days[count] else old
             joined = splice(sound, new)
             prices[asset] = joined.series if len(sound) == len(old) else old.overwritten_by(joined.series)
             changes[asset] = _changed(old, prices[asset])

@@ -8,9 +8,8 @@ from datetime import date
 import pyarrow as pa
 
 from warehouse.errors import InputError
-from warehouse.intake import EVENT_KINDS, stored_assets, stored_prices
+from warehouse.intake import EVENT_KINDS, check_stored, stored_assets, stored_prices
 from warehouse.numerals import listed
-from warehouse.readers.checks import check_prices
 from warehouse.readers.series import split_by_asset, to_date
 from warehouse.runs import Run
 from warehouse.schema.prices import DATA_WARNINGS, PRICES
@@ -85,7 +84,7 @@ def forget(store: Store, selection: Selection) -> Forgetting:
 def _renew_warnings(transaction: Transaction, selection: Selection) -> None:
     """Drop the warnings on the withdrawn days, and check the prices that are left."""
     left = stored_prices(transaction.snapshot, selection.assets)
-    rows = DATA_WARNINGS.from_rows({"study": None} | asdict(warning) for warning in check_prices(left))
+    rows = DATA_WARNINGS.from_rows({"study": None} | asdict(warning) for warning in check_stored(left))
     outdated = f"""({_CHOSEN})
         OR (study IS NULL AND list_contains($1::TEXT[], asset) AND NOT list_contains($4, kind))"""
     transaction.put(DATA_WARNINGS, rows, outdated, [*selection.parameters, list(EVENT_KINDS)])
