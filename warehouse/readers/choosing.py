@@ -28,6 +28,7 @@ _TOTAL_TO_PRICE = 5e3
 _PER_SHARE = re.compile(
     r"\bnav\b|\bper (share|unit)\b|anteil(s?wert|spreis)|liquidative|净值|net asset value", re.I
 )
+_FUND_SIZE = re.compile(r"net assets|outstanding|\bsh(are|r)?s out\b|in issue|\baum\b", re.I)
 _BAR_ROLES = (Role.OPEN, Role.HIGH, Role.LOW)
 _NO_CLOSE = "no column is headed as a closing price"
 
@@ -192,7 +193,7 @@ class Chooser:
 
 
 def _without_fund_sizes(columns: list[Column]) -> list[Column]:
-    """Drop a fund's net assets and its number of shares, which move like prices but dwarf its NAV."""
+    """Drop a fund's net assets and its number of shares, which move like prices, from beside its NAV."""
 
     def size(column: Column) -> float:
         values = rough_values(column.sample)
@@ -210,7 +211,11 @@ def _without_fund_sizes(columns: list[Column]) -> list[Column]:
     if not any(per_share):
         return columns
     largest = max(_LARGE_TOTAL, _TOTAL_TO_PRICE * min(filter(None, per_share)))
-    return [column for column in columns if size(column) <= largest]
+    return [
+        column
+        for column in columns
+        if size(column) <= largest and not _FUND_SIZE.search(column.heading.replace("_", " "))
+    ]
 
 
 def _could_be_ticker(column: Column) -> bool:

@@ -69,11 +69,12 @@ def name_columns(
     def score(row: int) -> tuple[bool, bool, int, bool, int]:
         cells = rows[row]
         names = {cells[index] for index in values if cells[index]}
-        # A row that heads a column of remarks after its series, as in X and X_FLAGS, names the series.
+        # Among rows of units and descriptions, the one that also heads a series' remarks names the series.
         remarks = any(
-            cells[c.index - 1] in names and cells[c.index].startswith(cells[c.index - 1])
+            cells[c.index - 1] in names
+            and (not cells[dates] or cells[c.index].startswith(cells[c.index - 1]))
             for c in columns[1:]
-            if c.kind in (Kind.TEXT, Kind.EMPTY) and cells[c.index] != cells[c.index - 1]
+            if c.kind in (Kind.TEXT, Kind.EMPTY) and cells[c.index] not in ("", cells[c.index - 1])
         )
         return is_date_heading(cells[dates]), role_of(cells[0]) in ASSET_ROLES, len(names), remarks, row
 
@@ -124,7 +125,9 @@ def refuse_undated_first_row(
         if row in used:
             suspect = not is_date_heading(date) and any(re.search(r"\d[.,]\d", cell) for cell in numbers)
         else:
-            suspect = bool(used) and row > max(used)
+            # The last of several labelled rows below the headings may give the number of decimals.
+            is_setting = row - 1 in above.keys() - used and date.isalpha() and all(map(str.isdigit, numbers))
+            suspect = bool(used) and row > max(used) and not is_setting
         if suspect and numbers and 2 * len(numbers) > len(cells):
             raise InputError(
                 f"{grid.place(row)}: {quoted(date)} is not a date. Correct or remove that row, or pass "

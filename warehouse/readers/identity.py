@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
+from warehouse.readers.behaviour import MAX_BAR_COLUMNS
 from warehouse.readers.body import Body
 from warehouse.readers.columns import Column, Kind
 from warehouse.readers.grid import as_text, distinct_cells, quoted
@@ -12,13 +13,14 @@ from warehouse.readers.numbers import is_missing
 from warehouse.readers.options import ReadOptions
 from warehouse.readers.reading import PriceWarning
 from warehouse.readers.series import Integers, to_date
-from warehouse.readers.vocabulary import Role, ends_like_code
+from warehouse.readers.vocabulary import PRICE_ROLES, Role, ends_like_code
 
 
 def is_numeric_code(body: Body, column: Column) -> bool:
     """Say whether a column of whole numbers holds a security's code, though its heading is not a known one.
 
-    Codes repeat. They have a leading zero, a heading such as FundID, or a place before the dates.
+    A code has a leading zero or a heading such as FundID. Or else it repeats, and stands before the dates or
+    in a narrow table that has a field such as NAV.
     """
     if column.kind is not Kind.NUMBER or column.role not in (None, Role.COUNTER):
         return False
@@ -28,7 +30,8 @@ def is_numeric_code(body: Body, column: Column) -> bool:
         return True
     dates = body.date_column.index
     leads = column.index < dates and any(c.kind is Kind.NUMBER for c in body.columns[dates + 1 :])
-    return leads and 2 * len(body.grid.columns[column.index].unique()) <= len(body.grid)
+    beside_field = len(body.columns) <= MAX_BAR_COLUMNS and any(c.role in PRICE_ROLES for c in body.columns)
+    return (leads or beside_field) and 2 * len(body.grid.columns[column.index].unique()) <= len(body.grid)
 
 
 def flag_to_tell_apart(body: Body, naming: Sequence[Column], rows: Integers, days: Integers) -> str | None:
@@ -89,7 +92,7 @@ def _identifiers(body: Body, naming: Sequence[Column], options: ReadOptions) -> 
     return [
         c
         for c in others
-        if is_numeric_code(body, c) or (c.kind is Kind.TEXT and ends_like_code(c.heading, True))
+        if is_numeric_code(body, c) or (c.may_name_assets and ends_like_code(c.heading, only_id=True))
     ]
 
 

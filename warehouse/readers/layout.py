@@ -56,6 +56,9 @@ def choose_layout(body: Body, days: Integers, options: ReadOptions) -> Layout:
     if len(chosen) == 1:
         [(index, name)] = chosen.items()
         return Layout([Pick(body.columns[index], _dates_of(body, options, [index])[index], name)], naming)
+    if not (naming or options.asset_column or options.price_column):
+        # Beside one security's code, the columns are more likely its fields than several assets.
+        naming = [column for column in body.columns if is_numeric_code(body, column)]
     if naming:
         raise InputError(
             f"{body.grid.label} names its assets in {naming[0]}, but has several columns that could be "

@@ -57,7 +57,9 @@ ONE_ASSET = {
     "code before the dates": "Kennung,Date,Close,SMA / 4711,@,10.5,1.5 / 4711,&,10.6,1.6",
     "code by its heading": "Date,FundID,NAV / @,4711,10.5 / &,4711,10.6",
     "code by its zero": "Date,Papier,NAV / @,004711,10.5 / &,004711,10.6",
+    "code beside a field": "Date,Papier,NAV / @,4711,10.5 / &,4711,10.6",
     "size in millions": "Date,NAV,AUM (mn),Units in issue / @,10.5,21.0,2.0 / &,10.6,21.2,2.0",
+    "size in a long heading": "Date,NAV,Fund Net Assets mn,Shs Out / @,10.5,21.0,2.0 / &,10.6,21.2,2.0",
     "size in other words": "Date,NAV,Vermogen,Stuks / @,10.5,2100000.5,200000 / &,10.6,2120000.5,200001",
     "footer without a title": "Date,Close / @,10.5 / &,10.6 /  / rows,pages / 2,1",
     "wider footer": "Date,Close / @,10.5 / &,10.6 / first,total,size / 0,45000,100",
@@ -79,6 +81,7 @@ def test_what_stands_beside_or_below_the_prices_is_no_asset(read, text):
         ("Date,SecNo,Kurs / @,4711,10.5 / @,4712,20.5 / &,4711,10.6 / &,4712,20.7", {"4711": A, "4712": B}),
         ("Name,A,#ERROR,B / @,10.5,no data found,20.5 / &,10.6,,20.7", {"A": A, "B": B}),
         (";A;A_FLAGS;B;B_FLAGS / unit;EUR;;USD; / @;10,5;;20,5;p / &;10,6;e;20,7;", {"A": A, "B": B}),
+        (";A;Remark / Unit;EUR; / Decimals;1; / @;10,5;estimate / &;10,6;", {"A": A}),
         ("date,A,TNA / @,10.5,20.5 / &,10.6,20.7", {"A": A, "TNA": B}),
         ("date,A,Madrid / @,10.5,1250 / &,10.6,1250", {"A": A, "Madrid": dict.fromkeys(A, 1250)}),
     ],
@@ -99,6 +102,13 @@ def test_assets_among_codes_sizes_and_remarks(read, text, expected):
 )
 def test_moved_cells_and_a_second_table_of_prices_are_still_refused(refusal, text, part):
     assert part in refusal(spelt(text))
+
+
+def test_unknown_fields_beside_a_code_are_not_taken_for_assets(read, refusal):
+    text = spelt("Papier,Date,First,Final / 4711,@,10.4,10.5 / 4711,&,10.5,10.6")
+    assert "--price-column" in refusal(text)
+    assert list(read(text, price_column="Final").values()) == [A]
+    assert set(read(text, asset_column="none")) == {"First", "Final"}
 
 
 def test_a_vendors_error_and_a_footer_table_are_reported(reading):
