@@ -11,6 +11,15 @@ from warehouse.store.views import view_statements
 # A query with one of these words looks at the catalog itself, and so needs every view.
 _INTROSPECTS = re.compile(r"\b(show|pragma|information_schema|duckdb_\w+|pg_\w+|sqlite_\w+|query\w*)\b", re.I)
 
+_Type = duckdb.StatementType
+_OF_ROWS = (_Type.INSERT, _Type.UPDATE, _Type.DELETE, _Type.MERGE_INTO)
+_CHANGES = (*_OF_ROWS, _Type.DROP, _Type.ALTER)
+# A statement's type tells neither whether a table is temporary, nor that one is created from a PIVOT.
+_CREATE = re.compile(
+    r"(?:\s|--[^\n]*|/\*.*?\*/)*+create\s+(?:or\s+replace\s+)?(?P<temporary>(?:local\s+)?temp(?:orary)?\b)?",
+    re.I | re.S,
+)
+
 
 def connect(path: str | os.PathLike[str] | None = None) -> duckdb.DuckDBPyConnection:
     """Open an in-memory DuckDB connection that has the warehouse's SQL views.
@@ -51,3 +60,20 @@ def connect_for(query: str | None, path: str | os.PathLike[str] | None) -> duckd
     connection = duckdb.connect()
     connection.execute("\n".join(statements.values()))
     return connection
+
+
+def changes_in_vain(connection: duckdb.DuckDBPyConnection, query: str) -> bool:
+    """Say whether a query creates, changes or drops anything but a temporary table that it goes on to use.
+
+    Such changes go no further than the in-memory connection.
+    """
+    statements, has_temporary = connection.extract_statements(query), False
+    for place, statement in enumerate(statements, 1):
+        created = _CREATE.match(statement.query)
+        if created or statement.type in _CHANGES:
+            # No view takes rows, so a statement that changes rows can only concern a table of this query.
+            is_temporary = created["temporary"] if created else has_temporary and statement.type in _OF_ROWS
+            if not is_temporary or place == len(statements):
+                return True
+            has_temporary = True
+    return False

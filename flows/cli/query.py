@@ -24,6 +24,11 @@ _RUNS = """
         margins_fitted, copulas_fitted, days_simulated
     FROM runs ORDER BY run_id DESC"""
 
+_READ_ONLY = (
+    "note: the warehouse is read-only to SQL, and nothing that a query creates, changes or drops in it "
+    "lasts. To keep a result, use --output or COPY ... TO a file. To remove data, see forget and prune."
+)
+
 
 def sql(
     query: Annotated[str, Parameter(allow_leading_hyphen=True)],
@@ -43,7 +48,7 @@ def sql(
     import duckdb
 
     from flows.cli.output import write_result
-    from warehouse.catalog import connect_for
+    from warehouse.catalog import changes_in_vain, connect_for
     from warehouse.schema.registry import VIEWS
     from warehouse.store.layout import Layout
 
@@ -55,9 +60,13 @@ def sql(
         connection = stack.enter_context(connect_for(query, root))
         stack.enter_context(interrupts_restored(connection.interrupt))
         try:
+            # The note comes first, so that it also explains an error, such as that of an INSERT into a view.
+            if in_vain := changes_in_vain(connection, query):
+                print(_READ_ONLY, file=sys.stderr)
             if (result := connection.sql(query)) is None:
                 raise InputError('The query is empty. Try: copulaflow sql "SHOW TABLES"')
-            write_result(result, format, output)
+            if not (in_vain and result.columns == ["Success"]):
+                write_result(result, format, output)
         except duckdb.CatalogException as error:
             raise InputError(f"{error}\nThe views are: {', '.join(VIEWS)}.") from None
         except duckdb.Error as error:

@@ -25,6 +25,7 @@ def verify(*, dry_run: bool = False, warehouse: Warehouse = None) -> int:
         Only name them, as before restoring them from a backup.
     """
     from warehouse.report.text import printable
+    from warehouse.store.generated_files import generated_files_are_current
     from warehouse.store.integrity import forget_hashes
     from warehouse.store.manifest import Manifest
     from warehouse.store.snapshot import Snapshot
@@ -45,6 +46,11 @@ def verify(*, dry_run: bool = False, warehouse: Warehouse = None) -> int:
         print("", *(f"{damage.file}: {damage.remedy}" for damage in damages), sep="\n")
         print(f"What was set aside is in {printable(str(layout.damaged))}.")
     snapshot = Snapshot(layout, Manifest.newest(layout)) if dry_run else Store(layout.root).snapshot()
+    if not dry_run and not generated_files_are_current(layout):
+        _warn(
+            "warning: catalog.duckdb is out of date and could not be replaced. Close any program that has it "
+            "open, check that the folder may be written, and run verify again."
+        )
     incomplete = incomplete_studies(snapshot)
     for study, lost in incomplete.items():
         print(f"The study {printable(study)} lacks {lost:,} results. Run it to compute them again.")

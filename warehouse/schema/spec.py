@@ -104,7 +104,7 @@ class View:
 
     `sql` names stored tables as {table}, and returns `columns` and `run_id`. Every ledger in it has a
     `run_id`, on which ledgers must be joined. In the history view it is the run that saw the row, and in the
-    current view it is a constant.
+    current view it is a constant. The SQL must run in DuckDB 1.1, so write CASE and not if().
     """
 
     name: str

@@ -5,10 +5,11 @@ import time
 from itertools import pairwise
 from pathlib import Path
 
+from warehouse.errors import retried
 from warehouse.schema.registry import TABLES
 from warehouse.schema.spec import Ledger
 from warehouse.store.integrity import DamageError
-from warehouse.store.layout import Layout, move_into_place, stored_in, version_of
+from warehouse.store.layout import Layout, discard, move_into_place, stored_in, version_of
 from warehouse.store.manifest import Manifest, StoredFile
 
 # A file that was merged away is kept for the queries that began earlier. It stays for this long, plus the
@@ -44,12 +45,13 @@ def files_ahead_of(layout: Layout, version: int) -> list[Path]:
     return [*spares, *(path for path in table_files(layout) if version_of(path) > version + 1)]
 
 
+@retried
 def clear_leftovers(layout: Layout, manifest: Manifest) -> None:
     """Delete what a crash or a failed write has left behind. Call this before writing."""
     if files_ahead_of(layout, manifest.version):
         raise DamageError.about(layout.manifests, "lacks its newest manifest")
     for path in layout.scratch.glob("*.partial*"):
-        path.unlink()
+        discard(path)
     _delete_unlisted(layout, manifest)
 
 
@@ -65,15 +67,15 @@ def clean_up_after_commit(layout: Layout, manifest: Manifest) -> None:
             shutil.copyfile(wanted[spare], partial)
             move_into_place(partial, spare, durable=False)
     for spare in sorted(present - wanted.keys()):
-        spare.unlink()
+        discard(spare)
     _delete_unlisted(layout, manifest)
     for path, successor in pairwise(manifests):
         if successor.stat().st_mtime + GRACE_SECONDS <= time.time():
-            path.unlink()
+            discard(path)
 
 
 def _delete_unlisted(layout: Layout, manifest: Manifest) -> None:
     listed = {(file.table, file.name) for file in manifest.files}
     for path in table_files(layout):
         if (path.parent.name, path.name) not in listed:
-            path.unlink()
+            discard(path)

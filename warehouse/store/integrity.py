@@ -4,7 +4,7 @@ import hashlib
 from functools import lru_cache
 from pathlib import Path
 
-from warehouse.errors import InputError, retried
+from warehouse.errors import InputError, retried, unless_missing
 
 
 class DamageError(InputError):
@@ -23,12 +23,11 @@ def sha256_of(path: Path) -> str:
 @retried
 def problem_with(path: Path, sha256: str) -> str | None:
     """What is wrong with a file whose hash should begin with `sha256`, if anything."""
-    try:
+    with unless_missing():
         state = path.stat()
         found = _cached_sha256(path, state.st_ino, state.st_size, state.st_mtime_ns, state.st_ctime_ns)
-    except FileNotFoundError:
-        return "is missing"
-    return None if found.startswith(sha256) else "does not match its hash"
+        return None if found.startswith(sha256) else "does not match its hash"
+    return "is missing"
 
 
 def require_intact(path: Path, sha256: str) -> Path:

@@ -6,13 +6,13 @@ import os
 import re
 import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
 from filelock import FileLock
 
-from warehouse.errors import InputError, retried
+from warehouse.errors import InputError, retried, unless_missing
 from warehouse.paths import expanded
 
 FORMAT_VERSION = 1
@@ -27,6 +27,7 @@ class Layout:
     root: Path
 
     @classmethod
+    @retried
     def at(cls, path: str | os.PathLike[str] | None) -> "Layout":
         """The warehouse at `path`, by default $COPULAFLOW_WAREHOUSE or else ./copulaflow-data."""
         root = expanded(path or os.environ.get("COPULAFLOW_WAREHOUSE") or "copulaflow-data").resolve()
@@ -93,10 +94,10 @@ class Layout:
 
     def exists(self) -> bool:
         """Whether a warehouse is here. One of a newer format is refused."""
-        if not self.format_file.exists():
+        if (document := read_if_present(self.format_file)) is None:
             return bool(stored_in(self.manifests))
         try:
-            found = int(json.loads(self.format_file.read_bytes())["format_version"])
+            found = int(json.loads(document)["format_version"])
         except (ValueError, KeyError, TypeError):
             raise InputError(
                 f"{self.format_file} is damaged. Restore it from a backup; "
@@ -113,25 +114,46 @@ class Layout:
         """An operating-system lock, which a killed process gives up. The name may be any text."""
         return FileLock(self.root / "locks" / f"{hashlib.sha256(name.encode()).hexdigest()[:32]}.lock")
 
-    def commit_lock(self) -> FileLock:
-        """Return the lock that every writer holds. Readers never take it."""
-        return self.lock("commit")
+    @contextmanager
+    def commit_lock(self) -> Iterator[None]:
+        """Hold the lock that every writer holds. Readers never take it."""
+        with retried(self.lock("commit").acquire)():
+            yield
 
     @contextmanager
     def partial_file(self) -> Iterator[Path]:
         """Yield a temporary path to write and then `move_into_place`. If it is not moved, it is removed."""
-        self.scratch.mkdir(exist_ok=True)
+        # exist_ok would look at the folder again, and hide a network error there behind this one.
+        with suppress(FileExistsError):
+            self.scratch.mkdir()
         path = self.scratch / f"{uuid.uuid4().hex}.partial"
         try:
             yield path
         finally:
-            path.unlink(missing_ok=True)
+            discard(path)
 
     @retried
     def write_bytes(self, target: Path, data: bytes, *, durable: bool = True) -> None:
         with self.partial_file() as partial:
             partial.write_bytes(data)
             move_into_place(partial, target, durable=durable)
+
+
+@retried
+def read_if_present(path: Path) -> bytes | None:
+    """Return a file's content, or None if there is no such file."""
+    with unless_missing():
+        return path.read_bytes()
+    return None
+
+
+def discard(path: Path) -> None:
+    """Delete a file that is no longer needed, unless a reader has it open on Windows, which forbids that.
+
+    The file then stays until a later commit. It does no harm, as the newest manifest does not list it.
+    """
+    with suppress(PermissionError), unless_missing():
+        path.unlink()
 
 
 def move_into_place(partial: Path, target: Path, *, durable: bool = True) -> None:
@@ -164,9 +186,9 @@ def hash_of(path: Path) -> str:
     return path.stem[11:]
 
 
+@retried
 def stored_in(folder: Path) -> list[Path]:
     """List the warehouse's data files in a folder, oldest first. Files with other names are ignored."""
-    try:
+    with unless_missing():
         return sorted(path for path in folder.iterdir() if _STORED_NAME.fullmatch(path.name))
-    except FileNotFoundError:
-        return []
+    return []

@@ -65,7 +65,7 @@ def newest_manifest(layout: Layout, for_catalog: bool) -> list[str]:
             "To make it that of the copy, run: copulaflow verify --warehouse THE_COPY"
         )
         at_home = f"EXISTS (FROM duckdb_databases() WHERE path = {literal(str(layout.catalog))})"
-        newest = f"if({at_home}, {newest}, error({literal(copied)}))"
+        newest = f"CASE WHEN {at_home} THEN {newest} ELSE error({literal(copied)}) END"
     return [
         f"_newest AS MATERIALIZED (SELECT {newest} AS path FROM glob({_all_in(layout.manifests)}))",
         f"""_manifest AS MATERIALIZED (
@@ -78,7 +78,9 @@ def live_scan(layout: Layout) -> Scan:
     """Return a scan that reads whichever version is the newest when the query starts.
 
     DuckDB lists folders in the order of FROM. The manifests are listed first, so every file that the newest
-    one names exists by the time its table's folder is listed.
+    one names exists by the time its table's folder is listed. DuckDB does not promise that order, but a view
+    cannot do without it: `read_parquet` takes no file names from a subquery, and does not tell which files it
+    listed. `tests/warehouse/test_catalog.py` fails if the order changes.
     """
 
     def scan(table: Table) -> str:

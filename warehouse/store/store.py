@@ -5,7 +5,7 @@ import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from warehouse.errors import InputError
+from warehouse.errors import InputError, is_transient, retried
 from warehouse.store.generated_files import generated_files_are_current, write_generated_files
 from warehouse.store.housekeeping import clear_leftovers
 from warehouse.store.layout import FORMAT_VERSION, Layout
@@ -17,6 +17,7 @@ from warehouse.store.transaction import Transaction
 class Store:
     """A warehouse, created if it is not there. Any number of processes may use one at a time."""
 
+    @retried
     def __init__(self, path: str | os.PathLike[str] | None = None) -> None:
         self.layout = Layout.at(path)
         existed = self.layout.exists()
@@ -27,6 +28,8 @@ class Store:
             with self.layout.commit_lock():
                 self._complete()
         except OSError as error:
+            if is_transient(error):
+                raise
             # A read-only copy cannot have its catalog rewritten, but it can still be read.
             if not existed:
                 raise InputError(

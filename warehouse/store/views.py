@@ -16,10 +16,10 @@ def view_statements(layout: Layout, *, for_catalog: bool = False) -> dict[str, s
     The views always read the newest version.
     """
     first = newest_manifest(layout, for_catalog)
-    return {name: sql for view in VIEWS.values() for name, sql in _statements(view, layout, first)}
+    return dict(pair for view in VIEWS.values() for pair in _statements(view, layout, first, for_catalog))
 
 
-def _statements(view: View, layout: Layout, first: list[str]) -> Iterator[tuple[str, str]]:
+def _statements(view: View, layout: Layout, first: list[str], as_text: bool) -> Iterator[tuple[str, str]]:
     for history in (False, True) if view.has_history else (False,):
         name = f"{view.name}_history" if history else view.name
         about = f"The view {view.name} as each kept run saw it." if history else view.about
@@ -28,5 +28,9 @@ def _statements(view: View, layout: Layout, first: list[str]) -> Iterator[tuple[
         query = compose(chosen, live_scan(layout), history=history, first=first)
         if view.order and not history:
             query += f" ORDER BY {quoted(view.order)}"
+        if as_text:
+            # Each DuckDB then parses the query itself. From the parsed form that DuckDB 2 stores, 1.1 loses
+            # MATERIALIZED, and so would read several versions of the warehouse in one view.
+            query = f"FROM query({literal(query)})"
         comments = "".join(f'COMMENT ON COLUMN {name}."{c.name}" IS {literal(c.comment)};' for c in columns)
         yield name, f"CREATE VIEW {name} AS {query}; COMMENT ON VIEW {name} IS {literal(about)}; {comments}"

@@ -11,13 +11,14 @@ from dataclasses import asdict, dataclass
 from functools import partial
 from pathlib import Path
 
+from warehouse.errors import retried
 from warehouse.schema.audit import DAMAGE
 from warehouse.schema.prices import PRICES
 from warehouse.schema.registry import TABLES
 from warehouse.schema.spec import Ledger, utc_now
 from warehouse.store.generated_files import generated_files_are_current, write_generated_files
 from warehouse.store.housekeeping import has_spare, table_files
-from warehouse.store.layout import Layout, version_of
+from warehouse.store.layout import Layout, discard, version_of
 from warehouse.store.manifest import StoredFile
 from warehouse.store.transaction import Transaction
 from warehouse.upkeep.inspection import Fault, Inspection, inspect, looks_intact
@@ -45,6 +46,7 @@ def find_damage(layout: Layout) -> list[Fault]:
         return inspect(layout).faults
 
 
+@retried
 def heal(layout: Layout) -> list[Damage]:
     """Check every file, and repair what can be repaired.
 
@@ -73,9 +75,9 @@ def _heal(layout: Layout, found: Inspection) -> list[Damage]:
             fault.path.parent.mkdir(parents=True, exist_ok=True)
             layout.write_bytes(fault.path, fault.spare.read_bytes())
         elif not fault.live:
-            fault.path.unlink(missing_ok=True)
+            discard(fault.path)
     for path in uncommitted:
-        path.unlink()
+        discard(path)
     transaction = Transaction(layout, found.manifest)
     transaction.drop(lost)
     if found.manifest_lost:
@@ -84,7 +86,7 @@ def _heal(layout: Layout, found: Inspection) -> list[Damage]:
     transaction.put(DAMAGE, DAMAGE.from_rows(asdict(damage) | {"found_at": found_at} for damage in damages))
     transaction.commit()
     if found.manifest_lost and found.manifest_lost.path.is_file():
-        found.manifest_lost.path.unlink()
+        discard(found.manifest_lost.path)
     return damages
 
 
@@ -125,7 +127,8 @@ def _damages(layout: Layout, found: Inspection, lost: set[StoredFile]) -> Iterat
         remedy = "It has no intact spare, and was rebuilt from the files at hand. Run each study again."
         yield Damage(layout.relative(fault.path), fault.problem, remedy, None)
     for fault in found.generated_files:
-        yield Damage(layout.relative(fault.path), fault.problem, "It was made anew; nothing is lost.")
+        made = "was made anew" if generated_files_are_current(layout) else "is made anew once it is closed"
+        yield Damage(layout.relative(fault.path), fault.problem, f"It {made}; nothing is lost.")
     for fault in found.files:
         yield Damage(layout.relative(fault.path), fault.problem, *_remedy(fault, lost))
 

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import pyarrow.parquet as pq
 
+from warehouse.errors import retried, unless_missing
 from warehouse.store.generated_files import GeneratedFilesRecord
 from warehouse.store.housekeeping import files_ahead_of, has_spare, table_files
 from warehouse.store.integrity import problem_with, sha256_of
@@ -41,6 +42,7 @@ class Inspection:
         return [*filter(None, [self.manifest_lost]), *self.generated_files, *self.files]
 
 
+@retried
 def inspect(layout: Layout) -> Inspection:
     """Check every file.
 
@@ -76,10 +78,9 @@ def looks_intact(layout: Layout) -> bool:
 
     True can be trusted, but False must be confirmed under the lock.
     """
-    try:
+    with unless_missing():
         return not inspect(layout).faults
-    except FileNotFoundError:
-        return False
+    return False
 
 
 def _problem(path: Path, sha256: str | None = None) -> str | None:
@@ -129,7 +130,18 @@ def _generated_file_faults(layout: Layout) -> Iterator[Fault]:
     if record := GeneratedFilesRecord.read(layout):
         for name, sha256 in record.hashes.items():
             path = layout.root / name
-            if path.resolve().is_relative_to(layout.root) and (problem := _problem(path, sha256)):
+            is_ours = path.resolve().is_relative_to(layout.root)
+            if is_ours and not _is_locked(path) and (problem := _problem(path, sha256)):
                 yield Fault(path, problem)
     elif layout.generated_files_record.exists():
         yield Fault(layout.generated_files_record, "does not match its hash")
+
+
+def _is_locked(path: Path) -> bool:
+    """Say whether a file may not be read. On Windows, DuckDB locks a catalog that it opens for writing."""
+    try:
+        with path.open("rb") as file:
+            file.read(1)
+    except OSError as error:
+        return isinstance(error, PermissionError)
+    return False

@@ -8,6 +8,7 @@ from functools import partial
 
 import pyarrow as pa
 
+from warehouse.numerals import counted
 from warehouse.runs import is_dead, unfinished_runs
 from warehouse.schema.registry import TABLES
 from warehouse.schema.results import LINKS_OF, MARGIN_RESULTS
@@ -80,6 +81,10 @@ def prune(store: Store, retention: Retention, say: Callable[[str], None]) -> Pru
         time.sleep(wait)
     with store.transaction() as transaction:
         transaction.drop(retired)
+    if held := sum(file.path(store.layout).exists() for file in retired):
+        say(
+            f"Another program holds {counted(held, 'old file')} open, which a later run or prune will delete."
+        )
     return pruning
 
 
