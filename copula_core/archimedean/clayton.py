@@ -8,6 +8,7 @@ from copula_core.archimedean.copula import Archimedean
 from copula_core.archimedean.density import filled
 from copula_core.archimedean.generator import Generator
 from copula_core.archimedean.logscale import (
+    FLAT_LOGIT,
     exp,
     log,
     log1p_exp,
@@ -58,6 +59,12 @@ class ClaytonGenerator(Generator):
     @staticmethod
     def inverse(u: float, theta: float) -> tuple[float, float]:
         y = -log(u)
+        return log_abs_expm1(theta * y), log(theta) + (theta + 1.0) * y
+
+    @staticmethod
+    def inverse_of_logit(logit: float, theta: float) -> tuple[float, float]:
+        # t is kept from underflow near u = 1, where the density no longer depends on it.
+        y = log1p_exp(-min(logit, FLAT_LOGIT))
         return log_abs_expm1(theta * y), log(theta) + (theta + 1.0) * y
 
     @staticmethod

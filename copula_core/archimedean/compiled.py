@@ -71,6 +71,7 @@ _ARGUMENTS = {
 _lock = threading.Lock()
 # The compiled functions are kept beside their addresses, which are valid only while they live.
 _compiled: dict[type, tuple[Family, list[Any]]] = {}
+_inverses_of_logits: dict[type, Any] = {}
 
 
 def compile_family(generator: Any) -> Family:
@@ -83,6 +84,15 @@ def compile_family(generator: Any) -> Family:
                 addresses = [loop.address for loop in loops]
                 _compiled[kind] = Family._make([*addresses, float(generator.independence)]), loops
     return _compiled[kind][0]
+
+
+def compile_family_of_logits(generator: Any) -> Family:
+    """The same, but kernels that are given this family take logits in place of u."""
+    kind = type(generator)
+    with _lock:
+        if kind not in _inverses_of_logits:
+            _inverses_of_logits[kind] = _compile("inverse", kind.inverse_of_logit)
+    return compile_family(generator)._replace(inverse=_inverses_of_logits[kind].address)
 
 
 def _compile(name: str, function: Any) -> Any:

@@ -7,6 +7,7 @@ import numpy as np
 from copula_core.archimedean.copula import Archimedean
 from copula_core.archimedean.generator import Generator
 from copula_core.archimedean.logscale import (
+    FLAT_LOGIT,
     LOG_HALF,
     add_logs,
     cloglog,
@@ -16,6 +17,7 @@ from copula_core.archimedean.logscale import (
     inverse_cloglog,
     log,
     log1p,
+    log1p_exp,
     log_abs_expm1,
 )
 from copula_core.archimedean.sibuya import log_logarithmic, log_sibuya_sums, sibuya_series, sibuya_slope
@@ -48,13 +50,13 @@ def _log_x(log_t: float, theta: float) -> float:
 
 
 @inlined
-def _inverse(u: float, theta: float) -> tuple[float, float]:
+def _inverse(u: float, complement: float, theta: float) -> tuple[float, float]:
     log_whole, log_part = log_abs_expm1(-theta), log_abs_expm1(-theta * u)
     log_slope = log(abs(theta)) - theta * u - log_part
     if log_part - log_whole < LOG_HALF:
         return log(log_whole - log_part), log_slope
     # Near u = 1 the ratio rounds to 1, but its complement has a formula of its own.
-    return cloglog(log_abs_expm1(-theta * (1.0 - u)) - theta * u - log_whole), log_slope
+    return cloglog(log_abs_expm1(-theta * complement) - theta * u - log_whole), log_slope
 
 
 @kernel
@@ -108,7 +110,12 @@ class FrankGenerator(Generator):
 
     @staticmethod
     def inverse(u: float, theta: float) -> tuple[float, float]:
-        return _inverse(u, theta)
+        return _inverse(u, 1.0 - u, theta)
+
+    @staticmethod
+    def inverse_of_logit(logit: float, theta: float) -> tuple[float, float]:
+        limited = min(max(logit, -FLAT_LOGIT), FLAT_LOGIT)
+        return _inverse(exp(-log1p_exp(-limited)), exp(-log1p_exp(limited)), theta)
 
     @staticmethod
     def derivative(log_t: float, theta: float) -> tuple[float, float, float]:
@@ -127,7 +134,8 @@ class FrankGenerator(Generator):
         if log_z < -100.0:  # For large t, ψ(t) underflows, and 1 − xᵅ = αz to the last digit.
             log_g = log(log_abs_expm1(-outer) - log(alpha) - log_z)
         else:
-            log_g = _inverse(min(-log_x / inner, HIGHEST_U), outer)[0]
+            u = min(-log_x / inner, HIGHEST_U)
+            log_g = _inverse(u, 1.0 - u, outer)[0]
         return log_g, sibuya_slope(log_z, log_x, alpha)[0], log_step
 
     @staticmethod

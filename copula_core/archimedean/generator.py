@@ -37,6 +37,9 @@ class Generator(Versioned, ABC):
     # An optional NumPy version of ψ(t, θ), for faster draws. It must be as accurate as `psi` for |log t| <
     # 640.
     plain_psi: Callable[[Array, float], Array] | None = None
+    # An optional twin of `inverse` that takes the logit of u, and is compiled likewise. Without it, a joint
+    # density warns where u rounds to 0 or 1.
+    inverse_of_logit: Callable[[float, float], tuple[float, float]] | None = None
 
     @staticmethod
     @abstractmethod

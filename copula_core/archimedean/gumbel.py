@@ -7,7 +7,7 @@ import numpy as np
 from copula_core.archimedean.copula import Archimedean
 from copula_core.archimedean.density import filled
 from copula_core.archimedean.generator import Generator
-from copula_core.archimedean.logscale import exp, log
+from copula_core.archimedean.logscale import exp, log, log1p_exp, log_minus_log
 from copula_core.archimedean.stable import log_stable, power_series
 from copula_core.numerics.arrays import Array
 from copula_core.numerics.jit import kernel
@@ -58,6 +58,11 @@ class GumbelGenerator(Generator):
         y = -log(u)
         log_y = log(y)
         return theta * log_y, log(theta) + (theta - 1.0) * log_y + y
+
+    @staticmethod
+    def inverse_of_logit(logit: float, theta: float) -> tuple[float, float]:
+        log_y = log_minus_log(logit)
+        return theta * log_y, log(theta) + (theta - 1.0) * log_y + log1p_exp(-logit)
 
     @staticmethod
     def derivative(log_t: float, theta: float) -> tuple[float, float, float]:

@@ -7,12 +7,14 @@ import numpy as np
 from copula_core.archimedean.copula import Archimedean
 from copula_core.archimedean.generator import Generator
 from copula_core.archimedean.logscale import (
+    NEGLIGIBLE,
     cloglog,
     exp,
     expm1,
     inverse_cloglog,
     log,
     log1p,
+    log1p_exp,
 )
 from copula_core.archimedean.sibuya import log_sibuya, log_sibuya_sums, sibuya_series, sibuya_slope
 from copula_core.numerics.arrays import Array
@@ -33,6 +35,14 @@ class JoeGenerator(Generator):
     def inverse(u: float, theta: float) -> tuple[float, float]:
         log_complement = log1p(-u)
         log_t = cloglog(theta * log_complement)
+        return log_t, log(theta) + (theta - 1.0) * log_complement + exp(log_t)
+
+    @staticmethod
+    def inverse_of_logit(logit: float, theta: float) -> tuple[float, float]:
+        log_complement = -log1p_exp(logit)
+        # Near u = 0, e⁻ᵗ = θu to rounding.
+        near_zero = logit + log(theta) < NEGLIGIBLE
+        log_t = log(-logit - log(theta)) if near_zero else cloglog(theta * log_complement)
         return log_t, log(theta) + (theta - 1.0) * log_complement + exp(log_t)
 
     @staticmethod

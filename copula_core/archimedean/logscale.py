@@ -15,6 +15,8 @@ inlined = register_jitable(forceinline=True, fastmath=False, error_model="numpy"
 # Below e⁻³⁷, x is lost in 1 + x.
 NEGLIGIBLE = -37.0
 LOG_HALF = math.log(0.5)
+# Towards a face on which a density is positive and finite, it has stopped changing by this logit.
+FLAT_LOGIT = 300.0
 
 
 @inlined
@@ -89,3 +91,9 @@ def cloglog(log_x: float) -> float:
 def inverse_cloglog(log_t: float) -> float:
     """log x, where x = 1 − e⁻ᵗ."""
     return log_t if log_t < NEGLIGIBLE else log1m_exp(-exp(log_t))
+
+
+@inlined
+def log_minus_log(logit: float) -> float:
+    """log(−log u), given the logit of u."""
+    return -logit if -logit < NEGLIGIBLE else log(log1p_exp(-logit))

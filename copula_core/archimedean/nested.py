@@ -12,6 +12,7 @@ from copula_core.archimedean.generator import Generator
 from copula_core.archimedean.nesting import Nesting
 from copula_core.copulas.base import Copula
 from copula_core.numerics.arrays import Array, clip_unit, unit_rows
+from copula_core.numerics.logits import uniforms_of
 from copula_core.numerics.sobol import sobol_columns
 
 # Beyond this θ a copula equals the comonotone one to six digits, and its logs lose six digits.
@@ -42,6 +43,24 @@ class NestedArchimedean(Copula):
 
     def _logpdf(self, u: Array) -> Array:
         return self._nesting.log_density(u)
+
+    @property
+    def _exact_in_tails(self) -> bool:
+        return self._nesting.generator.inverse_of_logit is not None
+
+    def _far_logpdf(self, logits: Array) -> Array:
+        if not self._exact_in_tails:
+            return super()._far_logpdf(logits)
+        return self._nesting.log_partial(logits, self.dim, self.dim, logits=True)
+
+    def _far_conditional_cdf(self, logits: Array) -> Array:
+        if self._nesting.is_independent(self._nesting.owners[-1]):
+            return uniforms_of(logits[:, -1])
+        if not self._exact_in_tails:
+            return super()._far_conditional_cdf(logits)
+        given = self.dim - 1
+        part, whole = (self._nesting.log_partial(logits, n, given, logits=True) for n in (self.dim, given))
+        return np.exp(np.minimum(part - whole, 0.0))
 
     def _rosenblatt(self, u: Array) -> Array:
         return conditional.rosenblatt(self._nesting, u)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from copula_core.archimedean.compiled import compile_family_of_logits
 from copula_core.archimedean.density import INDISTINCT, log_partial
 from copula_core.archimedean.generator import Generator
 from copula_core.numerics.arrays import Array, IntArray, as_kernels_take
@@ -31,10 +32,14 @@ class Nesting:
         """The same tree with other θ."""
         return Nesting(self.generator, thetas, self.parents, self.owners)
 
-    def log_partial(self, u: Array, columns: int, order: int) -> Array:
-        """Differentiate the copula of the first `columns` columns in the first `order`; return the log."""
+    def log_partial(self, u: Array, columns: int, order: int, *, logits: bool = False) -> Array:
+        """Differentiate the copula of the first `columns` columns in the first `order`; return the log.
+
+        With `logits`, `u` holds logits, and no column beyond `order` may be a leaf of an independent node.
+        """
         u = as_kernels_take(u)
-        tree = (self.generator.compiled, self.thetas, self.parents, self.owners[:columns])
+        family = compile_family_of_logits(self.generator) if logits else self.generator.compiled
+        tree = (family, self.thetas, self.parents, self.owners[:columns])
         block = max(BLOCK_SIZE // (len(self.thetas) * (order + 1)), 64)
         if len(u) <= block:
             return log_partial(*tree, u, order)

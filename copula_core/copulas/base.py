@@ -1,20 +1,25 @@
 """The interface that every copula shares."""
 
+import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import special
 
 from copula_core.checks import checked_count
 from copula_core.copulas.orthants import upper_orthant
-from copula_core.numerics.arrays import Array, Seed, clip_unit, inner_rows, unit_rows
+from copula_core.numerics.arrays import LOWEST_U, Array, Seed, clip_unit, inner_rows, unit_rows
 from copula_core.numerics.ascent import Constraints
 from copula_core.numerics.differences import RELATIVE_STEP, jacobian, nearby_points
+from copula_core.numerics.logits import by_depth, uniforms_of
 
 # Weights whose sum is this near 1 are kept as given, so that a mixture is rebuilt to the last bit.
 WEIGHT_ROUNDING = 1e-14
+# Nearer than this to 0 or 1, 1 − u has under six digits, and pyvinecopulib clips u.
+SMALLEST_PLAIN_TAIL = 1e-10
 
 
 class NoClosedFormError(ValueError):
@@ -55,7 +60,8 @@ class Copula(ABC):
     Notes
     -----
     The public methods check and clip their input. A family implements the methods of the same names with a
-    leading underscore, which receive rows strictly inside the cube and must not modify them.
+    leading underscore, which receive rows strictly inside the cube and must not modify them. Those
+    whose names begin with `_far` receive logits instead, for points that a double would round to a face.
 
     Examples
     --------
@@ -68,6 +74,7 @@ class Copula(ABC):
     """
 
     dim: int
+    _has_density = True
 
     def cdf(self, u: ArrayLike) -> Array:
         """Evaluate the distribution function C(u) = P(U ≤ u).
@@ -112,7 +119,7 @@ class Copula(ABC):
         >>> round(float(cc.Gaussian(0.6).logpdf([0.5, 0.5])), 4)  # −ln(1 − 0.6²)/2
         0.2231
         """
-        return self._apply(self._logpdf, u)
+        return self._apply(self._logpdf_down_to_zero, u)
 
     def rosenblatt(self, u: ArrayLike) -> Array:
         """Transform draws of this copula into independent uniform variables (Rosenblatt 1952).
@@ -187,6 +194,41 @@ class Copula(ABC):
     def _apply(self, method: Callable[[Array], Array], u: ArrayLike) -> Array:
         values = method(inner_rows(u, self.dim)[0])
         return values[0] if np.ndim(u) == 1 else values
+
+    def _logpdf_down_to_zero(self, u: Array) -> Array:
+        """`_logpdf`, with the rows near 0 taken as logits. A survival copula would round their 1 − u to 1."""
+        values = self._logpdf(u)
+        if u.min(initial=1.0) < SMALLEST_PLAIN_TAIL and self._exact_in_tails:
+            smallest = u.min(axis=1)
+            rows = (smallest < SMALLEST_PLAIN_TAIL) & (smallest > LOWEST_U)
+            values[rows] = self._logpdf_at_logits(special.logit(u[rows]))
+        return values
+
+    def _logpdf_at_logits(self, logits: Array) -> Array:
+        """The log density at rows of finite logits, ln(u/(1 − u))."""
+        return by_depth(logits, self._logpdf, self._far_logpdf)
+
+    def _conditional_cdf_at_logits(self, logits: Array) -> Array:
+        """The last column of the Rosenblatt transform at rows of finite logits, to a small absolute error."""
+        return by_depth(logits, lambda u: self._rosenblatt(u)[:, -1], self._far_conditional_cdf)
+
+    @property
+    def _exact_in_tails(self) -> bool:
+        """Whether there is a density, and `_far_logpdf` is right at any logits."""
+        return False
+
+    def _far_logpdf(self, logits: Array) -> Array:
+        values = self._logpdf(uniforms_of(logits))
+        self._warn_if_rounded(logits)
+        return values
+
+    def _far_conditional_cdf(self, logits: Array) -> Array:
+        self._warn_if_rounded(logits[:, :-1])
+        return self._rosenblatt(uniforms_of(logits))[:, -1]
+
+    def _warn_if_rounded(self, logits: Array) -> None:
+        if (special.expit(-np.abs(logits)) < SMALLEST_PLAIN_TAIL).any():
+            warn_of_lost_digits(self)
 
     @abstractmethod
     def _cdf(self, u: Array) -> Array: ...
@@ -442,6 +484,16 @@ class Copula(ABC):
     def _skeleton(self) -> dict[str, Any]:
         """Describe the copula as `to_dict` does, but omit large values that `with_params` restores."""
         return self.to_dict()
+
+
+def warn_of_lost_digits(copula: Copula) -> None:
+    """Say that a point is too far out for this copula's formulas."""
+    warnings.warn(
+        f"A value lies so far in a tail that this {type(copula).__name__} copula loses it to rounding, so "
+        "the result may be wrong. Check its unit, or choose a margin with heavier tails.",
+        RuntimeWarning,
+        stacklevel=2,
+    )
 
 
 def weight_places_of(parts: Sequence[Copula]) -> list[range]:

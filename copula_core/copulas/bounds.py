@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from copula_core.checks import checked_count
 from copula_core.copulas.base import Copula, checked_columns, checked_params
 from copula_core.numerics.arrays import Array, clip_unit
+from copula_core.numerics.logits import uniforms_of
 from copula_core.numerics.sobol import sobol_points
 
 
@@ -17,6 +18,7 @@ class ParameterFree(Copula):
 
     family: str
     _concordance: float
+    _has_density = False
 
     def __init__(self, dim: int = 2) -> None:
         self.dim = checked_count(dim, "dim", 2)
@@ -110,12 +112,23 @@ class Independence(ParameterFree):
     """
 
     family, _concordance = "independence", 0.0
+    _has_density = True
 
     def _cdf(self, u: Array) -> Array:
         return u.prod(axis=1)
 
     def _logpdf(self, u: Array) -> Array:
         return np.zeros(len(u))
+
+    @property
+    def _exact_in_tails(self) -> bool:
+        return True
+
+    def _far_logpdf(self, logits: Array) -> Array:
+        return np.zeros(len(logits))
+
+    def _far_conditional_cdf(self, logits: Array) -> Array:
+        return uniforms_of(logits[:, -1])
 
     def _rosenblatt(self, u: Array) -> Array:
         return u.copy()
@@ -153,6 +166,9 @@ class Comonotone(ParameterFree):
 
     def _rosenblatt(self, u: Array) -> Array:
         return np.column_stack([u[:, 0], u[:, 1:] >= u[:, :1]])
+
+    def _far_conditional_cdf(self, logits: Array) -> Array:
+        return np.where(logits[:, -1] >= logits[:, 0], 1.0, 0.0)
 
     def _inverse_rosenblatt(self, v: Array) -> Array:
         return np.repeat(v[:, :1], self.dim, axis=1)
@@ -192,6 +208,9 @@ class Countermonotone(ParameterFree):
 
     def _rosenblatt(self, u: Array) -> Array:
         return np.column_stack([u[:, 0], u[:, 1] >= 1.0 - u[:, 0]])
+
+    def _far_conditional_cdf(self, logits: Array) -> Array:
+        return np.where(logits[:, 1] >= -logits[:, 0], 1.0, 0.0)
 
     def _inverse_rosenblatt(self, v: Array) -> Array:
         return clip_unit(np.column_stack([v[:, 0], 1.0 - v[:, 0]]))

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from copula_core.copulas.base import Copula, checked_columns, checked_params
 from copula_core.copulas.elliptical_cdf import elliptical_cdf
 from copula_core.copulas.elliptical_draws import quasi_draws
+from copula_core.copulas.elliptical_tails import log_kernel, scaled_quantiles
 from copula_core.numerics.arrays import Array, IntArray, clip_unit
 from copula_core.numerics.caching import cached_property
 from copula_core.numerics.sobol import sobol_points
@@ -20,6 +21,8 @@ from copula_core.numerics.student import LARGEST_ETA, t_cdf, t_log_constant, t_l
 ROUNDING = 1e-8
 # Duplicate columns get this correlation, the nearest to 1 that leaves the density well conditioned.
 LARGEST_CORRELATION = 1.0 - 1e-8
+# A larger quantile has the probability 0 or 1 to rounding, and its square would overflow.
+LARGEST_LOG_QUANTILE = 250.0
 
 
 class Elliptical(Copula):
@@ -38,11 +41,7 @@ class Elliptical(Copula):
         try:
             self._factor: Array = np.asarray(np.linalg.cholesky(self.corr))
         except np.linalg.LinAlgError:
-            raise ValueError(
-                "The correlation matrix must be positive definite, but its smallest eigenvalue is "
-                f"{np.linalg.eigvalsh(self.corr)[0]:.3g}. Drop duplicate columns, or repair it with "
-                "nearest_correlation()."
-            ) from None
+            raise ValueError(_why_not_definite(self.corr, one_number=np.ndim(corr) == 0)) from None
 
     @property
     def _shape_params(self) -> dict[str, float]:
@@ -68,8 +67,36 @@ class Elliptical(Copula):
         x = t_quantile(np.ascontiguousarray(u.T), eta)
         joint = (1.0 + dim * eta) * t_log_kernel(((self._inverse_factor @ x) ** 2).sum(axis=0), eta)
         margins = (1.0 + eta) * t_log_kernel(x * x, eta).sum(axis=0)
-        constant = t_log_constant(dim, eta) - dim * t_log_constant(1, eta)
-        return constant - np.log(self._factor.diagonal()).sum() + 0.5 * (margins - joint)
+        return self._log_constant() + 0.5 * (margins - joint)
+
+    def _log_constant(self) -> float:
+        constant = t_log_constant(self.dim, self._eta) - self.dim * t_log_constant(1, self._eta)
+        return float(constant - np.log(self._factor.diagonal()).sum())
+
+    @property
+    def _exact_in_tails(self) -> bool:
+        return True
+
+    def _far_logpdf(self, logits: Array) -> Array:
+        eta, (signs, log_sizes) = self._eta, scaled_quantiles(logits, self._eta)
+        joint = (1.0 + self.dim * eta) * log_kernel(self._log_distance(signs, log_sizes), eta)
+        margins = (1.0 + eta) * log_kernel(2.0 * log_sizes, eta).sum(axis=1)
+        return self._log_constant() + 0.5 * (margins - joint)
+
+    def _far_conditional_cdf(self, logits: Array) -> Array:
+        eta, (signs, log_sizes) = self._eta, scaled_quantiles(logits, self._eta)
+        # The last spherical coordinate has the squared scale (1 + ηq)/(1 + kη), given k others at distance q.
+        growth = 1.0 + (self.dim - 1) * eta
+        log_scale = 0.5 * eta * log_kernel(self._log_distance(signs[:, :-1], log_sizes[:, :-1]), eta)
+        x = signs * np.exp(np.minimum(log_sizes - log_scale[:, None], LARGEST_LOG_QUANTILE))
+        return t_cdf(x @ self._inverse_factor[-1] * np.sqrt(growth), eta / growth)
+
+    def _log_distance(self, signs: Array, log_sizes: Array) -> Array:
+        """ln x′R⁻¹x for the leading columns of x, which is given as by `scaled_quantiles`."""
+        count, log_unit = signs.shape[1], log_sizes.max(axis=1, initial=0.0)
+        spherical = signs * np.exp(log_sizes - log_unit[:, None]) @ self._inverse_factor[:count, :count].T
+        with np.errstate(divide="ignore"):
+            return 2.0 * log_unit + np.log((spherical**2).sum(axis=1))
 
     def _precision_terms(self, u: Array) -> tuple[Array, Array, Array]:
         """Return the quantiles x, R⁻¹x, and a column with each row's weight (df + d)/(df + x′R⁻¹x)."""
@@ -200,6 +227,29 @@ class Elliptical(Copula):
 @lru_cache(maxsize=16)
 def _pairs(dim: int) -> tuple[IntArray, ...]:
     return np.triu_indices(dim, 1)
+
+
+def _why_not_definite(corr: Array, one_number: bool) -> str:
+    """Explain why a correlation matrix has no Cholesky factor, with the remedy."""
+    dim, values, smallest = len(corr), np.unique(corr[_pairs(len(corr))]), np.linalg.eigvalsh(corr)[0]
+    if dim > 2 and len(values) == 1 and values[0] < 0.0:
+        return (
+            f"{dim} variables cannot all have a correlation of {values[0]:g} with each other: the matrix is "
+            f"not positive definite. The lowest possible correlation is just above -1/{dim - 1} = "
+            f"{-1.0 / (dim - 1):.4g}. Raise it, or give a matrix in which only some pairs are negative."
+        )
+    if one_number:
+        remedy = f"For perfect dependence, use the {'co' if values[0] > 0.0 else 'counter'}monotone copula."
+    elif smallest < -ROUNDING:
+        remedy = (
+            "Its correlations cannot all hold at once. Weaken some, or repair it with nearest_correlation()."
+        )
+    else:
+        remedy = "Drop duplicate columns, or repair it with nearest_correlation()."
+    return (
+        f"The correlation matrix must be positive definite, but its smallest eigenvalue is {smallest:.3g}. "
+        f"{remedy}"
+    )
 
 
 def _correlation_matrix(corr: ArrayLike, dim: int | None) -> Array:

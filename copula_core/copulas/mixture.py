@@ -75,6 +75,7 @@ class Mixture(Copula):
                 f"but got {given.tolist()}."
             )
         self.weights: Array = given if sum_error <= WEIGHT_ROUNDING else given / given.sum()
+        self._has_density = all(copula._has_density for _, copula in self._weighted_components())
 
     def __repr__(self) -> str:
         return f"Mixture({list(self.copulas)}, {self.weights.round(4).tolist()})"
@@ -96,6 +97,23 @@ class Mixture(Copula):
         return np.logaddexp.reduce(
             [np.log(w) + copula._logpdf(u) for w, copula in self._weighted_components()]
         )
+
+    @property
+    def _exact_in_tails(self) -> bool:
+        return all(copula._exact_in_tails for _, copula in self._weighted_components())
+
+    def _far_logpdf(self, logits: Array) -> Array:
+        return np.logaddexp.reduce(
+            [np.log(w) + copula._far_logpdf(logits) for w, copula in self._weighted_components()]
+        )
+
+    def _far_conditional_cdf(self, logits: Array) -> Array:
+        logs = np.array([np.full(len(logits), np.log(w)) for w, _ in self._weighted_components()])
+        if self.dim > 2:
+            given = [copula.subcopula(range(self.dim - 1)) for _, copula in self._weighted_components()]
+            logs += [part._logpdf_at_logits(logits[:, :-1]) for part in given]
+        cdfs = [part._far_conditional_cdf(logits) for part in self._leading_subcopulas(self.dim)]
+        return np.minimum((special.softmax(logs, axis=0) * cdfs).sum(axis=0), 1.0)
 
     def _likelihood_ratios(self, u: Array) -> tuple[Array, Array]:
         """Each component's density over the mixture's, (k, n), and the mixture's log density."""

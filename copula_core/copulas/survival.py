@@ -46,7 +46,7 @@ class Survival(Copula):
         if not isinstance(copula, Copula):
             raise ValueError(f"Survival takes a copula, such as Gumbel(2.0), but got {copula!r}.")
         self.copula = copula
-        self.dim = copula.dim
+        self.dim, self._has_density = copula.dim, copula._has_density
 
     def __repr__(self) -> str:
         return f"Survival({self.copula!r})"
@@ -64,6 +64,16 @@ class Survival(Copula):
 
     def _logpdf(self, u: Array) -> Array:
         return self.copula._logpdf(_reflect(u))
+
+    @property
+    def _exact_in_tails(self) -> bool:
+        return self.copula._exact_in_tails
+
+    def _far_logpdf(self, logits: Array) -> Array:
+        return self.copula._far_logpdf(-logits)
+
+    def _far_conditional_cdf(self, logits: Array) -> Array:
+        return 1.0 - self.copula._far_conditional_cdf(-logits)
 
     def _scores(self, u: Array) -> Array:
         return self.copula._scores(_reflect(u))

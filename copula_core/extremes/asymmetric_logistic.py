@@ -46,6 +46,14 @@ class AsymmetricLogistic(ExtremeValuePair):
     def _overlap(self, x: Array, y: Array) -> Array:
         return logistic_overlap(self.theta, self.p1 * x, self.p2 * y)
 
+    def _log_derivatives(self, log_x: Array, log_y: Array) -> tuple[Array, Array]:
+        theta, above = self.theta, self.theta - 1.0
+        log_p1, log_p2 = np.log(np.maximum([self.p1, self.p2], LOWEST_U))
+        log_norm = np.logaddexp(theta * (log_p1 + log_x), theta * (log_p2 + log_y)) / theta
+        in_x = np.log(self.p1) + above * (log_p1 + log_x - log_norm)
+        in_y = np.log(self.p2) + above * (log_p2 + log_y - log_norm)
+        return np.logaddexp(np.log1p(-self.p1), in_x), np.log(above) + in_x + in_y - log_norm
+
     def _swapped(self) -> Self:
         return type(self)(self.theta, self.p2, self.p1)
 

@@ -9,7 +9,7 @@ from typing import ClassVar
 import numpy as np
 from scipy import special
 
-from copula_core.copulas.base import Copula
+from copula_core.copulas.base import Copula, warn_of_lost_digits
 from copula_core.copulas.orthants import integrated_orthant
 from copula_core.extremes.jets import Jet, variables
 from copula_core.numerics.arrays import HIGHEST_U, LOWEST_U, Array, IntArray
@@ -21,6 +21,8 @@ MOST_COLUMNS_FOR_DENSITY = 8
 MOST_COLUMNS_TO_EXPAND = 16
 # That sum is accurate to six digits as long as it is at least this share of the size of its terms.
 SMALLEST_SHARE = 1e-9
+# A derivative below this may hold terms that have underflowed.
+SMALLEST_FACTOR = 1e-280
 # Beyond this the trapezoid rule below no longer resolves the bend of a dependence function.
 LARGEST_THETA = 200.0
 # The nodes (w, 1 − w) of the trapezoid rule in logit w.
@@ -55,7 +57,6 @@ class ExtremeValue(Copula):
     """
 
     family: ClassVar[str]
-    _has_density: ClassVar[bool] = True
 
     @abstractmethod
     def _stable_tail(self, *x: Jet) -> Jet: ...
@@ -86,6 +87,24 @@ class ExtremeValue(Copula):
 
     def _logpdf(self, u: Array) -> Array:
         return self._log_partial(-np.log(u), self.dim)
+
+    def _far_logpdf(self, logits: Array) -> Array:
+        return self._far_log_partial(-special.log_expit(logits), self.dim)
+
+    def _far_conditional_cdf(self, logits: Array) -> Array:
+        x, given = -special.log_expit(logits), self.dim - 1
+        whole = self._far_log_partial(x * (np.arange(self.dim) < given), given)
+        return np.exp(np.minimum(self._log_partial(x.clip(LOWEST_U), given) - whole, 0.0))
+
+    def _far_log_partial(self, x: Array, order: int) -> Array:
+        """`_log_partial`, with a warning if the derivatives of ℓ, which are not held as logs, underflow."""
+        moved = x[:, :order].clip(LOWEST_U)
+        x = np.hstack([moved, x[:, order:]])
+        values = self._log_partial(x, order)
+        log_factor = values - (moved - np.log(moved)).sum(axis=1) + self._exponent(x).value
+        if (log_factor < math.log(SMALLEST_FACTOR)).any():
+            warn_of_lost_digits(self)
+        return values
 
     def _conditional(self, earlier: Array) -> Callable[[Array, IntArray], Array]:
         """The cdf of the next column, given some of the rows of `earlier`."""

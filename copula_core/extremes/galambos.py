@@ -1,8 +1,12 @@
 """The Galambos, or negative logistic, family."""
 
+import numpy as np
+from scipy import special
+
 from copula_core.extremes.jets import Jet, norm, ordered
 from copula_core.extremes.pair import ExtremeValuePair, theta_parameter
 from copula_core.numerics.arrays import Array
+from copula_core.numerics.logits import log_minus_log, logits_of_log_minus_log
 
 # A smaller θ is computed as this one, to avoid dividing by 0. The tail dependence is then 1e-301, which is
 # independence to the last digit.
@@ -44,3 +48,10 @@ class Galambos(ExtremeValuePair):
 
     def _overlap(self, x: Array, y: Array) -> Array:
         return norm(-self._power, [Jet(x), Jet(y)]).value
+
+    def _log_derivatives(self, log_x: Array, log_y: Array) -> tuple[Array, Array]:
+        # With w = y^θ/(x^θ + y^θ), ℓₓ = 1 − w^(1 + 1/θ).
+        logit_w, power = self._power * (log_y - log_x), 1.0 + 1.0 / self._power
+        slope = special.log_expit(-logits_of_log_minus_log(np.log(power) + log_minus_log(logit_w)))
+        mixed = power * special.log_expit(logit_w) + special.log_expit(-logit_w) - log_y
+        return slope, np.log1p(self._power) + mixed

@@ -1,5 +1,7 @@
 """The Gumbel II, or mixed, family."""
 
+import numpy as np
+
 from copula_core.extremes.jets import Jet, norm
 from copula_core.extremes.pair import ExtremeValuePair, weight_parameter
 from copula_core.numerics.arrays import Array
@@ -38,3 +40,10 @@ class GumbelII(ExtremeValuePair):
 
     def _overlap(self, x: Array, y: Array) -> Array:
         return self.theta / (1.0 / x + 1.0 / y)
+
+    def _log_derivatives(self, log_x: Array, log_y: Array) -> tuple[Array, Array]:
+        # With w = x/(x + y), ℓₓ = 1 − θ + θw(2 − w).
+        log_sum = np.logaddexp(log_x, log_y)
+        shared = np.log(self.theta) + log_x - log_sum
+        slope = np.logaddexp(np.log1p(-self.theta), shared + np.log1p(np.exp(log_y - log_sum)))
+        return slope, np.log(2.0) + shared + log_y - 2.0 * log_sum

@@ -49,3 +49,7 @@ class HuslerReiss(ExtremeValuePair):
     def _overlap(self, x: Array, y: Array) -> Array:
         shift = 0.5 * self.theta * (np.log(x) - np.log(y))
         return x * special.ndtr(-self._centre - shift) + y * special.ndtr(shift - self._centre)
+
+    def _log_derivatives(self, log_x: Array, log_y: Array) -> tuple[Array, Array]:
+        z = self._centre + 0.5 * self.theta * (log_x - log_y)
+        return special.log_ndtr(z), np.log(self.theta / np.sqrt(8.0 * np.pi)) - 0.5 * z * z - log_y

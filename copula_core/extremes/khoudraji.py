@@ -5,13 +5,22 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import special
 
-from copula_core.copulas.base import Copula, checked_columns, checked_params, weight_places_of
+from copula_core.copulas.base import (
+    SMALLEST_PLAIN_TAIL,
+    Copula,
+    checked_columns,
+    checked_params,
+    weight_places_of,
+)
 from copula_core.copulas.serialise import from_dict
+from copula_core.copulas.small_probabilities import conditional_cdf, log_cdf, log_conditional_probability
 from copula_core.extremes.joint_tail import exceedance_probability
 from copula_core.extremes.pair import weight_parameter
 from copula_core.numerics.arrays import LOWEST_U, Array, IntArray, clip_unit
 from copula_core.numerics.inversion import invert_cdfs
+from copula_core.numerics.logits import log_minus_log, logits_of_log_minus_log
 from copula_core.numerics.tanh_sinh import tanh_sinh_rule
 
 # The upper tail dependence is evaluated at this tail probability, in place of the limit.
@@ -62,6 +71,7 @@ class Khoudraji(Copula):
         self.p2 = weight_parameter("p2").checked(p2, self.family)
         powers = np.array([self.p1, self.p2])
         self._parts = ((first, powers), (second, 1.0 - powers))
+        self._has_density = all(part._has_density for part, powers in self._parts if powers.all())
 
     def __repr__(self) -> str:
         return f"Khoudraji({self.first!r}, {self.second!r}, {self.p1!r}, {self.p2!r})"
@@ -92,6 +102,14 @@ class Khoudraji(Copula):
                 own = part.logpdf(u**powers) + np.log(u) @ powers + np.log(powers).sum()
                 logs = np.logaddexp(logs, own - np.log(factor.value))
         return logs + np.log(one.value) + np.log(two.value) - np.log(u).sum(axis=1)
+
+    def _far_logpdf(self, logits: Array) -> Array:
+        one, two = (_log_derivatives(part, powers, logits) for part, powers in self._parts)
+        return np.asarray(special.logsumexp(one + two[::-1], axis=0))
+
+    def _far_conditional_cdf(self, logits: Array) -> Array:
+        one, two = (_rough_log_slope(part, powers, logits) for part, powers in self._parts)
+        return np.minimum(np.exp(one + two[::-1]).sum(axis=0), 1.0)
 
     def _rosenblatt(self, u: Array) -> Array:
         return np.column_stack([u[:, 0], self._slopes(u)[0]])
@@ -192,6 +210,39 @@ class Khoudraji(Copula):
         """
         parts = from_dict(document["first"]), from_dict(document["second"])
         return cls(*parts, document["p1"], document["p2"])
+
+
+def _powered(logits: Array, powers: Array) -> tuple[Array, Array]:
+    """The logits of v = u^p, and ln dv/du."""
+    with np.errstate(divide="ignore"):
+        log_powers = np.log(powers)
+    log_slopes = log_powers + (powers - 1.0) * special.log_expit(logits)
+    return logits_of_log_minus_log(log_powers + log_minus_log(logits)), log_slopes
+
+
+def _log_derivatives(part: Copula, powers: Array, logits: Array) -> Array:
+    """The logs of the factor C(u^p) and of its derivatives in u₁, in u₂ and in both, shape (4, n)."""
+    (v, chain), nothing = _powered(logits, powers), np.full(len(logits), -np.inf)
+    logs = [log_cdf(part, v)]
+    for j in (0, 1):
+        ordered, other = part.subcopula([j, 1 - j]), v[:, 1 - j]
+        given = log_conditional_probability(ordered, v[:, [j]], nothing, other) if powers[j] else nothing
+        logs.append(chain[:, j] + given)
+    logs.append(chain.sum(axis=1) + part._logpdf_at_logits(v) if powers.all() else nothing)
+    return np.array(logs)
+
+
+def _rough_log_slope(part: Copula, powers: Array, logits: Array) -> Array:
+    """The first two of `_log_derivatives`, only as precise as a conditional cdf needs them."""
+    v, chain = _powered(logits, powers)
+    slope = conditional_cdf(part, v[:, :1], v[:, 1]) if powers[0] else np.zeros(len(v))
+    with np.errstate(divide="ignore"):
+        logs = np.log([part.cdf(special.expit(v)), slope])
+    # The factor is in effect divided by v₁, and where that is tiny it needs all its digits.
+    if (tiny := special.expit(v[:, 0]) < SMALLEST_PLAIN_TAIL).any():
+        logs[0, tiny] = log_cdf(part, v[tiny])
+    logs[1] += chain[:, 0]
+    return logs
 
 
 def _square_rule() -> tuple[Array, Array]:

@@ -8,7 +8,8 @@ from numpy.typing import ArrayLike
 
 from copula_core.copulas.base import checked_columns, checked_params
 from copula_core.extremes.copula import LARGEST_THETA, ExtremeValue
-from copula_core.numerics.arrays import Array
+from copula_core.numerics.arrays import LOWEST_U, Array
+from copula_core.numerics.logits import log_minus_log
 
 
 class Parameter(NamedTuple):
@@ -53,6 +54,33 @@ class ExtremeValuePair(ExtremeValue):
     def __repr__(self) -> str:
         return f"{type(self).__name__}({', '.join(map(repr, self._values))})"
 
+    def _log_derivatives(self, log_x: Array, log_y: Array) -> tuple[Array, Array]:
+        """ln ∂ℓ/∂x and ln(−∂²ℓ/∂x∂y). A family that has these closed forms is exact in the far tails."""
+        raise NotImplementedError
+
+    @property
+    def _exact_in_tails(self) -> bool:
+        return type(self)._log_derivatives is not ExtremeValuePair._log_derivatives
+
+    def _far_logpdf(self, logits: Array) -> Array:
+        """c = (ℓₓℓᵧ − ℓₓᵧ) exp(x + y − ℓ), with x = −ln u and y = −ln v."""
+        if not self._exact_in_tails:
+            return super()._far_logpdf(logits) if self._has_density else self._logpdf(logits)
+        log_x, log_y = log_minus_log(logits).T
+        with np.errstate(divide="ignore"):
+            in_x, mixed = self._log_derivatives(log_x, log_y)
+            in_y, _ = self._swapped()._log_derivatives(log_y, log_x)
+        return np.logaddexp(in_x + in_y, mixed) + self._overlap(*_exponentials(log_x, log_y))
+
+    def _far_conditional_cdf(self, logits: Array) -> Array:
+        """∂C/∂u = ℓₓ exp(x − ℓ)."""
+        if not self._exact_in_tails:
+            return super()._far_conditional_cdf(logits)
+        log_x, log_y = log_minus_log(logits).T
+        x, y = _exponentials(log_x, log_y)
+        with np.errstate(divide="ignore"):
+            return np.exp(np.minimum(self._log_derivatives(log_x, log_y)[0] + self._overlap(x, y) - y, 0.0))
+
     def _swapped(self) -> Self:
         """The same copula with its two columns exchanged."""
         return self
@@ -92,3 +120,7 @@ class ExtremeValuePair(ExtremeValue):
             The same copula, to the last bit.
         """
         return cls(*(document[parameter.name] for parameter in cls.parameters))
+
+
+def _exponentials(log_x: Array, log_y: Array) -> tuple[Array, Array]:
+    return np.maximum(np.exp(log_x), LOWEST_U), np.maximum(np.exp(log_y), LOWEST_U)

@@ -1,6 +1,6 @@
 """The distribution of one variable given the values of others."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cache
 
 import numpy as np
@@ -9,15 +9,18 @@ from scipy import special
 
 from copula_core.checks import checked_count
 from copula_core.copulas.base import Copula
+from copula_core.copulas.small_probabilities import SMALL, conditional_cdf, log_conditional_probability
 from copula_core.joint.univariate import Univariate, numbers
 from copula_core.numerics.arrays import Array, IntArray, Seed, clip_unit
-from copula_core.numerics.inversion import invert_cdfs
+from copula_core.numerics.logits import finite_logits, uniforms_of
 from copula_core.numerics.tanh_sinh import tanh_sinh_rule
 
 # Without a formula for the conditional cdf, the density is integrated on the normal scale from −REACH to
 # REACH, with this many nodes.
 REACH, NODES = 6.3, 200
-# The mean of a discrete column leaves out this much probability in each tail.
+# A quantile is sought between these multiples of the farthest given logit or its own, plus 40.
+SEARCH_WIDTHS = (1.0, 4.0, 64.0)
+# The mean leaves out this much probability in each tail.
 NEGLIGIBLE = 1e-12
 
 
@@ -41,7 +44,7 @@ class Conditional:
     """
 
     def __init__(self, copula: Copula, margin: Univariate, given: Sequence[Array]) -> None:
-        """`copula` joins the `given` uniforms and, last, the column whose distribution is `margin`."""
+        """`copula` joins the `given` uniforms, held as logits, and last the column that has this `margin`."""
         self._copula, self._margin, self._given = copula, margin, given
         self._has_formula = copula._conditioning_order()[-1] == copula.dim - 1
 
@@ -66,9 +69,8 @@ class Conditional:
         >>> y.cdf([0.6, 1.4]).round(4).tolist()  # Φ(0) and Φ(1)
         [0.5, 0.8413]
         """
-        u = self._margin.cdf(numbers(x))
-        points, shape = self._points(u)
-        return np.where((u == 0.0) | (u == 1.0), u, self._uniform_cdf(points).reshape(shape))[()]
+        given, last, shape = self._cases(self._margin.logit(numbers(x)))
+        return np.exp(self._log_probability(given, np.full_like(last, -np.inf), last)).reshape(shape)[()]
 
     def ppf(self, p: ArrayLike) -> Array:
         """Evaluate the conditional quantile function, the inverse of `cdf`.
@@ -94,8 +96,17 @@ class Conditional:
         levels = np.asarray(p, dtype=np.float64)
         if not ((levels >= 0.0) & (levels <= 1.0)).all():
             raise ValueError("A quantile's probability must lie in [0, 1], such as 0.05.")
-        u = np.where((levels == 0.0) | (levels == 1.0), levels, self._uniform_quantile(levels))
-        return self._margin.quantile(u)[()]
+        given, flat, shape = self._cases(levels)
+        logits, rough = (
+            special.logit(flat),
+            (np.minimum(flat, 1.0 - flat) >= SMALL) | (not self._copula._exact_in_tails),
+        )
+        inside = np.isfinite(logits)
+        if not self._copula._exact_in_tails and self._copula._has_density:
+            self._copula._warn_if_rounded(logits[inside])
+        for rows, logit_of in ((inside & rough, self._rough_logit), (inside & ~rough, self._precise_logit)):
+            logits[rows] = self._inverted(logit_of, given[rows], flat[rows])
+        return self._margin.quantile_of_logit(logits.reshape(shape))[()]
 
     def logpdf(self, x: ArrayLike) -> Array:
         """Evaluate the log of the conditional density or, for a discrete column, of the probability.
@@ -120,14 +131,14 @@ class Conditional:
         """
         values = numbers(x)
         if self._margin.discrete:
-            below = self._points(self._margin.cdf_below(values))
-            with np.errstate(divide="ignore"):
-                return np.log(
-                    np.maximum(self.cdf(values) - self._uniform_cdf(below[0]).reshape(below[1]), 0.0)
-                )
-        points, shape = self._points(self._margin.cdf(values))
-        log_density = self._copula._logpdf(points) - self._log_density_of_given(points)
-        return (log_density.reshape(shape) + self._margin.log_density(values))[()]
+            given, high, shape = self._cases(self._margin.logit(values))
+            low = self._cases(self._margin.logit_below(values))[1]
+            return self._log_probability(given, low, high).reshape(shape)[()]
+        of_margin = self._margin.log_density(values)
+        logits = np.where(of_margin == -np.inf, 0.0, finite_logits(self._margin.logit(values)))
+        given, last, shape = self._cases(logits)
+        of_copula = self._copula._logpdf_at_logits(np.column_stack([given, last]))
+        return ((of_copula - self._log_density_of_given(given, last)).reshape(shape) + of_margin)[()]
 
     def pdf(self, x: ArrayLike) -> Array:
         """Evaluate the conditional density or, for a discrete column, the probability.
@@ -173,10 +184,14 @@ class Conditional:
         axes = (-1, *[1] * len(self._shape))
         if not self._margin.discrete:
             nodes, weights = tanh_sinh_rule(8)
-            return np.tensordot(weights, self.ppf(nodes.reshape(axes)), 1)[()]
-        lowest, highest = self.ppf(NEGLIGIBLE).min(), self.ppf(1.0 - NEGLIGIBLE).max()
+            logits = self._rough_quantile(nodes.clip(NEGLIGIBLE, 1.0 - NEGLIGIBLE).reshape(axes))
+            return np.tensordot(weights, self._margin.quantile_of_logit(logits), 1)[()]
+        ends = self._rough_quantile(np.reshape([NEGLIGIBLE, 1.0 - NEGLIGIBLE], axes))
+        lowest, highest = self._margin.quantile_of_logit(np.array([ends.min(), ends.max()]))
         values = np.arange(lowest, highest + 0.5)
-        masses = self.pdf(values.reshape(axes))
+        given, high, shape = self._cases(self._margin.logit(values).reshape(axes))
+        low = self._cases(self._margin.logit_below(values).reshape(axes))[1]
+        masses = self._rough_probability(given, low, high).reshape(shape)
         if not np.allclose(masses.sum(axis=0), 1.0):
             raise ValueError(
                 "The mean of a discrete column needs values that are whole numbers. Use sample()."
@@ -213,36 +228,73 @@ class Conditional:
     def _shape(self) -> tuple[int, ...]:
         return np.broadcast_shapes(*(u.shape for u in self._given))
 
-    def _points(self, last: Array) -> tuple[Array, tuple[int, ...]]:
-        """Rows of the given uniforms followed by `last`, and the shape that they broadcast to."""
-        columns = np.broadcast_arrays(*self._given, last)
-        return clip_unit(np.stack(columns, axis=-1).reshape(-1, len(columns))), columns[0].shape
+    def _cases(self, last: Array) -> tuple[Array, Array, tuple[int, ...]]:
+        """Broadcast the given logits against `last`. Return them as rows, `last` flat, and the shape."""
+        *given, last = np.broadcast_arrays(*self._given, last)
+        return np.stack(given, axis=-1).reshape(-1, len(given)), last.flatten(), last.shape
 
-    def _uniform_quantile(self, p: Array) -> Array:
-        # The cdf is inverted directly. Going through the Rosenblatt transform and back would lose given
-        # values that are very unlikely together, as their transform rounds to 0 or 1.
-        points, shape = self._points(p)
+    def _rough_quantile(self, p: Array) -> Array:
+        """The logits of the conditional quantiles, to a small absolute error in `p`."""
+        given, flat, shape = self._cases(p)
+        return self._inverted(self._rough_logit, given, flat).reshape(shape)
 
-        def cdf(u: Array, rows: IntArray) -> Array:
-            return self._uniform_cdf(np.column_stack([points[rows, :-1], u]))
+    def _inverted(self, logit_of: Callable[[Array, Array], Array], given: Array, p: Array) -> Array:
+        """The last column's logit at which the conditional cdf, whose logit is `logit_of`, reaches `p`.
 
-        return invert_cdfs(cdf, points[:, -1]).reshape(shape)
+        Going through the Rosenblatt transform and back would lose given values that are very unlikely
+        together, as their transform rounds to 0 or 1.
+        """
+        from scipy.optimize.elementwise import find_root
 
-    def _uniform_cdf(self, points: Array) -> Array:
+        # With both axes on this scale, a conditional cdf is nearly a straight line, even in the tails.
+        def residual(s: Array, rows: IntArray) -> Array:
+            return np.arcsinh(finite_logits(logit_of(given[rows], np.sinh(s)))) - np.arcsinh(targets[rows])
+
+        targets, result, rows = special.logit(clip_unit(p)), np.empty(len(p)), np.arange(len(p))
+        reach = 40.0 + np.abs(np.column_stack([given, targets])).max(axis=1)
+        for width in SEARCH_WIDTHS:
+            if len(rows):
+                end = np.arcsinh(width * reach[rows])
+                found = find_root(residual, (-end, end), args=(rows,), tolerances={"xatol": 1e-13})
+                # Where the bracket holds no root, the quantile lies beyond it.
+                beyond = found.status == -1
+                result[rows] = np.where(beyond, np.where(found.f_bracket[0] > 0.0, -end, end), found.x)
+                rows = rows[beyond]
+        return np.sinh(result)
+
+    def _rough_logit(self, given: Array, last: Array) -> Array:
+        """The logit of the conditional cdf, whose tails may be lost to rounding."""
         if self._has_formula:
-            return self._copula._rosenblatt(points)[:, -1]
-        below, above = self._log_masses(points)
-        return special.expit(below - above)
+            return special.logit(conditional_cdf(self._copula, given, last).clip(0.0, 1.0))
+        below, above = self._log_masses(given, last)
+        return np.where(np.isfinite(last), below - above, last)
 
-    def _log_density_of_given(self, points: Array) -> Array:
+    def _precise_logit(self, given: Array, last: Array) -> Array:
+        end = np.full_like(last, np.inf)
+        return self._log_probability(given, -end, last) - self._log_probability(given, last, end)
+
+    def _log_probability(self, given: Array, low: Array, high: Array) -> Array:
+        if self._has_formula:
+            return log_conditional_probability(self._copula, given, low, high)
+        self._copula._warn_if_rounded(np.nan_to_num(np.append(low, high), posinf=0.0, neginf=0.0))
+        with np.errstate(divide="ignore"):
+            return np.log(self._rough_probability(given, low, high))
+
+    def _rough_probability(self, given: Array, low: Array, high: Array) -> Array:
+        below, up_to = (special.expit(self._rough_logit(given, end)) for end in (low, high))
+        return np.maximum(up_to - below, 0.0)
+
+    def _log_density_of_given(self, given: Array, last: Array) -> Array:
         if len(self._given) == 1:
-            return np.zeros(len(points))
+            return np.zeros(len(given))
         if self._has_formula:
-            return self._copula.subcopula(range(len(self._given))).logpdf(points[:, :-1])
-        return np.logaddexp(*self._log_masses(points))
+            return self._copula.subcopula(range(len(self._given)))._logpdf_at_logits(given)
+        return np.logaddexp(*self._log_masses(given, last))
 
-    def _log_masses(self, points: Array) -> Array:
+    def _log_masses(self, given: Array, last: Array) -> Array:
         """The logs of the density's integrals over the last coordinate, below and above its value, (2, n)."""
+        self._copula._warn_if_rounded(given)
+        points = uniforms_of(np.column_stack([given, last]))
         nodes, weights = _gauss_legendre()
         masses = np.empty((2, len(points)))
         for row, point in enumerate(points):

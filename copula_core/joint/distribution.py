@@ -9,11 +9,20 @@ from numpy.typing import ArrayLike
 
 from copula_core.checks import checked_count
 from copula_core.copulas.base import Copula
+from copula_core.copulas.small_probabilities import log_box_probability, log_cdf
 from copula_core.joint.conditional import Conditional
 from copula_core.joint.univariate import Univariate, numbers
-from copula_core.numerics.arrays import Array, Seed, clip_unit
+from copula_core.numerics.arrays import Array, Seed
+from copula_core.numerics.logits import finite_logits
 
 Column = int | str
+
+# A copula's cdf has an absolute error near 1e-16, so a smaller probability than this is integrated instead.
+SMALLEST_CDF = 1e-12
+# The integral is too slow with more columns than this.
+MOST_INTEGRATED_COLUMNS = 3
+# A given value whose tail probability is below the smallest double, e⁻⁷⁴⁵, is taken for a mistake.
+FARTHEST_GIVEN_LOGIT = 745.0
 
 
 class Joint:
@@ -85,7 +94,15 @@ class Joint:
         >>> joint.cdf([[0.0, 0.0], [0.0, float("inf")]]).round(4).tolist()
         [0.3333, 0.5]
         """
-        return self.copula.cdf(self._by_column(Univariate.cdf, self._rows(x)))
+        rows = self._rows(x)
+        u = self._by_column(Univariate.cdf, np.atleast_2d(rows))
+        values = self.copula.cdf(u)
+        smallest = u.min(axis=1)
+        far = (smallest > 0.0) & (smallest < SMALLEST_CDF)
+        if far.any() and self.copula._exact_in_tails and self.dim <= MOST_INTEGRATED_COLUMNS:
+            logits = self._by_column(Univariate.logit, np.atleast_2d(rows)[far])
+            values[far] = np.minimum(np.exp(log_cdf(self.copula, logits)), smallest[far])
+        return values[0] if rows.ndim == 1 else values
 
     def logpdf(self, x: ArrayLike) -> Array:
         """Evaluate the log of the joint density, ln c(F₁(x₁), …) + Σ ln fⱼ(xⱼ).
@@ -110,20 +127,29 @@ class Joint:
         >>> round(float(joint.logpdf([0.0, 0.0])), 4)  # −ln(2π √(1 − 0.6²))
         -1.6147
         """
-        rows = self._rows(x)
-        u, discrete = self._by_column(Univariate.cdf, rows), [margin.discrete for margin in self._univariates]
-        if not any(discrete):
-            return self.copula.logpdf(u) + self._by_column(Univariate.log_density, rows).sum(axis=-1)
-        if not all(discrete):
+        rows, discrete = self._rows(x), [margin.discrete for margin in self._univariates]
+        if any(discrete) and not all(discrete):
             raise ValueError(
                 "The density needs margins that are all continuous or all discrete. Use cdf(), or "
                 "conditional() for a discrete column given continuous ones."
             )
-        below, mass = self._by_column(Univariate.cdf_below, rows), np.zeros(u.shape[:-1])
+        values = (self._log_mass if all(discrete) else self._log_density)(np.atleast_2d(rows))
+        return values[0] if rows.ndim == 1 else values
+
+    def _log_density(self, rows: Array) -> Array:
+        of_margins = self._by_column(Univariate.log_density, rows).sum(axis=1)
+        possible, of_copula = of_margins != -np.inf, np.zeros(len(rows))
+        logits = finite_logits(self._by_column(Univariate.logit, rows[possible]))
+        of_copula[possible] = self.copula._logpdf_at_logits(logits)
+        return of_copula + of_margins
+
+    def _log_mass(self, rows: Array) -> Array:
+        below, u = self._by_column(Univariate.cdf_below, rows), self._by_column(Univariate.cdf, rows)
+        mass = np.zeros(len(rows))
         for corner in itertools.product((False, True), repeat=self.dim):
             mass += (-1) ** sum(corner) * self.copula.cdf(np.where(corner, below, u))
-        with np.errstate(divide="ignore"):
-            return np.log(np.where((below < u).all(axis=-1), np.maximum(mass, 0.0), 0.0))
+        low, high = self._by_column(Univariate.logit_below, rows), self._by_column(Univariate.logit, rows)
+        return log_box_probability(self.copula, low, high, mass)
 
     def pdf(self, x: ArrayLike) -> Array:
         """Evaluate the joint density or, if all margins are discrete, P(X = x).
@@ -177,13 +203,13 @@ class Joint:
         checked_count(n, "The number of draws")
         if not given:
             return self._by_column(Univariate.quantile, self.copula.sample(n, rng))
-        generator, x, known = np.random.default_rng(rng), np.empty((n, self.dim)), self._uniforms(given)
+        generator, x, known = np.random.default_rng(rng), np.empty((n, self.dim)), self._given_logits(given)
         for column, value in given.items():
             x[:, self._index(column)] = value
         for j in self.copula._conditioning_order():
             if j not in known:
-                known[j] = self._conditional(j, known)._uniform_quantile(generator.random(n))
-                x[:, j] = self._univariates[j].quantile(known[j])
+                known[j] = self._conditional(j, known)._rough_quantile(generator.random(n))
+                x[:, j] = self._univariates[j].quantile_of_logit(known[j])
         return x
 
     def conditional(self, column: Column, given: Mapping[Any, ArrayLike]) -> Conditional:
@@ -209,7 +235,7 @@ class Joint:
         >>> round(float(joint.conditional("JPY", given={"USD": -2.0}).mean()), 4)  # 0.6 · −2
         -1.2
         """
-        index, known = self._index(column), self._uniforms(given)
+        index, known = self._index(column), self._given_logits(given)
         if not known or index in known:
             raise ValueError(
                 f"Give values for one or more columns other than {column!r}, as in {{0: -0.05}}."
@@ -250,19 +276,19 @@ class Joint:
             self.copula.subcopula([*known, column]), self._univariates[column], list(known.values())
         )
 
-    def _uniforms(self, given: Mapping[Any, ArrayLike]) -> dict[int, Array]:
+    def _given_logits(self, given: Mapping[Any, ArrayLike]) -> dict[int, Array]:
         known = {}
         for column, values in given.items():
             margin = self._univariates[self._index(column)]
             if margin.discrete:
                 raise ValueError(f"Column {column!r} is discrete. Condition on continuous columns only.")
-            u = margin.cdf(numbers(values))
-            if ((u <= 0.0) | (u >= 1.0)).any():
+            logits = margin.logit(numbers(values))
+            if not (np.abs(logits) < FARTHEST_GIVEN_LOGIT).all():
                 raise ValueError(
                     f"A value given for column {column!r} has the probability 0 or 1 under its margin, to "
                     "rounding. Check its unit, or choose a margin with heavier tails."
                 )
-            known[self._index(column)] = clip_unit(u)
+            known[self._index(column)] = logits
         return known
 
     def _index(self, column: Column) -> int:
