@@ -4,7 +4,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import optimize, stats
 
 import copula_core as cc
-from copula_core.fitting.joint import fit_jointly
+from copula_core.fitting.joint import JointLikelihood, fit_jointly, uniforms
+from copula_core.fitting.margins import margins_of
 from copula_core.fitting.registry import estimator_for
 from copula_core.margins.spec import MarginSpec
 from tests.copula_core.copulas.cases import CORR
@@ -51,6 +52,90 @@ def test_a_value_at_the_end_of_its_fitted_support_does_not_decide_the_fit(method
     x = cc.Joint(cc.Gaussian(0.7), [stats.expon(5), stats.uniform()]).sample(1000, 0)
     fit = cc.fit("gaussian", x, method=method, margins=[stats.expon, stats.uniform])
     assert fit.params[0] == pytest.approx(0.7, abs=0.05)
+
+
+def test_ml_moves_a_support_that_ends_at_the_smallest_value():
+    x = stats.gamma(0.7, 0, 3000).ppf(cc.Frank(32).sample(600, rng=0))
+    fit = cc.fit("frank", x, method="ml", margins=stats.gamma)
+    assert fit.converged
+    assert fit.loglik + fit.margins_loglik >= -9466.21
+    assert cc.Joint(fit.copula, fit.margins).logpdf(x).sum() == pytest.approx(fit.loglik + fit.margins_loglik)
+    assert abs(fit.params[0] - 32) < 3 * fit.stderr[0] < 6
+
+
+@pytest.mark.parametrize(
+    ("model", "copula", "margin"),
+    [
+        ("gumbel", cc.Gumbel(3), stats.expon(1e6, 1e5)),
+        ("frank", cc.Frank(8), stats.uniform(-3e-5, 7e-5)),
+        ("joe", cc.Joe(2), stats.genpareto(-0.3, 0, 50)),
+        ("gumbel", cc.Gumbel(2), stats.weibull_max(0.9, 1, 2)),
+        ("clayton", cc.Clayton(2), stats.laplace()),
+    ],
+)
+def test_nelder_mead_gains_nothing_on_ml_with_bounded_or_kinked_margins(model, copula, margin):
+    x, family = margin.ppf(copula.sample(150, rng=0)), margin.dist
+    fit = cc.fit(model, x, method="ml", margins=family)
+
+    def loss(p):
+        own = np.split(p[1:], 2)
+        of_margins = sum(family.logpdf(column, *q).sum() for column, q in zip(x.T, own, strict=True))
+        if not np.isfinite(of_margins) or p[0] < 1:
+            return np.inf
+        u = np.column_stack([family.cdf(column, *q) for column, q in zip(x.T, own, strict=True)])
+        # On a face of the cube a copula has no density, and `logpdf` makes one up.
+        return -of_margins - copula.with_params(p[0]).logpdf(u).sum() if 0 < u.min() < u.max() < 1 else np.inf
+
+    start = np.concatenate([fit.params, *([*m.args, *m.kwds.values()] for m in fit.margins)])
+    with np.errstate(invalid="ignore"):
+        peer = optimize.minimize(loss, start, method="Nelder-Mead", options={"maxfev": 500})
+    assert fit.converged
+    assert fit.loglik + fit.margins_loglik == pytest.approx(-peer.fun, abs=0.02)
+
+
+def test_a_search_that_runs_out_of_steps_says_so(monkeypatch):
+    monkeypatch.setattr("copula_core.numerics.ascent.MOST_STEPS", 1)
+    monkeypatch.setattr("copula_core.fitting.joint.MOST_SEARCHES", 1)
+    x = stats.gamma(0.7).ppf(cc.Frank(32).sample(100, rng=0))
+    fit = cc.fit("frank", x, method="ml", margins=stats.gamma)
+    assert (fit.converged, fit.status) == (False, "not converged")
+
+
+# A search ends within 1e-6 of the highest log-likelihood, which here is this far in the correlation.
+SEARCH_ERROR = 3e-5
+
+
+def normals_with_an_outlier(sign):
+    x = cc.Joint(cc.Gaussian(0.6), [stats.norm()] * 2).sample(2000, 0)
+    x[0] = 13.0, 11.0
+    return sign * x
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_ml_counts_a_far_outlier_in_either_tail(sign):
+    x = normals_with_an_outlier(sign)
+    fit = cc.fit("gaussian", x, method="ml", margins=stats.norm)
+    normal = stats.multivariate_normal(x.mean(axis=0), np.cov(x.T, bias=True))
+    assert fit.params[0] == pytest.approx(np.corrcoef(x.T)[0, 1], abs=SEARCH_ERROR)
+    assert fit.loglik + fit.margins_loglik == pytest.approx(normal.logpdf(x).sum(), abs=1e-4)
+
+
+def test_the_second_step_counts_it_too():
+    x = normals_with_an_outlier(1)
+    margins = margins_of(x, stats.norm)
+    rounded = estimator_for("gaussian").estimate(uniforms(margins))
+    estimate, _ = JointLikelihood(rounded.copula, margins).two_step(rounded)
+    assert estimate.copula.params[0] == pytest.approx(np.corrcoef(x.T)[0, 1], abs=SEARCH_ERROR)
+
+
+def test_mirrored_returns_and_filters_give_the_survival_copula_the_same_likelihood():
+    x = 0.01 * normals_with_an_outlier(1)
+    spec = MarginSpec(volatility="constant", distribution="normal")
+    up, down = cc.fit("gumbel", x, "ml", spec), cc.fit("survival-gumbel", -x, "ml", spec)
+    peer = cc.fit("gumbel", x, "ml", stats.norm)
+    assert_allclose(
+        [fit.loglik + fit.margins_loglik for fit in (up, down)], peer.loglik + peer.margins_loglik
+    )
 
 
 @pytest.mark.parametrize("model", ["t", "survival-gumbel", "hac-gumbel", "frank+clayton"])
