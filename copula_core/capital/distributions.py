@@ -56,6 +56,14 @@ class CheckedDistribution:
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "quantile"}
 
+    @property
+    def negative_share(self) -> float:
+        """The probability of a value below 0."""
+        if self.lowest >= 0.0:
+            return 0.0
+        zero = np.zeros(())
+        return float(self._plain.cdf_below(zero) if self.discrete else self._plain.cdf(zero))
+
     @cached_property
     def quantile(self) -> Callable[[Array], Array]:
         """The quantile function, for probabilities strictly inside (0, 1)."""

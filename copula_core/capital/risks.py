@@ -27,6 +27,8 @@ class Risk(ABC):
     _has_variance: bool
     _columns = 1
     _events = 0.0
+    # The probability that an event's or a claim's cost is below 0.
+    _negative_share = 0.0
 
     @abstractmethod
     def _losses(self, u: Array, rng: np.random.Generator) -> Array:
@@ -77,6 +79,7 @@ class Compound(Risk):
                 "events a year. Give so many small losses one continuous distribution instead."
             )
         self._events, self.expected_loss = count.mean, count.mean * self._severity.mean
+        self._negative_share = self._severity.negative_share
         self._has_variance = math.isfinite(self._severity.variance)
 
     def _losses(self, u: Array, rng: np.random.Generator) -> Array:
@@ -120,6 +123,7 @@ class Claims(Risk):
         self._severity = CheckedDistribution(severity, "severity")
         self._events = self._probability * self._columns
         self.expected_loss = self._events * self._severity.mean
+        self._negative_share = self._severity.negative_share
         self._has_variance = math.isfinite(self._severity.variance)
 
     def _losses(self, u: Array, rng: np.random.Generator) -> Array:

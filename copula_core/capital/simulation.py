@@ -25,6 +25,8 @@ MOST_RISKS, MOST_COLUMNS, MOST_LEVELS = 200, 2000, 10
 FEWEST_TAIL_YEARS = 10
 # Errors above this share of ES get a warning.
 ROUGH_ERROR = 0.05
+# A severity that is negative with this probability gets a warning.
+OFTEN_NEGATIVE = 0.01
 # The squares of larger losses, summed, would overflow.
 LARGEST_LOSS = 1e140
 
@@ -178,6 +180,13 @@ class Simulation:
                 f"Fewer than {FEWEST_TAIL_YEARS} events of {', '.join(rare)} are expected in all the years, "
                 "so ES and its error may miss them altogether. Simulate more years."
             )
+        for name, risk in named:
+            if risk._negative_share >= OFTEN_NEGATIVE:
+                yield (
+                    f"The severity of {name} is negative {risk._negative_share:.0%} of the time. Those "
+                    "events count as gains and lower the capital. If every event is a loss, choose a "
+                    "distribution above 0, such as lognorm or gamma."
+                )
         if heavy := [name for name, risk in named if not risk._has_variance]:
             yield (
                 f"The losses of {', '.join(heavy)} have an infinite variance. ES and its shares then settle "

@@ -221,3 +221,32 @@ def test_any_values_give_a_simulation_or_a_message(copula, severity):
         except InputError as error:
             planned = error
         assert str(planned).startswith("spec: ") or pickle.loads(pickle.dumps(planned)).years == 1_000_000
+
+
+def test_a_correlation_that_many_risks_cannot_share_gets_the_lowest_possible():
+    risks = {"loans": {"probability": 0.1, "policies": 10, "severity": 1}}
+    spec = AggregateSpec(copula={"model": "t", "corr": -0.2, "df": 4}, risks=risks)
+    with pytest.raises(InputError, match=r"copula: .* lowest possible correlation .* -1/9 = -0\.1111"):
+        make_simulation(spec, "spec.toml")
+    with pytest.raises(ValueError, match=r"-1/9 = -0\.1111"):
+        cc.Gaussian(-0.2, dim=10)
+    assert cc.Gaussian(-0.111, dim=10).dim == 10
+
+
+def test_a_severity_that_is_often_negative_gets_a_warning(tmp_path):
+    def normal(scale):
+        return {"distribution": "norm", "loc": 100, "scale": scale}
+
+    risks = {
+        "fraud": {"frequency": {"distribution": "poisson", "mu": 3}, "severity": normal(100)},
+        "loans": {"probability": 0.5, "severity": {"distribution": "randint", "low": -1, "high": 3}},
+        "rarely": {"probability": 0.5, "severity": normal(25)},
+        "market": {"loss": normal(500)},
+    }
+    spec = AggregateSpec(years=20_000, levels=[0.9], copula={"model": "independence"}, risks=risks)
+    found = aggregate_losses(spec, tmp_path, workers=1)
+    assert [warning.partition(" of the time")[0] for warning in found.warnings] == [
+        "The severity of fraud is negative 16%",
+        "The severity of loans is negative 25%",
+    ]
+    assert "severity of fraud" in str(found)
