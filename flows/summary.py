@@ -1,11 +1,11 @@
 """What the summaries of the four flows share: their base class, and the commands with which they end."""
 
 import html
-import shlex
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from flows.shell import shell_word
 from warehouse.report.blocks import Block, Heading, Text
 from warehouse.report.text import as_text
 from warehouse.store.layout import Layout
@@ -46,14 +46,8 @@ def sql_command(layout: Layout, query: str) -> str:
     return f"copulaflow sql {shell_word(query)}{_warehouse_flag(layout)}"
 
 
-def shell_word(text: str) -> str:
-    """Quote text for a shell: in double quotes where that is safe, because SQL is full of single ones."""
-    is_plain_sql = "'" in text and not any(mark in text for mark in '"$`\\!')
-    return f'"{text}"' if is_plain_sql else shlex.quote(text)
-
-
 def _warehouse_flag(layout: Layout) -> str:
     if layout == Layout.at(None):
         return ""
     root = layout.root.relative_to(Path.cwd()) if layout.root.is_relative_to(Path.cwd()) else layout.root
-    return f" --warehouse {shell_word(str(root))}"
+    return f" --warehouse {shell_word(root)}"

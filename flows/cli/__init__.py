@@ -6,9 +6,10 @@ import logging
 import os
 import sys
 from collections.abc import Sequence
+from datetime import date
 from importlib import import_module, metadata
 
-from cyclopts import App, CycloptsError, Parameter
+from cyclopts import App, CoercionError, CycloptsError, Parameter
 from pydantic import ValidationError
 
 from flows.cli.help import ChoicesFormatter
@@ -56,9 +57,7 @@ def build_app() -> App:
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command and return its exit status. A user's mistake gets a message and no traceback."""
     _spare_the_collector()
-    for stream in (sys.stdout, sys.stderr):
-        if hasattr(stream, "reconfigure"):
-            stream.reconfigure(errors="backslashreplace")
+    _write_utf8_to_pipes()
     # Prefect's own console log is muted, and ours would go with it.
     if not (logger := logging.getLogger("flows")).handlers:
         logger.addHandler(logging.lastResort or logging.StreamHandler())
@@ -88,6 +87,13 @@ def main(arguments: Sequence[str] | None = None) -> int:
     return status
 
 
+def _write_utf8_to_pipes() -> None:
+    """On Windows a pipe or a file would get the ANSI code page. A terminal keeps its own encoding."""
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(encoding=None if stream.isatty() else "utf-8", errors="backslashreplace")
+
+
 def _spare_the_collector() -> None:
     """Prefect's import makes a million lasting objects. Python would walk them often, and again at exit."""
     gc.set_threshold(20_000)
@@ -100,6 +106,12 @@ def _explain(error: CycloptsError) -> str:
         first = cause.errors()[0]
         flag = str(first["loc"][0]).replace("_", "-")
         problem = f"--{flag} {first['input']}: {first['msg'].removeprefix('Value error, ')}."
+    elif isinstance(error, CoercionError) and error.target_type is date and error.token:
+        flag = f"{error.token.keyword} " if error.token.keyword else ""
+        problem = (
+            f"{flag}{error.token.value}: that is not a day written as YYYY-MM-DD. "
+            f"For 24 October 2008, write {flag}2008-10-24."
+        )
     return f"{problem}\nSee: copulaflow {' '.join((*(error.command_chain or ()), '--help'))}"
 
 

@@ -1,11 +1,11 @@
 """`aggregate`."""
 
-import shlex
 from importlib import resources
 from pathlib import Path
 
 from flows.cli.flags import Cluster, Warehouse, Workers
-from flows.study.toml import validated
+from flows.shell import shell_word
+from flows.study.toml import COMMAND_LINE, validated
 from warehouse.errors import InputError
 
 
@@ -43,7 +43,7 @@ def aggregate(
         raise InputError(
             f"A spec is a .toml file, not {spec}. To write one: copulaflow aggregate --init a.toml"
         )
-    typed = shlex.quote(str(spec))
+    typed = shell_word(spec)
     if init:
         _write_starter(spec)
         print(f"Wrote {spec}. Put in your own risks, then: copulaflow aggregate {typed}")
@@ -58,7 +58,7 @@ def aggregate(
 
     flags = {"years": years, "levels": level or None, "seed": seed, "name": name}
     overrides = {key: value for key, value in flags.items() if value is not None}
-    settings = validated(AggregateSpec, dict(AggregateSpec.load(spec)) | overrides, "the command line")
+    settings = validated(AggregateSpec, dict(AggregateSpec.load(spec)) | overrides, COMMAND_LINE)
     with prefect_backend() as backend:
         from flows.aggregate.plan import make_simulation
 

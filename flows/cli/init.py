@@ -1,13 +1,13 @@
 """The command `init`."""
 
 import os
-import shlex
 from pathlib import Path
 from typing import Annotated
 
 from cyclopts import Parameter
 
 from flows.cli.flags import ReadFlags, Warehouse, given
+from flows.shell import shell_word
 from flows.study.file import default_name
 from flows.study.template import study_template
 from warehouse.errors import InputError
@@ -45,7 +45,7 @@ def init(
         prices = [_relative_to(output.parent, file) for file in files]
     output.write_text(study_template(output.name, name, prices, assets, given(reading)), encoding="utf-8")
     todo = "Edit it if you like" if files else "Name your price files under [data]"
-    print(f"Wrote {output}. {todo}, then: copulaflow run {shlex.quote(str(output))}")
+    print(f"Wrote {output}. {todo}, then: copulaflow run {shell_word(output)}")
 
 
 def _relative_to(folder: Path, file: Path) -> str:

@@ -1,15 +1,19 @@
 """`stress`."""
 
 import datetime
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 from flows.cli.flags import Cluster, ReadFlags, Warehouse, Workers, given
 from flows.cli.launch import launcher
+from flows.shell import shell_word
 from flows.study.file import study_of
 from flows.study.overrides import Overrides
 from flows.study.settings import Study, anchored
-from flows.study.toml import validated
+from flows.study.stress import percent_in
+from flows.study.toml import COMMAND_LINE, validated
 from warehouse.errors import InputError
 
 
@@ -54,8 +58,11 @@ def stress(
     document["stress"]["scenarios"] |= {text: _typed_moves(text) for text in move}
     document["stress"]["scenarios"] |= {str(day): {"date": day} for day in date}
     document["stress"] |= {} if block is None else {"block": block}
-    study = anchored(validated(Study, document, "the command line"), Path())
-    with launcher(warehouse, workers, cluster) as launch:
+    study = anchored(validated(Study, document, COMMAND_LINE), Path())
+    flags = {f"stress.scenarios.{text}": f"--move {text}" for text in move}
+    flags |= {f"stress.scenarios.{day}": f"--date {day}" for day in date}
+    flags |= {} if block is None else {"stress.block": "--block"}
+    with _speaking_of(flags), launcher(warehouse, workers, cluster) as launch:
         from flows.stress.flow import stress_study
         from flows.stress.plan import make_plan
 
@@ -66,6 +73,31 @@ def _typed_moves(text: str) -> dict[str, Any]:
     # An asset's own name may hold "=", as EURUSD=X does.
     parts = [part.rpartition("=") for part in text.split(",")]
     moves = {asset.strip(): change for asset, _, change in parts}
-    if "" in moves or len(moves) < len(parts):
-        raise InputError(f'--move takes each asset once with its change, as USD=-5%,JPY=+3%, not "{text}".')
+    example = shell_word("USD=-5%,JPY=+3%")
+    if "" in moves or len(moves) < len(parts) or not text.isprintable():
+        raise InputError(f'--move takes each asset once with its change, as {example}, not "{text}".')
+    percents = []
+    for asset, change in moves.items():
+        if (percent := percent_in(change)) is None:
+            raise InputError(
+                f"--move {text}: give each change of a price with %, as in "
+                f"--move {shell_word(f'{asset}=-5%')}."
+            )
+        percents.append(float(percent))
+    if min(percents) <= -100.0:
+        raise InputError(f"--move {text}: a price cannot fall by 100% or more. Give a change above -100%.")
+    if not any(percents):
+        raise InputError(f"--move {text}: it moves nothing. Give a change other than 0%, as {example}.")
     return {"moves": moves}
+
+
+@contextmanager
+def _speaking_of(flags: Mapping[str, str]) -> Iterator[None]:
+    """Let an error name the flag that was typed, in place of the study's key that the flag set."""
+    try:
+        yield
+    except InputError as error:
+        message = str(error)
+        for key in sorted(flags, key=len, reverse=True):
+            message = message.replace(key, flags[key])
+        raise InputError(message) from None

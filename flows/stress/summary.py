@@ -6,8 +6,9 @@ from dataclasses import dataclass, field
 import pandas as pd
 import pyarrow as pa
 
+from flows.shell import shell_word
 from flows.stress.plan import Plan
-from flows.summary import Summary, next_steps, shell_word
+from flows.summary import Summary, next_steps
 from warehouse.readers.reading import PriceWarning
 from warehouse.report.sections import quality, stress
 from warehouse.report.source import Source

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from flows.study.settings import Study
-from flows.study.toml import validated
+from flows.study.toml import COMMAND_LINE, validated
 from warehouse.errors import InputError
 
 
@@ -23,7 +23,7 @@ def study_of(paths: Sequence[Path]) -> Study:
         if len(paths) > 1:
             raise InputError("Name either one study file or price files. A study lists its own under [data].")
         return Study.load(paths[0])
-    return validated(Study, {"name": default_name(paths[0]), "data": {"prices": paths}}, "the command line")
+    return validated(Study, {"name": default_name(paths[0]), "data": {"prices": paths}}, COMMAND_LINE)
 
 
 def default_name(prices: Path) -> str:

@@ -13,17 +13,21 @@ MOST_PAIRS = 10
 _PERCENT = re.compile(r"\s*([+-]?(?:\d{1,6}(?:\.\d*)?|\.\d+))\s*%\s*", re.ASCII)
 
 
-def _checked_move(text: Any) -> str:
-    """A bare 0.05 could be 5% or 0.05%, so a move must spell its unit."""
+def percent_in(text: Any) -> str | None:
+    """The number in a move such as "-5%", or None. A bare 0.05 could be 5% or 0.05%, so it is no move."""
     found = _PERCENT.fullmatch(text.replace("−", "-")) if isinstance(text, str) else None
-    if not found:
+    return found[1] if found else None
+
+
+def _checked_move(text: Any) -> str:
+    if (percent := percent_in(text)) is None:
         raise ValueError(
             f'write a move as a change of the price in quotes and with %, such as "-5%" or "+2.5%", '
             f"not {text!r:.40}"
         )
-    if float(found[1]) <= -100.0:
+    if float(percent) <= -100.0:
         raise ValueError(f'a price cannot fall by 100% or more; write a move above "-100%", not "{text}"')
-    return f"{found[1]}%"
+    return f"{percent}%"
 
 
 Move = Annotated[str, BeforeValidator(_checked_move)]

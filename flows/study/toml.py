@@ -10,11 +10,20 @@ from typing import Any, TypeVar, get_args, get_origin
 from pydantic import BaseModel, ValidationError
 from pydantic.fields import FieldInfo
 
+from flows.shell import shell_word
 from flows.study.section import Section
 from warehouse.errors import InputError
 from warehouse.text import read_text
 
 Settings = TypeVar("Settings", bound=BaseModel)
+
+# The source of settings that flags have changed. Its errors name the flag, and not the key.
+COMMAND_LINE = "the command line"
+# Any other key has the flag of its own name.
+_FLAGS = {"levels": "--level", "tests": "--test", "models": "--model"}
+# Tables that only a spec of `aggregate` has, and tables that only a study has.
+_SPEC_TABLES = {"risks", "copula"}
+_STUDY_TABLES = {"data", "portfolios", "forecast", "margins", "models", "diagnose", "stress"}
 
 
 def read_toml(path: Path) -> dict[str, Any]:
@@ -44,9 +53,50 @@ def validated(kind: type[Settings], document: Mapping[str, Any], source: object)
     try:
         return kind.model_validate(document)
     except ValidationError as error:
+        _check_kind_of_file(kind, document, source)
         # A misspelt key is the likely cause of whatever else is then missing.
         first = min(error.errors(), key=lambda found: found["type"] != "extra_forbidden")
-        raise InputError(f"{source}: {_explain(kind, first)}") from None
+        of_flag = _explain_flag(kind, first) if source == COMMAND_LINE else None
+        raise InputError(of_flag or f"{source}: {_explain(kind, first)}") from None
+
+
+def _check_kind_of_file(kind: type[BaseModel], document: Mapping[str, Any], source: object) -> None:
+    """Refuse a spec where a study is wanted, or the reverse, with the command that takes it."""
+    tables, file = (
+        {key for key, value in document.items() if isinstance(value, dict)},
+        shell_word(str(source)),
+    )
+    if "data" in kind.model_fields and tables & _SPEC_TABLES and "data" not in tables:
+        raise InputError(
+            f"{source} is a spec of yearly losses, not a study of prices. Run it with: "
+            f"copulaflow aggregate {file}"
+        ) from None
+    if "risks" in kind.model_fields and tables & _STUDY_TABLES and "risks" not in tables:
+        raise InputError(
+            f"{source} is a study of prices, not a spec of yearly losses. Run it with: "
+            f"copulaflow run {file}\nTo write a spec: copulaflow aggregate --init NEW.toml"
+        ) from None
+
+
+def _explain_flag(kind: type[BaseModel], error: Mapping[str, Any]) -> str | None:
+    """The error in terms of the flag that set the key, or None if no single flag did."""
+    path, section = _follow(kind, error["loc"])
+    if not path or error["type"] in ("extra_forbidden", "missing"):
+        return None
+    problem = str(error["ctx"]["error"]) if error["type"] == "value_error" else error["msg"]
+    key = "models" if path[0] == "models" and path[2:] in ([], ["[key]"]) else path[-1]
+    field = _keys_of(section).get(key)
+    if not field and key not in _FLAGS:
+        return None
+    if field and (table := _table_of(field.annotation)):
+        # A table's own check begins with the key that it is about.
+        return f"--{problem}." if problem.split()[0] in _keys_of(table) else None
+    flag = _FLAGS.get(key, f"--{key.replace('_', '-')}")
+    typed = "" if isinstance(error["input"], dict | list | tuple) else f" {error['input']!s:.60}"
+    about = (
+        f" ({field.description})" if field and field.description and error["type"] != "value_error" else ""
+    )
+    return f"{flag}{typed.rstrip()}: {problem[0].lower()}{problem[1:]}.{about}"
 
 
 def did_you_mean(word: str, choices: Iterable[str]) -> str:

@@ -9,6 +9,7 @@ import shutil
 import subprocess
 import sys
 from pathlib import Path
+from types import SimpleNamespace
 
 import pandas as pd
 import pytest
@@ -93,6 +94,26 @@ def test_they_work_after_a_stress_test_whatever_the_names(folder, capsys, name):
     suggested = [line for line in capsys.readouterr().out.splitlines() if line.startswith("  copulaflow ")]
     assert [main(shlex.split(line)[1:]) for line in suggested] == [0, 0]
     assert "USD" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize("format", ["json", "csv", "table"])
+def test_piped_output_is_utf8_whatever_the_code_page(folder, monkeypatch, format):
+    pipes = {name: io.TextIOWrapper(io.BytesIO(), "cp1252") for name in ("stdout", "stderr")}
+    for name, pipe in pipes.items():
+        monkeypatch.setattr(sys, name, pipe)
+    assert main(["sql", "SELECT 'é€日経' AS name", "--format", format]) == 0
+    assert main(["run", "é€日経.csv"]) == 2
+    for pipe in pipes.values():
+        pipe.flush()
+        assert "é€日経" in pipe.buffer.getvalue().decode("utf-8")
+
+
+def test_a_command_suggested_on_windows_has_double_quotes(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("flows.shell.sys", SimpleNamespace(platform="win32"))
+    assert main(["init", "--output", "my study.toml"]) == main(["aggregate", "--init", "my spec.toml"]) == 0
+    suggested = [line.partition("then: ")[2] for line in capsys.readouterr().out.splitlines()]
+    assert suggested == ['copulaflow run "my study.toml"', 'copulaflow aggregate "my spec.toml"']
 
 
 def test_the_recorded_study_repeats_the_run(folder):
@@ -198,6 +219,7 @@ BAD_FILES = {
     "new.csv": spoiled(lambda p: p),
     "typo.toml": '[data]\nprices = ["new.csv"]\n[forecast]\nlevel = [0.99]',
     "holding.toml": '[data]\nprices = ["new.csv"]\n[portfolios.a]\nunits = { XUDS = 1 }',
+    "spec.toml": 'years = 5000\n[risks.a]\nloss = { distribution = "expon" }',
     "margins.toml": '[data]\nprices = ["new.csv"]\n[models.historical]\nmargins = { volatility = "garch" }',
 }
 
@@ -222,7 +244,28 @@ BAD_FILES = {
         ("run new.csv --volatility garh", "garch"),
         ("run new.csv --level 0.9999", "leave none beyond"),
         ("run new.csv --start 2030-01-01", "No forecast falls"),
-        ("run new.csv --start yesterday", "--start"),
+        ("run new.csv --start yesterday", "--start yesterday: that is not a day written as YYYY-MM-DD"),
+        ("diagnose new.csv --end 2008-02-30", "write --end 2008-10-24"),
+        ("stress new.csv --date 24.10.2008", "write --date 2008-10-24"),
+        (
+            "stress new.csv --block 5 --date 1990-01-01",
+            "error: --date 1990-01-01: the assets share no return",
+        ),
+        ("stress new.csv --move XUSD=-5", "error: --move XUSD=-5: give each change of a price with %"),
+        ("stress new.csv --move XUSD=-100%", "error: --move XUSD=-100%: a price cannot fall"),
+        ("stress new.csv --move XUSD=0%", "error: --move XUSD=0%: it moves nothing"),
+        ("stress new.csv --block 5 --move XUDS=1%", 'error: --move XUDS=1%: unknown asset "XUDS"'),
+        ("stress new.csv --block 1", "error: --block 1: input should be greater than or equal to 2"),
+        ("run new.csv --horizon 0", "error: --horizon 0: "),
+        ("run new.csv --level 99", "error: --level"),
+        ("run new.csv --assets XUSD,XUSD", "error: --assets must name"),
+        ("diagnose new.csv --replicates -1", "error: --replicates -1: "),
+        ("aggregate spec.toml --seed -1", "error: --seed -1: "),
+        ("run spec.toml", "copulaflow aggregate spec.toml"),
+        ("diagnose spec.toml", "copulaflow aggregate spec.toml"),
+        ("stress spec.toml", "copulaflow aggregate spec.toml"),
+        ("serve spec.toml --cron '0 0 * * *'", "copulaflow aggregate spec.toml"),
+        ("aggregate holding.toml", "copulaflow run holding.toml"),
         ("run new.csv --date-order sideways", "dmy"),
         ("run new.csv --separator long", "--separator long: give one"),
         ("run new.csv --assets XUSD --model r-vine", "asset"),
