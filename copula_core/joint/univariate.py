@@ -89,7 +89,8 @@ class Univariate:
         flat, from_above = np.ravel(logits), self._method("isf", "iccdf")
         with np.errstate(all="ignore"):
             x = self.quantile(special.expit(flat))
-            if from_above and not self.discrete and (upper := (flat > -special.logit(FAR_TAIL)) & np.isfinite(flat)).any():
+            upper = (flat > -special.logit(FAR_TAIL)) & np.isfinite(flat)
+            if from_above and not self.discrete and upper.any():
                 x[upper] = from_above(special.expit(-flat[upper]))
             far = np.flatnonzero((np.abs(flat) > CHECKED_LOGIT) & np.isfinite(flat))
             if len(far) and not self.discrete:
