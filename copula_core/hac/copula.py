@@ -9,12 +9,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from copula_core.archimedean.families import flat_copula
+from copula_core.archimedean.generator import Generator
 from copula_core.archimedean.nested import LARGEST_THETA, NestedArchimedean
+from copula_core.archimedean.nesting import Nesting
 from copula_core.copulas.base import checked_columns, checked_params
 from copula_core.hac import notation
 from copula_core.hac import tree as trees
 from copula_core.hac.increments import theta_scores
-from copula_core.hac.tree import Node
+from copula_core.hac.tree import Node, Tree
 from copula_core.numerics.arrays import Array
 
 
@@ -64,7 +66,7 @@ class HAC(NestedArchimedean):
         generator = flat_copula(family).generator
         self.names = notation.checked_names(names)
         self._root = notation.read_tree(tree, self.names)
-        super().__init__(trees.to_nesting(generator, self._root))
+        super().__init__(to_nesting(generator, self._root))
         self._check_thetas()
 
     def _check_thetas(self) -> None:
@@ -344,3 +346,19 @@ class HAC(NestedArchimedean):
 
     def _repr_html_(self) -> str:
         return f"<pre>{html.escape(self.to_text())}</pre>"
+
+
+def to_nesting(generator: Generator, root: Node) -> Nesting:
+    """The tree as arrays, with its nodes in the order of `trees.nodes`."""
+    thetas: list[float] = []
+    parents, owners = [], np.empty(len(trees.leaves(root)), np.int64)
+    stack: list[tuple[Tree, int]] = [(root, -1)]
+    while stack:
+        item, parent = stack.pop()
+        if isinstance(item, Node):
+            stack.extend((child, len(thetas)) for child in reversed(item.children))
+            thetas.append(item.theta)
+            parents.append(parent)
+        else:
+            owners[item] = parent
+    return Nesting(generator, np.array(thetas, np.float64), np.array(parents, np.int64), owners)

@@ -8,8 +8,9 @@ import numpy as np
 
 from copula_core.archimedean.generator import Generator
 from copula_core.archimedean.nesting import Nesting
+from copula_core.hac.copula import to_nesting
 from copula_core.hac.increments import from_increments, increment_scores, increments
-from copula_core.hac.tree import Node, merge, merge_close, nodes, to_nesting, with_thetas
+from copula_core.hac.tree import Node, merge, merge_close, nodes, with_thetas
 from copula_core.numerics.arrays import Array
 from copula_core.numerics.ascent import Constraints, ascend
 

@@ -12,9 +12,9 @@ from copula_core.archimedean.generator import Generator
 from copula_core.archimedean.nesting import flat_nesting
 from copula_core.copulas.base import Copula
 from copula_core.fitting.sandwich import likelihood_covariance
-from copula_core.hac.copula import HAC
+from copula_core.hac.copula import HAC, to_nesting
 from copula_core.hac.stages import pseudo_variable
-from copula_core.hac.tree import Node, Tree, leaves, nodes, restrict, to_nesting
+from copula_core.hac.tree import Node, Tree, leaves, nodes, restrict
 from copula_core.numerics.arrays import Array
 
 

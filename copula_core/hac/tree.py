@@ -6,8 +6,6 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from copula_core.archimedean.generator import Generator
-from copula_core.archimedean.nesting import Nesting
 from copula_core.numerics.arrays import Array
 
 
@@ -50,22 +48,6 @@ def nodes(tree: Tree) -> list[Node]:
 def leaves(tree: Tree) -> list[int]:
     """The columns below, from left to right."""
     return [item for item in walk(tree) if not isinstance(item, Node)]
-
-
-def to_nesting(generator: Generator, root: Node) -> Nesting:
-    """The tree as arrays, with its nodes in the order of `nodes`."""
-    thetas: list[float] = []
-    parents, owners = [], np.empty(len(leaves(root)), np.int64)
-    stack: list[tuple[Tree, int]] = [(root, -1)]
-    while stack:
-        item, parent = stack.pop()
-        if isinstance(item, Node):
-            stack.extend((child, len(thetas)) for child in reversed(item.children))
-            thetas.append(item.theta)
-            parents.append(parent)
-        else:
-            owners[item] = parent
-    return Nesting(generator, np.array(thetas, np.float64), np.array(parents, np.int64), owners)
 
 
 def with_thetas(root: Node, thetas: Array) -> Node:

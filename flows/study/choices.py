@@ -1,7 +1,7 @@
 """The names and the options that the library's registries offer, for the study's settings and help texts.
 
 Importing this loads the maths, which takes a second. So it is imported only once a study has an option to
-check, or a help text or a template is written.
+check, or a help text is shown.
 """
 
 from collections import defaultdict

@@ -1,6 +1,5 @@
 """The commented study file that `init` writes."""
 
-import textwrap
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -31,12 +30,13 @@ refit = "daily"      # or "weekly", "monthly": the volatility filter still runs 
 simulations = 16384
 seed = 0
 
+# To list the volatility models, the distributions and the models: copulaflow run --help
 [margins]
-arma = [0, 0]            # or "bic"
-volatility = "gjr"       # {volatilities}
-distribution = "skew-t"  # {distributions}
+arma = [0, 0]        # or "bic"
+volatility = "gjr"
+distribution = "skew-t"
 
-{models}
+# One table per model. A mixture's name needs quotes, as in [models."frank+clayton"].
 [models.t]
 [models.fhs]
 [models.historical]
@@ -53,17 +53,8 @@ def study_template(
     file: str, name: str, prices: Sequence[str], assets: Sequence[str], options: Mapping[str, Any]
 ) -> str:
     """The text of a study `file` on these price files, which are read with these `options`."""
-    from flows.study.choices import choices  # This is slow to import.
-
-    names = {word: ", ".join(found) for word, found in choices().items()}
-    models = f'One table per model: a mixture, as in [models."frank+clayton"], or any of {names["models"]}.'
     examples = assets[:3] or ["AAA", "BBB"]
     return _TEMPLATE.format(
-        volatilities=names["volatilities"],
-        distributions=names["distributions"],
-        models=textwrap.fill(
-            models, 110, initial_indent="# ", subsequent_indent="# ", break_on_hyphens=False
-        ),
         file=toml_value(file)[1:-1],
         name=toml_value(name),
         prices=toml_value(prices),

@@ -11,7 +11,6 @@ from copula_core.risk.models.base import ScenarioModel
 from copula_core.risk.scenarios import Scenarios
 from flows import Study, run_study
 from flows.cli import main
-from flows.study.template import study_template
 from tasks.forecasts import random_stream
 from tests.studies import WINDOW, rows, small_study, some_prices
 
@@ -57,11 +56,10 @@ def test_a_registered_model_runs_in_a_study_with_its_own_option(with_crash, tmp_
     assert cc.forecast(np.log(some_prices()).diff(), BOOK, "crash", depth=0.1).var == pytest.approx(50_000)
 
 
-def test_a_registered_model_is_in_the_help_the_template_and_the_errors(with_crash, capsys):
+def test_a_registered_model_is_in_the_help_and_the_errors(with_crash, capsys):
     assert main(["run", "--help"]) == 0
     shown = capsys.readouterr().out
     assert all(name in shown for name in ("crash", "aparch", "gpd-tails", "penalized"))
     assert "{" not in shown
-    assert "crash" in study_template("study.toml", "s", ["a.csv"], [], {})
     with pytest.raises(ValueError, match=r"models\.crash\.depth"):
         Study(data={"assets": ["A"]}, models={"crash": {"depth": "deep"}})

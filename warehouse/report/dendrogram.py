@@ -4,6 +4,8 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
+from copula_core.hac.notation import read_tree, write
+from copula_core.hac.tree import Node, Tree
 from warehouse.report import charts
 from warehouse.report.blocks import Chart
 
@@ -30,10 +32,6 @@ def lay_out(
     structure: str, params: Mapping[str, float], assets: Sequence[str]
 ) -> tuple[list[str], list[Joint]]:
     """Place a tree in the drawing: its leaves' names from the top, and its nodes with the root last."""
-    # These modules load numba, which takes a second that a report with no tree to draw need not wait.
-    from copula_core.hac.notation import read_tree, write
-    from copula_core.hac.tree import Node, Tree
-
     names: list[str] = []
     nodes: list[Joint] = []
 

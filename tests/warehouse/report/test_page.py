@@ -165,15 +165,8 @@ def test_an_alert_is_past_once_the_bad_price_behind_it_is_corrected(tmp_path):
     assert "No alert is current" in report(right)
 
 
-def loaded_by_report(*arguments):
-    code = """import sys; from flows.cli import main; assert main(["report", *sys.argv[1:]]) == 0
-print(*{"prefect", "numba", "scipy"} & set(sys.modules))"""
-    done = subprocess.run([sys.executable, "-c", code, *arguments], capture_output=True, text=True)
-    assert done.returncode == 0, done.stderr
-    return done.stdout.splitlines()[-1].split()
-
-
-def test_the_command_never_loads_prefect_and_loads_the_maths_only_to_read_a_tree(store, tmp_path):
-    assert "prefect" not in loaded_by_report("--warehouse", store)
-    run_study(small_study(tmp_path, some_prices(105), models=["t"]), tmp_path / "store", workers=1)
-    assert loaded_by_report("--warehouse", tmp_path / "store") == []
+def test_the_command_loads_neither_compiled_maths_nor_prefect(store):
+    code = """import sys; from flows.cli import main; status = main(["report", "--warehouse", sys.argv[1]])
+print(status, {"prefect", "numba", "scipy"} & set(sys.modules))"""
+    done = subprocess.run([sys.executable, "-c", code, store], capture_output=True, text=True)
+    assert done.stdout.endswith("0 set()\n"), done.stderr
