@@ -6,7 +6,18 @@ import sys
 
 from benchmarks.harness import arch_fit_seconds
 
-SPEED = ("margins", "forecast", "copulas", "hac", "lcp", "goodness", "extremes", "capital", "ingest")
+SPEED = (
+    "margins",
+    "forecast",
+    "backtests",
+    "copulas",
+    "hac",
+    "lcp",
+    "goodness",
+    "extremes",
+    "capital",
+    "ingest",
+)
 WHOLE_RUNS = ("pipeline", "daily", "size", "papers", "quality")
 
 if __name__ == "__main__":

@@ -21,9 +21,12 @@ class Cause(Enum):
 
     # Margins
     MARGIN_BY_ARCH = "fell back to arch"
+    MARGIN_PARETO_TAILS = "fell back to gpd-tails"
+    MARGIN_EMPIRICAL = "fell back to empirical"
     MARGIN_EWMA = "fell back to ewma"
     MARGIN_NORMAL_GARCH = "fell back to normal garch"
     MARGIN_CONSTANT_VOLATILITY = "fell back to constant volatility"
+    THINLY_TRADED = "thinly traded: a quarter or more of the returns are zero"
 
     # Copulas
     NEGATIVE_DEPENDENCE = "negative dependence: fitted as independence"

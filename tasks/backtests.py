@@ -52,7 +52,9 @@ def backtest_portfolios(job: BacktestJob) -> BacktestRows:
             continue
         var, es, pnl, gross = job.var[p, k, present], job.es[p, k, present], job.pnl[p], job.gross[p]
         losses = fz0_loss(pnl, var, es, level, gross).T
-        standings = rank_models(losses, overlap=job.overlap, confidence_set=job.confidence_sets[p])
+        standings = rank_models(
+            losses, overlap=job.overlap, confidence_set=job.confidence_sets[p], level=level
+        )
         for m, standing in enumerate(standings):
             series = {
                 "study": job.study,

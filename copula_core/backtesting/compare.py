@@ -7,16 +7,19 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import stdtr
 
+from copula_core.backtesting.sample_size import FEWEST_DAYS, FEWEST_EXCEEDANCES, days_to_test_a_ranking
 from copula_core.checks import checked_count
+from copula_core.labels import oldest_first
 from copula_core.numerics.arrays import Array, as_floats
 
-# Both tests are asymptotic, so they are not run on fewer non-overlapping days than this.
-FEWEST_DAYS = 30
 # The significance level of the model confidence set. It gives the 90% set, as in Hansen, Lunde and Nason.
 CONFIDENCE_SET_SIZE = 0.10
 BOOTSTRAP_REPLICATES = 1000
 # Runs of days are summed into at most this many rows first, so the bootstrap's cost does not grow with days.
 BOOTSTRAP_ROWS = 250
+# From one day to the next, FZ0 moves by about the relative change of ES, which is rarely this much. A
+# typical exceedance adds ten times as much.
+SMALLEST_LEAP = 0.5
 
 
 @dataclass(frozen=True)
@@ -58,11 +61,14 @@ class Standing:
     in_mcs: bool | None = None
 
 
-def rank_models(losses: ArrayLike, *, overlap: int = 1, confidence_set: bool = True) -> list[Standing]:
+def rank_models(
+    losses: ArrayLike, *, overlap: int = 1, confidence_set: bool = True, level: float | None = None
+) -> list[Standing]:
     """Rank models by their mean loss, and test whether the differences are more than luck.
 
     Each model is compared with the best by the test of Diebold and Mariano (1995), and all together by the
-    model confidence set of Hansen, Lunde and Nason (2011). The tests need 30 days that do not overlap.
+    model confidence set of Hansen, Lunde and Nason (2011). The tests need 15 exceedances on days that do not
+    overlap, which takes 1,500 such days at 99%. On fewer, the models are ranked but get no p-value.
 
     Parameters
     ----------
@@ -73,6 +79,9 @@ def rank_models(losses: ArrayLike, *, overlap: int = 1, confidence_set: bool = T
         How many consecutive forecasts share days: 10 for daily forecasts of a ten-day horizon.
     confidence_set : bool, default True
         Whether to compute the model confidence set, which takes a bootstrap.
+    level : float, optional
+        The confidence level of the forecasts, from which the expected number of exceedances follows.
+        Without it, they are counted as the days on which a loss leaps up.
 
     Returns
     -------
@@ -91,7 +100,7 @@ def rank_models(losses: ArrayLike, *, overlap: int = 1, confidence_set: bool = T
     [(1, True), (2, False)]
     """
     checked_count(overlap, "overlap", 1)
-    table = as_floats(losses)
+    table = as_floats(oldest_first(losses))
     if table.ndim != 2:
         raise ValueError(f"Expected losses of shape (days, models), but got {table.shape}.")
     standings = [Standing()] * table.shape[1]
@@ -105,7 +114,7 @@ def rank_models(losses: ArrayLike, *, overlap: int = 1, confidence_set: bool = T
     # Best first, so that no result depends on the order in which the models were given.
     order = np.argsort(means, kind="stable")
     table, means, ranked_models = table[:, order], means[order], ranked_models[order]
-    testable = len(table) >= FEWEST_DAYS * overlap
+    testable = _is_testable(table, overlap, level)
     mcs = _confidence_set(table, overlap) if testable and confidence_set else None
     for place, model in enumerate(ranked_models):
         rank = 1 + int((means < means[place]).sum())
@@ -118,6 +127,18 @@ def rank_models(losses: ArrayLike, *, overlap: int = 1, confidence_set: bool = T
             in_mcs=None if mcs is None else mcs[place] >= CONFIDENCE_SET_SIZE,
         )
     return standings
+
+
+def _is_testable(table: Array, overlap: int, level: float | None) -> bool:
+    """Whether these losses hold enough exceedances for the tests to keep their size."""
+    if len(table) < FEWEST_DAYS * overlap:
+        return False
+    if (table == table[:, :1]).all():
+        return True  # Equal losses cannot be told apart by mistake.
+    if level is not None:
+        return len(table) >= days_to_test_a_ranking(level, overlap)
+    leaps = np.diff(table, axis=0) > SMALLEST_LEAP
+    return bool(leaps.sum(axis=0).mean() >= FEWEST_EXCEEDANCES * overlap)
 
 
 def diebold_mariano_p(differences: Array, overlap: int = 1) -> float:

@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
+from copula_core.labels import paired
 from copula_core.numerics.arrays import Array, as_floats
 from copula_core.numerics.levels import tail_probability
 
@@ -11,7 +12,8 @@ def fz0_loss(pnl: ArrayLike, var: ArrayLike, es: ArrayLike, level: float, gross:
     """Score forecasts of VaR and ES together, day by day. The true VaR and ES have the lowest mean score.
 
     The score is −1{y < v}(v − y)/(αe) + v/e + ln(−e) − 1 (Patton, Ziegel and Chen 2019), where α = 1 − level,
-    and y = pnl, v = −var and e = −es are each divided by the gross exposure.
+    and y = pnl, v = −var and e = −es are each divided by the gross exposure. pandas objects are paired by
+    their labels, and the result is in the order of the first of them.
 
     Parameters
     ----------
@@ -39,7 +41,7 @@ def fz0_loss(pnl: ArrayLike, var: ArrayLike, es: ArrayLike, level: float, gross:
     [-0.2, 9.8]
     """
     alpha = tail_probability(level)
-    pnl, var, es, gross = as_floats(pnl), as_floats(var), as_floats(es), as_floats(gross)
+    pnl, var, es, gross = map(as_floats, paired({"pnl": pnl, "var": var, "es": es, "gross": gross}))
     # ES is never below VaR. If it always is, the two are swapped or are quantiles of the signed P&L.
     if np.any(es < var) and not np.any(es >= var):
         raise ValueError("es is below var on every day. Give var and then es, both positive for losses.")

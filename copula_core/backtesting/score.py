@@ -11,6 +11,7 @@ from copula_core.backtesting import coverage, shortfall
 from copula_core.backtesting.coverage import Hits
 from copula_core.backtesting.losses import fz0_loss, quantile_loss
 from copula_core.checks import checked_count
+from copula_core.labels import date_order, is_pandas, paired
 from copula_core.numerics.arrays import Array, as_floats
 from copula_core.numerics.levels import tail_probability
 
@@ -23,6 +24,10 @@ FEWEST_EXPECTED = 3.0
 # verdict ignores it.
 FEWEST_EXPECTED_FOR_DQ = 30.0
 TRAFFIC_LIGHT_DAYS = 250
+# The probabilities at which the Basel Committee's yellow and red zones begin.
+YELLOW, RED = 0.05, 0.0001
+# A right model is red in 0.025% of samples of Basel's 250 days. In no other sample may it be red this often.
+MOST_FALSE_REDS = 0.001
 
 
 @dataclass(frozen=True)
@@ -52,7 +57,8 @@ class Backtest:
     fz0 : float or None
         The mean of `fz0_loss`; lower is better.
     traffic_light : str or None
-        The Basel Committee's (1996) zone for the last 250 days: "green", "yellow" or "red".
+        The Basel Committee's (1996) zone for the last 250 days: "green", "yellow" or "red". It is None where
+        the forecasts overlap so much that no record could be red.
     dq_p : float or None
         The p-value of Engle and Manganelli's (2004) dynamic quantile test.
     z2, z2_p : float or None
@@ -106,11 +112,13 @@ def backtest(
 ) -> Backtest:
     """Test forecasts of VaR and ES against the realised P&L.
 
+    Series are paired by their labels and put in date order. Those whose labels differ by more than their
+    order are paired by position, with a warning. Arrays must be in date order.
+
     Parameters
     ----------
     pnl : array or Series of shape (n,)
-        The realised profit in date order, negative for a loss. Days with NaN are not yet known, and are left
-        out.
+        The realised profit, negative for a loss. Days with NaN are not yet known, and are left out.
     var, es : float or array of shape (n,)
         The forecasts for those days, positive for losses.
     level : float
@@ -141,7 +149,8 @@ def backtest(
     """
     alpha = tail_probability(level)
     checked_count(overlap, "overlap", 1)
-    pnl, var, es, gross = _known_days(pnl, var=var, es=es, gross=1.0 if gross is None else gross)
+    pnl, var, es, gross = paired({"pnl": pnl, "var": var, "es": es, "gross": 1.0 if gross is None else gross})
+    pnl, var, es, gross = _known_days(pnl, var=var, es=es, gross=gross)
     n, hits = len(pnl), pnl < -var
     if n == 0:
         return Backtest()
@@ -161,7 +170,7 @@ def backtest(
         es_exceedances=int((pnl < -es).sum()),
         v_es=shortfall.v_es(pnl, var, es, level),
         fz0=_mean(fz0_loss(pnl, var, es, level, gross)),
-        traffic_light=_traffic_light(hits[-TRAFFIC_LIGHT_DAYS:], alpha, overlap),
+        traffic_light=traffic_light(hits[-TRAFFIC_LIGHT_DAYS:], alpha, overlap),
         dq_p=_bonferroni(coverage.dynamic_quantile_p(hits[s], var[s], alpha) for s in series),
         z2=shortfall.z2(pnl, var, es, alpha) if es_positive else None,
         z2_p=_bonferroni(shortfall.z2_p(pnl[s], var[s], es[s], alpha) for s in series if es_positive),
@@ -178,7 +187,10 @@ def _known_days(pnl: ArrayLike, **forecasts: ArrayLike) -> list[Array]:
     outcomes = as_floats(pnl)
     if outcomes.ndim != 1 or np.isinf(outcomes).any():
         raise ValueError("pnl must be one series of finite numbers, with NaN where it is not yet known.")
-    known = ~np.isnan(outcomes)
+    # Once paired, all have the order of the first that has labels.
+    labelled = (one for one in (pnl, *forecasts.values()) if is_pandas(one) and np.size(one) == outcomes.size)
+    days = np.arange(len(outcomes))[date_order(next(labelled, None))]
+    known = days[~np.isnan(outcomes[days])]
     columns = [outcomes[known]]
     for name, given in forecasts.items():
         values = as_floats(given)
@@ -204,14 +216,27 @@ def _mean(losses: Array) -> float | None:
     return mean if np.isfinite(mean) else None
 
 
-def _traffic_light(hits: Hits, alpha: float, overlap: int) -> str:
-    """Yellow from a cumulative binomial probability of 95%, red from 99.99% (Basel Committee 1996)."""
-    # In a very short or very remote tail even a count of zero reaches 95%.
-    if not hits.any():
+def traffic_light(hits: Hits, alpha: float, overlap: int) -> str | None:
+    """Yellow from a cumulative binomial probability of 95%, red from 99.99% (Basel Committee 1996).
+
+    Basel's rule looks at the chance of more exceedances than were seen. On a few days that is tiny even for a
+    count that a right model often reaches, so the chance of as many is what guards against a false red.
+    """
+    as_many = _chance_of_as_many(hits, alpha, overlap)
+    if overlap > 1:
+        if _chance_of_as_many(np.ones_like(hits), alpha, overlap) > RED:
+            return None
+        return "green" if as_many > YELLOW else "yellow" if as_many > RED else "red"
+    more = coverage.chance_of_more(hits, alpha)
+    if more > YELLOW or not hits.any():
         return "green"
-    series = _disjoint_series(len(hits), overlap)
-    chance = len(series) * min(coverage.chance_of_more(hits[s], alpha) for s in series)
-    return "green" if chance > 0.05 else "yellow" if chance > 0.0001 else "red"
+    return "red" if more <= RED and as_many < MOST_FALSE_REDS else "yellow"
+
+
+def _chance_of_as_many(hits: Hits, alpha: float, overlap: int) -> float:
+    """A bound on the chance that a right model is exceeded this often in any of the disjoint series."""
+    series = [hits[s] for s in _disjoint_series(len(hits), overlap)]
+    return len(series) * min(float(bdtrc(int(part.sum()) - 1, len(part), alpha)) for part in series)
 
 
 def _verdict(score: Backtest, hits: Hits, alpha: float, overlap: int) -> str:
@@ -220,8 +245,7 @@ def _verdict(score: Backtest, hits: Hits, alpha: float, overlap: int) -> str:
     if expected < FEWEST_EXPECTED:
         # Kupiec's χ² approximation does not hold yet, but the exact binomial test can already expose a bad
         # model.
-        series = [hits[s] for s in _disjoint_series(score.n, overlap)]
-        as_many = _bonferroni(bdtrc(int(part.sum()) - 1, len(part), alpha) for part in series)
+        as_many = _chance_of_as_many(hits, alpha, overlap)
         return "risk understated" if _below(as_many, STRICT_SIGNIFICANCE) else "too few days to tell"
     if _below(score.kupiec_p, SIGNIFICANCE):
         return "risk understated" if score.exceedances > score.n * alpha else "too cautious"

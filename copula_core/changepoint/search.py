@@ -19,6 +19,7 @@ from copula_core.fitting.estimate import check_request, fit
 from copula_core.fitting.ranks import NamedArray, column_names
 from copula_core.fitting.registry import estimator_for
 from copula_core.fitting.result import Fit
+from copula_core.labels import oldest_first
 from copula_core.numerics.arrays import Array, unit_rows
 from copula_core.numerics.caching import cached_property
 
@@ -100,7 +101,7 @@ def lcp(
     Parameters
     ----------
     u : array or DataFrame of shape (n, d)
-        Pseudo-observations in the unit cube, oldest first.
+        Pseudo-observations in the unit cube, oldest first. A DataFrame with dates is put in that order.
     model : str
         "gaussian", or the name of an Archimedean or HAC model, such as "clayton" or "hac-gumbel".
     m0 : int, default 40
@@ -161,7 +162,7 @@ def lcp_path(
     Parameters
     ----------
     u : array or DataFrame of shape (n, d)
-        Pseudo-observations in the unit cube, oldest first.
+        Pseudo-observations in the unit cube, oldest first. A DataFrame with dates is put in that order.
     model : str
         "gaussian", or the name of an Archimedean or HAC model, such as "clayton" or "hac-gumbel".
     rows : iterable of int, optional
@@ -205,7 +206,7 @@ def lcp_path(
     model, settings = str(model).removeprefix(PREFIX), Settings(m0, c, K, r, rho)
     searched = searchable(model)
     # The data are copied because the fits are made later, on first use.
-    points, names = np.array(unit_rows(u)), column_names(u)
+    points, names = np.array(unit_rows(oldest_first(u))), column_names(u)
     if np.ndim(u) != 2:
         raise ValueError(
             f"LCP needs an array of shape (n, d), with a column for each series, not {np.shape(u)}."

@@ -6,6 +6,7 @@ from numpy.typing import ArrayLike
 from copula_core.copulas.base import cdf_bounds
 from copula_core.dependence.counting import share_below
 from copula_core.fitting.ranks import pseudo_obs
+from copula_core.labels import columns_like
 from copula_core.numerics.arrays import Array, unit_rows
 
 # At most this many kernel weights are held at once, which bounds the memory.
@@ -49,7 +50,7 @@ def empirical_copula(x: ArrayLike, u: ArrayLike) -> Array:
     0.5
     """
     ranks = joint_ranks(x)
-    values = share_below(ranks, unit_rows(u, ranks.shape[1]))
+    values = share_below(ranks, unit_rows(columns_like(u, x), ranks.shape[1]))
     return values[0] if np.ndim(u) == 1 else values
 
 
@@ -84,7 +85,7 @@ def smoothed_copula(x: ArrayLike, u: ArrayLike, bandwidth: float | None = None) 
     0.33
     """
     ranks = joint_ranks(x)
-    points = unit_rows(u, ranks.shape[1])
+    points = unit_rows(columns_like(u, x), ranks.shape[1])
     h = len(ranks) ** (-1 / 3) if bandwidth is None else bandwidth
     if not 0.0 < h <= 1.0:
         raise ValueError(f"The bandwidth must be above 0 and at most 1, but got {bandwidth!r}.")

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from copula_core.checks import checked_count
+from copula_core.labels import oldest_first
 from copula_core.numerics.arrays import Array, as_floats
 
 FEWEST_VALUES = 3
@@ -75,7 +76,7 @@ class Outcome:
 
 
 def checked_series(x: ArrayLike) -> Array:
-    values = as_floats(x)
+    values = as_floats(oldest_first(x))
     if values.ndim != 1 or values.size < FEWEST_VALUES:
         raise ValueError(f"Expected one series of {FEWEST_VALUES} or more values, but got {values.shape}.")
     if not np.isfinite(values).all():

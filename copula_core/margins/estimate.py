@@ -8,6 +8,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
+from copula_core.labels import oldest_first
 from copula_core.margins.arch_fit import fit_with_arch
 from copula_core.margins.filtering import run_filter
 from copula_core.margins.model import model_of
@@ -15,9 +16,10 @@ from copula_core.margins.parts import Part
 from copula_core.margins.result import MarginFit
 from copula_core.margins.search import maximize
 from copula_core.margins.spec import MarginSpec
+from copula_core.margins.thin_trading import SUBSTITUTES, count_zeros, for_thin_trading, is_thin, thin_status
 from copula_core.margins.window import Summary, mostly_one_value
 from copula_core.numerics.arrays import Array, IntArray
-from copula_core.status import OK, Cause, Status
+from copula_core.status import OK, Cause, Status, joined_status
 
 # Fewer returns than this are too few to estimate a volatility recursion and a tail.
 MIN_RETURNS = 30
@@ -42,7 +44,8 @@ def fit_margin(
     Parameters
     ----------
     r : array or Series of shape (n,)
-        At least 30 returns, oldest first, in any unit. The result is in the same unit.
+        At least 30 returns, oldest first, in any unit. The result is in the same unit. A Series with dates is
+        put in that order, and the result's series follow it.
     arma : (int, int) or "bic", default (0, 0)
         The order (p, q) of the mean. "bic" takes the order up to (2, 2) that has the lowest BIC.
     volatility : str, default "gjr"
@@ -72,7 +75,7 @@ def fit_margin(
     ('ok', 0.1, 0.8)
     """
     spec = MarginSpec(arma, volatility, distribution)
-    returns = _checked(r)
+    returns = _checked(oldest_first(r))
     if returns.size < MIN_RETURNS:
         raise ValueError(f"A margin needs at least {MIN_RETURNS} returns, but got {returns.size}.")
     return fit_windows(returns, [0], [returns.size], spec)[0]
@@ -84,11 +87,29 @@ def fit_windows(returns: ArrayLike, starts: ArrayLike, stops: ArrayLike, spec: M
     first, last = np.array(starts, dtype=np.int64, ndmin=1), np.array(stops, dtype=np.int64, ndmin=1)
     if first.shape != last.shape or not np.all((first >= 0) & (first < last) & (last <= series.size)):
         raise ValueError(f"Each window needs a start and a stop with 0 ≤ start < stop ≤ {series.size}.")
-    by_order = [_estimate(replace(spec, arma=order), series, first, last, OK) for order in spec.orders]
+    zeros = count_zeros(series)
+    thin = is_thin(zeros[last] - zeros[first], last - first)
+    usual = iter(_fit_or_fall_back(spec, series, first[~thin], last[~thin]))
+    return [
+        _fit_thinly_traded(spec, series[start:stop]) if flag else next(usual)
+        for flag, start, stop in zip(thin.tolist(), first.tolist(), last.tolist(), strict=True)
+    ]
+
+
+def _fit_or_fall_back(spec: MarginSpec, series: Array, starts: IntArray, stops: IntArray) -> list[MarginFit]:
+    if not len(starts):
+        return []
+    by_order = [_estimate(replace(spec, arma=order), series, starts, stops, OK) for order in spec.orders]
     return [
         _with_residual_distribution(_lowest_bic(candidates) or _fall_back(series[start:stop], spec))
-        for start, stop, *candidates in zip(first, last, *by_order, strict=True)
+        for start, stop, *candidates in zip(starts, stops, *by_order, strict=True)
     ]
+
+
+def _fit_thinly_traded(spec: MarginSpec, window: Array) -> MarginFit:
+    suited = for_thin_trading(spec, window) or spec
+    [fit] = _fit_or_fall_back(suited, window, np.array([0]), np.array([window.size]))
+    return replace(fit, status=joined_status(fit.status, thin_status(spec, fit.spec)))
 
 
 def refilter(r: ArrayLike, spec: MarginSpec, params: Mapping[str, float], status: Status = OK) -> MarginFit:
@@ -113,7 +134,8 @@ def refilter(r: ArrayLike, spec: MarginSpec, params: Mapping[str, float], status
 def components_of(spec: MarginSpec) -> list[Part]:
     """The parts of every model that a fit of `spec` may end with, whose versions all enter its key."""
     asked = [replace(spec, arma=order) for order in spec.orders]
-    specs = [*asked, *_simpler_models(spec).values(), _CONSTANT_NORMAL]
+    substitutes = [MarginSpec(volatility="constant", distribution=name) for name in SUBSTITUTES]
+    specs = [*asked, *substitutes, *_simpler_models(spec).values(), _CONSTANT_NORMAL]
     return [part for one in specs for part in model_of(one).parts]
 
 
@@ -127,7 +149,7 @@ def _estimate(
     pending = dict.fromkeys(model.distribution.residual_names, math.nan)
 
     def finish(window: Array, x: list[float], scale: float, converged: bool) -> MarginFit | None:
-        if window.size < MIN_RETURNS or (spec != _GARCH_NORMAL and mostly_one_value(window)):
+        if window.size < MIN_RETURNS or (mostly_one_value(window) and not _bears_ties(spec, window)):
             return None
         if converged:
             return run_filter(model, window, model.to_params(x, scale) | pending, status)
@@ -136,6 +158,11 @@ def _estimate(
 
     windows = (series[start:stop] for start, stop in zip(starts.tolist(), stops.tolist(), strict=True))
     return list(map(finish, windows, found.x.tolist(), found.scale.tolist(), found.converged))
+
+
+def _bears_ties(spec: MarginSpec, window: Array) -> bool:
+    """Whether `spec` may be fitted to a window in which most returns are equal."""
+    return spec == _GARCH_NORMAL or spec == for_thin_trading(spec, window)
 
 
 def _with_residual_distribution(fit: MarginFit) -> MarginFit:
@@ -162,13 +189,17 @@ def _simpler_models(spec: MarginSpec) -> dict[Status, MarginSpec]:
 
 def _fall_back(window: Array, spec: MarginSpec) -> MarginFit:
     """Try ever simpler models and return the first plausible fit. The last one fits any finite window."""
-    if window.min() < window.max():
+    last_resort = _CONSTANT_NORMAL
+    if window.size >= MIN_RETURNS and (suited := for_thin_trading(spec, window)):
+        # EWMA would let σ fade between trades, and normal tails would put the 99% VaR a third too low.
+        last_resort = replace(last_resort, distribution=suited.distribution)
+    elif window.min() < window.max():
         for status, candidate in _simpler_models(spec).items():
             if fit := _estimate(candidate, window, np.array([0]), np.array([window.size]), status)[0]:
                 return fit
     summary = Summary.of(window)
     moments = {"mu": summary.mean, "omega": summary.scale**2}
-    fit = run_filter(model_of(_CONSTANT_NORMAL), window, moments, Cause.MARGIN_CONSTANT_VOLATILITY.status())
+    fit = run_filter(model_of(last_resort), window, moments, Cause.MARGIN_CONSTANT_VOLATILITY.status())
     assert fit is not None
     return fit
 

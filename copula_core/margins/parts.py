@@ -115,6 +115,8 @@ class Distribution(Part, ABC):
 
     # False for a distribution fitted afterwards, to the residuals of a Gaussian quasi-likelihood.
     parametric: bool = True
+    # Whether a fit would grow a spike on a pile of zero returns, as any density with a free shape does.
+    misled_by_zeros: bool = True
     # The names of the parameters fitted afterwards that are stored, because they are slow to find again.
     residual_names: tuple[str, ...] = ()
     # What `arch_model` calls this distribution, or the one that its quasi-likelihood uses.

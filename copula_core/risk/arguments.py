@@ -1,7 +1,5 @@
 """Checks of the returns and exposures that a caller gives to `forecast`."""
 
-import datetime
-import sys
 import warnings
 from collections import Counter
 from collections.abc import Hashable, Mapping, Sequence
@@ -10,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from copula_core.checks import did_you_mean
+from copula_core.labels import dates_of, is_pandas, oldest_first
 from copula_core.margins.estimate import MIN_RETURNS
 from copula_core.numerics.arrays import Array, as_floats
 from copula_core.risk.market import MAX_DAILY_FACTOR
@@ -22,18 +21,15 @@ LARGEST_TYPICAL_RETURN = 0.15
 _AS_RETURNS = "Pass log returns as fractions, such as np.log(prices).diff()."
 
 
-def is_pandas(data: object) -> bool:
-    """Whether `data` is a DataFrame or a Series. It does not import pandas, which is slow to load."""
-    pandas = sys.modules.get("pandas")
-    return pandas is not None and isinstance(data, pandas.DataFrame | pandas.Series)
-
-
 def checked_returns(returns: Any) -> tuple[list[Hashable], Array]:
     """The labels of the columns, and finite log returns (n, d) with the oldest first."""
     days: Sequence[Any] | None = None
     if is_pandas(returns):
-        returns = _in_date_order(returns.to_frame() if returns.ndim == 1 else returns)
+        returns = oldest_first(returns.to_frame() if returns.ndim == 1 else returns)
         days = returns.index
+        if returns.index.has_duplicates and dates_of(days) is not None:
+            twice = returns.index[returns.index.duplicated()][0]
+            raise ValueError(f"The returns have two rows for {twice}. Keep one for each day.")
         if dated := [name for name, kind in returns.dtypes.items() if kind.kind in "Mm"]:
             raise ValueError(
                 f'"{dated[0]}" holds dates. Make it the index, as in returns.set_index({dated[0]!r}).'
@@ -62,29 +58,6 @@ def checked_returns(returns: Any) -> tuple[list[Hashable], Array]:
         )
     _check_units(labels, values)
     return labels, values
-
-
-def _in_date_order(frame: Any) -> Any:
-    """Sort rows that are labelled with dates, which vendors often give newest first."""
-    index = frame.index
-    dates = index.inferred_type in ("datetime64", "datetime", "date", "period") or all(
-        map(_is_iso_date, index)
-    )
-    if not dates:
-        return frame
-    if index.has_duplicates:
-        raise ValueError(
-            f"The returns have two rows for {index[index.duplicated()][0]}. Keep one for each day."
-        )
-    return frame.sort_index()
-
-
-def _is_iso_date(label: Any) -> bool:
-    try:
-        datetime.datetime.fromisoformat(label)
-    except (TypeError, ValueError):
-        return False
-    return True
 
 
 def _check_units(labels: Sequence[Hashable], values: Array) -> None:

@@ -9,11 +9,12 @@ from numpy.typing import ArrayLike
 
 from copula_core.checks import checked_count
 from copula_core.display import Displayed
+from copula_core.labels import is_pandas
 from copula_core.margins.estimate import fit_margin
 from copula_core.margins.spec import MarginSpec
 from copula_core.numerics.arrays import Array, Seed
 from copula_core.numerics.levels import tail_probability
-from copula_core.risk.arguments import checked_exposures, checked_returns, is_pandas
+from copula_core.risk.arguments import checked_exposures, checked_returns
 from copula_core.risk.day import DEFAULT_SIMULATIONS, RiskRequest, forecast_day
 from copula_core.risk.market import Window
 from copula_core.risk.models.base import NO_FIT, ModelSpec

@@ -133,7 +133,7 @@ def _sentences_on_margins(plan: Plan, sample: Sample) -> Iterator[str]:
         yield f"About {by_chance} of {len(residuals)} right margins fail each check by chance."
     for status in sorted({row["status"] for row in residuals} - {"ok"}):
         assets = [row["asset"] for row in residuals if row["status"] == status]
-        yield f"The margin of {_listed(assets)} {status}."
+        yield f"The margin of {_listed(assets)}: {status}."
 
 
 def _listed(names: Sequence[str]) -> str:

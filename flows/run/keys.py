@@ -7,7 +7,9 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
+from copula_core.margins.thin_trading import count_zeros, is_thin
 from copula_core.numerics.arrays import Array, IntArray
 from copula_core.risk.market import Dates, Market, columns_of, window_bounds
 from copula_core.risk.positions import Book
@@ -58,6 +60,12 @@ class InputHashes:
         starts, stops = window_bounds(rows, length)
         return self._sums[1][stops] - self._sums[1][starts]
 
+    def thinly_traded(self, rows: IntArray, length: int, asset: int | None = None) -> NDArray[np.bool_]:
+        """Whether each window that `asset_windows` hashes is thinly traded."""
+        starts, stops = window_bounds(rows, length)
+        zeros = self._zeros[:, columns_of(asset)]
+        return is_thin(zeros[stops] - zeros[starts], (stops - starts)[:, None])
+
     def prices(self, rows: IntArray) -> Keys:
         """A hash of all prices on each of `rows`, (rows,)."""
         return _hash_rows(_hash_cells(self.market.dates[rows], self.market.prices[rows]))
@@ -67,6 +75,10 @@ class InputHashes:
         """A hash of what each portfolio holds. Its name does not count."""
         pairs = zip(self.book.amounts, self.book.in_units, strict=True)
         return np.array([digest(amounts, in_units) for amounts, in_units in pairs])
+
+    @cached_property
+    def _zeros(self) -> IntArray:
+        return count_zeros(self.market.returns)
 
     @cached_property
     def _sums(self) -> tuple[Keys, Keys]:

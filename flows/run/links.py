@@ -54,14 +54,14 @@ def _wanted_links(plan: Plan, model: ModelPlan, rows: IntArray) -> Iterator[tupl
     """For each result table, every link that the model could have on these days, in the span or not."""
 
     def grid(sources: IntArray, settings: Keys, keys: Keys, **named: Sequence[str]) -> pa.Table:
-        day, series = np.divmod(np.arange(keys.size), len(settings))
+        day, series = np.divmod(np.arange(keys.size), settings.shape[-1])
         as_of, same = plan.market.dates[rows][day], np.zeros_like(day)
         columns = {
             "study": labels([plan.study.name], same),
             "model": labels([model.label], same),
             **{column: labels(names, series) for column, names in named.items()},
             "as_of": as_of,
-            "settings": settings[series],
+            "settings": np.broadcast_to(settings, (len(rows), settings.shape[-1])).ravel(),
             "day": plan.market.dates[sources][day],
             "key": keys.ravel(),
             "in_range": plan.span.holds(as_of),
@@ -84,7 +84,7 @@ def _wanted_links(plan: Plan, model: ModelPlan, rows: IntArray) -> Iterator[tupl
         settings = combine(schedule, model.copula_settings)
         yield COPULA_RESULTS, grid(model.fitting_rows(rows), settings, model.copula_keys(rows))
     keys = model.forecast_keys(rows)
-    yield FORECAST_RESULTS, grid(rows, model.forecast_settings, keys, portfolio=plan.book.names)
+    yield FORECAST_RESULTS, grid(rows, model.forecast_settings_on(rows), keys, portfolio=plan.book.names)
 
 
 def withdrawn_days(plan: Plan, transaction: Transaction) -> dict[str, int]:

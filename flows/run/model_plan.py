@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from copula_core.margins.estimate import components_of
 from copula_core.numerics.arrays import IntArray
@@ -63,6 +64,7 @@ class ModelPlan(StudyModel):
         """
         fitted_on, settings = self.fitting_rows(rows), self.margin_settings[columns_of(asset)]
         fitted = combine(settings, self.hashes.asset_windows(fitted_on, self.window, asset))
+        fitted = _marked(fitted, self.hashes.thinly_traded(fitted_on, self.window, asset))
         filtered = combine(fitted, self.hashes.asset_windows(rows, self.window, asset))
         return np.where((rows == fitted_on)[:, None], fitted, filtered)
 
@@ -74,7 +76,12 @@ class ModelPlan(StudyModel):
 
     def copula_keys(self, rows: IntArray) -> Keys:
         """The key of the dependence fit that each row uses, (rows,)."""
-        return combine(self.copula_settings, self.hashes.joint_windows(self.fitting_rows(rows), self.window))
+        keys = combine(self.copula_settings, self.hashes.joint_windows(self.fitting_rows(rows), self.window))
+        return _marked(keys, self._has_thin_margin(rows))
+
+    def _has_thin_margin(self, rows: IntArray) -> NDArray[np.bool_]:
+        thin = self.hashes.thinly_traded(self.fitting_rows(rows), self.window)
+        return np.asarray(thin.any(axis=1)) & bool(self.margins)
 
     @cached_property
     def forecast_settings(self) -> Keys:
@@ -83,11 +90,24 @@ class ModelPlan(StudyModel):
         settings = digest(forecasts.VERSION, self.copula_settings, self.refit, simulation)
         return combine(settings, self.hashes.portfolios)
 
+    def forecast_settings_on(self, rows: IntArray) -> Keys:
+        """`forecast_settings` by day, (rows, portfolios). They tell the history why a forecast changed."""
+        return _marked(self.forecast_settings, self._has_thin_margin(rows)[:, None])
+
     def forecast_keys(self, rows: IntArray) -> Keys:
         """The key of each forecast, (rows, portfolios). Only one in units depends on the level of prices."""
         days = combine(self.copula_keys(rows), self.hashes.joint_windows(rows, self.window))
         priced = np.where(self.hashes.book.in_units, self.hashes.prices(rows)[:, None], np.uint64(0))
         return combine(self.forecast_settings, days[:, None], priced)
+
+
+def _marked(keys: Keys, thin: NDArray[np.bool_]) -> Keys:
+    """Other keys for the results that rest on a thinly traded window.
+
+    The first release fitted those windows like any other. Raising a version would recompute all history, but
+    this recomputes only what was wrong.
+    """
+    return np.where(thin, combine(keys, digest("thinly traded")), keys)
 
 
 def _revised_digest(revisions: Mapping[str, Any], *settings: Any) -> np.uint64:

@@ -14,6 +14,7 @@ from copula_core.risk.models import local
 from copula_core.risk.models.fhs import FilteredHistorical
 from flows import Study
 from flows.days import Span
+from flows.run import model_plan
 from flows.run.plan import make_plan
 from tasks import copulas, forecasts, margins
 from tests.support import reference
@@ -35,10 +36,12 @@ STUDY = Study(
 )
 
 
-def keys():
+def keys(zeros=0):
     """By model, the keys of the last day's margins, dependence and forecasts. No number here is rounded."""
     values = np.arange(1.0, 121.0).reshape(40, 3)
-    market = Market(("A", "B", "C"), np.datetime64("2024-01-01") + np.arange(40), values, values / 1024)
+    returns = values / 1024
+    returns[len(returns) - zeros :, 1] = 0.0
+    market = Market(("A", "B", "C"), np.datetime64("2024-01-01") + np.arange(40), values, returns)
     last = np.array([39])
     return {
         model.label: [
@@ -99,3 +102,17 @@ def test_a_change_to_the_shipped_critical_values_changes_the_keys_of_lcp(table, 
     before, (first, *rest) = keys(), table["clayton"][3]
     monkeypatch.setitem(table["clayton"], 3, (first + 0.001, *rest))
     assert changed(before) == {"lcp-clayton": [False, True, True]}
+
+
+@pytest.mark.parametrize("zeros", [7, 8])
+def test_only_the_results_of_a_thinly_traded_window_have_other_keys_than_in_the_first_release(
+    zeros, monkeypatch
+):
+    now = keys(zeros)
+    monkeypatch.setattr(model_plan, "_marked", lambda keys, thin: keys)
+    then, is_thin = keys(zeros), zeros >= 30 / 4
+    assert now["historical"] == then["historical"]
+    margins, copula, forecasts = (
+        np.not_equal(*np.array(pair, np.uint64)).tolist() for pair in zip(now["t"], then["t"], strict=True)
+    )
+    assert (margins, copula, forecasts) == ([False, is_thin, False], [is_thin], [is_thin] * 2)

@@ -137,6 +137,11 @@ class Source:
     def horizon(self) -> int:
         return int(self.settings["forecast"]["horizon"])
 
+    @property
+    def overlap(self) -> int:
+        """How many consecutive forecasts share days."""
+        return -(-self.horizon // int(self.settings["forecast"]["step"]))
+
     def limit_of(self, portfolio: str) -> tuple[float, float] | None:
         """A portfolio's limit on VaR, and its level. A random one, NAME-0001, has that of NAME."""
         entries = self.settings["portfolios"]

@@ -53,7 +53,7 @@ def in_short(score: Row) -> str:
     if not score["n"]:
         return "no outcome is known yet"
     zone = score["traffic_light"]
-    lately = "" if zone == "green" else f"; lately in the {zone} zone"
+    lately = "" if zone in ("green", None) else f"; lately in the {zone} zone"
     return f"{counted(score['exceedances'], 'exceedance')}, {expected(score)} expected{lately}"
 
 
@@ -66,6 +66,6 @@ def in_words(score: Row) -> str:
         f"VaR exceeded {times} in {score['n']:,}, with {expected(score)} expected.",
         _VERDICTS[score["verdict"]][1],
     ]
-    if score["traffic_light"] != "green":
+    if score["traffic_light"] not in ("green", None):
         sentences.append(f"The latest forecasts are in the {score['traffic_light']} zone.")
     return " ".join(sentences)

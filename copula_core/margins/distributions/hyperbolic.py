@@ -62,6 +62,7 @@ class Hyperbolic:
 
 class GeneralizedHyperbolic(FromResiduals):
     residual_names = ("skew", "shape", "lambda")
+    misled_by_zeros = True
 
     def fit_residuals(self, residuals: Array) -> Values:
         from scipy.optimize import minimize

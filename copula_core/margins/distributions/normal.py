@@ -48,6 +48,7 @@ def _scores(x: Array, z: Array, table: Array) -> None:
 
 class Normal(Distribution):
     in_arch = "normal"
+    misled_by_zeros = False
     scores = staticmethod(_scores)
 
     def freeze(self, params: Values, residuals: Array) -> FrozenDistribution:

@@ -85,3 +85,33 @@ def test_coverage_error_is_the_mean_and_spread_of_relative_errors():
     error = coverage_error([0.04, 0.07, None], 0.95)
     assert (error.portfolios, error.a_w, error.d_w) == pytest.approx((2, 0.1, 0.3))
     assert coverage_error([], 0.95) == CoverageError(0, None, None)
+
+
+def equally_good(days, seed, overlap=1):
+    """The FZ0 at 99% of two models of normal P&L that are as often and as far too high as too low."""
+    rng = np.random.default_rng(seed)
+    pnl = np.convolve(rng.standard_normal(days + overlap - 1), np.ones(overlap), "valid") / overlap**0.5
+    scales = np.exp(0.1 * rng.standard_normal((2, 1)) + 0.02 * rng.standard_normal((2, days)))
+    return fz0_loss(pnl, 2.326 * scales, 2.665 * scales, 0.99).T
+
+
+@pytest.mark.parametrize("level", [0.99, None])
+@pytest.mark.parametrize(("days", "overlap"), [(49, 1), (85, 1), (250, 1), (1000, 10)])
+def test_no_significance_is_claimed_on_a_few_exceedances(days, overlap, level):
+    for seed in range(30):
+        standings = rank_models(equally_good(days, seed, overlap), overlap=overlap, level=level)
+        assert {(s.dm_p, s.mcs_p, s.in_mcs) for s in standings} == {(None, None, None)}
+        assert {s.rank for s in standings} == {1, 2}
+
+
+@pytest.mark.parametrize(
+    ("level", "overlap", "days"), [(0.99, 1, 1500), (0.975, 1, 600), (0.95, 2, 600), (0.5, 1, 30)]
+)
+def test_the_tests_begin_at_fifteen_expected_exceedances(level, overlap, days):
+    for n, tested in ((days - 1, False), (days, True)):
+        worse = rank_models(noisy([0.0, 1.0], n), overlap=overlap, level=level, confidence_set=False)[1]
+        assert (worse.dm_p is not None) == tested
+
+
+def test_without_a_level_a_long_history_is_still_tested():
+    assert max(s.dm_p is not None for s in rank_models(equally_good(5000, 0), confidence_set=False))

@@ -190,3 +190,29 @@ def test_verdict_names_the_fault(pnl, verdict):
 def test_bad_input_is_named(change, message):
     with pytest.raises(ValueError, match=message):
         backtest(**{"pnl": [0.0, 1.0], "var": 1.0, "es": 2.0, "level": 0.99} | change)
+
+
+@pytest.mark.parametrize("level", [0.95, 0.975, 0.99, 0.999])
+def test_a_right_model_is_red_in_under_one_sample_of_a_thousand_however_short(level):
+    for n in (*range(1, 40), *range(40, 251, 7)):
+        lights = (backtest(with_hits(n, np.arange(k)), 1.0, 2.0, level).traffic_light for k in range(n + 1))
+        first_red = next((k for k, light in enumerate(lights) if light == "red"), n + 1)
+        assert stats.binom.sf(first_red - 1, n, 1 - level) < 0.001, n
+
+
+@pytest.mark.parametrize(
+    ("overlap", "n", "days", "light"),
+    [
+        (10, 50, range(10), "green"),  # One bad day is in ten forecasts.
+        (10, 50, range(20), "yellow"),
+        (10, 50, range(30), "red"),
+        (10, 250, range(40), "yellow"),
+        (10, 250, range(50), "red"),
+        (10, 20, range(20), None),
+        (250, 50, [], None),
+        (250, 500, range(500), None),
+    ],
+)
+def test_overlapping_forecasts_are_red_only_beyond_one_chance_in_ten_thousand(overlap, n, days, light):
+    pnl = with_hits(n, np.array(days, dtype=int))
+    assert backtest(pnl, 1.0, 2.0, 0.99, overlap=overlap).traffic_light == light

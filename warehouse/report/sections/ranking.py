@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
+from copula_core.backtesting.sample_size import days_to_test_a_ranking
 from warehouse.numerals import amount, counted, fixed, listed, p_value, percent
 from warehouse.report import verdicts
 from warehouse.report.blocks import Block, Cell, Fold, Heading, Table, Terms, Text, for_each, p_cell
@@ -54,7 +55,7 @@ def section(source: Source) -> Iterator[Block]:
             yield Text(_NO_OUTCOME)
             return
         yield from _finding(f"{portfolio} at {percent(level)}", ranked)
-        yield replace(_ranking(level, ranked).without("portfolio"), about=subject(portfolio))
+        yield replace(_ranking(source, level, ranked).without("portfolio"), about=subject(portfolio))
         tests = _backtest(portfolio, ranked).without("level", "light", "verdict")
         yield replace(tests, notes=[_ON_P_VALUES], about=subject(level=level))
 
@@ -74,7 +75,9 @@ def brief(source: Source) -> Iterator[Block]:
     for portfolio, own in grouped(scores, "portfolio").items():
         yield _backtest(portfolio, own).without("ES error")
     if len(source.models) > 1:
-        yield _ranking(level, [row for row in scores if row["level"] == level]).without("light", "verdict")
+        yield _ranking(source, level, [row for row in scores if row["level"] == level]).without(
+            "light", "verdict"
+        )
     if len(source.portfolios) > 1:
         yield _coverage_errors(source, source.rows(_COVERAGE, source.models))
 
@@ -89,7 +92,7 @@ def _finding(about: str, ranked: Sequence[Row]) -> Iterator[Text]:
         return
     days = counted(best["shared_days"], "shared forecast")
     text = f"For {about}, the model {best['model']} ranks first over {days}."
-    if not verdicts.is_judged(best):
+    if not verdicts.is_judged(best) or any(map(_is_untested, others)):
         text += " That is too little history to rely on."
     else:
         if peers := [row["model"] for row in others if row["in_mcs"]]:
@@ -101,7 +104,7 @@ def _finding(about: str, ranked: Sequence[Row]) -> Iterator[Text]:
     yield Text(text, "lead")
 
 
-def _ranking(level: float, scores: Sequence[Row]) -> Table:
+def _ranking(source: Source, level: float, scores: Sequence[Row]) -> Table:
     # The stored quantile loss is over each model's own days, and so compares only if those are the same.
     uneven = {row["portfolio"] for row in scores if row["n"] != row["shared_days"]}
     in_set = {True: "yes", False: "no", None: ""}
@@ -123,7 +126,30 @@ def _ranking(level: float, scores: Sequence[Row]) -> Table:
     ]
     title = f"Ranking at {percent(level)} by FZ0 loss on shared days (lower is better)"
     header = ["portfolio", "model", "rank", "days", "FZ0", "p vs best", "in confidence set", "quantile loss"]
-    return Table(title, [*header, "light", "verdict"], "ttnnnntntt", rows)
+    return Table(title, [*header, "light", "verdict"], "ttnnnntntt", rows, list(_gaps(source, level, scores)))
+
+
+def _gaps(source: Source, level: float, scores: Sequence[Row]) -> Iterator[str]:
+    """Why a model has no rank, or a ranking no p-values."""
+    for portfolio, own in grouped(scores, "portfolio").items():
+        unranked = [row for row in own if row["rank"] is None and row["n"]]
+        if riskless := [row["model"] for row in unranked if row["fz0"] is None]:
+            yield (
+                f"Not ranked for {portfolio}: {listed(riskless, 20, last=' and ')}. FZ0 needs an ES "
+                "above 0, and here it is 0 or less, as for a perfect hedge."
+            )
+        if len(riskless) < len(unranked):
+            yield f"The models of {portfolio} share no day with a known outcome, so they cannot be ranked."
+    if any(map(_is_untested, scores)):
+        needed = days_to_test_a_ranking(level, source.overlap)
+        yield (
+            f"These ranks may be luck: there are too few days to test them. At {percent(level)} that takes "
+            f"{needed:,} shared forecasts, and at a lower level fewer."
+        )
+
+
+def _is_untested(score: Row) -> bool:
+    return score["rank"] is not None and score["rank"] > 1 and score["dm_p"] is None
 
 
 def _backtest(portfolio: str, scores: Sequence[Row]) -> Table:
