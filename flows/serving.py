@@ -9,7 +9,7 @@ import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from datetime import UTC, date, datetime
+from datetime import date, datetime
 from multiprocessing import resource_tracker
 from multiprocessing.util import Finalize
 from pathlib import Path
@@ -19,13 +19,13 @@ from zoneinfo import ZoneInfo, available_timezones
 import httpx
 from prefect.runner import Runner
 from prefect.schedules import Cron, Schedule
-from prefect.server.schemas.schedules import CronSchedule
 from prefect.types.entrypoint import EntrypointType
 
 from flows.run.flow import run_study
 from flows.run.plan import Span, make_plan
 from flows.runtime.environment import exported
 from flows.runtime.flow import flow
+from flows.runtime.internals import next_run
 from flows.runtime.names import deployment_name
 from flows.runtime.progress import say
 from flows.runtime.workers import check_workers
@@ -35,6 +35,9 @@ from flows.study.toml import did_you_mean
 from warehouse.errors import InputError
 from warehouse.interrupts import interrupts_restored
 from warehouse.report.text import printable
+
+# Prefect gives a cancelled run 30 seconds to end, and then tells the server, which may have gone silent.
+STOP_TIMEOUT_SECONDS = 120.0
 
 
 def _report_crash(flow: Any, flow_run: Any, state: Any) -> None:
@@ -79,7 +82,7 @@ def checked_schedule(cron: str, timezone: str) -> Schedule:
         raise InputError(f'Unknown time zone "{timezone}".{hint} Give a name such as Europe/Berlin.')
     try:
         schedule = Cron(cron, timezone=timezone)
-        asyncio.run(_next_run(schedule))
+        asyncio.run(next_run(schedule))
     except ValueError:
         raise InputError(
             f'--cron "{cron}" is not a schedule that ever fires. Give minute, hour, day, month and weekday, '
@@ -88,11 +91,10 @@ def checked_schedule(cron: str, timezone: str) -> Schedule:
     return schedule
 
 
-async def _next_run(schedule: Schedule) -> datetime:
-    """When the schedule fires next, computed as the Prefect server computes it."""
-    calendar = CronSchedule(cron=schedule.cron or "", timezone=schedule.timezone)
-    (first,) = await calendar.get_dates(1, start=datetime.now(UTC))
-    return first.astimezone(ZoneInfo(schedule.timezone or "UTC"))
+async def _when_next(schedule: Schedule) -> str:
+    first = await next_run(schedule)
+    zone = ZoneInfo(schedule.timezone or "UTC")
+    return f" The next run is at {first.astimezone(zone):%Y-%m-%d %H:%M %Z}." if first else ""
 
 
 @dataclass(frozen=True)
@@ -117,7 +119,7 @@ class Service:
         with exported({"PYTHONSAFEPATH": "1"}), _ctrl_c_kept_from_children():
             try:
                 asyncio.run(self._serve(ui_url))
-            except* httpx.HTTPError as errors:
+            except* (httpx.HTTPError, TimeoutError) as errors:
                 raise ConnectionError(f"The Prefect server failed: {errors.exceptions[0]!r}") from None
         say("Stopped. The schedule is paused until it is served again.")
 
@@ -137,17 +139,18 @@ class Service:
             await asyncio.sleep(0.01)
         stop = _event_set_by_signals()
         print(
-            f'Serving {served_run.name}/{printable(name)} at "{self.schedule.cron}". '
-            f"The next run is at {await _next_run(self.schedule):%Y-%m-%d %H:%M %Z}.",
+            f'Serving {served_run.name}/{printable(name)} at "{self.schedule.cron}".'
+            + await _when_next(self.schedule),
             *([f"Prefect's UI: {ui_url}"] if ui_url else []),
             "Stop with Ctrl-C.",
             sep="\n",
             flush=True,
         )
         await asyncio.wait([serving, asyncio.create_task(stop.wait())], return_when=asyncio.FIRST_COMPLETED)
-        if not serving.done():
-            await runner.astop()
-        await serving
+        async with asyncio.timeout(STOP_TIMEOUT_SECONDS):
+            if not serving.done():
+                await runner.astop()
+            await serving
 
 
 def _event_set_by_signals() -> asyncio.Event:

@@ -2,16 +2,18 @@
 
 import json
 import uuid
+from collections.abc import Sequence
 from typing import Any
 
 from prefect import get_run_logger
-from prefect.events import emit_event
-from prefect.events.worker import EventsWorker
+from prefect.events import Event, Resource
 
 from flows.run.plan import Plan
-from flows.runtime.progress import say
+from flows.runtime.client import ServerError, on_temporary_server
+from flows.runtime.events import post_events
+from flows.runtime.progress import say, warn
 from flows.summary import sql_command
-from warehouse.alerts import Limit, Raised, Watch, mark_emitted
+from warehouse.alerts import MAX_ALERT_AGE, Limit, Raised, Watch, mark_emitted
 from warehouse.report.sections.alerts import most_urgent_first
 from warehouse.report.text import printable
 from warehouse.schema.alerts import ALERTS
@@ -21,6 +23,8 @@ from warehouse.store.store import Store
 EVENT_PREFIX = "copulaflow.alert."
 # A catch-up over many days raises hundreds. Each is still an event, and a row of the view.
 MOST_ALERTS_LOGGED = 5
+# This keeps a request well below the megabyte at which gateways tend to refuse it.
+EVENTS_PER_REQUEST = 100
 
 
 def watch_of(plan: Plan) -> Watch:
@@ -44,8 +48,7 @@ def announce(raised: Raised, store: Store) -> None:
         query = f"FROM alerts WHERE raised_by = {literal(raised.run_id)} ORDER BY date DESC"
         _log(f"And {rest:,} more. See all with: {sql_command(store.layout, query)}")
     # A temporary server takes no events, and so leaves them to a later run on a lasting one.
-    if sent := [row for row in raised.unsent if _emit(row)]:
-        EventsWorker.instance().wait_until_empty()
+    if not on_temporary_server() and (sent := _emit(raised.unsent)):
         with store.transaction() as transaction:
             mark_emitted(sent, transaction)
 
@@ -55,7 +58,22 @@ def _log(message: str) -> None:
     get_run_logger().warning("%s", message)
 
 
-def _emit(row: dict[str, Any]) -> bool:
+def _emit(rows: Sequence[dict[str, Any]]) -> Sequence[dict[str, Any]]:
+    """Send the alerts' events, and return the rows of those that the server has confirmed."""
+    for start in range(0, len(rows), EVENTS_PER_REQUEST):
+        try:
+            post_events([_event(row) for row in rows[start : start + EVENTS_PER_REQUEST]])
+        except ServerError as error:
+            warn(
+                f"{len(rows) - start:,} of {len(rows):,} alerts were not emitted: "
+                f"the Prefect server {error}.\n"
+                f"They are in the view alerts, and the study's runs try again for {MAX_ALERT_AGE.days} days."
+            )
+            return rows[:start]
+    return rows
+
+
+def _event(row: dict[str, Any]) -> Event:
     payload = json.loads(json.dumps(row, default=str))
     del payload["emitted_at"]
     labels = ("study", "model", "portfolio", "level", "subject")
@@ -68,4 +86,4 @@ def _emit(row: dict[str, Any]) -> bool:
     identity = uuid.uuid5(
         uuid.NAMESPACE_OID, json.dumps([payload[name] for name in (*ALERTS.key, "raised_by")])
     )
-    return emit_event(EVENT_PREFIX + row["kind"], resource, payload=payload, id=identity) is not None
+    return Event(event=EVENT_PREFIX + row["kind"], resource=Resource(resource), payload=payload, id=identity)

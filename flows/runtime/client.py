@@ -1,25 +1,25 @@
 """Pointing Prefect's client at a server, and keeping it quiet."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 from urllib.parse import urlsplit
 
 import httpx
-import prefect.events.utilities
 from prefect import get_client, settings
-from prefect.events.worker import EventsWorker, should_emit_events
-from prefect.logging.configuration import setup_logging
-from prefect.logging.handlers import APILogWorker
 
+from flows.runtime import internals
 from flows.runtime.environment import exported
 from flows.runtime.local_server import TEMPORARY_API_PATH
+from flows.runtime.waiting import within
 from warehouse.errors import InputError
 
-ANSWER_TIMEOUT_SECONDS = 20.0
-FLUSH_TIMEOUT_SECONDS = 5.0
+Answer = TypeVar("Answer")
+
+ANSWER_TIMEOUT_SECONDS = 30.0
 _CHECK_THE_ADDRESS = "Check the address (that of a self-hosted server ends in /api)"
 
 
@@ -39,30 +39,71 @@ def addresses() -> tuple[str, str | None]:
     return current.api.url or "", None if on_temporary_server() else current.ui_url
 
 
+@cache
+def adapt_prefect() -> None:
+    """Limit Prefect's waits in this process, and keep its events from temporary servers."""
+    internals.limit_waits()
+    internals.drop_events_while(on_temporary_server)
+
+
+class ServerError(Exception):
+    """A request to the Prefect server failed. The text completes the sentence "The server ..."."""
+
+    def __init__(self, cause: Exception) -> None:
+        self.status = cause.response.status_code if isinstance(cause, httpx.HTTPStatusError) else None
+        detail = str(cause).rstrip(".") or type(cause).__name__
+        super().__init__(
+            f"answers with HTTP status {self.status}" if self.status else f"cannot be reached ({detail})"
+        )
+
+
+def ask_server(request: Callable[[], Answer]) -> Answer:
+    """Return `request()`, or raise `ServerError` if it fails or, with all its retries, takes too long."""
+    try:
+        return within(ANSWER_TIMEOUT_SECONDS, request)
+    except Exception as error:
+        raise ServerError(error) from error
+
+
 def check_server() -> None:
     """Raise an `InputError` unless the configured address is that of a Prefect API that lets us in."""
     try:
-        with (
-            settings.temporary_settings({settings.PREFECT_CLIENT_MAX_RETRIES: 1}),
-            get_client(httpx_settings={"timeout": ANSWER_TIMEOUT_SECONDS}, sync_client=True) as client,
-        ):
-            client.hello().json()
+        ask_server(_greet)
         return
-    except httpx.HTTPStatusError as error:
-        status = error.response.status_code
-        cause = f"answers with HTTP status {status}"
-        refused = status in (httpx.codes.UNAUTHORIZED, httpx.codes.FORBIDDEN)
-        remedy = "Check PREFECT_API_KEY or PREFECT_API_AUTH_STRING" if refused else _CHECK_THE_ADDRESS
-    except (httpx.HTTPError, httpx.InvalidURL) as error:
-        cause = f"cannot be reached ({str(error).rstrip('.') or type(error).__name__})"
-        remedy = "Start that server or correct the address"
-    except ValueError:
-        cause, remedy = "is not a Prefect API", _CHECK_THE_ADDRESS
+    except ServerError as error:
+        cause, remedy = str(error), "Start that server or correct the address"
+        if error.status in (httpx.codes.UNAUTHORIZED, httpx.codes.FORBIDDEN):
+            remedy = "Check PREFECT_API_KEY or PREFECT_API_AUTH_STRING"
+        elif error.status:
+            remedy = _CHECK_THE_ADDRESS
+        elif isinstance(error.__cause__, ValueError):
+            cause, remedy = "is not a Prefect API", _CHECK_THE_ADDRESS
     raise InputError(
         f"PREFECT_API_URL is {_without_password(configured_api_url() or '')}, which {cause}.\n"
         f"{remedy}, or unset PREFECT_API_URL to run on a temporary server. "
         "`prefect config view` shows where it is set."
     )
+
+
+def _greet() -> None:
+    with (
+        settings.temporary_settings({settings.PREFECT_CLIENT_MAX_RETRIES: 1}),
+        get_client(sync_client=True) as client,
+    ):
+        client.hello().json()
+
+
+@contextmanager
+def using_configured_server() -> Iterator[None]:
+    """Run flows on the user's server, and raise an `InputError` if it fails before or during a run."""
+    check_server()
+    try:
+        yield
+    except httpx.HTTPError as error:
+        raise InputError(
+            f"The Prefect server failed during the run: it {ServerError(error)}.\n"
+            "Nothing stored was lost. Run again once it is back, or unset PREFECT_API_URL."
+        ) from error
 
 
 def _without_password(url: str) -> str:
@@ -83,14 +124,14 @@ def quiet_console() -> Iterator[None]:
     chosen = current.debug_mode or "level" in current.logging.model_fields_set
     names = [] if chosen else [f"PREFECT_LOGGING_HANDLERS_{name}_LEVEL" for name in ("CONSOLE", "DEBUG")]
     with exported({name: os.environ.get(name, "CRITICAL") for name in names}):
-        setup_logging()
+        internals.apply_logging_settings()
         yield
 
 
 @contextmanager
 def using_temporary_server(api_url: str, folder: Path) -> Iterator[None]:
     """Run flows on a temporary server. Nobody can read it, so it is sent no logs and no events."""
-    drop_events_for_temporary_servers()
+    adapt_prefect()
     updates: dict[Any, Any] = {
         settings.PREFECT_API_URL: api_url,
         settings.PREFECT_LOGGING_TO_API_ENABLED: False,
@@ -118,18 +159,4 @@ def using_lasting_server(api_url: str) -> Iterator[None]:
         try:
             yield
         finally:
-            APILogWorker.drain_all(timeout=FLUSH_TIMEOUT_SECONDS)
-            EventsWorker.drain_all(timeout=FLUSH_TIMEOUT_SECONDS)
-
-
-def drop_events_for_temporary_servers() -> None:
-    """Stop this process from sending events to temporary servers. Other servers still get theirs.
-
-    Prefect has no setting for this, and its process-wide override would also silence the user's own flows,
-    in other threads or on a shared Dask worker.
-    """
-    vars(prefect.events.utilities)["should_emit_events"] = _should_emit_events
-
-
-def _should_emit_events() -> bool:
-    return not on_temporary_server() and should_emit_events()
+            internals.flush()

@@ -1,12 +1,12 @@
 """Dask clusters as Prefect task runners. Importing this module needs the `dask` extra."""
 
 import asyncio
-import importlib.metadata
 import logging
+import pkgutil
 import socket
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
-from functools import cache
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from functools import cache, partial
 from typing import Any
 from urllib.parse import urlsplit
 
@@ -18,10 +18,15 @@ from prefect_dask import DaskTaskRunner
 
 from flows.runtime.client import configured_api_url, on_temporary_server
 from flows.runtime.environment import LOOPBACK, ONE_ACCELERATE_THREAD, exported
+from flows.runtime.fingerprint import FINGERPRINT, read_fingerprint
+from flows.runtime.progress import warn
 from flows.runtime.runner import Runner
+from flows.runtime.waiting import within
 from warehouse.errors import InputError
 
 CONNECT_TIMEOUT_SECONDS = 10.0
+# The scheduler and each worker answer nothing while they first import copulaflow.
+ANSWER_TIMEOUT_SECONDS = 120.0
 STOP_TIMEOUT_SECONDS = 0.5
 _GIVE_AN_ADDRESS = 'Give the address that `dask scheduler` prints, such as tcp://HOST:8786, or "local".'
 
@@ -72,7 +77,7 @@ def local(workers: int) -> Iterator[Runner]:
     with exported(ONE_ACCELERATE_THREAD), _explicit_api_url(), _LightRunner(cluster_kwargs=options) as runner:
         cluster = runner.client.cluster
         try:
-            yield Runner(runner, lambda: workers)
+            yield _watched(runner, workers)
         except BaseException:
             cluster.sync(_stop_at_once, list(cluster.workers.values()))
             raise
@@ -89,21 +94,58 @@ async def _stop_at_once(workers: list[Any]) -> None:
 def at_address(address: str, workers: int | None) -> Iterator[Runner]:
     """The cluster whose scheduler is at `address`, using up to `workers` of its threads."""
     runner = _LightRunner(address=address, client_kwargs={"timeout": CONNECT_TIMEOUT_SECONDS})
-    with _explicit_api_url(), runner:
+    with _explicit_api_url(), ExitStack() as cleanup:
+        runner.__enter__()
+        cleanup.callback(_leave, runner)
         client = _connect(runner, address)
-        if not client.nthreads():
-            logging.getLogger(__name__).warning(
-                "The Dask cluster at %s has no workers yet. Waiting for one.", address
-            )
-        _check_versions(client)
+        if not _ask(client.nthreads):
+            warn(f"The Dask cluster at {address} has no workers yet. Waiting for one.")
+        _check_code(client)
         _check_server_in_reach(client)
+        yield _watched(runner, workers)
 
-        def count_workers() -> int:
-            # A cluster that scales on demand has no workers until it is given a task.
-            threads = max(sum(client.nthreads().values()), 1)
-            return min(threads, workers or threads)
 
-        yield Runner(runner, count_workers)
+def _leave(runner: DaskTaskRunner) -> None:
+    """Disconnect. Dask gives up on a silent scheduler after twice the time that it allows for connecting."""
+    with suppress(OSError):
+        runner.__exit__(None, None, None)
+
+
+def _watched(runner: DaskTaskRunner, workers: int | None) -> Runner:
+    """Return a runner of up to `workers` threads, whose every wait for the cluster has a time limit."""
+    client = runner.client
+
+    def count_workers() -> int:
+        threads = sum(_ask(client.nthreads).values())
+        return min(threads, workers or threads)
+
+    return Runner(runner, count_workers, request=partial(_request, client))
+
+
+def _ask(question: Callable[[], Any]) -> Any:
+    """Put a question to the cluster, which only a fault of the cluster can fail."""
+    try:
+        return within(ANSWER_TIMEOUT_SECONDS, question)
+    except Exception as error:
+        raise _cluster_failed(error) from error
+
+
+def _request(client: Client, request: Callable[[], Any]) -> Any:
+    """Submit a task or fetch its result. If that fails, see whether the cluster is to blame."""
+    try:
+        return within(ANSWER_TIMEOUT_SECONDS, request)
+    except TimeoutError as error:
+        raise _cluster_failed(error) from error
+    except Exception:
+        _check_code(client)
+        raise
+
+
+def _cluster_failed(error: Exception) -> InputError:
+    return InputError(
+        f"The Dask cluster does not answer ({str(error) or type(error).__name__}).\n"
+        "Check its scheduler and its workers, then run again. Finished work is kept."
+    )
 
 
 @contextmanager
@@ -137,18 +179,18 @@ def _connect(runner: DaskTaskRunner, address: str) -> Client:
         raise InputError(f"No Dask scheduler answers at {address} ({error}).\n{_GIVE_AN_ADDRESS}") from None
 
 
-def _check_versions(client: Client) -> None:
-    """Refuse workers with other code: their numbers would be stored as if this version had made them."""
-    ours = importlib.metadata.version("copulaflow")
-    for worker, theirs in client.run(importlib.metadata.version, "copulaflow", on_error="return").items():
-        if isinstance(theirs, OSError):  # the worker has just left
-            continue
-        if theirs != ours:
-            found = f"copulaflow {theirs}" if isinstance(theirs, str) else "no copulaflow"
-            raise InputError(
-                f"The Dask worker at {worker} has {found}. "
-                f"Install copulaflow {ours} with its dask extra on the scheduler and on every worker."
-            )
+def _check_code(client: Client) -> None:
+    """Refuse workers with other code: their numbers would be stored as if this code had made them."""
+    # Every release has this module, so a worker that was upgraded but not restarted uses its old one.
+    loaded = (pkgutil.resolve_name, f"{Runner.__module__}:FINGERPRINT")
+    for question in (loaded, (read_fingerprint,)):
+        for worker, theirs in _ask(partial(client.run, *question, on_error="return")).items():
+            if theirs != FINGERPRINT and not isinstance(theirs, OSError):  # OSError: it has just left
+                found = "no copulaflow" if isinstance(theirs, ImportError) else "other code of copulaflow"
+                raise InputError(
+                    f"The Dask worker at {worker} has {found}. Install the same copulaflow as this command's, "
+                    "with its dask extra, on the scheduler and on every worker, and restart them."
+                )
 
 
 def _check_server_in_reach(client: Client) -> None:
@@ -157,7 +199,9 @@ def _check_server_in_reach(client: Client) -> None:
     if on_temporary_server() or api.hostname not in (LOOPBACK, "localhost", "::1"):
         return
     port = api.port or (443 if api.scheme == "https" else 80)
-    for worker, reached in client.run(_can_connect, api.hostname, port, on_error="ignore").items():
+    for worker, reached in _ask(
+        lambda: client.run(_can_connect, api.hostname, port, on_error="ignore")
+    ).items():
         if not reached:
             raise InputError(
                 f"The Dask worker at {worker} cannot reach the Prefect server at {api.hostname}:{port}, "

@@ -40,6 +40,9 @@ class _ProcessServer:
             return self._server
 
 
+# A deployment's run loads its flow and never calls it, so this cannot wait for a call.
+client.adapt_prefect()
+
 _PROCESS_SERVER = _ProcessServer()
 # Set for good, the variable would turn off the system's proxy for the caller's own requests.
 _bypassing_proxy = shared(lambda: exported(no_proxy_for_loopback()))
@@ -53,8 +56,8 @@ class SelfServingFlow(Flow[P, R]):
         if FlowRunContext.get() or TaskRunContext.get() or client.on_temporary_server():
             return super().__call__(*args, **kwargs)
         if client.configured_api_url():
-            client.check_server()
-            return super().__call__(*args, **kwargs)
+            with client.using_configured_server():
+                return super().__call__(*args, **kwargs)
         server = _PROCESS_SERVER.running()
         with _bypassing_proxy(), client.using_temporary_server(server.wait(), server.folder):
             return super().__call__(*args, **kwargs)

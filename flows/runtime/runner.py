@@ -12,7 +12,8 @@ from prefect.task_runners import TaskRunner
 
 from flows.runtime.allocator import reuse_freed_arrays
 from flows.runtime.blas import single_threaded_blas
-from flows.runtime.client import drop_events_for_temporary_servers
+from flows.runtime.client import adapt_prefect
+from flows.runtime.fingerprint import FINGERPRINT
 
 # Calls a task's function on its job.
 Caller = Callable[[Callable[[Any], Any], Any], Any]
@@ -25,6 +26,8 @@ class Runner:
     tasks: TaskRunner[Any]
     count_workers: Callable[[], int]
     call: Caller = operator.call
+    # Makes a request to the task runner. On a cluster it limits the wait, and explains a failure.
+    request: Callable[[Callable[[], Any]], Any] = operator.call
 
 
 class Parcel:
@@ -33,8 +36,12 @@ class Parcel:
     Emptying the parcel frees its contents at once, however long Prefect keeps its records of the task run.
     """
 
+    # The fingerprint of the code that packed it. An older copulaflow gives none.
+    packed_by: str | None = None
+
     def __init__(self, contents: Any) -> None:
         self.contents = contents
+        self.packed_by = FINGERPRINT
 
     def take(self) -> Any:
         """Remove the contents and return them."""
@@ -43,7 +50,7 @@ class Parcel:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         # On a Dask worker, this is the only code of ours that runs before Prefect's task engine does.
-        drop_events_for_temporary_servers()
+        adapt_prefect()
         reuse_freed_arrays()
         vars(self).update(state)
 

@@ -62,32 +62,28 @@ def delete_own_folder() -> None:
         subprocess.Popen(command, cwd=folder.parent, stdin=nowhere, stdout=nowhere, stderr=nowhere)
 
 
-async def create_tables() -> None:
-    """Give an empty database today's schema directly, without replaying years of migrations."""
-    from prefect.server.database import provide_database_interface
+async def create_tables() -> bool:
+    """Give an empty database today's schema directly, without replaying years of migrations.
+
+    This uses Prefect's internals. If they have changed it returns False, and Prefect's migrations must run.
+    """
     from sqlalchemy.schema import CreateIndex, CreateTable
 
-    database = provide_database_interface()
-    engine = await database.engine()
+    try:
+        from prefect.server.database import provide_database_interface
+
+        database = provide_database_interface()
+        engine, tables = await database.engine(), database.Base.metadata.tables.values()
+    except (ImportError, AttributeError, TypeError):
+        return False
     async with engine.begin() as connection:
-        for table in database.Base.metadata.tables.values():
+        for table in tables:
             await connection.execute(CreateTable(table))
             # Upserts need the unique indexes. The rest only pay in a database that grows.
             for index in table.indexes:
                 if index.unique:
                     await connection.execute(CreateIndex(index, if_not_exists=True))
-
-
-def put_used_routes_first() -> None:
-    """Move the routes that flows use to the front.
-
-    FastAPI builds each group of routes that it tries before it finds a match, which takes half a second for
-    all of them.
-    """
-    from prefect.server.api import server
-
-    used = ("/flows", "/flow_runs", "/admin", "/artifacts")
-    vars(server)["API_ROUTERS"] = sorted(server.API_ROUTERS, key=lambda router: router.prefix not in used)
+    return True
 
 
 async def serve(listener: socket.socket, temporary: bool, servers: list[Any], announce: Any) -> None:
@@ -95,13 +91,11 @@ async def serve(listener: socket.socket, temporary: bool, servers: list[Any], an
     import uvicorn
     from prefect.server.api.server import create_app
 
-    if temporary:
-        await create_tables()
-        put_used_routes_first()
+    is_set_up = temporary and await create_tables()
     config = uvicorn.Config(
         create_app(ephemeral=temporary),
         # The lifespan holds the migrations, the block registration and the background services.
-        lifespan="off" if temporary else "on",
+        lifespan="off" if is_set_up else "on",
         log_level="warning",
         access_log=False,
         # Longer than a client keeps an idle connection, so that none is closed under a request.

@@ -6,6 +6,7 @@ with worker_pool(workers, cluster) as pool:
 """
 
 import threading
+import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import AbstractContextManager, closing, contextmanager, suppress
 from dataclasses import dataclass, replace
@@ -14,11 +15,12 @@ from typing import Any
 from uuid import UUID
 
 from prefect import Task
-from prefect.context import FlowRunContext
 from prefect.futures import PrefectWrappedFuture
 from prefect.task_runners import ThreadPoolTaskRunner
 
 from flows.runtime.blas import single_threaded_blas
+from flows.runtime.fingerprint import FINGERPRINT
+from flows.runtime.internals import forget_task_run
 from flows.runtime.machine import available_cores
 from flows.runtime.processes import Processes, most_processes
 from flows.runtime.progress import announcing_compilation
@@ -28,6 +30,8 @@ from warehouse.errors import InputError
 
 # One task running and one waiting, so that no worker idles while the flow stores a result.
 TASKS_PER_WORKER = 2
+# A cluster that scales on demand has no workers until it is given a task, and may take minutes to start one.
+NO_WORKERS_TIMEOUT_SECONDS = 600.0
 
 
 @dataclass(frozen=True)
@@ -48,6 +52,16 @@ class _Submitted:
     future: PrefectWrappedFuture[Parcel, Any]
     job: Parcel
     key: Any
+
+    def outcome(self) -> Parcel:
+        """Return the task's result, unless other code made it, as a worker that joined late may have."""
+        parcel = self.future.result()
+        if getattr(parcel, "packed_by", None) != FINGERPRINT:
+            raise InputError(
+                "A Dask worker has other code of copulaflow than this command, so its result was not stored. "
+                "Install the same on every worker, and restart them."
+            )
+        return parcel
 
 
 class Pool:
@@ -93,7 +107,7 @@ class Pool:
     def submit(self, task: Task[..., Any], job: Any, *, name: str, key: Any = None) -> None:
         """Start a `Call`, whether or not there is room."""
         wrapped, parcel = wrap_task(task, job, name, self._runner.call)
-        future = self._runner.tasks.submit(wrapped, {"parcel": parcel})
+        future = self._runner.request(lambda: self._runner.tasks.submit(wrapped, {"parcel": parcel}))
         run_id, done = future.task_run_id, self._done
         self._submitted[run_id] = _Submitted(future, parcel, key)
         future.wrapped_future.add_done_callback(lambda _: done.put(run_id))
@@ -104,30 +118,33 @@ class Pool:
             raise RuntimeError("No task is in flight.")
         run_id = self._wait_for_any()
         submitted = self._submitted.pop(run_id)
-        outcome = submitted.future.result()
+        outcome = self._runner.request(submitted.outcome)
         submitted.job.take()
-        self._forget(run_id, outcome)
+        forget_task_run(self._runner.tasks, run_id, outcome)
         self._update_capacity()
         return submitted.key, outcome.take()
 
     def _wait_for_any(self) -> UUID:
-        while True:
+        """Wait for as long as there are workers. Counting them also shows that a scheduler still answers."""
+        last_seen = time.monotonic()
+        while time.monotonic() - last_seen < NO_WORKERS_TIMEOUT_SECONDS:
             with suppress(Empty):
                 return self._done.get(timeout=POLL_SECONDS)
+            if self._runner.count_workers():
+                last_seen = time.monotonic()
+        raise InputError(
+            f"The Dask cluster has had no workers for {NO_WORKERS_TIMEOUT_SECONDS:g} seconds. "
+            "Start some with `dask worker` and run again. Finished work is kept."
+        )
 
     def _update_capacity(self) -> None:
-        self.capacity = TASKS_PER_WORKER * self._runner.count_workers()
-
-    def _forget(self, run_id: UUID, outcome: Parcel) -> None:
-        """Drop the few kilobytes that Prefect keeps about each task run until the flow ends."""
-        getattr(self._runner.tasks, "_cancel_events", {}).pop(run_id, None)
-        if context := FlowRunContext.get():
-            context.run_results.pop(id(outcome), None)
-            context.task_run_assets.pop(run_id, None)
+        self.capacity = TASKS_PER_WORKER * max(self._runner.count_workers(), 1)
 
     def _cancel(self) -> None:
-        for submitted in self._submitted.values():
-            submitted.future.wrapped_future.cancel()
+        # A scheduler may have stopped answering, and it cancels a client's tasks by itself when that leaves.
+        if not self.is_cluster:
+            for submitted in self._submitted.values():
+                submitted.future.wrapped_future.cancel()
         self._submitted.clear()
 
 

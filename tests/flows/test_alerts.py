@@ -1,8 +1,13 @@
 """Alerts, and what else a run shows on a Prefect server."""
 
 import errno
+import itertools
 import json
+import os
+import re
 import shlex
+import subprocess
+import sys
 import time
 from datetime import date
 from pathlib import Path
@@ -11,14 +16,18 @@ import httpx
 import numpy as np
 import pandas as pd
 import pytest
+from prefect import settings
 
 import flows.run.alerts
+import flows.runtime.client
 import flows.session
 import warehouse
 from flows import run_study
 from flows.cli import main
+from flows.runtime import internals
 from flows.runtime.names import slug
 from tasks.ingest import read_price_files
+from tests.flows.runtime.gateway import gateway
 from tests.mishaps import PATIENCE_SECONDS
 from tests.studies import rows, small_study, some_prices, value
 
@@ -113,19 +122,108 @@ def test_a_breach_and_stale_prices_wait_for_a_server_that_takes_events(tmp_path,
         "over": {"exposure": {"A": 1000.0}, "var_limit": 5},
         "under": {"exposure": {"A": 1000.0}, "var_limit": 20},
     }
-    settings = {"name": "limits", "data": {"max_age": 4}}
+    changes = {"name": "limits", "data": {"max_age": 4}}
     with monkeypatch.context() as patch:
-        patch.setattr(flows.run.alerts, "emit_event", lambda *_, **__: None)  # as on a temporary server
-        first = run(tmp_path, prices, portfolios, **settings)
+        patch.setattr(flows.run.alerts, "on_temporary_server", lambda: True)
+        first = run(tmp_path, prices, portfolios, **changes)
     var = first.forecasts["var"][0]
     assert raised(first, "kind, date, portfolio, subject, value, threshold, emitted_at") == [
         ("limit-breach", last, "over", None, var, 5, None),
         ("stale-prices", last, None, "A", (date.today() - last).days, 4, None),
     ]
-    assert raised(run(tmp_path, prices, portfolios, **settings)) == []
+    assert raised(run(tmp_path, prices, portfolios, **changes)) == []
     breach, stale = sorted(events_of(ask, "limits", 2), key=lambda event: event["event"])
     assert (breach["resource"]["copulaflow.portfolio"], breach["payload"]["value"]) == ("over", var)
     assert stale["event"] == "copulaflow.alert.stale-prices"
+
+
+OVER_LIMIT = {"book": {"exposure": {"A": 1000.0}, "var_limit": 5}}
+EMITTED = "SELECT count(emitted_at) FROM alerts"
+# The command line, with shorter time limits.
+IMPATIENT_COMMAND = """
+import sys
+from flows.cli import main
+from flows.runtime import internals
+internals.FLUSH_TIMEOUT_SECONDS = 1
+internals.WEBSOCKET_TIMEOUT_SECONDS = 600
+sys.exit(main())
+"""
+
+
+@pytest.mark.parametrize(
+    ("websockets", "warning"), [("refused", "No websocket"), ("mute", "not take all logs and events")]
+)
+def test_behind_a_gateway_without_websockets_a_run_ends_and_its_alert_fires_an_automation(
+    tmp_path, prefect_api, ask, websockets, warning
+):
+    trigger = {
+        "type": "event",
+        "posture": "Reactive",
+        "expect": ["copulaflow.alert.limit-breach"],
+        "match": {"copulaflow.study": websockets},
+        "match_related": {"prefect.resource.role": "flow", "prefect.resource.name": "run-study"},
+    }
+    automation = {"name": websockets, "trigger": trigger, "actions": [{"type": "do-nothing"}]}
+    created = httpx.post(f"{prefect_api}/automations/", json=automation, trust_env=False).json()
+    falling().to_csv(tmp_path / "prices.csv")
+    (tmp_path / "study.toml").write_text(f"""name = "{websockets}"
+        data.prices = ["prices.csv"]
+        forecast.window = 100
+        models.historical = {{}}
+        portfolios.book = {{ exposure = {{ A = 1000 }}, var_limit = 5 }}""")
+    with gateway(prefect_api, websockets) as address:
+        command = subprocess.run(
+            [sys.executable, "-c", IMPATIENT_COMMAND, "run", "study.toml", "--warehouse", "store"],
+            cwd=tmp_path,
+            env=os.environ | {"PREFECT_API_URL": address},
+            capture_output=True,
+            text=True,
+            timeout=PATIENCE_SECONDS,
+        )
+    assert command.returncode == 0, command.stderr
+    assert command.stderr.count(warning) == 1
+    assert value(tmp_path / "store", EMITTED) == len(events_of(ask, websockets, 1)) == 1
+    fired = {
+        "event": {"name": ["prefect.automation.triggered"]},
+        "resource": {"id": [f"prefect.automation.{created['id']}"]},
+    }
+    assert len(ask("events", {"filter": fired})) == 1
+
+
+@pytest.mark.parametrize(
+    ("status", "cause"), [(403, "status 403"), (200, "status 200"), (None, "no answer in")]
+)
+def test_an_alert_that_the_server_did_not_confirm_is_kept_for_a_later_run(
+    tmp_path, monkeypatch, capsys, prefect_api, ask, status, cause
+):
+    name = f"kept-{status}"
+    with (
+        gateway(prefect_api, "refused", lambda line: b"/events " in line, status) as address,
+        settings.temporary_settings({settings.PREFECT_API_URL: address}),
+        monkeypatch.context() as patch,
+    ):
+        patch.setattr(flows.runtime.client, "ANSWER_TIMEOUT_SECONDS", 30 if status else 5)
+        run(tmp_path, falling(), OVER_LIMIT, name=name)
+        internals.flush()
+    assert re.search(f"1 of 1 alerts were not emitted: .*{cause}", capsys.readouterr().err)
+    assert value(tmp_path / "store", EMITTED) == 0
+    run(tmp_path, falling(), OVER_LIMIT, name=name)
+    assert value(tmp_path / "store", EMITTED) == len(events_of(ask, name, 1)) == 1
+
+
+def test_only_the_batches_that_arrived_count_as_emitted(tmp_path, monkeypatch, prefect_api, ask):
+    monkeypatch.setattr(flows.run.alerts, "EVENTS_PER_REQUEST", 2)
+    portfolios, posts = dict.fromkeys("abcde", OVER_LIMIT["book"]), itertools.count()
+    with (
+        gateway(prefect_api, "refused", lambda line: b"/events " in line and next(posts), 403) as address,
+        settings.temporary_settings({settings.PREFECT_API_URL: address}),
+    ):
+        run(tmp_path, falling(), portfolios, name="batches")
+        internals.flush()
+    arrived = sorted((event["payload"]["portfolio"],) for event in events_of(ask, "batches", 2))
+    query = "SELECT portfolio FROM alerts WHERE emitted_at NOT NULL ORDER BY ALL"
+    assert rows(tmp_path / "store", query) == arrived
+    assert len(arrived) == 2
 
 
 def test_odd_names_stay_text_in_the_ui_and_inside_the_warehouse(tmp_path, ask):

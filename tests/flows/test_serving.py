@@ -15,6 +15,7 @@ import pytest
 from flows import run_study
 from flows.cli import main
 from flows.runtime.names import deployment_name, slug
+from tests.flows.runtime.gateway import gateway
 from tests.mishaps import PATIENCE_SECONDS
 from tests.studies import rows, some_prices
 
@@ -115,6 +116,32 @@ def test_it_uses_the_configured_server_and_pauses_on_sigterm(folder, prefect_api
     assert served["parameters"]["study"] == str(folder / "study.toml")
     assert (served["paused"], deployment()["paused"]) == (False, True)
     assert not (folder / "copulaflow-data").exists()
+
+
+def test_a_study_is_served_behind_a_gateway_whose_websockets_stay_silent(folder, prefect_api):
+    (folder / "study.toml").write_text(STUDY.replace("models.t", "models.historical"), encoding="utf-8")
+    (folder / "site").mkdir()
+    (folder / "site" / "sitecustomize.py").write_text(
+        "import sys\n"
+        "if 'resource_tracker' not in sys.orig_argv[-1]:\n"
+        "    from flows.runtime import internals\n"
+        "    internals.WEBSOCKET_TIMEOUT_SECONDS = internals.FLUSH_TIMEOUT_SECONDS = 1\n"
+    )
+    search_path = os.pathsep.join([str(folder / "site"), str(Path(__file__).parents[2])])
+    flags = ("--cron", "0 0 29 2 *", "--deployment", "gated")
+    with (
+        gateway(prefect_api, "mute") as address,
+        serving(*flags, PREFECT_API_URL=address, PYTHONPATH=search_path) as process,
+        httpx.Client(base_url=prefect_api, trust_env=False) as api,
+    ):
+        line_with(process, "No websocket")
+        line_with(process, "Stop with Ctrl-C")
+        deployment = api.get("/deployments/name/run-study/gated").json()
+        api.post(f"/deployments/{deployment['id']}/create_flow_run", json={}).raise_for_status()
+        line_with(process, "10 forecast days")
+        process.terminate()
+        line_with(process, "Stopped.")
+        assert process.wait() == 0
 
 
 @pytest.mark.parametrize(

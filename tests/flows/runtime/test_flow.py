@@ -7,9 +7,12 @@ import pytest
 from prefect import get_client, get_run_logger, runtime, settings, task
 from prefect.client.schemas.filters import FlowRunFilter, LogFilter
 
+from flows.runtime import client, internals
 from flows.runtime.flow import flow
 from flows.runtime.server import prefect_backend
+from flows.runtime.ui import leave_artifact, name_flow_run
 from flows.runtime.workers import worker_pool
+from tests.flows.runtime.gateway import gateway
 from warehouse.errors import InputError
 
 pytestmark = pytest.mark.usefixtures("prefect_api")
@@ -83,6 +86,44 @@ def test_an_input_error_reaches_the_caller_as_itself(tmp_path):
     ):
         refuse()
     assert caught.value is mistake
+
+
+def test_a_server_that_takes_no_name_artifact_or_log_only_costs_warnings(prefect_api, monkeypatch, capsys):
+    @flow()
+    def show():
+        monkeypatch.setattr(client, "ANSWER_TIMEOUT_SECONDS", 0.5)
+        name_flow_run("a name")
+        leave_artifact("summary", "fx", "text")
+        return 7
+
+    def is_for_the_ui(line):
+        return line.startswith(b"PATCH") or b"/artifacts" in line or b"/logs" in line
+
+    with (
+        gateway(prefect_api, "refused", is_for_the_ui) as address,
+        settings.temporary_settings({settings.PREFECT_API_URL: address}),
+    ):
+        assert show() == 7
+        monkeypatch.setattr(internals, "FLUSH_TIMEOUT_SECONDS", 0.5)
+        internals._say_once.cache_clear()
+        internals.flush()
+    told = capsys.readouterr().err
+    assert "lacks the run's name: the server cannot be reached (no answer in 0.5 seconds)" in told
+    assert "lacks the artifact summary-fx" in told
+    assert "did not take all logs" in told
+
+
+def test_a_server_that_goes_silent_during_a_run_ends_it_with_a_plain_error(prefect_api, tmp_path):
+    silent = []
+    impatient = {settings.PREFECT_API_REQUEST_TIMEOUT: 3, settings.PREFECT_CLIENT_MAX_RETRIES: 0}
+    with (
+        gateway(prefect_api, "refused", lambda _: silent) as address,
+        settings.temporary_settings(
+            {settings.PREFECT_API_URL: address, settings.PREFECT_LOCAL_STORAGE_PATH: tmp_path, **impatient}
+        ),
+        pytest.raises(InputError, match="failed during the run"),
+    ):
+        flow(name="cut-off")(lambda: silent.append(True))()
 
 
 def test_a_call_says_so_when_the_configured_server_is_down(dead_port):

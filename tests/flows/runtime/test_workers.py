@@ -2,6 +2,7 @@
 
 import gc
 import signal
+import socket
 import sys
 import threading
 import weakref
@@ -184,6 +185,7 @@ def test_dask_runs_tasks_without_the_server_and_outlives_a_worker(start_script, 
                 if values[0] == 2 and not Path("killed").exists():
                     Path("killed").touch()
                     os.kill(os.getpid(), signal.SIGKILL)
+                assert os.environ["VECLIB_MAXIMUM_THREADS"] == "1"
                 threads = max(blas["num_threads"] for blas in threadpool_info() if blas["user_api"] == "blas")
                 return pa.table({"square": values**2, "threads": [threads]})
 
@@ -264,15 +266,32 @@ def test_bad_arguments_are_refused(monkeypatch, dead_port, count, cluster, messa
 
 
 @pytest.mark.parametrize(
-    ("answer", "message"), [("0.0.1", "has copulaflow 0.0.1"), (ImportError(), "has no copulaflow")]
+    ("answers", "message"),
+    [
+        (["another"], "has other code"),
+        ([AttributeError()], "has other code"),  # an older release
+        ([dask_cluster.FINGERPRINT, "another"], "has other code"),  # changed on disk since it loaded
+        ([ImportError()], "has no copulaflow"),
+    ],
 )
-def test_workers_with_other_code_are_refused(answer, message):
+def test_workers_with_other_code_are_refused(answers, message):
     class Cluster:
         def run(self, *args, **options):
-            return {"worker": answer}
+            return {"worker": answers.pop(0)}
 
     with pytest.raises(InputError, match=message):
-        dask_cluster._check_versions(Cluster())
+        dask_cluster._check_code(Cluster())
+
+
+@pytest.mark.usefixtures("prefect_api")
+def test_a_scheduler_that_accepts_and_stays_silent_is_refused(monkeypatch):
+    monkeypatch.setattr(dask_cluster, "CONNECT_TIMEOUT_SECONDS", 0.2)
+    with (
+        socket.create_server(("127.0.0.1", 0)) as silent,
+        pytest.raises(InputError, match="No Dask scheduler"),
+        worker_pool(None, f"tcp://127.0.0.1:{silent.getsockname()[1]}"),
+    ):
+        pass
 
 
 def test_a_missing_extra_gives_the_install_command(monkeypatch):
