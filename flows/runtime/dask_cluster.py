@@ -174,7 +174,8 @@ def check_address(address: str) -> None:
 
 def _connect(runner: DaskTaskRunner, address: str) -> Client:
     try:
-        return runner.client
+        # Dask's own time-out does not cover a scheduler that accepts the connection and then stays silent.
+        return within(3 * CONNECT_TIMEOUT_SECONDS, lambda: runner.client)
     except (OSError, ValueError, TypeError, RuntimeError) as error:
         raise InputError(f"No Dask scheduler answers at {address} ({error}).\n{_GIVE_AN_ADDRESS}") from None
 
@@ -188,7 +189,7 @@ def _check_code(client: Client) -> None:
             if theirs != FINGERPRINT and not isinstance(theirs, OSError):  # OSError: it has just left
                 found = "no copulaflow" if isinstance(theirs, ImportError) else "other code of copulaflow"
                 raise InputError(
-                    f"The Dask worker at {worker} has {found}. Install the same copulaflow as this command's, "
+                    f"The Dask worker at {worker} has {found}. Install this command's copulaflow, "
                     "with its dask extra, on the scheduler and on every worker, and restart them."
                 )
 
