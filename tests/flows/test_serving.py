@@ -11,6 +11,7 @@ from pathlib import Path
 import httpx
 import psutil
 import pytest
+from prefect import get_client
 
 from flows import run_study
 from flows.cli import main
@@ -132,12 +133,11 @@ def test_a_study_is_served_behind_a_gateway_whose_websockets_stay_silent(folder,
     with (
         gateway(prefect_api, "mute") as address,
         serving(*flags, PREFECT_API_URL=address, PYTHONPATH=search_path) as process,
-        httpx.Client(base_url=prefect_api, trust_env=False) as api,
+        get_client(sync_client=True) as api,
     ):
         line_with(process, "No websocket")
         line_with(process, "Stop with Ctrl-C")
-        deployment = api.get("/deployments/name/run-study/gated").json()
-        api.post(f"/deployments/{deployment['id']}/create_flow_run", json={}).raise_for_status()
+        api.create_flow_run_from_deployment(api.read_deployment_by_name("run-study/gated").id)
         line_with(process, "10 forecast days")
         process.terminate()
         line_with(process, "Stopped.")
