@@ -52,7 +52,7 @@ def _margin_versions(spec):
 def _margin(spec):
     fit = cc.fit_margin(100 * ecb_returns()["JPY"].iloc[-DAYS:], **vars(spec))
     tails = fit.law.quantiles(np.array([0.01, 0.99]))
-    path = fit.paths([[-2.0, 1.0, -1.0]]).sum()
+    path = fit.paths([[-2.0, 0.5, -1.5]]).sum()
     return _margin_versions(spec), [fit.loglik, fit.next_sigma, *tails, path]
 
 

@@ -25,7 +25,7 @@ from warehouse.store.transaction import Transaction
 
 # Warnings of these kinds record an event, so they are kept. The other kinds describe the current prices, and
 # are removed once the prices are corrected.
-EVENT_KINDS = ("restated", "rebased", "replaced")
+EVENT_KINDS = ("restated", "rebased", "replaced", "identifier")
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from warehouse.numerals import counted
-from warehouse.readers.future import _leaps, latest_today
+from warehouse.readers.future import latest_today, mark_leaps
 from warehouse.readers.reading import PriceWarning
 from warehouse.readers.series import Integers, split_by_asset, to_date
 
@@ -48,7 +48,7 @@ def days_before_leap(days: Integers) -> int:
     """
     if days[-1] <= (today := latest_today()):
         return len(days)
-    leaps, wrong_years = _leaps(days, today)
+    leaps, wrong_years = mark_leaps(days, today)
     found = np.flatnonzero(wrong_years[1:] | (leaps[1:] & (days[:-1] <= today)))
     return int(found[0]) + 1 if len(found) else len(days)
 

@@ -21,7 +21,7 @@ def test_figures_move_only_with_a_version(name):
 
 def test_a_change_to_a_model_asks_for_its_version_until_that_is_raised(monkeypatch):
     name = "model ewma"
-    monkeypatch.setattr(Ewma.__init__, "__defaults__", (0.9401,))
+    monkeypatch.setattr(Ewma.__init__, "__defaults__", (0.941,))
     problem = stale_results(name, *CASES[name](), RECORDED[name])
     assert "raise the version of model ewma" in problem
     assert "Ewma.version" in problem

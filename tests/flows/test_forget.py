@@ -254,3 +254,14 @@ class TestAMistypedYear:
 def test_which_days_are_a_leap_into_the_future(days_from_today, leaping):
     days = np.array(days_from_today) + (date.today() - date(1970, 1, 1)).days
     assert len(days) - days_before_leap(days) == leaping
+
+
+def test_the_report_shows_the_alerts_beside_a_stored_future_price_and_is_not_out_of_date(store, tmp_path):
+    warehouse.ingest(some_prices(110, ["USD"]), store)
+    store_mistyped(store, "USD", 1.3)
+    run_study(study_of("USD"), store)
+    page = warehouse.write_report(store, output=tmp_path / "page.html").read_text(encoding="utf-8")
+    current = page[: page.index("All alerts so far")] if "All alerts so far" in page else page
+    assert "future prices" in current
+    assert "stale prices" in current
+    assert "Prices reach" not in page

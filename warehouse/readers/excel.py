@@ -7,7 +7,7 @@ from contextlib import suppress
 from typing import Any
 from xml.etree import ElementTree
 
-import xlrd  # type: ignore[import-untyped,unused-ignore]
+import xlrd
 
 XLS_MAGIC = b"\xd0\xcf\x11\xe0"
 

@@ -38,9 +38,9 @@ def refuse_leaps(days: Mapping[str, Integers], place: Callable[[str, int], str])
         return
     # A thinly traded or newly listed asset may skip days that the other assets fill.
     calendar = np.unique(np.concatenate(list(days.values())))
-    isolated = calendar[_leaps(calendar, today)[0]]
+    isolated = calendar[mark_leaps(calendar, today)[0]]
     for asset, own in ahead.items():
-        leaps, wrong_years = _leaps(own, today)
+        leaps, wrong_years = mark_leaps(own, today)
         if (refused := wrong_years | (leaps & np.isin(own, isolated))).any():
             at = int(refused.argmax())
             before = f"the price before it is of {to_date(own[at - 1])}" if at else "no price leads up to it"
@@ -61,7 +61,7 @@ def future_warnings(series: Mapping[str, Series]) -> list[PriceWarning]:
     ]
 
 
-def _leaps(days: Integers, today: int) -> tuple[Mask, Mask]:
+def mark_leaps(days: Integers, today: int) -> tuple[Mask, Mask]:
     """Mark the future days that follow a leap, and those among them that leap by about a year or more.
 
     The step to the first day is measured from today.

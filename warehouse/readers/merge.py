@@ -54,8 +54,11 @@ def merge(stored: pa.Table, reading: Reading) -> Merged:
             changes[asset] = _changed(old, prices[asset])
             warnings.extend(_replacement(asset, sound, new, joined))
             warnings.extend(_findings(asset, sound, new, joined, reading.from_returns))
-    about_changes = [warning for warning in reading.warnings if len(changes.get(warning.asset, ()))]
-    return Merged(to_table(changes), to_table(prices), (*about_changes, *warnings))
+    # Joining the same downloads again is no new event. The reader's other warnings still hold.
+    from_reader = [
+        one for one in reading.warnings if one.kind != "rebased" or len(changes.get(one.asset, ()))
+    ]
+    return Merged(to_table(changes), to_table(prices), (*from_reader, *warnings))
 
 
 def _changed(old: Series, joined: Series) -> Series:

@@ -13,6 +13,7 @@ import numpy as np
 import pyarrow as pa
 
 from warehouse.errors import InputError
+from warehouse.leaps import last_possible_day
 from warehouse.numerals import listed, percent
 from warehouse.report.blocks import Picker
 from warehouse.store.layout import Layout
@@ -216,10 +217,11 @@ class Source:
 
     @cached_property
     def newer_prices(self) -> date | None:
-        """The last day on which every asset has a price, if that is later than `as_of`."""
-        sql = """SELECT date FROM {prices} WHERE date > $1 AND list_contains($2, asset)
+        """The last day on which every asset has a price, if that is after `as_of` and not in the future."""
+        sql = """SELECT date FROM {prices} WHERE date > $1 AND date <= $3 AND list_contains($2, asset)
             GROUP BY date HAVING count(*) = len($2) ORDER BY date DESC LIMIT 1"""
-        return next((row["date"] for row in self.snapshot.select(sql, [self.as_of, self.assets])), None)
+        found = self.snapshot.select(sql, [self.as_of, self.assets, last_possible_day()])
+        return found[0]["date"] if found else None
 
     def scores(self, portfolios: Sequence[str]) -> list[Row]:
         """The backtests of some portfolios with their rankings, ordered by portfolio, model and level."""

@@ -9,6 +9,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+import warehouse
 from warehouse.errors import InputError
 from warehouse.readers.options import ReadOptions
 from warehouse.readers.reader import read_prices
@@ -104,3 +105,9 @@ def test_files_of_one_day_and_late_listings_belong_to_the_steady_run():
 def test_today_in_any_zone_is_not_the_future_and_neither_is_a_day_without_a_price(reading):
     assert not read_prices(frame([*PAST, TODAY])).warnings
     assert not reading("date,A\n2009-03-02,10.5\n2090-03-03,\n").warnings
+
+
+def test_the_warning_of_a_steady_run_outlasts_a_second_ingest(tmp_path):
+    prices = frame([ahead(days) for days in range(-30, 30)])
+    for _ in range(2):
+        assert [warning.kind for warning in warehouse.ingest(prices, tmp_path).warnings] == ["future"]

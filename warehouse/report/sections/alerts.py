@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator
 
 from warehouse.alerts import Alert, Raised
+from warehouse.leaps import last_possible_day
 from warehouse.report.blocks import Badge, Block, Cell, Fold, Heading, Notice, Table, Text, Tone, left_out
 from warehouse.report.source import Row, Source
 
@@ -12,19 +13,22 @@ MOST_LISTED, MOST_IN_BRIEF = 40, 12
 _TONES: dict[str, Tone] = {
     "limit-breach": "bad",
     "red-light": "bad",
+    "future-prices": "bad",
     "stale-prices": "warn",
     "exceedance": "warn",
     "damage": "warn",
 }
 
-# An alert is never withdrawn, so one is current while what it speaks of still holds. One bad day trips every
+# An alert stays in its view, so one is current while what it speaks of still holds. One bad day trips every
 # model and level and would bury the rest, so the first of each kind and portfolio comes before its like.
 _ALERTS = """
     WITH limits AS (
         SELECT unnest($7::TEXT[]) AS portfolio, unnest($8::DOUBLE[]) AS most, unnest($9::DOUBLE[]) AS level),
     marked AS (
         SELECT *, coalesce(CASE kind
-            WHEN 'stale-prices' THEN date = (SELECT max(date) FROM {prices} WHERE asset = subject)
+            WHEN 'stale-prices' THEN date = (
+                SELECT max(date) FROM {prices} WHERE asset = subject AND date <= $10)
+            WHEN 'future-prices' THEN date >= $2 AND subject IN (SELECT asset FROM {prices} WHERE date > $10)
             WHEN 'red-light' THEN (model, portfolio, level) IN (
                 SELECT (model, portfolio, level) FROM {backtests} WHERE study = $1 AND traffic_light = 'red')
             WHEN 'limit-breach' THEN (model, portfolio, level, date) IN (
@@ -67,7 +71,16 @@ def part(source: Source) -> Iterator[Block]:
     run_id = source.runs["run"]["run_id"]
     limits = [(name, *limit) for name in source.portfolios if (limit := source.limit_of(name))]
     by_column = ([row[place] for row in limits] for place in range(3))
-    alerts = source.rows(_ALERTS, source.as_of, run_id, list(_TONES), source.models, MOST_LISTED, *by_column)
+    alerts = source.rows(
+        _ALERTS,
+        source.as_of,
+        run_id,
+        list(_TONES),
+        source.models,
+        MOST_LISTED,
+        *by_column,
+        last_possible_day(),
+    )
     leading = [row for row in alerts if row["leads"]]
     for row in leading:
         yield Notice(
