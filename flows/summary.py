@@ -5,9 +5,9 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from flows.shell import shell_word
 from warehouse.report.blocks import Block, Heading, Text
 from warehouse.report.text import as_text
+from warehouse.shell import shell_word
 from warehouse.store.layout import Layout
 
 

@@ -1,7 +1,5 @@
 """Finds stored prices that leap into the future, as 2090 typed for 2009 does, and says how to drop them."""
 
-import re
-import shlex
 from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import date
@@ -14,6 +12,7 @@ from warehouse.numerals import counted
 from warehouse.readers.future import latest_today, mark_leaps
 from warehouse.readers.reading import PriceWarning
 from warehouse.readers.series import Integers, split_by_asset, to_date
+from warehouse.shell import shell_word
 
 
 @dataclass(frozen=True)
@@ -74,11 +73,5 @@ def without_leaps(prices: pa.Table, leaps: Mapping[str, Leap]) -> pa.Table:
 
 
 def forget_command(asset: str) -> str:
-    """The command that withdraws an asset's prices. Flags may be added to its end.
-
-    It is stored in messages, so it uses double quotes where it can: every platform's shell reads those.
-    """
-    word = asset if re.fullmatch(r"[\w.:/-]+", asset) else f'"{asset}"'
-    if re.search(r'["$`\\!]', asset):
-        word = shlex.quote(asset)
-    return f"copulaflow forget {'--asset=' if asset.startswith('-') else ''}{word}"
+    """The command that withdraws an asset's prices. Flags may be added to its end."""
+    return f"copulaflow forget {'--asset=' if asset.startswith('-') else ''}{shell_word(asset)}"

@@ -27,7 +27,7 @@ TRAFFIC_LIGHT_DAYS = 250
 # The probabilities at which the Basel Committee's yellow and red zones begin.
 YELLOW, RED = 0.05, 0.0001
 # A right model is red in 0.025% of samples of Basel's 250 days. In no other sample may it be red this often.
-MOST_FALSE_REDS = 0.001
+MOST_FALSE_REDS = 0.0009
 
 
 @dataclass(frozen=True)

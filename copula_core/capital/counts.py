@@ -12,6 +12,7 @@ from copula_core.checks import checked_count
 from copula_core.copulas.base import Copula
 from copula_core.joint.distribution import Joint
 from copula_core.joint.univariate import numbers
+from copula_core.labels import paired
 from copula_core.numerics.arrays import Array, IntArray, Seed
 
 # Each cell costs one value of the copula's cdf.
@@ -173,7 +174,7 @@ class BivariatePoisson:
         from scipy.stats import poisson
 
         own, (rate1, rate2, shock) = getattr(poisson, method), self.rates
-        first, second = np.broadcast_arrays(numbers(n1), numbers(n2))
+        first, second = np.broadcast_arrays(*map(numbers, paired({"n1": n1, "n2": n2}, stacklevel=4)))
         # The probability of a number of shocks further than this from its mean underflows.
         reach = 40.0 * math.sqrt(shock) + 500.0
         most = min(np.minimum(first, second).max(initial=0.0), shock + reach)

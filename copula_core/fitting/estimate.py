@@ -15,6 +15,7 @@ from copula_core.fitting.ranks import column_names, pseudo_obs
 from copula_core.fitting.registry import estimator_for
 from copula_core.fitting.result import Fit
 from copula_core.fitting.sandwich import likelihood_covariance, tau_covariance
+from copula_core.labels import oldest_first
 from copula_core.numerics.arrays import Array, as_floats, inner_rows
 from copula_core.options import option_names
 from copula_core.status import Cause
@@ -101,10 +102,10 @@ def fit(model: str, u: ArrayLike, method: str | None = None, margins: Any = None
 
     if method not in (None, "ifm", "ml"):
         raise ValueError(f'Margins are for the methods "ifm" and "ml"; "{method}" has no use for them.')
-    models = margins_of(as_floats(u), margins)
+    models = margins_of(as_floats(oldest_first(u)), margins)
     estimate = estimator.estimate(uniforms(models), **options)
     likelihood = JointLikelihood(estimate.copula, models)
-    estimate, x = likelihood.maximise(estimate) if method == "ml" else (estimate, likelihood.start)
+    estimate, x = likelihood.maximise(estimate) if method == "ml" else likelihood.two_step(estimate)
     covariance = partial(likelihood.covariance, x, two_step=method != "ml")
     return result(
         estimate, method or "ifm", covariance, tuple(likelihood.parts(x)[1]), likelihood.logliks(x)[1]

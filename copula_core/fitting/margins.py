@@ -15,6 +15,7 @@ from copula_core.margins.spec import MarginSpec
 from copula_core.numerics.arrays import Array, clip_unit
 from copula_core.numerics.ascent import Constraints
 from copula_core.numerics.logits import finite_logits
+from copula_core.status import Cause, has_cause
 
 # A value within this many standard deviations of the end of a fitted support has determined that end.
 AT_EDGE = 1e-7
@@ -54,8 +55,7 @@ class FilteredMargin(Margin):
         self.constraints = Constraints(free.normals, free.floors, free.lower, free.upper)
 
     def terms(self, x: Array) -> Array:
-        fit = self.fitted(x)
-        return _checked_terms(fit.logliks, Univariate(fit.law), fit.residuals)
+        return _filter_terms(self.fitted(x))
 
     def fitted(self, x: Array) -> MarginFit:
         if (fit := self._free.at(x)) is None:
@@ -193,16 +193,16 @@ class BoundedMargin(Margin):
 
 
 class KnownMargin(Margin):
-    """A distribution whose parameters are given."""
+    """A distribution, or a volatility filter, whose parameters are given."""
 
     def __init__(self, distribution: Any, values: Array) -> None:
-        margin = Univariate(distribution)
-        if margin.discrete:
+        self._distribution = distribution
+        if isinstance(distribution, MarginFit):
+            self._terms = _filter_terms(distribution)
+        elif (margin := Univariate(distribution)).discrete:
             raise ValueError("A copula is fitted to continuous margins only, but one margin is discrete.")
-        self._distribution, self._terms = (
-            distribution,
-            _checked_terms(margin.log_density(values), margin, values),
-        )
+        else:
+            self._terms = _checked_terms(margin.log_density(values), margin, values)
         self.start = np.empty(0)
         self.constraints = Constraints.box(self.start, self.start)
 
@@ -235,8 +235,14 @@ def _margin_of(values: Array, description: Any) -> Margin:
             raise ValueError(
                 "A fitted margin belongs to other returns than its column's. Fit it to that column."
             )
-        return FilteredMargin(description)
+        # A thinly traded asset has no likelihood that could be maximised with the copula's, so its fit stays.
+        is_thin = has_cause(description.status, Cause.THINLY_TRADED) and not description.spec.parametric
+        return KnownMargin(description, values) if is_thin else FilteredMargin(description)
     return FamilyMargin(description, values) if is_family(description) else KnownMargin(description, values)
+
+
+def _filter_terms(fit: MarginFit) -> Array:
+    return _checked_terms(fit.logliks, Univariate(fit.law), fit.residuals)
 
 
 def _family_terms(family: Any, shapes: list[float], standard: Array, scale: float) -> Array:

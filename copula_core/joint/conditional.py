@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from functools import cache
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,6 +12,7 @@ from copula_core.checks import checked_count
 from copula_core.copulas.base import Copula
 from copula_core.copulas.small_probabilities import SMALL, conditional_cdf, log_conditional_probability
 from copula_core.joint.univariate import Univariate, numbers
+from copula_core.labels import paired
 from copula_core.numerics.arrays import Array, IntArray, Seed, clip_unit
 from copula_core.numerics.logits import finite_logits, uniforms_of
 from copula_core.numerics.tanh_sinh import tanh_sinh_rule
@@ -43,8 +45,14 @@ class Conditional:
     [-0.6, 1.2]
     """
 
-    def __init__(self, copula: Copula, margin: Univariate, given: Sequence[Array]) -> None:
-        """`copula` joins the `given` uniforms, held as logits, and last the column that has this `margin`."""
+    def __init__(
+        self, copula: Copula, margin: Univariate, given: Sequence[Array], labelled: Any = None
+    ) -> None:
+        """`copula` joins the `given` uniforms, held as logits, and last the column that has this `margin`.
+
+        If the given values came from pandas, `labelled` is one of them, by which later arguments are paired.
+        """
+        self._labelled = labelled
         self._copula, self._margin, self._given = copula, margin, given
         self._has_formula = copula._conditioning_order()[-1] == copula.dim - 1
 
@@ -69,7 +77,7 @@ class Conditional:
         >>> y.cdf([0.6, 1.4]).round(4).tolist()  # Φ(0) and Φ(1)
         [0.5, 0.8413]
         """
-        given, last, shape = self._cases(self._margin.logit(numbers(x)))
+        given, last, shape = self._cases(self._margin.logit(numbers(self._paired(x))))
         return np.exp(self._log_probability(given, np.full_like(last, -np.inf), last)).reshape(shape)[()]
 
     def ppf(self, p: ArrayLike) -> Array:
@@ -93,7 +101,7 @@ class Conditional:
         >>> round(float(y.ppf(0.975)), 3)  # 0.6 + 0.8 · 1.96
         2.168
         """
-        levels = np.asarray(p, dtype=np.float64)
+        levels = np.asarray(self._paired(p), dtype=np.float64)
         if not ((levels >= 0.0) & (levels <= 1.0)).all():
             raise ValueError("A quantile's probability must lie in [0, 1], such as 0.05.")
         given, flat, shape = self._cases(levels)
@@ -129,7 +137,7 @@ class Conditional:
         >>> round(float(y.logpdf(0.6)), 4)  # −ln(0.8 √(2π))
         -0.6958
         """
-        values = numbers(x)
+        values = numbers(self._paired(x))
         if self._margin.discrete:
             given, high, shape = self._cases(self._margin.logit(values))
             low = self._cases(self._margin.logit_below(values))[1]
@@ -227,6 +235,9 @@ class Conditional:
     @property
     def _shape(self) -> tuple[int, ...]:
         return np.broadcast_shapes(*(u.shape for u in self._given))
+
+    def _paired(self, values: ArrayLike) -> Any:
+        return paired({"the given values": self._labelled, "the argument": values}, stacklevel=4)[1]
 
     def _cases(self, last: Array) -> tuple[Array, Array, tuple[int, ...]]:
         """Broadcast the given logits against `last`. Return them as rows, `last` flat, and the shape."""

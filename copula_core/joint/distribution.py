@@ -12,6 +12,7 @@ from copula_core.copulas.base import Copula
 from copula_core.copulas.small_probabilities import log_box_probability, log_cdf
 from copula_core.joint.conditional import Conditional
 from copula_core.joint.univariate import Univariate, numbers
+from copula_core.labels import is_pandas, paired
 from copula_core.numerics.arrays import Array, Seed
 from copula_core.numerics.logits import finite_logits
 
@@ -235,12 +236,13 @@ class Joint:
         >>> round(float(joint.conditional("JPY", given={"USD": -2.0}).mean()), 4)  # 0.6 · −2
         -1.2
         """
-        index, known = self._index(column), self._given_logits(given)
+        values = paired({f"given[{name!r}]": value for name, value in given.items()})
+        index, known = self._index(column), self._given_logits(dict(zip(given.keys(), values, strict=True)))
         if not known or index in known:
             raise ValueError(
                 f"Give values for one or more columns other than {column!r}, as in {{0: -0.05}}."
             )
-        return self._conditional(index, known)
+        return self._conditional(index, known, next(filter(is_pandas, values), None))
 
     def quantile_regression(
         self, column: Column, given: Mapping[Any, ArrayLike], p: ArrayLike = 0.5
@@ -271,9 +273,9 @@ class Joint:
         """
         return self.conditional(column, given).ppf(p)
 
-    def _conditional(self, column: int, known: Mapping[int, Array]) -> Conditional:
+    def _conditional(self, column: int, known: Mapping[int, Array], labelled: Any = None) -> Conditional:
         return Conditional(
-            self.copula.subcopula([*known, column]), self._univariates[column], list(known.values())
+            self.copula.subcopula([*known, column]), self._univariates[column], list(known.values()), labelled
         )
 
     def _given_logits(self, given: Mapping[Any, ArrayLike]) -> dict[int, Array]:
@@ -301,8 +303,9 @@ class Joint:
         )
 
     def _rows(self, x: Any) -> Array:
-        # A table is matched by name, since its columns may come in any order.
-        if self.names and set(self.names) <= set(getattr(x, "columns", ())):
+        # A table, or one point as a Series, is matched by name, since its columns may come in any order.
+        labels = x.axes[-1] if is_pandas(x) else getattr(x, "columns", ())
+        if self.names and set(self.names) <= set(labels):
             x = x[list(self.names)]
         rows = numbers(x)
         if rows.ndim not in (1, 2) or rows.shape[-1] != self.dim:

@@ -4,9 +4,9 @@ from importlib import resources
 from pathlib import Path
 
 from flows.cli.flags import Cluster, Warehouse, Workers
-from flows.shell import shell_word
 from flows.study.toml import COMMAND_LINE, validated
 from warehouse.errors import InputError
+from warehouse.shell import shell_word
 
 
 def aggregate(

@@ -7,11 +7,11 @@ from typing import Annotated
 from cyclopts import Parameter
 
 from flows.cli.flags import ReadFlags, Warehouse, given
-from flows.shell import shell_word
 from flows.study.file import default_name
 from flows.study.template import study_template
 from warehouse.errors import InputError
 from warehouse.readers.options import ReadOptions
+from warehouse.shell import shell_word
 
 
 def init(

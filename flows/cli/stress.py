@@ -8,13 +8,13 @@ from typing import Any
 
 from flows.cli.flags import Cluster, ReadFlags, Warehouse, Workers, given
 from flows.cli.launch import launcher
-from flows.shell import shell_word
 from flows.study.file import study_of
 from flows.study.overrides import Overrides
 from flows.study.settings import Study, anchored
 from flows.study.stress import percent_in
 from flows.study.toml import COMMAND_LINE, validated
 from warehouse.errors import InputError
+from warehouse.shell import shell_word
 
 
 def stress(

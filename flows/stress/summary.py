@@ -6,7 +6,6 @@ from dataclasses import dataclass, field
 import pandas as pd
 import pyarrow as pa
 
-from flows.shell import shell_word
 from flows.stress.plan import Plan
 from flows.summary import Summary, next_steps
 from warehouse.readers.reading import PriceWarning
@@ -15,6 +14,7 @@ from warehouse.report.source import Source
 from warehouse.runs import Run
 from warehouse.schema import stress as schema
 from warehouse.schema.spec import Ledger
+from warehouse.shell import shell_word
 from warehouse.store.statements import literal
 
 _FRAMES = (

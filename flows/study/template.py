@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from warehouse.shell import shell_word
 from warehouse.toml import toml_value
 
 _TEMPLATE = """\
@@ -55,7 +56,7 @@ def study_template(
     """The text of a study `file` on these price files, which are read with these `options`."""
     examples = assets[:3] or ["AAA", "BBB"]
     return _TEMPLATE.format(
-        file=toml_value(file)[1:-1],
+        file=shell_word("".join(filter(str.isprintable, file))),
         name=toml_value(name),
         prices=toml_value(prices),
         options="".join(f"{key} = {toml_value(value)}\n" for key, value in options.items()),

@@ -10,9 +10,9 @@ from typing import Any, TypeVar, get_args, get_origin
 from pydantic import BaseModel, ValidationError
 from pydantic.fields import FieldInfo
 
-from flows.shell import shell_word
 from flows.study.section import Section
 from warehouse.errors import InputError
+from warehouse.shell import shell_word
 from warehouse.text import read_text
 
 Settings = TypeVar("Settings", bound=BaseModel)

@@ -7,7 +7,8 @@ import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from numpy.testing import assert_array_equal
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import stats
 
 import copula_core as cc
 from tests.support import ecb_returns
@@ -85,3 +86,35 @@ def test_whatever_depends_on_the_order_of_days_takes_them_oldest_first():
     assert cc.rank_models(100 * shuffled) == cc.rank_models(100 * RETURNS.to_numpy())
     ranks = shuffled.rank() / 601
     assert cc.lcp(ranks, "gaussian").steps == cc.lcp(ranks.sort_index().to_numpy(), "gaussian").steps
+
+
+def test_a_joint_distribution_pairs_its_given_values_and_arguments():
+    joint = cc.Joint(cc.Gaussian(0.5, dim=3), dict.fromkeys(RETURNS, stats.norm(0, 0.01)))
+    jpy, gbp, usd = (RETURNS[name][:20] for name in ("JPY", "GBP", "USD"))
+    # Given two of three normals with correlation 1/2, the third has a third of their sum as its mean.
+    truth = stats.norm((jpy + gbp) / 3, 0.01 * (2 / 3) ** 0.5)
+    conditional = joint.conditional("USD", {"JPY": jpy, "GBP": gbp[::-1]})
+    assert_allclose(conditional.cdf(usd[::-1]), truth.cdf(usd), rtol=1e-8)
+    assert_allclose(conditional.logpdf(usd[::-1]), truth.logpdf(usd), rtol=1e-8)
+    levels = pd.Series(np.linspace(0.1, 0.9, 20), jpy.index)
+    assert_allclose(conditional.ppf(levels[::-1]), truth.ppf(levels), atol=1e-10)
+    uneven = cc.Joint(cc.Clayton(2.0), {"a": stats.norm(), "b": stats.expon()})
+    assert uneven.logpdf(pd.Series({"b": 2.0, "a": 0.5})) == uneven.logpdf([0.5, 2.0])
+
+
+def test_counts_are_paired_by_label():
+    counts, first, second = (
+        cc.capital.BivariatePoisson(1.0, 2.0, 0.3),
+        pd.Series([0, 1, 4]),
+        pd.Series([3, 0, 2]),
+    )
+    assert_array_equal(counts.pmf(first, second[::-1]), counts.pmf([0, 1, 4], [3, 0, 2]))
+
+
+def test_a_fit_with_filtered_margins_takes_the_days_in_order():
+    newest_first = RETURNS[::-1]
+    fits = [
+        cc.fit("gaussian", frame, margins=[cc.fit_margin(frame[name]) for name in frame])
+        for frame in (RETURNS, newest_first)
+    ]
+    assert_array_equal(fits[0].params, fits[1].params)

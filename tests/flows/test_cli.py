@@ -110,7 +110,7 @@ def test_piped_output_is_utf8_whatever_the_code_page(folder, monkeypatch, format
 
 def test_a_command_suggested_on_windows_has_double_quotes(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("flows.shell.sys", SimpleNamespace(platform="win32"))
+    monkeypatch.setattr("warehouse.shell.sys", SimpleNamespace(platform="win32"))
     assert main(["init", "--output", "my study.toml"]) == main(["aggregate", "--init", "my spec.toml"]) == 0
     suggested = [line.partition("then: ")[2] for line in capsys.readouterr().out.splitlines()]
     assert suggested == ['copulaflow run "my study.toml"', 'copulaflow aggregate "my spec.toml"']

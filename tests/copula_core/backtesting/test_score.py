@@ -91,7 +91,8 @@ def test_traffic_light_is_basels_table_over_the_last_250_days(count, light):
 @given(st.integers(1, 60), st.integers(60, 250), st.sampled_from([0.9, 0.95, 0.975, 0.995]))
 def test_traffic_light_follows_the_binomial_rule_at_any_level(count, n, level):
     chance = stats.binom.cdf(count, n, 1 - level)
-    expected = "green" if chance < 0.95 else "yellow" if chance < 0.9999 else "red"
+    is_rare = stats.binom.sf(count - 1, n, 1 - level) < 0.0009
+    expected = "green" if chance < 0.95 else "red" if chance >= 0.9999 and is_rare else "yellow"
     assert backtest(with_hits(n, np.arange(count)), 1.0, 2.0, level).traffic_light == expected
 
 

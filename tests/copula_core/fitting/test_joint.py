@@ -4,8 +4,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import optimize, stats
 
 import copula_core as cc
-from copula_core.fitting.joint import JointLikelihood, fit_jointly, uniforms
-from copula_core.fitting.margins import margins_of
+from copula_core.fitting.joint import fit_jointly
 from copula_core.fitting.registry import estimator_for
 from copula_core.margins.spec import MarginSpec
 from tests.copula_core.copulas.cases import CORR
@@ -111,21 +110,14 @@ def normals_with_an_outlier(sign):
     return sign * x
 
 
+@pytest.mark.parametrize("method", ["ifm", "ml"])
 @pytest.mark.parametrize("sign", [1, -1])
-def test_ml_counts_a_far_outlier_in_either_tail(sign):
+def test_a_far_outlier_counts_in_either_tail(sign, method):
     x = normals_with_an_outlier(sign)
-    fit = cc.fit("gaussian", x, method="ml", margins=stats.norm)
+    fit = cc.fit("gaussian", x, method=method, margins=stats.norm)
     normal = stats.multivariate_normal(x.mean(axis=0), np.cov(x.T, bias=True))
     assert fit.params[0] == pytest.approx(np.corrcoef(x.T)[0, 1], abs=SEARCH_ERROR)
     assert fit.loglik + fit.margins_loglik == pytest.approx(normal.logpdf(x).sum(), abs=1e-4)
-
-
-def test_the_second_step_counts_it_too():
-    x = normals_with_an_outlier(1)
-    margins = margins_of(x, stats.norm)
-    rounded = estimator_for("gaussian").estimate(uniforms(margins))
-    estimate, _ = JointLikelihood(rounded.copula, margins).two_step(rounded)
-    assert estimate.copula.params[0] == pytest.approx(np.corrcoef(x.T)[0, 1], abs=SEARCH_ERROR)
 
 
 def test_mirrored_returns_and_filters_give_the_survival_copula_the_same_likelihood():

@@ -65,3 +65,13 @@ def test_a_portfolio_of_thinly_traded_assets_has_the_var_of_its_simulation(model
     truth = -np.quantile(np.expm1(returns(99, 400_000)).mean(axis=1), 0.01)
     assert np.mean([risk.var for risk in risks]) == pytest.approx(truth, rel=0.15)
     assert all("thinly-traded" in risk.status.codes for risk in risks)
+
+
+@pytest.mark.parametrize("method", ["ifm", "ml"])
+def test_a_fit_with_margins_keeps_a_thinly_traded_one_as_it_is(method):
+    x = TRADED.ppf(cc.Gaussian(0.6).sample(1000, rng=0))
+    x[np.abs(x[:, 0]) < TRADED.ppf(0.7), 0] = 0.0
+    margins = [cc.fit_margin(column) for column in x.T]
+    fit = cc.fit("gaussian", x, method=method, margins=margins)
+    assert fit.margins[0] is margins[0]
+    assert fit.params[0] == pytest.approx(0.6, abs=0.1)

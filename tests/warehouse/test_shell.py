@@ -11,7 +11,7 @@ import pytest
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
-from flows.shell import shell_word
+from warehouse.shell import shell_word
 
 CMD = {"PROMPT": "$P$G", "PSModulePath": "modules", "HOME": "home"}
 POWERSHELL = {"PSModulePath": "modules", "HOME": "home"}
