@@ -45,7 +45,7 @@ def assert_table(table, columns, found):
     for name, *values in found:
         for column, expected in zip(columns, values, strict=True):
             if expected is None or isinstance(expected, str):
-                assert table[name][column] == (expected or "")
+                assert table[name].get(column, "") == (expected or "")  # A blank column is left out.
             else:
                 assert_shows(table[name][column], expected)
 
