@@ -50,8 +50,12 @@ def test_three_runs_of_two_studies_beside_an_analyst(alone, tmp_path, prefect_ap
     assert [exit_status(process) for process in runs] == [0, 0, 0]
     stop.set()
     assert exit_status(analyst) == 0
-    whole = [((2 * DAYS * studies, 2 * studies),) for studies in range(3)]
-    assert {whole[0], whole[2]} <= answers.get(timeout=PATIENCE_SECONDS) <= set(whole)
+    whole = [(2 * DAYS * studies, 2 * studies) for studies in range(3)]
+    seen = {counts for (counts,) in answers.get(timeout=PATIENCE_SECONDS)}
+    assert {whole[0], whole[2]} <= seen
+    # Each view finds the newest version for itself, so a commit may fall between them. Each is whole.
+    for view in range(2):
+        assert {counts[view] for counts in seen} <= {counts[view] for counts in whole}
     assert contents(store, where="study = 'fx'") == contents(alone)
     assert contents(store, ["prices"]) == contents(alone, ["prices"])
     same = "SELECT * EXCLUDE (study) FROM forecasts WHERE study = ? ORDER BY ALL"
