@@ -3,7 +3,6 @@ from dataclasses import asdict
 
 import numpy as np
 import pytest
-from arch.univariate import backtest as arch
 from hypothesis import assume, given
 from hypothesis import strategies as st
 from scipy import stats
@@ -44,6 +43,7 @@ def test_kupiec_gives_the_published_values_for_751_days(count, lr):
 
 @given(st.lists(st.booleans(), min_size=2, max_size=80), st.sampled_from([0.5, 0.9, 0.99]))
 def test_coverage_tests_agree_with_arch(hits, level):
+    arch = pytest.importorskip("arch.univariate.backtest", reason="arch has backtests from version 9")
     pnl, var = -2.0 * np.array(hits), np.ones(len(hits))
     score = backtest(pnl, var, 1.5, level)
     assert score.kupiec_p == pytest.approx(arch.kupiec_pof(pnl, var, 1 - level).pval, abs=1e-6)
