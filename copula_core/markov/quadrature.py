@@ -25,7 +25,7 @@ ROWS_AT_ONCE = 256
 
 # Lobatto's rule includes a piece's ends, so it does not miss a jump that lies close to one.
 _POLYNOMIAL = legendre.Legendre.basis(8)
-NODES = np.concatenate([[-1.0], _POLYNOMIAL.deriv().roots(), [1.0]])
+NODES = np.concatenate([[-1.0], _POLYNOMIAL.deriv().roots().real, [1.0]])  # Newer NumPy gives complex roots.
 WEIGHTS = 2.0 / (8 * 9 * _POLYNOMIAL(NODES) ** 2)
 
 Integrand = Callable[[Array, Array, Array], Array]

@@ -11,6 +11,7 @@ from collections.abc import Callable
 from functools import cache
 
 import numpy as np
+import scipy
 from numpy.polynomial import chebyshev
 from scipy import special
 
@@ -30,13 +31,24 @@ DEPTH_SCALE = 5.0
 ETA_SCALE = 0.005
 # Working on this many values at a time keeps the recurrence's arrays in the processor's fastest cache.
 CHUNK = 512
+_SCIPY_IS_PRECISE = np.lib.NumpyVersion(scipy.__version__) >= "1.17.0"
+
+
+def lower_t_quantile(df: float | Array, p: Array) -> Array:
+    """The quantiles of Student's t for p ≤ ½, to the last digits."""
+    if _SCIPY_IS_PRECISE:
+        return special.stdtrit(df, p)
+    # Before 1.17 that function is wrong in the far tails, where the inverse beta functions are right.
+    with np.errstate(divide="ignore", over="ignore"):
+        ratio = special.betainccinv(0.5, 0.5 * df, 2.0 * p) / special.betaincinv(0.5 * df, 0.5, 2.0 * p)
+    return -np.sqrt(df * ratio)
 
 
 def t_quantile(p: Array, eta: float) -> Array:
     """The x with P(T ≤ x) = p, for p strictly inside (0, 1)."""
     if eta > LARGEST_ETA:
         tail = np.maximum(np.minimum(p, 1.0 - p), SMALLEST_TAIL)
-        return np.copysign(np.minimum(np.abs(special.stdtrit(1.0 / eta, tail)), LARGEST_QUANTILE), p - 0.5)
+        return np.copysign(np.minimum(np.abs(lower_t_quantile(1.0 / eta, tail)), LARGEST_QUANTILE), p - 0.5)
     z = _uniform_to_normal(_normal_series(), np.ravel(p))
     if eta:
         return normal_to_t(quantile_series(), eta, z).reshape(p.shape)
@@ -77,7 +89,7 @@ def quantile_series() -> Array:
     """The coefficients of w/z, where z is the normal quantile of the same probability."""
 
     def ratio(z: Array, eta: Array) -> Array:
-        x = special.stdtrit(1.0 / eta, special.ndtr(-z))
+        x = lower_t_quantile(1.0 / eta, special.ndtr(-z))
         return np.sqrt(np.log1p(eta * x * x) / eta) / z
 
     return _series(ratio)

@@ -178,7 +178,7 @@ def test_a_drive_that_is_briefly_out_of_reach_is_no_damage(store, waits, code):
 
 @pytest.mark.parametrize("code", [53, 64])
 def test_nor_does_it_stop_an_ingest(store, waits, code):
-    for day, at in enumerate(range(0, 190, 22), 11):
+    for day, at in enumerate(range(0, 117, 13), 11):
         with unreachable(store, code, at):
             assert warehouse.ingest(USD[:day], store).changed == 1
     assert len(waits) > 3

@@ -23,7 +23,7 @@ from copula_core.numerics import simd
 from copula_core.numerics.arrays import Array
 from copula_core.numerics.digamma import digamma
 from copula_core.numerics.jit import kernel, vector_kernel
-from copula_core.numerics.student import SMALLEST_TAIL
+from copula_core.numerics.student import SMALLEST_TAIL, lower_t_quantile
 
 # As ν nears 2, ever more of the variance comes from draws too rare to be observed, and the fitted σ grows
 # without limit to make up for it. At the upper bound the distribution is normal to within any sample's error.
@@ -79,7 +79,7 @@ class _ScaledT(Symmetric):
 
     def tail_quantile(self, p: Array) -> Array:
         p = np.where(p > 0.0, np.maximum(p, SMALLEST_TAIL), p)
-        return np.abs(special.stdtrit(self.shape, p)) * math.sqrt(1.0 - 2.0 / self.shape)
+        return np.abs(lower_t_quantile(self.shape, p)) * math.sqrt(1.0 - 2.0 / self.shape)
 
 
 class Student(Shaped):

@@ -24,7 +24,7 @@ def trees(draw, dim=5):
     groups, theta = list(draw(st.permutations(range(dim)))), 8.0
     while len(groups) > 1:
         count, place = draw(st.integers(2, min(3, len(groups)))), draw(st.integers(0, dim))
-        theta -= draw(st.floats(0.1, 1.5))
+        theta -= draw(st.floats(0.1, min(1.5, 6.9 / (dim - 1))))  # θ must stay above 1.
         joined, groups = (theta, groups[:count]), groups[count:]
         groups.insert(place, joined)
     return groups[0]

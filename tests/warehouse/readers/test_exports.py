@@ -241,7 +241,7 @@ def test_taiwans_years(read, spelling, start):
 @given(
     day=st.dates(pd.Timestamp("1990-01-01").date(), pd.Timestamp("2024-12-31").date()),
     offset=st.sampled_from([1911, -543]),
-    spelling=st.sampled_from(["{y}-%m-%d", "{y}%m%d", "%d/%m/{y}", "%d %b {y}", "{y}/%m/%d 13:30"]),
+    spelling=st.sampled_from(["{y}-%m-%d", "{y}%m%d", "%d/%m/{y}", "%d %b {y}", "{y}/%m/%d 09:30"]),
 )
 def test_any_era_is_read_with_its_offset(read, day, offset, spelling):
     cell = day.strftime(spelling).format(y=day.year - offset)
