@@ -1,6 +1,7 @@
 import mpmath as mp
 import numpy as np
 import pytest
+import scipy
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
@@ -11,6 +12,7 @@ from copula_core.numerics.student import t_cdf, t_log_constant, t_quantile
 TAILS = np.concatenate([np.logspace(-100, -1, 600), np.linspace(0.1, 0.499, 100)])
 
 
+@pytest.mark.skipif(np.lib.NumpyVersion(scipy.__version__) < "1.17.0", reason="its t quantile is inexact")
 @given(st.floats(0, 8).map(lambda power: 10**power))
 def test_quantiles_and_cdf_keep_their_relative_error_bound(df):
     x = special.stdtrit(df, TAILS)
