@@ -15,12 +15,12 @@ from copula_core.margins.estimate import fit_margin, fit_windows
 from copula_core.margins.spec import MarginSpec
 from copula_core.numerics.arrays import Array
 from copula_core.risk.day import RiskRequest, forecast_day
-from copula_core.risk.market import Window
 from copula_core.risk.measures import Risk, scenario_risk
 from copula_core.risk.models.base import ModelSpec
 from copula_core.risk.registry import build_model
 from copula_core.risk.scenarios import Sampling, simulated_scenarios
 from copula_core.risk.valuation import Valuation
+from copula_core.risk.window import Window
 
 WINDOW, DRAWS, LEVELS = 1000, 16384, (0.95, 0.975, 0.99)
 SEEDS = 400
@@ -62,7 +62,7 @@ def our_days(returns: Array, starts: Array, exposure: Array) -> list[Risk]:
     margins = [fit_windows(r, starts, starts + WINDOW, MarginSpec()) for r in returns.T]
     risks = []
     for start, *fits in zip(starts, *margins, strict=True):
-        window = Window(assets, returns[start : start + WINDOW], fits)
+        window = Window.of(assets, returns[start : start + WINDOW], fits)
         fit = model.fit(window)
         risks.append(forecast_day(model, window, fit, valuation, request, np.random.default_rng(start)).risk)
     return risks
@@ -158,7 +158,7 @@ def backtesting(days: int = 6500, models: int = 6) -> Iterator[Row]:
 
 def last_window(returns: Array) -> Window:
     rows = returns[-WINDOW:]
-    return Window([str(j) for j in range(rows.shape[1])], rows, [fit_margin(r) for r in rows.T])
+    return Window.of([str(j) for j in range(rows.shape[1])], rows, [fit_margin(r) for r in rows.T])
 
 
 def measure() -> Iterator[Row]:

@@ -27,6 +27,7 @@ class Cause(Enum):
     MARGIN_NORMAL_GARCH = "fell back to normal garch"
     MARGIN_CONSTANT_VOLATILITY = "fell back to constant volatility"
     THINLY_TRADED = "thinly traded: a quarter or more of the returns are zero"
+    MARGIN_BORROWS = "fitted partly on borrowed returns"
 
     # Copulas
     NEGATIVE_DEPENDENCE = "negative dependence: fitted as independence"
@@ -56,11 +57,21 @@ class Cause(Enum):
     SIMULATION_FAILED = "simulation failed: used historical"
     TOO_FEW_SCENARIOS = "too few scenarios for {}%: the worst loss understates its VaR and ES"
 
+    # The prices of a portfolio's holdings
+    STOPPED = "no price for over {} days, so the last one is carried: {}"
+    BORROWS_FROM_PROXY = "short history, borrowed from a proxy: {}"
+    BORROWS_FROM_DEFAULT = "short history, borrowed from a cautious default: {}"
+    SELDOM_PRICED = "seldom priced, so that a return spans several days: {}"
+    GAP_IN_WINDOW = "the window takes a gap of {} days for one day"
+    GAP_IN_OUTCOME = "the P&L spans a long gap in {}"
+
     # Extremes
     XI_AT_BOUND = "xi stopped at its bound, {}"
     NO_GEV_FIT = "no GEV law: {}"
     MOVE_BELOW_SUPPORT = "{} is below the support of its fitted law: every block passes it"
     MOVE_BEYOND_SUPPORT = "{} is outside the support of its fitted law, which ends at {}"
+    MOVE_BORROWED = "not listed then, so the move is borrowed from {}"
+    MOVE_UNKNOWN = "suspended then, so it is left unmoved"
 
     # The sentence is that of an error, or one that this version does not know. It must stay the last.
     OTHER = "{}"
@@ -133,7 +144,7 @@ class Status(str):
 OK = Status()
 
 # The subjects in a forecast's status, in their order there.
-MARGIN, COPULA, FORECAST = STAGES = ("margin", "copula", "forecast")
+MARGIN, COPULA, FORECAST, DATA, OUTCOME = STAGES = ("margin", "copula", "forecast", "data", "outcome")
 
 
 def joined_status(*statuses: Status) -> Status:
@@ -165,6 +176,11 @@ def about(subject: str, status: Status) -> Status:
 def part_about(subject: str, status: Status) -> Status:
     """The remarks of `status` that concern `subject`, without its name. This undoes `about`."""
     return Status(Remark(one.cause, one.sentence) for one in status._remarks if one.subject == subject)
+
+
+def without_part_about(subject: str, status: Status) -> Status:
+    """The remarks of `status` that do not concern `subject`."""
+    return Status(one for one in status._remarks if one.subject != subject)
 
 
 @lru_cache(maxsize=1024)

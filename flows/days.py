@@ -6,7 +6,9 @@ from datetime import date
 import numpy as np
 from numpy.typing import NDArray
 
-from copula_core.risk.market import MAX_DAILY_FACTOR, Dates, Market
+from copula_core.numerics.arrays import Array, IntArray
+from copula_core.risk.calendars import Dates
+from copula_core.risk.market import COMMON, MAX_DAILY_FACTOR, Market
 from warehouse.errors import InputError
 
 
@@ -24,26 +26,36 @@ class Span:
             dates <= np.datetime64(self.end or date.max)
         )
 
+    def rows_with_returns(self, market: Market) -> IntArray:
+        """The market's rows in the span, but for its very first, which has prices only."""
+        return np.flatnonzero(self.holds(market.dates[1:])) + 1
 
-def require_shared_days(market: Market) -> None:
+
+def require_returns(market: Market) -> None:
     """Refuse a market that has no return at all."""
-    if not len(market.dates):
+    if len(market.dates) < 2 and market.calendar == COMMON:
         raise InputError(
             "The assets have no two days in common. `copulaflow ingest --dry-run` shows each file's range; "
-            "choose assets that overlap with --assets."
+            'choose assets that overlap with --assets, or remove calendar = "common".'
         )
+    if len(market.dates) < 2:
+        raise InputError("The prices cover one day only, which gives no return. Add older prices.")
 
 
-def refuse_unusable_prices(market: Market) -> None:
-    """Refuse a price that never changes, and a move so large that it can only be a wrong number."""
-    for asset, returns in zip(market.assets, market.returns.T, strict=True):
-        if not returns.any():
-            raise InputError(
-                f'The price of "{asset}" never changes, so it has no risk to model. '
-                "Leave it out with --assets, or with assets under [data]."
-            )
-    if len(wild := np.argwhere(~(np.abs(market.returns) < np.log(MAX_DAILY_FACTOR)))):
-        row, column = wild[0]
+def never_changing(market: Market, returns: Array, fewest: int) -> dict[int, str]:
+    """By column, what to say of each asset that has `fewest` of these `returns` or more, all of them zero."""
+    is_constant = ((returns == 0.0).sum(axis=0) >= fewest) & ~np.nan_to_num(returns).any(axis=0)
+    return {
+        column: f'The price of "{market.assets[column]}" never changes, so it has no risk to model. '
+        "Leave it out with --assets, or with assets under [data]."
+        for column in np.flatnonzero(is_constant).tolist()
+    }
+
+
+def refuse_wild_moves(market: Market, rows: IntArray) -> None:
+    """Refuse a move on `rows` that is so large that it can only be a wrong number."""
+    if len(wild := np.argwhere(np.abs(market.returns[rows]) >= np.log(MAX_DAILY_FACTOR))):
+        row, column = rows[wild[0, 0]], wild[0, 1]
         raise InputError(
             f'On {market.dates[row]} the price of "{market.assets[column]}" moves by a factor of over '
             f"{MAX_DAILY_FACTOR:.0e}, to {market.prices[row, column]:g}. Correct the price file."

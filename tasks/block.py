@@ -8,14 +8,12 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
-from numpy.typing import NDArray
 from prefect import Task
 
 from copula_core.numerics.arrays import Array, IntArray
-from copula_core.risk.market import Dates
+from copula_core.numerics.hashes import Keys
+from copula_core.risk.calendars import Dates
 from tasks.declare import Job, pure_task
-
-Keys = NDArray[np.uint64]
 
 
 @dataclass(frozen=True)

@@ -1,15 +1,18 @@
 """The dependence stage: fit one model over a block of days."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
-from copula_core.risk.market import Dates, Windows
+from copula_core.numerics.hashes import Keys
+from copula_core.risk.calendars import Dates
+from copula_core.risk.histories import Windows
 from copula_core.risk.models.base import Dependence, ModelSpec
 from copula_core.risk.registry import build_model
-from tasks.block import Keys, block_task, identity, named_reals
+from tasks.block import block_task, identity, named_reals
 from tasks.margins import with_margins
 from warehouse.schema.results import COPULA_RESULTS
 
@@ -19,22 +22,26 @@ VERSION = 1
 
 @dataclass(frozen=True)
 class CopulaJob:
+    """`models` has the model for each number of assets, on which LCP's critical values depend."""
+
     run_id: str
     keys: Keys
     windows: Windows
-    model: ModelSpec
+    models: Mapping[int, ModelSpec]
     margins: pa.Table | None
 
 
 @block_task("fit copulas")
 def fit_copulas(job: CopulaJob) -> pa.Table:
-    model, windows = build_model(job.model), job.windows
-    fits = [model.fit(window) for window in with_margins(windows, job.margins)]
-    n_obs = np.array([fit.n_obs for fit in fits])
+    models = {dim: build_model(spec) for dim, spec in job.models.items()}
+    fits, dates = [], []
+    for window in with_margins(job.windows, job.margins):
+        fits.append(models[len(window.assets)].fit(window))
+        dates.append(window.paired_dates)
     return COPULA_RESULTS.from_columns(
-        **identity(job.run_id, windows.as_of, job.keys),
-        n_obs=n_obs,
-        first_date=windows.dates[windows.stops - n_obs],
+        **identity(job.run_id, job.windows.as_of, job.keys),
+        n_obs=[fit.n_obs for fit in fits],
+        first_date=np.array([days[-fit.n_obs] for fit, days in zip(fits, dates, strict=True)]),
         structure=[fit.structure for fit in fits],
         params=named_reals(
             pa.array([name for fit in fits for name in fit.param_names], pa.string()),
@@ -48,7 +55,7 @@ def fit_copulas(job: CopulaJob) -> pa.Table:
         max_tau=[fit.max_tau for fit in fits],
         status=[fit.status for fit in fits],
         state=[fit.state for fit in fits],
-        steps=[_steps(fit, windows.dates[:stop]) for fit, stop in zip(fits, windows.stops, strict=True)],
+        steps=list(map(_steps, fits, dates)),
     )
 
 

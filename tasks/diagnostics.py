@@ -4,7 +4,7 @@ import itertools
 import math
 import time
 from collections.abc import Iterator, Sequence
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 
 import numpy as np
 
@@ -17,11 +17,12 @@ from copula_core.diagnostics.description import Description, Finding, describe, 
 from copula_core.fitting.estimator import FIT_ERRORS
 from copula_core.fitting.ranks import pseudo_obs
 from copula_core.goodness.bootstrap import Hypothesis
-from copula_core.margins.estimate import fit_windows
 from copula_core.margins.result import MarginFit
 from copula_core.margins.spec import MarginSpec
 from copula_core.numerics.arrays import Array
-from copula_core.risk.market import Dates
+from copula_core.risk.calendars import Dates, Mask
+from copula_core.risk.histories import fit_history
+from copula_core.risk.window import Window
 from copula_core.status import Cause, search_status
 from tasks.declare import Row, Rows, pure_task
 from warehouse.schema import diagnostics as schema
@@ -34,9 +35,10 @@ CORNERS = {"distance": 1.0, "distance_20": 0.2, "distance_10": 0.1, "distance_05
 
 @dataclass(frozen=True)
 class SampleJob:
-    assets: tuple[str, ...]
-    dates: Dates
-    returns: Array
+    """The dependence is measured on the window's paired `rows`."""
+
+    window: Window
+    rows: Mask
     margins: tuple[MarginSpec, ...]
     lags: int | None
     significance: float
@@ -60,33 +62,32 @@ class Sample:
 def examine_sample(job: SampleJob) -> Sample:
     """Fit and test each asset's margin, then measure the dependence of the returns and of the residuals."""
     rows: Rows = {schema.SERIES_STATISTICS: [], schema.QQ_POINTS: []}
-    residuals = np.empty_like(job.returns)
-    findings = {}
-    for column, (asset, spec) in enumerate(zip(job.assets, job.margins, strict=True)):
-        returns = np.ascontiguousarray(job.returns[:, column])
-        [margin] = fit_windows(returns, [0], [len(returns)], spec)
-        residuals[:, column] = margin.residuals
+    assets, findings = job.window.assets, {}
+    window = replace(job.window, margins=list(map(fit_history, job.window.histories, job.margins)))
+    for asset, margin in zip(assets, window.margins, strict=True):
         of_residuals = describe(margin, job.lags)
         findings[asset] = findings_of(of_residuals, job.significance)
         rows[schema.SERIES_STATISTICS] += [
-            _series_row(asset, describe(returns, job.lags), None, job.significance),
+            _series_row(asset, describe(margin.returns, job.lags), None, job.significance),
             _series_row(asset, of_residuals, margin, job.significance),
         ]
         rows[schema.QQ_POINTS] += [
             {"asset": asset, "probability": p, "theoretical": quantile, "observed": residual}
             for p, quantile, residual in zip(*qq_points(margin, MOST_QQ_POINTS), strict=True)
         ]
-    u = pseudo_obs(residuals)
-    if len(job.assets) == 1:
+    # Drawn values are best made among the ranks, where no outlier can pull them.
+    residuals = window.paired_residuals[job.rows]
+    u = window.paired_ranks() if job.rows.all() else pseudo_obs(residuals)
+    if len(assets) == 1:
         return Sample(u, (), rows, findings)
-    every_pair, filtered = list(itertools.combinations(range(len(job.assets)), 2)), measures(residuals)
+    every_pair, filtered = list(itertools.combinations(range(len(assets)), 2)), measures(residuals)
     pairs = strongest_pairs(filtered.kendall, MOST_PAIRS)
     rows[schema.DEPENDENCE_MEASURES] = [
-        *_measure_rows(job.assets, every_pair, "returns", measures(job.returns)),
-        *_measure_rows(job.assets, every_pair, "residuals", filtered),
+        *_measure_rows(assets, every_pair, "returns", measures(window.paired_returns[job.rows])),
+        *_measure_rows(assets, every_pair, "residuals", filtered),
     ]
-    rows[schema.PAIR_POINTS] = list(_point_rows(job, pairs, u))
-    return Sample(u, pairs, rows | _curve_rows(job.assets, pairs, profile.data_curves(u, pairs)), findings)
+    rows[schema.PAIR_POINTS] = list(_point_rows(assets, window.paired_dates[job.rows], pairs, u))
+    return Sample(u, pairs, rows | _curve_rows(assets, pairs, profile.data_curves(u, pairs)), findings)
 
 
 @dataclass(frozen=True)
@@ -183,11 +184,11 @@ def _pair_columns(assets: Sequence[str], pairs: Pairs) -> list[Row]:
     return [{"pair": k, "asset_1": assets[i], "asset_2": assets[j]} for k, (i, j) in enumerate(pairs, 1)]
 
 
-def _point_rows(job: SampleJob, pairs: Pairs, u: Array) -> Iterator[Row]:
+def _point_rows(assets: Sequence[str], dates: Dates, pairs: Pairs, u: Array) -> Iterator[Row]:
     days = np.linspace(0, len(u) - 1, min(len(u), MOST_PAIR_POINTS)).round().astype(np.int64)
-    for pair, (i, j) in zip(_pair_columns(job.assets, pairs), pairs, strict=True):
+    for pair, (i, j) in zip(_pair_columns(assets, pairs), pairs, strict=True):
         for day in days:
-            yield pair | {"date": job.dates[day].item(), "u_1": u[day, i], "u_2": u[day, j]}
+            yield pair | {"date": dates[day].item(), "u_1": u[day, i], "u_2": u[day, j]}
 
 
 def _curve_rows(assets: Sequence[str], pairs: Pairs, curves: Sequence[Curves]) -> Rows:

@@ -1,23 +1,25 @@
 """The simulation stage: one model's VaR and ES over a block of days, for all portfolios at once."""
 
 import zlib
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
+from itertools import chain
 
 import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
 from copula_core.numerics.arrays import Array, IntArray
+from copula_core.numerics.hashes import Keys
 from copula_core.risk.day import RiskRequest, forecast_day
-from copula_core.risk.market import Windows
+from copula_core.risk.histories import Windows
 from copula_core.risk.measures import Risk
 from copula_core.risk.models.base import NO_FIT, FitState, ModelSpec
-from copula_core.risk.positions import Book
 from copula_core.risk.registry import build_model
 from copula_core.risk.valuation import Valuation
 from copula_core.status import Status, stored_status
-from tasks.block import Keys, block_task, identity, named_reals
+from tasks.block import block_task, identity, named_reals
 from tasks.margins import with_margins
 from warehouse.schema.results import FORECAST_RESULTS
 
@@ -30,14 +32,18 @@ DEPENDENCE_COLUMNS = ("state", "status", "map_values(params) AS params")
 
 @dataclass(frozen=True)
 class ForecastJob:
-    """`keys` and `wanted` are (days, portfolios), `prices` (days, d). Day i uses `fits[fit_of[i]]`."""
+    """`keys` and `wanted` are (days, portfolios), and day i uses `fits[fit_of[i]]`.
+
+    `exposures` is (days, portfolios, the windows' assets). `data` has, for each day, a status of the prices
+    of each portfolio that is wanted.
+    """
 
     run_id: str
     keys: Keys
     wanted: NDArray[np.bool_]
     windows: Windows
-    prices: Array
-    book: Book
+    exposures: Array
+    data: Sequence[Sequence[Status]]
     model: ModelSpec
     request: RiskRequest
     seed: int
@@ -53,11 +59,11 @@ def simulate(job: ForecastJob) -> pa.Table:
     statuses: list[Status] = []
     for day, window in enumerate(with_margins(job.windows, job.margins)):
         fit = fits[job.fit_of[day]] if fits else NO_FIT
-        valuation = Valuation(job.book.exposures(job.prices[day], job.wanted[day]))
+        valuation = Valuation(job.exposures[day][np.ix_(job.wanted[day], job.windows.covered[day])])
         rng = random_stream(job.model.name, as_of[day], job.seed)
-        found = forecast_day(model, window, fit, valuation, job.request, rng)
+        found = forecast_day(model, window, fit, valuation, job.request, rng, job.data[day])
         risks.append(found.risk)
-        statuses += found.statuses
+        statuses += chain.from_iterable(found.statuses)
         del found  # Its scenarios should not stay in memory while the next day's are drawn.
     return _as_table(job, risks, statuses)
 
@@ -78,19 +84,20 @@ def _stored_fits(fits: pa.Table | None) -> list[FitState]:
 
 
 def _as_table(job: ForecastJob, risks: list[Risk], statuses: list[Status]) -> pa.Table:
-    levels, assets = job.request.levels, job.windows.assets
+    levels = job.request.levels
     var, es = np.concatenate([r.var for r in risks]).ravel(), np.concatenate([r.es for r in risks]).ravel()
     day_of_row = np.repeat(np.nonzero(job.wanted)[0], len(levels))
     keys = np.repeat(job.keys[job.wanted], len(levels))
+    covered = job.windows.covered[day_of_row]
     return FORECAST_RESULTS.from_columns(
         **identity(job.run_id, job.windows.as_of[day_of_row], keys),
         level=np.resize(levels, len(var)),
         var=var,
         es=es,
         shares=named_reals(
-            pa.array(assets).take(np.tile(np.arange(len(assets)), len(var))),
-            np.concatenate([risk.contributions for risk in risks]).ravel(),
-            np.full(len(var), len(assets)),
+            pa.array(job.windows.assets).take(np.nonzero(covered)[1]),
+            np.concatenate([risk.contributions.ravel() for risk in risks]),
+            covered.sum(axis=1),
         ),
-        status=pa.array(statuses).take(day_of_row * len(levels) + np.arange(len(var)) % len(levels)),
+        status=statuses,
     )

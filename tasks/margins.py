@@ -9,12 +9,15 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from copula_core.margins.estimate import fit_windows, refilter
+from copula_core.margins.estimate import refilter
 from copula_core.margins.result import MarginFit
 from copula_core.margins.spec import MarginSpec
-from copula_core.risk.market import Dates, Window, Windows
+from copula_core.numerics.hashes import Keys
+from copula_core.risk.calendars import Dates
+from copula_core.risk.histories import AssetWindows, Windows, fit_histories
+from copula_core.risk.window import Window
 from copula_core.status import Status, stored_status
-from tasks.block import Keys, block_task, identity
+from tasks.block import block_task, identity
 from warehouse.schema.results import MARGIN_RESULTS
 
 # Part of every result's key. Raise it when a change to code that all models share alters the stage's results.
@@ -32,7 +35,8 @@ class MarginJob:
 
     run_id: str
     keys: Keys
-    windows: Windows
+    days: Dates
+    windows: AssetWindows
     spec: MarginSpec
     fitted_on: Dates
     earlier: pa.Table | None = None
@@ -45,9 +49,9 @@ def filter_margins(job: MarginJob) -> pa.Table:
         for name, value in _row(fit).items():
             columns[name].append(value)
     return MARGIN_RESULTS.from_columns(
-        **identity(job.run_id, windows.as_of, job.keys),
+        **identity(job.run_id, job.days, job.keys),
         **columns,
-        n_obs=windows.stops - windows.starts,
+        n_obs=windows.stops - windows.starts + windows.borrowed,
         fitted_on=job.fitted_on,
     )
 
@@ -55,11 +59,10 @@ def filter_margins(job: MarginJob) -> pa.Table:
 def _fits(job: MarginJob) -> Iterator[MarginFit]:
     windows = job.windows
     if job.earlier is not None:
-        yield from (window.margins[0] for window in with_margins(windows, job.earlier))
+        yield from (refilter(windows[day].returns, *fit) for day, fit in enumerate(_stored_fits(job.earlier)))
         return
     for first in range(0, len(windows), FITS_AT_A_TIME):
-        days = slice(first, first + FITS_AT_A_TIME)
-        yield from fit_windows(windows.returns[:, 0], windows.starts[days], windows.stops[days], job.spec)
+        yield from fit_histories(windows, np.arange(len(windows))[first : first + FITS_AT_A_TIME], job.spec)
 
 
 def _row(fit: MarginFit) -> dict[str, Any]:
@@ -80,12 +83,11 @@ def _row(fit: MarginFit) -> dict[str, Any]:
 
 def with_margins(windows: Windows, stored: pa.Table | None) -> Iterator[Window]:
     """Each day's window with its filters, rebuilt from `stored`: FIT_COLUMNS by day, then by asset."""
-    by_asset = np.ascontiguousarray(windows.returns.T)
     fits = iter(()) if stored is None else _stored_fits(stored)
     for day in range(len(windows)):
-        rows = windows.rows(day)
-        margins = [] if stored is None else [refilter(series[rows], *next(fits)) for series in by_asset]
-        yield Window(windows.assets, windows.returns[rows], margins)
+        assets, histories = windows.on(day)
+        margins = [] if stored is None else [refilter(one.returns, *next(fits)) for one in histories]
+        yield Window(assets, histories, windows.length, margins)
 
 
 def _stored_fits(stored: pa.Table) -> Iterator[tuple[MarginSpec, dict[str, float], Status]]:

@@ -3,7 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date
 from itertools import product
 
@@ -21,6 +21,7 @@ from copula_core.extremes.block_model import (
 )
 from copula_core.fitting.estimator import Estimate
 from copula_core.numerics.arrays import Array
+from copula_core.status import Status, about, joined_status
 from tasks.declare import Row, Rows, pure_task
 from warehouse.schema import stress as schema
 
@@ -38,12 +39,22 @@ class MarginsJob:
 
 @dataclass(frozen=True)
 class Scenario:
-    """`moves` are changes of price as fractions, by the asset's column. No move in it is 0."""
+    """`moves` are changes of price as fractions, by the asset's column. No move in it is 0.
+
+    `not_own` has the change and the status of each holding that had no price of its own on the scenario's
+    date. Those changes enter the losses, but not the scenario's rarity.
+    """
 
     name: str
     source: str
     date: date | None
     moves: Mapping[int, float]
+    not_own: Mapping[int, tuple[float, Status]] = field(default_factory=dict)
+
+    @property
+    def changes(self) -> dict[int, float]:
+        """Every change that is not 0."""
+        return {**self.moves, **{asset: change for asset, (change, _) in self.not_own.items() if change}}
 
 
 @dataclass(frozen=True)
@@ -67,7 +78,7 @@ def fit_extremes(job: MarginsJob) -> tuple[dict[Tail, Margin], Rows]:
     for tail, margin in margins.items():
         key, fit = {"asset": job.assets[tail.asset], "position": POSITIONS[tail.sign]}, margin.fit
         row: Row = {
-            "worst_move": float(price_change(margin.maxima.max(), tail.sign)),
+            "worst_move": _finite(price_change(np.fmax.reduce(margin.maxima), tail.sign).item()),
             "status": margin.status,
         }
         for name in ("mu", "sigma", "xi"):
@@ -99,7 +110,10 @@ def assess_scenario(job: ScenarioJob) -> Rows:
         "copula": found.model,
         "structure": found.estimate and found.estimate.copula.describe(names),
         "params": _params(found.estimate, names),
-        "status": found.status,
+        "status": joined_status(
+            found.status,
+            *(about(job.model.assets[asset], status) for asset, (_, status) in scenario.not_own.items()),
+        ),
     }
     moves = [
         {
@@ -111,6 +125,11 @@ def assess_scenario(job: ScenarioJob) -> Rows:
             "status": found.statuses[j],
         }
         for j, move in enumerate(scenario.moves.values())
+    ]
+    shared = {"scenario": scenario.name, "years_alone": None, "years_without": None}
+    moves += [
+        {**shared, "asset": job.model.assets[asset], "move": change, "status": status}
+        for asset, (change, status) in scenario.not_own.items()
     ]
     return {schema.STRESS_SCENARIOS: [row], schema.STRESS_MOVES: moves}
 

@@ -7,10 +7,10 @@ import numpy as np
 
 from copula_core.margins.estimate import fit_margin
 from copula_core.risk.day import RiskRequest, forecast_day
-from copula_core.risk.market import Window
 from copula_core.risk.models.base import NO_FIT, ModelSpec
 from copula_core.risk.registry import build_model
 from copula_core.risk.valuation import Valuation
+from copula_core.risk.window import Window
 from copula_core.status import FORECAST, part_about
 from tests.support import ecb_returns
 
@@ -20,7 +20,7 @@ BOOKS = np.array([[1.0, 1.0, 1.0], [2.0, -1.0, 0.5], [0.0, 0.0, -3.0]])
 def window_of(returns, **margin):
     returns = np.asarray(returns)
     assets = [f"A{j}" for j in range(returns.shape[1])]
-    return Window(assets, returns, [fit_margin(column, **margin) for column in returns.T])
+    return Window.of(assets, returns, [fit_margin(column, **margin) for column in returns.T])
 
 
 @cache
@@ -42,7 +42,7 @@ def forecast(model, window, exposures=BOOKS, levels=(0.95, 0.99), draws=16384, h
         fit = model.fit(window)
     valuation, request = Valuation(np.array(exposures, dtype=float)), RiskRequest(levels, draws, horizon)
     day = forecast_day(model, window, fit or NO_FIT, valuation, request, np.random.default_rng(seed))
-    statuses = [part_about(FORECAST, status) for status in day.statuses]
+    statuses = [part_about(FORECAST, status) for status in day.statuses[0]]
     return SimpleNamespace(
         **vars(day.risk), statuses=dict(zip(levels, statuses, strict=True)), status=statuses[0]
     )

@@ -8,7 +8,7 @@ from typing import Any
 import pyarrow as pa
 
 from warehouse.leaps import Leap, find_leaps, last_possible_day
-from warehouse.numerals import amount, percent
+from warehouse.numerals import amount, counted, percent
 from warehouse.runs import Run
 from warehouse.schema.alerts import ALERTS
 from warehouse.schema.audit import DAMAGE
@@ -36,15 +36,36 @@ class Limit:
 
 
 @dataclass(frozen=True)
+class Stop:
+    """A portfolio's asset had no price after `newest` for so many of the portfolio's `days`, up to `until`.
+
+    A portfolio of whatever trades has then `dropped` it.
+    """
+
+    portfolio: str
+    asset: str
+    newest: date
+    until: date
+    days: int
+    dropped: bool
+
+
+@dataclass(frozen=True)
 class Watch:
-    """Says what to check for alerts. Exceedances and traffic lights are checked only for `portfolios`."""
+    """Says what to check for alerts. Exceedances and traffic lights are checked only for `portfolios`.
+
+    `last_day` is the study's, and `last_days` has that of each portfolio whose holdings still have prices.
+    """
 
     study: str
     assets: Sequence[str]
     last_day: date
+    last_days: Mapping[str, date]
     portfolios: Sequence[str]
     limits: Mapping[str, Limit]
     max_age: int | None
+    max_stale: int
+    stops: Sequence[Stop]
 
 
 @dataclass(frozen=True)
@@ -115,41 +136,51 @@ def _unsent(snapshot: Snapshot, void: Sequence[Any]) -> list[Row]:
 
 
 def _about_forecasts(watch: Watch, before: Snapshot, after: Snapshot) -> Iterator[Alert]:
-    """Yield the limit breaches, exceedances and red traffic lights of the days since the last run.
+    """Yield the limit breaches, exceedances, stops and red traffic lights of the days since the last run.
 
-    A study's first run covers only the last day.
+    A study's first run covers only the last day. Markets close at different hours, so each portfolio has its
+    own last day, and its own first day that is still due.
     """
-    caught_up = _last_open_day(watch.study, before)
+    open_days = _last_open_days(watch.study, before)
+    caught_up = max(open_days.values(), default=None)
     had_leapt = caught_up is not None and caught_up > max(watch.last_day, last_possible_day())
     if had_leapt:
-        caught_up = _last_day_before_leap(watch, before)
-    since = min(caught_up + timedelta(days=1), watch.last_day) if caught_up else watch.last_day
-    recent = _recent_forecasts(watch, after, since)
+        caught_up, open_days = _last_day_before_leap(watch, before), {}
+
+    def due_from(portfolio: str) -> date:
+        seen, last = open_days.get(portfolio, caught_up), watch.last_days.get(portfolio, watch.last_day)
+        return min(seen + timedelta(days=1), last) if seen else last
+
     watched = set(watch.portfolios)
+    since = {name: due_from(name) for name in (*watched, *watch.limits)}
+    recent = _recent_forecasts(watch.study, after, since)
     for row in recent:
-        limit = watch.limits.get(row["portfolio"])
-        if limit and row["level"] == limit.level and row["var"] > limit.var and row["as_of"] >= since:
+        limit, is_new = watch.limits.get(row["portfolio"]), row["as_of"] >= since[row["portfolio"]]
+        if limit and row["level"] == limit.level and row["var"] > limit.var and is_new:
             yield _breach(row, limit)
         if row["exceeded"] and row["portfolio"] in watched:
             yield _exceedance(row)
-    if any(row["as_of"] == watch.last_day for row in recent):
+    yield from (
+        _stopped(stop, watch.max_stale) for stop in watch.stops if stop.until >= since[stop.portfolio]
+    )
+    current = {row["portfolio"] for row in recent if row["as_of"] == watch.last_days.get(row["portfolio"])}
+    if current:
         was_red = _red_lights(watch.study, before) if caught_up and not had_leapt else []
         for row in _red_lights(watch.study, after):
-            if row["portfolio"] in watched and row not in was_red:
+            if row["portfolio"] in watched & current and row not in was_red:
                 message = f"The traffic light of {_measure(row)} for {row['portfolio']} has turned red."
-                yield Alert("red-light", watch.last_day, message, **row)
+                yield Alert("red-light", watch.last_days[row["portfolio"]], message, **row)
 
 
-def _last_open_day(study: str, snapshot: Snapshot) -> date | None:
-    """Return the last as_of whose P&L was not yet known, which is the day that the study had caught up with.
+def _last_open_days(study: str, snapshot: Snapshot) -> dict[str, date]:
+    """By portfolio, the last as_of whose P&L was not yet known, which is the day that it had caught up with.
 
-    It is None if the study has only been backfilled over past days.
+    There is none if the study has only been backfilled over past days.
     """
     if not snapshot.manifest.live(OUTCOMES.name):
-        return None
-    sql = "SELECT max(as_of) AS day FROM {outcomes} WHERE study = ? AND date IS NULL"
-    day: date | None = snapshot.rows(sql, [study])[0]["day"]
-    return day
+        return {}
+    sql = "SELECT portfolio, max(as_of) AS day FROM {outcomes} WHERE study = ? AND date IS NULL GROUP BY ALL"
+    return {row["portfolio"]: row["day"] for row in snapshot.rows(sql, [study])}
 
 
 def _last_day_before_leap(watch: Watch, snapshot: Snapshot) -> date | None:
@@ -169,18 +200,21 @@ def _last_day_before_leap(watch: Watch, snapshot: Snapshot) -> date | None:
     return day
 
 
-def _recent_forecasts(watch: Watch, snapshot: Snapshot, since: date) -> list[Row]:
-    """Return the forecasts that were made, or whose P&L became known, on the day `since` or later."""
-    portfolios = pa.table({"portfolio": pa.array({*watch.portfolios, *watch.limits}, pa.string())})
+def _recent_forecasts(study: str, snapshot: Snapshot, since: Mapping[str, date]) -> list[Row]:
+    """Return the forecasts that were made, or whose P&L became known, on each portfolio's day or later."""
+    if not since:
+        return []
     sql = """
         WITH recent AS (
-            SELECT portfolio, as_of, date, pnl FROM {outcomes} SEMI JOIN watched USING (portfolio)
-            WHERE study = $1 AND (as_of >= $2 OR date >= $2))
+            SELECT portfolio, as_of, date, pnl FROM {outcomes} JOIN watched USING (portfolio)
+            WHERE study = $1 AND (as_of >= since OR date >= since))
         SELECT model, portfolio, level, as_of, date, var, pnl, pnl < -var AS exceeded FROM recent
         JOIN (SELECT * FROM {forecast_links} WHERE study = $1) USING (portfolio, as_of)
         JOIN {forecast_results} USING (day, key, computed_by)
         ORDER BY as_of, portfolio, model, level"""
-    return snapshot.rows(sql, [watch.study, since], watched=portfolios)
+    return snapshot.rows(
+        sql, [study], watched=pa.table({"portfolio": list(since), "since": list(since.values())})
+    )
 
 
 def _red_lights(study: str, snapshot: Snapshot) -> list[Row]:
@@ -203,6 +237,21 @@ def _exceedance(row: Row) -> Alert:
         f"more than {_measure(row)} of {amount(row['var'])}."
     )
     return Alert("exceedance", row["date"], message, **_series(row), value=-row["pnl"], threshold=row["var"])
+
+
+def _stopped(stop: Stop, max_stale: int) -> Alert:
+    done = "no longer holds it" if stop.dropped else "carries that price, and keeps the risk that it last had"
+    message = (
+        f"As of {stop.until}, {stop.asset} has had no price for {counted(stop.days, 'day')}, "
+        f"since {stop.newest}; max_stale is {max_stale}. {stop.portfolio} {done}."
+    )
+    about: Row = {
+        "portfolio": stop.portfolio,
+        "subject": stop.asset,
+        "value": stop.days,
+        "threshold": max_stale,
+    }
+    return Alert("stale-prices", stop.newest, message, **about)
 
 
 def _series(row: Row) -> Row:

@@ -10,13 +10,14 @@ from itertools import product
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from copula_core.copulas.bounds import Independence
 from copula_core.extremes.failure_areas import failure_area
-from copula_core.extremes.gev import GEV, block_maxima, fit_gev
+from copula_core.extremes.gev import GEV, fit_gev
 from copula_core.extremes.independence import null_pvalue
 from copula_core.extremes.return_periods import SMALLEST_PROBABILITY, Severity, severity_of
-from copula_core.extremes.tail_fit import TailFit
+from copula_core.extremes.tail_fit import FEWEST_EXTREMES, TailFit
 from copula_core.fitting.estimator import Estimate
 from copula_core.fitting.ranks import pseudo_obs
 from copula_core.fitting.registry import estimator_for
@@ -37,7 +38,10 @@ class Tail(NamedTuple):
 
 @dataclass(frozen=True)
 class Margin:
-    """The block maxima of sign × the log returns, and their GEV fit. If `fit` is None, `status` says why."""
+    """The block maxima of sign × the log returns, and their GEV fit. If `fit` is None, `status` says why.
+
+    A block in which the asset hardly traded has NaN.
+    """
 
     maxima: Array
     fit: TailFit[GEV] | None
@@ -75,16 +79,27 @@ class Quadrant:
 
 
 def fit_margins(returns: Array, block: int) -> dict[Tail, Margin]:
-    """Fit a GEV distribution to the falls and to the rises of each column of daily log returns."""
-    margins = {}
+    """Fit a GEV distribution to the falls and to the rises of each column of daily log returns.
+
+    The rows make up whole blocks, and NaN marks a day on which an asset has no return.
+    """
+    margins, traded = {}, traded_blocks(returns, block)
     for asset, sign in product(range(returns.shape[1]), (FALL, RISE)):
-        maxima = block_maxima(sign * returns[:, asset], block)
+        largest = np.fmax.reduce((sign * returns[:, asset]).reshape(-1, block), axis=1)
+        maxima = np.where(traded[:, asset], largest, np.nan)
         try:
-            fit = fit_gev(maxima)
+            fit = fit_gev(maxima[traded[:, asset]])
             margins[Tail(asset, sign)] = Margin(maxima, fit, fit.status)
         except ValueError as error:
             margins[Tail(asset, sign)] = Margin(maxima, None, Cause.NO_GEV_FIT.status(_clause(error)))
     return margins
+
+
+def traded_blocks(returns: Array, block: int) -> NDArray[np.bool_]:
+    """Whether each asset has at least half as many returns in each block as it usually has, (blocks, d)."""
+    counts = (~np.isnan(returns)).reshape(-1, block, returns.shape[1]).sum(axis=1)
+    usual = [np.median(own[own > 0]) if own.any() else 1 for own in counts.T]
+    return np.asarray(2 * counts >= usual)
 
 
 def price_change(level: Array, sign: Array | int) -> Array:
@@ -115,6 +130,8 @@ class BlockModel:
 
     def assess(self, moves: Mapping[int, float]) -> Assessment:
         """How rare a block is that holds all these changes of price, by asset, or larger ones."""
+        if not moves:
+            return Assessment(None, None, None, [], [], OK)
         tails = [Tail(asset, RISE if move > 0.0 else FALL) for asset, move in moves.items()]
         judged = [self._chance(tail, move) for tail, move in zip(tails, moves.values(), strict=True)]
         alone = [1.0 / (chance * self.blocks_per_year) if chance else None for chance, _ in judged]
@@ -149,8 +166,17 @@ class BlockModel:
 
     def _estimate(self, model: str, tails: Sequence[Tail]) -> Estimate:
         # Ranks keep a doubtful margin, or one outlier, from bending the copula.
-        u = pseudo_obs(np.column_stack([self.margins[tail].maxima for tail in tails]))
-        return estimator_for(model).estimate(u)
+        return estimator_for(model).estimate(pseudo_obs(self._shared_maxima(tails)))
+
+    def _shared_maxima(self, tails: Sequence[Tail]) -> Array:
+        """The maxima of the blocks in which all of these assets traded, (blocks, tails)."""
+        maxima = np.column_stack([self.margins[tail].maxima for tail in tails])
+        maxima = maxima[~np.isnan(maxima).any(axis=1)]
+        if len(maxima) < FEWEST_EXTREMES:
+            raise ValueError(
+                f"The assets trade together in {len(maxima)} blocks, and a copula needs {FEWEST_EXTREMES}."
+            )
+        return maxima
 
     def quadrant(self, first: Tail, second: Tail, years: float) -> Quadrant:
         """The failure area of two tails, under their fitted copula and under independence."""
@@ -159,9 +185,14 @@ class BlockModel:
         statuses = [about(self.assets[tail.asset], self.margins[tail].status) for tail in tails]
         if len(distributions) < 2:
             return Quadrant(None, None, None, {}, joined_status(*statuses))
+        try:
+            blocks = len(self._shared_maxima(tails))
+        except ValueError as error:
+            return Quadrant(
+                None, None, None, {}, joined_status(*statuses, Cause.OTHER.status(_clause(error)))
+            )
         estimate, signs = self._estimate(self.pair_copula, tails), np.array([first.sign, second.sign])
         lr = None if np.isnan(estimate.loglik) else max(2.0 * estimate.loglik, 0.0)
-        blocks = len(self.margins[first].maxima)
         lr_p = None if lr is None else null_pvalue(lr, self.pair_copula, estimate.copula, blocks)
         boundaries = {}
         try:

@@ -2,27 +2,33 @@
 
 import warnings
 from collections import Counter
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from copula_core.checks import did_you_mean
+from copula_core.checks import checked_count, did_you_mean
 from copula_core.labels import dates_of, is_pandas, oldest_first
 from copula_core.margins.estimate import MIN_RETURNS
-from copula_core.numerics.arrays import Array, as_floats
-from copula_core.risk.market import MAX_DAILY_FACTOR
+from copula_core.numerics.arrays import Array, IntArray, as_floats
+from copula_core.risk.calendars import Dates
+from copula_core.risk.market import ANY, COMMON, MAX_DAILY_FACTOR, Market
 
 # Cash earns a positive return every day, but far less than this. A column that stays above it holds prices.
 LARGEST_STEADY_RETURN = 0.005
 # No traded asset moves by this much on half of its days, but returns in percent do.
 LARGEST_TYPICAL_RETURN = 0.15
+FEWEST_RETURNS_JUDGED, FEWEST_GAPS_JUDGED = 20, 3
 
 _AS_RETURNS = "Pass log returns as fractions, such as np.log(prices).diff()."
 
 
-def checked_returns(returns: Any) -> tuple[list[Hashable], Array]:
-    """The labels of the columns, and finite log returns (n, d) with the oldest first."""
+def checked_returns(returns: Any) -> tuple[list[Hashable], Dates, Array]:
+    """The labels of the columns, the days, and the log returns, (days, d), with NaN where there is none.
+
+    The oldest day comes first, and is the one before the first return.
+    """
     days: Sequence[Any] | None = None
     if is_pandas(returns):
         returns = oldest_first(returns.to_frame() if returns.ndim == 1 else returns)
@@ -42,34 +48,61 @@ def checked_returns(returns: Any) -> tuple[list[Hashable], Array]:
     if repeated := [name for name, count in Counter(map(str, labels)).items() if count > 1]:
         raise ValueError(f'Two columns of the returns are called "{repeated[0]}". Rename or drop one.')
 
-    # Differences of prices begin with a missing row.
-    first = int(np.logical_and.accumulate(np.isnan(values).all(axis=1)).sum())
-    values = np.ascontiguousarray(values[first:])
-    if len(values) < MIN_RETURNS:
-        raise ValueError(
-            f"A forecast needs {MIN_RETURNS} days of returns or more, a day a row, not {len(values)}."
-        )
-    if len(bad := np.argwhere(~np.isfinite(values))):
+    if len(bad := np.argwhere(np.isinf(values))):
         row, column = bad[0]
-        where = f"row {first + row}" if days is None else str(days[first + row]).removesuffix(" 00:00:00")
+        where = f"row {row}" if days is None else str(days[row]).removesuffix(" 00:00:00")
         raise ValueError(
             f'The return of "{labels[column]}" at {where} is {values[row, column]} ({len(bad):,} in all). '
-            "Drop the days without a price before taking returns, as in np.log(prices.dropna()).diff()."
+            "Put NaN in place of a price of zero before taking returns."
+        )
+    kept = np.flatnonzero(~np.isnan(values).all(axis=1))
+    if len(kept) < MIN_RETURNS:
+        raise ValueError(
+            f"A forecast needs {MIN_RETURNS} days of returns or more, a day a row, not {len(kept)}."
         )
     _check_units(labels, values)
-    return labels, values
+    _check_gaps(labels, values[kept[0] :])
+    return labels, _days(days, kept), np.vstack([np.full(len(labels), np.nan), values[kept]])
+
+
+def _days(index: Any, kept: IntArray) -> Dates:
+    """The dates of the `kept` rows, after that of the day before. Rows without dates count as weekdays."""
+    stamps = None if index is None else dates_of(index)
+    if stamps is not None and not stamps.hasnans:
+        dates = stamps.to_numpy().astype("datetime64[D]")
+        if (dates[1:] > dates[:-1]).all():
+            return np.append(dates[kept[0] - 1] if kept[0] else dates[0] - (dates[1] - dates[0]), dates[kept])
+    return np.busday_offset(np.datetime64("1970-01-01"), np.arange(len(kept) + 1))
+
+
+def _check_gaps(labels: Sequence[Hashable], values: Array) -> None:
+    """Warn where no return is ever missing alone, as when plain differences lose the move across each gap."""
+    for label, missing in zip(labels, np.isnan(values).T, strict=True):
+        gaps = np.diff(np.flatnonzero(~missing)) - 1
+        if np.count_nonzero(gaps) >= FEWEST_GAPS_JUDGED and not (gaps == 1).any() and (gaps == 2).any():
+            warnings.warn(
+                f'The returns of "{label}" may lack the move across each missing price, as plain differences '
+                "do. That understates the risk. Use np.log(prices).ffill().diff().where(prices.notna()).",
+                stacklevel=4,
+            )
+            return
 
 
 def _check_units(labels: Sequence[Hashable], values: Array) -> None:
     """Refuse prices, and warn of returns in percent. Either would give a VaR that means nothing."""
-    for label, series in zip(labels, values.T, strict=True):
+    typical = np.zeros(len(labels))
+    for column, label in enumerate(labels):
+        # The first few returns of a new listing can all be large and positive.
+        if len(series := values[~np.isnan(values[:, column]), column]) < FEWEST_RETURNS_JUDGED:
+            continue
+        typical[column] = np.median(np.abs(series))
         if series.min() > LARGEST_STEADY_RETURN:
             raise ValueError(f'"{label}" is positive on every day, as prices are. {_AS_RETURNS}')
-        if (largest := np.abs(series).max()) >= np.log(MAX_DAILY_FACTOR):
+    for label, largest in zip(labels, np.abs(np.nan_to_num(values)).max(axis=0), strict=True):
+        if largest >= np.log(MAX_DAILY_FACTOR):
             raise ValueError(
                 f'"{label}" has a value of size {largest:g}, which is no daily return. {_AS_RETURNS}'
             )
-    typical = np.median(np.abs(values), axis=0)
     if typical.max() > LARGEST_TYPICAL_RETURN:
         label = labels[int(typical.argmax())]
         warnings.warn(
@@ -81,8 +114,6 @@ def _check_units(labels: Sequence[Hashable], values: Array) -> None:
 
 def checked_exposures(exposures: Any, labels: Sequence[Hashable]) -> Array:
     """The money in each of the columns `labels`, (d,)."""
-    if exposures is None:
-        return np.full(len(labels), 1 / len(labels))
     by_name = isinstance(exposures, Mapping) or (is_pandas(exposures) and exposures.ndim == 1)
     amounts = (
         _by_name(list(exposures.items()), labels) if by_name else np.array(as_floats(exposures), ndmin=1)
@@ -102,16 +133,42 @@ def checked_exposures(exposures: Any, labels: Sequence[Hashable]) -> Array:
 def _by_name(items: Sequence[tuple[Hashable, Any]], labels: Sequence[Hashable]) -> Array:
     """A name that comes twice, as it can in a Series of lots, gets the sum of its amounts."""
     columns = {str(label): column for column, label in enumerate(labels)}
-    for name, _ in items:
-        if str(name) not in columns:
-            known = ", ".join(list(columns)[:20]) + (", …" if len(columns) > 20 else "")
-            raise ValueError(
-                f'The returns have no asset "{name}". {did_you_mean(name, columns)}They have {known}. '
-                "Use those names, or give a list in that order."
-            )
+    _require_assets(
+        (name for name, _ in items), list(columns), "Use those names, or give a list in that order."
+    )
     given = as_floats([amount for _, amount in items])
     if given.ndim != 1:
         raise ValueError("Each exposure must be one number: the money held in that asset.")
     amounts = np.zeros(len(labels))
     np.add.at(amounts, [columns[str(name)] for name, _ in items], given)
     return amounts
+
+
+def checked_market(
+    labels: Sequence[Hashable], dates: Dates, returns: Array, calendar: Any, max_stale: Any, proxies: Any
+) -> Market:
+    """The market of what `checked_returns` gives, under the caller's settings."""
+    assets = [str(label) for label in labels]
+    if calendar not in (ANY, COMMON):
+        _require_assets([calendar], assets, 'A calendar is "any", "common" or one of them.')
+    if not isinstance(proxies or {}, Mapping):
+        raise ValueError(
+            f'proxies maps assets to their proxies, as in {{"NEW": "SPX"}}, but got {proxies!r:.60}.'
+        )
+    lenders = {str(asset): str(proxy) for asset, proxy in (proxies or {}).items()}
+    _require_assets([*lenders, *lenders.values()], assets, "Give each proxy a column of its own.")
+    market = Market.from_returns(assets, dates, returns, str(calendar))
+    if len(market.dates) <= MIN_RETURNS:
+        raise ValueError(
+            f'The calendar "{calendar}" leaves under {MIN_RETURNS} days of returns. Use calendar="any".'
+        )
+    return replace(market, max_stale=checked_count(max_stale, "max_stale", 0), proxies=lenders)
+
+
+def _require_assets(names: Iterable[Any], assets: Sequence[str], remedy: str) -> None:
+    for name in names:
+        if str(name) not in assets:
+            known = ", ".join(assets[:20]) + (", …" if len(assets) > 20 else "")
+            raise ValueError(
+                f'The returns have no asset "{name}". {did_you_mean(name, assets)}They have {known}. {remedy}'
+            )

@@ -4,17 +4,20 @@ The pipeline and `copula_core.forecast` both come through here.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from copy import deepcopy
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from copula_core.risk.market import Window
+from copula_core.numerics.arrays import IntArray
+from copula_core.risk.calendars import Mask, alike_rows
 from copula_core.risk.measures import Risk, scenario_risk
-from copula_core.risk.models.base import BookModel, FitState, Model, ScenarioModel
+from copula_core.risk.models.base import NO_FIT, BookModel, FitState, Model, ScenarioModel
 from copula_core.risk.pnl import ScenarioPnl
-from copula_core.risk.scenarios import Sampling
+from copula_core.risk.scenarios import Sampling, Scenarios, past_scenarios
 from copula_core.risk.valuation import Valuation
-from copula_core.status import COPULA, FORECAST, MARGIN, OK, Cause, Status, about, joined_status
+from copula_core.risk.window import Window
+from copula_core.status import COPULA, DATA, FORECAST, MARGIN, OK, Cause, Status, about, joined_status
 
 DEFAULT_SIMULATIONS = 16384
 # One day's draws are held at once, in a few copies of 8 bytes each.
@@ -43,10 +46,13 @@ class RiskRequest:
 
 @dataclass(frozen=True)
 class DayForecast:
-    """The risk figures, a status for each level, and the scenarios of P&L if the model has any."""
+    """The risk figures, and a status by portfolio and level.
+
+    `pnl` holds the scenarios of P&L, if the model has any and all portfolios share them.
+    """
 
     risk: Risk
-    statuses: Sequence[Status]
+    statuses: Sequence[Sequence[Status]]
     pnl: ScenarioPnl | None
 
 
@@ -57,24 +63,124 @@ def forecast_day(
     valuation: Valuation,
     request: RiskRequest,
     rng: np.random.Generator,
+    data: Sequence[Status] = (),
 ) -> DayForecast:
-    """The risk of the valuation's portfolios after the window, given a `fit` to this or an earlier window."""
-    if isinstance(model, BookModel):
-        pnl = None
-        risk, status = model.risk(window, valuation, request.levels, request.horizon)
-    else:
-        assert isinstance(model, ScenarioModel)
-        scenarios = model.scenarios(window, fit, Sampling(request.horizon, request.simulations, rng))
-        pnl, status = valuation.pnl(scenarios.changes), scenarios.status
-        risk = scenario_risk(pnl, request.levels)
-    if not (np.isfinite(risk.var).all() and np.isfinite(risk.es).all()):
-        raise FloatingPointError(f"{type(model).__name__} gave a VaR or an ES that is not finite.")
+    """The risk of the valuation's portfolios after the window, given a `fit` to this or an earlier window.
 
-    # A forecast is "ok" only if every margin and the copula beneath it are too.
-    margins = sorted({margin.status for margin in window.margins})
-    beneath = joined_status(*(about(MARGIN, one) for one in margins), about(COPULA, fit.status))
-    own = (joined_status(status, _level_status(risk, level)) for level in request.levels)
-    return DayForecast(risk, [joined_status(beneath, about(FORECAST, one)) for one in own], pnl)
+    `data` says, by portfolio, what is in doubt about the prices of its holdings.
+    """
+    if model.fits_dependence or (request.horizon == 1 and window.is_aligned):
+        found = _on_one_window(model, window, fit, valuation, request, rng)
+    else:
+        found = _on_holdings_alone(model, window, valuation, request, rng)
+    if not (np.isfinite(found.risk.var).all() and np.isfinite(found.risk.es).all()):
+        raise FloatingPointError(f"{type(model).__name__} gave a VaR or an ES that is not finite.")
+    if all(status == OK for status in data):
+        return found
+    pairs = zip(found.statuses, data, strict=True)
+    return replace(
+        found, statuses=[[joined_status(one, about(DATA, more)) for one in own] for own, more in pairs]
+    )
+
+
+def _on_one_window(
+    model: Model,
+    window: Window,
+    fit: FitState,
+    valuation: Valuation,
+    request: RiskRequest,
+    rng: np.random.Generator,
+) -> DayForecast:
+    """Forecast every portfolio from the same scenarios."""
+    if isinstance(model, BookModel):
+        risk, status = model.risk(window, valuation, request.levels, request.horizon)
+        return DayForecast(risk, _statuses(window, fit, valuation, request, risk, status), None)
+    assert isinstance(model, ScenarioModel)
+    scenarios = model.scenarios(window, fit, Sampling(request.horizon, request.simulations, rng))
+    pnl = valuation.pnl(scenarios.changes)
+    risk = scenario_risk(pnl, request.levels)
+    statuses = _statuses(window, fit, valuation, request, risk, scenarios.status, scenarios.by_asset)
+    found = DayForecast(risk, statuses, pnl)
+    if not scenarios.failed:
+        return found
+    hit, everything = (
+        np.asarray(valuation.depends_on[:, scenarios.failed].any(axis=1)),
+        np.arange(len(window.assets)),
+    )
+    if not hit.any():
+        return found
+    portfolios = np.flatnonzero(hit)
+    instead = _on_holdings_alone(_Fallback(), window, valuation.part(portfolios, everything), request, rng)
+    whole = [] if hit.all() else [(np.arange(len(hit)), everything, found)]
+    return _joined([*whole, (portfolios, everything, instead)], valuation, request)
+
+
+class _Fallback(ScenarioModel):
+    """Historical simulation, for the holders of an asset whose paths overflow."""
+
+    def scenarios(self, window: Window, fit: FitState, sampling: Sampling) -> Scenarios:
+        return past_scenarios(window, sampling.horizon).noting(Cause.SIMULATION_FAILED.status())
+
+
+def _on_holdings_alone(
+    model: Model, window: Window, valuation: Valuation, request: RiskRequest, rng: np.random.Generator
+) -> DayForecast:
+    """Forecast each portfolio from a window of nothing but its holdings, each time with the same draws."""
+    groups = alike_rows(valuation.depends_on)
+    streams = [*(deepcopy(rng) if model.simulates else rng for _ in groups[1:]), rng]
+    parts = []
+    for (portfolios, held), stream in zip(groups, streams, strict=True):
+        if len(columns := np.flatnonzero(held)):
+            part = valuation.part(portfolios, columns)
+            found = _on_one_window(model, window.part(columns), NO_FIT, part, request, stream)
+            parts.append((portfolios, columns, found))
+    return _joined(parts, valuation, request)
+
+
+def _joined(
+    parts: Sequence[tuple[IntArray, IntArray, DayForecast]], valuation: Valuation, request: RiskRequest
+) -> DayForecast:
+    """One forecast from those of some portfolios on some columns. A portfolio in no part has no risk."""
+    (count, dim), levels = valuation.exposures.shape, len(request.levels)
+    var, es = np.zeros((2, count, levels))
+    shares = np.zeros((count, levels, dim))
+    statuses: list[Sequence[Status]] = [[OK] * levels] * count
+    for portfolios, columns, part in parts:
+        var[portfolios], es[portfolios] = part.risk.var, part.risk.es
+        shares[np.ix_(portfolios, np.arange(levels), columns)] = part.risk.contributions
+        for portfolio, own in zip(portfolios.tolist(), part.statuses, strict=True):
+            statuses[portfolio] = own
+    is_whole = len(parts) == 1 and len(parts[0][0]) == count
+    return DayForecast(Risk(var, es, shares), statuses, parts[0][2].pnl if is_whole else None)
+
+
+def _statuses(
+    window: Window,
+    fit: FitState,
+    valuation: Valuation,
+    request: RiskRequest,
+    risk: Risk,
+    general: Status,
+    by_asset: Sequence[tuple[int, Status]] = (),
+) -> list[Sequence[Status]]:
+    """A forecast is "ok" only if the copula, and the margins and scenarios of its holdings, are too."""
+    margins = [(column, margin.status) for column, margin in enumerate(window.margins) if margin.status != OK]
+
+    def of_holder(held: Mask) -> list[Status]:
+        own_margins = joined_status(*sorted({status for column, status in margins if held[column]}))
+        beneath = joined_status(about(MARGIN, own_margins), about(COPULA, fit.status))
+        own = joined_status(general, *(status for column, status in by_asset if held[column]))
+        by_level = (joined_status(own, _level_status(risk, level)) for level in request.levels)
+        return [joined_status(beneath, about(FORECAST, one)) for one in by_level]
+
+    held = valuation.depends_on
+    statuses: list[Sequence[Status]] = [of_holder(np.zeros(held.shape[1], bool))] * len(held)
+    if troubled := [column for column, _ in (*margins, *by_asset)]:
+        for portfolios, _ in alike_rows(held[:, troubled]):
+            found = of_holder(held[portfolios[0]])
+            for portfolio in portfolios.tolist():
+                statuses[portfolio] = found
+    return statuses
 
 
 def _level_status(risk: Risk, level: float) -> Status:

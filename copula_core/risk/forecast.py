@@ -1,5 +1,6 @@
 """VaR and ES from returns in one call, with no warehouse and no Prefect."""
 
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Real
 from typing import Any
@@ -10,16 +11,19 @@ from numpy.typing import ArrayLike
 from copula_core.checks import checked_count
 from copula_core.display import Displayed
 from copula_core.labels import is_pandas
-from copula_core.margins.estimate import fit_margin
 from copula_core.margins.spec import MarginSpec
 from copula_core.numerics.arrays import Array, Seed
 from copula_core.numerics.levels import tail_probability
-from copula_core.risk.arguments import checked_exposures, checked_returns
+from copula_core.risk.arguments import checked_exposures, checked_market, checked_returns
+from copula_core.risk.coverage import data_statuses
 from copula_core.risk.day import DEFAULT_SIMULATIONS, RiskRequest, forecast_day
-from copula_core.risk.market import Window
+from copula_core.risk.histories import Histories, fit_history
+from copula_core.risk.market import ANY, DEFAULT_MAX_STALE, Market
 from copula_core.risk.models.base import NO_FIT, ModelSpec
+from copula_core.risk.positions import Always, Fixed, Portfolio, Spread, WhileTrading
 from copula_core.risk.registry import build_model
 from copula_core.risk.valuation import Valuation
+from copula_core.risk.window import Window
 from copula_core.status import OK, Status
 
 MOST_ASSETS_PRINTED = 20
@@ -47,7 +51,7 @@ class Forecast(Displayed):
         Each asset's share of the ES. They add up to it, and a hedge has a negative one. It is a Series by
         asset if the returns came from pandas.
     status : Status
-        "ok", or what went wrong in a margin, the copula or the forecast, and what was done instead.
+        "ok", or what went wrong in a margin, the copula, the forecast or the data, and what was done instead.
     pnl : array of shape (scenarios,) or None
         The portfolio's equally likely scenarios of P&L, in which a loss is negative. It is None for
         "delta-normal", "ewma" and "sum", whose figures are not those of one set of scenarios.
@@ -97,6 +101,9 @@ def forecast(
     *,
     simulations: int = DEFAULT_SIMULATIONS,
     method: str | None = None,
+    calendar: str = ANY,
+    max_stale: int = DEFAULT_MAX_STALE,
+    proxies: Mapping[str, str] | None = None,
     **options: Any,
 ) -> Forecast:
     """Forecast a portfolio's Value-at-Risk and Expected Shortfall for the days after its returns end.
@@ -109,10 +116,13 @@ def forecast(
     returns : DataFrame, Series or array of shape (n, d)
         Daily log returns as fractions, such as `np.log(prices).diff()`: one day a row, at least 30. Every row
         is used; a study would take the last 1,000. Rows with dates are put in date order, and any others must
-        come oldest first. Leading rows that are missing throughout are dropped.
+        come oldest first. NaN marks a day on which an asset has no price, and its next return spans the gap:
+        `np.log(prices).ffill().diff().where(prices.notna())` gives that. A return across a suspension of two
+        weeks or more is left out, and an asset with a short history borrows one.
     exposures : mapping, Series or sequence, optional
         The money in each asset, negative for a short position. A mapping or a Series goes by the names of the
-        columns, and an asset that it leaves out is not held. The default spreads a value of 1 evenly.
+        columns, and an asset that it leaves out is not held. The default spreads a value of 1 evenly over
+        the assets that have not stopped.
     model : str
         The name of any model, such as "t", "hac-gumbel", "frank+clayton", "fhs" or "historical".
     level : float
@@ -125,6 +135,14 @@ def forecast(
         The number of scenarios, for a model that simulates.
     method : str, optional
         How a copula is estimated, such as "ifm" or "itau". The default is maximum likelihood on ranks.
+    calendar : str
+        The days that count: "any" on which a holding has a price, those "common" to all assets, or those of
+        the asset with this name.
+    max_stale : int
+        The number of days without a price after which an asset counts as stopped, and the status names it.
+    proxies : mapping, optional
+        For a young asset, the name of the column that stands in for the history that it lacks. The default is
+        a cautious one, drawn from the other columns.
     **options
         The keywords of `fit_margin`, such as `volatility="garch"`, which apply to every asset; and the
         model's own options, such as `decay=0.97` for "ewma".
@@ -149,8 +167,9 @@ def forecast(
     """
     if not isinstance(model, str):
         raise ValueError(f'model is the name of a model, such as "t" or "fhs", but got {model!r:.60}.')
-    labels, values = checked_returns(returns)
-    assets, held = tuple(map(str, labels)), checked_exposures(exposures, labels)
+    labels, dates, values = checked_returns(returns)
+    market = checked_market(labels, dates, values, calendar, max_stale, proxies)
+    assets, portfolio = market.assets, _portfolio(market, exposures, labels)
     request = RiskRequest(
         [_checked_level(level)],
         checked_count(simulations, "simulations", 1),
@@ -171,12 +190,21 @@ def forecast(
         except ValueError as error:
             raise ValueError(f"simulations: {error}") from None
 
-    margins = [fit_margin(series, **keywords) for series in values.T] if built.uses_margins else []
-    window = Window(assets, values, margins)
+    last = np.array([len(market.dates) - 1])
+    histories, held = Histories(market, int(last[0])), portfolio.exposures(last)
+    columns, own = histories.window(int(last[0]))
+    if len(lacking := np.setdiff1d(np.flatnonzero(held[0]), columns)):
+        raise ValueError(
+            f'"{assets[lacking[0]]}" has no return on these days, and none to borrow. Leave it out.'
+        )
+    margins = [fit_history(history, specs[0]) for history in own] if specs else []
+    window = Window([assets[j] for j in columns], own, histories.length, margins)
     fit = built.fit(window) if built.fits_dependence else NO_FIT
-    day = forecast_day(built, window, fit, Valuation(held[None]), request, _generator(rng))
+    data = data_statuses(portfolio.membership, histories, last)
+    day = forecast_day(built, window, fit, Valuation(held[:, columns]), request, _generator(rng), data)
 
-    contributions = day.risk.contributions[0, 0]
+    contributions = np.zeros(len(assets))
+    contributions[columns] = day.risk.contributions[0, 0]
     if is_pandas(returns):
         import pandas as pd
 
@@ -189,9 +217,16 @@ def forecast(
         var=float(day.risk.var[0, 0]),
         es=float(day.risk.es[0, 0]),
         contributions=contributions,
-        status=day.statuses[0],
+        status=day.statuses[0][0],
         pnl=None if day.pnl is None else day.pnl.totals()[0],
     )
+
+
+def _portfolio(market: Market, exposures: Any, labels: Sequence[Hashable]) -> Portfolio:
+    if exposures is None:
+        return Spread("", "", WhileTrading(market, np.ones(len(labels), bool)))
+    amounts = checked_exposures(exposures, labels)
+    return Fixed("", "", Always(market, amounts != 0.0), amounts)
 
 
 def _checked_level(level: Any) -> float:

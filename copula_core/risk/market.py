@@ -1,124 +1,178 @@
-"""Daily prices and returns, and the windows of them that models see. Nothing here knows of portfolios."""
+"""Daily prices and returns, each series on its own days. Nothing here knows of portfolios."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Self, TypeAlias
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
 
-from copula_core.margins.result import MarginFit
 from copula_core.numerics.arrays import Array, IntArray
+from copula_core.risk.calendars import LONGEST_CLOSURE, Dates, Mask, ends_long_gap, newest_rows, on_days_of
 
-Dates: TypeAlias = NDArray[np.datetime64]
-
-CALENDAR_DAYS_PER_YEAR = 365.25
+# The calendars that are not named after an asset.
+ANY, COMMON = "any", "common"
+DEFAULT_MAX_STALE = 10
 # A move beyond any redenomination of a currency is a wrong number, and would overflow a simulation.
 MAX_DAILY_FACTOR = 1e15
 
 
 @dataclass(frozen=True)
-class Window:
-    """All that a day's forecast may know: log returns (n, d) and, if the model uses them, the margins."""
+class OwnReturns:
+    """Every asset's daily returns, oldest first, with one asset's after another's.
 
-    assets: Sequence[str]
-    returns: Array
-    margins: Sequence[MarginFit] = ()
+    Asset j's begin at `starts[j]`. Each return has the market's row on which it ends, and the row `since`
+    which it runs.
+    """
 
-    @property
-    def residuals(self) -> Array:
-        """The margins' standardised residuals, (n, d)."""
-        if len(self.margins) != self.returns.shape[1]:
-            raise ValueError(
-                "This model needs a fitted margin for each asset in the window; see fit_margin()."
-            )
-        return np.column_stack([margin.residuals for margin in self.margins])
-
-
-@dataclass(frozen=True)
-class Windows:
-    """The windows of a block of days. Day i sees `returns[starts[i]:stops[i]]`, and is that window's last."""
-
-    assets: tuple[str, ...]
-    dates: Dates
-    returns: Array
     starts: IntArray
-    stops: IntArray
-
-    def __len__(self) -> int:
-        return len(self.stops)
-
-    @property
-    def as_of(self) -> Dates:
-        """The last date of each window."""
-        return self.dates[self.stops - 1]
-
-    def rows(self, day: int) -> slice:
-        """The rows of `dates` and `returns` in one day's window."""
-        return slice(int(self.starts[day]), int(self.stops[day]))
+    rows: IntArray
+    since: IntArray
+    values: Array
 
 
 @dataclass(frozen=True)
 class Market:
-    """Row i holds a date, its prices, and the log returns since the date before. Columns are assets."""
+    """Row i holds a date, its prices, and the log return since each asset's price before. Columns are assets.
+
+    A missing price is NaN, and so is a return that is not one of the asset's days: before its second price,
+    where it has no price, and across a suspension. `long_gaps` marks the prices that end a suspension. Only
+    the calendar "common" keeps the returns across those.
+    """
 
     assets: tuple[str, ...]
     dates: Dates
     prices: Array
     returns: Array
+    long_gaps: Mask
+    calendar: str = ANY
+    # An asset counts as stopped after this many of a portfolio's days without a price.
+    max_stale: int = DEFAULT_MAX_STALE
+    # By asset, the asset that stands in for the history that it lacks.
+    proxies: Mapping[str, str] = field(default_factory=dict)
+    # These series are there only to serve the others, as a proxy or as the calendar.
+    helpers: frozenset[str] = frozenset()
 
     @classmethod
-    def on_shared_days(cls, assets: Sequence[str], dates: Dates, prices: Array) -> Self:
-        """The market on those of the ascending `dates` on which every asset has a price.
+    def from_prices(cls, assets: Sequence[str], dates: Dates, prices: Array, calendar: str = ANY) -> Self:
+        """The market of `prices`, (ascending dates, assets) with NaN where there is none, on a calendar.
 
-        `prices` is (dates, assets), with NaN where there is none. The first shared date has no return, and so
-        gets no row.
+        The calendar is "any", "common" or the name of an asset.
         """
-        shared = np.isfinite(prices).all(axis=1)
-        dates, prices = dates[shared].astype("datetime64[D]"), prices[shared]
-        return cls(tuple(assets), dates[1:], prices[1:], np.log(prices[1:] / prices[:-1]))
+        dates, priced = dates.astype("datetime64[D]"), np.isfinite(prices)
+        if calendar in (ANY, COMMON):
+            kept = priced.any(axis=1) if calendar == ANY else priced.all(axis=1)
+            dates, prices = dates[kept], prices[kept]
+        else:
+            dates, prices = on_days_of(assets.index(calendar), dates, prices)
+        priced = np.isfinite(prices)
+        returns = np.full(prices.shape, np.nan)
+        returns[1:] = np.log(
+            prices[1:] / np.take_along_axis(prices, newest_rows(priced)[:-1].clip(0), axis=0)
+        )
+        long_gaps = _find_long_gaps(dates, priced)
+        if calendar != COMMON:
+            returns[long_gaps] = np.nan
+        return cls(tuple(assets), dates, prices, returns, long_gaps, calendar)
 
-    def take(self, rows: IntArray | slice) -> "Market":
-        """Only these rows. Each keeps its own return, whether or not the date before it is kept."""
-        return Market(self.assets, self.dates[rows], self.prices[rows], self.returns[rows])
+    @classmethod
+    def from_returns(cls, assets: Sequence[str], dates: Dates, returns: Array, calendar: str = ANY) -> Self:
+        """The market of log returns, each since its asset's last one, with NaN where there is none.
 
-    def last_whole_blocks(self, length: int) -> "Market":
-        """The newest rows that make up whole blocks of `length` days."""
-        return self.take(slice(len(self.dates) % length, None))
+        The first row has none. An asset is taken to be listed on the day before its first return, or on the
+        last day if it has none.
+        """
+        priced = ~np.isnan(returns)
+        listings = np.where(priced.any(axis=0), priced.argmax(axis=0), len(dates)) - 1
+        priced[listings, np.arange(len(assets))] = True
+        prices = np.where(priced, np.exp(np.clip(np.nancumsum(returns, axis=0), -700.0, 700.0)), np.nan)
+        market = cls.from_prices(assets, dates, prices, calendar)
+        if calendar != ANY:
+            return market
+        return replace(
+            market, returns=np.where(np.isnan(market.returns), np.nan, returns[priced.any(axis=1)])
+        )
 
     @property
-    def days_per_year(self) -> float:
-        """The mean number of rows in a calendar year."""
-        years = (self.dates[-1] - self.dates[0]).astype(int) / CALENDAR_DAYS_PER_YEAR
-        return float((len(self.dates) - 1) / years)
+    def own_assets(self) -> list[str]:
+        """The assets that a portfolio can hold."""
+        return [asset for asset in self.assets if asset not in self.helpers]
 
-    def windows(self, rows: IntArray, length: int, asset: int | None = None) -> Windows:
-        """The windows that end at the ascending `rows`, of all assets or of one, and no later return."""
-        starts, stops = window_bounds(rows, length)
-        span, columns = slice(starts[0], stops[-1]), columns_of(asset)
-        returns = np.ascontiguousarray(self.returns[span, columns])
-        return Windows(self.assets[columns], self.dates[span], returns, starts - starts[0], stops - starts[0])
+    @cached_property
+    def priced(self) -> Mask:
+        """Where there is a price, (days, d)."""
+        return np.isfinite(self.prices)
 
-    def changes_after(self, rows: IntArray, horizon: int) -> Array:
-        """The relative change of each price over the `horizon` days after each of `rows`, (d, rows).
+    @cached_property
+    def has_gaps(self) -> bool:
+        """Whether any asset lacks a price on any day, or has a suspension."""
+        return bool(self.long_gaps.any() or not self.priced.all())
 
-        It is NaN where those days end after the last price.
+    @cached_property
+    def last_priced(self) -> NDArray[np.int32]:
+        """The row of each asset's newest price as of each day, (days, d). It is −1 before the first."""
+        return newest_rows(self.priced)
+
+    @cached_property
+    def first_priced(self) -> IntArray:
+        """The row of each asset's first price, (d,), or the number of rows if it has none."""
+        return np.asarray((self.last_priced < 0).sum(axis=0))
+
+    @cached_property
+    def counts(self) -> IntArray:
+        """How many returns each asset has had up to and including each day, (days, d)."""
+        return np.cumsum(~np.isnan(self.returns), axis=0, dtype=np.int64)
+
+    @cached_property
+    def own(self) -> OwnReturns:
+        columns, rows = np.nonzero(~np.isnan(self.returns.T))
+        starts = np.searchsorted(columns, np.arange(len(self.assets) + 1))
+        since = self.last_priced[rows - 1, columns].astype(np.int64)
+        return OwnReturns(starts, rows, since, self.returns[rows, columns])
+
+    def begins_late(self, row: int) -> bool:
+        """Whether a series that begins on this row does so more than a holiday after the market."""
+        return bool(self.dates[row] - self.dates[0] > np.timedelta64(LONGEST_CLOSURE, "D"))
+
+    def carried(self, rows: IntArray) -> Array:
+        """Each asset's newest price as of each of `rows`, (rows, d). It is NaN before the first."""
+        return np.take_along_axis(self.prices, self.last_priced[rows].clip(0), axis=0)
+
+    def changes(self, rows: IntArray, later: IntArray) -> Array:
+        """The relative change of each carried price from each of `rows` to a `later` one, (d, rows).
+
+        It is 0 for an asset that is not listed yet.
         """
-        now, known = self.prices[rows], rows + horizon < len(self.prices)
-        later = np.where(known[:, None], self.prices[np.where(known, rows + horizon, 0)], np.nan)
-        return ((later - now) / now).T
+        now = self.carried(rows)
+        return np.ascontiguousarray(np.nan_to_num((self.carried(later) - now) / now).T)
 
-    @property
-    def daily_changes(self) -> Array:
-        """The relative change of each price on each row's own day, (d, rows)."""
-        return np.expm1(self.returns).T
+    def suspended_on(self, row: int) -> Mask:
+        """Which listed assets have no return on a row because it lies in a suspension or after their end."""
+        later = self.priced[row:]
+        resumes = self.long_gaps[row + later.argmax(axis=0), np.arange(len(self.assets))]
+        has_ended = self.dates[-1] - self.dates[self.last_priced[row]] > np.timedelta64(LONGEST_CLOSURE, "D")
+        is_listed = self.first_priced < row
+        return is_listed & np.isnan(self.returns[row]) & np.where(later.any(axis=0), resumes, has_ended)
+
+    def days_of(self, assets: Mask) -> IntArray:
+        """The rows that are days for a holder of `assets`: those on which any of them has a price.
+
+        Under a calendar other than "any", every row from their first price on is a day.
+        """
+        is_day = self.priced[:, assets].any(axis=1)
+        return np.flatnonzero(is_day if self.calendar == ANY else np.logical_or.accumulate(is_day))
+
+    def days_stale(self, days: IntArray, rows: IntArray, columns: IntArray) -> IntArray:
+        """On how many of a portfolio's `days` some assets have had no price, (rows, columns)."""
+        elapsed = np.bincount(days, minlength=len(self.dates)).cumsum()
+        newest = self.last_priced[np.ix_(rows, columns)]
+        return np.where(newest < 0, 0, elapsed[rows, None] - elapsed[newest])
 
 
-def window_bounds(rows: IntArray, length: int) -> tuple[IntArray, IntArray]:
-    """The start and the stop of the window of up to `length` rows that ends with each of `rows`."""
-    return np.maximum(rows + 1 - length, 0), rows + 1
-
-
-def columns_of(asset: int | None) -> slice:
-    """The column of one asset or, given None, all columns."""
-    return slice(None) if asset is None else slice(asset, asset + 1)
+def _find_long_gaps(dates: Dates, priced: Mask) -> Mask:
+    """Which prices end a suspension, given where there are any, (days, d)."""
+    found = np.zeros(priced.shape, bool)
+    for column, rows in enumerate(priced.T):
+        found[rows, column] = ends_long_gap(dates[rows])
+    return found

@@ -15,7 +15,7 @@ from scipy.special import ndtri
 from copula_core.numerics.arrays import Array, IntArray, as_kernels_take
 from copula_core.numerics.jit import kernel
 from copula_core.numerics.levels import tail_probability, tail_size
-from copula_core.risk.pnl import NormalPnl, ScenarioPnl, ordered_product
+from copula_core.risk.pnl import NormalPnl, ScenarioPnl, ordered_product, ordered_sums
 
 # Portfolios are measured this many values at a time, which bounds memory and stays in the processor's cache.
 BLOCK_VALUES = 2**17
@@ -76,7 +76,8 @@ def normal_risk(pnl: NormalPnl, levels: Sequence[float]) -> Risk:
     alphas, z = np.array([tail_probability(level) for level in levels]), ndtri(levels)
     tail_means = np.array([math.exp(-0.5 * x * x) for x in z]) / math.sqrt(2.0 * math.pi) / alphas
     # Rounding can take the variance of a perfect hedge below zero.
-    mean, sigma = _row_sums(pnl.means), np.sqrt(np.maximum(_row_sums(pnl.covariances), 0.0))
+    sigma = np.sqrt(np.maximum(ordered_sums(pnl.covariances), 0.0))[:, None]
+    mean = ordered_sums(pnl.means)[:, None]
     sigma_shares = pnl.covariances / np.where(sigma > 0.0, sigma, np.inf)
     return Risk(
         var=sigma * z - mean,
@@ -89,10 +90,6 @@ def tail_measures(pnl: Array, levels: Sequence[float]) -> tuple[Array, Array]:
     """VaR and ES, each (..., levels) and positive for losses, of signed `pnl` of shape (..., n)."""
     sizes = _tail_sizes(pnl.shape[-1], levels)
     return _var_and_es(_lowest(pnl, sizes), sizes)
-
-
-def _row_sums(values: Array) -> Array:
-    return ordered_product(values, np.ones((values.shape[1], 1)))
 
 
 def _unreached(levels: Sequence[float], sizes: IntArray) -> tuple[float, ...]:

@@ -32,7 +32,7 @@ class ScenarioPnl:
 
     def diagonal(self) -> Array:
         """The P&L of portfolio i in scenario i alone, (n,), given as many portfolios as scenarios."""
-        return (self.sizes * self.per_unit.T).sum(axis=1)
+        return ordered_sums(self.sizes * self.per_unit.T)
 
 
 @dataclass(frozen=True)
@@ -45,6 +45,11 @@ class NormalPnl:
 
     means: Array
     covariances: Array
+
+
+def ordered_sums(values: Array) -> Array:
+    """The sum of each row, from left to right. NumPy's would round differently beside columns of zeros."""
+    return ordered_product(values, np.ones((values.shape[1], 1)))[:, 0]
 
 
 def ordered_product(left: Array, right: Array) -> Array:

@@ -11,7 +11,8 @@ from copula_core.copulas.base import Copula
 from copula_core.margins.result import MarginFit
 from copula_core.numerics.arrays import Array
 from copula_core.numerics.sobol import sobol_columns
-from copula_core.risk.market import Window
+from copula_core.risk.lead_lag import LeadLag, find_lead_lag
+from copula_core.risk.window import Window
 from copula_core.status import OK, Cause, Status, joined_status
 
 # Under fat-tailed log returns a price has no finite mean, so one wild path could make a short position's ES
@@ -34,22 +35,38 @@ class Sampling:
 
 @dataclass(frozen=True)
 class Scenarios:
-    """Equally likely relative changes of the prices, (d, n), and whatever is in doubt about them."""
+    """Equally likely relative changes of the prices, (d, n), and whatever is in doubt about them.
+
+    `status` concerns all assets, and each entry of `by_asset` one column. The changes of the `failed` columns
+    could not be simulated, and are zero.
+    """
 
     changes: Array
     status: Status = OK
+    by_asset: Sequence[tuple[int, Status]] = ()
+    failed: Sequence[int] = ()
 
     @classmethod
     def from_log_returns(cls, returns: Array) -> Self:
         """The scenarios exp(X) − 1 for log returns X, (d, n). They take over that array, and overwrite it."""
-        capped = returns.max() > HIGHEST_LOG_RETURN
-        if capped:
-            np.minimum(returns, HIGHEST_LOG_RETURN, out=returns)
-        return cls(np.expm1(returns, out=returns), Cause.SCENARIOS_CAPPED.status() if capped else OK)
+        if returns.max() <= HIGHEST_LOG_RETURN:
+            return cls(np.expm1(returns, out=returns))
+        highest = returns.max(axis=1)
+        failed, capped = np.flatnonzero(np.isnan(highest)), np.flatnonzero(highest > HIGHEST_LOG_RETURN)
+        returns[failed] = 0.0
+        np.expm1(np.minimum(returns, HIGHEST_LOG_RETURN, out=returns), out=returns)
+        return cls(
+            returns, OK, [(j, Cause.SCENARIOS_CAPPED.status()) for j in capped.tolist()], failed.tolist()
+        )
 
     def noting(self, status: Status) -> Self:
         """The same scenarios, with `status` before their own."""
         return self if status == OK else replace(self, status=joined_status(status, self.status))
+
+    def noting_by_asset(self, statuses: Iterable[Status]) -> Self:
+        """The same scenarios, with a status for each asset before its own."""
+        found = [(column, status) for column, status in enumerate(statuses) if status != OK]
+        return replace(self, by_asset=[*found, *self.by_asset]) if found else self
 
 
 def past_scenarios(window: Window, horizon: int) -> Scenarios:
@@ -65,18 +82,28 @@ def past_scenarios(window: Window, horizon: int) -> Scenarios:
     return Scenarios.from_log_returns(runs.sum(axis=2))
 
 
-def simulated_scenarios(window: Window, draw: Callable[[int], Array], sampling: Sampling) -> Scenarios:
+def simulated_scenarios(
+    margins: Sequence[MarginFit], draw: Callable[[int], Array], sampling: Sampling, lead_lag: LeadLag | None
+) -> Scenarios:
     """The changes along paths of the margins' recursions. `draw(n)` gives innovations (horizon, d, n)."""
-    dim, n = len(window.margins), sampling.draws
+    dim, n = len(margins), sampling.draws
     # A batch is a power of two, which keeps Sobol points balanced.
     batch = 1 << max(BATCH_VALUES // (dim * sampling.horizon), 1).bit_length() - 1
     returns = np.empty((dim, n))
     with np.errstate(over="ignore", invalid="ignore"):
         for first in range(0, n, batch):
-            run_paths(window.margins, draw(min(batch, n - first)), returns[:, first : first + batch])
-    if np.isnan(returns.max()):
-        return past_scenarios(window, sampling.horizon).noting(Cause.SIMULATION_FAILED.status())
+            innovations = draw(min(batch, n - first))
+            if lead_lag:
+                lead_lag.link(innovations)
+            run_paths(margins, innovations, returns[:, first : first + batch])
     return Scenarios.from_log_returns(returns)
+
+
+def lead_lag_of_residuals(window: Window, horizon: int) -> LeadLag | None:
+    """The lead and lag that links the days of a horizon above one, for a model of the paired residuals."""
+    if horizon == 1 or len(window.assets) == 1:
+        return None
+    return find_lead_lag(window.paired_residuals, window.paired_evidence)
 
 
 def run_paths(margins: Sequence[MarginFit], innovations: Array, totals: Array) -> None:
@@ -89,9 +116,9 @@ def run_paths(margins: Sequence[MarginFit], innovations: Array, totals: Array) -
             margin.paths(innovations[:, asset].T).sum(axis=1, out=total)
 
 
-def replay_status(margins: Iterable[MarginFit]) -> Status:
-    """Warn if margins whose own residuals are drawn again hold one so large that it can dominate ES."""
-    if any(np.abs(margin.residuals).max() > LARGEST_USUAL_RESIDUAL for margin in margins):
+def replay_status(margin: MarginFit) -> Status:
+    """Warn if a margin whose own residuals are drawn again holds one so large that it can dominate ES."""
+    if np.abs(margin.residuals).max() > LARGEST_USUAL_RESIDUAL:
         return Cause.REPLAYS_A_BREAK.status(f"{LARGEST_USUAL_RESIDUAL:g}")
     return OK
 

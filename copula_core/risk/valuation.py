@@ -8,9 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from copula_core.numerics.arrays import Array, IntArray
-from copula_core.risk.market import Market
-from copula_core.risk.pnl import NormalPnl, ScenarioPnl, ordered_product
-from copula_core.risk.positions import Book
+from copula_core.risk.calendars import Mask
+from copula_core.risk.pnl import NormalPnl, ScenarioPnl, ordered_product, ordered_sums
+from copula_core.risk.positions import Portfolio
 
 
 @dataclass(frozen=True)
@@ -22,7 +22,16 @@ class Valuation:
     @property
     def gross(self) -> Array:
         """Each portfolio's long plus short exposure, (portfolios,)."""
-        return np.abs(self.exposures).sum(axis=1)
+        return ordered_sums(np.abs(self.exposures))
+
+    @property
+    def depends_on(self) -> Mask:
+        """The assets whose prices matter to each portfolio, (portfolios, d)."""
+        return np.asarray(self.exposures != 0.0)
+
+    def part(self, portfolios: IntArray, columns: IntArray) -> "Valuation":
+        """The valuation of some portfolios under changes of some assets that include their holdings."""
+        return Valuation(self.exposures[np.ix_(portfolios, columns)])
 
     def pnl(self, changes: Array) -> ScenarioPnl:
         """The P&L under relative changes of the prices, (d, n), such as −0.05 for a fall of 5%."""
@@ -36,15 +45,11 @@ class Valuation:
         return NormalPnl(means=slopes * mean, covariances=ordered_product(slopes, covariance) * slopes)
 
 
-def realised_pnl(book: Book, market: Market, rows: IntArray, horizon: int) -> tuple[Array, Array]:
-    """What each portfolio, as held on each of `rows`, earned in the next `horizon` days; and its gross size.
+def realised_pnl(portfolio: Portfolio, rows: IntArray, changes: Array) -> tuple[Array, Array]:
+    """What a portfolio, as held on each of `rows`, earned from the `changes` after it; and its size.
 
-    Each array is (portfolios, rows). The P&L is NaN where the horizon ends after the last price.
+    `changes` is (d, rows).
     """
-    prices, changes = market.prices[rows], market.changes_after(rows, horizon)
-    pnl, gross = np.empty((2, len(book.names), len(rows)))
-    for portfolio in range(len(book.names)):
-        # Each day's holding counts as a portfolio of its own, and what followed that day as its scenario.
-        by_day = Valuation(book.exposures(prices, portfolio))
-        pnl[portfolio], gross[portfolio] = by_day.pnl(changes).diagonal(), by_day.gross
-    return pnl, gross
+    # Each day's holding counts as a portfolio of its own, and what followed that day as its scenario.
+    by_day = Valuation(portfolio.exposures(rows))
+    return by_day.pnl(changes).diagonal(), by_day.gross

@@ -39,13 +39,13 @@ def gather_rows(plan: Plan, sample: Sample, fits: Sequence[FittedCopula], replic
         row |= {"in_study": row["model"] in plan.study.models, "bic_rank": rank}
     compared.sort(key=lambda row: row["bic_rank"] or np.inf)
     conclusion = [*_sentences_on_copulas(plan, compared), *_sentences_on_margins(plan, sample), *plan.caveats]
-    dates = plan.market.dates
+    dates = plan.dates
     rows[schema.DIAGNOSES] = [
         {
             "first_date": dates[0].item(),
             "last_date": dates[-1].item(),
             "n_obs": len(dates),
-            "n_assets": len(plan.market.assets),
+            "n_assets": len(plan.window.assets),
             "significance": plan.study.diagnose.significance,
             "conclusion": "\n".join(conclusion),
         }
@@ -92,7 +92,7 @@ def _verdict_text(judgement: Judgement) -> str:
 
 
 def _sentences_on_copulas(plan: Plan, compared: Sequence[Row]) -> Iterator[str]:
-    if len(plan.market.assets) == 1:
+    if len(plan.window.assets) == 1:
         yield "One asset has no dependence, so only its margin is checked."
     fitted = [row for row in compared if row["bic_rank"]]
     rejected, kept, undecided = (

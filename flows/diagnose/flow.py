@@ -95,18 +95,16 @@ def diagnose_study(
 
 
 def _examine_sample(plan: Plan, pool: Pool) -> Sample:
-    market, settings = plan.market, plan.study.diagnose
-    job = SampleJob(
-        market.assets, market.dates, market.returns, plan.margins, settings.lags, settings.significance
-    )
-    name = f"examine {market.dates[0]} to {market.dates[-1]}"
+    settings = plan.study.diagnose
+    job = SampleJob(plan.window, plan.rows, plan.margins, settings.lags, settings.significance)
+    name = f"examine {plan.dates[0]} to {plan.dates[-1]}"
     sample: Sample = pool.results([Call(tasks.examine_sample, job, name)])[0]
     return sample
 
 
 def _fit_copulas(plan: Plan, sample: Sample, pool: Pool) -> list[FittedCopula]:
     """One fit for each of the plan's candidates."""
-    assets = plan.market.assets
+    assets = tuple(plan.window.assets)
     return pool.results(
         Call(tasks.fit_copula, FitJob(one.hypothesis, assets, sample.u, sample.pairs), f"fit {one.labels[0]}")
         for one in plan.candidates

@@ -10,15 +10,22 @@ from copula_core.fitting.registry import estimator_for
 from copula_core.goodness.bootstrap import Hypothesis
 from copula_core.goodness.registry import STATISTICS, statistic_name
 from copula_core.margins.spec import MarginSpec
+from copula_core.numerics.arrays import IntArray
+from copula_core.risk.calendars import Dates, Mask
+from copula_core.risk.histories import own_history
 from copula_core.risk.market import Market
 from copula_core.risk.models.copula import CopulaModel
 from copula_core.risk.models.local import LocalModel
-from flows.days import Span, refuse_unusable_prices, require_shared_days
+from copula_core.risk.window import Window
+from flows.days import Span, refuse_wild_moves, require_returns
 from flows.study.models import StudyModel, margin_specs, resolve_model
 from flows.study.settings import MIN_WINDOW, Study
 from warehouse.errors import InputError
+from warehouse.numerals import listed, share
 
 Setting = TypeVar("Setting")
+
+ENOUGH_WHOLE_DAYS = 250
 
 
 @dataclass(frozen=True)
@@ -31,10 +38,16 @@ class Candidate:
 
 @dataclass(frozen=True)
 class Plan:
-    """`market` holds only the days examined. `caveats` say where a model is not tested as it forecasts."""
+    """`window` has the returns of the assets that are examined on `dates`.
+
+    The copulas are tested on its paired `rows`. `caveats` say where a model is not tested as it forecasts.
+    """
 
     study: Study
     market: Market
+    dates: Dates
+    window: Window
+    rows: Mask
     margins: tuple[MarginSpec, ...]
     tests: tuple[str, ...]
     candidates: tuple[Candidate, ...]
@@ -42,7 +55,7 @@ class Plan:
 
     def resolved(self) -> dict[str, Any]:
         document = self.study.model_dump(mode="json", exclude_none=True)
-        document["data"]["assets"] = list(self.market.assets)
+        document["data"]["assets"] = self.market.own_assets
         document["diagnose"]["tests"] = list(self.tests)
         return document
 
@@ -54,19 +67,32 @@ def make_plan(study: Study, market: Market, span: Span) -> Plan:
     models' own where the models agree, and otherwise the study's.
     """
     models = [resolve_model(study, label, market.assets) for label in study.models]
-    require_shared_days(market)
+    require_returns(market)
     leading = [one for one in models if isinstance(one.model, CopulaModel)] or models
     window = _shared([one.window for one in leading], study.forecast.window)
     general = margin_specs(market.assets, "margins", study.margins)
     margins = _shared([one.margins for one in leading if one.margins], general)
-    chosen = _days(market, span, window)
-    _check_lags(study.diagnose.lags, len(chosen.dates), margins)
+    rows = _days(market, span, window)
+    sample, left_out = _sample(market, rows)
+    kept = tuple(margins[market.assets.index(asset)] for asset in sample.assets)
+    _check_lags(study.diagnose.lags, min(len(history.dates) for history in sample.histories), kept)
     tests = _tests(study)
-    candidates = _candidates(study, models, tests, market.assets)
+    candidates = _candidates(study, models, tests, tuple(sample.assets))
     caveats = _caveats(
         models, margins, [] if span.start else [one.label for one in leading if one.window != window]
     )
-    return Plan(study, chosen, margins, tuple(tests), candidates if len(market.assets) > 1 else (), caveats)
+    tested, on_gaps = _tested_rows(sample)
+    return Plan(
+        study,
+        market,
+        market.dates[rows],
+        sample,
+        tested,
+        kept,
+        tuple(tests),
+        candidates if len(sample.assets) > 1 else (),
+        (*left_out, *on_gaps, *caveats),
+    )
 
 
 def _shared(values: Sequence[Setting], otherwise: Setting) -> Setting:
@@ -74,26 +100,60 @@ def _shared(values: Sequence[Setting], otherwise: Setting) -> Setting:
     return values[0] if len(set(values)) == 1 else otherwise
 
 
-def _days(market: Market, span: Span, window: int) -> Market:
-    """Every return from the start to the end or, with no start, the window that ends there."""
-    rows = np.flatnonzero(span.holds(market.dates))
+def _days(market: Market, span: Span, window: int) -> IntArray:
+    """The rows from the start to the end or, with no start, the window that ends there."""
+    rows = span.rows_with_returns(market)
     if span.start is None:
         rows = rows[-window:]
     if len(rows) < MIN_WINDOW:
         raise InputError(
             f"A diagnosis needs {MIN_WINDOW} returns or more, but {len(rows)} fall between "
-            f"{span.start or 'the start'} and {span.end or 'the end'}. Widen --start and --end: the assets "
-            f"share returns from {market.dates[0]} to {market.dates[-1]}."
+            f"{span.start or 'the start'} and {span.end or 'the end'}. Widen --start and --end: the study "
+            f"has returns from {market.dates[1]} to {market.dates[-1]}."
         )
-    chosen = market.take(rows)
-    for asset, spread in zip(market.assets, np.ptp(chosen.returns, axis=0), strict=True):
-        if not spread:
+    refuse_wild_moves(market, rows)
+    return rows
+
+
+def _sample(market: Market, rows: IntArray) -> tuple[Window, list[str]]:
+    """Each asset's own returns on `rows`, and the sentence that names the assets that have too few."""
+    days, histories, short = f"from {market.dates[rows[0]]} to {market.dates[rows[-1]]}", {}, []
+    for asset in market.own_assets:
+        history = own_history(market, market.assets.index(asset), rows)
+        if len(history.dates) < MIN_WINDOW:
+            short.append(asset)
+        elif not np.ptp(history.returns):
             raise InputError(
-                f'"{asset}" has the same return on every day from {chosen.dates[0]} to {chosen.dates[-1]}. '
+                f'"{asset}" has the same return on every day {days}. '
                 "Leave it out with --assets, or choose other days with --start and --end."
             )
-    refuse_unusable_prices(chosen)
-    return chosen
+        else:
+            histories[asset] = history
+    if not histories:
+        raise InputError(f"No asset has {MIN_WINDOW} returns {days}. Widen --start and --end.")
+    left_out = [f"Left out, with under {MIN_WINDOW} returns on these days: {listed(short)}."] if short else []
+    return Window(list(histories), list(histories.values()), len(rows)), left_out
+
+
+def _tested_rows(window: Window) -> tuple[Mask, list[str]]:
+    """The paired rows on which the copulas are tested, and the sentence that says so if there are gaps.
+
+    Drawn values follow an elliptical model and would favour one, so they are used only where few days are
+    whole.
+    """
+    every = np.ones(len(window.paired_dates), bool)
+    if window.paired_evidence is None:
+        return every, []
+    observed, _ = window.paired_evidence
+    whole = np.asarray(observed.all(axis=1))
+    if whole.sum() >= max(MIN_WINDOW, min(ENOUGH_WHOLE_DAYS, len(whole) / 2)):
+        return whole, [
+            f"Dependence is measured on the {whole.sum():,} days on which all returns span the same day."
+        ]
+    return every, [
+        f"The assets share few days, so {share(1 - observed.mean(), 0)} of the paired values are "
+        "drawn given the rest. That favours t and gaussian: test assets with fuller histories with --assets."
+    ]
 
 
 def _check_lags(lags: int | None, returns: int, margins: Sequence[MarginSpec]) -> None:
@@ -134,11 +194,11 @@ def _candidates(
         plain = Hypothesis(name, tests, names=assets)
         if name not in study.models and plain not in hypotheses.values():
             hypotheses[name] = plain
-    listed = list(hypotheses.values())
+    every = list(hypotheses.values())
     return tuple(
         Candidate(tuple(label for label in hypotheses if hypotheses[label] == one), one)
-        for place, one in enumerate(listed)
-        if one not in listed[:place]
+        for place, one in enumerate(every)
+        if one not in every[:place]
     )
 
 

@@ -8,6 +8,7 @@ from typing import Any
 from prefect import get_run_logger
 from prefect.events import Event, Resource
 
+from flows.run.coverage import has_ended, stops_of
 from flows.run.plan import Plan
 from flows.runtime.client import ServerError, on_temporary_server
 from flows.runtime.events import post_events
@@ -29,15 +30,28 @@ EVENTS_PER_REQUEST = 100
 
 def watch_of(plan: Plan) -> Watch:
     """What to check for alerts. Random portfolios only test the models, so they alert only on a limit."""
-    study, book = plan.study, plan.book
+    study, market = plan.study, plan.market
     limits = {
-        name: Limit(settings.var_limit, settings.limit_level or max(study.forecast.levels))
-        for name, entry in zip(book.names, book.entries, strict=True)
-        if (settings := study.portfolios[entry]).var_limit is not None
+        one.name: Limit(settings.var_limit, settings.limit_level or max(study.forecast.levels))
+        for one in plan.book.portfolios
+        if (settings := study.portfolios[one.entry]).var_limit is not None
     }
-    named = [name for index, name in enumerate(book.names) if not book.is_random(index)]
-    last_day = plan.market.dates[-1].item()
-    return Watch(study.name, plan.market.assets, last_day, named, limits, study.data.max_age)
+    named = [one for one in plan.book.portfolios if not one.is_random]
+    return Watch(
+        study=study.name,
+        assets=market.assets,
+        last_day=market.dates[-1].item(),
+        last_days={
+            one.name: market.dates[one.membership.days[-1]].item()
+            for one in plan.book.portfolios
+            if not has_ended(one.membership)
+        },
+        portfolios=[one.name for one in named],
+        limits=limits,
+        max_age=study.data.max_age,
+        max_stale=market.max_stale,
+        stops=[stop for one in named for stop in stops_of(one.name, one.membership)],
+    )
 
 
 def announce(raised: Raised, store: Store) -> None:

@@ -7,15 +7,14 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from copula_core.numerics.arrays import Array, IntArray
-from copula_core.risk.valuation import realised_pnl
 from flows.run.links import Links
+from flows.run.outcomes import Outcomes
 from flows.run.plan import Plan
 from flows.runtime.blocks import BLOCK_VALUES
 from flows.runtime.workers import Call, Pool
 from tasks.backtests import BacktestJob, backtest_portfolios, coverage_errors
 from warehouse.schema.backtests import BACKTESTS, COVERAGE_ERRORS, RANKINGS
-from warehouse.schema.results import OUTCOMES
-from warehouse.schema.spec import Ledger, labels
+from warehouse.schema.spec import Ledger
 from warehouse.store.store import Store
 from warehouse.store.transaction import Transaction
 
@@ -35,7 +34,8 @@ class Backtests:
 def backtest_study(plan: Plan, links: Links, store: Store, pool: Pool) -> Backtests:
     """Score every linked forecast against what followed, a group of portfolios at a time."""
     rows = np.searchsorted(plan.market.dates, pc.unique(links.forecasts["as_of"]).sort().to_numpy(False))
-    pnl, gross = realised_pnl(plan.book, plan.market, rows, plan.study.forecast.horizon)
+    outcomes = Outcomes.of(plan, rows)
+    pnl, gross = outcomes.pnl, outcomes.gross
     count = len(plan.book.names)
     size = max(1, BLOCK_VALUES // (len(rows) * len(plan.models) * len(plan.study.forecast.levels)))
     groups = [slice(first, min(first + size, count)) for first in range(0, count, size)]
@@ -43,7 +43,7 @@ def backtest_study(plan: Plan, links: Links, store: Store, pool: Pool) -> Backte
     scored = pool.results(Call(backtest_portfolios, job, _task_name(job)) for job in jobs)
     backtests = pa.concat_tables(one.backtests for one in scored)
     by_ledger = {
-        OUTCOMES: _outcomes(plan, rows, pnl, gross),
+        **outcomes.tables(),
         BACKTESTS: backtests,
         RANKINGS: pa.concat_tables(one.rankings for one in scored),
         COVERAGE_ERRORS: coverage_errors(backtests),
@@ -85,21 +85,5 @@ def _job(
         pnl=pnl,
         gross=gross,
         overlap=-(-forecast.horizon // forecast.step),
-        confidence_sets=[not plan.book.is_random(index) for index in range(group.start, group.stop)],
+        confidence_sets=[not portfolio.is_random for portfolio in plan.book.portfolios[group]],
     )
-
-
-def _outcomes(plan: Plan, rows: IntArray, pnl: Array, gross: Array) -> pa.Table:
-    dates, horizon = plan.market.dates, plan.study.forecast.horizon
-    which, day = np.divmod(np.arange(pnl.size), len(rows))
-    unknown = (rows + horizon >= len(dates))[day]
-    columns = {
-        "study": labels([plan.study.name], np.zeros_like(which)),
-        "portfolio": labels(plan.book.names, which),
-        "as_of": dates[rows][day],
-        "date": pa.array(dates[np.minimum(rows + horizon, len(dates) - 1)][day], mask=unknown),
-        "horizon": pa.repeat(horizon, pnl.size),
-        "pnl": pa.array(pnl.ravel(), mask=unknown),
-        "gross_exposure": gross.ravel(),
-    }
-    return pa.table(columns)

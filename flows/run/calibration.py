@@ -3,6 +3,8 @@
 from dataclasses import asdict, replace
 from typing import Any
 
+import numpy as np
+
 from copula_core.changepoint.calibration import SAMPLES, VERSION, Calibration, Trials
 from copula_core.changepoint.thresholds import Thresholds
 from copula_core.risk.models.local import CRITICAL_VALUES, LocalModel
@@ -27,14 +29,16 @@ def calibrated(plan: Plan, run: Run, pool: Pool) -> Plan:
 def _with_critical_values(plan: ModelPlan, run: Run, pool: Pool) -> ModelPlan:
     if not isinstance(plan.model, LocalModel):
         return plan
-    if not (calibration := plan.model.needed_calibration(len(plan.market.assets))):
-        return plan
-    if not (values := _stored(calibration, run.store)):
-        with run.timed("calibration"):
-            values = _calibrate(calibration, pool)
-            _keep(calibration, values, run.store)
-    spec = replace(plan.spec, options={**plan.spec.options, CRITICAL_VALUES: values})
-    return replace(plan, spec=spec, model=LocalModel(spec))
+    specs = {}
+    for dim in np.unique(plan.covered(plan.rows).sum(axis=1)).tolist():
+        if not (calibration := plan.model.needed_calibration(dim)):
+            continue
+        if not (values := _stored(calibration, run.store)):
+            with run.timed("calibration"):
+                values = _calibrate(calibration, pool)
+                _keep(calibration, values, run.store)
+        specs[dim] = replace(plan.spec, options={**plan.spec.options, CRITICAL_VALUES: values})
+    return replace(plan, calibrated=specs)
 
 
 def _calibrate(calibration: Calibration, pool: Pool) -> Thresholds:

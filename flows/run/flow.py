@@ -8,6 +8,7 @@ from flows.days import Span
 from flows.run.alerts import announce, watch_of
 from flows.run.backtest import backtest_study
 from flows.run.calibration import calibrated
+from flows.run.coverage import store_coverage
 from flows.run.links import link_results, withdrawn_days
 from flows.run.plan import make_plan
 from flows.run.stages import Stages
@@ -85,6 +86,7 @@ def run_study(
             session.inputs.store(transaction)
             links.store(transaction)
             backtests.store(transaction)
+            store_coverage(plan, transaction)
             withdrawn = withdrawn_days(plan, transaction)
             restore_history(transaction)
             alerts = raise_alerts(watch_of(plan), run, transaction)

@@ -2,18 +2,20 @@
 
 import hashlib
 import json
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from copula_core.margins.thin_trading import count_zeros, is_thin
 from copula_core.numerics.arrays import Array, IntArray
-from copula_core.risk.market import Dates, Market, columns_of, window_bounds
+from copula_core.numerics.hashes import Keys, combine
+from copula_core.risk.calendars import Dates, Mask
+from copula_core.risk.histories import Histories
+from copula_core.risk.market import Market
 from copula_core.risk.positions import Book
-from tasks.block import Keys
 
 
 def digest(*settings: Any) -> np.uint64:
@@ -26,74 +28,115 @@ def _plain(value: Any) -> Any:
     return value.tolist() if isinstance(value, np.ndarray | np.generic) else asdict(value)
 
 
-def combine(first: Keys | np.uint64, *others: Keys | np.uint64) -> Keys:
-    """A hash of hashes, in their order, element by element."""
-    state = _scramble(np.atleast_1d(first))
-    for other in others:
-        state = _scramble(state ^ other)
-    return state
+def revised_digest(revisions: Mapping[str, Any], *settings: Any) -> np.uint64:
+    """A hash of the settings and of any revisions of the maths. Without one it is as in the first release."""
+    return digest(*settings, revisions) if revisions else digest(*settings)
 
 
-def _scramble(x: Keys) -> Keys:
-    """The SplitMix64 step (Steele, Lea and Flood 2014): a bijection in which every bit moves every other."""
-    x = x + np.uint64(0x9E3779B97F4A7C15)
-    x = (x ^ (x >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-    x = (x ^ (x >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    return x ^ (x >> np.uint64(31))
+def marked_if_thin(keys: Keys, thin: Mask) -> Keys:
+    """Other keys for the results that rest on a thinly traded window.
+
+    The first release fitted those windows like any other. Raising a version would recompute all history, but
+    this recomputes only what was wrong.
+    """
+    return np.where(thin, combine(keys, digest("thinly traded")), keys)
+
+
+def as_keys(values: IntArray | Dates) -> Keys:
+    return values.astype(np.int64).view(np.uint64)
 
 
 @dataclass(frozen=True)
 class InputHashes:
-    """Hashes of the parts of a market and a book on which a result can depend."""
+    """Hashes of the parts of a market and a book on which a result can depend.
+
+    An asset's window is given by the `counts` of its returns and its column, as `Histories` takes them.
+    """
 
     market: Market
     book: Book
 
-    def asset_windows(self, rows: IntArray, length: int, asset: int | None = None) -> Keys:
-        """A hash of each asset's window up to each of `rows`, (rows, d); or of one asset's, (rows, 1)."""
-        starts, stops = window_bounds(rows, length)
-        sums = self._sums[0][:, columns_of(asset)]
-        return sums[stops] - sums[starts]
+    def asset_windows(self, histories: Histories, counts: IntArray, columns: IntArray) -> Keys:
+        """A hash of each window, with whatever it borrows."""
+        starts, stops = histories.bounds(counts, columns)
+        own = self._return_sums[stops] - self._return_sums[starts]
+        borrowed = histories.borrowed(counts, columns)
+        if not borrowed.any():
+            return own
+        lent = np.zeros(len(self.market.assets), np.uint64)
+        for column in np.unique(np.broadcast_to(columns, borrowed.shape)[borrowed > 0]).tolist():
+            series = histories.stand_ins[column]
+            cells = combine(_hash_cells(series.dates, series.returns), as_keys(series.since))
+            lent[column] = combine(digest(series.proxy), cells.sum(keepdims=True))[0]
+        return np.where(borrowed > 0, combine(own, lent[columns], as_keys(borrowed)), own)
 
-    def joint_windows(self, rows: IntArray, length: int) -> Keys:
-        """A hash of the window of all assets together that ends at each of `rows`, (rows,)."""
-        starts, stops = window_bounds(rows, length)
-        return self._sums[1][stops] - self._sums[1][starts]
+    def thinly_traded(self, histories: Histories, counts: IntArray, columns: IntArray) -> Mask:
+        """Whether the asset's own returns in each window are thinly traded."""
+        starts, stops = histories.bounds(counts, columns)
+        return is_thin(self._zeros[stops] - self._zeros[starts], stops - starts)
 
-    def thinly_traded(self, rows: IntArray, length: int, asset: int | None = None) -> NDArray[np.bool_]:
-        """Whether each window that `asset_windows` hashes is thinly traded."""
-        starts, stops = window_bounds(rows, length)
-        zeros = self._zeros[:, columns_of(asset)]
-        return is_thin(zeros[stops] - zeros[starts], (stops - starts)[:, None])
+    def share_their_days(self, histories: Histories, rows: IntArray, columns: IntArray) -> Mask:
+        """Whether on each of `rows` these assets all have a return, and windows of the same days, (rows,)."""
+        if not self.market.has_gaps:
+            return np.ones(len(rows), bool)
+        cells = np.ix_(rows, columns)
+        starts, stops = histories.bounds(self.market.counts[cells], columns)
+        days = self._day_sums[stops] - self._day_sums[starts]
+        is_own = histories.borrowed(self.market.counts[cells], columns) == 0
+        return np.asarray(
+            ((days == days[:, :1]) & is_own & ~np.isnan(self.market.returns[cells])).all(axis=1)
+        )
 
-    def prices(self, rows: IntArray) -> Keys:
-        """A hash of all prices on each of `rows`, (rows,)."""
-        return _hash_rows(_hash_cells(self.market.dates[rows], self.market.prices[rows]))
+    def joint_windows(self, histories: Histories, rows: IntArray, columns: IntArray) -> Keys:
+        """A hash of the window of assets that share their days, on each of `rows`, (rows,)."""
+        own = self.market.own
+        starts, stops = histories.bounds(self.market.counts[rows, columns[0]], columns[0])
+        days = own.rows[starts.min() : stops.max()]
+        cells = _hash_cells(self.market.dates[days, None], self.market.returns[np.ix_(days, columns)])
+        sums = _running_sums(hash_rows(cells))
+        return sums[stops - starts.min()] - sums[starts - starts.min()]
+
+    def last_prices(self, rows: IntArray, columns: IntArray) -> Keys:
+        """A hash of the dates of some assets' newest prices as of each of `rows`, (rows,)."""
+        return hash_rows(as_keys(self.market.dates[self.market.last_priced[np.ix_(rows, columns)]]))
+
+    def prices(self, rows: IntArray, columns: IntArray) -> Keys:
+        """A hash of some assets' carried prices on each of `rows`, (rows,)."""
+        return hash_rows(_hash_cells(self.market.dates[rows, None], self.market.carried(rows)[:, columns]))
+
+    def portfolios(self, listed: Mask) -> Keys:
+        """A hash of what each portfolio holds among the `listed` assets. Its name does not count."""
+        if (found := self._portfolios.get(listed.tobytes())) is None:
+            found = np.array(
+                [digest(one.nominal(listed)[listed], one.in_units) for one in self.book.portfolios]
+            )
+            self._portfolios[listed.tobytes()] = found
+        return found
 
     @cached_property
-    def portfolios(self) -> Keys:
-        """A hash of what each portfolio holds. Its name does not count."""
-        pairs = zip(self.book.amounts, self.book.in_units, strict=True)
-        return np.array([digest(amounts, in_units) for amounts, in_units in pairs])
+    def _portfolios(self) -> dict[bytes, Keys]:
+        return {}
 
     @cached_property
     def _zeros(self) -> IntArray:
-        return count_zeros(self.market.returns)
+        return count_zeros(self.market.own.values)
 
     @cached_property
-    def _sums(self) -> tuple[Keys, Keys]:
-        """Running sums of the hashes of dated returns: for each asset, and for whole rows."""
-        cells = _hash_cells(self.market.dates, self.market.returns)
-        return _running_sums(cells), _running_sums(_hash_rows(cells))
+    def _return_sums(self) -> Keys:
+        own = self.market.own
+        return _running_sums(_hash_cells(self.market.dates[own.rows], own.values))
+
+    @cached_property
+    def _day_sums(self) -> Keys:
+        return _running_sums(combine(as_keys(self.market.dates[self.market.own.rows])))
 
 
 def _hash_cells(dates: Dates, values: Array) -> Keys:
-    """A hash of each value (n, d) with its date."""
-    days = dates.astype(np.int64).view(np.uint64)[:, None]
-    return combine(days, np.ascontiguousarray(values).view(np.uint64))
+    """A hash of each value with its date."""
+    return combine(as_keys(dates), np.ascontiguousarray(values).view(np.uint64))
 
 
-def _hash_rows(cells: Keys) -> Keys:
+def hash_rows(cells: Keys) -> Keys:
     """A hash of each row of `cells`, in which the order of the columns counts."""
     columns = np.arange(cells.shape[1], dtype=np.uint64)
     return combine(columns, cells).sum(axis=1, dtype=np.uint64)

@@ -1,16 +1,17 @@
 """Which stored results a study shows after a run."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 import pyarrow as pa
 
 from copula_core.numerics.arrays import IntArray
-from flows.run.keys import combine, digest
+from copula_core.numerics.hashes import Keys, combine
+from copula_core.risk.calendars import Dates
+from flows.run.keys import digest
 from flows.run.model_plan import ModelPlan
 from flows.run.plan import Plan
-from tasks.block import Keys
 from warehouse.results import link
 from warehouse.schema.results import COPULA_RESULTS, FORECAST_RESULTS, LINKS_OF, MARGIN_RESULTS
 from warehouse.schema.spec import REMOVED, Table, labels
@@ -52,18 +53,18 @@ def link_results(plan: Plan, snapshot: Snapshot) -> Links:
 
 def _wanted_links(plan: Plan, model: ModelPlan, rows: IntArray) -> Iterator[tuple[Table, pa.Table]]:
     """For each result table, every link that the model could have on these days, in the span or not."""
+    keys, dates = plan.keys[model.label], plan.market.dates
 
-    def grid(sources: IntArray, settings: Keys, keys: Keys, **named: Sequence[str]) -> pa.Table:
-        day, series = np.divmod(np.arange(keys.size), settings.shape[-1])
-        as_of, same = plan.market.dates[rows][day], np.zeros_like(day)
+    def slots(day: IntArray, sources: Dates, settings: Keys, keys: Keys, **named: pa.Array) -> pa.Table:
+        as_of, same = dates[rows[day]], np.zeros_like(day)
         columns = {
             "study": labels([plan.study.name], same),
             "model": labels([model.label], same),
-            **{column: labels(names, series) for column, names in named.items()},
+            **named,
             "as_of": as_of,
-            "settings": np.broadcast_to(settings, (len(rows), settings.shape[-1])).ravel(),
-            "day": plan.market.dates[sources][day],
-            "key": keys.ravel(),
+            "settings": settings,
+            "day": sources,
+            "key": keys,
             "in_range": plan.span.holds(as_of),
         }
         return pa.table(columns)
@@ -71,30 +72,36 @@ def _wanted_links(plan: Plan, model: ModelPlan, rows: IntArray) -> Iterator[tupl
     # Models that refit at different intervals share the fit of a common refit day, but not its link.
     schedule = digest(model.refit)
     if model.margins:
-        yield (
-            MARGIN_RESULTS,
-            grid(
-                rows,
-                combine(schedule, model.margin_settings),
-                model.margin_keys(rows),
-                asset=plan.market.assets,
-            ),
+        margins, covered = model.margin_plan, model.covered(rows)
+        counts, columns = margins.cells(rows, covered)
+        found = (
+            margins.days(counts, columns),
+            combine(schedule, margins.settings)[columns],
+            margins.keys(counts, columns),
         )
+        yield MARGIN_RESULTS, slots(np.nonzero(covered)[0], *found, asset=labels(plan.market.assets, columns))
     if model.model.fits_dependence:
-        settings = combine(schedule, model.copula_settings)
-        yield COPULA_RESULTS, grid(model.fitting_rows(rows), settings, model.copula_keys(rows))
-    keys = model.forecast_keys(rows)
-    yield FORECAST_RESULTS, grid(rows, model.forecast_settings_on(rows), keys, portfolio=plan.book.names)
+        found = (
+            dates[model.fitting_rows(rows)],
+            combine(schedule, keys.copula_settings_on(rows)),
+            keys.copula_keys(rows),
+        )
+        yield COPULA_RESULTS, slots(np.arange(len(rows)), *found)
+    cells = day, places = np.nonzero(model.scheduled(rows))
+    found = dates[rows[day]], keys.forecast_settings_on(rows)[cells], keys.forecast_keys(rows)[cells]
+    yield FORECAST_RESULTS, slots(day, *found, portfolio=labels(plan.book.names, places))
 
 
 def withdrawn_days(plan: Plan, transaction: Transaction) -> dict[str, int]:
     """By model, how many forecast days the transaction takes out of the current views."""
-    # With a step, the last run's newest day had a forecast only for being the newest, and does not count.
+    # With a step, a portfolio's newest day in the last run had a forecast only for that, and does not count.
     sql = f"""
-        WITH log AS (SELECT * FROM {{forecast_links_log}} WHERE study = $1)
-        SELECT model, count(DISTINCT as_of) AS days FROM log WHERE _version = $2 AND _change = {REMOVED}
-        AND ($3 = 1 OR as_of >= $4 OR as_of < (SELECT max(as_of) FROM log WHERE _version < $2))
-        GROUP BY model ORDER BY model"""
+        WITH log AS (SELECT * FROM {{forecast_links_log}} WHERE study = $1),
+        gone AS (SELECT * FROM log WHERE _version = $2 AND _change = {REMOVED}),
+        newest AS (
+            SELECT portfolio, max(as_of) AS last_day FROM log WHERE _version < $2 AND $3 > 1 GROUP BY ALL)
+        SELECT model, count(DISTINCT as_of) AS days FROM gone LEFT JOIN newest USING (portfolio)
+        WHERE $3 = 1 OR as_of >= $4 OR as_of < last_day GROUP BY model ORDER BY model"""
     parameters = [
         plan.study.name,
         transaction.version,

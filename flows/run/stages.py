@@ -5,18 +5,19 @@ from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
-import pyarrow as pa
-from numpy.typing import NDArray
 from prefect import Task
 
 from copula_core.numerics.arrays import IntArray
+from copula_core.numerics.hashes import Keys
+from copula_core.risk.calendars import Dates, Mask
+from flows.run.forecast_jobs import ForecastJobs
 from flows.run.model_plan import ModelPlan
 from flows.run.plan import Plan
 from flows.run.stored_margins import StoredMargins
 from flows.runtime.blocks import Series, compute_blocks
 from flows.runtime.workers import Pool
 from tasks import copulas, forecasts, margins
-from tasks.block import Computed, Keys
+from tasks.block import Computed
 from warehouse.results import ResultWriter, absent, fetch
 from warehouse.runs import Run
 from warehouse.schema.results import COPULA_RESULTS, FORECAST_RESULTS, MARGIN_RESULTS
@@ -66,113 +67,116 @@ class Stages:
                 count += days
         return count
 
-    def _missing(self, table: Table, rows: IntArray, keys: Keys) -> NDArray[np.bool_]:
-        """Which of `keys`, (rows, series), this run must compute."""
+    def _missing(self, table: Table, days: Dates, keys: Keys) -> Mask:
+        """Which of the results with these `days` and `keys` this run must compute."""
         if self.plan.span.force:
             return np.ones(keys.shape, dtype=bool)
-        return absent(self.run.store.snapshot(), table, self.plan.market.dates[rows, None], keys)
-
-    def _fetch(self, table: Table, rows: IntArray, keys: Keys, columns: tuple[str, ...]) -> pa.Table:
-        return fetch(self.run.store.snapshot(), table, self.plan.market.dates[rows, None], keys, columns)
+        return absent(self.run.store.snapshot(), table, days, keys)
 
     def _margin_series(self, fitting: bool) -> Iterator[Series]:
         planned: dict[int, Keys] = {}
         for model in self.plan.models:
             if not model.margins:
                 continue
-            days = self.plan.rows_to_compute(model)
-            fitted_on = model.fitting_rows(days)
-            rows = np.unique(fitted_on) if fitting else days[days != fitted_on]
-            keys = model.margin_keys(rows)
-            missing = self._missing(MARGIN_RESULTS, rows, keys)
+            margin_plan = model.margin_plan
+            counts, columns = self._needed_margins(model, fitting)
+            keys, rows = margin_plan.keys(counts, columns), model.histories.rows(counts, columns)
+            missing = self._missing(MARGIN_RESULTS, model.market.dates[rows], keys)
+            bounds = np.searchsorted(columns, np.arange(len(model.margins) + 1))
             for asset, spec in enumerate(model.margins):
                 # Models with the same margin share keys, whatever their refit: a week can begin with a month.
                 # A key that one run stored twice would show twice in the views.
-                settings = int(model.margin_settings[asset])
-                taken = planned.get(settings, keys[:0, asset])
-                own = missing[:, asset] & ~np.isin(keys[:, asset], taken)
-                planned[settings] = np.concatenate([taken, keys[own, asset]])
+                settings, its = int(margin_plan.settings[asset]), slice(bounds[asset], bounds[asset + 1])
+                taken = planned.get(settings, keys[:0])
+                own = missing[its] & ~np.isin(keys[its], taken)
+                planned[settings] = np.concatenate([taken, keys[its][own]])
                 name = f"margins {model.market.assets[asset]} ({model.label})"
                 job = partial(self._margin_job, model, asset, fitting)
                 guess = 1e-6 * model.window * len(spec.orders) if fitting else 1e-4
-                yield Series(name, (spec, model.window), rows[own], job, guess, _MARGIN_VALUES)
+                yield Series(name, (spec, model.window), rows[its][own], job, guess, _MARGIN_VALUES)
+
+    def _needed_margins(self, model: ModelPlan, fitting: bool) -> tuple[IntArray, IntArray]:
+        """The counts and the columns of the margins to fit or else of those to filter, asset by asset."""
+        days, margin_plan = self.plan.rows_to_compute(model), model.margin_plan
+        covered = model.covered(days)
+        needed = np.zeros(model.market.prices.shape[::-1], bool)
+        for rows in (days, model.fitting_rows(days))[: 1 + model.model.fits_dependence]:
+            counts, columns = margin_plan.cells(rows, covered)
+            at_fit = margin_plan.fitted(counts, columns)
+            if fitting:
+                needed[columns, at_fit] = True
+            else:
+                needed[columns, counts] |= counts != at_fit
+        columns, counts = np.nonzero(needed)
+        return counts, columns
 
     def _margin_job(self, model: ModelPlan, asset: int, fitting: bool, rows: IntArray) -> margins.MarginJob:
-        fitted_on, earlier = model.fitting_rows(rows), None
+        margin_plan, column = model.margin_plan, np.array(asset)
+        counts = model.market.counts[rows, asset]
+        at_fit, earlier = margin_plan.fitted(counts, column), None
+        fitted_on = margin_plan.days(at_fit, column)
         if not fitting:
-            earlier = self._fetch(
-                MARGIN_RESULTS, fitted_on, model.margin_keys(fitted_on, asset), margins.FIT_COLUMNS
-            )
+            keys = margin_plan.keys(at_fit, column)
+            earlier = fetch(self.run.store.snapshot(), MARGIN_RESULTS, fitted_on, keys, margins.FIT_COLUMNS)
         return margins.MarginJob(
             self.run.run_id,
-            model.margin_keys(rows, asset).ravel(),
-            model.market.windows(rows, model.window, asset),
+            margin_plan.keys(counts, column),
+            model.market.dates[rows],
+            model.histories.of_asset(counts, asset),
             model.margins[asset],
-            model.market.dates[fitted_on],
+            fitted_on,
             earlier,
         )
 
     def _copula_series(self) -> Iterator[Series]:
+        """Each fit goes by the first row that uses it."""
         planned, dim = np.empty(0, np.uint64), len(self.plan.market.assets)
         for model in self.plan.models:
             if not model.model.fits_dependence:
                 continue
-            rows = np.unique(model.fitting_rows(self.plan.rows_to_compute(model)))
-            keys = model.copula_keys(rows)
-            own = self._missing(COPULA_RESULTS, rows, keys[:, None])[:, 0] & ~np.isin(keys, planned)
+            rows = self.plan.rows_to_compute(model)
+            keys = self.plan.keys[model.label].copula_keys(rows)
+            own = _is_first(keys, planned)
+            own[own] = self._missing(
+                COPULA_RESULTS, model.market.dates[model.fitting_rows(rows[own])], keys[own]
+            )
             planned = np.concatenate([planned, keys[own]])
-            job = partial(self._copula_job, model, StoredMargins(self.run.store, model, rows[own]))
+            job = partial(
+                self._copula_job, model, StoredMargins(self.run.store, model, rows[own], at_fit=True)
+            )
             values = dim * (2 * dim + _MARGIN_VALUES)
             yield Series(f"copulas {model.label}", model.label, rows[own], job, 2e-3 * dim, values)
 
     def _copula_job(self, model: ModelPlan, stored: StoredMargins, rows: IntArray) -> copulas.CopulaJob:
-        keys, windows = model.copula_keys(rows), model.market.windows(rows, model.window)
-        return copulas.CopulaJob(self.run.run_id, keys, windows, model.spec, stored.of(rows))
+        keys, covered = self.plan.keys[model.label].copula_keys(rows), model.covered(rows)
+        windows = model.histories.on(model.fitting_rows(rows), covered)
+        specs = {dim: model.spec_for(dim) for dim in covered.sum(axis=1).tolist()}
+        return copulas.CopulaJob(self.run.run_id, keys, windows, specs, stored.of(rows))
 
     def _forecast_series(self) -> Iterator[Series]:
-        plan, dim = self.plan, len(self.plan.market.assets)
+        plan, dim, count = self.plan, len(self.plan.market.assets), len(self.plan.book.names)
         planned = np.empty(0, np.uint64)
         for model in plan.models:
             rows = plan.rows_to_compute(model)
-            settings = model.forecast_settings
+            keys = plan.keys[model.label].forecast_keys(rows)
+            wanted = model.scheduled(rows) & self._missing(
+                FORECAST_RESULTS, plan.market.dates[rows, None], keys
+            )
             # Identical portfolios, and identical models, have the same keys: only the first is computed.
-            is_first = np.isin(np.arange(len(settings)), np.unique(settings, return_index=True)[1])
-            wanted = self._missing(FORECAST_RESULTS, rows, model.forecast_keys(rows))
-            wanted &= is_first & ~np.isin(settings, planned)
-            planned = np.concatenate([planned, settings])
+            wanted[wanted] = _is_first(keys[wanted], planned)
+            planned = np.concatenate([planned, keys[wanted]])
             rows, wanted = rows[wanted.any(axis=1)], wanted[wanted.any(axis=1)]
-            job = partial(self._forecast_job, model, StoredMargins(self.run.store, model, rows), rows, wanted)
-            draws = model.request.simulations * (dim * model.request.horizon + len(settings))
+            jobs = ForecastJobs(plan, model, self.run, rows, wanted)
+            draws = model.request.simulations * (dim * model.request.horizon + count)
             guess = 1e-4 * dim + 3e-8 * draws
             fit_values = dim * dim // 2 if model.refit == "daily" else 0
-            values = dim * (len(settings) * len(model.request.levels) * 3 + _MARGIN_VALUES) + fit_values
-            yield Series(f"simulate {model.label}", model.label, rows, job, guess, values)
+            values = dim * (count * len(model.request.levels) * 3 + _MARGIN_VALUES) + fit_values
+            yield Series(f"simulate {model.label}", model.label, rows, jobs.job_of, guess, values)
 
-    def _forecast_job(
-        self,
-        model: ModelPlan,
-        stored: StoredMargins,
-        all_rows: IntArray,
-        wanted: NDArray[np.bool_],
-        rows: IntArray,
-    ) -> forecasts.ForecastJob:
-        plan = self.plan
-        fitted_on, fit_of = np.unique(model.fitting_rows(rows), return_inverse=True)
-        fits = None
-        if model.model.fits_dependence:
-            keys = model.copula_keys(fitted_on)[:, None]
-            fits = self._fetch(COPULA_RESULTS, fitted_on, keys, forecasts.DEPENDENCE_COLUMNS)
-        return forecasts.ForecastJob(
-            run_id=self.run.run_id,
-            keys=model.forecast_keys(rows),
-            wanted=wanted[np.searchsorted(all_rows, rows)],
-            windows=plan.market.windows(rows, model.window),
-            prices=plan.market.prices[rows],
-            book=plan.book,
-            model=model.spec,
-            request=model.request,
-            seed=model.seed,
-            margins=stored.of(rows),
-            fits=fits,
-            fit_of=fit_of,
-        )
+
+def _is_first(keys: Keys, planned: Keys) -> Mask:
+    """Which of `keys` are neither among those `planned` nor a repeat of an earlier one."""
+    firsts = np.unique(np.concatenate([planned, keys]), return_index=True)[1] - len(planned)
+    found = np.zeros(len(keys), bool)
+    found[firsts[firsts >= 0]] = True
+    return found

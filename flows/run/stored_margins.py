@@ -16,21 +16,28 @@ FITS_AT_A_TIME = 50_000
 
 
 class StoredMargins:
-    """Serves the margins of blocks that are taken one after another from the ascending `rows`."""
+    """Serves the margins of blocks that are taken one after another from the ascending `rows`.
 
-    def __init__(self, store: Store, model: ModelPlan, rows: IntArray) -> None:
-        self._store, self._model, self._rows = store, model, rows
-        self._held, self._fits = rows[:0], pa.table({})
+    With `at_fit` they are the margins of the days on which the dependence of those rows is fitted.
+    """
+
+    def __init__(self, store: Store, model: ModelPlan, rows: IntArray, at_fit: bool = False) -> None:
+        self._store, self._model, self._rows, self._at_fit = store, model, rows, at_fit
+        self._held, self._row_of_fit, self._fits = rows[:0], rows[:0], pa.table({})
 
     def of(self, block: IntArray) -> pa.Table | None:
         """The block's FIT_COLUMNS, by day and then by asset. A model without margins gets None."""
-        model, dim = self._model, len(self._model.margins)
-        if not dim:
+        if not self._model.margins:
             return None
         if not np.isin(block, self._held).all():
-            ahead = max(len(block), min(MAX_DAYS, FITS_AT_A_TIME // dim))
-            self._held = self._rows[self._rows >= block[0]][:ahead]
-            days, keys = model.market.dates[self._held, None], model.margin_keys(self._held)
-            self._fits = fetch(self._store.snapshot(), MARGIN_RESULTS, days, keys, FIT_COLUMNS)
+            ahead = max(len(block), min(MAX_DAYS, FITS_AT_A_TIME // len(self._model.margins)))
+            self._read(self._rows[self._rows >= block[0]][:ahead])
         # A copy rather than a slice, which would travel to a cluster with all that it was cut from.
-        return self._fits.take((dim * np.searchsorted(self._held, block)[:, None] + np.arange(dim)).ravel())
+        return self._fits.take(np.flatnonzero(np.isin(self._row_of_fit, block)))
+
+    def _read(self, rows: IntArray) -> None:
+        model, margins, covered = self._model, self._model.margin_plan, self._model.covered(rows)
+        cells = margins.cells(model.fitting_rows(rows) if self._at_fit else rows, covered)
+        days, keys = margins.days(*cells), margins.keys(*cells)
+        self._fits = fetch(self._store.snapshot(), MARGIN_RESULTS, days, keys, FIT_COLUMNS)
+        self._held, self._row_of_fit = rows, np.repeat(rows, covered.sum(axis=1))

@@ -11,7 +11,7 @@ from flows.summary import Summary, next_steps
 from warehouse.alerts import Raised
 from warehouse.readers.reading import PriceWarning
 from warehouse.report.blocks import Block, Heading, Text
-from warehouse.report.sections import alerts, forecast, intervals, quality, ranking
+from warehouse.report.sections import alerts, coverage, forecast, intervals, quality, ranking
 from warehouse.report.source import Row, Source
 from warehouse.runs import Run
 from warehouse.store.statements import literal
@@ -34,7 +34,7 @@ class RunSummary(Summary):
     margins_fitted, copulas_fitted, days_simulated : int
         How many margin fits, dependence fits and forecast days the run computed rather than reused.
     forecasts : DataFrame
-        The study's rows of that view for the day `as_of`: one for each portfolio, model and level.
+        The study's rows of that view for each portfolio's newest day, by portfolio, model and level.
     backtests : DataFrame
         The study's rows of that view.
 
@@ -77,6 +77,7 @@ def summarise(
         *alerts.brief(raised),
         *ranking.brief(source),
         *intervals.brief(source),
+        *coverage.brief(source),
         *quality.brief_fallbacks(source),
         *_withdrawn_days(withdrawn),
         *quality.brief_warnings(warnings),
@@ -104,8 +105,10 @@ def _in_study_order(plan: Plan, rows: Sequence[Row]) -> pd.DataFrame:
 
 def _heading(plan: Plan, run: Run) -> Iterator[Block]:
     market, counts = plan.market, run.counts
-    assets = ", ".join(market.assets) if len(market.assets) <= 8 else f"{len(market.assets)} assets"
-    yield Heading(f"Study {plan.study.name}: {assets}; {len(market.dates):,} returns to {market.dates[-1]}")
+    assets = ", ".join(own) if len(own := market.own_assets) <= 8 else f"{len(own)} assets"
+    yield Heading(
+        f"Study {plan.study.name}: {assets}; {len(market.dates) - 1:,} returns to {market.dates[-1]}"
+    )
     yield Text(
         f"Computed {counts['margins_fitted']:,} margin fits, {counts['copulas_fitted']:,} dependence fits "
         f"and {counts['days_simulated']:,} forecast days in {sum(run.seconds.values()):.1f} s."

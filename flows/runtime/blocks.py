@@ -9,7 +9,7 @@ import pyarrow as pa
 from prefect import Task
 
 from copula_core.numerics.arrays import IntArray
-from copula_core.risk.market import Dates
+from copula_core.risk.calendars import Dates
 from flows.runtime.progress import progress
 from flows.runtime.workers import Call, Pool
 from tasks.block import Computed

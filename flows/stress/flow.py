@@ -101,8 +101,8 @@ def stress_study(
 def _fit_margins(plan: Plan, pool: Pool) -> tuple[BlockModel, Rows]:
     market, settings = plan.market, plan.study.stress
     years = tuple(sorted(set(settings.years)))
-    job = MarginsJob(market.assets, market.returns, settings.block, plan.blocks_per_year, years)
-    name = f"extremes {market.dates[0]} to {market.dates[-1]}"
+    job = MarginsJob(market.assets, market.returns[plan.rows], settings.block, plan.blocks_per_year, years)
+    name = f"extremes {market.dates[plan.rows[0]]} to {market.dates[plan.rows[-1]]}"
     [(margins, rows)] = pool.results([Call(tasks.fit_extremes, job, name)])
     model = BlockModel(market.assets, margins, plan.blocks_per_year, settings.copula, settings.pair_copula)
     return model, rows
@@ -125,7 +125,7 @@ def _losses(plan: Plan) -> Rows:
     """What each scenario costs each portfolio and, unless that is a random one, each of its positions."""
     changes = np.zeros((len(plan.market.assets), len(plan.scenarios)))
     for place, scenario in enumerate(plan.scenarios):
-        changes[list(scenario.moves), place] = list(scenario.moves.values())
+        changes[list(scenario.changes), place] = list(scenario.changes.values())
     valuation = Valuation(plan.exposures)
     pnl, gross = valuation.pnl(changes), valuation.gross
     rows: Rows = {schema.STRESS_LOSSES: [], schema.STRESS_CONTRIBUTIONS: []}
@@ -134,7 +134,7 @@ def _losses(plan: Plan) -> Rows:
         for place, scenario in enumerate(plan.scenarios):
             key = {"scenario": scenario.name, "portfolio": plan.book.names[portfolio]}
             rows[schema.STRESS_LOSSES].append({**key, "loss": 0.0 - totals[place], "gross": gross[portfolio]})
-            if not plan.book.is_random(portfolio):
+            if not plan.book.portfolios[portfolio].is_random:
                 rows[schema.STRESS_CONTRIBUTIONS] += [
                     {
                         **key,
@@ -142,7 +142,7 @@ def _losses(plan: Plan) -> Rows:
                         "exposure": exposures[j],
                         "loss": -parts[j, place],
                     }
-                    for j in scenario.moves
+                    for j in scenario.changes
                     if exposures[j]
                 ]
     return rows
@@ -150,8 +150,8 @@ def _losses(plan: Plan) -> Rows:
 
 def _overview(plan: Plan) -> Rows:
     row = {
-        "first_date": plan.market.dates[0].item(),
-        "last_date": plan.market.dates[-1].item(),
+        "first_date": plan.market.dates[plan.rows[0]].item(),
+        "last_date": plan.market.dates[plan.rows[-1]].item(),
         "n_assets": len(plan.market.assets),
         "block": plan.study.stress.block,
         "n_blocks": plan.n_blocks,

@@ -1,5 +1,6 @@
 """What a stress test examines: which days, scenarios and pairs. Making it writes nothing."""
 
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date
 from typing import Any
@@ -7,15 +8,17 @@ from typing import Any
 import numpy as np
 
 from copula_core.dependence.summary import strongest_pairs
+from copula_core.extremes.block_model import traded_blocks
 from copula_core.extremes.families import PAIR_FAMILIES
 from copula_core.extremes.tail_fit import FEWEST_EXTREMES
 from copula_core.fitting.kendall import kendall_matrix
-from copula_core.numerics.arrays import Array
+from copula_core.numerics.arrays import Array, IntArray
+from copula_core.risk.calendars import Mask
 from copula_core.risk.market import Market
 from copula_core.risk.positions import Book
-from copula_core.risk.stress import worst_rows
+from copula_core.risk.stress import PastDays
 from copula_core.risk.valuation import Valuation
-from flows.days import Span, refuse_unusable_prices
+from flows.days import Span, never_changing, refuse_wild_moves
 from flows.study.book import book_of, require_assets
 from flows.study.settings import Study
 from flows.study.stress import ScenarioSettings, StressSettings
@@ -29,14 +32,16 @@ PAIR_COPULAS = ("gumbel", *PAIR_FAMILIES)
 DEFAULT_WORST_DAYS, DEFAULT_PAIRS = 3, 6
 # The maximum of fewer days is far from any extreme-value distribution.
 SHORTEST_ADVISED_BLOCK = 5
+CALENDAR_DAYS_PER_YEAR = 365.25
 
 
 @dataclass(frozen=True)
 class Plan:
-    """`market` holds whole blocks only. `exposures`, (portfolios, assets), are those of its last day."""
+    """`rows` of the market make up whole blocks. `exposures`, (portfolios, assets), are those of the last."""
 
     study: Study
     market: Market
+    rows: IntArray
     days_per_year: float
     book: Book
     exposures: Array
@@ -45,7 +50,7 @@ class Plan:
 
     @property
     def n_blocks(self) -> int:
-        return len(self.market.dates) // self.study.stress.block
+        return len(self.rows) // self.study.stress.block
 
     @property
     def blocks_per_year(self) -> float:
@@ -53,7 +58,7 @@ class Plan:
 
     def resolved(self) -> dict[str, Any]:
         settings, assets = self.study.model_dump(mode="json", exclude_none=True), self.market.assets
-        settings["data"]["assets"] = list(assets)
+        settings["data"]["assets"] = self.market.own_assets
         settings["stress"] |= {
             "days_per_year": self.days_per_year,
             "worst_days": _worst_day_count(self.study.stress),
@@ -66,19 +71,37 @@ def make_plan(study: Study, market: Market, span: Span) -> Plan:
     """Check the study against its prices. The span bounds the fit; a scenario may repeat any day."""
     settings = study.stress
     _check_copulas(settings)
-    examined = market.take(np.flatnonzero(span.holds(market.dates)))
+    examined = span.rows_with_returns(market)
     blocks = _whole_blocks(examined, settings.block, span)
-    refuse_unusable_prices(examined)
-    days_per_year = settings.days_per_year or blocks.days_per_year
+    for cause in never_changing(market, market.returns[examined], len(examined)).values():
+        raise InputError(cause)
+    refuse_wild_moves(market, examined)
+    years = (market.dates[blocks[-1]] - market.dates[blocks[0]]).astype(int) / CALENDAR_DAYS_PER_YEAR
+    days_per_year = settings.days_per_year or float((len(blocks) - 1) / years)
     _check_periods(settings, settings.block / days_per_year)
 
-    book = book_of(study, market.assets)
-    exposures = book.exposures(blocks.prices[-1])
-    named = [_scenario(name, scenario, market) for name, scenario in settings.scenarios.items()]
+    book, past = book_of(study, market), PastDays.of(market)
+    exposures = _exposures(book, market, blocks[-1:])
+    held = np.asarray(exposures.any(axis=0))
+    named = [_scenario(name, scenario, past, held) for name, scenario in settings.scenarios.items()]
     # Random portfolios are many and alike: one stands for them, where there is no other.
-    held = [row for row in range(len(exposures)) if not book.is_random(row)] or [0]
-    worst = _worst_days(examined, exposures[held], _worst_day_count(settings), named)
-    return Plan(study, blocks, days_per_year, book, exposures, (*named, *worst), _pairs(settings, blocks))
+    shown = [place for place, portfolio in enumerate(book.portfolios) if not portfolio.is_random] or [0]
+    rows = past.worst_rows(examined, Valuation(exposures[shown]), _worst_day_count(settings))
+    scenarios = (*named, *_worst_days(past, rows, held, named))
+    return Plan(
+        study, market, blocks, days_per_year, book, exposures, scenarios, _pairs(settings, market, blocks)
+    )
+
+
+def _exposures(book: Book, market: Market, last: IntArray) -> Array:
+    for portfolio in book.portfolios:
+        unlisted = portfolio.membership.held(last)[0] & (market.first_priced > last)
+        if portfolio.in_units and unlisted.any():
+            raise InputError(
+                f'{portfolio.name} holds units of "{market.assets[unlisted.argmax()]}", which has no price '
+                f"by {market.dates[last[0]]} to value them at. Choose a later --end."
+            )
+    return np.asarray(book.exposures(last)[0])
 
 
 def _check_copulas(settings: StressSettings) -> None:
@@ -97,8 +120,9 @@ def _check_periods(settings: StressSettings, block_years: float) -> None:
             )
 
 
-def _whole_blocks(market: Market, block: int, span: Span) -> Market:
-    count = len(market.dates)
+def _whole_blocks(rows: IntArray, block: int, span: Span) -> IntArray:
+    """The newest of `rows` that make up whole blocks."""
+    count = len(rows)
     if count // block < FEWEST_EXTREMES:
         shorter = count // FEWEST_EXTREMES
         remedy = "Widen --start and --end" if span.start or span.end else "Give a longer history"
@@ -106,26 +130,33 @@ def _whole_blocks(market: Market, block: int, span: Span) -> Market:
             remedy += f", or pass --block {shorter} (in the study: block = {shorter} under [stress])"
         raise InputError(
             f"Too few blocks: the fit of extremes needs {FEWEST_EXTREMES} blocks of {block} days, but the "
-            f"{count:,} returns that the assets share make {count // block}. {remedy}."
+            f"{count:,} days with a return make {count // block}. {remedy}."
         )
-    return market.last_whole_blocks(block)
+    return rows[count % block :]
 
 
-def _scenario(name: str, settings: ScenarioSettings, market: Market) -> Scenario:
-    where = f"stress.scenarios.{name}"
+def _scenario(name: str, settings: ScenarioSettings, past: PastDays, held: Mask) -> Scenario:
+    where, market = f"stress.scenarios.{name}", past.market
     chosen = settings.fractions or settings.assets or market.assets
     require_assets(chosen, market.assets, where)
     if settings.date is None:
         changes = np.array([settings.fractions.get(asset, 0.0) for asset in market.assets])
         return Scenario(name, "moves", None, _moves(changes))
-    changes = _changes_on(market, _row_of(settings.date, market, where))
-    if not (moves := _moves(changes * np.isin(market.assets, list(chosen)))):
+    row = _row_of(settings.date, market, where)
+    found = _repeated(name, "date", past, row, np.isin(market.assets, list(chosen)), held)
+    if not found.changes:
         raise InputError(f"{where}: none of its prices moved on {settings.date}. Choose another day.")
-    return Scenario(name, "date", settings.date, moves)
+    return found
 
 
-def _changes_on(market: Market, row: int) -> Array:
-    return market.take(slice(row, row + 1)).daily_changes[:, 0]
+def _repeated(name: str, source: str, past: PastDays, row: int, chosen: Mask, held: Mask) -> Scenario:
+    """The scenario in which the `chosen` assets repeat one row. Only those that are `held` borrow a move."""
+    changes = past.changes[:, row]
+    not_own = {
+        asset: (float(changes[asset]), status) for asset, status in past.doubts(row, chosen & held).items()
+    }
+    moves = _moves(changes * (chosen & ~past.borrowed[:, row]))
+    return Scenario(name, source, past.market.dates[row].item(), moves, not_own)
 
 
 def _moves(changes: Array) -> dict[int, float]:
@@ -133,14 +164,15 @@ def _moves(changes: Array) -> dict[int, float]:
 
 
 def _row_of(day: date, market: Market, where: str) -> int:
-    row = int(np.searchsorted(market.dates, np.datetime64(day)))
-    if row == len(market.dates) or market.dates[row] != np.datetime64(day):
-        nearest = " or ".join(map(str, market.dates[max(row - 1, 0) : row + 1]))
+    days = market.dates[1:]
+    place = int(np.searchsorted(days, np.datetime64(day)))
+    if place == len(days) or days[place] != np.datetime64(day):
+        nearest = " or ".join(map(str, days[max(place - 1, 0) : place + 1]))
         raise InputError(
-            f"{where}: the assets share no return on {day}. Choose a day on which all have a price, from "
-            f"{market.dates[0]} to {market.dates[-1]}, such as {nearest}."
+            f"{where}: the study has no return on {day}. Choose one of its days, from {days[0]} to "
+            f"{days[-1]}, such as {nearest}."
         )
-    return row
+    return place + 1
 
 
 def _worst_day_count(settings: StressSettings) -> int:
@@ -149,22 +181,30 @@ def _worst_day_count(settings: StressSettings) -> int:
     return 0 if settings.scenarios else DEFAULT_WORST_DAYS
 
 
-def _worst_days(market: Market, exposures: Array, count: int, named: list[Scenario]) -> list[Scenario]:
-    """The days on which each portfolio, as held now, would have lost most, except those in `named`."""
-    found = []
-    for row in worst_rows(market, Valuation(exposures), count):
-        day, moves = market.dates[row].item(), _moves(_changes_on(market, row))
-        if not any(scenario.moves == moves for scenario in named):
-            name = f"worst day {day}"
-            while any(scenario.name == name for scenario in named):
-                name += "*"
-            found.append(Scenario(name, "worst day", day, moves))
-    return found
+def _worst_days(
+    past: PastDays, rows: Sequence[int], held: Mask, named: Sequence[Scenario]
+) -> Iterator[Scenario]:
+    """The scenarios of the worst `rows`, except those that are `named` already."""
+    for row in rows:
+        name = f"worst day {past.market.dates[row]}"
+        while any(scenario.name == name for scenario in named):
+            name += "*"
+        found = _repeated(name, "worst day", past, row, np.ones_like(held), held)
+        if not any(scenario.changes == found.changes for scenario in named):
+            yield found
 
 
-def _pairs(settings: StressSettings, market: Market) -> tuple[tuple[int, int], ...]:
+def _pairs(settings: StressSettings, market: Market, rows: IntArray) -> tuple[tuple[int, int], ...]:
     if settings.pairs is None:
-        return tuple(strongest_pairs(kendall_matrix(market.returns), DEFAULT_PAIRS))
+        returns = market.returns[rows]
+        fitted = np.flatnonzero(
+            traded_blocks(returns, settings.block).sum(axis=0) >= FEWEST_EXTREMES
+        ).tolist()
+        if len(fitted) < 2:
+            return ()
+        # Zeros on the missing days favour the pairs that trade together, whose extremes can be compared.
+        taus = kendall_matrix(np.nan_to_num(returns[:, fitted]))
+        return tuple((fitted[i], fitted[j]) for i, j in strongest_pairs(taus, DEFAULT_PAIRS))
     require_assets((asset for pair in settings.pairs for asset in pair), market.assets, "stress.pairs")
     place = market.assets.index
     return tuple((place(first), place(second)) for first, second in dict.fromkeys(settings.pairs))

@@ -6,38 +6,35 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from copula_core.numerics.arrays import Array
-from copula_core.risk.positions import Book, random_weights
-from flows.study.settings import PortfolioSettings, Study
+from copula_core.risk.market import Market
+from copula_core.risk.positions import Always, Book, Fixed, Portfolio, Spread, WhileTrading
+from flows.study.settings import Study
 from flows.study.toml import did_you_mean
 from warehouse.errors import InputError
 from warehouse.numerals import listed
 
 
-def book_of(study: Study, assets: Sequence[str]) -> Book:
+def book_of(study: Study, market: Market) -> Book:
     """The study's portfolios, in its order. An entry of random portfolios gives NAME-0001 and so on."""
-    names, entries, amounts = [], [], []
-    for entry, portfolio in study.portfolios.items():
-        rows = _amounts(entry, portfolio, assets, study.forecast.seed)
-        names += [f"{entry}-{n + 1:04}" for n in range(len(rows))] if portfolio.random else [entry]
-        entries += [entry] * len(rows)
-        amounts.append(rows)
-    name, count = Counter(names).most_common(1)[0]
+    trading = WhileTrading(market, np.isin(market.assets, market.own_assets))
+    book = Book([one for entry in study.portfolios for one in _portfolios(study, entry, trading)])
+    name, count = Counter(book.names).most_common(1)[0]
     if count > 1:
         raise InputError(f'Two portfolios are called "{name}", one of them a random one. Rename either.')
-    in_units = np.array([study.portfolios[entry].units is not None for entry in entries])
-    return Book(tuple(names), tuple(entries), np.concatenate(amounts), in_units)
+    return book
 
 
-def _amounts(entry: str, portfolio: PortfolioSettings, assets: Sequence[str], seed: int) -> Array:
-    if portfolio.random:
-        rng = np.random.default_rng([zlib.crc32(entry.encode()), seed])
-        return random_weights(portfolio.random, len(assets), rng)
-    held = portfolio.exposure or portfolio.units
-    if held is None:
-        return np.full((1, len(assets)), 1 / len(assets))
-    require_assets(held, assets, f"portfolios.{entry}")
-    return np.array([[held.get(asset, 0.0) for asset in assets]])
+def _portfolios(study: Study, entry: str, trading: WhileTrading) -> list[Portfolio]:
+    settings, market = study.portfolios[entry], trading.market
+    if settings.random:
+        rng = np.random.default_rng([zlib.crc32(entry.encode()), study.forecast.seed])
+        spacings = rng.standard_exponential(settings.random * len(trading.columns))
+        return [Spread(f"{entry}-{n + 1:04}", entry, trading, spacings, n) for n in range(settings.random)]
+    if (held := settings.exposure or settings.units) is None:
+        return [Spread(entry, entry, trading)]
+    require_assets(held, market.own_assets, f"portfolios.{entry}")
+    amounts = np.array([held.get(asset, 0.0) for asset in market.assets])
+    return [Fixed(entry, entry, Always(market, amounts != 0.0), amounts, settings.units is not None)]
 
 
 def require_assets(named: Iterable[str], assets: Sequence[str], where: str, among: str = "The study") -> None:

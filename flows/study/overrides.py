@@ -25,6 +25,11 @@ class Overrides:
         The study's name in the warehouse.
     assets
         The assets to use, as A,B.
+    calendar
+        The study's days: any (those with any price), common (those that all assets share), or an asset's
+        name.
+    max_stale
+        A portfolio's days without a price after which an asset counts as stopped.
     window
         Returns per fit.
     step
@@ -51,6 +56,8 @@ class Overrides:
     level: tuple[float, ...] = ()
     name: str | None = None
     assets: str | None = None
+    calendar: str | None = None
+    max_stale: int | None = None
     window: int | None = None
     step: int | None = None
     horizon: int | None = None
@@ -66,7 +73,10 @@ class Overrides:
         """The study with these flags, and with the options in `reading` under [data]."""
         document = study.model_dump(exclude_none=True) | _given(name=self.name)
         assets = None if self.assets is None else [name.strip() for name in self.assets.split(",")]
-        document["data"] |= {**(reading or {}), **_given(assets=assets)}
+        document["data"] |= {
+            **(reading or {}),
+            **_given(assets=assets, calendar=self.calendar, max_stale=self.max_stale),
+        }
         models = document["models"]
         if self.model:
             models = document["models"] = {label: models.get(label, {}) for label in self.model}

@@ -37,6 +37,15 @@ class DataSettings(ReadOptions):
     max_age: StrictInt | None = Field(
         None, ge=0, description="Alert when an asset's newest price is more than this many days old."
     )
+    calendar: Name = Field(
+        "any", description='The days: "any" with a price, those "common" to all assets, or an asset\'s name.'
+    )
+    max_stale: StrictInt = Field(
+        10,
+        ge=0,
+        le=100_000,
+        description="A portfolio's days without a price after which an asset has stopped.",
+    )
 
     _listed = field_validator("prices", "assets", mode="before")(as_tuple)
 
@@ -51,6 +60,10 @@ class DataSettings(ReadOptions):
     @property
     def read_options(self) -> ReadOptions:
         return ReadOptions(**{name: getattr(self, name) for name in ReadOptions.model_fields})
+
+
+class AssetSettings(Section):
+    proxy: Name | None = Field(None, description="The asset that stands in for the history that it lacks.")
 
 
 class PortfolioSettings(Section):
@@ -169,6 +182,9 @@ class Study(Section):
         The study's name in the warehouse.
     data : dict
         `prices`, the files to ingest before every run, or `assets`, the series to take from the warehouse.
+        `calendar` and `max_stale` say how to treat days on which only some of them have a price.
+    assets : dict
+        A table for any asset, with the `proxy` that stands in for the history that it lacks.
     portfolios : dict
         A table for each portfolio, with `exposure`, `units` or `random`. The default has equal weights.
     forecast : dict
@@ -192,6 +208,7 @@ class Study(Section):
 
     name: Name = Field("study", description="Default: the file's stem.")
     data: DataSettings
+    assets: dict[Name, AssetSettings] = Field({})
     portfolios: dict[Name, PortfolioSettings] = Field({"equal": PortfolioSettings()}, min_length=1)
     forecast: ForecastSettings = ForecastSettings()
     margins: MarginSettings = MarginSettings()

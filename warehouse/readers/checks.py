@@ -3,7 +3,7 @@
 Each is reported but not repaired, as it may be real.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import islice
 
 import numpy as np
@@ -70,19 +70,18 @@ def check_alignment(prices: pa.Table, assets: Sequence[str]) -> list[PriceWarnin
     return [*_late_start(days, start), *_lost_days(days, start, end), *_early_end(days, end)]
 
 
-def check_provenance(read: pa.Table, assets: Sequence[str], days: Integers) -> list[PriceWarning]:
-    """Warn of the `days` of a study that use a stored price because the files `read` have none.
+def check_provenance(read: pa.Table, merged: pa.Table, used: Mapping[str, Integers]) -> list[PriceWarning]:
+    """Warn of the days on which a study uses a stored price because the files `read` have none.
 
-    Days before a file's first do not count, since a file of the latest prices is meant to continue the
-    history.
+    `merged` holds the read prices with the stored ones, and `used` the days of the study by asset. Days
+    before a file's first do not count, since a file of the latest prices is meant to continue the history.
     """
-    series = split_by_asset(read)
-    not_in_files = {
-        asset: found
-        for asset in assets
-        if asset in series
-        and len(found := days[(days > series[asset].days[0]) & ~np.isin(days, series[asset].days)])
-    }
+    series, stored = split_by_asset(read), split_by_asset(merged)
+    not_in_files = {}
+    for asset in filter(series.__contains__, used):
+        days = np.setdiff1d(np.intersect1d(used[asset], stored[asset].days), series[asset].days)
+        if len(found := days[days > series[asset].days[0]]):
+            not_in_files[asset] = found
     if not not_in_files:
         return []
     every = np.unique(np.concatenate(list(not_in_files.values())))
@@ -223,7 +222,7 @@ def _gaps(asset: str, series: Series) -> Iterator[PriceWarning]:
         date = to_date(series.days[i + 1])
         message = (
             f"{asset}: a gap of {steps[i]:,} days without a price, {to_date(series.days[i])} to {date}. "
-            "The move across it counts as one day's return."
+            'A study counts the move across it in the P&L, but fits it only with calendar = "common".'
         )
         yield PriceWarning("gap", asset, date, message)
 

@@ -27,6 +27,10 @@ Location = str | os.PathLike[str] | None
 # The columns that identify one series of forecasts within a study.
 SERIES_KEY = ("portfolio", "model", "level")
 
+# The condition that a row is of its portfolio's newest day. The first part lets a scan skip the older days.
+ON_NEWEST_DAYS = """as_of >= list_min($3::DATE[])
+    AND (portfolio, as_of) IN (SELECT unnest($2::TEXT[]), unnest($3::DATE[]))"""
+
 # The commands whose results are shown. A study and an aggregated spec of the same name share one page.
 COMMANDS = ("run", "diagnose", "stress", "aggregate")
 
@@ -202,25 +206,46 @@ class Source:
         )
 
     @cached_property
+    def newest_days(self) -> dict[str, date]:
+        """The day of each portfolio's newest forecast. They differ while a market is closed."""
+        # The links are far cheaper to read than the view, which joins them to every result.
+        sql = "SELECT portfolio, max(as_of) AS day FROM {forecast_links} WHERE study = $1 GROUP BY portfolio"
+        return {row["portfolio"]: row["day"] for row in self.snapshot.rows(sql, [self.study])}
+
+    @property
+    def newest_days_as_parameters(self) -> tuple[list[str], list[date]]:
+        """The parameters $2 and $3 of a query that uses `ON_NEWEST_DAYS`."""
+        return list(self.newest_days), list(self.newest_days.values())
+
+    @cached_property
     def as_of(self) -> date | None:
         """The day of the newest forecast, among the portfolios that were asked for if there are any."""
-        # The links are far cheaper to read than the view, which joins them to every result.
-        sql = """SELECT max(as_of) AS day FROM {forecast_links}
-            WHERE study = $1 AND (len($2::TEXT[]) = 0 OR list_contains($2::TEXT[], portfolio))"""
-        day: date | None = self.snapshot.rows(sql, [self.study, self.asked_for])[0]["day"]
-        return day
+        return max((self.newest_days[name] for name in self.asked_for or self.newest_days), default=None)
 
     @cached_property
     def newest_forecasts(self) -> list[Row]:
-        """The study's rows of the view forecasts for the day `as_of`."""
-        return self.rows("SELECT * FROM {forecasts} WHERE study = $1 AND as_of = $2", self.as_of)
+        """Each portfolio's rows of the view forecasts for its newest day."""
+        sql = f"SELECT * FROM {{forecasts}} WHERE study = $1 AND {ON_NEWEST_DAYS}"
+        return self.rows(sql, *self.newest_days_as_parameters)
+
+    @cached_property
+    def assets_coverage(self) -> list[Row]:
+        """The study's rows of the view asset_coverage, the least covered first."""
+        return self.rows("SELECT * FROM {asset_coverage} WHERE study = $1 ORDER BY coverage, asset")
 
     @cached_property
     def newer_prices(self) -> date | None:
-        """The last day on which every asset has a price, if that is after `as_of` and not in the future."""
-        sql = """SELECT date FROM {prices} WHERE date > $1 AND date <= $3 AND list_contains($2, asset)
-            GROUP BY date HAVING count(*) = len($2) ORDER BY date DESC LIMIT 1"""
-        found = self.snapshot.select(sql, [self.as_of, self.assets, last_possible_day()])
+        """The last day that could be forecast, if that is after `as_of` and not in the future."""
+        calendar, assets = self.settings["data"].get("calendar", "common"), self.assets
+        if calendar == "any":
+            assets = [row["asset"] for row in self.assets_coverage if row["held"]]
+        elif calendar != "common":
+            assets = [calendar]
+        sql = """SELECT date FROM {prices} WHERE date > $1 AND date <= $3 AND list_contains($2::TEXT[], asset)
+            GROUP BY date HAVING count(*) >= $4 ORDER BY date DESC LIMIT 1"""
+        needed = len(assets) if calendar == "common" else 1
+        newest = max(self.newest_days.values(), default=None)
+        found = self.snapshot.select(sql, [newest, assets, last_possible_day(), needed])
         return found[0]["date"] if found else None
 
     def scores(self, portfolios: Sequence[str]) -> list[Row]:

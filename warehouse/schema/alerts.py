@@ -13,7 +13,7 @@ ALERTS = Ledger(
         Column("level", REAL, "The confidence level concerned, if any."),
         Column("subject", TEXT, "The asset with stale or future prices, or the file that was damaged."),
         Column("value", REAL, "The VaR of a breach, the loss of an exceedance, or the prices' age in days."),
-        Column("threshold", REAL, "What value exceeded: the limit, the VaR or max_age."),
+        Column("threshold", REAL, "What value exceeded: the limit, the VaR, max_age or max_stale."),
         Column("message", TEXT, "The alert in a sentence."),
         Column("raised_by", TEXT, "The run that raised it. No later run raises it again."),
         Column("raised_at", MOMENT, "When that was, in UTC."),

@@ -6,6 +6,7 @@ from warehouse.schema import (
     backtests,
     calibrations,
     capital,
+    coverage,
     diagnostics,
     prices,
     results,
@@ -14,7 +15,19 @@ from warehouse.schema import (
 )
 from warehouse.schema.spec import Table, View
 
-_TOPICS = (prices, results, calibrations, backtests, alerts, runs, audit, diagnostics, stress, capital)
+_TOPICS = (
+    prices,
+    results,
+    coverage,
+    calibrations,
+    backtests,
+    alerts,
+    runs,
+    audit,
+    diagnostics,
+    stress,
+    capital,
+)
 
 TABLES: dict[str, Table] = {table.name: table for topic in _TOPICS for table in topic.TABLES}
 VIEWS: dict[str, View] = {view.name: view for topic in _TOPICS for view in topic.VIEWS}

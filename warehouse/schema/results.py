@@ -43,7 +43,7 @@ MARGIN_RESULTS = Table(
         Column("ma_order", COUNT, "The mean's moving-average order."),
         Column("volatility", TEXT, "The volatility model that was fitted."),
         Column("distribution", TEXT, "The distribution of the innovations that was fitted."),
-        Column("residual", REAL, "The standardised residual of the day as_of."),
+        Column("residual", REAL, "The standardised residual of the window's last return."),
         _FITTED_ON,
     ),
 )
@@ -107,11 +107,17 @@ OUTCOMES = Ledger(
         PORTFOLIO,
         AS_OF,
         Column("date", DATE, "The day that the forecast is for. NULL until it has a price."),
-        Column("horizon", COUNT, "The trading days from as_of to date."),
+        Column("horizon", COUNT, "The portfolio's days from as_of to date."),
         Column("pnl", REAL, "The profit (positive) or loss from as_of to date. NULL until it is known."),
         Column("gross_exposure", REAL, "The sum of the absolute exposures at as_of."),
     ),
     key=("study", "portfolio", "as_of"),
+)
+
+OUTCOME_REMARKS = Ledger(
+    "outcome_remarks",
+    (STUDY, PORTFOLIO, AS_OF, Column("remark", TEXT, "What is in doubt about the P&L that followed.")),
+    key=OUTCOMES.key,
 )
 
 LINKS_OF = {MARGIN_RESULTS: MARGIN_LINKS, COPULA_RESULTS: COPULA_LINKS, FORECAST_RESULTS: FORECAST_LINKS}
@@ -136,17 +142,30 @@ FORECASTS = View(
         STATUS,
         *OUTCOMES.pick("horizon", "gross_exposure"),
     ),
-    f"""SELECT *, pnl < -var AS exceeded FROM {_linked(FORECAST_RESULTS)}
-        JOIN {{outcomes}} USING (run_id, study, portfolio, as_of)""",
+    f"""SELECT * EXCLUDE (status), pnl < -var AS exceeded,
+            CASE WHEN remark IS NULL THEN status WHEN status = 'ok' THEN remark
+                ELSE status || '; ' || remark END AS status
+        FROM {_linked(FORECAST_RESULTS)}
+        JOIN {{outcomes}} USING (run_id, study, portfolio, as_of)
+        LEFT JOIN {{outcome_remarks}} USING (run_id, study, portfolio, as_of)""",
 )
 
-TABLES = (*LINKS_OF, *LINKS_OF.values(), OUTCOMES)
+TABLES = (*LINKS_OF, *LINKS_OF.values(), OUTCOMES, OUTCOME_REMARKS)
 VIEWS = (
     View(
         "margins",
-        "One row per model, asset and day.",
-        (STUDY, MODEL, ASSET, AS_OF, *MARGIN_RESULTS.columns[len(_IDENTITY) :]),
-        f"SELECT * FROM {_linked(MARGIN_RESULTS)}",
+        "One row per model, listed asset and day. While an asset has no price, its last margin stands.",
+        (
+            STUDY,
+            MODEL,
+            ASSET,
+            AS_OF,
+            *MARGIN_RESULTS.columns[len(_IDENTITY) :],
+            Column(
+                "last_date", DATE, "The last day of the window: as_of, unless the asset had no return then."
+            ),
+        ),
+        f"SELECT *, day AS last_date FROM {_linked(MARGIN_RESULTS)}",
     ),
     View(
         "copulas",
@@ -170,7 +189,7 @@ VIEWS = (
     FORECASTS,
     View(
         "contributions",
-        "One row per forecast and asset.",
+        "One row per forecast and listed asset.",
         (
             STUDY,
             MODEL,

@@ -12,10 +12,10 @@ from copula_core.copulas.base import Copula
 from copula_core.margins.spec import MarginSpec
 from copula_core.numerics.arrays import Array
 from copula_core.options import Option, option_names
-from copula_core.risk.market import Window
 from copula_core.risk.measures import Risk
 from copula_core.risk.scenarios import Sampling, Scenarios
 from copula_core.risk.valuation import Valuation
+from copula_core.risk.window import Window
 from copula_core.status import OK, Status
 from copula_core.versions import Versioned, raised_versions
 
@@ -75,6 +75,7 @@ class Model(Versioned):
     # The keyword arguments of its constructor. Those with a `kind` are also keys of the study file.
     options: ClassVar[tuple[Option, ...]] = ()
     uses_margins: ClassVar[bool] = False
+    # A model that fits no dependence is shown each portfolio's holdings alone, wherever others could matter.
     fits_dependence: ClassVar[bool] = False
     # Whether it draws random numbers, so that its results depend on the seed and the number of draws.
     simulates: ClassVar[bool] = False

@@ -14,18 +14,19 @@ from copula_core.fitting.estimator import FIT_ERRORS, Estimate
 from copula_core.fitting.ranks import pseudo_obs
 from copula_core.fitting.registry import estimator_for, model_names
 from copula_core.margins.spec import MarginSpec
-from copula_core.numerics.arrays import Array, clip_unit
+from copula_core.numerics.arrays import Array
 from copula_core.options import Option
-from copula_core.risk.market import Window
 from copula_core.risk.models.base import Dependence, FitState, ModelSpec, ScenarioModel
 from copula_core.risk.scenarios import (
     Sampling,
     Scenarios,
+    lead_lag_of_residuals,
     quasi_uniforms,
     replay_status,
     simulated_scenarios,
 )
-from copula_core.status import Cause, joined_status, search_status
+from copula_core.risk.window import Window
+from copula_core.status import OK, Cause, joined_status, search_status
 from copula_core.versions import Versioned
 
 # These are tried in turn where a fit fails. Tau inversion needs no search over the correlations.
@@ -91,9 +92,8 @@ class CopulaModel(ScenarioModel):
                 raise ValueError(f"{self.spec.name} cannot use {dict(self.spec.options)}: {error}") from error
 
     def fit(self, window: Window) -> Dependence:
-        n, dim = window.returns.shape
-        if dim == 1:
-            return Dependence("null", np.empty(0), (), n, None, None)
+        if len(window.assets) == 1:
+            return Dependence("null", np.empty(0), (), len(window.paired_dates), None, None)
         u = self._uniforms(window)
         with np.errstate(all="ignore"):
             try:
@@ -102,9 +102,7 @@ class CopulaModel(ScenarioModel):
                 return next(_simpler_fits(u, window.assets))
 
     def _uniforms(self, window: Window) -> Array:
-        if self.spec.method in ("ifm", "ml"):
-            return clip_unit(np.column_stack([m.law.cdf(m.residuals) for m in window.margins]))
-        return pseudo_obs(window.residuals)
+        return window.paired_probabilities() if self.spec.method in ("ifm", "ml") else window.paired_ranks()
 
     def _estimate(self, u: Array, assets: Sequence[str]) -> Dependence:
         """Fit the copula to `u`, (n, d). Any of FIT_ERRORS leads to a simpler copula."""
@@ -135,8 +133,12 @@ class CopulaModel(ScenarioModel):
                     z[asset] = margin.law.quantiles(u[asset])
             return innovations
 
-        status = replay_status(margin for margin in window.margins if not margin.spec.parametric)
-        return simulated_scenarios(window, draw, sampling).noting(status)
+        found = simulated_scenarios(
+            window.margins, draw, sampling, lead_lag_of_residuals(window, sampling.horizon)
+        )
+        return found.noting_by_asset(
+            OK if one.spec.parametric else replay_status(one) for one in window.margins
+        )
 
 
 def is_copula_name(name: str) -> bool:

@@ -9,11 +9,17 @@ from copula_core.copulas.gaussian import Gaussian
 from copula_core.copulas.student import StudentT
 from copula_core.margins.registry import DISTRIBUTIONS
 from copula_core.numerics.arrays import Array
-from copula_core.risk.market import Window
 from copula_core.risk.models.base import Dependence, FitState, ScenarioModel
 from copula_core.risk.models.dcc_estimate import correlation_target, fit_dynamics, unit_diagonal
 from copula_core.risk.models.dcc_filter import Dynamics
-from copula_core.risk.scenarios import Sampling, Scenarios, quasi_uniforms, simulated_scenarios
+from copula_core.risk.scenarios import (
+    Sampling,
+    Scenarios,
+    lead_lag_of_residuals,
+    quasi_uniforms,
+    simulated_scenarios,
+)
+from copula_core.risk.window import Window
 from copula_core.status import joined_status, search_status
 
 # The full likelihood costs n·d³/6, so beyond this it is not even reported.
@@ -33,7 +39,7 @@ class Dcc(ScenarioModel):
     fat_tailed = False
 
     def fit(self, window: Window) -> Dependence:
-        z = window.residuals
+        z = window.paired_residuals
         n, dim = z.shape
         target, status = correlation_target(z)
         dynamics, converged = fit_dynamics(z, target, self.fat_tailed)
@@ -55,7 +61,7 @@ class Dcc(ScenarioModel):
         return fit.with_taus_of(Gaussian(unit_diagonal(dynamics.next_q(z, target)))) if dim > 1 else fit
 
     def scenarios(self, window: Window, fit: FitState, sampling: Sampling) -> Scenarios:
-        z, dynamics = window.residuals, Dynamics(*map(float, fit.params))
+        z, dynamics = window.paired_residuals, Dynamics(*map(float, fit.params))
         target, status = correlation_target(z)
         q = dynamics.next_q(z, target)
         # Tomorrow's shock is an elliptical copula with its own margins, which has quasi-random draws.
@@ -70,7 +76,8 @@ class Dcc(ScenarioModel):
             dynamics.extend(innovations, q, target, sampling.rng)
             return innovations
 
-        return simulated_scenarios(window, draw, sampling).noting(status)
+        lead_lag = lead_lag_of_residuals(window, sampling.horizon)
+        return simulated_scenarios(window.margins, draw, sampling, lead_lag).noting(status)
 
 
 class StudentDcc(Dcc):

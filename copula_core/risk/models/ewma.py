@@ -4,11 +4,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from copula_core.numerics.arrays import Array
 from copula_core.options import Option
-from copula_core.risk.market import Window
 from copula_core.risk.measures import Risk, normal_risk
 from copula_core.risk.models.base import BookModel
+from copula_core.risk.models.delta_normal import covariance_over
 from copula_core.risk.valuation import Valuation
+from copula_core.risk.window import Window
 from copula_core.status import OK, Status
 
 
@@ -16,7 +18,7 @@ class Ewma(BookModel):
     """P&L is linear in normal log returns of mean zero and covariance Σ λᵏ rₜ₋ₖ rₜ₋ₖ′ / Σ λᵏ.
 
     λ is `decay`. The recursion expects tomorrow's covariance on every later day, so risk grows as
-    √horizon.
+    √horizon, unless one asset leads another.
     """
 
     name = "ewma"
@@ -30,8 +32,10 @@ class Ewma(BookModel):
     def risk(
         self, window: Window, valuation: Valuation, levels: Sequence[float], horizon: int
     ) -> tuple[Risk, Status]:
-        n, dim = window.returns.shape
-        weights = self.decay ** np.arange(n)[::-1]
-        weighted = window.returns * np.sqrt(weights / weights.sum())[:, None]
-        covariance = horizon * (weighted.T @ weighted)
-        return normal_risk(valuation.first_order_pnl(np.zeros(dim), covariance), levels), OK
+        covariance = covariance_over(horizon, window, self._weighted_covariance)
+        return normal_risk(valuation.first_order_pnl(np.zeros(len(covariance)), covariance), levels), OK
+
+    def _weighted_covariance(self, returns: Array) -> Array:
+        weights = self.decay ** np.arange(len(returns))[::-1]
+        weighted = returns * np.sqrt(weights / weights.sum())[:, None]
+        return np.asarray(weighted.T @ weighted)

@@ -3,9 +3,10 @@
 import numpy as np
 
 from copula_core.numerics.arrays import Array
-from copula_core.risk.market import Window
+from copula_core.risk.lead_lag import find_lead_lag
 from copula_core.risk.models.base import FitState, ScenarioModel
 from copula_core.risk.scenarios import Sampling, Scenarios, replay_status, run_paths, simulated_scenarios
+from copula_core.risk.window import Window
 
 
 class FilteredHistorical(ScenarioModel):
@@ -19,14 +20,15 @@ class FilteredHistorical(ScenarioModel):
     simulates = True
 
     def scenarios(self, window: Window, fit: FitState, sampling: Sampling) -> Scenarios:
-        residuals, status = window.residuals.T, replay_status(window.margins)
+        residuals, statuses = window.residuals.T, map(replay_status, window.margins)
         if sampling.horizon == 1:
             returns = np.empty(residuals.shape)
             run_paths(window.margins, residuals[None], returns)
-            return Scenarios.from_log_returns(returns).noting(status)
+            return Scenarios.from_log_returns(returns).noting_by_asset(statuses)
 
         def draw(n: int) -> Array:
             days = sampling.rng.integers(residuals.shape[1], size=(sampling.horizon, n))
             return residuals.take(days, axis=1).swapaxes(0, 1)
 
-        return simulated_scenarios(window, draw, sampling).noting(status)
+        lead_lag = find_lead_lag(window.residuals)
+        return simulated_scenarios(window.margins, draw, sampling, lead_lag).noting_by_asset(statuses)

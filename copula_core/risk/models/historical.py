@@ -1,8 +1,8 @@
 """Historical simulation."""
 
-from copula_core.risk.market import Window
 from copula_core.risk.models.base import FitState, ScenarioModel
 from copula_core.risk.scenarios import Sampling, Scenarios, past_scenarios
+from copula_core.risk.window import Window
 
 
 class Historical(ScenarioModel):

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import asdict, replace
 
 import numpy as np
@@ -11,13 +12,10 @@ from copula_core.fitting.joint import fit_jointly
 from copula_core.margins.estimate import refilter
 from copula_core.margins.result import MarginFit
 from copula_core.margins.spec import MarginSpec
-from copula_core.risk.market import Window
 from copula_core.risk.models.base import Dependence, FitState, ModelSpec
 from copula_core.risk.models.copula import CopulaModel, dependence_of, is_copula_name
-from copula_core.risk.scenarios import (
-    Sampling,
-    Scenarios,
-)
+from copula_core.risk.scenarios import Sampling, Scenarios
+from copula_core.risk.window import Window
 from copula_core.status import Cause, joined_status
 
 
@@ -40,28 +38,31 @@ class JointModel(CopulaModel):
         super().check(dim, margins, horizon, assets)
 
     def fit(self, window: Window) -> Dependence:
-        n, dim = window.returns.shape
-        if dim == 1:
+        if len(window.assets) == 1:
             return _with_margins(super().fit(window), window.assets, window.margins)
-        try:
-            with np.errstate(all="ignore"):
-                options = self._options(window.assets)
-                estimate, margins = fit_jointly(self._estimator, window.margins, **options)
-            return _with_margins(dependence_of(estimate, n, window.assets), window.assets, margins)
-        except FIT_ERRORS:
-            fit = super().fit(window)
-            fit = replace(fit, status=joined_status(Cause.COPULA_BY_IFM.status(), fit.status))
-            return _with_margins(fit, window.assets, window.margins)
+        # The joint likelihood needs a return of every asset on every day.
+        if window.is_aligned:
+            with suppress(*FIT_ERRORS), np.errstate(all="ignore"):
+                estimate, margins = fit_jointly(
+                    self._estimator, window.margins, **self._options(window.assets)
+                )
+                fit = dependence_of(estimate, len(window.paired_dates), window.assets)
+                return _with_margins(fit, window.assets, margins)
+        fit = super().fit(window)
+        fit = replace(fit, status=joined_status(Cause.COPULA_BY_IFM.status(), fit.status))
+        return _with_margins(fit, window.assets, window.margins)
 
     def scenarios(self, window: Window, fit: FitState, sampling: Sampling) -> Scenarios:
         stored = json.loads(fit.state)
         own, *rest = np.split(fit.params, stored["starts"])
         margins = [
-            refilter(returns, MarginSpec(**margin["spec"]), dict(zip(margin["names"], values, strict=True)))
-            for returns, margin, values in zip(window.returns.T, stored["margins"], rest, strict=True)
+            refilter(
+                history.returns, MarginSpec(**margin["spec"]), dict(zip(margin["names"], values, strict=True))
+            )
+            for history, margin, values in zip(window.histories, stored["margins"], rest, strict=True)
         ]
         found = super().scenarios(replace(window, margins=margins), FitState(stored["copula"], own), sampling)
-        return found.noting(joined_status(*(margin.status for margin in margins)))
+        return found.noting_by_asset(margin.status for margin in margins)
 
 
 def _with_margins(fit: Dependence, assets: Sequence[str], margins: Sequence[MarginFit]) -> Dependence:

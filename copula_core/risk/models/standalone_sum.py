@@ -2,14 +2,12 @@
 
 from collections.abc import Sequence
 
-from copula_core.risk.market import Window
 from copula_core.risk.measures import Risk, undiversified_risk
 from copula_core.risk.models.base import BookModel
-from copula_core.risk.scenarios import (
-    past_scenarios,
-)
+from copula_core.risk.scenarios import past_scenarios
 from copula_core.risk.valuation import Valuation
-from copula_core.status import Status
+from copula_core.risk.window import Window
+from copula_core.status import Status, joined_status
 
 
 class StandaloneSum(BookModel):
@@ -21,4 +19,5 @@ class StandaloneSum(BookModel):
         self, window: Window, valuation: Valuation, levels: Sequence[float], horizon: int
     ) -> tuple[Risk, Status]:
         scenarios = past_scenarios(window, horizon)
-        return undiversified_risk(valuation.pnl(scenarios.changes), levels), scenarios.status
+        status = joined_status(scenarios.status, *(own for _, own in scenarios.by_asset))
+        return undiversified_risk(valuation.pnl(scenarios.changes), levels), status

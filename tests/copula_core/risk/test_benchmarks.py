@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 from copula_core.risk import scenarios
-from copula_core.risk.market import Window
+from copula_core.risk.window import Window
 from tests.forecasting import BOOKS, ecb_window, forecast, model_of
 from tests.support import third_party
 
@@ -102,7 +102,7 @@ def test_exceedances_of_xiongs_table_5(name, rerun, paper, off_by):
     returns = np.diff(np.log(prices.to_numpy()), axis=0)
     days, model, counts = range(250, len(returns), 5), model_of(name), 0
     for day in days:
-        window = Window(list(prices), returns[day - 250 : day])
+        window = Window.of(list(prices), returns[day - 250 : day])
         risk = forecast(model, window, [[0.5, 0.5]], [0.9, 0.95, 0.99, 0.995])
         counts += np.expm1(returns[day]).mean() < -risk.var[0]
     assert len(days) == 562
@@ -114,7 +114,7 @@ def test_exceedances_of_xiongs_table_5(name, rerun, paper, off_by):
 def test_a_wild_scenario_is_capped_and_reported():
     returns = np.zeros((50, 1))
     returns[7] = 800.0
-    risk = forecast("historical", Window(["A"], returns), [[-1.0]], [0.99])
+    risk = forecast("historical", Window.of(["A"], returns), [[-1.0]], [0.99])
     assert risk.es[0, 0] == pytest.approx(999.0)
     assert "scenarios-capped" in risk.status.codes
 

@@ -24,6 +24,7 @@ _TONES: dict[str, Tone] = {
 _ALERTS = """
     WITH limits AS (
         SELECT unnest($7::TEXT[]) AS portfolio, unnest($8::DOUBLE[]) AS most, unnest($9::DOUBLE[]) AS level),
+    newest AS (SELECT unnest($11::TEXT[]) AS portfolio, unnest($12::DATE[]) AS newest_day),
     marked AS (
         SELECT *, coalesce(CASE kind
             WHEN 'stale-prices' THEN date = (
@@ -33,10 +34,10 @@ _ALERTS = """
                 SELECT (model, portfolio, level) FROM {backtests} WHERE study = $1 AND traffic_light = 'red')
             WHEN 'limit-breach' THEN (model, portfolio, level, date) IN (
                 SELECT (model, portfolio, level, as_of) FROM {forecasts} JOIN limits USING (portfolio, level)
-                WHERE study = $1 AND as_of = $2 AND var > most)
+                JOIN newest USING (portfolio) WHERE study = $1 AND as_of = newest_day AND var > most)
             WHEN 'exceedance' THEN (model, portfolio, level, date) IN (
-                SELECT (model, portfolio, level, f.date) FROM {forecasts} AS f
-                WHERE study = $1 AND f.date >= $2 AND exceeded)
+                SELECT (model, portfolio, level, f.date) FROM {forecasts} AS f JOIN newest USING (portfolio)
+                WHERE study = $1 AND f.date >= newest_day AND exceeded)
             WHEN 'damage' THEN raised_by = $3
             ELSE date >= $2 END, false) AS is_current
         FROM {alerts} WHERE study = $1)
@@ -80,6 +81,7 @@ def part(source: Source) -> Iterator[Block]:
         MOST_LISTED,
         *by_column,
         last_possible_day(),
+        *source.newest_days_as_parameters,
     )
     leading = [row for row in alerts if row["leads"]]
     for row in leading:

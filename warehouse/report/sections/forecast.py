@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from itertools import product
 
+from copula_core.status import DATA, OK, part_about, stored_status, without_part_about
 from warehouse.numerals import amount, percent, share
 from warehouse.report import verdicts
 from warehouse.report.blocks import (
@@ -20,14 +21,14 @@ from warehouse.report.blocks import (
     for_each,
     left_out,
 )
-from warehouse.report.sections import alerts
-from warehouse.report.source import SERIES_KEY, Row, Source, grouped, subject
+from warehouse.report.sections import alerts, coverage
+from warehouse.report.source import ON_NEWEST_DAYS, SERIES_KEY, Row, Source, grouped, subject
 
 MOST_PORTFOLIOS_LISTED = 30
 MOST_ASSETS_LISTED = 12
 
-_PARTS = """SELECT portfolio, model, level, asset, es FROM {contributions}
-    WHERE study = $1 AND as_of = $2 AND list_contains($3, portfolio) AND es <> 0
+_PARTS = f"""SELECT portfolio, model, level, asset, es FROM {{contributions}}
+    WHERE study = $1 AND {ON_NEWEST_DAYS} AND list_contains($4, portfolio) AND es <> 0
     ORDER BY abs(es) DESC, asset"""
 
 
@@ -40,6 +41,7 @@ def section(source: Source) -> Iterator[Block]:
     portfolio, model, level = source.pickers
     yield from alerts.later_run(source)
     yield from alerts.newer_prices(source)
+    yield from coverage.obstacles(source)
     yield from for_each([portfolio, model, level], newest.headline)
     yield from alerts.part(source)
     if len(source.portfolios) > 1:
@@ -55,6 +57,7 @@ def brief(source: Source) -> Iterator[Block]:
     shown = source.in_brief
     yield _Newest(source, shown).every_level(shown)
     yield from alerts.newer_prices(source)
+    yield from coverage.obstacles(source)
     yield from map(Text, left_out(len(shown), len(source.portfolios), "portfolio", "forecasts"))
 
 
@@ -82,7 +85,12 @@ class _Newest:
             if found := [self.forecasts[key] for key in keys if key in self.forecasts]:
                 figures = [cell for key in keys for cell in self.money(*key, "var", "es")]
                 rows.append([name, model, amount(found[0]["gross_exposure"]), *figures])
-                notes += [_status_note(row) for row in found if row["status"] != "ok"]
+                notes += [note for row in found for note in _status_notes(row, len(portfolios) > 1)]
+        notes += [
+            f"{name} is as of {day}, the last day with a price of any of its holdings."
+            for name in portfolios
+            if (day := source.newest_days[name]) != source.as_of
+        ]
         ahead = "The newest VaR and ES" if source.newer_prices else "Tomorrow's VaR and ES"
         if source.horizon > 1:
             ahead = f"VaR and ES over the next {source.horizon} trading days"
@@ -99,7 +107,9 @@ class _NewestInDetail(_Newest):
         listed = list(dict.fromkeys([*source.detailed, *source.named[:MOST_PORTFOLIOS_LISTED]]))
         super().__init__(source, listed)
         self.scores = {key: row for key, (row,) in grouped(source.scores(listed), *SERIES_KEY).items()}
-        self.parts = grouped(source.rows(_PARTS, source.as_of, source.detailed), *SERIES_KEY)
+        self.parts = grouped(
+            source.rows(_PARTS, *source.newest_days_as_parameters, source.detailed), *SERIES_KEY
+        )
 
     def headline(self, portfolio: str, model: str, level: float) -> Iterator[Block]:
         if (forecast := self.forecasts.get((portfolio, model, level))) is None:
@@ -133,8 +143,11 @@ class _NewestInDetail(_Newest):
             Tile("Backtest", verdicts.verdict(score), verdicts.in_short(score)),
         ]
         yield Tiles(tiles)
-        if forecast["status"] != "ok":
-            yield Notice(Badge("check the fit", "warn"), _status_note(forecast))
+        status = stored_status(forecast["status"])
+        if (of_model := without_part_about(DATA, status)) != OK:
+            yield Notice(Badge("check the fit", "warn"), f"{model}: {of_model}.")
+        if (of_prices := part_about(DATA, status)) != OK:
+            yield Notice(Badge("check the prices", "warn"), f"{portfolio}: {of_prices}.")
 
     def _limit(self, portfolio: str, model: str) -> Tile | None:
         if (found := self.source.limit_of(portfolio)) is None:
@@ -196,8 +209,13 @@ class _NewestInDetail(_Newest):
         yield Table("Each asset's share", header, "tnnb", rows, [note], about)
 
 
-def _status_note(forecast: Row) -> str:
-    return f"{forecast['model']}: {forecast['status']}."
+def _status_notes(forecast: Row, name_portfolio: bool) -> Iterator[str]:
+    """What a status says of the model, and what it says of the prices, which all models have in common."""
+    status, portfolio = stored_status(forecast["status"]), forecast["portfolio"]
+    if (of_model := without_part_about(DATA, status)) != OK:
+        yield f"{forecast['model']}{f' for {portfolio}' if name_portfolio else ''}: {of_model}."
+    if (of_prices := part_about(DATA, status)) != OK:
+        yield f"{portfolio}: {of_prices}."
 
 
 def _opinion(score: Row) -> str:

@@ -22,7 +22,9 @@ _NEWEST = """
         AND as_of = (SELECT max(as_of) FROM {margins} WHERE study = $1 AND model = $2)
     ORDER BY sigma DESC, asset LIMIT $3"""
 _BY_DAY = """
-    SELECT list_position($3, asset) - 1 AS place, as_of, sigma, residual FROM {margins}
+    SELECT list_position($3, asset) - 1 AS place, as_of, sigma,
+        CASE WHEN last_date = as_of THEN residual ELSE 'NaN' END AS residual
+    FROM {margins}
     WHERE study = $1 AND model = $2 AND list_contains($3, asset) ORDER BY place, as_of"""
 
 

@@ -1,5 +1,6 @@
 """Warnings about the prices, and fits that fell back to a simpler model."""
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict
 from operator import itemgetter
@@ -7,17 +8,19 @@ from operator import itemgetter
 import pyarrow as pa
 
 from copula_core.status import FORECAST, OK, Cause, has_cause, part_about, stored_status
+from warehouse.numerals import listed
 from warehouse.readers.reading import PriceWarning
 from warehouse.report.blocks import Block, Heading, Table, Text, left_out
-from warehouse.report.source import Row, Source
+from warehouse.report.sections import coverage
+from warehouse.report.source import Row, Source, grouped
 from warehouse.schema.results import COPULA_RESULTS, FORECAST_RESULTS, LINKS_OF, MARGIN_RESULTS
 
 MOST_ROWS, MOST_WARNINGS_IN_BRIEF = 25, 6
 
-_WARNINGS = """
-    SELECT *, count(*) OVER () AS total FROM {data_warnings}
-    WHERE study = $1 OR (study IS NULL AND list_contains($2, asset))
-    ORDER BY date DESC, asset, message LIMIT $3"""
+_WARNINGS = """SELECT kind, asset, date, message FROM {data_warnings}
+    WHERE study = $1 OR (study IS NULL AND list_contains($2, asset))"""
+# The gravest first: wrong prices before missing ones. Any other kind, such as a future date, leads.
+_KINDS = ("unit", "split", "spike", "replaced", "rebased", "restated", "stale", "gap")
 
 # For each view, the table of its results and how to count its rows. A day's forecasts count as one row.
 _STAGES = {
@@ -31,8 +34,9 @@ _NO_FALLBACK = "No fit fell back to a simpler model."
 def section(source: Source) -> Iterator[Block]:
     if not source.has_prices:
         return
-    if warnings := source.rows(_WARNINGS, source.assets, MOST_ROWS):
-        yield _warnings(warnings, warnings[0]["total"])
+    yield from coverage.part(source)
+    if warnings := source.rows(_WARNINGS, source.assets):
+        yield from _warnings(warnings, MOST_ROWS)
     else:
         yield Text("The checks of the prices found nothing suspicious.")
     if source.as_of:
@@ -41,18 +45,35 @@ def section(source: Source) -> Iterator[Block]:
 
 def brief_warnings(warnings: Sequence[PriceWarning]) -> Iterator[Block]:
     """The warnings that one run found. The page also has those of earlier runs."""
-    if newest := sorted(warnings, key=lambda warning: warning.date, reverse=True)[:MOST_WARNINGS_IN_BRIEF]:
-        yield _warnings([asdict(one) for one in newest], len(warnings)).without("date", "asset", "kind")
+    if warnings:
+        *grouped_by_kind, each = _warnings([asdict(one) for one in warnings], MOST_WARNINGS_IN_BRIEF)
+        yield from grouped_by_kind or [each.without("date", "asset", "kind")]
 
 
 def brief_fallbacks(source: Source) -> Iterator[Block]:
     yield _fallbacks(source) or Heading(_NO_FALLBACK)
 
 
-def _warnings(shown: Sequence[Row], total: int) -> Table:
-    rows = [[str(row["date"] or ""), row["asset"] or "", row["kind"], row["message"]] for row in shown]
-    notes = left_out(len(rows), total, "warning", "data_warnings")
-    return Table("Warnings about the prices", ["date", "asset", "kind", "what to check"], "tttp", rows, notes)
+def _warnings(warnings: Sequence[Row], most: int) -> Iterator[Table]:
+    """A table of the gravest warnings and, before it if there are more than `most`, one of their kinds."""
+    newest_first = sorted(
+        warnings, key=lambda row: (-row["date"].toordinal(), row["asset"] or "", row["message"])
+    )
+    ordered = sorted(newest_first, key=lambda row: _KINDS.index(row["kind"]) if row["kind"] in _KINDS else -1)
+    if len(ordered) > most:
+        kinds = [
+            [kind, f"{len(found):,}", _most_warned(found), found[0]["message"]]
+            for kind, found in grouped(ordered, "kind").items()
+        ]
+        header, note = ["kind", "warnings", "assets", "the newest"], "The view data_warnings has them all."
+        yield Table("Warnings about the prices, by kind and the gravest first", header, "tnpp", kinds, [note])
+    rows = [[str(row["date"]), row["asset"] or "", row["kind"], row["message"]] for row in ordered[:most]]
+    notes = left_out(len(rows), len(ordered), "warning", "data_warnings")
+    yield Table("Warnings about the prices", ["date", "asset", "kind", "what to check"], "tttp", rows, notes)
+
+
+def _most_warned(warnings: Sequence[Row]) -> str:
+    return listed([asset for asset, _ in Counter(row["asset"] for row in warnings).most_common()], 3)
 
 
 def _fallbacks(source: Source, most: int | None = None) -> Table | None:

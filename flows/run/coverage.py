@@ -1,0 +1,93 @@
+"""How complete the prices of each asset and each portfolio are, for the views, the summary and the alerts."""
+
+from collections.abc import Iterator
+from datetime import date
+
+import numpy as np
+
+from copula_core.risk.coverage import Coverage
+from copula_core.risk.histories import Histories
+from copula_core.risk.positions import Membership
+from flows.run.plan import Plan
+from tasks.declare import Row
+from warehouse.alerts import Stop
+from warehouse.schema.coverage import ASSET_COVERAGE, PORTFOLIO_COVERAGE
+from warehouse.store.transaction import Transaction
+
+
+def store_coverage(plan: Plan, transaction: Transaction) -> None:
+    # The longest window is the last to stop borrowing.
+    histories, study = max(plan.models, key=lambda model: model.window).histories, plan.study.name
+    for ledger, rows in ((ASSET_COVERAGE, _assets), (PORTFOLIO_COVERAGE, _portfolios)):
+        found = ledger.from_rows({"study": study, **row} for row in rows(plan, histories))
+        transaction.put_study(ledger, study, found)
+
+
+def _assets(plan: Plan, histories: Histories) -> Iterator[Row]:
+    market, days = plan.market, len(plan.market.dates)
+    borrows = histories.borrowed(market.counts[-1], np.arange(len(market.assets))) > 0
+    held = np.any([one.held(one.days[-1:]).any(axis=0) for one in plan.book.by_membership], axis=0)
+    for column, asset in enumerate(market.assets):
+        rows = np.flatnonzero(market.priced[:, column])
+        gaps = np.diff(rows, append=days) - 1 if len(rows) else np.array([days])
+        yield {
+            "asset": asset,
+            "first_date": market.dates[rows[0]].item() if len(rows) else None,
+            "last_date": market.dates[rows[-1]].item() if len(rows) else None,
+            "prices": len(rows),
+            "coverage": len(rows) / (len(rows) + gaps.sum()),
+            "suspensions": market.long_gaps[:, column].sum(),
+            "longest_gap": gaps.max(),
+            "days_stale": gaps[-1],
+            "stopped": gaps[-1] > market.max_stale,
+            "borrows": borrows[column],
+            "proxy": histories.stand_ins[column].proxy if borrows[column] else None,
+            "held": held[column],
+        }
+
+
+def _portfolios(plan: Plan, histories: Histories) -> Iterator[Row]:
+    for membership, places in plan.book.by_membership.items():
+        if obstacle := plan.obstacles.get(membership):
+            unknown = dict.fromkeys(("as_of", "carried", "stopped", "borrowed"))
+            yield from (
+                {"portfolio": plan.book.names[place], **unknown, "obstacle": obstacle} for place in places
+            )
+            continue
+        newest = membership.days[-1:]
+        as_of, found = plan.market.dates[newest[0]].item(), Coverage.of(membership, histories, newest)
+        parts = {"carried": found.stale[0] > 0, "stopped": found.stopped[0], "borrowed": found.borrowing[0]}
+        if has_ended(membership):
+            obstacle = (
+                f"None of its holdings has a price after {as_of}, so its newest forecast is of that day."
+            )
+        for place in places:
+            sizes = np.abs(plan.book.portfolios[place].exposures(newest)[0, membership.columns])
+            shares = {name: sizes[chosen].sum() / (sizes.sum() or 1.0) for name, chosen in parts.items()}
+            yield {"portfolio": plan.book.names[place], "as_of": as_of, **shares, "obstacle": obstacle}
+
+
+def has_ended(membership: Membership) -> bool:
+    """Whether the study has gone on for more than `max_stale` days since the portfolio's last."""
+    market = membership.market
+    return not len(membership.days) or bool(len(market.dates) - 1 - membership.days[-1] > market.max_stale)
+
+
+def stops_of(portfolio: str, membership: Membership) -> Iterator[Stop]:
+    """Each time that one of a portfolio's holdings went without a price for more than `max_stale` days."""
+    market, days, columns = membership.market, membership.days, membership.columns
+    if not (market.has_gaps and len(days)):
+        return
+    if has_ended(membership):
+        days = np.union1d(days, np.arange(days[-1], len(market.dates)))
+    stale = market.days_stale(days, days, columns)
+    if membership.drops_stopped:
+        ends = stale == market.max_stale + 1
+    else:
+        stopped = (stale > market.max_stale) & membership.held(days)[:, columns]
+        ends = stopped & ~np.vstack([stopped[1:], np.zeros_like(stopped[:1])])
+    for day, place in np.argwhere(ends).tolist():
+        row, column = days[day], columns[place]
+        newest: date = market.dates[market.last_priced[row, column]].item()
+        until, count = market.dates[row].item(), int(stale[day, place])
+        yield Stop(portfolio, market.assets[column], newest, until, count, membership.drops_stopped)

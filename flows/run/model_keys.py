@@ -1,0 +1,169 @@
+"""The keys of one model's dependence fits and forecasts.
+
+A day's keys are those of a study of the assets that the model covers on that day, so a later listing leaves
+them alone. Where those assets share their days, the keys are the ones that the first release wrote.
+"""
+
+from dataclasses import asdict, dataclass
+from typing import Self
+
+import numpy as np
+
+from copula_core.numerics.arrays import IntArray
+from copula_core.numerics.hashes import Keys, combine
+from copula_core.risk.calendars import Mask, alike_rows
+from copula_core.risk.coverage import longest_gaps_in_window
+from copula_core.risk.registry import build_model
+from flows.run.keys import as_keys, digest, hash_rows, marked_if_thin, revised_digest
+from flows.run.model_plan import ModelPlan
+from tasks import copulas, forecasts
+
+# Raise these when a change alters only the results of assets that do not share their days, or only those of
+# horizons above one day.
+GAPS_VERSION = 1
+HORIZONS_VERSION = 1
+
+
+@dataclass(frozen=True)
+class ModelKeys:
+    """The hashes of each of the model's `rows`, from which the methods make the keys of any of them.
+
+    `portfolios[universe[i]]` hashes what each portfolio holds among the assets of the i-th row.
+    """
+
+    model: ModelPlan
+    copula_settings: Keys
+    copulas: Keys
+    forecast_settings: Keys
+    days: Keys
+    prices: Keys
+    thin: Mask
+    has_gaps: Mask
+    universe: IntArray
+    portfolios: Keys
+
+    @classmethod
+    def of(cls, model: ModelPlan) -> Self:
+        count, groups = len(model.rows), alike_rows(model.covered(model.rows))
+        hashes, flags = np.zeros((5, count), np.uint64), np.zeros((2, count), bool)
+        universe = np.zeros(count, np.int64)
+        for place, (where, covered) in enumerate(groups):
+            found = _Universe(model, model.rows[where], np.flatnonzero(covered)).keys()
+            hashes[:, where], flags[:, where], universe[where] = (
+                np.broadcast_arrays(*found[0]),
+                found[1],
+                place,
+            )
+        portfolios = np.array([model.hashes.portfolios(covered) for _, covered in groups])
+        copula_settings, copulas, forecast_settings, days, prices = hashes
+        return cls(
+            model,
+            copula_settings,
+            copulas,
+            forecast_settings,
+            days,
+            prices,
+            flags[0],
+            flags[1],
+            universe,
+            portfolios,
+        )
+
+    def _at(self, rows: IntArray) -> IntArray:
+        return np.searchsorted(self.model.rows, rows)
+
+    def copula_settings_on(self, rows: IntArray) -> Keys:
+        """A hash of the settings of the dependence fit that each row uses, (rows,)."""
+        return self.copula_settings[self._at(rows)]
+
+    def copula_keys(self, rows: IntArray) -> Keys:
+        """The key of the dependence fit that each row uses, (rows,)."""
+        return self.copulas[self._at(rows)]
+
+    def forecast_settings_on(self, rows: IntArray) -> Keys:
+        """A hash of each forecast's settings, (rows, portfolios). They tell the history why one changed."""
+        return marked_if_thin(self._settings(self._at(rows)), self.thin[self._at(rows), None])
+
+    def forecast_keys(self, rows: IntArray) -> Keys:
+        """The key of each forecast, (rows, portfolios). Only one in units depends on the level of prices."""
+        at, portfolios = self._at(rows), self.model.hashes.book.portfolios
+        priced = np.where([one.in_units for one in portfolios], self.prices[at, None], np.uint64(0))
+        keys = combine(self._settings(at), self.days[at, None], priced)
+        # A fixed portfolio can have the amounts of `equal`, but keeps an asset that stops.
+        kinds = np.array([one.membership.drops_stopped for one in portfolios], np.uint64)
+        return np.where(self.has_gaps[at, None], combine(keys, kinds), keys)
+
+    def _settings(self, at: IntArray) -> Keys:
+        return combine(self.forecast_settings[at, None], self.portfolios[self.universe[at]])
+
+
+@dataclass(frozen=True)
+class _Universe:
+    """Those of a model's `rows` on which it covers the same `columns`."""
+
+    model: ModelPlan
+    rows: IntArray
+    columns: IntArray
+
+    def keys(self) -> tuple[list[Keys | np.uint64], list[Mask]]:
+        """The fields of `ModelKeys` for these rows: the hashes, then the flags."""
+        model, rows, market = self.model, self.rows, self.model.market
+        fitted_on, settings = model.fitting_rows(rows), self._copula_settings()
+        fits, fit_of = np.unique(fitted_on, return_inverse=True)
+        shared_at_fit, thin = self._is_as_released(fits, fits), self._has_thin_margin(fits)[fit_of]
+        copula_keys = marked_if_thin(combine(settings, self._windows(fits, shared_at_fit)[fit_of]), thin)
+
+        long_gaps = longest_gaps_in_window(model.histories, rows)
+        shared = shared_at_fit[fit_of] & self._is_as_released(rows, fitted_on) & (long_gaps == 0)
+        days = combine(copula_keys, self._windows(rows, shared))
+        # The holdings of `equal` and the statuses also depend on how long each price has been carried.
+        carried = digest(market.calendar, market.max_stale), model.hashes.last_prices(rows, self.columns)
+        days = np.where(shared, days, combine(days, *carried, as_keys(long_gaps)))
+        prices = model.hashes.prices(rows, self.columns)
+        return [settings, copula_keys, self._forecast_settings(settings), days, prices], [thin, ~shared]
+
+    def _copula_settings(self) -> np.uint64:
+        """A model that fits no dependence has this hash too, for its forecasts."""
+        model = self.model
+        spec, assets = model.spec_for(len(self.columns)), [model.market.assets[j] for j in self.columns]
+        margins = model.margin_plan.settings[self.columns if model.margins else []]
+        revisions = (model.model if spec is model.spec else build_model(spec)).revisions
+        return revised_digest(revisions, copulas.VERSION, spec, assets, model.window, margins)
+
+    def _forecast_settings(self, copula_settings: np.uint64) -> np.uint64:
+        model = self.model
+        simulation = asdict(model.request) | {"seed": model.seed}
+        revisions = {"horizons": HORIZONS_VERSION} if model.request.horizon > 1 else {}
+        return revised_digest(revisions, forecasts.VERSION, copula_settings, model.refit, simulation)
+
+    def _counts(self, rows: IntArray) -> IntArray:
+        return self.model.market.counts[np.ix_(rows, self.columns)]
+
+    def _is_as_released(self, rows: IntArray, fitted_on: IntArray) -> Mask:
+        """Whether the assets share their days on each row, and their margins were fitted with the copula."""
+        model = self.model
+        shared = model.hashes.share_their_days(model.histories, rows, self.columns)
+        if model.margins and model.market.has_gaps:
+            at_fit = model.margin_plan.fitted(self._counts(rows), self.columns)
+            shared &= (at_fit == self._counts(fitted_on)).all(axis=1)
+        return shared
+
+    def _has_thin_margin(self, rows: IntArray) -> Mask:
+        if not self.model.margins:
+            return np.zeros(len(rows), bool)
+        return np.asarray(self.model.margin_plan.thinly_traded(self._counts(rows), self.columns).any(axis=1))
+
+    def _windows(self, rows: IntArray, shared: Mask) -> Keys:
+        """A hash of all the assets' windows on each row."""
+        model, columns, found = self.model, self.columns, np.zeros(len(rows), np.uint64)
+        if shared.any():
+            found[shared] = model.hashes.joint_windows(model.histories, rows[shared], columns)
+        if not shared.all():
+            counts = self._counts(rows[~shared])
+            if model.margins:
+                each = model.margin_plan.keys(counts, columns)
+            else:
+                each = model.hashes.asset_windows(model.histories, counts, columns)
+            days = as_keys(model.market.dates[rows[~shared]])
+            found[~shared] = combine(digest("gaps", GAPS_VERSION), days, hash_rows(each))
+        return found

@@ -1,0 +1,78 @@
+"""What each portfolio earned after each of its forecasts."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+import pyarrow as pa
+
+from copula_core.numerics.arrays import Array, IntArray
+from copula_core.risk.coverage import gaps_in_outcomes
+from copula_core.risk.valuation import realised_pnl
+from copula_core.status import OUTCOME, Status, about
+from flows.run.plan import Plan
+from warehouse.schema.results import OUTCOME_REMARKS, OUTCOMES
+from warehouse.schema.spec import Ledger, labels
+
+
+@dataclass(frozen=True)
+class Outcomes:
+    """Each array is (portfolios, `rows`). `gross` is NaN on a row on which a portfolio has no forecast.
+
+    `ends` holds the row on which each horizon ends, and `pnl` is NaN until that has come. `remarks` has, by
+    portfolio and row, the status of a P&L that spans a long gap.
+    """
+
+    plan: Plan
+    rows: IntArray
+    ends: IntArray
+    pnl: Array
+    gross: Array
+    remarks: dict[tuple[int, int], Status]
+
+    @classmethod
+    def of(cls, plan: Plan, rows: IntArray) -> Self:
+        """A horizon counts the portfolio's own days, so one day's P&L begins where the last one's ended."""
+        shape, horizon = (len(plan.book.names), len(rows)), plan.study.forecast.horizon
+        pnl, gross, ends = np.full(shape, np.nan), np.full(shape, np.nan), np.zeros(shape, np.int64)
+        remarks: dict[tuple[int, int], Status] = {}
+        for membership, places in plan.book.by_membership.items():
+            at = np.flatnonzero(
+                np.isin(rows, np.concatenate([one.schedule[membership] for one in plan.models]))
+            )
+            if not len(at):
+                continue
+            days, own = membership.days, rows[at]
+            ahead = np.searchsorted(days, own) + horizon
+            known = ahead < len(days)
+            later = np.where(known, days.take(ahead, mode="clip"), own)
+            changes, gaps = plan.market.changes(own, later), gaps_in_outcomes(membership, own, later)
+            for place in places:
+                earned, gross[place, at] = realised_pnl(plan.book.portfolios[place], own, changes)
+                pnl[place, at], ends[place, at] = np.where(known, earned, np.nan), later
+                remarks |= {(place, int(own[day])): status for day, status in gaps.items()}
+        return cls(plan, rows, ends, pnl, gross, remarks)
+
+    def tables(self) -> dict[Ledger, pa.Table]:
+        plan, dates = self.plan, self.plan.market.dates
+        cells = which, day = np.nonzero(~np.isnan(self.gross))
+        unknown = np.isnan(self.pnl[cells])
+        columns = {
+            "study": labels([plan.study.name], np.zeros_like(which)),
+            "portfolio": labels(plan.book.names, which),
+            "as_of": dates[self.rows[day]],
+            "date": pa.array(dates[self.ends[cells]], mask=unknown),
+            "horizon": pa.repeat(plan.study.forecast.horizon, len(day)),
+            "pnl": pa.array(self.pnl[cells], mask=unknown),
+            "gross_exposure": self.gross[cells],
+        }
+        remarks = (
+            {
+                "study": plan.study.name,
+                "portfolio": plan.book.names[place],
+                "as_of": dates[row].item(),
+                "remark": about(OUTCOME, status),
+            }
+            for (place, row), status in self.remarks.items()
+        )
+        return {OUTCOMES: pa.table(columns), OUTCOME_REMARKS: OUTCOME_REMARKS.from_rows(remarks)}
