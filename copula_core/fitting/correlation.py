@@ -56,16 +56,16 @@ def nearest_correlation(matrix: ArrayLike) -> Array:
     return corr
 
 
-def shrunk(corr: Array, n: int) -> Array:
+def shrunk(corr: Array, n: int, most: float = MOST_SHRINKAGE) -> Array:
     """An estimate from `n` rows, moved towards a target (Ledoit and Wolf 2004).
 
     The target gives every pair the mean correlation: the identity would understate a long portfolio's risk.
-    The intensity is the share of the correlations' spread that sampling error explains.
+    The intensity is the share of the correlations' spread that sampling error explains, up to `most`.
     """
     pairs = corr[np.triu_indices(len(corr), 1)]
     mean = float(np.clip(pairs.mean(), 0.0, HIGHEST_TARGET))
     noise, spread = ((1.0 - pairs**2) ** 2).sum() / n, ((pairs - mean) ** 2).sum()
     target = np.full_like(corr, mean)
     np.fill_diagonal(target, 1.0)
-    intensity = np.clip(noise / max(spread, noise, 1e-300), LEAST_SHRINKAGE, MOST_SHRINKAGE)
+    intensity = np.clip(noise / max(spread, noise, 1e-300), LEAST_SHRINKAGE, most)
     return corr + intensity * (target - corr)

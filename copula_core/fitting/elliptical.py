@@ -10,7 +10,13 @@ from copula_core.copulas.base import Copula
 from copula_core.copulas.elliptical import LARGEST_CORRELATION, Elliptical
 from copula_core.copulas.gaussian import Gaussian
 from copula_core.copulas.student import StudentT
-from copula_core.fitting.correlation import SMALLEST_EIGENVALUE, nearest_correlation, shrunk
+from copula_core.fitting.correlation import (
+    LEAST_SHRINKAGE,
+    MOST_SHRINKAGE,
+    SMALLEST_EIGENVALUE,
+    nearest_correlation,
+    shrunk,
+)
 from copula_core.fitting.elliptical_likelihood import Sample
 from copula_core.fitting.elliptical_search import LOWEST_ETA, maximise
 from copula_core.fitting.estimator import Estimate, Estimator
@@ -39,8 +45,11 @@ class EllipticalEstimator(Estimator):
 
     methods = ("itau",)
 
-    def __init__(self, name: str) -> None:
-        self.name, self._start_eta = name, ELLIPTICAL[name]
+    def __init__(self, name: str, most_shrinkage: float = MOST_SHRINKAGE) -> None:
+        self.name, self._start_eta, self._most_shrinkage = name, ELLIPTICAL[name], most_shrinkage
+
+    def barely_shrinking(self) -> Estimator:
+        return EllipticalEstimator(self.name, LEAST_SHRINKAGE)
 
     def estimate(self, u: Array, method: str | None = None, **options: Any) -> Estimate:
         n, dim = u.shape
@@ -85,7 +94,10 @@ class EllipticalEstimator(Estimator):
             x /= np.linalg.norm(x, axis=0)
             corr = x.T @ x
         return _estimate_at(
-            u, _copula_at(np.append(shrunk(corr, n), eta), dim), converged, Cause.SHORT_WINDOW.status()
+            u,
+            _copula_at(np.append(shrunk(corr, n, self._most_shrinkage), eta), dim),
+            converged,
+            Cause.SHORT_WINDOW.status(),
         )
 
     def _invert_tau(self, u: Array, sample: Sample) -> Estimate:
@@ -95,7 +107,10 @@ class EllipticalEstimator(Estimator):
         if np.linalg.eigvalsh(corr)[0] < SMALLEST_EIGENVALUE:
             corr, status = nearest_correlation(corr), Cause.INDEFINITE_TAUS.status()
         if n < ROWS_PER_COLUMN * dim:
-            corr, status = shrunk(corr, n), joined_status(status, Cause.SHORT_WINDOW.status())
+            corr, status = (
+                shrunk(corr, n, self._most_shrinkage),
+                joined_status(status, Cause.SHORT_WINDOW.status()),
+            )
         point = np.append(corr, self._start_eta)
         if status == OK:
             loglik, converged = maximise(sample, quantile_series(), point, True, MOST_STEPS)

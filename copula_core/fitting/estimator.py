@@ -53,6 +53,13 @@ class Estimator(Versioned, ABC):
     def estimate(self, u: Array, method: str | None = None, **options: Any) -> Estimate:
         """Fit to `u` of shape (n, d) by one of `methods`; None is the model's default likelihood fit."""
 
+    def barely_shrinking(self) -> "Estimator":
+        """The same estimator, but one that shrinks correlations only as far as it must to invert them.
+
+        Shrinking moves every pair towards the mean of all, so the other columns bias the risk of a few.
+        """
+        return self
+
     def takes(self, option: str) -> bool:
         """Whether `estimate` has a keyword option of this name."""
         return option in option_names(self.options)

@@ -37,8 +37,8 @@ class Alignment:
 
         If all assets are young, the days that the oldest of them borrows count too.
         """
-        ends = np.concatenate([history.dates for history in histories]).view(np.int64)
-        starts = np.concatenate([history.since for history in histories]).view(np.int64)
+        ends = np.concatenate([history.dates.view(np.int64) for history in histories])
+        starts = np.concatenate([history.since.view(np.int64) for history in histories])
         bounds = np.cumsum([0, *(len(history.dates) for history in histories)])
         first_own = bounds[:-1] + [history.borrowed for history in histories]
         counted = first_own.copy()

@@ -27,14 +27,14 @@ FIRST_WINDOW = 250
 class History(NamedTuple):
     """One asset's window. Each log return runs from its date in `since` to that in `dates`.
 
-    The first `borrowed` of them are those of `proxy` or, if that is None, of the cautious default.
+    The first `borrowed` of them come from the `stand_in`.
     """
 
     dates: Dates
     since: Dates
     returns: Array
     borrowed: int = 0
-    proxy: str | None = None
+    stand_in: StandIn | None = None
 
 
 @dataclass(frozen=True)
@@ -62,7 +62,7 @@ class AssetWindows:
             np.concatenate([self.stand_in.since[-count:], since]),
             np.concatenate([self.stand_in.newest(count, returns), returns]),
             count,
-            self.stand_in.proxy,
+            self.stand_in,
         )
 
 

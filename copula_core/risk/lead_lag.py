@@ -21,9 +21,9 @@ from copula_core.risk.calendars import Mask, newest_rows
 
 # The chance that a window of assets that close together is taken to show a lag, in any of its pairs.
 FALSE_ALARMS = 0.001
-# A lag must also be this many standard errors larger one way than the other. An autocorrelation that two
-# assets have in common shows equally both ways.
-ONE_SIDEDNESS = 3.0
+# A lag must also be larger one way than the other, since an autocorrelation that assets have in common shows
+# equally both ways. This is the chance that one seems so, in any pair.
+FALSE_ONE_SIDEDNESS = 0.01
 # Once a lag is found, any asset that follows the leaders' mean by this many standard errors is a follower.
 FOLLOWING = 3.0
 # In the tests, shocks are cut off at this many standard deviations.
@@ -85,7 +85,7 @@ class LeadLag:
         return np.asarray(total * np.outer(scale, scale))
 
     def _effects(self, with_assets: Array, of_factors: Array, horizon: int) -> tuple[Array, Array]:
-        """The covariances of what linking adds to the followers' sums: with some assets' sums, and with itself.
+        """How what linking adds to the followers' sums covaries with some assets' sums, and with itself.
 
         The arguments are one day's covariances of the factors with those assets, and with themselves.
         """
@@ -155,12 +155,13 @@ def _leaders_and_followers(z: Array, adjacent: Mask) -> tuple[Mask, Mask]:
     today, eve = z[1:][adjacent[1:]], z[:-1][adjacent[1:]]
     # Row i and column j are about asset i following asset j.
     products, variances = today.T @ eve, (today**2).T @ eve**2 + 1e-300
-    lags = products**2 > ndtri(FALSE_ALARMS / (2 * dim * (dim - 1))) ** 2 * variances
+    pairs = dim * (dim - 1)
+    lags = products**2 > ndtri(FALSE_ALARMS / (2 * pairs)) ** 2 * variances
     if not lags.any():
         return lags[0], lags[0]
     own = today * eve
     of_difference = variances + variances.T - 2.0 * own.T @ own
-    lags &= ((products - products.T) ** 2 > ONE_SIDEDNESS**2 * of_difference) & (
+    lags &= ((products - products.T) ** 2 > ndtri(FALSE_ONE_SIDEDNESS / pairs) ** 2 * of_difference) & (
         abs(products) > abs(products.T)
     )
     followers = lags.any(axis=1)

@@ -2,10 +2,11 @@
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from copula_core.numerics.arrays import Array, IntArray
+from copula_core.numerics.arrays import Array
 from copula_core.risk.calendars import Dates, Mask
 from copula_core.risk.market import Market
 
@@ -17,6 +18,9 @@ CAUTION, CAUTIOUS_QUANTILE = 1.25, 0.9
 RECENT_ROWS = 250
 # When the borrowed returns are scaled to the asset's volatility, their own counts as this many returns.
 WEIGHT_OF_BORROWED_VOLATILITY = 20
+CORRELATION_WITH_PROXY = 0.9
+# The default is as correlated with the mean of the others as they typically are, but at most this much.
+HIGHEST_DEFAULT_CORRELATION = 0.7
 
 
 @dataclass(frozen=True)
@@ -24,7 +28,8 @@ class StandIn:
     """Log returns for the days that an asset lacks, oldest first, as they were known on the market's `row`.
 
     They are those of `proxy` or, if that is None, of the default. The asset borrows some of them until it has
-    `until` returns of its own.
+    `until` returns of its own. Beside what lent them, they are given this `correlation` with it, since a copy
+    would make a hedge against the lender look free of risk.
     """
 
     proxy: str | None
@@ -33,6 +38,7 @@ class StandIn:
     dates: Dates
     since: Dates
     returns: Array
+    correlation: float
 
     def newest(self, count: int, own: Array) -> Array:
         """The newest `count` returns, scaled towards the volatility of the asset's `own` as those grow."""
@@ -57,25 +63,33 @@ def find_stand_ins(market: Market, length: int, needed: int) -> dict[int, StandI
             continue
         lacking = np.isnan(market.returns[: row + 1, column])
         proxy = market.proxies.get(market.assets[column])
-        series = None if proxy is None else _of_proxy(market, proxy, lacking, length)
+        of_proxy = None if proxy is None else _of_proxy(market, proxy, lacking, length)
         # A proxy that is hardly older than the asset cannot stand in for it.
-        if series is None or len(series[0]) + market.counts[row, column] < FEWEST_OWN_SHARE * needed:
-            proxy, series = None, _default(market, column, lacking, length)
-        rows, since, returns = series
-        if len(rows):
-            found[column] = StandIn(proxy, row, until, market.dates[rows], market.dates[since], returns)
+        if of_proxy and len(of_proxy.returns) + market.counts[row, column] >= FEWEST_OWN_SHARE * needed:
+            found[column] = StandIn(proxy, row, until, *of_proxy)
+        elif default := _default(market, column, lacking, length):
+            found[column] = StandIn(None, row, until, *default)
     return found
 
 
-def _of_proxy(market: Market, proxy: str, lacking: Mask, length: int) -> tuple[IntArray, IntArray, Array]:
-    """The rows of the proxy's last returns on `lacking` days, the rows since which they run, and they."""
+class _Lent(NamedTuple):
+    dates: Dates
+    since: Dates
+    returns: Array
+    correlation: float
+
+
+def _of_proxy(market: Market, proxy: str, lacking: Mask, length: int) -> _Lent | None:
+    """The proxy's last returns on the `lacking` days, if it has any."""
     column = market.assets.index(proxy)
-    rows = np.flatnonzero(lacking & ~np.isnan(market.returns[: len(lacking), column]))[-length:]
-    return rows, market.last_priced[rows - 1, column].astype(np.int64), market.returns[rows, column]
+    if not len(rows := np.flatnonzero(lacking & ~np.isnan(market.returns[: len(lacking), column]))[-length:]):
+        return None
+    since = market.dates[market.last_priced[rows - 1, column]]
+    return _Lent(market.dates[rows], since, market.returns[rows, column], CORRELATION_WITH_PROXY)
 
 
-def _default(market: Market, column: int, lacking: Mask, length: int) -> tuple[IntArray, IntArray, Array]:
-    """The same for the mean return of the other assets, scaled up to a cautious volatility."""
+def _default(market: Market, column: int, lacking: Mask, length: int) -> _Lent | None:
+    """The mean return of the other assets on the `lacking` days, scaled up to a cautious volatility."""
     # Twice the length leaves room for the days on which most markets were closed.
     first = max(len(lacking) - 2 * length, 0)
     others = np.delete(market.returns[first : len(lacking)], column, axis=1)
@@ -84,7 +98,7 @@ def _default(market: Market, column: int, lacking: Mask, length: int) -> tuple[I
     is_open = (counts > 0) & (2 * counts >= np.median(counts))
     rows = np.flatnonzero(is_open & lacking[first:])[-length:]
     if not len(rows):
-        return rows, rows, np.empty(0)
+        return None
     # Exact sums, so that the columns of assets that are listed later cannot move a last bit.
     index = np.array([math.fsum(others[row, present[row]].tolist()) for row in rows]) / counts[rows]
     index -= index.mean()
@@ -92,8 +106,18 @@ def _default(market: Market, column: int, lacking: Mask, length: int) -> tuple[I
     recent = rows[-RECENT_ROWS:]
     sizes = [np.abs(series[~np.isnan(series)]) for series in others[recent].T]
     most = max(map(len, sizes))
-    cautious = np.quantile([size.mean() for size in sizes if 2 * len(size) >= most], CAUTIOUS_QUANTILE)
-    scale = CAUTION * cautious / (np.abs(index[-RECENT_ROWS:]).mean() or 1.0)
-    open_rows = np.concatenate([[rows[0] - 1], np.flatnonzero(is_open)[np.flatnonzero(is_open) >= rows[0]]])
+    typical, cautious = np.quantile(
+        [one.mean() for one in sizes if 2 * len(one) >= most], [0.5, CAUTIOUS_QUANTILE]
+    )
+    of_index = np.abs(index[-RECENT_ROWS:]).mean()
+    if not (of_index and typical):
+        return None
+    open_rows = np.append(rows[0] - 1, rows[0] + np.flatnonzero(is_open[rows[0] :]))
     since = open_rows[np.searchsorted(open_rows, rows) - 1]
-    return first + rows, first + since, scale * index
+    correlation = min(of_index / typical, HIGHEST_DEFAULT_CORRELATION)
+    return _Lent(
+        market.dates[first + rows],
+        market.dates[first + since],
+        CAUTION * cautious / of_index * index,
+        correlation,
+    )

@@ -24,10 +24,6 @@ from copula_core.risk.calendars import Dates, Mask
 from copula_core.risk.histories import History
 from copula_core.risk.imputation import PRIOR_DAYS, completed, seeded_uniforms
 
-# A borrowed return is given these correlations with the series that lent it, where a copy would make a hedge
-# against that series look free of risk.
-CORRELATION_WITH_PROXY, CORRELATION_WITH_DEFAULT = 0.9, 0.7
-
 
 @dataclass(frozen=True)
 class Window:
@@ -171,9 +167,9 @@ class Window:
         scales = np.sqrt(np.maximum(np.add.reduceat(every**2, firsts) / sizes - means**2, 1e-300))
 
         noise, counts = np.zeros_like(values), drawn.sum(axis=1)
-        uniforms = np.split(seeded_uniforms(self.assets, alignment.days, drawn), np.cumsum(counts))
+        uniforms, ends = seeded_uniforms(self.assets, alignment.days, drawn), np.cumsum(counts)
         for j in np.flatnonzero(counts).tolist():
-            picked = np.sort(series[j])[(uniforms[j] * sizes[j]).astype(np.int64)]
+            picked = np.sort(series[j])[(uniforms[ends[j] - counts[j] : ends[j]] * sizes[j]).astype(np.int64)]
             noise[j, drawn[j]] = (picked - means[j]) / scales[j]
 
         scores = (values - means[:, None]) / scales[:, None]
@@ -191,6 +187,12 @@ class Window:
 
     def _links_to_lenders(self) -> Array:
         """By asset, the correlation of its borrowed returns with what lent them. It is 1 for a plain copy."""
-        uses = Counter([*self.assets, *(history.proxy for history in self.histories)])
-        with_proxy = [CORRELATION_WITH_PROXY if uses[one.proxy] > 1 else 1.0 for one in self.histories]
-        return np.where([one.proxy is None for one in self.histories], CORRELATION_WITH_DEFAULT, with_proxy)
+        lenders = {j: one.stand_in for j, one in enumerate(self.histories) if one.stand_in}
+        uses, links = (
+            Counter([*self.assets, *(one.proxy for one in lenders.values())]),
+            np.ones(len(self.assets)),
+        )
+        for column, stand_in in lenders.items():
+            if stand_in.proxy is None or uses[stand_in.proxy] > 1:
+                links[column] = stand_in.correlation
+        return links

@@ -67,7 +67,7 @@ class InputHashes:
         for column in np.unique(np.broadcast_to(columns, borrowed.shape)[borrowed > 0]).tolist():
             series = histories.stand_ins[column]
             cells = combine(_hash_cells(series.dates, series.returns), as_keys(series.since))
-            lent[column] = combine(digest(series.proxy), cells.sum(keepdims=True))[0]
+            lent[column] = combine(digest(series.proxy, series.correlation), cells.sum(keepdims=True))[0]
         return np.where(borrowed > 0, combine(own, lent[columns], as_keys(borrowed)), own)
 
     def thinly_traded(self, histories: Histories, counts: IntArray, columns: IntArray) -> Mask:

@@ -7,7 +7,7 @@ import pytest
 
 import warehouse
 from flows import Study, run_study
-from flows.run import model_plan
+from flows.run import keys
 from tests.studies import rows, small_study, some_prices, value
 from tests.support import ecb_prices
 
@@ -32,7 +32,7 @@ def test_an_asset_that_trades_every_other_day_gets_its_true_var_and_a_status(tmp
 def test_thin_forecasts_of_the_first_release_are_recomputed_for_their_settings(tmp_path, monkeypatch):
     study = Study(data={"prices": [ILLIQUID]}, models=["t", "historical"], forecast={"step": 500})
     with monkeypatch.context() as patch:
-        patch.setattr(model_plan, "_marked", lambda keys, thin: keys)
+        patch.setattr(keys, "is_thin", lambda zeros, days: zeros < 0)
         run_study(study, tmp_path)
     run_study(study, tmp_path)
     query = "SELECT DISTINCT model, cause FROM forecast_changes WHERE cause <> 'new'"

@@ -14,7 +14,7 @@ from copula_core.risk.models import local
 from copula_core.risk.models.fhs import FilteredHistorical
 from flows import Study
 from flows.days import Span
-from flows.run import model_plan
+from flows.run import keys as hashing
 from flows.run.plan import make_plan
 from tasks import copulas, forecasts, margins
 from tests.support import reference
@@ -41,15 +41,19 @@ def keys(zeros=0):
     values = np.arange(1.0, 121.0).reshape(40, 3)
     returns = values / 1024
     returns[len(returns) - zeros :, 1] = 0.0
-    market = Market(("A", "B", "C"), np.datetime64("2024-01-01") + np.arange(40), values, returns)
-    last = np.array([39])
+    values, returns = (
+        np.vstack([np.full(3, first), rest]) for first, rest in ((1, values), (np.nan, returns))
+    )
+    dates = np.datetime64("2023-12-31") + np.arange(41)
+    plan = make_plan(STUDY, Market(("A", "B", "C"), dates, values, returns, np.zeros((41, 3), bool)), Span())
+    last = np.array([40])
     return {
         model.label: [
-            model.margin_keys(last).ravel().tolist() if model.margins else [],
-            model.copula_keys(last).tolist(),
-            model.forecast_keys(last).ravel().tolist(),
+            model.margin_plan.keys(last, np.arange(3)).tolist() if model.margins else [],
+            plan.keys[model.label].copula_keys(last).tolist(),
+            plan.keys[model.label].forecast_keys(last).ravel().tolist(),
         ]
-        for model in make_plan(STUDY, market, Span()).models
+        for model in plan.models
     }
 
 
@@ -109,7 +113,7 @@ def test_only_the_results_of_a_thinly_traded_window_have_other_keys_than_in_the_
     zeros, monkeypatch
 ):
     now = keys(zeros)
-    monkeypatch.setattr(model_plan, "_marked", lambda keys, thin: keys)
+    monkeypatch.setattr(hashing, "is_thin", lambda zeros, days: zeros < 0)
     then, is_thin = keys(zeros), zeros >= 30 / 4
     assert now["historical"] == then["historical"]
     margins, copula, forecasts = (

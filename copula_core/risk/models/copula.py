@@ -86,8 +86,9 @@ class CopulaModel(ScenarioModel):
         if self.spec.options:
             # A bad value must be refused now, not taken for a bad window on every day.
             noise = np.random.default_rng(0).standard_normal((TRIAL_ROWS, dim + 1))
+            u = pseudo_obs(noise[:, 1:] + noise[:, :1])
             try:
-                self._fit_copula(pseudo_obs(noise[:, 1:] + noise[:, :1]), assets)
+                estimate_by(self._estimator, u, self.spec.method, **self._options(assets))
             except TypeError as error:
                 raise ValueError(f"{self.spec.name} cannot use {dict(self.spec.options)}: {error}") from error
 
@@ -97,19 +98,19 @@ class CopulaModel(ScenarioModel):
         u = self._uniforms(window)
         with np.errstate(all="ignore"):
             try:
-                return self._estimate(u, window.assets)
+                return self._estimate(u, window)
             except FIT_ERRORS:
                 return next(_simpler_fits(u, window.assets))
 
     def _uniforms(self, window: Window) -> Array:
         return window.paired_probabilities() if self.spec.method in ("ifm", "ml") else window.paired_ranks()
 
-    def _estimate(self, u: Array, assets: Sequence[str]) -> Dependence:
-        """Fit the copula to `u`, (n, d). Any of FIT_ERRORS leads to a simpler copula."""
-        return dependence_of(self._fit_copula(u, assets), len(u), assets)
-
-    def _fit_copula(self, u: Array, assets: Sequence[str] | None) -> Estimate:
-        return estimate_by(self._estimator, u, self.spec.method, **self._options(assets))
+    def _estimate(self, u: Array, window: Window) -> Dependence:
+        """Fit the copula to the window's `u`, (n, d). Any of FIT_ERRORS leads to a simpler copula."""
+        # Assets that share all their days keep the released figures, which were shrunk.
+        estimator = self._estimator if window.is_aligned else self._estimator.barely_shrinking()
+        estimate = estimate_by(estimator, u, self.spec.method, **self._options(window.assets))
+        return dependence_of(estimate, len(u), window.assets)
 
     def _options(self, assets: Sequence[str] | None) -> dict[str, Any]:
         """The model's options, with the assets' names for an estimator whose options may refer to them."""

@@ -7,6 +7,7 @@ import numpy as np
 
 from copula_core.copulas.gaussian import Gaussian
 from copula_core.copulas.student import StudentT
+from copula_core.fitting.correlation import LEAST_SHRINKAGE, MOST_SHRINKAGE
 from copula_core.margins.registry import DISTRIBUTIONS
 from copula_core.numerics.arrays import Array
 from copula_core.risk.models.base import Dependence, FitState, ScenarioModel
@@ -20,7 +21,7 @@ from copula_core.risk.scenarios import (
     simulated_scenarios,
 )
 from copula_core.risk.window import Window
-from copula_core.status import joined_status, search_status
+from copula_core.status import Status, joined_status, search_status
 
 # The full likelihood costs n·d³/6, so beyond this it is not even reported.
 MOST_ASSETS_FOR_LOGLIK = 100
@@ -41,7 +42,7 @@ class Dcc(ScenarioModel):
     def fit(self, window: Window) -> Dependence:
         z = window.paired_residuals
         n, dim = z.shape
-        target, status = correlation_target(z)
+        target, status = _target_of(window)
         dynamics, converged = fit_dynamics(z, target, self.fat_tailed)
         names = ("a", "b", "df") if self.fat_tailed else ("a", "b")
         loglik = bic = None
@@ -62,7 +63,7 @@ class Dcc(ScenarioModel):
 
     def scenarios(self, window: Window, fit: FitState, sampling: Sampling) -> Scenarios:
         z, dynamics = window.paired_residuals, Dynamics(*map(float, fit.params))
-        target, status = correlation_target(z)
+        target, status = _target_of(window)
         q = dynamics.next_q(z, target)
         # Tomorrow's shock is an elliptical copula with its own margins, which has quasi-random draws.
         corr, copula = unit_diagonal(q), None
@@ -85,3 +86,10 @@ class StudentDcc(Dcc):
 
     name = "dcc-t"
     fat_tailed = True
+
+
+def _target_of(window: Window) -> tuple[Array, Status]:
+    """As a copula's correlations are, the target is barely shrunk unless the assets share all their days."""
+    return correlation_target(
+        window.paired_residuals, MOST_SHRINKAGE if window.is_aligned else LEAST_SHRINKAGE
+    )

@@ -6,7 +6,7 @@ from dataclasses import astuple
 import numpy as np
 
 from copula_core.copulas.student import MAX_DEGREES_OF_FREEDOM
-from copula_core.fitting.correlation import SMALLEST_EIGENVALUE, shrunk
+from copula_core.fitting.correlation import MOST_SHRINKAGE, SMALLEST_EIGENVALUE, shrunk
 from copula_core.fitting.elliptical import ROWS_PER_COLUMN, SLIGHT_SHRINKAGE
 from copula_core.margins.distributions.student import MIN_SHAPE
 from copula_core.numerics.arrays import Array
@@ -24,12 +24,12 @@ START_DF = 8.0
 LARGEST_GROUP = 10
 
 
-def correlation_target(z: Array) -> tuple[Array, Status]:
+def correlation_target(z: Array, most_shrinkage: float = MOST_SHRINKAGE) -> tuple[Array, Status]:
     """Q̄, the residuals' mean outer product scaled to a unit diagonal and made invertible; and a status."""
     n, dim = z.shape
     corr = unit_diagonal(z.T @ z / n)
     if dim > 1 and n < ROWS_PER_COLUMN * dim:
-        return shrunk(corr, n), Cause.SHORT_WINDOW.status()
+        return shrunk(corr, n, most_shrinkage), Cause.SHORT_WINDOW.status()
     if np.linalg.eigvalsh(corr)[0] < SMALLEST_EIGENVALUE:
         return corr + SLIGHT_SHRINKAGE * (np.eye(dim) - corr), Cause.COLLINEAR_COLUMNS.status()
     return corr, OK

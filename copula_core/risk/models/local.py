@@ -1,6 +1,5 @@
 """The forecasting models whose copula is fitted on each day's LCP interval."""
 
-from collections.abc import Sequence
 from dataclasses import fields, replace
 
 from copula_core.changepoint.calibration import Calibration
@@ -17,6 +16,7 @@ from copula_core.numerics.arrays import Array
 from copula_core.options import Option
 from copula_core.risk.models.base import Dependence, ModelSpec
 from copula_core.risk.models.copula import CopulaModel
+from copula_core.risk.window import Window
 
 # The option by which a calibration's result is given to the model.
 CRITICAL_VALUES = "critical_values"
@@ -74,9 +74,9 @@ class LocalModel(CopulaModel):
         calibration = Calibration(self._searched.name, dim, self._settings)
         return None if dim < 2 or self._given or shipped(calibration) else calibration
 
-    def _estimate(self, u: Array, assets: Sequence[str]) -> Dependence:
+    def _estimate(self, u: Array, window: Window) -> Dependence:
         values = self._given or critical_values_for(
             Calibration(self._searched.name, u.shape[1], self._settings)
         )
         length, steps = choose_interval(u, self.spec.name, self._settings, values)
-        return replace(super()._estimate(u[-length:], assets), steps=steps)
+        return replace(super()._estimate(u[-length:], window), steps=steps)

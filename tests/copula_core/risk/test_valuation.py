@@ -5,44 +5,50 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 from copula_core.risk.market import Market
-from copula_core.risk.positions import Book, random_weights
-from copula_core.risk.stress import worst_rows
+from copula_core.risk.positions import Always, Book, Fixed, Spread, WhileTrading
+from copula_core.risk.stress import PastDays
 from copula_core.risk.valuation import Valuation, realised_pnl
 
 
 def market_of(prices):
     prices = np.array(prices, dtype=float)
     dates = np.datetime64("2024-01-01") + np.arange(len(prices))
-    return Market.on_shared_days([f"A{j}" for j in range(prices.shape[1])], dates, prices)
+    return Market.from_prices([f"A{j}" for j in range(prices.shape[1])], dates, prices)
 
 
-def book_of(amounts, in_units):
-    names = tuple(f"P{i}" for i in range(len(amounts)))
-    return Book(names, names, np.array(amounts, dtype=float), np.array(in_units))
+def book_of(market, money, units):
+    pairs = ((np.array(money, float), False), (np.array(units, float), True))
+    return Book([Fixed("", "", Always(market, amounts != 0), amounts, kind) for amounts, kind in pairs])
+
+
+def realised(book, market, rows, horizon):
+    return np.array(
+        [realised_pnl(one, rows, market.changes(rows, rows + horizon)) for one in book.portfolios]
+    )
 
 
 def test_money_stays_put_and_units_move_with_the_price():
-    market = market_of([[1, 1], [10, 100], [11, 90], [22, 99]])
-    book = book_of([[1000, -500], [2, -1]], [False, True])
-    pnl, gross = realised_pnl(book, market, np.arange(3), 1)
-    assert_allclose(pnl, [[150, 950, np.nan], [12, 13, np.nan]])
-    assert_allclose(gross, [[1500, 1500, 1500], [120, 112, 143]])
-    assert_allclose(book.exposures(market.prices[1]), [[1000, -500], [22, -90]])
+    market = market_of([[10, 100], [11, 90], [22, 99]])
+    book = book_of(market, [1000, -500], [2, -1])
+    pnl, gross = realised(book, market, np.arange(2), 1).swapaxes(0, 1)
+    assert_allclose(pnl, [[150, 950], [12, 13]])
+    assert_allclose(gross, [[1500, 1500], [120, 112]])
+    assert_allclose(book.exposures(np.array([1]))[0], [[1000, -500], [22, -90]])
 
 
 @given(st.integers(1, 12), st.integers(1, 4), st.integers(0, 99))
 def test_what_happened_is_valued_like_a_scenario_of_it(dim, horizon, seed):
     rng = np.random.default_rng(seed)
     market = market_of(np.exp(rng.normal(0, 0.1, (9, dim)).cumsum(axis=0)))
-    book = book_of(rng.normal(size=(2, dim)), [False, True])
-    realised, _ = realised_pnl(book, market, np.array([0, 2]), horizon)
+    money, units = rng.normal(size=(2, dim))
+    book, rows = book_of(market, money, units), np.array([0, 2])
+    pnl = realised(book, market, rows, horizon)[:, 0, 1]
     now, later = market.prices[2], market.prices[2 + horizon]
-    scenario = Valuation(book.exposures(now)).pnl(
-        np.expm1(market.returns[3 : 3 + horizon].sum(axis=0))[:, None]
-    )
-    assert_allclose(realised[:, 1], scenario.totals()[:, 0], atol=1e-12)
-    assert_allclose(realised[1, 1], book.amounts[1] @ (later - now), atol=1e-12)
-    assert_allclose(scenario.by_position(1)[:, 0], book.amounts[1] * (later - now), atol=1e-12)
+    changes = np.expm1(market.returns[3 : 3 + horizon].sum(axis=0))[:, None]
+    scenario = Valuation(book.exposures(rows)[1]).pnl(changes)
+    assert_allclose(pnl, scenario.totals()[:, 0], atol=1e-12)
+    assert_allclose(pnl[1], units @ (later - now), atol=1e-12)
+    assert_allclose(scenario.by_position(1)[:, 0], units * (later - now), atol=1e-12)
 
 
 def test_the_first_order_pnl_is_the_slope_of_the_full_one():
@@ -56,19 +62,22 @@ def test_the_first_order_pnl_is_the_slope_of_the_full_one():
     assert_allclose(normal.covariances[1], np.cov(full.totals()[1], full.by_position(1))[0, 1:], rtol=1e-5)
 
 
-def test_the_market_keeps_the_days_that_all_assets_share():
-    market = market_of([[1, 4], [2, np.nan], [4, 2], [2, 2]])
-    assert_array_equal(market.dates, np.array(["2024-01-03", "2024-01-04"], "datetime64[D]"))
-    assert_allclose(market.daily_changes, [[3, -0.5], [-0.5, 0]])
-
-
 def test_the_worst_days_are_losses_and_come_once():
-    market = market_of([[100], [90], [99], [50], [49]])
-    assert worst_rows(market, Valuation(np.array([[1.0], [2.0], [-1.0]])), 2) == [2, 0, 1]
+    past = PastDays.of(market_of([[100], [90], [99], [50], [49]]))
+    assert past.worst_rows(np.arange(1, 5), Valuation(np.array([[1.0], [2.0], [-1.0]])), 2) == [3, 1, 2]
 
 
-def test_random_weights_are_uniform_on_the_simplex_and_extend_a_shorter_list():
-    weights = random_weights(4000, 4, np.random.default_rng(0))
-    assert_allclose(weights.sum(axis=1), 1)
-    assert stats.kstest(weights[:, 2], stats.beta(1, 3).cdf).pvalue > 0.01
-    assert (random_weights(10, 4, np.random.default_rng(0)) == weights[:10]).all()
+def test_random_weights_are_uniform_on_the_simplex_of_the_assets_that_trade():
+    prices = np.ones((30, 5))
+    prices[:20, 2], prices[5:, 4] = np.nan, np.nan
+    trading = WhileTrading(market_of(prices), np.ones(5, bool))
+    spacings = np.random.default_rng(0).standard_exponential(5 * 2000)
+    book = Book([Spread("", "", trading, spacings, place) for place in range(2000)])
+    before, after = book.exposures(np.array([3, 29]))
+    for weights, absent in ((before, 2), (after, 4)):
+        assert_allclose(weights.sum(axis=1), 1)
+        assert not weights[:, absent].any()
+        assert stats.kstest(weights[:, 0], stats.beta(1, 3).cdf).pvalue > 0.01
+    # They are the weights that a study of the four listed assets draws.
+    drawn = np.random.default_rng(0).standard_exponential((2000, 4))
+    assert_array_equal(np.delete(before, 2, axis=1), drawn / drawn.sum(axis=1, keepdims=True))

@@ -152,18 +152,18 @@ def test_what_is_kept_for_plots_is_bounded(tmp_path):
 
 
 def plan_of(span=None, returns=RETURNS, **tables):
-    x = returns.to_numpy()
-    market = Market(tuple(returns), returns.index.to_numpy("datetime64[D]"), np.exp(x.cumsum(axis=0)), x)
+    prices = np.exp(returns.to_numpy().cumsum(axis=0))
+    market = Market.from_prices(list(returns), returns.index.to_numpy(), prices)
     return make_plan(Study(data={"assets": list(returns)}, **tables), market, span or Span())
 
 
 def test_a_lone_copula_is_tested_on_its_own_window_and_margins():
     paper = {"model": "clayton", "window": 100, "method": "ifm", "margins": {"volatility": "garch"}}
     alone = plan_of(Span(end=date(2007, 12, 31)), models={"paper": paper, "fhs": {}})
-    assert (len(alone.market.dates), str(alone.market.dates[-1])) == (100, "2007-12-31")
+    assert (len(alone.dates), str(alone.dates[-1])) == (100, "2007-12-31")
     assert {spec.volatility for spec in alone.margins} == {"garch"}
     among_others = plan_of(models={"paper": paper, "t": {}})
-    assert (len(among_others.market.dates), among_others.margins[0].volatility) == (300, "gjr")
+    assert (len(among_others.dates), among_others.margins[0].volatility) == (300, "gjr")
     assert any(caveat.startswith("For paper, the study's common") for caveat in among_others.caveats)
 
 
