@@ -76,7 +76,7 @@ def test_the_page_of_views_is_the_registrys():
 
 def test_every_study_key_is_documented():
     pages = text_of("study-file.md") + text_of("price-files.md")
-    tables = ("Data", "Portfolio", "Forecast", "Margin", "Model")
+    tables = ("Data", "Asset", "Portfolio", "Forecast", "Margin", "Model")
     keys = [key for table in tables for key in _keys_of(getattr(settings, f"{table}Settings"))]
     assert [
         key for key in keys if f"`{key}`" not in pages and f"--{key.replace('_', '-')}" not in pages

@@ -151,7 +151,8 @@ def _joined(
         for portfolio, own in zip(portfolios.tolist(), part.statuses, strict=True):
             statuses[portfolio] = own
     is_whole = len(parts) == 1 and len(parts[0][0]) == count
-    return DayForecast(Risk(var, es, shares), statuses, parts[0][2].pnl if is_whole else None)
+    unreached = tuple(sorted({level for _, _, part in parts for level in part.risk.unreached}))
+    return DayForecast(Risk(var, es, shares, unreached), statuses, parts[0][2].pnl if is_whole else None)
 
 
 def _statuses(

@@ -220,9 +220,9 @@ class TestAMistypedYear:
         assert (status, "later.csv" in said, "--allow-future" in said) == (2, True, True)
         assert value(store, "SELECT max(date) FROM prices") == DAYS[-1]
         assert command("ingest", file, "--allow-future")[0] == 0
-        for allow_future, returns in [(False, 59), (True, 119)]:
+        for allow_future, days in [(False, 60), (True, 120)]:
             study = Study(data={"assets": ["USD"], "allow_future": allow_future})
-            assert len(check_study(study, store, lambda market: None).market.dates) == returns
+            assert len(check_study(study, store, lambda market: None).market.dates) == days
 
     def test_a_series_simulated_past_today_is_used_whole(self, store):
         days = pd.bdate_range(date.today() - timedelta(days=60), periods=len(self.PRICES))

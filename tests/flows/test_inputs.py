@@ -54,6 +54,6 @@ def test_units_of_an_asset_read_as_returns_are_refused(tmp_path):
         study = small_study(tmp_path, PRICES.pct_change().dropna(), **tables)
         return check_study(study, tmp_path / "store", lambda market: None)
 
-    assert len(check("exposure").market.dates) == len(PRICES) - 1
+    assert len(check("exposure").market.dates) == len(PRICES)
     with pytest.raises(warehouse.InputError, match=r"portfolios\.book\.units.*USD.*exposure"):
         check("units")

@@ -281,11 +281,14 @@ class TestConventions:
             (*score.values(),)
         ]
 
-    def test_returns_span_the_days_that_all_assets_share(self, tmp_path):
+    def test_the_calendar_common_keeps_the_days_that_all_assets_share(self, tmp_path):
         prices = some_prices(112)
         holed = prices.copy()
         holed.iloc[[50, 108], 1] = np.nan
-        run_study(small_study(tmp_path, holed, models=["historical"]), tmp_path / "holed")
+        run_study(
+            small_study(tmp_path, holed, models=["historical"], data={"calendar": "common"}),
+            tmp_path / "holed",
+        )
         run_study(small_study(tmp_path, holed.dropna(), models=["historical"]), tmp_path / "dropped")
         assert contents(tmp_path / "holed") == contents(tmp_path / "dropped")
 

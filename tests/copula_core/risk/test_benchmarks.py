@@ -127,16 +127,26 @@ def test_a_failed_simulation_gives_the_historical_figures_and_says_so():
     assert risk.status == "simulation failed: used historical"
 
 
+def test_a_failed_simulation_of_one_asset_leaves_those_who_do_not_hold_it_alone():
+    window = ecb_window()
+    broken = replace(window, margins=[replace(window.margins[0], next_sigma=np.nan), *window.margins[1:]])
+    assert_array_equal(
+        forecast("t", broken).es, [*forecast("historical", window).es[:2], forecast("t", window).es[2]]
+    )
+
+
 def test_paths_are_drawn_in_bounded_batches(monkeypatch):
     window, batches = ecb_window(), []
     z = np.random.default_rng(0).standard_normal((4, 3, 1000))
     sampling = scenarios.Sampling(4, 1000, None)
-    whole = scenarios.simulated_scenarios(window, lambda n: z, sampling)
+    whole = scenarios.simulated_scenarios(window.margins, lambda n: z, sampling, None)
 
     def draw(n):
         batches.append(n)
         return z[:, :, sum(batches) - n : sum(batches)]
 
     monkeypatch.setattr(scenarios, "BATCH_VALUES", 4000)
-    assert_array_equal(scenarios.simulated_scenarios(window, draw, sampling).changes, whole.changes)
+    assert_array_equal(
+        scenarios.simulated_scenarios(window.margins, draw, sampling, None).changes, whole.changes
+    )
     assert batches == [256, 256, 256, 232]

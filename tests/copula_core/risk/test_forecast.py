@@ -102,7 +102,11 @@ def test_the_status_tells_of_the_margins_the_copula_and_the_level():
         (1e4 * RETURNS, {}, "which is no daily return"),
         (RETURNS.iloc[:29], {}, "30 days of returns or more"),
         (RETURNS.T.to_numpy(), {}, "a day a row"),
-        (RETURNS.mask(RETURNS.eq(RETURNS.iloc[7, 1])), {}, f'"GBP" at {RETURNS.index[7].date()} is nan'),
+        (
+            RETURNS.mask(RETURNS.eq(RETURNS.iloc[7, 1]), np.inf),
+            {},
+            f'"GBP" at {RETURNS.index[7].date()} is inf',
+        ),
         (RETURNS.reset_index(), {}, "Make it the index"),
         (pd.concat([RETURNS, RETURNS.iloc[-1:]]), {}, "two rows for 2009-08-14"),
         (RETURNS[["USD", "USD"]], {}, 'Two columns of the returns are called "USD"'),

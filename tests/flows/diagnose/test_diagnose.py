@@ -152,8 +152,9 @@ def test_what_is_kept_for_plots_is_bounded(tmp_path):
 
 
 def plan_of(span=None, returns=RETURNS, **tables):
-    prices = np.exp(returns.to_numpy().cumsum(axis=0))
-    market = Market.from_prices(list(returns), returns.index.to_numpy(), prices)
+    dates = returns.index.to_numpy("datetime64[D]")
+    rows = np.vstack([np.full(returns.shape[1], np.nan), returns])
+    market = Market.from_returns(list(returns), np.append(dates[0] - 1, dates), rows)
     return make_plan(Study(data={"assets": list(returns)}, **tables), market, span or Span())
 
 

@@ -231,7 +231,7 @@ def test_mistakes_in_the_settings_are_named(table, flags, message, tmp_path, cap
         ({"block": 60}, "Too few blocks.*make 16.*--block 49"),
         ({"scenarios": {"a": {"moves": {"USB": "1%"}}}}, 'stress.scenarios.a: unknown asset "USB"'),
         ({"scenarios": {"a": {"date": "2008-10-25"}}}, "such as 2008-10-24 or 2008-10-27"),
-        ({"scenarios": {"a": {"date": "1987-10-19"}}}, "share no return on 1987-10-19"),
+        ({"scenarios": {"a": {"date": "1987-10-19"}}}, "has no return on 1987-10-19"),
         ({"copula": "galambos"}, "set pair_copula"),
         ({"pair_copula": "t"}, "not one of gumbel"),
         ({"pairs": [["USD", "CHF"]]}, 'stress.pairs: unknown asset "CHF"'),
