@@ -23,6 +23,7 @@ COMMANDS = {
     "demo": "flows.cli.run:demo",
     "init": "flows.cli.init:init",
     "ingest": "flows.cli.ingest:ingest",
+    "positions": "flows.cli.positions:positions",
     "run": "flows.cli.run:run",
     "serve": "flows.cli.serve:serve",
     "sql": "flows.cli.query:sql",

@@ -8,7 +8,7 @@ from functools import cached_property
 
 from warehouse.readers.grid import Grid, as_text, spread_sample
 from warehouse.readers.numbers import is_missing, looks_numeric
-from warehouse.readers.options import ReadOptions
+from warehouse.readers.options import FormatOptions
 from warehouse.readers.stamps import is_time, parse_stamp
 from warehouse.readers.vocabulary import Role, role_of
 
@@ -51,7 +51,7 @@ class Column:
         return f"{self.asset} {self.heading}".strip() or f"column {self.index + 1}"
 
 
-def profile(body: Grid, index: int, options: ReadOptions) -> Column:
+def profile(body: Grid, index: int, options: FormatOptions) -> Column:
     """The column's kind and a sample of its values, with no heading yet."""
     cells = body.columns[index]
     sample = [cell for cell in spread_sample(cells, SAMPLE_CELLS) if not is_missing(cell, options)]

@@ -11,7 +11,7 @@ import pyarrow as pa
 from warehouse.errors import InputError
 from warehouse.readers.eras import in_common_era
 from warehouse.readers.grid import Grid, distinct_cells, quoted
-from warehouse.readers.options import ReadOptions
+from warehouse.readers.options import FormatOptions
 from warehouse.readers.series import Floats, Integers, gather, to_date
 from warehouse.readers.stamps import (
     BARE_NUMBER,
@@ -54,7 +54,7 @@ class _Cells:
         return self.field(order).astype(np.int64)
 
 
-def read_dates(grid: Grid, column: int, options: ReadOptions) -> Dates:
+def read_dates(grid: Grid, column: int, options: FormatOptions) -> Dates:
     """Parse each distinct cell once, settle the order of day, month and year, and keep the local day."""
     distinct, positions = distinct_cells(grid.columns[column])
     if not options.year_offset and (days := _iso_days(distinct)) is not None:
@@ -89,7 +89,7 @@ def read_dates(grid: Grid, column: int, options: ReadOptions) -> Dates:
 
 
 def spell_out_dates(
-    cells: list[str], options: ReadOptions, mixed: bool = False, from_1904: bool = False
+    cells: list[str], options: FormatOptions, mixed: bool = False, from_1904: bool = False
 ) -> tuple[list[str], str]:
     """Write numbers and the years of another era as ordinary dates. Return the cells and what they were.
 
@@ -101,7 +101,7 @@ def spell_out_dates(
 
 
 def _spell_out_numbers(
-    cells: list[str], options: ReadOptions, mixed: bool, from_1904: bool
+    cells: list[str], options: FormatOptions, mixed: bool, from_1904: bool
 ) -> tuple[list[str], str]:
     """The cells with yyyymmdd, Excel serials or epoch times written as dates, and which they were."""
     at = [i for i, cell in enumerate(cells) if BARE_NUMBER.fullmatch(cell)]
@@ -157,7 +157,7 @@ def _as_iso(seconds: Floats, zone: str) -> list[str]:
     return [f"{time}{zone}" for time in times]
 
 
-def _settle_order(cells: _Cells, options: ReadOptions) -> tuple[str, str]:
+def _settle_order(cells: _Cells, options: FormatOptions) -> tuple[str, str]:
     """The one order under which every cell is a date, and how to describe it."""
     days = {order: cells.days(order) for order in _ORDERS}
     invalid = {order: np.flatnonzero(days[order] == NO_DAY) for order in _ORDERS}
@@ -254,7 +254,7 @@ def _settle_century(cells: _Cells, order: str) -> Integers:
     return days
 
 
-def _trading_days(cells: _Cells, days: Integers, options: ReadOptions) -> tuple[Integers, Floats]:
+def _trading_days(cells: _Cells, days: Integers, options: FormatOptions) -> tuple[Integers, Floats]:
     """The local days and times. A time with a zone other than UTC is local already."""
     seconds = cells.field("seconds")
     if cells.field("in_utc").all():

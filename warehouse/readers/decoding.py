@@ -29,7 +29,7 @@ def decode(label: str, data: bytes, stated: str | None) -> Decoded:
     encoding = marked_encoding(data) or stated
     if encoding is None:
         if re.search(rb"[\x01-\x08\x0e-\x19]", data[:4096]) or data.startswith(b"\0"):
-            raise InputError(f"{label} is not text, a workbook or Parquet. Save the prices as CSV.")
+            raise InputError(f"{label} is not text, a workbook or Parquet. Save the table as CSV.")
         if data.isascii() or _decodes(data, "utf-8"):
             return Decoded(data, "utf-8")
         return _by_code_page(data)

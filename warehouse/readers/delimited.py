@@ -7,6 +7,7 @@ titles and the footers, goes to Arrow's much faster parser if every line there i
 import csv
 import io
 import re
+from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import islice
 
@@ -19,7 +20,7 @@ from warehouse.readers.decoding import decode
 from warehouse.readers.grid import Grid, NoPricesError, text_columns
 from warehouse.readers.limits import MAX_COLUMNS, check_shape
 from warehouse.readers.numbers import looks_numeric
-from warehouse.readers.options import ReadOptions
+from warehouse.readers.options import FormatOptions
 from warehouse.readers.series import Integers
 from warehouse.readers.sources import Document
 from warehouse.readers.stamps import could_be_date
@@ -31,6 +32,9 @@ _TAIL_LINES = 20
 # Small enough that a block is still in the cache when it is cut into columns.
 _BLOCK_BYTES = 2**19
 
+# Rates a separator by the first lines of a file. The highest rating wins.
+SeparatorRating = Callable[[list[str], str], tuple[int, ...]]
+
 
 @dataclass(frozen=True)
 class _Block:
@@ -41,7 +45,7 @@ class _Block:
     widths: Integers
 
 
-def read_delimited(document: Document, options: ReadOptions) -> Grid:
+def read_delimited(document: Document, options: FormatOptions, rating: SeparatorRating) -> Grid:
     """Decode a text file and cut it into cells."""
     label = document.label
     decoded = decode(label, document.data, options.encoding)
@@ -53,11 +57,9 @@ def read_delimited(document: Document, options: ReadOptions) -> Grid:
     if not data or data.isspace():
         raise NoPricesError(f"{label} is empty. Check the download or the export.")
     if re.match(rb"\s*(<(!doctype|html|\?xml|table|head)|\[?\s*\{\s*\")", data[:200], re.I):
-        raise InputError(
-            f"{label} is a web page, XML or JSON, not a table of prices. Save the prices as CSV."
-        )
+        raise InputError(f"{label} is a web page, XML or JSON, not a table. Save the table as CSV.")
 
-    separator = options.separator or _find_separator(data)
+    separator = options.separator or _find_separator(data, rating)
     blocks = _read_in_parts(label, data, separator) or [_read_any(label, data, separator, 1)]
     return Grid(
         label,
@@ -71,21 +73,26 @@ def read_delimited(document: Document, options: ReadOptions) -> Grid:
     )
 
 
-def _find_separator(data: bytes) -> str:
-    """The separator that Excel's "sep=" line declares, or that most often sets a date apart from a number."""
+def split_line(line: str, separator: str) -> list[str]:
+    """The cells of one line of text."""
+    return next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+
+
+def rate_by_dates(lines: list[str], separator: str) -> tuple[int, ...]:
+    """Rate a separator by how often it sets a date apart from a number."""
+    rows = [split_line(line, separator) for line in lines[:: len(lines) // _HEAD_LINES + 1]]
+    ends = [[cell.strip() for cell in row[:6] + row[6:][-2:]] for row in rows if len(row) > 1]
+    dated = sum(any(map(could_be_date, row)) and any(map(looks_numeric, row)) for row in ends)
+    return dated, 0 if dated or separator == " " else len(ends)
+
+
+def _find_separator(data: bytes, rating: SeparatorRating) -> str:
+    """The separator that Excel's "sep=" line declares, or else the one with the highest rating."""
     if declared := re.match(rb'"?sep=([\t -~])"?\r?\n', data, re.I):
         return declared[1].decode()
     head = io.StringIO(data[: 2**18].decode(errors="ignore"))
     lines = [line.strip()[:4000] for line in islice(head, 5 * _HEAD_LINES)]
-    lines = lines[:: len(lines) // _HEAD_LINES + 1]
-
-    def score(separator: str) -> tuple[int, int]:
-        rows = [next(csv.reader([line], delimiter=separator, skipinitialspace=True)) for line in lines]
-        ends = [[cell.strip() for cell in row[:6] + row[6:][-2:]] for row in rows if len(row) > 1]
-        dated = sum(any(map(could_be_date, row)) and any(map(looks_numeric, row)) for row in ends)
-        return dated, 0 if dated or separator == " " else len(ends)
-
-    return max(_SEPARATORS, key=score)
+    return max(_SEPARATORS, key=lambda separator: rating(lines, separator))
 
 
 def _read_any(label: str, data: bytes, separator: str, first_line: int) -> _Block:

@@ -2,7 +2,7 @@
 
 import re
 
-from warehouse.readers.options import ReadOptions
+from warehouse.readers.options import FormatOptions
 
 # Of the eras in use, only the Republic of China's has years of three digits.
 _TAIWAN = 1911
@@ -14,7 +14,7 @@ _FULL_YEAR = re.compile(r"(?<![\d:+])\d{4}(?![\d:])", re.A)
 _FIELD = re.compile(r"(?<![\d:+])\d{1,3}(?![\d:])", re.A)
 
 
-def in_common_era(cells: list[str], options: ReadOptions) -> tuple[list[str], int]:
+def in_common_era(cells: list[str], options: FormatOptions) -> tuple[list[str], int]:
     """Return the cells with their years in the common era, and the number that was added to the years."""
     if options.year_offset is not None:
         year_last = options.date_order in ("dmy", "mdy")

@@ -1,4 +1,4 @@
-"""Turns Parquet files and pandas DataFrames, whose columns already have names and types, into grids."""
+"""Turns Parquet files, DataFrames and Arrow tables, whose columns have names and types, into grids."""
 
 import hashlib
 from contextlib import suppress
@@ -23,11 +23,17 @@ def read_parquet(document: Document) -> Grid:
         check_shape(document.label, file.metadata.num_rows, file.metadata.num_columns)
         table = file.read()
         table.validate(full=True)
-        names = ["" if name.startswith("__index_level_") else name for name in table.column_names]
-        return _to_grid(document.label, document.stem, "Parquet", [names], table.columns)
+        return read_arrow(table, document.label, "Parquet", document.stem)
     except (pa.ArrowException, OSError, UnicodeError) as error:
         reason = " ".join(str(error).split())
         raise InputError(f"{document.label} is damaged or cut short ({reason}). Write it again.") from None
+
+
+def read_arrow(table: pa.Table, label: str = FRAME_LABEL, form: str = FRAME_LABEL, stem: str = "") -> Grid:
+    """The columns of an Arrow table. An index that pandas stored without a name gets no heading."""
+    check_shape(label, table.num_rows, table.num_columns)
+    names = ["" if name.startswith("__index_level_") else name for name in table.column_names]
+    return _to_grid(label, stem, form, [names], table.columns)
 
 
 def read_frame(frame: Any) -> Grid:
@@ -48,13 +54,19 @@ def read_frame(frame: Any) -> Grid:
     return _to_grid(FRAME_LABEL, "", FRAME_LABEL, headings, columns)
 
 
-def fingerprint(prices: pa.Table) -> tuple[str, int]:
-    """The SHA-256 and the size of prices that came from no file."""
+def fingerprint(table: pa.Table) -> tuple[str, int]:
+    """The SHA-256 and the size of a table that came from no file."""
     sink = pa.BufferOutputStream()
-    with pa.ipc.new_stream(sink, prices.schema) as writer:
-        writer.write_table(prices)
+    with pa.ipc.new_stream(sink, table.schema) as writer:
+        writer.write_table(table)
     data = sink.getvalue()
     return hashlib.sha256(data).hexdigest(), data.size
+
+
+def grid_fingerprint(grid: Grid) -> tuple[str, int]:
+    """The fingerprint of a grid's headings and cells, however they are cut into chunks."""
+    names = [" ".join(levels) for levels in zip(*grid.headings or [], strict=True)]
+    return fingerprint(pa.table([pa.concat_arrays(column.chunks) for column in grid.columns], names=names))
 
 
 def _to_arrow(values: Any) -> pa.ChunkedArray:
@@ -80,7 +92,9 @@ def _plain(column: pa.ChunkedArray) -> pa.ChunkedArray:
     """Numbers, dates and times as they are, other scalars as text, and anything nested as an empty column."""
     kind = column.type
     if pa.types.is_dictionary(kind):
-        return _plain(column.cast(kind.value_type))
+        # Arrow cannot decode a dictionary of string views, which is how Polars hands over its categories.
+        values = pa.string() if pa.types.is_string_view(kind.value_type) else kind.value_type
+        return _plain(column.cast(pa.dictionary(kind.index_type, values)).cast(values))
     if pa.types.is_decimal(kind) or pa.types.is_float32(kind):
         # The cast goes through text, so that 1.1 in single precision equals the 1.1 of a text file.
         return column.cast(pa.string()).cast(pa.float64())

@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 
 from warehouse.errors import InputError
 from warehouse.readers.grid import Grid, as_text, quoted
-from warehouse.readers.options import ReadOptions
+from warehouse.readers.options import FormatOptions
 from warehouse.readers.series import Floats, Mask
 
 # The patterns are in the syntax that Python's re and Arrow's RE2 share.
@@ -52,7 +52,7 @@ class Numbers:
     decimal: str = "."
 
 
-def is_missing(cell: str, options: ReadOptions) -> bool:
+def is_missing(cell: str, options: FormatOptions) -> bool:
     """Whether the cell is empty or holds a mark for a missing value."""
     return _IS_MISSING.fullmatch(cell) is not None or cell in options.missing
 
@@ -79,7 +79,7 @@ def rough_values(cells: list[str]) -> Floats:
 
 
 def read_numbers(
-    grid: Grid, column: int, rows: Mask, options: ReadOptions, nearby: Callable[[], frozenset[str]]
+    grid: Grid, column: int, rows: Mask, options: FormatOptions, nearby: Callable[[], frozenset[str]]
 ) -> Numbers:
     """Parse these rows of a column, correctly rounded. `nearby` gives the marks that other columns prove."""
     cells = grid.columns[column]
@@ -109,7 +109,7 @@ def _matches(cells: pa.ChunkedArray, pattern: str) -> Mask:
 
 
 def _read_text(
-    grid: Grid, cells: pa.ChunkedArray, options: ReadOptions, nearby: Callable[[], frozenset[str]]
+    grid: Grid, cells: pa.ChunkedArray, options: FormatOptions, nearby: Callable[[], frozenset[str]]
 ) -> Numbers:
     if (plain := _read_plain(cells, options)) is not None:
         return plain
@@ -136,7 +136,7 @@ def _read_text(
     return Numbers(read(mark), ~(valid[mark] | missing), pc.ends_with(written, "%").to_numpy(), mark)
 
 
-def _read_plain(cells: pa.ChunkedArray, options: ReadOptions) -> Numbers | None:
+def _read_plain(cells: pa.ChunkedArray, options: FormatOptions) -> Numbers | None:
     """Quickly parse bare numbers that are whole, or whose first rows show the decimal mark.
 
     Else return None.
@@ -160,7 +160,7 @@ def _read_plain(cells: pa.ChunkedArray, options: ReadOptions) -> Numbers | None:
     return Numbers(values, nowhere, nowhere, mark)
 
 
-def _without_blanks(cells: pa.ChunkedArray, options: ReadOptions) -> pa.ChunkedArray:
+def _without_blanks(cells: pa.ChunkedArray, options: FormatOptions) -> pa.ChunkedArray:
     """The cells with null for the commonest marks of a missing value."""
     marks = pa.concat_arrays([_BLANKS, pa.array(options.missing)]) if options.missing else _BLANKS
     blank = pc.is_in(cells, marks)

@@ -1,7 +1,5 @@
 """Reads price files into one clean table. Nothing is written."""
 
-import hashlib
-import os
 from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import replace
@@ -11,19 +9,18 @@ from typing import Any
 import numpy as np
 
 from warehouse.errors import InputError
-from warehouse.readers import limits
-from warehouse.readers.delimited import read_delimited
+from warehouse.readers.delimited import rate_by_dates
 from warehouse.readers.extract import Extract, extract
-from warehouse.readers.frames import FRAME_LABEL, fingerprint, read_frame, read_parquet
+from warehouse.readers.frames import FRAME_LABEL, fingerprint, grid_fingerprint
 from warehouse.readers.future import future_warnings, refuse_leaps
-from warehouse.readers.grid import NoPricesError, quoted
+from warehouse.readers.grid import NoPricesError
+from warehouse.readers.loading import is_workbook, list_sources, load_file, load_grid, load_table
 from warehouse.readers.options import ReadOptions
 from warehouse.readers.reading import FileReading, PriceWarning, Reading
 from warehouse.readers.series import Series, to_date, to_table
-from warehouse.readers.sources import Document, find_files, unpack
+from warehouse.readers.sources import Document
 from warehouse.readers.splice import splice_prices, splice_returns
-from warehouse.readers.workbook import ONE_SHEET_ADVICE, WORKBOOK_MAGIC, read_workbook
-from warehouse.text import read_bytes
+from warehouse.readers.workbook import ONE_SHEET_ADVICE, read_workbook
 
 _NO_OVERRIDES = ReadOptions()
 # Two downloads of one price may differ by this much where the vendor computes in single precision.
@@ -74,9 +71,9 @@ def read_prices(
     files: list[FileReading] = []
     warnings: list[PriceWarning] = []
     tables_by_asset: dict[str, list[Extract]] = defaultdict(list)
-    for source in _expand(sources):
+    for source in list_sources(sources, "price"):
         file, tables = (
-            _read_file(source, options) if isinstance(source, Path) else _read_frame(source, options)
+            _read_file(source, options) if isinstance(source, Path) else _read_table(source, options)
         )
         files.append(file)
         for table in tables:
@@ -105,49 +102,24 @@ def _refuse_mistyped_dates(
     refuse_leaps({asset: own.days[first:] for asset, own in series.items()}, place)
 
 
-def _expand(sources: Any) -> list[Any]:
-    """Each file once, and each DataFrame, in the order given."""
-    single = isinstance(sources, str | os.PathLike) or hasattr(sources, "iloc")
-    found: dict[object, Any] = {}
-    for source in [sources] if single or not isinstance(sources, Iterable) else sources:
-        if hasattr(source, "iloc"):
-            found[id(source)] = source
-        elif isinstance(source, str | os.PathLike) and os.fspath(source) and "\0" not in os.fspath(source):
-            for path in find_files(os.fspath(source)):
-                found.setdefault(os.path.realpath(path), path)
-        else:
-            raise InputError(f"{quoted(repr(source))} is not a source of prices. Give paths or DataFrames.")
-    if not found:
-        raise InputError("No price files were given. Name a file, a folder or a pattern.")
-    if len(found) > limits.MAX_FILES:
-        raise InputError(
-            f"{len(found):,} files are over the limit of {limits.MAX_FILES:,}. Ingest them in parts."
-        )
-    return list(found.values())
-
-
-def _read_frame(frame: Any, options: ReadOptions) -> tuple[FileReading, list[Extract]]:
-    table = extract(read_frame(frame), options)
-    return FileReading(FRAME_LABEL, *fingerprint(to_table(table.series)), (table.reading,)), [table]
+def _read_table(source: Any, options: ReadOptions) -> tuple[FileReading, list[Extract]]:
+    grid = load_table(source, options)
+    table = extract(grid, options)
+    content = fingerprint(to_table(table.series)) if grid.form == FRAME_LABEL else grid_fingerprint(grid)
+    return FileReading(grid.label, *content, (table.reading,)), [table]
 
 
 def _read_file(path: Path, options: ReadOptions) -> tuple[FileReading, list[Extract]]:
-    data = read_bytes(path, limits.MAX_FILE_BYTES)
-    # A name in a legacy code page is not valid Unicode, and could be neither printed nor stored.
-    label, name = (text.encode(errors="replace").decode() for text in (str(path), path.name))
+    file = load_file(path)
     tables: list[Extract] = []
     passed_over: list[str] = []
-    for document in unpack(label, name, data):
-        if document.data.startswith(WORKBOOK_MAGIC):
+    for document in file.documents:
+        if is_workbook(document):
             tables.extend(_read_sheets(document, options, passed_over))
-        elif document.data.startswith(b"PAR1"):
-            tables.append(extract(read_parquet(document), options))
         else:
-            tables.append(extract(read_delimited(document, options), options))
+            tables.append(extract(load_grid(document, options, rate_by_dates), options))
     readings = tuple(table.reading for table in tables)
-    return FileReading(
-        label, hashlib.sha256(data).hexdigest(), len(data), readings, tuple(passed_over)
-    ), tables
+    return FileReading(file.label, file.sha256, file.size, readings, tuple(passed_over)), tables
 
 
 def _read_sheets(document: Document, options: ReadOptions, passed_over: list[str]) -> list[Extract]:
