@@ -14,8 +14,8 @@ from prefect import get_client, settings
 from flows.runtime import internals
 from flows.runtime.environment import exported
 from flows.runtime.local_server import TEMPORARY_API_PATH
-from flows.runtime.waiting import within
 from warehouse.errors import InputError
+from warehouse.waiting import within
 
 Answer = TypeVar("Answer")
 

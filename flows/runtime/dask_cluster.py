@@ -21,8 +21,8 @@ from flows.runtime.environment import LOOPBACK, ONE_ACCELERATE_THREAD, exported
 from flows.runtime.fingerprint import FINGERPRINT, read_fingerprint
 from flows.runtime.progress import warn
 from flows.runtime.runner import Runner
-from flows.runtime.waiting import within
 from warehouse.errors import InputError
+from warehouse.waiting import within
 
 CONNECT_TIMEOUT_SECONDS = 10.0
 # The scheduler and each worker answer nothing while they first import copulaflow.

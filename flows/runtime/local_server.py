@@ -11,8 +11,8 @@ from pathlib import Path
 from flows.runtime.environment import LOOPBACK, no_proxy_for_loopback
 from flows.runtime.machine import shielded_from_ctrl_c
 from flows.runtime.sweep import sweep
-from flows.runtime.waiting import within
 from warehouse.errors import InputError
+from warehouse.waiting import within
 
 # This path marks a server as temporary, so that any process which runs a task can tell from the address.
 TEMPORARY_API_PATH = "/copulaflow-temporary/api"

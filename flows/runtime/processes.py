@@ -27,7 +27,7 @@ from flows.runtime.fingerprint import FINGERPRINT, PACKAGES
 from flows.runtime.machine import available_cores, memory_bytes, shielded_from_ctrl_c
 from flows.runtime.process_main import Unfinished, receive, send
 from flows.runtime.progress import warn
-from flows.runtime.waiting import within
+from warehouse.waiting import within
 
 # Starting a process costs a second or two of one core, so one is started each time that threads have waited
 # this long for each other. A daily update is over before then.

@@ -25,8 +25,8 @@ from flows.runtime.machine import available_cores
 from flows.runtime.processes import Processes, most_processes
 from flows.runtime.progress import announcing_compilation
 from flows.runtime.runner import Parcel, Runner, wrap_task
-from flows.runtime.waiting import POLL_SECONDS
 from warehouse.errors import InputError
+from warehouse.waiting import POLL_SECONDS
 
 # One task running and one waiting, so that no worker idles while the flow stores a result.
 TASKS_PER_WORKER = 2
