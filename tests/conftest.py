@@ -12,4 +12,4 @@ settings.register_profile(
     suppress_health_check=[HealthCheck.too_slow],
 )
 settings.load_profile("copulaflow")
-pytest_plugins = ["tests.prefect_server"]
+pytest_plugins = ["tests.databases", "tests.prefect_server"]

@@ -1,7 +1,7 @@
 """Merges the prices that were read into the stored ones."""
 
 import os
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import asdict, dataclass
 from typing import Any
 
@@ -11,6 +11,7 @@ from warehouse.errors import InputError, retried
 from warehouse.leaps import find_leaps, without_leaps
 from warehouse.numerals import listed
 from warehouse.readers.checks import check_prices
+from warehouse.readers.loading import repeatable
 from warehouse.readers.merge import Merged, merge
 from warehouse.readers.options import ReadOptions
 from warehouse.readers.reader import read_prices
@@ -116,9 +117,10 @@ def ingest(
 
     Parameters
     ----------
-    sources : str, path, DataFrame or Series, or an iterable of them
-        Files, folders, glob patterns or pandas objects. A file may be delimited text, a workbook or Parquet,
-        and may be compressed.
+    sources : str, path, table or Query, or an iterable of them
+        Files, folders, glob patterns, tables or queries. A file may be delimited text, a workbook or Parquet,
+        and may be compressed. A table is a pandas DataFrame or Series, or has ``__arrow_c_stream__``, as
+        those of pyarrow, Polars and DuckDB do.
     warehouse : str or path, optional
         The warehouse's folder, which is created if it is new. The default is $COPULAFLOW_WAREHOUSE, or else
         ./copulaflow-data.
@@ -148,10 +150,8 @@ def ingest(
     0
     """
     layout = Layout.at(warehouse)
-    # A second attempt must see every source again.
-    sources = list(sources) if isinstance(sources, Iterator) else sources
     options = options or ReadOptions()
-    reading = retried(read_prices)(sources, options)
+    reading = retried(read_prices)(repeatable(sources), options)
     if dry_run:
         intake = Intake.of(reading, peek(layout), options.allow_future)
     else:

@@ -3,14 +3,19 @@
 import sys
 from pathlib import Path
 
-from flows.cli.flags import ReadFlags, Warehouse
+from flows.cli.flags import Database, ReadFlags, Sql, Warehouse, named_sources
 from warehouse.errors import InputError
 
 MAX_WARNINGS_SHOWN = 20
 
 
 def ingest(
-    *files: Path, dry_run: bool = False, warehouse: Warehouse = None, reading: ReadFlags = None
+    *files: Path,
+    database: Database = None,
+    query: Sql = None,
+    dry_run: bool = False,
+    warehouse: Warehouse = None,
+    reading: ReadFlags = None,
 ) -> None:
     """Load prices into the warehouse and say what was read.
 
@@ -21,7 +26,7 @@ def ingest(
     dry_run
         Read and check, but store nothing.
     """
-    if not files:
+    if not (sources := named_sources(files, database, query)):
         raise InputError("Name the price files to read, as in: copulaflow ingest prices.csv")
     from flows.summary import sql_command
     from warehouse.intake import ingest as store_prices
@@ -29,7 +34,7 @@ def ingest(
     from warehouse.store.layout import Layout
 
     layout = Layout.at(warehouse)
-    done = store_prices(list(files), warehouse, reading, dry_run=dry_run)
+    done = store_prices(sources, warehouse, reading, dry_run=dry_run)
     for file in done.reading.files:
         print(file.describe(), flush=True)
 

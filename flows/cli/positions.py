@@ -6,6 +6,7 @@ from typing import Annotated
 
 from cyclopts import Group, Parameter
 
+from flows.cli.flags import Database, Sql, named_sources
 from flows.cli.query import Format, Output
 from warehouse.errors import InputError
 from warehouse.readers.positions.options import PositionOptions
@@ -29,7 +30,12 @@ _MIXTURES = {
 
 
 def positions(
-    *files: Path, format: Format = None, output: Output = None, reading: PositionFlags = None
+    *files: Path,
+    database: Database = None,
+    query: Sql = None,
+    format: Format = None,
+    output: Output = None,
+    reading: PositionFlags = None,
 ) -> None:
     """Say how position files are read, and show the positions. Nothing is stored.
 
@@ -38,7 +44,7 @@ def positions(
     files
         Position files, folders or globs.
     """
-    if not files:
+    if not (sources := named_sources(files, database, query)):
         raise InputError("Name the position files to read, as in: copulaflow positions holdings.csv")
     import duckdb
 
@@ -48,7 +54,7 @@ def positions(
     from warehouse.readers.positions.reader import read_positions
     from warehouse.report.text import printable
 
-    found = retried(read_positions)(list(files), reading)
+    found = retried(read_positions)(sources, reading)
     is_preview = output is None and format in (None, "table")
     for file in found.files:
         lines = map(printable, file.describe().split("\n"))

@@ -2,15 +2,20 @@
 
 import hashlib
 import os
+import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import pyarrow as pa
+
 from warehouse.errors import InputError
 from warehouse.readers import limits
+from warehouse.readers.database import Query, read_query
+from warehouse.readers.database_url import without_password
 from warehouse.readers.delimited import SeparatorRating, read_delimited
-from warehouse.readers.frames import read_frame, read_parquet
+from warehouse.readers.frames import read_arrow, read_frame, read_parquet
 from warehouse.readers.grid import Grid, quoted
 from warehouse.readers.options import FormatOptions
 from warehouse.readers.sources import Document, find_files, unpack
@@ -28,18 +33,53 @@ class LoadedFile:
     documents: Iterator[Document]
 
 
+def repeatable(sources: Any) -> list[Any]:
+    """Return the sources as a list that a retry can read again. A stream can be read only once."""
+    is_single = (
+        isinstance(sources, str | os.PathLike) or _is_table(sources) or not isinstance(sources, Iterable)
+    )
+    given = [sources] if is_single else list(sources)
+    streams = {id(source): source for source in given if _is_table(source) and not hasattr(source, "iloc")}
+    tables = {key: _drained(stream) for key, stream in streams.items()}
+    return [tables.get(id(source), source) for source in given]
+
+
+def _is_table(source: Any) -> bool:
+    return hasattr(source, "iloc") or hasattr(source, "__arrow_c_stream__")
+
+
+def _drained(stream: Any) -> pa.Table:
+    if isinstance(stream, pa.Table):
+        return stream
+    try:
+        return pa.RecordBatchReader.from_stream(stream).read_all()
+    except (pa.ArrowException, OSError) as error:
+        raise InputError(
+            f"The {type(stream).__name__} cannot be read as a table ({error}). Give one with named columns."
+        ) from None
+
+
 def list_sources(sources: Any, noun: str) -> list[Any]:
     """Return each file's path once, and each other source, in the order given. `noun` is what they hold."""
-    single = isinstance(sources, str | os.PathLike) or hasattr(sources, "iloc")
     found: dict[object, Any] = {}
-    for source in [sources] if single or not isinstance(sources, Iterable) else sources:
-        if hasattr(source, "iloc"):
+    for source in repeatable(sources):
+        if _is_table(source):
             found[id(source)] = source
+        elif isinstance(source, Query):
+            found[source] = source
+        elif isinstance(source, str | os.PathLike) and _is_url_with_password(os.fspath(source)):
+            raise InputError(
+                f"{without_password(os.fspath(source))} is a URL, not a file. Give a database with "
+                "--database and --query, or from Python as warehouse.Query(database, query)."
+            )
         elif isinstance(source, str | os.PathLike) and os.fspath(source) and "\0" not in os.fspath(source):
             for path in find_files(os.fspath(source)):
                 found.setdefault(os.path.realpath(path), path)
         else:
-            raise InputError(f"{quoted(repr(source))} is not a source of {noun}s. Give paths or DataFrames.")
+            raise InputError(
+                f"{quoted(without_password(repr(source)))} is not a source of {noun}s. Give paths or "
+                "DataFrames, Arrow tables or a Query."
+            )
     if not found:
         raise InputError(f"No {noun} files were given. Name a file, a folder or a pattern.")
     if len(found) > limits.MAX_FILES:
@@ -47,6 +87,11 @@ def list_sources(sources: Any, noun: str) -> list[Any]:
             f"{len(found):,} files are over the limit of {limits.MAX_FILES:,}. Ingest them in parts."
         )
     return list(found.values())
+
+
+def _is_url_with_password(name: str) -> bool:
+    # The command line has made a path of it, with one slash for two.
+    return re.match(r"[a-z][\w+]+:[/\\]", name) is not None and without_password(name) != name
 
 
 def load_file(path: Path) -> LoadedFile:
@@ -69,4 +114,6 @@ def load_grid(document: Document, options: FormatOptions, rating: SeparatorRatin
 
 def load_table(source: Any, options: FormatOptions) -> Grid:
     """The cells of a source that is no file."""
-    return read_frame(source)
+    if isinstance(source, Query):
+        return read_query(source, options)
+    return read_arrow(source) if isinstance(source, pa.Table) else read_frame(source)

@@ -32,15 +32,16 @@ _LARGEST_CORRECTION = 0.15
 def read_prices(
     sources: str | Path | Iterable[str | Path] | Any, options: ReadOptions = _NO_OVERRIDES
 ) -> Reading:
-    """Read prices from files or DataFrames into one table, and store nothing.
+    """Read prices from files, tables or databases into one table, and store nothing.
 
     The layout, the date format, the decimal mark and the encoding are recognised from each file.
 
     Parameters
     ----------
-    sources : str, path, DataFrame or Series, or an iterable of them
-        Files, folders, glob patterns or pandas objects. A file may be delimited text, a workbook or Parquet,
-        and may be compressed.
+    sources : str, path, table or Query, or an iterable of them
+        Files, folders, glob patterns, tables or queries. A file may be delimited text, a workbook or Parquet,
+        and may be compressed. A table is a pandas DataFrame or Series, or has ``__arrow_c_stream__``, as
+        those of pyarrow, Polars and DuckDB do.
     options : ReadOptions, optional
         Overrides for what the reader would otherwise recognise from each file.
 
