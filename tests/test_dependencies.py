@@ -17,8 +17,9 @@ EXTRAS = PYPROJECT["project"]["optional-dependencies"]
 OURS = {*PACKAGES, "tests", "benchmarks"}
 # The only source files that may import an extra's packages.
 FILES_OF_EXTRAS = {"flows/runtime/dask_cluster.py": "dask", "copula_core/copulas/vine_library.py": "vines"}
-# The report copies plotly's JavaScript file, and the standard library's zoneinfo loads tzdata.
-NEEDED_WITHOUT_IMPORT = {"plotly", "tzdata"}
+USERS_EXTRAS = (*FILES_OF_EXTRAS.values(), "postgres")
+# The report copies plotly's JavaScript file, SQLAlchemy loads psycopg, and zoneinfo loads tzdata.
+NEEDED_WITHOUT_IMPORT = {"plotly", "psycopg", "tzdata"}
 
 
 def requirements(*extras):
@@ -80,7 +81,7 @@ def test_the_tests_import_only_what_is_declared(imported_by):
 
 def test_all_that_users_install_is_imported(imported_by):
     imported = set().union(*map(imported_by, files_in(*PACKAGES)))
-    assert requirements(*FILES_OF_EXTRAS.values()).keys() - imported == NEEDED_WITHOUT_IMPORT
+    assert requirements(*USERS_EXTRAS).keys() - imported == NEEDED_WITHOUT_IMPORT
 
 
 def test_every_requirement_has_a_lowest_version_to_test():
@@ -107,6 +108,6 @@ def test_the_manual_gives_the_bounds_of_all_that_users_install():
     page = (ROOT / "docs" / "installing.md").read_text(encoding="utf-8")
     bounds = [
         f"`{name}{','.join(sorted(map(str, requirement.specifier), reverse=True))}`"
-        for name, requirement in requirements(*FILES_OF_EXTRAS.values()).items()
+        for name, requirement in requirements(*USERS_EXTRAS).items()
     ]
     assert [bound for bound in bounds if bound not in page] == []

@@ -123,7 +123,9 @@ def test_the_recorded_study_repeats_the_run(folder):
 
 
 def test_commands_without_a_flow_load_neither_prefect_nor_numba(folder):
+    (folder / "2024-01-31.csv").write_text("ticker,shares\nA,1\n")
     script = """import sys; from flows.cli import main
+assert main(["positions", "2024-01-31.csv"]) == 0
 for command in (["--help"], ["runs"], ["sql", "FROM backtests"], ["ingest", "fx.csv"], ["init", "fx.csv"]):
     assert main(command) == 0
 assert not {"prefect", "numba", "scipy"} & set(sys.modules)"""

@@ -6,6 +6,7 @@ import numpy as np
 
 from warehouse.errors import InputError
 from warehouse.numerals import listed
+from warehouse.readers.grid import quoted
 from warehouse.readers.positions.coded import Coded
 from warehouse.readers.positions.figures import read_figures
 from warehouse.readers.positions.layout import Layout, Pair
@@ -14,6 +15,7 @@ from warehouse.readers.positions.sides import check_sides, short_rows
 from warehouse.readers.positions.table import Table
 from warehouse.readers.series import Floats, Mask
 
+_SHORT_CAPTION = re.compile(r"shorts?( (positions|holdings|book))?:?", re.I)
 _FUTURE = re.compile(r"((index|equity|bond|commodity) )?(futures?|fut)( contracts?)?", re.I)
 
 
@@ -76,6 +78,14 @@ class Amounts:
                         f"{table.where(negative.argmax(), pair.short)} is negative, but other rows are "
                         "positive. Write all short positions with one sign."
                     )
+        captions = filter(_SHORT_CAPTION.fullmatch, [table.grid.stem, *table.titles.values()])
+        if (caption := next(captions, None)) and not (
+            layout.side or (self.units < 0).any() or (self.value < 0).any()
+        ):
+            raise InputError(
+                f"{table.grid.label} is called {quoted(caption)}, but has no negative amount. Write short "
+                "positions with a minus sign, or add a column of sides."
+            )
         if layout.side:
             single = [pair.long for pair in (layout.units, layout.value) if pair.long and not pair.short]
             check_sides(table, layout.side, rows, [self._figures[column.index].values for column in single])

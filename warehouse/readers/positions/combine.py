@@ -35,20 +35,22 @@ def combine(tables: Sequence[Lots]) -> tuple[pa.Table, pa.Table]:
     new_statement = new_book | _changes([source], order)
     starts = np.flatnonzero(new_statement | _changes(identity, order))
     statements, is_first = order[new_statement], new_book[new_statement]
-    statement_of = np.cumsum(new_statement[starts]) - 1
+    statement_of = np.cumsum(new_statement[starts], dtype=np.int32) - 1
 
     def name(statement: int) -> tuple[Lots, str]:
         row = statements[statement]
         return tables[source[row]], f"{portfolios.at(row)} on {to_date(days[row])}"
 
-    amounts = [units[order], exposure[order]]
-    if (doubled := _doubled(amounts, starts, statement_of)) is not None:
+    units, exposure = units[order], exposure[order]
+    if (doubled := _doubled([units, exposure], starts, statement_of)) is not None:
         table, book = name(doubled)
         message = f"{table.label} has every row of {book} more than once. They were added up as lots."
         table.remarks.warn("repeated", message)
-    units, exposure = (_sums(values, starts) for values in amounts)
+    units, exposure = _sums(units, starts), _sums(exposure, starts)
     held = (np.abs(units) > 0) | (np.abs(exposure) > 0)
     rows, statement_of, units, exposure = order[starts][held], statement_of[held], units[held], exposure[held]
+    # On ten million rows these hold memory that the Arrow table is about to need.
+    del order, starts
 
     if not is_first.all():
         columns = [*(key[rows] for key in identity), units, exposure]

@@ -85,9 +85,9 @@ def read_days(table: Table, column: Column | None, options: PositionOptions) -> 
     if column is not None:
         dates = read_dates(table.grid, column.index, options)
         dates = replace(dates, format=f"{column}, {dates.format}")
-        days = np.unique(dates.days[dates.days != NO_DAY]) if options.date or table.titles else []
+        days = np.unique(dates.days[dates.days != NO_DAY]).tolist() if options.date or table.titles else []
         if options.date is None:
-            _refuse_dates_of_lots(table, column, list(days), options)
+            _refuse_dates_of_lots(table, column, days, options)
             return dates
         if len(days) > 1:
             raise InputError(

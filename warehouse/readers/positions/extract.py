@@ -93,6 +93,7 @@ class _Extractor:
         )
         self._refuse_times_of_day(held)
         self._warn_of_names(held)
+        self._warn_of_trades(held)
         days = self._dates.days[rows]
         if (last := to_date(days.max())) > datetime.date.today() + datetime.timedelta(1):
             table.remarks.warn(
@@ -142,6 +143,9 @@ class _Extractor:
         )
         self._skip("of notes", list(notes))
         left[list(notes)] = False
+        # A second row of headings such as "(USD 000)" passes for an amount of 0.
+        if says_empty[0]:
+            notes[0] = " ".join(self._grid.row(0))
         self._check_scale({int(self._grid.lines[row]): text for row, text in notes.items()})
 
         check_widths(table, left & ~says_empty)
@@ -244,6 +248,16 @@ class _Extractor:
                     f"{self._grid.label}: each portfolio in {layout.portfolio[0]} holds one asset. If that "
                     "column names the assets, pass --portfolio-column none.",
                 )
+
+    def _warn_of_trades(self, held: Mask) -> None:
+        side, days = self._layout.side, self._dates.days[held]
+        is_traded = side and {"buy", "sell"} & {word.lower() for word in self._table.text(side).values}
+        if is_traded and (days != days[:1]).any():
+            self._table.remarks.warn(
+                "trades",
+                f"{self._grid.label} has buys and sells on several days. Each day's rows were taken for the "
+                "whole portfolio. If they are trades, add them up to positions first.",
+            )
 
     def _describe(
         self,

@@ -1,6 +1,7 @@
 """Reads the names of assets, portfolios and labels."""
 
 import re
+from functools import lru_cache
 
 from warehouse.errors import InputError
 from warehouse.readers.columns import Column
@@ -18,6 +19,7 @@ Labels = tuple[tuple[str, str], ...]
 _BLANK = re.compile(r"[-–—.?_]*|(?i:n/a|n\.a\.|null|#(n/a|ref|value|name|nv).*)|nan|NaN|None|<NA>|\\N")
 
 
+@lru_cache(maxsize=2**16)
 def is_blank(name: str) -> bool:
     return _BLANK.fullmatch(name) is not None
 

@@ -21,7 +21,7 @@ from warehouse.readers.positions.reading import PNL, PnlReading, Remarks, TableR
 from warehouse.readers.positions.rows import check_widths, refuse_swallowed_rows, refuse_undated, skip_filler
 from warehouse.readers.positions.sources import read_sources
 from warehouse.readers.positions.table import Sought, Table
-from warehouse.readers.positions.totals import worded_as_total
+from warehouse.readers.positions.totals import Wording, wording_in_any_cell
 from warehouse.readers.positions.vocabulary import Field, meaning_of
 from warehouse.readers.series import Floats, Integers, to_date
 from warehouse.readers.stamps import NO_DAY
@@ -88,7 +88,7 @@ def _extract(table: Table, options: PnlOptions) -> _Days:
 
     given, dated = ~np.isnan(figures.values), dates.days != NO_DAY
     left = skip_filler(table, ~given)
-    totals = worded_as_total(table, left & ~dated)
+    totals = wording_in_any_cell(table, left & ~dated) > Wording.NONE
     notes = left & ~dated & ~given & ~totals
     left &= ~totals & ~notes
     if not options.pnl_scale and meaning_of(column.heading).scale == 1:

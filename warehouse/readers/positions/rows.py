@@ -23,14 +23,11 @@ _PORTFOLIO_SECTION = re.compile(r"\W*(portfolio|account|fund|book|desk|depot|kon
 
 def is_prose(text: str) -> bool:
     """Say whether a cell reads like a sentence or a caption, and not like a name."""
-    return len(text.split()) > 3 or bool(re.search(r":( |$)|^[*©(]", text))
+    return len(text.split()) > 3 or bool(re.search(r":( |$)|^[*©(`]", text))
 
 
 def skip_filler(table: Table, odd: Mask) -> Mask:
-    """Return the rows that are not empty, comments, rules or repeats of the headings.
-
-    Only the `odd` rows, which have no amount, can be any of these but comments.
-    """
+    """Mark the rows that remain without those `odd` ones that are empty, rules or repeated headings."""
     grid, at = table.grid, np.flatnonzero(odd)
     left = np.ones(len(table), dtype=bool)
     if len(at):
@@ -47,10 +44,10 @@ def skip_filler(table: Table, odd: Mask) -> Mask:
     return left
 
 
-def read_notes(table: Table, layout: Layout, odd: Mask, positions: Mask, days: Mask) -> dict[int, str]:
+def read_notes(table: Table, layout: Layout, odd: Mask, positions: Mask, dated: Mask) -> dict[int, str]:
     """Return the text of those `odd` rows that are notes, and refuse any that lacks only its amount.
 
-    `days` marks the rows that have a date in the column of dates.
+    `dated` marks the rows that have a date in the column of dates.
     """
     at = np.flatnonzero(odd)
     last = np.flatnonzero(positions)[-1] if positions.any() else -1
@@ -61,12 +58,12 @@ def read_notes(table: Table, layout: Layout, odd: Mask, positions: Mask, days: M
         like_ticker = bool(name) and name == name.upper() and len(name.split()) < 3 and not is_prose(name)
         has_number = any(re.search(r"\d", cells[column.index]) for column in layout.amounts)
         is_below = row > last and not (name and has_number and not is_prose(filled[0]))
-        if days[row] or like_ticker or not (is_below or len(filled) == 1 or not name):
+        if dated[row] or like_ticker or not (is_below or len(filled) == 1 or not name):
             continue
         notes[row] = text = " ".join(filled)
         if row < last:
             _refuse_section(table, layout, row, text)
-        if name and not is_prose(filled[0]):
+        if name and (not is_prose(filled[0]) or (filled[1:] and row <= last + 1)):
             message = f"{table.grid.place(row)}: {quoted(name)} has no amount, and was skipped as a note."
             table.remarks.warn("no-amount", message, name)
     return notes

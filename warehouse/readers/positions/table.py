@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from itertools import islice
 
 import numpy as np
@@ -22,6 +23,7 @@ from warehouse.readers.series import Integers
 from warehouse.readers.vocabulary import fold
 
 _MAX_TITLE_ROWS = 300
+_LINES_RATED = 60
 
 
 class NoTableError(InputError):
@@ -39,23 +41,30 @@ class Sought:
 
     def fit(self, cells: Sequence[str]) -> int:
         """Count the groups that the cells have a heading for. A heading that the user named fits any."""
-        if len(cells := [cell for cell in cells if cell]) < 2:
+        if sum(map(bool, cells)) < 2:
             return 0
         fields = {meaning_of(cell).field for cell in cells}
-        stated = (value for key, value in self.options if key.endswith("_column") and value)
-        named = {
-            fold(part) for value in stated for part in (value, *value.split(",")) if not part.isdecimal()
-        }
-        unknown = (
-            sum(meaning_of(cell).field is None and fold(cell) in named for cell in cells) if named else 0
-        )
         found = sum(not fields.isdisjoint(group) for group in self.groups)
-        return min(found + max(unknown, any(fold(cell) in named for cell in cells) if named else 0), 2)
+        named = (
+            [cell for cell in cells if fold(cell) in self.named and not cell.isdecimal()]
+            if self.named
+            else []
+        )
+        unknown = [c for c in named if all(meaning_of(c).field not in group for group in self.groups)]
+        return min(found + len(unknown), len(self.groups))
+
+    @cached_property
+    def named(self) -> set[str]:
+        """The headings and numbers of the columns that the user named."""
+        stated = (value for key, value in self.options if key.endswith("_column") and value)
+        return {fold(part) for value in stated for part in (value, *value.split(","))} - {"", "none"}
 
     def rate_separator(self, lines: list[str], separator: str) -> tuple[int, ...]:
         """Rate a separator by whether it reveals the headings. Spaces also stand inside headings."""
         best = 0
-        for line in islice((line for line in lines if separator in line), 40):
+        if separator == " ":
+            lines = [line for line in lines[:_LINES_RATED] if not re.search(r"[,;|\t]", line)] or lines[:1]
+        for line in islice((line for line in lines if separator in line), _LINES_RATED):
             if (best := max(best, self.fit([cell.strip() for cell in split_line(line, separator)]))) > 1:
                 return 2, separator != " ", line.count(separator)
         if not any(separator in line for line in lines):
@@ -180,7 +189,7 @@ def _heading_row(grid: Grid, top: list[tuple[str, ...]], sought: Sought) -> int:
             return row
         if fit:
             nearly.append(row)
-    if nearly and any(value for key, value in sought.options if key.endswith("_column")):
+    if nearly and sought.named:
         return max(nearly, key=lambda row: sum(map(bool, top[row])))
     shown = (grid.separator or ", ").join(top[nearly[0] if nearly else 0])
     raise NoTableError(

@@ -54,12 +54,18 @@ def wording_of(name: str) -> Wording:
     return Wording.LOOSE if _LOOSE_WORDING.fullmatch(name) else Wording.NONE
 
 
-def worded_as_total(table: Table, rows: Mask) -> Mask:
-    """Mark those of the rows that have the wording of a total in any cell."""
-    found, at = np.zeros(len(table), dtype=bool), np.flatnonzero(rows)
+def _wordings(names: Coded[str]) -> Integers:
+    return np.array([wording_of(name) for name in names.values], np.int8)[names.codes]
+
+
+def wording_in_any_cell(table: Table, rows: Mask) -> Integers:
+    """Return the surest wording in any cell of each of these rows, and none for the other rows."""
+    found, at = np.zeros(len(table), np.int8), np.flatnonzero(rows)
     for column in table.columns if len(at) else []:
         if column.kind is not Kind.NUMBER or not column.index:
-            found[at] |= coded_text(table.grid.columns[column.index].take(at)).where(wording_of)
+            found[at] = np.maximum(
+                found[at], _wordings(coded_text(table.grid.columns[column.index].take(at)))
+            )
     return found
 
 
@@ -71,17 +77,18 @@ def find_totals(
     `names` is "" for a row without a name. A `complete` row has a date and a portfolio, as a position must.
     `books` gives each row's day, and its day and portfolio, as numbers.
     """
-    wording = np.array([wording_of(name) for name in names.values], np.int8)[names.codes] * rows
+    wording = _wordings(names) * rows
     unnamed = rows & names.where(lambda name: not name)
     if not (wording.any() or unnamed.any() or (rows & ~complete).any()):
         return np.zeros(len(table), dtype=bool)
-    worded = worded_as_total(table, unnamed | (rows & ~complete))
-    sure = worded | (wording == Wording.SURE)
-    suspect = sure | unnamed | (wording > Wording.NONE)
+    elsewhere = wording_in_any_cell(table, unnamed | (rows & ~complete))
+    sure = (wording == Wording.SURE) | (elsewhere == Wording.SURE) | (elsewhere == Wording.TICKER)
+    suspect = unnamed | (wording > Wording.NONE) | (elsewhere > Wording.NONE)
     has_amount = ~np.logical_and.reduce([np.isnan(values) for values in amounts])
     parts, whole = _rows_summed(suspect, suspect & ~sure & ~unnamed, books, amounts)
 
     totals = sure | (unnamed & (parts > 1)) | ((wording == Wording.LOOSE) & ((parts > 1) | ~has_amount))
+    totals |= (elsewhere == Wording.LOOSE) & ((parts > 0) | ~(complete | has_amount))
     # A subtotal of one row is a coincidence, unless the table is known to have subtotals.
     totals |= (wording == Wording.LOOSE) & (parts == 1) & (totals.any() or whole.any())
     for name in names[(wording == Wording.TICKER) & ~sure].present():
