@@ -2,16 +2,17 @@
 
 import re
 from collections.abc import Iterable
+from dataclasses import replace
 
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from warehouse.errors import InputError
 from warehouse.numerals import listed
-from warehouse.readers.columns import Column
+from warehouse.readers.columns import Column, Kind
 from warehouse.readers.positions.coded import Coded, coded_text, constant, zipped
 from warehouse.readers.positions.naming import is_blank
-from warehouse.readers.positions.table import Table
+from warehouse.readers.positions.table import Table, field_of
 from warehouse.readers.positions.vocabulary import CURRENCIES, SHARED_SIGNS, Field, currency_of, meaning_of
 from warehouse.readers.series import Mask
 
@@ -36,6 +37,9 @@ def read_currencies(
     if not values or not rows.any():
         return constant("", len(table)), None
     heading = meaning_of(values[0].heading)
+    if not heading.currency and not re.search(r"[1-9]", below := table.grid.cell(0, values[0].index)):
+        # A second row of headings may name the currency.
+        heading = replace(heading, currency="" if rows[0] else meaning_of(below).currency)
     if len({meaning_of(column.heading).currency for column in values} - {""}) > 1:
         raise InputError(f"{table.grid.label}: {values[0]} and {values[1]} differ in currency. Convert one.")
     is_named = heading.currency not in ("", *SHARED_SIGNS)
@@ -63,6 +67,8 @@ def read_currencies(
             "Pass --currency-column, or --currency if all are the same."
         )
     titled = _in_titles(table.titles.values())
+    if not (column or stated_column or stated or heading.currency or heading.basis or titled):
+        _refuse_unknown_currencies(table, values[0])
 
     def settle(found: tuple[str, ...]) -> str:
         is_wanted, code, *signs = found
@@ -85,6 +91,16 @@ def _currency_column(table: Table, basis: str, stated: str | None) -> Column | N
     # Beside both a currency and a base currency, a plain market value could be in either.
     found = table.headed(Field.CURRENCY, Field.BASE_CURRENCY)
     return table.choose(stated, "--currency-column", found, lambda c: "value" in c.heading.lower())
+
+
+def _refuse_unknown_currencies(table: Table, values: Column) -> None:
+    """Refuse currencies under an unknown heading, since yen might otherwise be taken for dollars."""
+    for column in table.columns:
+        if column.kind is Kind.TEXT and field_of(column) is None and CURRENCIES.issuperset(column.sample):
+            raise InputError(
+                f"{table.grid.label} has currencies in {column}. Pass --currency-column with that heading if "
+                f"the amounts in {values} are in them, or else --currency-column none."
+            )
 
 
 def _codes_in(table: Table, column: Column, rows: Mask) -> Coded[str]:

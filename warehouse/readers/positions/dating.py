@@ -201,8 +201,11 @@ def _refuse_dates_of_lots(table: Table, column: Column, days: list[int], options
 def _refuse_unknown_dates(table: Table, day: int) -> None:
     """Refuse dates under an unknown heading: if they are the books' days, all days would be added up."""
     for column in table.columns:
-        if column.kind is Kind.DATE and field_of(column) is None:
-            stamps = filter(None, map(parse_stamp, table.text(column).values))
+        is_compact = column.kind is Kind.NUMBER and all(len(c) == 8 and dates_in(c) for c in column.sample)
+        if (column.kind is Kind.DATE or is_compact) and field_of(column) is None:
+            cells = table.text(column).values
+            written = [text for cell in cells for text, *_ in dates_in(cell)] if is_compact else cells
+            stamps = filter(None, map(parse_stamp, written))
             if any(day not in stamp[:3] for stamp in stamps):
                 raise InputError(
                     f"{table.grid.label} has dates in {column}. Pass --date-column with that heading if the "

@@ -66,9 +66,10 @@ _HEADINGS = {
     Field.WEIGHT: "weight weights weighting allocation gewicht gewichtung poids peso",
     Field.PNL: """actualpnl actualpl actualpandl apl | pnl pl pandl dailypnl dailypl daypnl daypl profitloss
         profitandloss gainloss guv | profit result ergebnis actual""",
-    Field.SIDE: "side longshort longorshort ls buysell bs direction positionside longshortindicator",
+    Field.SIDE: """side longshort longorshort ls buysell bs direction positionside longshortindicator sign
+        drcr debitcredit isshort shortflag islong""",
     Field.CURRENCY: """valuecurrency marketvaluecurrency exposurecurrency mvcurrency mvccy | currency ccy curr
-        cur crncy currencycode währung whg devise divisa moneda moeda valuta waluta 币种""",
+        cur crncy currencycode currencyprimary währung whg devise divisa moneda moeda valuta waluta 币种""",
     Field.BASE_CURRENCY: """basecurrency baseccy reportingcurrency reportingccy fundcurrency portfoliocurrency
         accountcurrency""",
     Field.LOCAL_CURRENCY: """localcurrency localccy marketcurrency tradingcurrency tradecurrency tradeccy
@@ -158,7 +159,9 @@ def meaning_of(heading: str) -> Heading:
         return Heading(*_KNOWN[whole])
     if "%" in heading or "percent" in whole or whole.endswith("pct"):
         return replace(qualified, field=Field.WEIGHT)
-    field, rank = _KNOWN.get(rest, (None, 0))
+    # A heading may be spelt twice, as in "Qty (Quantity)".
+    twice = {_KNOWN.get(fold(part), (None, 0))[0] for part in heading.split("(", 1)}
+    field, rank = _KNOWN.get(rest, (twice.pop() if len(twice) == 1 else None, 0))
     if field is Field.AMOUNT or (not rest and qualified.side):
         field, rank = Field.VALUE if qualified.currency else Field.AMOUNT, _LOWEST_RANK
     elif field is Field.UNITS and qualified.currency:
