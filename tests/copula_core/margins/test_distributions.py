@@ -116,7 +116,10 @@ def test_the_quantile_table_serves_shapes_outside_the_bounds(law):
     assert_allclose(law.quantiles(PROBABILITIES), law.ppf(PROBABILITIES), rtol=5e-6, atol=5e-6)
 
 
-@given(st.floats(0.2, 5), st.floats(0.1, 50), st.floats(-6, 6))
+# SciPy's Bessel function, on which both sides rest, is NaN for a subnormal order. No fit steps that finely.
+@given(st.floats(0.2, 5), st.floats(0.1, 50), st.floats(-6, 6, allow_subnormal=False))
+@example(0.2, 0.1, 0.0)
+@example(1.0, 1.0, 2.3e-308)
 @example(0.2, 0.1, -6.0)
 @example(5.0, 0.1, 6.0)
 @example(0.2, 0.1, -1.0)
