@@ -28,6 +28,7 @@ ASK = "from copula_core.numerics.caller import answer; print(answer(10.0), len(a
 class Install:
     def __init__(self, root):
         self.root, self.numerics = root, root / "copula_core" / "numerics"
+        self.chosen = None
         shutil.copytree(PACKAGE, root / "copula_core", ignore=shutil.ignore_patterns("__pycache__"))
         for name, source in MODULES.items():
             (self.numerics / f"{name}.py").write_text(source)
@@ -37,6 +38,8 @@ class Install:
         inherited = {name: value for name, value in os.environ.items() if not name.startswith("NUMBA_")}
         own = {"XDG_CACHE_HOME": "home", "TMPDIR": "tmp", "PYTHONPATH": "."}
         environment = inherited | {name: str(self.root / folder) for name, folder in own.items()}
+        # An empty value means no folder, and keeps a start-up hook from supplying its default.
+        environment["NUMBA_CACHE_DIR"] = str(self.chosen or "")
         command = [sys.executable, "-B", *arguments]
         done = subprocess.run(command, cwd=self.root, env=environment, capture_output=True, text=True)
         assert done.returncode == 0, done.stderr
@@ -85,6 +88,12 @@ def test_a_read_only_install_still_caches(install, home, place):
     install.make_read_only(home=home)
     assert [install.ask(), install.ask()] == [(21, False), (21, True)]
     assert install.places() == {place}
+
+
+def test_the_users_chosen_folder_comes_before_all_others(install):
+    install.chosen = install.root / "chosen"
+    assert install.ask() == (21, False)
+    assert install.places() == {"chosen"}
 
 
 def test_a_temporary_folder_that_others_can_write_to_is_not_used(install):
