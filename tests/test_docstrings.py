@@ -119,9 +119,7 @@ def test_the_faults_of_a_poor_docstring_are_found():
 
 
 @pytest.mark.parametrize("name", EXAMPLES)
-def test_the_examples_run_as_written(name, request, tmp_path, monkeypatch):
-    if name.startswith("flows."):
-        request.getfixturevalue("prefect_api")
+def test_the_examples_run_as_written(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.delenv("COPULAFLOW_WAREHOUSE", raising=False)
     # The namespace starts empty, so an example must import all that it uses.

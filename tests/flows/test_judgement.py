@@ -11,8 +11,6 @@ from flows.run import model_plan
 from tests.studies import rows, small_study, some_prices, value
 from tests.support import ecb_prices
 
-pytestmark = pytest.mark.usefixtures("prefect_api")
-
 ILLIQUID = Path(__file__).parent / "illiquid.csv"
 
 

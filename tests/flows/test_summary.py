@@ -6,7 +6,6 @@ from datetime import date
 
 import numpy as np
 import pandas as pd
-import pytest
 
 from copula_core.backtesting import score
 from flows import run_study
@@ -38,7 +37,6 @@ def test_dq_is_hidden_from_the_same_threshold_below_which_the_verdict_ignores_it
     assert FEWEST_EXPECTED_FOR_DQ == score.FEWEST_EXPECTED_FOR_DQ
 
 
-@pytest.mark.usefixtures("prefect_api")
 def test_a_column_shows_only_where_its_figures_can_be_trusted(tmp_path):
     def text(level, window):
         models = {"historical": {}, "other": {"model": "delta-normal", "window": window}}
@@ -60,7 +58,6 @@ def pair(correlations, still_for=0):
     return 100 * np.exp(pd.DataFrame({"A": first, "B": second}, days).cumsum())
 
 
-@pytest.mark.usefixtures("prefect_api")
 def test_the_fits_that_fell_back_are_counted_as_the_views_have_them(tmp_path):
     study = small_study(tmp_path, pair(np.full(160, -0.7), still_for=105), models=["clayton", "fhs"])
     store = run_study(study, tmp_path / "store", workers=1).warehouse
@@ -80,7 +77,6 @@ def test_the_fits_that_fell_back_are_counted_as_the_views_have_them(tmp_path):
     assert as_text(quality.brief_fallbacks(another)) == "No fit fell back to a simpler model."
 
 
-@pytest.mark.usefixtures("prefect_api")
 def test_a_forecast_is_counted_for_its_own_problem_and_not_for_its_margins(tmp_path):
     forecast = {"levels": [0.95, 0.999]}  # the second is beyond what a window of 100 days can tell
     study = small_study(tmp_path, pair(np.zeros(105), still_for=102), models=["fhs"], forecast=forecast)
@@ -92,7 +88,6 @@ def test_a_forecast_is_counted_for_its_own_problem_and_not_for_its_margins(tmp_p
     assert [(row[2], row[4]) for row in table.rows if row[1] == "forecasts"] == rows(store, own)
 
 
-@pytest.mark.usefixtures("prefect_api")
 def test_a_recent_break_in_dependence_is_told_with_the_days_since(tmp_path):
     prices = pair(np.repeat([0.1, 0.98], [400, 55]))
     study = small_study(tmp_path, prices, models=["lcp-gumbel"], forecast={"window": 300, "step": 20})

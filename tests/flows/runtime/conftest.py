@@ -9,6 +9,11 @@ import textwrap
 import pytest
 
 
+@pytest.fixture(scope="module")
+def commands_share_a_server():
+    """Here the servers are what is tested, so a command starts its own."""
+
+
 @pytest.fixture
 def dead_port():
     """A port of our own on which nothing listens."""
