@@ -16,6 +16,8 @@ from tests.studies import rows, small_study
 from tests.support import ROOT
 from warehouse.schema.manual import manual
 
+pytestmark = pytest.mark.usefixtures("real_catalogs")
+
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"^```(\w+) ?([^\n]*)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
 

@@ -18,6 +18,7 @@ import warehouse
 from flows import Study, run_study
 from flows.cli import main
 from tests.studies import contents, files_of, rows, some_prices, value
+from warehouse.store.store import Store
 
 QUICK = ["--window", "100", "--simulations", "1024"]
 
@@ -45,7 +46,7 @@ def folder(first_use, tmp_path, monkeypatch):
     """A copy of that folder as the working directory."""
     monkeypatch.delenv("COPULAFLOW_WAREHOUSE", raising=False)
     monkeypatch.chdir(shutil.copytree(first_use[0], tmp_path / "work"))
-    warehouse.connect().close()
+    Store()
     return tmp_path / "work"
 
 

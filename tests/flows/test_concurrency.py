@@ -38,6 +38,7 @@ def meanwhile(monkeypatch, action):
     monkeypatch.setattr(flows.run.flow, "link_results", link_results)
 
 
+@pytest.mark.usefixtures("real_catalog")
 def test_three_runs_of_two_studies_beside_an_analyst(alone, tmp_path, prefect_api):
     store = tmp_path / "store"
     warehouse.connect(store).close()

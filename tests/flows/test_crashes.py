@@ -21,6 +21,8 @@ from warehouse.store.layout import Layout
 from warehouse.store.store import Store
 from warehouse.upkeep.healing import find_damage
 
+pytestmark = pytest.mark.usefixtures("real_catalogs")
+
 SHOWN = ("prices", "margins", "copulas", "forecasts", "backtests")
 KILLED = -signal.SIGKILL
 

@@ -23,6 +23,8 @@ from warehouse.store.integrity import DamageError
 from warehouse.store.layout import FORMAT_VERSION
 from warehouse.store.store import Store
 
+pytestmark = pytest.mark.usefixtures("real_catalogs")
+
 CURRENT = ("prices", "margins", "copulas", "forecasts", "backtests")
 HISTORY = ("prices_history", "forecasts_history", "runs")
 

@@ -32,6 +32,8 @@ from warehouse.store.generated_files import GeneratedFilesRecord
 from warehouse.store.store import Store
 from warehouse.store.views import view_statements
 
+pytestmark = pytest.mark.usefixtures("real_catalogs")
+
 OLD = [folder for folder in os.environ.get("COPULAFLOW_OLD_DUCKDBS", "").split(os.pathsep) if folder]
 NO_OLD = pytest.param(None, marks=pytest.mark.skip(reason="needs $COPULAFLOW_OLD_DUCKDBS"))
 

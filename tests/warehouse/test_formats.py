@@ -13,6 +13,8 @@ import warehouse
 from flows.cli import main
 from warehouse.store.layout import FORMAT_VERSION
 
+pytestmark = pytest.mark.usefixtures("real_catalogs")
+
 
 @pytest.fixture(params=range(1, FORMAT_VERSION + 1))
 def unpacked(request, tmp_path):

@@ -45,6 +45,7 @@ def publish(store, prices):
     return run.run_id
 
 
+@pytest.mark.usefixtures("real_catalog")
 def test_a_new_warehouse_has_every_view_empty_and_commented(tmp_path):
     warehouse.connect(tmp_path).close()
     with duckdb.connect(tmp_path / "catalog.duckdb", read_only=True) as catalog:
@@ -119,6 +120,7 @@ def test_merging_rewrites_each_row_only_a_few_times():
 
 
 @pytest.mark.parametrize("read_only", [True, False])
+@pytest.mark.usefixtures("real_catalog")
 def test_an_open_catalog_blocks_no_writer_and_sees_its_work(tmp_path, read_only):
     store = Store(tmp_path)
     script = f"""import duckdb, sys
@@ -152,6 +154,7 @@ def test_a_lost_file_is_an_error_and_not_fewer_rows(tmp_path):
         rows(tmp_path, "FROM prices")
 
 
+@pytest.mark.usefixtures("real_catalog")
 def test_a_moved_warehouse_opens_under_any_name(tmp_path):
     publish(Store(tmp_path / "old"), {"a": 1.0})
     moved = shutil.move(tmp_path / "old", tmp_path / "it's [a] {风险} *?=x")

@@ -114,6 +114,7 @@ def test_prune_says_what_it_could_not_delete(store, capsys):
 
 @pytest.mark.parametrize("code", [5, 32])
 @pytest.mark.parametrize("name", ["catalog.duckdb", f"tables/prices/{FIRST_FILE}"])
+@pytest.mark.usefixtures("real_catalog")
 def test_an_open_catalog_that_is_out_of_date_is_remade_once_it_is_closed(store, waits, capsys, name, code):
     layout, path = Layout.at(store), store / name
     path.write_bytes(path.read_bytes().replace(b"parquet-cpp", b"parquet-old") + b"\0" * ("catalog" in name))
@@ -133,6 +134,7 @@ def test_an_open_catalog_that_is_out_of_date_is_remade_once_it_is_closed(store, 
         ]
 
 
+@pytest.mark.usefixtures("real_catalog")
 def test_a_changed_catalog_that_is_open_is_reported_once(store, waits):
     (catalog := store / "catalog.duckdb").write_bytes(b"an analyst's own table")
     with held_open(store, {catalog}):
@@ -141,6 +143,7 @@ def test_a_changed_catalog_that_is_open_is_reported_once(store, waits):
     assert (catalog.read_bytes()[8:12], waits) == (b"DUCK", [])
 
 
+@pytest.mark.usefixtures("real_catalog")
 def test_a_catalog_that_is_locked_against_reading_stops_nothing(store, waits, monkeypatch):
     original = Path.open
 
