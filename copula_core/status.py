@@ -4,13 +4,14 @@ The sentences are stored in warehouses and users' queries match them, so a relea
 """
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from enum import Enum, unique
 from functools import lru_cache
 from typing import Self
 
 _SEPARATOR = "; "
+MOST_NAMED = 8
 
 
 @unique
@@ -62,6 +63,7 @@ class Cause(Enum):
     BORROWS_FROM_PROXY = "short history, borrowed from a proxy: {}"
     BORROWS_FROM_DEFAULT = "short history, borrowed from a cautious default: {}"
     SELDOM_PRICED = "seldom priced, so that a return spans several days: {}"
+    LEAVES_OUT = "leaves out {}, for want of prices: {}"
     GAP_IN_WINDOW = "the window takes a gap of {} days for one day"
     GAP_IN_OUTCOME = "the P&L spans a long gap in {}"
 
@@ -153,6 +155,12 @@ def joined_status(*statuses: Status) -> Status:
     if len(troubled) < 2:
         return troubled[0] if troubled else OK
     return Status(remark for status in troubled for remark in status._remarks)
+
+
+def named(names: Sequence[str]) -> str:
+    """Some names as a detail of a status: "A, B and 40 more"."""
+    shown = ", ".join(names[:MOST_NAMED])
+    return shown if len(names) <= MOST_NAMED else f"{shown} and {len(names) - MOST_NAMED:,} more"
 
 
 def search_status(converged: bool, status: Status = OK) -> Status:

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from copula_core.numerics.arrays import Array, IntArray
-from copula_core.risk.calendars import Dates
+from copula_core.risk.calendars import Dates, Mask
 from copula_core.risk.market import COMMON, MAX_DAILY_FACTOR, Market
 from warehouse.errors import InputError
 
@@ -52,9 +52,9 @@ def never_changing(market: Market, returns: Array, fewest: int) -> dict[int, str
     }
 
 
-def refuse_wild_moves(market: Market, rows: IntArray) -> None:
-    """Refuse a move on `rows` that is so large that it can only be a wrong number."""
-    if len(wild := np.argwhere(np.abs(market.returns[rows]) >= np.log(MAX_DAILY_FACTOR))):
+def refuse_wild_moves(market: Market, rows: IntArray, used: Mask) -> None:
+    """Refuse a move of a `used` series on `rows` that is so large that it can only be a wrong number."""
+    if len(wild := np.argwhere(used & (np.abs(market.returns[rows]) >= np.log(MAX_DAILY_FACTOR)))):
         row, column = rows[wild[0, 0]], wild[0, 1]
         raise InputError(
             f'On {market.dates[row]} the price of "{market.assets[column]}" moves by a factor of over '

@@ -1,22 +1,29 @@
-"""A study's prices: its files laid over the warehouse, in memory. Nothing is stored until a run publishes."""
+"""A study's inputs: its files laid over the warehouse, in memory. Nothing is stored until a run publishes."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import cache
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from copula_core.risk.market import ANY, COMMON, Market
+from flows.days import require_returns
+from flows.position_inputs import PositionInputs, gather_positions
 from flows.runtime.progress import say
-from flows.study.book import require_assets
+from flows.statements import lots_of
+from flows.study.book import StudyData, require_assets
 from flows.study.settings import Study
+from flows.study.stated import mismatches, names_in
 from warehouse.errors import InputError
 from warehouse.intake import Intake, peek, store_intake, stored_assets, stored_prices
 from warehouse.leaps import Leap, find_leaps, without_leaps
 from warehouse.readers.checks import check_alignment, check_provenance
 from warehouse.readers.reading import PriceWarning, Reading
 from warehouse.report.text import printable
+from warehouse.schema.positions import ACTUAL_PNL, STATEMENTS
 from warehouse.schema.prices import PRICES
 from warehouse.store.layout import Layout
 from warehouse.store.manifest import StoredFile
@@ -31,9 +38,9 @@ _CALENDARS = 'A calendar is "any", "common" or an asset. '
 class Inputs:
     """`intake` is None for a study that takes all of its prices from the warehouse."""
 
-    study: str
+    data: StudyData
     intake: Intake | None
-    market: Market
+    positions: PositionInputs
     # These concern this study's use of the prices. Those of `intake` concern the prices themselves.
     own_warnings: tuple[PriceWarning, ...]
     # The stored prices that `intake` was laid over.
@@ -42,59 +49,82 @@ class Inputs:
     leaps: tuple[Leap, ...]
 
     @property
+    def market(self) -> Market:
+        return self.data.market
+
+    @property
+    def files(self) -> list[Any]:
+        """The record of every file and query that was read."""
+        return [*(self.intake.reading.files if self.intake else ()), *self.positions.files]
+
+    @property
     def warnings(self) -> list[PriceWarning]:
         """Every warning that concerns the study's assets."""
         about_prices = self.intake.warnings if self.intake else ()
-        return [*self.own_warnings, *(found for found in about_prices if found.asset in self.market.assets)]
+        used = {self.market.assets[column] for column in np.flatnonzero(self.data.used)}
+        return [*self.own_warnings, *(found for found in about_prices if found.asset in used)]
 
     def first_readings(self) -> list[str]:
         """Describe how each file with new assets was read, so that the user sees a wrong guess at once."""
-        if (intake := self.intake) is None:
-            return []
-        all_new = len(intake.merged.changes) >= len(intake.reading.prices)
-        files = [file for file in intake.reading.files if all_new or not intake.known.issuperset(file.assets)]
-        shown = [file.describe() for file in files[:MAX_FILES_DESCRIBED]]
-        rest = len(files) - len(shown)
-        return [
-            *shown,
-            *([f"{rest:,} more files; `copulaflow ingest --dry-run` describes all."] if rest else []),
-        ]
+        prices = []
+        if (intake := self.intake) is not None:
+            all_new = len(intake.merged.changes) >= len(intake.reading.prices)
+            prices = [
+                file for file in intake.reading.files if all_new or not intake.known.issuperset(file.assets)
+            ]
+        return [*_described(prices, "ingest --dry-run"), *_described(self.positions.new_files, "positions")]
 
     def store(self, transaction: Transaction) -> None:
-        """Ingest the files' prices, keep the warnings, and tell of any prices that the run left out."""
+        """Ingest the files, keep the warnings, and tell of any prices that the run left out."""
         for leap in self.leaps:
             say(f"warning: {printable(leap.warning.message)}")
         intake, now = self.intake, transaction.snapshot
         if intake is not None and now.manifest.live(PRICES.name) != self.seen:
             # Another writer may have rescaled the history meanwhile, and our new days must join that.
             intake = Intake.of(intake.reading, now, intake.allow_future)
-        store_intake(transaction, intake, self.study, self.own_warnings)
+        store_intake(transaction, intake, self.data.study.name, self.own_warnings)
+        self.positions.store(transaction)
+
+
+def _described(files: Sequence[Any], command: str) -> list[str]:
+    shown = [file.describe() for file in files[:MAX_FILES_DESCRIBED]]
+    rest = len(files) - len(shown)
+    return [*shown, f"{rest:,} more files; `copulaflow {command}` describes all."] if rest else shown
 
 
 def gather_inputs(study: Study, reading: Reading | None, layout: Layout) -> Inputs:
-    """The study's market, from what was read and what the warehouse holds."""
-    if reading is not None and reading.from_returns:
-        _refuse_units(study, reading.assets)
+    """The study's market and positions, from what was read and what the warehouse holds."""
     snapshot, allow_future = peek(layout), study.data.read_options.allow_future
+    positions = gather_positions(study, snapshot)
+    statements = positions.merged.get(STATEMENTS)
+    if reading is not None and reading.from_returns:
+        _refuse_units(study, reading.assets, statements)
     intake = None if reading is None else Intake.of(reading, snapshot, allow_future)
     read = reading.assets if reading else ()
-    helpers = _helper_series(study)
-    assets = tuple(dict.fromkeys([*(study.data.assets or read), *helpers.values()]))
+    known = cache(lambda: list(dict.fromkeys([*read, *stored_assets(snapshot)])))
+    own, helpers = _own_assets(study, read, statements, known), _helper_series(study)
+    assets = tuple(dict.fromkeys([*own, *helpers.values()]))
+    for key, names in [
+        ("assets", study.assets),
+        ("data.assets", own),
+        *((k, [v]) for k, v in helpers.items()),
+    ]:
+        if not set(names).issubset(read):
+            require_assets(
+                names, known(), key, (_CALENDARS if key == "data.calendar" else "") + _KNOWN_ASSETS
+            )
+    if not assets:
+        raise InputError(
+            'The study has no prices. Give prices = ["FILE"] under [data], or ingest them first.'
+        )
     prices = [PRICES.conform(intake.merged.prices)] if intake else []
     if others := sorted(set(assets).difference(read)):
-        known = list(dict.fromkeys([*read, *stored_assets(snapshot)]))
-        for key, names in [("data.assets", study.data.assets or ()), *((k, [v]) for k, v in helpers.items())]:
-            require_assets(
-                names, known, key, _CALENDARS + _KNOWN_ASSETS if key == "data.calendar" else _KNOWN_ASSETS
-            )
         prices.append(PRICES.conform(stored_prices(snapshot, others)))
-    if unused := set(study.assets).difference(assets, read):
-        require_assets(sorted(unused), [*read, *stored_assets(snapshot)], "assets", _KNOWN_ASSETS)
     table = pa.concat_tables(prices).sort_by("asset") if len(prices) > 1 else prices[0]
     seen = snapshot.manifest.live(PRICES.name) if snapshot else []
     leaps = {} if allow_future else {name: leap for name, leap in find_leaps(table).items() if name in assets}
     table = without_leaps(table, leaps)
-    market = _market_of(study, table, assets, study.data.assets or read)
+    market = _market_of(study, table, assets, own)
     warnings = check_alignment(table, assets) if market.calendar == COMMON else []
     # The intake has the same warning for the assets that were read.
     warnings += [leap.warning for leap in leaps.values() if leap.asset in others]
@@ -102,14 +132,35 @@ def gather_inputs(study: Study, reading: Reading | None, layout: Layout) -> Inpu
         days = market.dates.astype(np.int64)
         used = {asset: days[priced] for asset, priced in zip(assets, market.priced.T, strict=True)}
         warnings += check_provenance(intake.reading.prices, intake.merged.prices, used)
-    return Inputs(study.name, intake, market, tuple(warnings), seen, tuple(leaps.values()))
+    data = StudyData(study, market, statements, positions.merged.get(ACTUAL_PNL))
+    if statements is not None:
+        require_returns(market)
+        warnings += mismatches(data.book)
+    return Inputs(data, intake, positions, (*warnings, *positions.warnings), seen, tuple(leaps.values()))
+
+
+def _own_assets(
+    study: Study, read: Sequence[str], statements: pa.Table | None, known: Callable[[], list[str]]
+) -> Sequence[str]:
+    """The assets that the study's portfolios can hold."""
+    if study.data.assets or statements is None:
+        return study.data.assets or read
+    typed = (name for one in study.portfolios.values() for name in one.exposure or one.units or ())
+    held = {*names_in(statements), *typed}
+    if study.data.calendar == COMMON:
+        return [asset for asset in known() if asset in held]
+    # Assets that are not held yet stay in the market, so that a later trade cannot change its past.
+    if read and held.issubset(read):
+        return read
+    return [asset for asset in known() if asset in held or asset in read or not read]
 
 
 def _helper_series(study: Study) -> dict[str, str]:
     """By the key that names it, each series that the study needs, whether or not it is one of its assets."""
+    rates = {f"assets.{asset}": asset for asset, settings in study.assets.items() if settings.pair}
     if study.data.calendar == COMMON:
-        return {}
-    wanted = {f"assets.{asset}.proxy": proxy for asset, proxy in _proxies(study).items()}
+        return rates
+    wanted = rates | {f"assets.{asset}.proxy": proxy for asset, proxy in _proxies(study).items()}
     return wanted if study.data.calendar == ANY else wanted | {"data.calendar": study.data.calendar}
 
 
@@ -135,12 +186,20 @@ def _market_of(study: Study, prices: pa.Table, assets: Sequence[str], own: Seque
     return replace(market, max_stale=study.data.max_stale, proxies=_proxies(study), helpers=helpers)
 
 
-def _refuse_units(study: Study, indices: Sequence[str]) -> None:
+def _refuse_units(study: Study, indices: Sequence[str], statements: pa.Table | None) -> None:
     """An index made from returns has an arbitrary level, which would scale the VaR."""
-    for name, portfolio in study.portfolios.items():
-        for asset, units in (portfolio.units or {}).items():
-            if units and asset in indices:
-                raise InputError(
-                    f'portfolios.{name}.units: "{asset}" is read as returns, so a unit of it has no price. '
-                    "Give the money in each asset instead, as exposure."
-                )
+    in_units = {
+        f"portfolios.{name}.units": [asset for asset, units in (portfolio.units or {}).items() if units]
+        for name, portfolio in study.portfolios.items()
+    }
+    if statements is not None:
+        _, lots = lots_of(statements)
+        in_units["positions"] = (
+            lots.field("asset").filter(lots.field("exposure").is_null()).unique().to_pylist()
+        )
+    for key, assets in in_units.items():
+        for asset in filter(indices.__contains__, assets):
+            raise InputError(
+                f'{key}: "{asset}" is read as returns, so a unit of it has no price. '
+                "Give the money in each asset instead, as exposure."
+            )

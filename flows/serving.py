@@ -111,7 +111,7 @@ class Service:
     def check(self, settings: Study) -> None:
         """Raise now any input error that would otherwise fail the first scheduled run."""
         check_workers(self.workers, self.cluster)
-        check_study(settings, self.warehouse, lambda market: make_plan(settings, market, Span()))
+        check_study(settings, self.warehouse, lambda data: make_plan(data, Span()))
 
     def run(self, ui_url: str | None) -> None:
         """Serve until Ctrl-C or SIGTERM. Then a run under way is cancelled, and the schedule paused."""

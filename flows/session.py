@@ -7,11 +7,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Generic, Protocol, TypeVar
 
-from copula_core.risk.market import Market
 from flows.inputs import Inputs, gather_inputs
 from flows.runtime.progress import say
 from flows.runtime.ui import name_flow_run
 from flows.runtime.workers import Pool, worker_pool
+from flows.study.book import StudyData
 from flows.study.settings import Study
 from tasks.ingest import read_price_files
 from warehouse.errors import retried
@@ -42,12 +42,14 @@ class Session(Generic[AnyPlan]):
     pool: Pool
 
 
-def check_study(study: Study, warehouse: Path | str | None, plan_for: Callable[[Market], object]) -> Inputs:
+def check_study(
+    study: Study, warehouse: Path | str | None, plan_for: Callable[[StudyData], object]
+) -> Inputs:
     """Raise whatever `study_run` would. It needs no Prefect server, so a command does it while one starts."""
     layout, data = Layout.at(warehouse), study.data
-    reading = retried(read_prices)(list(data.prices), data.read_options) if data.prices else None
+    reading = retried(read_prices)(data.sources, data.read_options) if data.sources else None
     inputs = _checked_inputs(study, reading, layout)
-    plan_for(inputs.market)
+    plan_for(inputs.data)
     return inputs
 
 
@@ -62,7 +64,7 @@ def study_run(
     study: Study,
     warehouse: Path | str | None,
     arguments: Mapping[str, Any],
-    plan_for: Callable[[Market], AnyPlan],
+    plan_for: Callable[[StudyData], AnyPlan],
 ) -> Iterator[Session[AnyPlan]]:
     """Start a run of the study. Call it inside a flow, whose `arguments` hold `workers` and `cluster`.
 
@@ -71,18 +73,18 @@ def study_run(
     name_flow_run(f"{command} {study.name}")
     layout, data = Layout.at(warehouse), study.data
 
-    def prepare() -> tuple[Reading | None, Inputs, AnyPlan]:
-        reading = read_price_files(data.prices, data.read_options) if data.prices else None
+    def prepare() -> tuple[Inputs, AnyPlan]:
+        reading = read_price_files(data.sources, data.read_options) if data.sources else None
         inputs = _checked_inputs(study, reading, layout)
-        return reading, inputs, plan_for(inputs.market)
+        return inputs, plan_for(inputs.data)
 
     with worker_pool(arguments["workers"], arguments["cluster"]) as pool:
         started = time.perf_counter()
-        reading, inputs, plan = prepare()
+        inputs, plan = prepare()
         seconds = time.perf_counter() - started
         with start_run(Store(layout.root), command, study.name, plan.resolved(), arguments, say) as run:
             if run.waited:
-                reading, inputs, plan = prepare()
+                inputs, plan = prepare()
             run.seconds["ingest"] = seconds
-            run.record_inputs(reading.files if reading else ())
+            run.record_inputs(inputs.files)
             yield Session(run, inputs, plan, pool)

@@ -1,20 +1,36 @@
 """The backtest stage: judge and rank the models on a group of portfolios."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
 from itertools import product
 
 import numpy as np
 import pyarrow as pa
 
+from copula_core.backtesting.attribution import ks_distance, rank_correlation
 from copula_core.backtesting.compare import rank_models
 from copula_core.backtesting.coverage import coverage_error
 from copula_core.backtesting.losses import fz0_loss
 from copula_core.backtesting.score import backtest
-from copula_core.numerics.arrays import Array
-from tasks.declare import pure_task
-from warehouse.schema.backtests import BACKTESTS, COVERAGE_ERRORS, RANKINGS
+from copula_core.numerics.arrays import Array, IntArray
+from copula_core.risk.calendars import Mask
+from tasks.declare import Row, pure_task
+from warehouse.schema.backtests import ACTUAL_BACKTESTS, BACKTESTS, COVERAGE_ERRORS, RANKINGS
+
+
+@dataclass(frozen=True)
+class ActualPnl:
+    """A portfolio's reported `pnl` over each forecast's horizon, which runs from one of `starts` to its end.
+
+    Those are rows of the market, as are the `reported` days. `strays` counts the figures on other dates.
+    """
+
+    pnl: Array
+    starts: IntArray
+    ends: IntArray
+    reported: IntArray
+    strays: int
 
 
 @dataclass(frozen=True)
@@ -32,6 +48,7 @@ class BacktestJob:
     es: Array
     pnl: Array
     gross: Array
+    actual: Mapping[int, ActualPnl]
     overlap: int
     # By portfolio, whether to bootstrap the model confidence set, which costs more than all the rest.
     confidence_sets: Sequence[bool]
@@ -41,17 +58,21 @@ class BacktestJob:
 class BacktestRows:
     backtests: pa.Table
     rankings: pa.Table
+    actual_backtests: pa.Table
 
 
 @pure_task("backtest")
 def backtest_portfolios(job: BacktestJob) -> BacktestRows:
-    backtests, rankings = [], []
+    backtests, rankings, actual_backtests = [], [], []
     for (p, portfolio), (k, level) in product(enumerate(job.portfolios), enumerate(job.levels)):
         present = np.flatnonzero(np.isfinite(job.var[p, k]).any(axis=1))
         if not present.size:
             continue
         var, es, pnl, gross = job.var[p, k, present], job.es[p, k, present], job.pnl[p], job.gross[p]
-        losses = fz0_loss(pnl, var, es, level, gross).T
+        # A day without any risk cannot test a model, and would only dilute the rate of exceedances.
+        at_risk = np.where((pnl == 0.0) & ~np.nan_to_num(es).any(axis=0), np.nan, pnl)
+        gross = np.where(gross == 0.0, 1.0, gross)
+        losses = fz0_loss(at_risk, var, es, level, gross).T
         standings = rank_models(
             losses, overlap=job.overlap, confidence_set=job.confidence_sets[p], level=level
         )
@@ -64,11 +85,38 @@ def backtest_portfolios(job: BacktestJob) -> BacktestRows:
             }
             days = np.isfinite(var[m])
             score = backtest(
-                pnl[days], var[m, days], es[m, days], level, gross=gross[days], overlap=job.overlap
+                at_risk[days], var[m, days], es[m, days], level, gross=gross[days], overlap=job.overlap
             )
             backtests.append(series | asdict(score))
             rankings.append(series | asdict(standing))
-    return BacktestRows(BACKTESTS.from_rows(backtests), RANKINGS.from_rows(rankings))
+            if actual := job.actual.get(p):
+                score = backtest(
+                    actual.pnl[days], var[m, days], es[m, days], level, gross=gross[days], overlap=job.overlap
+                )
+                actual_backtests.append(series | asdict(score) | _beside_the_book(actual, pnl, days))
+    return BacktestRows(
+        BACKTESTS.from_rows(backtests),
+        RANKINGS.from_rows(rankings),
+        ACTUAL_BACKTESTS.from_rows(actual_backtests),
+    )
+
+
+def _beside_the_book(actual: ActualPnl, pnl: Array, forecast: Mask) -> Row:
+    """Compare the actual P&L with that of the book held, and count the days that only one side has."""
+    both = forecast & ~np.isnan(actual.pnl) & ~np.isnan(pnl)
+    starts, ends, reported = actual.starts[forecast], actual.ends[forecast], actual.reported
+    # The newest forecast before a day covers it if any does.
+    newest = np.searchsorted(starts, reported) - 1
+    covered = (newest >= 0) & (np.maximum.accumulate(ends)[newest] >= reported)
+    in_range = (
+        (ends > starts) & (ends >= reported.min(initial=ends.max() + 1)) & (ends <= reported.max(initial=0))
+    )
+    return {
+        "rank_correlation": rank_correlation(actual.pnl[both], pnl[both]),
+        "ks_distance": ks_distance(actual.pnl[both], pnl[both]),
+        "days_without_forecast": actual.strays + int((~covered).sum()),
+        "days_without_pnl": int((in_range & np.isnan(actual.pnl[forecast])).sum()),
+    }
 
 
 def coverage_errors(backtests: pa.Table) -> pa.Table:

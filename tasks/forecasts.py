@@ -4,24 +4,25 @@ import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
-from itertools import chain
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
-from numpy.typing import NDArray
 
-from copula_core.numerics.arrays import Array, IntArray
+from copula_core.numerics.arrays import IntArray
 from copula_core.numerics.hashes import Keys
+from copula_core.risk.breakdowns import Breakdown
+from copula_core.risk.calendars import Mask
 from copula_core.risk.day import RiskRequest, forecast_day
 from copula_core.risk.histories import Windows
+from copula_core.risk.holdings import Holdings
 from copula_core.risk.measures import Risk
 from copula_core.risk.models.base import NO_FIT, FitState, ModelSpec
 from copula_core.risk.registry import build_model
-from copula_core.risk.valuation import Valuation
 from copula_core.status import Status, stored_status
 from tasks.block import block_task, identity, named_reals
 from tasks.margins import with_margins
-from warehouse.schema.results import FORECAST_RESULTS
+from warehouse.schema.results import FORECAST_DETAILS, FORECAST_RESULTS
 
 # Part of every result's key. Raise it when a change to code that all models share alters the stage's results.
 VERSION = 2
@@ -32,17 +33,17 @@ DEPENDENCE_COLUMNS = ("state", "status", "map_values(params) AS params")
 
 @dataclass(frozen=True)
 class ForecastJob:
-    """`keys` and `wanted` are (days, portfolios), and day i uses `fits[fit_of[i]]`.
+    """`keys` is (days, portfolios). Day i uses `fits[fit_of[i]]`, unless that place is −1.
 
-    `exposures` is (days, portfolios, the windows' assets). `data` has, for each day, a status of the prices
-    of each portfolio that is wanted.
+    `data` has, for each day, a status of the prices of each portfolio that is wanted. With `lists_all`, a
+    forecast has a share for every asset, and otherwise only for those that its portfolio holds.
     """
 
     run_id: str
     keys: Keys
-    wanted: NDArray[np.bool_]
     windows: Windows
-    exposures: Array
+    holdings: Holdings
+    lists_all: bool
     data: Sequence[Sequence[Status]]
     model: ModelSpec
     request: RiskRequest
@@ -52,20 +53,33 @@ class ForecastJob:
     fit_of: IntArray
 
 
+class _Day(NamedTuple):
+    """One day's results. The risk's columns are the block's `items`, and the `listed` ones are stored."""
+
+    risk: Risk
+    statuses: Sequence[Sequence[Status]]
+    items: IntArray
+    listed: Mask
+    parts: Breakdown | None
+
+
 @block_task("simulate")
 def simulate(job: ForecastJob) -> pa.Table:
+    """The rows have the columns of both the results and their details."""
     model, fits, as_of = build_model(job.model), _stored_fits(job.fits), job.windows.as_of.tolist()
-    risks: list[Risk] = []
-    statuses: list[Status] = []
+    days = []
     for day, window in enumerate(with_margins(job.windows, job.margins)):
-        fit = fits[job.fit_of[day]] if fits else NO_FIT
-        valuation = Valuation(job.exposures[day][np.ix_(job.wanted[day], job.windows.covered[day])])
+        fit = fits[job.fit_of[day]] if job.fit_of[day] >= 0 else NO_FIT
+        columns = np.flatnonzero(job.windows.covered[day])
+        valuation = job.holdings.valuation(day, columns)
         rng = random_stream(job.model.name, as_of[day], job.seed)
         found = forecast_day(model, window, fit, valuation, job.request, rng, job.data[day])
-        risks.append(found.risk)
-        statuses += chain.from_iterable(found.statuses)
+        listed = np.ones(valuation.exposures.shape, bool) if job.lists_all else valuation.held
+        assert listed is not None
+        items, parts = job.holdings.items_among(columns), job.holdings.breakdown(day, columns, found.risk)
+        days.append(_Day(found.risk, found.statuses, items, listed, parts))
         del found  # Its scenarios should not stay in memory while the next day's are drawn.
-    return _as_table(job, risks, statuses)
+    return _as_table(job, days)
 
 
 def random_stream(model: str, as_of: date, seed: int) -> np.random.Generator:
@@ -83,21 +97,54 @@ def _stored_fits(fits: pa.Table | None) -> list[FitState]:
     ]
 
 
-def _as_table(job: ForecastJob, risks: list[Risk], statuses: list[Status]) -> pa.Table:
-    levels = job.request.levels
-    var, es = np.concatenate([r.var for r in risks]).ravel(), np.concatenate([r.es for r in risks]).ravel()
-    day_of_row = np.repeat(np.nonzero(job.wanted)[0], len(levels))
-    keys = np.repeat(job.keys[job.wanted], len(levels))
-    covered = job.windows.covered[day_of_row]
-    return FORECAST_RESULTS.from_columns(
-        **identity(job.run_id, job.windows.as_of[day_of_row], keys),
-        level=np.resize(levels, len(var)),
-        var=var,
-        es=es,
-        shares=named_reals(
-            pa.array(job.windows.assets).take(np.nonzero(covered)[1]),
-            np.concatenate([risk.contributions.ravel() for risk in risks]),
-            covered.sum(axis=1),
-        ),
-        status=statuses,
+def _as_table(job: ForecastJob, days: Sequence[_Day]) -> pa.Table:
+    levels, wanted = job.request.levels, job.holdings.wanted
+    items, es_shares, var_shares, counts = [], [], [], []
+    for day in days:
+        listed = day.listed[:, None, :].repeat(len(levels), axis=1)
+        items.append(day.items[listed.nonzero()[2]])
+        es_shares.append(day.risk.contributions[listed])
+        var_shares.append(day.risk.var_contributions[listed])
+        counts.append(listed.sum(axis=2).ravel())
+    names, lengths = (
+        pa.array(job.holdings.names, pa.string()).take(np.concatenate(items)),
+        np.concatenate(counts),
     )
+    as_of, keys = (
+        job.windows.as_of[np.nonzero(wanted)[0]].repeat(len(levels)),
+        job.keys[wanted].repeat(len(levels)),
+    )
+    results = FORECAST_RESULTS.from_columns(
+        **identity(job.run_id, as_of, keys),
+        level=np.resize(levels, len(keys)),
+        var=np.concatenate([day.risk.var for day in days]).ravel(),
+        es=np.concatenate([day.risk.es for day in days]).ravel(),
+        shares=named_reals(names, np.concatenate(es_shares), lengths),
+        status=[status for day in days for by_level in day.statuses for status in by_level],
+    )
+    results = results.append_column("var_shares", _lists(pa.array(np.concatenate(var_shares)), lengths))
+    return results.append_column("parts", _parts(job, days, len(keys)))
+
+
+def _parts(job: ForecastJob, days: Sequence[_Day], count: int) -> pa.ListArray:
+    """The breakdowns of each of the `count` rows, which go by day, portfolio and level."""
+    kind, levels = FORECAST_DETAILS.schema.field("parts").type, len(job.request.levels)
+    if (splits := job.holdings.splits) is None:
+        return _lists(pa.array([], kind.value_type), np.zeros(count, np.int64))
+    found, first = [], 0
+    for day in days:
+        assert day.parts is not None
+        rows = first + levels * day.parts.portfolio[:, None] + np.arange(levels)
+        found.append(
+            (rows.ravel(), day.parts.member.repeat(levels), day.parts.var.ravel(), day.parts.es.ravel())
+        )
+        first += day.risk.var.size
+    row, member, var, es = map(np.concatenate, zip(*found, strict=True))
+    order = np.argsort(row, kind="stable")
+    texts = [pa.array(column).take(member[order]) for column in zip(*splits.members, strict=True)]
+    records = pa.StructArray.from_arrays([*texts, var[order], es[order]], fields=list(kind.value_type))
+    return _lists(records, np.bincount(row, minlength=count))
+
+
+def _lists(values: pa.Array, lengths: IntArray) -> pa.ListArray:
+    return pa.ListArray.from_arrays(np.append(0, np.cumsum(lengths)).astype(np.int32), values)

@@ -8,6 +8,7 @@ from prefect import task
 from prefect.cache_policies import NO_CACHE
 
 from warehouse.errors import RETRY_DELAYS_SECONDS, is_transient
+from warehouse.readers.database import Query
 from warehouse.readers.options import ReadOptions
 from warehouse.readers.reader import read_prices
 from warehouse.readers.reading import Reading
@@ -27,5 +28,5 @@ def _is_transient(_task: Any, _run: Any, state: Any) -> bool:
     retry_delay_seconds=RETRY_DELAYS_SECONDS,
     retry_condition_fn=_is_transient,
 )
-def read_price_files(sources: Sequence[Path], options: ReadOptions) -> Reading:
+def read_price_files(sources: Sequence[Path | Query], options: ReadOptions) -> Reading:
     return read_prices(list(sources), options)

@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date
 from itertools import product
@@ -31,6 +31,7 @@ POSITIONS = {FALL: "long", RISE: "short"}
 @dataclass(frozen=True)
 class MarginsJob:
     assets: tuple[str, ...]
+    columns: Sequence[int]
     returns: Array
     block: int
     blocks_per_year: float
@@ -74,7 +75,7 @@ class PairJob:
 
 @pure_task("fit distributions of extremes")
 def fit_extremes(job: MarginsJob) -> tuple[dict[Tail, Margin], Rows]:
-    margins, rows = fit_margins(job.returns, job.block), defaultdict(list)
+    margins, rows = fit_margins(job.returns, job.block, job.columns), defaultdict(list)
     for tail, margin in margins.items():
         key, fit = {"asset": job.assets[tail.asset], "position": POSITIONS[tail.sign]}, margin.fit
         row: Row = {

@@ -44,5 +44,9 @@ def forecast(model, window, exposures=BOOKS, levels=(0.95, 0.99), draws=16384, h
     day = forecast_day(model, window, fit or NO_FIT, valuation, request, np.random.default_rng(seed))
     statuses = [part_about(FORECAST, status) for status in day.statuses[0]]
     return SimpleNamespace(
-        **vars(day.risk), statuses=dict(zip(levels, statuses, strict=True)), status=statuses[0]
+        **vars(day.risk),
+        contributions=day.risk.contributions,
+        var_contributions=day.risk.var_contributions,
+        statuses=dict(zip(levels, statuses, strict=True)),
+        status=statuses[0],
     )

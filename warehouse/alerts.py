@@ -51,6 +51,15 @@ class Stop:
 
 
 @dataclass(frozen=True)
+class NewestStatement:
+    """A portfolio's newest positions are of `date`, and it has had prices on `lag` days since."""
+
+    portfolio: str
+    date: date
+    lag: int
+
+
+@dataclass(frozen=True)
 class Watch:
     """Says what to check for alerts. Exceedances and traffic lights are checked only for `portfolios`.
 
@@ -66,6 +75,8 @@ class Watch:
     max_age: int | None
     max_stale: int
     stops: Sequence[Stop]
+    statements: Sequence[NewestStatement]
+    max_lag: int
 
 
 @dataclass(frozen=True)
@@ -101,6 +112,7 @@ def raise_alerts(watch: Watch, run: Run, transaction: Transaction) -> Raised:
         *_about_forecasts(watch, before, after),
         *map(_future_prices, leaps.values()),
         *_stale_prices(watch, newest | {asset: leap.last_sound_day for asset, leap in leaps.items()}),
+        *_stale_positions(watch),
         *_damage(watch.study, after),
     ]
     stamp = {"study": watch.study, "raised_by": run.run_id, "raised_at": utc_now(), "emitted_at": None}
@@ -266,7 +278,7 @@ def _newest_prices(watch: Watch, snapshot: Snapshot) -> dict[str, date]:
     """By asset of the study, the date of its newest stored price."""
     sql = """SELECT asset, max(date) AS newest FROM {prices} SEMI JOIN used USING (asset)
         GROUP BY asset ORDER BY asset"""
-    rows = snapshot.rows(sql, used=pa.table({"asset": list(watch.assets)}))
+    rows = snapshot.rows(sql, used=pa.table({"asset": pa.array(watch.assets, pa.string())}))
     return {row["asset"]: row["newest"] for row in rows}
 
 
@@ -291,6 +303,25 @@ def _stale_prices(watch: Watch, newest_prices: Mapping[str, date]) -> Iterator[A
                 f"The newest price of {asset}, of {newest}, is {age:,} days old; max_age is {watch.max_age}."
             )
             yield Alert("stale-prices", newest, message, subject=asset, value=age, threshold=watch.max_age)
+
+
+def _stale_positions(watch: Watch) -> Iterator[Alert]:
+    for one in watch.statements:
+        age, start = (
+            (date.today() - one.date).days,
+            f"The newest positions of {one.portfolio}, of {one.date},",
+        )
+        if one.lag > watch.max_lag:
+            value, most = one.lag, watch.max_lag
+            message = f"{start} are {counted(value, 'day')} behind its prices; max_stale is {most}."
+        elif watch.max_age is not None and age > watch.max_age:
+            value, most = age, watch.max_age
+            message = f"{start} are {counted(value, 'day')} old; max_age is {most}."
+        else:
+            continue
+        yield Alert(
+            "stale-positions", one.date, message, portfolio=one.portfolio, value=value, threshold=most
+        )
 
 
 def _damage(study: str, snapshot: Snapshot) -> Iterator[Alert]:

@@ -24,11 +24,12 @@ CHECKPOINT_BYTES = 1 << 26
 class ResultWriter:
     """Stores results as they arrive.
 
-    No view shows them until a run links them, but any run can reuse them.
+    No view shows them until a run links them, but any run can reuse them. Each of the `tables` takes its own
+    columns of the rows, in the same commit.
     """
 
-    def __init__(self, store: Store, table: Table) -> None:
-        self._store, self._table = store, table
+    def __init__(self, store: Store, *tables: Table) -> None:
+        self._store, self._tables = store, tables
         self._held: list[pa.Table] = []
         self._due = 0.0
 
@@ -41,7 +42,8 @@ class ResultWriter:
         if self._held:
             held, self._held = self._held, []
             with self._store.transaction() as transaction:
-                transaction.append(self._table, pa.concat_tables(held))
+                for table in self._tables:
+                    transaction.append(table, pa.concat_tables(held).select(table.schema.names))
                 transaction.tidy()
         self._due = time.monotonic() + CHECKPOINT_SECONDS
 

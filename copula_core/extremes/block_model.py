@@ -78,13 +78,13 @@ class Quadrant:
     status: Status
 
 
-def fit_margins(returns: Array, block: int) -> dict[Tail, Margin]:
-    """Fit a GEV distribution to the falls and to the rises of each column of daily log returns.
+def fit_margins(returns: Array, block: int, columns: Sequence[int] | None = None) -> dict[Tail, Margin]:
+    """Fit a GEV distribution to the falls and to the rises of `columns` of log returns, by default all.
 
     The rows make up whole blocks, and NaN marks a day on which an asset has no return.
     """
     margins, traded = {}, traded_blocks(returns, block)
-    for asset, sign in product(range(returns.shape[1]), (FALL, RISE)):
+    for asset, sign in product(range(returns.shape[1]) if columns is None else columns, (FALL, RISE)):
         largest = np.fmax.reduce((sign * returns[:, asset]).reshape(-1, block), axis=1)
         maxima = np.where(traded[:, asset], largest, np.nan)
         try:

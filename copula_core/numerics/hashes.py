@@ -1,11 +1,24 @@
-"""Quick 64-bit hashes of whole arrays."""
+"""64-bit hashes of settings, and quick ones of whole arrays."""
 
-from typing import TypeAlias
+import hashlib
+import json
+from dataclasses import asdict
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
 Keys: TypeAlias = NDArray[np.uint64]
+
+
+def digest(*settings: Any) -> np.uint64:
+    """A hash of plain values and dataclasses."""
+    text = json.dumps(settings, sort_keys=True, default=_plain)
+    return np.uint64(int.from_bytes(hashlib.blake2b(text.encode(), digest_size=8).digest(), "little"))
+
+
+def _plain(value: Any) -> Any:
+    return value.tolist() if isinstance(value, np.ndarray | np.generic) else asdict(value)
 
 
 def combine(first: Keys | np.uint64, *others: Keys | np.uint64) -> Keys:

@@ -11,13 +11,12 @@ from copula_core.risk.calendars import Mask
 from copula_core.risk.histories import Histories
 from copula_core.risk.market import COMMON
 from copula_core.risk.positions import Membership
-from copula_core.status import OK, Cause, Status, joined_status
+from copula_core.status import OK, Cause, Status, joined_status, named
 
 # Beside a market that trades every day of the week, one that trades five lacks under a third of the days.
 SELDOM_PRICED_SHARE = 0.4
 # It takes this many of a portfolio's days to tell that an asset is seldom priced.
 FEWEST_DAYS_JUDGED = 20
-MOST_NAMED = 8
 
 
 @dataclass(frozen=True)
@@ -38,7 +37,7 @@ class Coverage:
     def of(cls, membership: Membership, histories: Histories, rows: IntArray) -> Self:
         market, columns = histories.market, membership.columns
         held, counts = (
-            membership.held(rows)[:, columns],
+            membership.needs(rows)[:, columns],
             market.counts[np.ix_(rows, columns)],
         )
         stale, borrowing = (
@@ -89,9 +88,12 @@ def _seldom_priced(membership: Membership, histories: Histories, counts: IntArra
 
 def data_statuses(membership: Membership, histories: Histories, rows: IntArray) -> list[Status]:
     """What a portfolio's forecast on each of `rows` must say of its prices."""
-    if not histories.market.has_gaps:
-        return [OK] * len(rows)
-    return Coverage.of(membership, histories, rows).statuses()
+    statuses = (
+        Coverage.of(membership, histories, rows).statuses() if histories.market.has_gaps else [OK] * len(rows)
+    )
+    for day, status in membership.omissions(rows).items():
+        statuses[day] = joined_status(status, statuses[day])
+    return statuses
 
 
 def longest_gaps_in_window(histories: Histories, rows: IntArray) -> IntArray:
@@ -123,7 +125,7 @@ def gaps_in_outcomes(membership: Membership, rows: IntArray, later: IntArray) ->
         return {}
     columns = membership.columns
     ended = market.long_gaps[:, columns].cumsum(axis=0)
-    found = (ended[later] > ended[rows]) & membership.held(rows)[:, columns]
+    found = (ended[later] > ended[rows]) & membership.needs(rows)[:, columns]
     found &= market.days_stale(membership.days, rows, columns) <= market.max_stale
     assets = [market.assets[j] for j in columns.tolist()]
     return {
@@ -135,6 +137,4 @@ def gaps_in_outcomes(membership: Membership, rows: IntArray, later: IntArray) ->
 
 
 def _named(names: Sequence[str], chosen: Mask) -> str:
-    found = np.flatnonzero(chosen).tolist()
-    shown = ", ".join(names[place] for place in found[:MOST_NAMED])
-    return shown if len(found) <= MOST_NAMED else f"{shown} and {len(found) - MOST_NAMED:,} more"
+    return named([names[place] for place in np.flatnonzero(chosen).tolist()])

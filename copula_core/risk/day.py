@@ -14,6 +14,7 @@ from copula_core.risk.calendars import Mask, alike_rows
 from copula_core.risk.measures import Risk, scenario_risk
 from copula_core.risk.models.base import NO_FIT, BookModel, FitState, Model, ScenarioModel
 from copula_core.risk.pnl import ScenarioPnl
+from copula_core.risk.pricing import items_among
 from copula_core.risk.scenarios import Sampling, Scenarios, past_scenarios
 from copula_core.risk.valuation import Valuation
 from copula_core.risk.window import Window
@@ -69,7 +70,7 @@ def forecast_day(
 
     `data` says, by portfolio, what is in doubt about the prices of its holdings.
     """
-    if model.fits_dependence or (request.horizon == 1 and window.is_aligned):
+    if window.assets and (model.fits_dependence or (request.horizon == 1 and window.is_aligned)):
         found = _on_one_window(model, window, fit, valuation, request, rng)
     else:
         found = _on_holdings_alone(model, window, valuation, request, rng)
@@ -141,18 +142,20 @@ def _joined(
     parts: Sequence[tuple[IntArray, IntArray, DayForecast]], valuation: Valuation, request: RiskRequest
 ) -> DayForecast:
     """One forecast from those of some portfolios on some columns. A portfolio in no part has no risk."""
-    (count, dim), levels = valuation.exposures.shape, len(request.levels)
+    (count, width), levels = valuation.exposures.shape, len(request.levels)
     var, es = np.zeros((2, count, levels))
-    shares = np.zeros((count, levels, dim))
+    marginal_var, marginal_es = np.zeros((2, count, levels, width))
     statuses: list[Sequence[Status]] = [[OK] * levels] * count
     for portfolios, columns, part in parts:
         var[portfolios], es[portfolios] = part.risk.var, part.risk.es
-        shares[np.ix_(portfolios, np.arange(levels), columns)] = part.risk.contributions
+        cells = np.ix_(portfolios, np.arange(levels), items_among(columns, valuation.conversion))
+        marginal_var[cells], marginal_es[cells] = part.risk.marginal_var, part.risk.marginal_es
         for portfolio, own in zip(portfolios.tolist(), part.statuses, strict=True):
             statuses[portfolio] = own
-    is_whole = len(parts) == 1 and len(parts[0][0]) == count
     unreached = tuple(sorted({level for _, _, part in parts for level in part.risk.unreached}))
-    return DayForecast(Risk(var, es, shares, unreached), statuses, parts[0][2].pnl if is_whole else None)
+    risk = Risk(var, es, marginal_var, marginal_es, valuation.exposures, unreached)
+    is_whole = len(parts) == 1 and len(parts[0][0]) == count
+    return DayForecast(risk, statuses, parts[0][2].pnl if is_whole else None)
 
 
 def _statuses(
@@ -176,11 +179,14 @@ def _statuses(
 
     held = valuation.depends_on
     statuses: list[Sequence[Status]] = [of_holder(np.zeros(held.shape[1], bool))] * len(held)
+    for portfolio in np.flatnonzero(~held.any(axis=1)).tolist():
+        statuses[portfolio] = [OK] * len(request.levels)
     if troubled := [column for column, _ in (*margins, *by_asset)]:
-        for portfolios, _ in alike_rows(held[:, troubled]):
-            found = of_holder(held[portfolios[0]])
-            for portfolio in portfolios.tolist():
-                statuses[portfolio] = found
+        for portfolios, hit in alike_rows(held[:, troubled]):
+            if hit.any():
+                found = of_holder(held[portfolios[0]])
+                for portfolio in portfolios.tolist():
+                    statuses[portfolio] = found
     return statuses
 
 

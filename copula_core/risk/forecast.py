@@ -21,6 +21,7 @@ from copula_core.risk.histories import Histories, fit_history
 from copula_core.risk.market import ANY, DEFAULT_MAX_STALE, Market
 from copula_core.risk.models.base import NO_FIT, ModelSpec
 from copula_core.risk.positions import Always, Fixed, Portfolio, Spread, WhileTrading
+from copula_core.risk.pricing import Pricing
 from copula_core.risk.registry import build_model
 from copula_core.risk.valuation import Valuation
 from copula_core.risk.window import Window
@@ -224,9 +225,9 @@ def forecast(
 
 def _portfolio(market: Market, exposures: Any, labels: Sequence[Hashable]) -> Portfolio:
     if exposures is None:
-        return Spread("", "", WhileTrading(market, np.ones(len(labels), bool)))
+        return Spread("", "", WhileTrading(Pricing(market), np.ones(len(labels), bool)))
     amounts = checked_exposures(exposures, labels)
-    return Fixed("", "", Always(market, amounts != 0.0), amounts)
+    return Fixed("", "", Always(Pricing(market), amounts != 0.0), amounts)
 
 
 def _checked_level(level: Any) -> float:

@@ -155,12 +155,13 @@ class Market:
         is_listed = self.first_priced < row
         return is_listed & np.isnan(self.returns[row]) & np.where(later.any(axis=0), resumes, has_ended)
 
-    def days_of(self, assets: Mask) -> IntArray:
-        """The rows that are days for a holder of `assets`: those on which any of them has a price.
+    def days_of(self, needs: Mask) -> IntArray:
+        """The rows that are days for a holder who `needs` some series, (days, d) or (1, d).
 
-        Under a calendar other than "any", every row from their first price on is a day.
+        They are those on which any of them has a price, or on which none is needed. Under a calendar other
+        than "any", every row from the first such one on is a day.
         """
-        is_day = self.priced[:, assets].any(axis=1)
+        is_day = (self.priced & needs).any(axis=1) | ~needs.any(axis=1)
         return np.flatnonzero(is_day if self.calendar == ANY else np.logical_or.accumulate(is_day))
 
     def days_stale(self, days: IntArray, rows: IntArray, columns: IntArray) -> IntArray:

@@ -1,4 +1,4 @@
-"""VaR, ES and each position's share of ES. The measures see only P&L: no prices, positions or models.
+"""VaR, ES and each position's share of them. The measures see only P&L: no prices, positions or models.
 
 With n equally likely values of P&L sorted and k = ⌊αn⌋, VaR = −L₍ₖ₊₁₎ and ES is minus the mean of the k
 lowest. Where k = 0 both are the worst loss. No figure depends, even in its last bit, on the other portfolios
@@ -19,17 +19,35 @@ from copula_core.risk.pnl import NormalPnl, ScenarioPnl, ordered_product, ordere
 
 # Portfolios are measured this many values at a time, which bounds memory and stays in the processor's cache.
 BLOCK_VALUES = 2**17
+# The shares of VaR are smoothed over as many scenarios on each side as lie beyond it, within these bounds.
+FEWEST_NEIGHBOURS, MOST_NEIGHBOURS = 3, 128
 
 
 @dataclass(frozen=True)
 class Risk:
-    """VaR and ES (portfolios, levels), positive for losses, and the shares of ES (portfolios, levels, d)."""
+    """VaR and ES (portfolios, levels), positive for losses, and how the positions add up to them.
+
+    The marginals, (portfolios, levels, d), are what one unit of each position adds. Times the `sizes`,
+    (portfolios, d), they are the positions' shares.
+    """
 
     var: Array
     es: Array
-    contributions: Array
+    marginal_var: Array
+    marginal_es: Array
+    sizes: Array
     # The levels at which k = 0, since less than one scenario lies beyond them.
     unreached: tuple[float, ...] = ()
+
+    @property
+    def contributions(self) -> Array:
+        """Each position's share of ES. Adding 0 turns −0.0 into 0.0."""
+        return self.marginal_es * self.sizes[:, None, :] + 0.0
+
+    @property
+    def var_contributions(self) -> Array:
+        """Each position's share of VaR."""
+        return self.marginal_var * self.sizes[:, None, :] + 0.0
 
 
 def scenario_risk(pnl: ScenarioPnl, levels: Sequence[float]) -> Risk:
@@ -37,23 +55,28 @@ def scenario_risk(pnl: ScenarioPnl, levels: Sequence[float]) -> Risk:
 
     A position's share of ES is its own mean loss over the portfolio's k worst scenarios, so the shares add up
     to ES (Tasche 1999). Scenarios that tie for the last of those places share it equally.
+
+    Its share of VaR is its expected loss given that the portfolio loses its VaR. One scenario would tell that
+    badly, so it is read off a weighted regression on the portfolio's P&L over the scenarios around that one.
+    Those lines add up to the identity, and so the shares to VaR.
     """
     per_unit, portfolios = as_kernels_take(pnl.per_unit), len(pnl.sizes)
     dim, n = per_unit.shape
     sizes = _tail_sizes(n, levels)
-    counts = np.maximum(sizes, 1)
+    counts, reach = np.maximum(sizes, 1), np.clip(sizes, FEWEST_NEIGHBOURS, MOST_NEIGHBOURS)
+    ranks = np.column_stack(
+        [counts - 1, np.maximum(sizes - reach, 0), sizes, np.minimum(sizes + reach, n - 1)]
+    )
     var, es = np.empty((2, portfolios, len(sizes)))
-    shares = np.empty((portfolios, len(sizes), dim))
+    at_var, in_tail = np.empty((2, portfolios, len(sizes), dim))
     block = max(BLOCK_VALUES // n, 1)
     for first in range(0, portfolios, block):
         rows = slice(first, first + block)
         totals = pnl.totals(rows)
-        lowest = _lowest(totals, sizes)
+        lowest = _lowest(totals, ranks[:, -1])
         var[rows], es[rows] = _var_and_es(lowest, sizes)
-        _tail_means(per_unit, totals, as_kernels_take(lowest[:, counts - 1]), counts, shares[rows])
-    shares *= -pnl.sizes[:, None, :]
-    shares += 0.0  # This turns −0.0 into 0.0.
-    return Risk(var, es, shares, _unreached(levels, sizes))
+        _marginals(per_unit, totals, as_kernels_take(lowest[:, ranks]), counts, at_var[rows], in_tail[rows])
+    return Risk(var, es, -at_var, -in_tail, pnl.sizes, _unreached(levels, sizes))
 
 
 def undiversified_risk(pnl: ScenarioPnl, levels: Sequence[float]) -> Risk:
@@ -62,10 +85,13 @@ def undiversified_risk(pnl: ScenarioPnl, levels: Sequence[float]) -> Risk:
     # Each position is measured twice: as one unit long, and as one unit short.
     var, es = tail_measures(np.vstack([pnl.per_unit, -pnl.per_unit]), levels)
     units = np.maximum(np.hstack([pnl.sizes, -pnl.sizes]), 0.0)
-    long, short = np.split(units[:, None, :] * es.T, 2, axis=2)
-    return Risk(
-        ordered_product(units, var), ordered_product(units, es), long + short, _unreached(levels, sizes)
+    is_long, is_short = pnl.sizes[:, None, :] > 0.0, pnl.sizes[:, None, :] < 0.0
+    marginal_var, marginal_es = (
+        is_long * long - is_short * short
+        for long, short in (np.split(each.T, 2, axis=1) for each in (var, es))
     )
+    totals = ordered_product(units, var), ordered_product(units, es)
+    return Risk(*totals, marginal_var, marginal_es, pnl.sizes, _unreached(levels, sizes))
 
 
 def normal_risk(pnl: NormalPnl, levels: Sequence[float]) -> Risk:
@@ -76,13 +102,15 @@ def normal_risk(pnl: NormalPnl, levels: Sequence[float]) -> Risk:
     alphas, z = np.array([tail_probability(level) for level in levels]), ndtri(levels)
     tail_means = np.array([math.exp(-0.5 * x * x) for x in z]) / math.sqrt(2.0 * math.pi) / alphas
     # Rounding can take the variance of a perfect hedge below zero.
-    sigma = np.sqrt(np.maximum(ordered_sums(pnl.covariances), 0.0))[:, None]
-    mean = ordered_sums(pnl.means)[:, None]
-    sigma_shares = pnl.covariances / np.where(sigma > 0.0, sigma, np.inf)
+    sigma = np.sqrt(np.maximum(ordered_sums(pnl.covariances * pnl.sizes), 0.0))[:, None]
+    mean = ordered_sums(pnl.sizes * pnl.means)[:, None]
+    marginal_sigma = (pnl.covariances / np.where(sigma > 0.0, sigma, np.inf))[:, None, :]
     return Risk(
         var=sigma * z - mean,
         es=sigma * tail_means - mean,
-        contributions=sigma_shares[:, None, :] * tail_means[:, None] - pnl.means[:, None, :],
+        marginal_var=marginal_sigma * z[:, None] - pnl.means,
+        marginal_es=marginal_sigma * tail_means[:, None] - pnl.means,
+        sizes=pnl.sizes,
     )
 
 
@@ -117,35 +145,100 @@ def _var_and_es(lowest: Array, sizes: IntArray) -> tuple[Array, Array]:
 
 
 @kernel
-def _tail_means(per_unit: Array, pnl: Array, edges: Array, counts: IntArray, means: Array) -> None:
-    """Fill `means` with each position's mean over the `counts` lowest scenarios, which end at `edges`."""
-    candidates = np.empty(pnl.shape[1], np.int64)
-    members = np.empty(pnl.shape[1], np.int64)
+def _marginals(
+    per_unit: Array, pnl: Array, edges: Array, counts: IntArray, at_var: Array, in_tail: Array
+) -> None:
+    """Fill in each position's expected P&L at the VaR, and its mean over the `counts` lowest scenarios.
+
+    By portfolio and level, `edges` holds the P&L at which that tail ends, and then those at which the
+    neighbourhood of the VaR begins, is centred and ends.
+    """
+    candidates, members = np.empty(pnl.shape[1], np.int64), np.empty(pnl.shape[1], np.int64)
+    weights = np.empty(pnl.shape[1])
     for portfolio in range(len(pnl)):
         values = pnl[portfolio]
         widest = -np.inf
-        for edge in edges[portfolio]:
-            widest = max(widest, edge)
+        for level in range(len(counts)):
+            widest = max(widest, edges[portfolio, level, 3])
         # Written without a branch, which the processor could not predict.
         found = 0
         for i in range(len(values)):
             candidates[found] = i
             found += values[i] <= widest
         for level in range(len(counts)):
-            edge, count = edges[portfolio, level], counts[level]
-            below = 0
-            for i in candidates[:found]:
-                members[below] = i
-                below += values[i] < edge
-            tied = 0
-            for i in candidates[:found]:
-                if values[i] == edge:
-                    members[below + tied] = i
-                    tied += 1
+            own = edges[portfolio, level]
+            _tail_means(
+                per_unit,
+                values,
+                candidates[:found],
+                own[0],
+                counts[level],
+                members,
+                in_tail[portfolio, level],
+            )
+            near = _local_weights(values, candidates[:found], own[1], own[2], own[3], members, weights)
             for asset in range(len(per_unit)):
-                inside = _total(per_unit[asset], members[:below])
-                on_edge = _total(per_unit[asset], members[below : below + tied])
-                means[portfolio, level, asset] = (inside + on_edge * (count - below) / tied) / count
+                total = 0.0
+                for place in range(near):
+                    total += weights[place] * per_unit[asset, members[place]]
+                at_var[portfolio, level, asset] = total
+
+
+@kernel
+def _tail_means(
+    per_unit: Array,
+    values: Array,
+    candidates: IntArray,
+    edge: float,
+    count: int,
+    members: IntArray,
+    means: Array,
+) -> None:
+    """Fill `means` with each position's mean over the `count` lowest scenarios, which end at `edge`."""
+    below = 0
+    for i in candidates:
+        members[below] = i
+        below += values[i] < edge
+    tied = 0
+    for i in candidates:
+        if values[i] == edge:
+            members[below + tied] = i
+            tied += 1
+    for asset in range(len(per_unit)):
+        inside = _total(per_unit[asset], members[:below])
+        on_edge = _total(per_unit[asset], members[below : below + tied])
+        means[asset] = (inside + on_edge * (count - below) / tied) / count
+
+
+@kernel
+def _local_weights(
+    values: Array,
+    candidates: IntArray,
+    low: float,
+    centre: float,
+    high: float,
+    members: IntArray,
+    weights: Array,
+) -> int:
+    """Fill in the scenarios around `centre` and the weights of a local linear regression at it. Count them.
+
+    The kernel is a triangle from `low` to `high`. The weights add up to 1, and give `values` the mean
+    `centre`.
+    """
+    near = 0
+    for i in candidates:
+        members[near] = i
+        near += ((low < values[i]) & (values[i] < high)) | (values[i] == centre)
+    total = first = second = 0.0
+    for place in range(near):
+        gap = values[members[place]] - centre
+        weight = 1.0 if gap == 0.0 else 1.0 - gap / ((high if gap > 0.0 else low) - centre)
+        weights[place] = weight
+        total, first, second = total + weight, first + weight * gap, second + weight * gap * gap
+    slope = first / second if second > 0.0 else 0.0
+    for place in range(near):
+        weights[place] *= (1.0 - slope * (values[members[place]] - centre)) / (total - slope * first)
+    return near
 
 
 @kernel

@@ -37,14 +37,15 @@ class ScenarioPnl:
 
 @dataclass(frozen=True)
 class NormalPnl:
-    """The P&L of several portfolios where it is normally distributed. Each array is (portfolios, d).
+    """The P&L of several portfolios where it is normally distributed.
 
-    `means` holds each position's expected P&L, and `covariances` the covariance of its P&L with that of its
-    whole portfolio. A row of each adds up to the portfolio's mean and variance.
+    `means` (d,) holds the expected P&L of one unit of each position, and `covariances` (portfolios, d) its
+    covariance with the P&L of each whole portfolio. `sizes` (portfolios, d) says how many units each has.
     """
 
     means: Array
     covariances: Array
+    sizes: Array
 
 
 def ordered_sums(values: Array) -> Array:

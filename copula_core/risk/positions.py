@@ -1,47 +1,59 @@
-"""What each portfolio holds, day by day."""
+"""What each portfolio holds, day by day. `dated.py` has the portfolios whose positions are stated by date."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
 from copula_core.numerics.arrays import Array, IntArray
 from copula_core.risk.calendars import Mask
-from copula_core.risk.market import Market
 from copula_core.risk.pnl import ordered_sums
+from copula_core.risk.pricing import Pricing
+from copula_core.status import Status
 
 
 class Membership(ABC):
-    """Which assets a portfolio holds on each day. Portfolios that differ only in amounts can share one."""
+    """Which items a portfolio holds on each day. Portfolios that differ only in amounts can share one."""
 
     drops_stopped: ClassVar[bool] = False
+    # The market's row from which on the portfolio exists.
+    first_row = 0
 
-    def __init__(self, market: Market, assets: Mask) -> None:
-        """`assets`, (d,), are those that it ever holds."""
-        self.market, self.assets, self.columns = market, assets, np.flatnonzero(assets)
+    def __init__(self, pricing: Pricing, items: Mask) -> None:
+        """`items`, (k,), are those that it ever holds. `columns` are the series that it ever depends on."""
+        self.pricing, self.market, self.items = pricing, pricing.market, items
+        self.columns = np.flatnonzero(pricing.series_of(items))
 
     @cached_property
     def days(self) -> IntArray:
-        """The market's rows that are the portfolio's days."""
-        return self.market.days_of(self.assets)
+        """The market's rows that are the portfolio's days, also before it exists."""
+        return self.market.days_of(self.pricing.series_of(self.items)[None])
 
     @abstractmethod
     def held(self, rows: IntArray) -> Mask:
-        """The assets that it holds on each of `rows`, (rows, d)."""
+        """The items that it holds on each of `rows`, (rows, k)."""
+
+    def needs(self, rows: IntArray) -> Mask:
+        """The series that it depends on on each of `rows`, (rows, d)."""
+        return self.pricing.series_of(self.held(rows))
+
+    def omissions(self, rows: IntArray) -> dict[int, Status]:
+        """By place among `rows`, the status of each day on which it leaves out a position."""
+        return {}
 
 
 class Always(Membership):
-    """The same assets on every day, whether or not they trade."""
+    """The same items on every day, whether or not they trade."""
 
     def held(self, rows: IntArray) -> Mask:
-        return np.broadcast_to(self.assets, (len(rows), len(self.assets)))
+        return np.broadcast_to(self.items, (len(rows), len(self.items)))
 
 
 class WhileTrading(Membership):
-    """Those of the assets that are listed and have not stopped."""
+    """Those of some assets that are listed and have not stopped."""
 
     drops_stopped = True
 
@@ -49,13 +61,31 @@ class WhileTrading(Membership):
         return self._held[rows]
 
     def listed(self, rows: IntArray) -> Mask:
-        """Those that have had a price by each of `rows`, (rows, d)."""
-        return self.assets & (rows[:, None] >= self.market.first_priced)
+        """Those that can be valued on each of `rows`, (rows, k)."""
+        return self.items & (rows[:, None] >= self.pricing.first_rows)
 
     @cached_property
     def _held(self) -> Mask:
         rows, columns = map(np.arange, self.market.prices.shape)
-        return self.listed(rows) & (self.market.days_stale(self.days, rows, columns) <= self.market.max_stale)
+        held = self.listed(rows)
+        held[:, columns] &= self.market.days_stale(self.days, rows, columns) <= self.market.max_stale
+        return held
+
+
+class Lots(NamedTuple):
+    """A portfolio's positions on some rows, one entry for each. An item may have several on a day.
+
+    `day` is the place among those rows, and `units` is NaN where only the money is known. `owner` is the
+    place in the book of the portfolio that holds the lot itself, and `labels` a place in the book's
+    `label_sets`.
+    """
+
+    day: IntArray
+    item: IntArray
+    exposure: Array
+    units: Array
+    owner: IntArray
+    labels: IntArray
 
 
 @dataclass(frozen=True)
@@ -72,21 +102,29 @@ class Portfolio(ABC):
 
     @property
     def in_units(self) -> bool:
-        """Whether its exposures depend on the level of prices."""
+        """Whether its exposures can depend on the level of prices."""
         return False
 
     @abstractmethod
     def nominal(self, listed: Mask) -> Array:
-        """Its amounts, (d,), on a day on which the `listed` assets all trade."""
+        """The amounts by which it is defined, (k,), for a day on which the `listed` items all trade."""
 
     @abstractmethod
     def exposures(self, rows: IntArray) -> Array:
-        """The money in each asset at the close of each of `rows`, (rows, d)."""
+        """The money in each item at the close of each of `rows`, (rows, k)."""
+
+    def lots(self, rows: IntArray) -> Lots:
+        """One lot for each item that it holds, with no owner but itself, and no labels."""
+        day, item = np.nonzero(self.membership.held(rows))
+        units = self.nominal(self.membership.items)[item] if self.in_units else np.full(len(day), np.nan)
+        return Lots(
+            day, item, self.exposures(rows)[day, item], units, np.full(len(day), -1), np.zeros_like(day)
+        )
 
 
 @dataclass(frozen=True)
 class Fixed(Portfolio):
-    """The same money in each asset every day or, with `units`, the same number of units."""
+    """The same money in each item every day or, with `units`, the same number of units."""
 
     amounts: Array
     units: bool = False
@@ -100,7 +138,7 @@ class Fixed(Portfolio):
 
     def exposures(self, rows: IntArray) -> Array:
         if self.units:
-            return self.amounts * np.nan_to_num(self.membership.market.carried(rows))
+            return self.amounts * self.membership.pricing.unit_values(rows)
         return np.broadcast_to(self.amounts, (len(rows), len(self.amounts)))
 
 
@@ -108,8 +146,8 @@ class Fixed(Portfolio):
 class Spread(Portfolio):
     """A value of 1, spread over the assets that trade: evenly, or by weights that are uniform on the simplex.
 
-    A random portfolio is the one at `place` among those that share the exponential draws `spacings`. With k
-    assets listed it takes the k draws after the first `place` × k. So neither more portfolios nor a later
+    A random portfolio is the one at `place` among those that share the exponential draws `spacings`. With n
+    assets listed it takes the n draws after the first `place` × n. So neither more portfolios nor a later
     listing change its weights on a day.
     """
 
@@ -118,7 +156,7 @@ class Spread(Portfolio):
     place: int = 0
 
     def nominal(self, listed: Mask) -> Array:
-        amounts, chosen = np.zeros(len(listed)), listed & self.membership.assets
+        amounts, chosen = np.zeros(len(listed)), listed & self.membership.items
         count = int(chosen.sum())
         sizes = np.ones(count) if self.spacings is None else self.spacings[self.place * count :][:count]
         amounts[chosen] = sizes / sizes.sum()
@@ -135,9 +173,11 @@ class Spread(Portfolio):
 
 @dataclass(frozen=True)
 class Book:
-    """Several portfolios on one market."""
+    """Several portfolios on one market. The first of the `label_sets` is empty."""
 
+    pricing: Pricing
     portfolios: Sequence[Portfolio]
+    label_sets: Sequence[dict[str, str]] = ({},)
 
     @cached_property
     def names(self) -> tuple[str, ...]:
@@ -151,6 +191,22 @@ class Book:
             groups.setdefault(portfolio.membership, []).append(place)
         return groups
 
+    @cached_property
+    def needs(self) -> Mask:
+        """The series that any portfolio depends on, on each of the market's days, (days, d)."""
+        rows = np.arange(len(self.pricing.market.dates))
+        found = np.zeros(self.pricing.market.prices.shape, bool)
+        for membership in self.by_membership:
+            found[membership.first_row :] |= membership.needs(rows[membership.first_row :])
+        return found
+
     def exposures(self, rows: IntArray) -> Array:
-        """The money in each asset, (rows, portfolios, d)."""
+        """The money in each item, (rows, portfolios, k)."""
         return np.stack([portfolio.exposures(rows) for portfolio in self.portfolios], axis=1)
+
+    def held(self, rows: IntArray) -> Mask:
+        """The items that each portfolio holds, even if its lots of one cancel, (rows, portfolios, k)."""
+        found = np.empty((len(rows), len(self.portfolios), len(self.pricing.names)), bool)
+        for membership, places in self.by_membership.items():
+            found[:, places] = membership.held(rows)[:, None]
+        return found

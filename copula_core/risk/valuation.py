@@ -9,15 +9,23 @@ import numpy as np
 
 from copula_core.numerics.arrays import Array, IntArray
 from copula_core.risk.calendars import Mask
+from copula_core.risk.currencies import Conversion
 from copula_core.risk.pnl import NormalPnl, ScenarioPnl, ordered_product, ordered_sums
 from copula_core.risk.positions import Portfolio
+from copula_core.risk.pricing import items_among, series_of
 
 
 @dataclass(frozen=True)
 class Valuation:
-    """Values portfolios that have `exposures` (portfolios, d): the money in each asset."""
+    """Values portfolios that have `exposures` (portfolios, k): the money in each item.
+
+    The items are the d series and then, if there is a `conversion`, cash in its currencies. `held` marks the
+    items that each portfolio holds, if that is more than those with an exposure.
+    """
 
     exposures: Array
+    conversion: Conversion | None = None
+    held: Mask | None = None
 
     @property
     def gross(self) -> Array:
@@ -26,23 +34,27 @@ class Valuation:
 
     @property
     def depends_on(self) -> Mask:
-        """The assets whose prices matter to each portfolio, (portfolios, d)."""
-        return np.asarray(self.exposures != 0.0)
+        """The series that matter to each portfolio, (portfolios, d)."""
+        return series_of(self.exposures != 0.0 if self.held is None else self.held, self.conversion)
 
     def part(self, portfolios: IntArray, columns: IntArray) -> "Valuation":
-        """The valuation of some portfolios under changes of some assets that include their holdings."""
-        return Valuation(self.exposures[np.ix_(portfolios, columns)])
+        """The valuation of some portfolios under changes of some series, among them all that they need."""
+        cells = np.ix_(portfolios, items_among(columns, self.conversion))
+        conversion = self.conversion and self.conversion.part(columns)
+        return Valuation(self.exposures[cells], conversion, None if self.held is None else self.held[cells])
 
     def pnl(self, changes: Array) -> ScenarioPnl:
-        """The P&L under relative changes of the prices, (d, n), such as −0.05 for a fall of 5%."""
-        # One unit of money in an asset earns the relative change of its price.
-        return ScenarioPnl(per_unit=changes, sizes=self.exposures)
+        """The P&L under relative changes of the series, (d, n), such as −0.05 for a fall of 5%."""
+        # One unit of money in an item earns the relative change of its worth.
+        return ScenarioPnl(self.conversion.changes(changes) if self.conversion else changes, self.exposures)
 
     def first_order_pnl(self, mean: Array, covariance: Array) -> NormalPnl:
         """The P&L to first order in normal log returns that have this mean (d,) and covariance (d, d)."""
+        if self.conversion:
+            of_items = self.conversion.log_returns
+            mean, covariance = of_items(mean[:, None])[:, 0], of_items(of_items(covariance).T)
         # The slope of exposure·(exp(x) − 1) at x = 0 is the exposure.
-        slopes = self.exposures
-        return NormalPnl(means=slopes * mean, covariances=ordered_product(slopes, covariance) * slopes)
+        return NormalPnl(mean, ordered_product(self.exposures, covariance), self.exposures)
 
 
 def realised_pnl(portfolio: Portfolio, rows: IntArray, changes: Array) -> tuple[Array, Array]:
@@ -51,5 +63,5 @@ def realised_pnl(portfolio: Portfolio, rows: IntArray, changes: Array) -> tuple[
     `changes` is (d, rows).
     """
     # Each day's holding counts as a portfolio of its own, and what followed that day as its scenario.
-    by_day = Valuation(portfolio.exposures(rows))
+    by_day = Valuation(portfolio.exposures(rows), portfolio.membership.pricing.conversion)
     return by_day.pnl(changes).diagonal(), by_day.gross

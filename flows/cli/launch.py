@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Any, TypeVar
 from flows.study.settings import Study
 
 if TYPE_CHECKING:
-    from copula_core.risk.market import Market
     from flows.days import Span
     from flows.runtime.server import Backend
+    from flows.study.book import StudyData
 
 Result = TypeVar("Result")
 
@@ -26,7 +26,7 @@ class Launcher:
     def __call__(
         self,
         flow: Callable[..., Result],
-        make_plan: Callable[[Study, "Market", "Span"], object],
+        make_plan: Callable[["StudyData", "Span"], object],
         study: Study,
         **span: Any,
     ) -> Result:
@@ -37,7 +37,7 @@ class Launcher:
         from flows.session import check_study
 
         check_workers(self.workers, self.cluster)
-        inputs = check_study(study, self.warehouse, lambda market: make_plan(study, market, Span(**span)))
+        inputs = check_study(study, self.warehouse, lambda data: make_plan(data, Span(**span)))
         for description in inputs.first_readings():
             say(description)
         del inputs  # the flow reads for itself, and a large study should not be held twice

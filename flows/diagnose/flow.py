@@ -75,7 +75,7 @@ def diagnose_study(
     """
     study, span = as_study(study), Span(start, end)
     arguments = {"start": start, "end": end, "workers": workers, "cluster": cluster}
-    with study_run("diagnose", study, warehouse, arguments, partial(make_plan, study, span=span)) as session:
+    with study_run("diagnose", study, warehouse, arguments, partial(make_plan, span=span)) as session:
         run, plan, pool = session.run, session.plan, session.pool
         with run.timed("margins"):
             sample = _examine_sample(plan, pool)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import compress
 from typing import Any, TypeVar
 
 import numpy as np
@@ -18,6 +19,7 @@ from copula_core.risk.models.copula import CopulaModel
 from copula_core.risk.models.local import LocalModel
 from copula_core.risk.window import Window
 from flows.days import Span, refuse_wild_moves, require_returns
+from flows.study.book import StudyData
 from flows.study.models import StudyModel, margin_specs, resolve_model
 from flows.study.settings import MIN_WINDOW, Study
 from warehouse.errors import InputError
@@ -43,8 +45,7 @@ class Plan:
     The copulas are tested on its paired `rows`. `caveats` say where a model is not tested as it forecasts.
     """
 
-    study: Study
-    market: Market
+    data: StudyData
     dates: Dates
     window: Window
     rows: Mask
@@ -53,27 +54,35 @@ class Plan:
     candidates: tuple[Candidate, ...]
     caveats: tuple[str, ...]
 
+    @property
+    def study(self) -> Study:
+        return self.data.study
+
     def resolved(self) -> dict[str, Any]:
-        document = self.study.model_dump(mode="json", exclude_none=True)
-        document["data"]["assets"] = self.market.own_assets
+        document = self.data.resolved()
         document["diagnose"]["tests"] = list(self.tests)
         return document
 
 
-def make_plan(study: Study, market: Market, span: Span) -> Plan:
+def make_plan(data: StudyData, span: Span) -> Plan:
     """Check the study against its prices, and choose what to examine.
 
     BIC compares copulas only on the same data, so all get one range and one set of margins. Those are the
     models' own where the models agree, and otherwise the study's.
     """
-    models = [resolve_model(study, label, market.assets) for label in study.models]
+    study, market = data.study, data.market
+    models = [resolve_model(data, label) for label in study.models]
     require_returns(market)
     leading = [one for one in models if isinstance(one.model, CopulaModel)] or models
     window = _shared([one.window for one in leading], study.forecast.window)
     general = margin_specs(market.assets, "margins", study.margins)
     margins = _shared([one.margins for one in leading if one.margins], general)
     rows = _days(market, span, window)
-    sample, left_out = _sample(market, rows)
+    refuse_wild_moves(market, rows, data.used)
+    assets = data.assets
+    if data.covers_holdings_only and (held := data.book.needs[rows[-1]]).any():
+        assets = list(compress(market.assets, held))
+    sample, left_out = _sample(market, assets, rows)
     kept = tuple(margins[market.assets.index(asset)] for asset in sample.assets)
     _check_lags(study.diagnose.lags, min(len(history.dates) for history in sample.histories), kept)
     tests = _tests(study)
@@ -83,8 +92,7 @@ def make_plan(study: Study, market: Market, span: Span) -> Plan:
     )
     tested, on_gaps = _tested_rows(sample)
     return Plan(
-        study,
-        market,
+        data,
         market.dates[rows],
         sample,
         tested,
@@ -111,14 +119,13 @@ def _days(market: Market, span: Span, window: int) -> IntArray:
             f"{span.start or 'the start'} and {span.end or 'the end'}. Widen --start and --end: the study "
             f"has returns from {market.dates[1]} to {market.dates[-1]}."
         )
-    refuse_wild_moves(market, rows)
     return rows
 
 
-def _sample(market: Market, rows: IntArray) -> tuple[Window, list[str]]:
+def _sample(market: Market, assets: Sequence[str], rows: IntArray) -> tuple[Window, list[str]]:
     """Each asset's own returns on `rows`, and the sentence that names the assets that have too few."""
     days, histories, short = f"from {market.dates[rows[0]]} to {market.dates[rows[-1]]}", {}, []
-    for asset in market.own_assets:
+    for asset in assets:
         history = own_history(market, market.assets.index(asset), rows)
         if len(history.dates) < MIN_WINDOW:
             short.append(asset)

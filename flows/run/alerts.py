@@ -8,7 +8,7 @@ from typing import Any
 from prefect import get_run_logger
 from prefect.events import Event, Resource
 
-from flows.run.coverage import has_ended, stops_of
+from flows.run.coverage import has_ended, newest_statements, stops_of
 from flows.run.plan import Plan
 from flows.runtime.client import ServerError, on_temporary_server
 from flows.runtime.events import post_events
@@ -34,12 +34,14 @@ def watch_of(plan: Plan) -> Watch:
     limits = {
         one.name: Limit(settings.var_limit, settings.limit_level or max(study.forecast.levels))
         for one in plan.book.portfolios
-        if (settings := study.portfolios[one.entry]).var_limit is not None
+        if (settings := study.portfolios.get(one.entry)) and settings.var_limit is not None
     }
     named = [one for one in plan.book.portfolios if not one.is_random]
+    watched = plan.book.needs[-1] if plan.data.covers_holdings_only else plan.data.used
+    max_lag = study.positions.max_stale if study.positions else None
     return Watch(
         study=study.name,
-        assets=market.assets,
+        assets=[asset for asset, is_needed in zip(market.assets, watched, strict=True) if is_needed],
         last_day=market.dates[-1].item(),
         last_days={
             one.name: market.dates[one.membership.days[-1]].item()
@@ -50,6 +52,8 @@ def watch_of(plan: Plan) -> Watch:
         limits=limits,
         max_age=study.data.max_age,
         max_stale=market.max_stale,
+        statements=list(newest_statements(plan.book)),
+        max_lag=market.max_stale if max_lag is None else max_lag,
         stops=[stop for one in named for stop in stops_of(one.name, one.membership)],
     )
 

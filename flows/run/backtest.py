@@ -6,14 +6,14 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from copula_core.numerics.arrays import Array, IntArray
+from flows.run.holdings import store_holdings
 from flows.run.links import Links
 from flows.run.outcomes import Outcomes
 from flows.run.plan import Plan
 from flows.runtime.blocks import BLOCK_VALUES
 from flows.runtime.workers import Call, Pool
-from tasks.backtests import BacktestJob, backtest_portfolios, coverage_errors
-from warehouse.schema.backtests import BACKTESTS, COVERAGE_ERRORS, RANKINGS
+from tasks.backtests import ActualPnl, BacktestJob, backtest_portfolios, coverage_errors
+from warehouse.schema.backtests import ACTUAL_BACKTESTS, BACKTESTS, COVERAGE_ERRORS, RANKINGS
 from warehouse.schema.spec import Ledger
 from warehouse.store.store import Store
 from warehouse.store.transaction import Transaction
@@ -21,34 +21,35 @@ from warehouse.store.transaction import Transaction
 
 @dataclass(frozen=True)
 class Backtests:
-    """A study's realised P&L, backtests and rankings, ready to be stored."""
+    """A study's positions, realised P&L, backtests and rankings, ready to be stored."""
 
-    study: str
+    outcomes: Outcomes
     by_ledger: dict[Ledger, pa.Table]
 
     def store(self, transaction: Transaction) -> None:
         for ledger, rows in self.by_ledger.items():
-            transaction.put_study(ledger, self.study, rows)
+            transaction.put_study(ledger, self.outcomes.plan.study.name, rows)
+        store_holdings(self.outcomes, transaction)
 
 
 def backtest_study(plan: Plan, links: Links, store: Store, pool: Pool) -> Backtests:
     """Score every linked forecast against what followed, a group of portfolios at a time."""
     rows = np.searchsorted(plan.market.dates, pc.unique(links.forecasts["as_of"]).sort().to_numpy(False))
     outcomes = Outcomes.of(plan, rows)
-    pnl, gross = outcomes.pnl, outcomes.gross
     count = len(plan.book.names)
     size = max(1, BLOCK_VALUES // (len(rows) * len(plan.models) * len(plan.study.forecast.levels)))
     groups = [slice(first, min(first + size, count)) for first in range(0, count, size)]
-    jobs = (_job(plan, links, store, group, rows, pnl[group], gross[group]) for group in groups)
+    jobs = (_job(outcomes, links, store, group) for group in groups)
     scored = pool.results(Call(backtest_portfolios, job, _task_name(job)) for job in jobs)
     backtests = pa.concat_tables(one.backtests for one in scored)
     by_ledger = {
         **outcomes.tables(),
         BACKTESTS: backtests,
+        ACTUAL_BACKTESTS: pa.concat_tables(one.actual_backtests for one in scored),
         RANKINGS: pa.concat_tables(one.rankings for one in scored),
         COVERAGE_ERRORS: coverage_errors(backtests),
     }
-    return Backtests(plan.study.name, by_ledger)
+    return Backtests(outcomes, by_ledger)
 
 
 def _task_name(job: BacktestJob) -> str:
@@ -56,9 +57,8 @@ def _task_name(job: BacktestJob) -> str:
     return f"backtest {first}" if first == last else f"backtest {first} to {last}"
 
 
-def _job(
-    plan: Plan, links: Links, store: Store, group: slice, rows: IntArray, pnl: Array, gross: Array
-) -> BacktestJob:
+def _job(outcomes: Outcomes, links: Links, store: Store, group: slice) -> BacktestJob:
+    plan, rows = outcomes.plan, outcomes.rows
     forecast, portfolios = plan.study.forecast, plan.book.names[group]
     axes = {
         "portfolio": pa.array(portfolios),
@@ -82,8 +82,19 @@ def _job(
         models=axes["model"].to_pylist(),
         var=var,
         es=es,
-        pnl=pnl,
-        gross=gross,
+        pnl=outcomes.pnl[group],
+        gross=outcomes.gross[group],
+        actual={
+            place - group.start: ActualPnl(
+                outcomes.actual[place],
+                rows,
+                outcomes.ends[place],
+                np.flatnonzero(~np.isnan(own.daily)),
+                own.strays,
+            )
+            for place, own in outcomes.reported.items()
+            if group.start <= place < group.stop
+        },
         overlap=-(-forecast.horizon // forecast.step),
         confidence_sets=[not portfolio.is_random for portfolio in plan.book.portfolios[group]],
     )

@@ -5,12 +5,14 @@ from datetime import date
 
 import numpy as np
 
+from copula_core.risk.calendars import Mask
 from copula_core.risk.coverage import Coverage
+from copula_core.risk.dated import AsStated, Statements
 from copula_core.risk.histories import Histories
-from copula_core.risk.positions import Membership
+from copula_core.risk.positions import Book, Membership
 from flows.run.plan import Plan
 from tasks.declare import Row
-from warehouse.alerts import Stop
+from warehouse.alerts import NewestStatement, Stop
 from warehouse.schema.coverage import ASSET_COVERAGE, PORTFOLIO_COVERAGE
 from warehouse.store.transaction import Transaction
 
@@ -26,12 +28,12 @@ def store_coverage(plan: Plan, transaction: Transaction) -> None:
 def _assets(plan: Plan, histories: Histories) -> Iterator[Row]:
     market, days = plan.market, len(plan.market.dates)
     borrows = histories.borrowed(market.counts[-1], np.arange(len(market.assets))) > 0
-    held = np.any([one.held(one.days[-1:]).any(axis=0) for one in plan.book.by_membership], axis=0)
-    for column, asset in enumerate(market.assets):
+    held = np.any([one.needs(one.days[-1:]).any(axis=0) for one in plan.book.by_membership], axis=0)
+    for column in np.flatnonzero(plan.data.used).tolist():
         rows = np.flatnonzero(market.priced[:, column])
         gaps = np.diff(rows, append=days) - 1 if len(rows) else np.array([days])
         yield {
-            "asset": asset,
+            "asset": market.assets[column],
             "first_date": market.dates[rows[0]].item() if len(rows) else None,
             "last_date": market.dates[rows[-1]].item() if len(rows) else None,
             "prices": len(rows),
@@ -49,7 +51,7 @@ def _assets(plan: Plan, histories: Histories) -> Iterator[Row]:
 def _portfolios(plan: Plan, histories: Histories) -> Iterator[Row]:
     for membership, places in plan.book.by_membership.items():
         if obstacle := plan.obstacles.get(membership):
-            unknown = dict.fromkeys(("as_of", "carried", "stopped", "borrowed"))
+            unknown = dict.fromkeys(("as_of", "carried", "stopped", "borrowed", "stated_on"))
             yield from (
                 {"portfolio": plan.book.names[place], **unknown, "obstacle": obstacle} for place in places
             )
@@ -57,14 +59,46 @@ def _portfolios(plan: Plan, histories: Histories) -> Iterator[Row]:
         newest = membership.days[-1:]
         as_of, found = plan.market.dates[newest[0]].item(), Coverage.of(membership, histories, newest)
         parts = {"carried": found.stale[0] > 0, "stopped": found.stopped[0], "borrowed": found.borrowing[0]}
+        resting = {name: _resting_on(membership, chosen) for name, chosen in parts.items()}
+        stated = [part.dates[part.in_force[newest[0]]].item() for part in _begun(membership, newest[0])]
         if has_ended(membership):
             obstacle = (
                 f"None of its holdings has a price after {as_of}, so its newest forecast is of that day."
             )
         for place in places:
-            sizes = np.abs(plan.book.portfolios[place].exposures(newest)[0, membership.columns])
-            shares = {name: sizes[chosen].sum() / (sizes.sum() or 1.0) for name, chosen in parts.items()}
-            yield {"portfolio": plan.book.names[place], "as_of": as_of, **shares, "obstacle": obstacle}
+            sizes = np.abs(plan.book.portfolios[place].exposures(newest)[0])
+            shares = {name: sizes[chosen].sum() / (sizes.sum() or 1.0) for name, chosen in resting.items()}
+            yield {
+                "portfolio": plan.book.names[place],
+                "as_of": as_of,
+                **shares,
+                "stated_on": max(stated, default=None),
+                "obstacle": obstacle,
+            }
+
+
+def _resting_on(membership: Membership, chosen: Mask) -> Mask:
+    """The items that rest on the `chosen` ones among a portfolio's series."""
+    series = np.zeros(len(membership.market.assets), bool)
+    series[membership.columns] = chosen
+    return membership.pricing.resting_on(series)
+
+
+def _begun(membership: Membership, row: int) -> list[Statements]:
+    parts = membership.parts if isinstance(membership, AsStated) else ()
+    return [part for part in parts if part.first_row <= row]
+
+
+def newest_statements(book: Book) -> Iterator[NewestStatement]:
+    """The newest statement of each portfolio that has its own, unless that says that it holds nothing."""
+    for place, portfolio in enumerate(book.portfolios):
+        days, dates = portfolio.membership.days, book.pricing.market.dates
+        for part in _begun(portfolio.membership, len(dates) - 1):
+            # A statement that is dated after the last price is not in force, and may be misdated.
+            at = part.in_force[-1]
+            if part.owner == place and part.starts[at + 1] > part.starts[at]:
+                lag = int((dates[days] > part.dates[at]).sum())
+                yield NewestStatement(portfolio.name, part.dates[at].item(), lag)
 
 
 def has_ended(membership: Membership) -> bool:
@@ -84,7 +118,11 @@ def stops_of(portfolio: str, membership: Membership) -> Iterator[Stop]:
     if membership.drops_stopped:
         ends = stale == market.max_stale + 1
     else:
-        stopped = (stale > market.max_stale) & membership.held(days)[:, columns]
+        stopped = (
+            (stale > market.max_stale)
+            & membership.needs(days)[:, columns]
+            & (days[:, None] >= membership.first_row)
+        )
         ends = stopped & ~np.vstack([stopped[1:], np.zeros_like(stopped[:1])])
     for day, place in np.argwhere(ends).tolist():
         row, column = days[day], columns[place]

@@ -72,7 +72,7 @@ def run_study(
     """
     study, span = as_study(study), Span(start, end, force)
     arguments = {"start": start, "end": end, "force": force, "workers": workers, "cluster": cluster}
-    with study_run("run", study, warehouse, arguments, partial(make_plan, study, span=span)) as session:
+    with study_run("run", study, warehouse, arguments, partial(make_plan, span=span)) as session:
         run, pool = session.run, session.pool
         plan = calibrated(session.plan, run, pool)
         stages = Stages(plan, run, pool)

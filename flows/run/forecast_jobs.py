@@ -7,6 +7,7 @@ import numpy as np
 from copula_core.numerics.arrays import IntArray
 from copula_core.risk.calendars import Mask
 from copula_core.risk.coverage import data_statuses
+from copula_core.risk.holdings import Holdings
 from copula_core.status import OK
 from flows.run.model_plan import ModelPlan
 from flows.run.plan import Plan
@@ -27,20 +28,20 @@ class ForecastJobs:
     def job_of(self, rows: IntArray) -> ForecastJob:
         plan, model, keys = self._plan, self._model, self._plan.keys[self._model.label]
         at, covered = np.searchsorted(self._rows, rows), model.covered(rows)
-        copula_keys, firsts, fit_of = np.unique(
-            keys.copula_keys(rows), return_index=True, return_inverse=True
-        )
-        fits = None
-        if model.model.fits_dependence:
-            days = plan.market.dates[model.fitting_rows(rows[firsts])]
-            fits = fetch(self._run.store.snapshot(), COPULA_RESULTS, days, copula_keys, DEPENDENCE_COLUMNS)
+        fits, fit_of = None, np.full(len(rows), -1)
+        if len(fitted := model.fitted(rows)):
+            found, firsts, which = np.unique(keys.copula_keys(fitted), return_index=True, return_inverse=True)
+            days = plan.market.dates[model.fitting_rows(fitted[firsts])]
+            fits = fetch(self._run.store.snapshot(), COPULA_RESULTS, days, found, DEPENDENCE_COLUMNS)
+            fit_of[np.searchsorted(rows, fitted)] = which
+        has_remarks = plan.market.has_gaps or plan.study.has_dated_positions
         return ForecastJob(
             run_id=self._run.run_id,
             keys=keys.forecast_keys(rows),
-            wanted=self._wanted[at],
             windows=model.histories.on(rows, covered),
-            exposures=plan.book.exposures(rows).compress(covered.any(axis=0), axis=2),
-            data=[self._data[day, self._wanted[day]].tolist() if plan.market.has_gaps else () for day in at],
+            holdings=Holdings.of(plan.book, rows, np.flatnonzero(covered.any(axis=0)), self._wanted[at]),
+            lists_all=plan.holding_keys is None,
+            data=[self._data[day, self._wanted[day]].tolist() if has_remarks else () for day in at],
             model=model.spec,
             request=model.request,
             seed=model.seed,

@@ -1,9 +1,7 @@
 """Hashes of settings, windows and portfolios, cheap enough to key all of a long history at every run."""
 
-import hashlib
-import json
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -11,21 +9,11 @@ import numpy as np
 
 from copula_core.margins.thin_trading import count_zeros, is_thin
 from copula_core.numerics.arrays import Array, IntArray
-from copula_core.numerics.hashes import Keys, combine
+from copula_core.numerics.hashes import Keys, combine, digest
 from copula_core.risk.calendars import Dates, Mask
 from copula_core.risk.histories import Histories
 from copula_core.risk.market import Market
 from copula_core.risk.positions import Book
-
-
-def digest(*settings: Any) -> np.uint64:
-    """A hash of plain values and dataclasses."""
-    text = json.dumps(settings, sort_keys=True, default=_plain)
-    return np.uint64(int.from_bytes(hashlib.blake2b(text.encode(), digest_size=8).digest(), "little"))
-
-
-def _plain(value: Any) -> Any:
-    return value.tolist() if isinstance(value, np.ndarray | np.generic) else asdict(value)
 
 
 def revised_digest(revisions: Mapping[str, Any], *settings: Any) -> np.uint64:

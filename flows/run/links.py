@@ -7,9 +7,8 @@ import numpy as np
 import pyarrow as pa
 
 from copula_core.numerics.arrays import IntArray
-from copula_core.numerics.hashes import Keys, combine
+from copula_core.numerics.hashes import Keys, combine, digest
 from copula_core.risk.calendars import Dates
-from flows.run.keys import digest
 from flows.run.model_plan import ModelPlan
 from flows.run.plan import Plan
 from warehouse.results import link
@@ -71,8 +70,8 @@ def _wanted_links(plan: Plan, model: ModelPlan, rows: IntArray) -> Iterator[tupl
 
     # Models that refit at different intervals share the fit of a common refit day, but not its link.
     schedule = digest(model.refit)
-    if model.margins:
-        margins, covered = model.margin_plan, model.covered(rows)
+    margins, covered = model.margin_plan, model.covered(rows)
+    if model.margins and covered.any():
         counts, columns = margins.cells(rows, covered)
         found = (
             margins.days(counts, columns),
@@ -80,13 +79,13 @@ def _wanted_links(plan: Plan, model: ModelPlan, rows: IntArray) -> Iterator[tupl
             margins.keys(counts, columns),
         )
         yield MARGIN_RESULTS, slots(np.nonzero(covered)[0], *found, asset=labels(plan.market.assets, columns))
-    if model.model.fits_dependence:
+    if len(fitted := model.fitted(rows)):
         found = (
-            dates[model.fitting_rows(rows)],
-            combine(schedule, keys.copula_settings_on(rows)),
-            keys.copula_keys(rows),
+            dates[model.fitting_rows(fitted)],
+            combine(schedule, keys.copula_settings_on(fitted)),
+            keys.copula_keys(fitted),
         )
-        yield COPULA_RESULTS, slots(np.arange(len(rows)), *found)
+        yield COPULA_RESULTS, slots(np.searchsorted(rows, fitted), *found)
     cells = day, places = np.nonzero(model.scheduled(rows))
     found = dates[rows[day]], keys.forecast_settings_on(rows)[cells], keys.forecast_keys(rows)[cells]
     yield FORECAST_RESULTS, slots(day, *found, portfolio=labels(plan.book.names, places))

@@ -10,13 +10,16 @@ from typing import Self
 import numpy as np
 
 from copula_core.numerics.arrays import IntArray
-from copula_core.numerics.hashes import Keys, combine
+from copula_core.numerics.hashes import Keys, combine, digest
 from copula_core.risk.calendars import Mask, alike_rows
 from copula_core.risk.coverage import longest_gaps_in_window
 from copula_core.risk.registry import build_model
-from flows.run.keys import as_keys, digest, hash_rows, marked_if_thin, revised_digest
+from flows.run.holding_keys import HoldingKeys
+from flows.run.keys import as_keys, hash_rows, marked_if_thin, revised_digest
 from flows.run.model_plan import ModelPlan
+from flows.study.settings import Study
 from tasks import copulas, forecasts
+from warehouse.schema.audit import CAUSE_BITS
 
 # Raise these when a change alters only the results of assets that do not share their days, or only those of
 # horizons above one day.
@@ -28,7 +31,9 @@ HORIZONS_VERSION = 1
 class ModelKeys:
     """The hashes of each of the model's `rows`, from which the methods make the keys of any of them.
 
-    `portfolios[universe[i]]` hashes what each portfolio holds among the assets of the i-th row.
+    In a study with positions or currencies, `holdings` hash what each portfolio holds. Otherwise
+    `portfolios[universe[i]]` does, among the assets of the i-th row. In a study with positions, `general`
+    hashes the settings that concern no single asset, and `assets` the names of each row's.
     """
 
     model: ModelPlan
@@ -37,15 +42,18 @@ class ModelKeys:
     forecast_settings: Keys
     days: Keys
     prices: Keys
+    assets: Keys
     thin: Mask
     has_gaps: Mask
     universe: IntArray
     portfolios: Keys
+    holdings: HoldingKeys | None
+    general: np.uint64 | None
 
     @classmethod
-    def of(cls, model: ModelPlan) -> Self:
+    def of(cls, model: ModelPlan, study: Study, holdings: HoldingKeys | None) -> Self:
         count, groups = len(model.rows), alike_rows(model.covered(model.rows))
-        hashes, flags = np.zeros((5, count), np.uint64), np.zeros((2, count), bool)
+        hashes, flags = np.zeros((6, count), np.uint64), np.zeros((2, count), bool)
         universe = np.zeros(count, np.int64)
         for place, (where, covered) in enumerate(groups):
             found = _Universe(model, model.rows[where], np.flatnonzero(covered)).keys()
@@ -54,20 +62,21 @@ class ModelKeys:
                 found[1],
                 place,
             )
-        portfolios = np.array([model.hashes.portfolios(covered) for _, covered in groups])
-        copula_settings, copulas, forecast_settings, days, prices = hashes
-        return cls(
-            model,
+        portfolios = np.array([] if holdings else [model.hashes.portfolios(covered) for _, covered in groups])
+        general = _general_settings(model, study) if study.has_dated_positions else None
+        copula_settings, copulas, forecast_settings, days, prices, assets = hashes
+        by_row = (
             copula_settings,
             copulas,
             forecast_settings,
             days,
             prices,
+            assets,
             flags[0],
             flags[1],
             universe,
-            portfolios,
         )
+        return cls(model, *by_row, portfolios, holdings, general)
 
     def _at(self, rows: IntArray) -> IntArray:
         return np.searchsorted(self.model.rows, rows)
@@ -82,19 +91,37 @@ class ModelKeys:
 
     def forecast_settings_on(self, rows: IntArray) -> Keys:
         """A hash of each forecast's settings, (rows, portfolios). They tell the history why one changed."""
-        return marked_if_thin(self._settings(self._at(rows)), self.thin[self._at(rows), None])
+        at = self._at(rows)
+        if self.holdings is None:
+            return marked_if_thin(self._settings(rows), self.thin[at, None])
+        if self.general is None:
+            return self._settings(rows)
+        positions, bits = combine(self.holdings.stated[rows], self.assets[at, None]), np.uint64(CAUSE_BITS)
+        field = (np.uint64(1) << bits) - np.uint64(1)
+        return ((self.general << bits | positions & field) << bits) | self._settings(rows) & field
 
     def forecast_keys(self, rows: IntArray) -> Keys:
         """The key of each forecast, (rows, portfolios). Only one in units depends on the level of prices."""
         at, portfolios = self._at(rows), self.model.hashes.book.portfolios
         priced = np.where([one.in_units for one in portfolios], self.prices[at, None], np.uint64(0))
-        keys = combine(self._settings(at), self.days[at, None], priced)
+        keys = combine(self._settings(rows), self.days[at, None], priced)
+        if self.holdings:
+            keys = combine(keys, self.holdings.stated[rows], self.holdings.valued[rows])
         # A fixed portfolio can have the amounts of `equal`, but keeps an asset that stops.
         kinds = np.array([one.membership.drops_stopped for one in portfolios], np.uint64)
         return np.where(self.has_gaps[at, None], combine(keys, kinds), keys)
 
-    def _settings(self, at: IntArray) -> Keys:
-        return combine(self.forecast_settings[at, None], self.portfolios[self.universe[at]])
+    def _settings(self, rows: IntArray) -> Keys:
+        at = self._at(rows)
+        held = self.holdings.defined[rows] if self.holdings else self.portfolios[self.universe[at]]
+        return combine(self.forecast_settings[at, None], held)
+
+
+def _general_settings(model: ModelPlan, study: Study) -> np.uint64:
+    margins = study.margins.chosen | study.models[model.label].margins.chosen if model.margins else {}
+    versions = copulas.VERSION, forecasts.VERSION, GAPS_VERSION, HORIZONS_VERSION, model.model.revisions
+    data = study.currency, study.data.calendar, study.positions and study.positions.unpriced
+    return digest(versions, model.spec, model.window, model.refit, model.request, model.seed, margins, data)
 
 
 @dataclass(frozen=True)
@@ -120,7 +147,11 @@ class _Universe:
         carried = digest(market.calendar, market.max_stale), model.hashes.last_prices(rows, self.columns)
         days = np.where(shared, days, combine(days, *carried, as_keys(long_gaps)))
         prices = model.hashes.prices(rows, self.columns)
-        return [settings, copula_keys, self._forecast_settings(settings), days, prices], [thin, ~shared]
+        assets = digest([market.assets[j] for j in self.columns])
+        return [settings, copula_keys, self._forecast_settings(settings), days, prices, assets], [
+            thin,
+            ~shared,
+        ]
 
     def _copula_settings(self) -> np.uint64:
         """A model that fits no dependence has this hash too, for its forecasts."""
@@ -142,6 +173,9 @@ class _Universe:
     def _is_as_released(self, rows: IntArray, fitted_on: IntArray) -> Mask:
         """Whether the assets share their days on each row, and their margins were fitted with the copula."""
         model = self.model
+        if model.needs is not None:
+            # The assets can change daily, and the first release's hash would then take long to find.
+            return np.zeros(len(rows), bool)
         shared = model.hashes.share_their_days(model.histories, rows, self.columns)
         if model.margins and model.market.has_gaps:
             at_fit = model.margin_plan.fitted(self._counts(rows), self.columns)

@@ -31,6 +31,8 @@ class ModelPlan(StudyModel):
     histories: Histories
     hashes: InputHashes
     schedule: Mapping[Membership, IntArray]
+    # If the model is to cover only the series that are held, those of each of the market's days.
+    needs: Mask | None
     # For some numbers of assets, the spec with LCP's calibrated critical values.
     calibrated: Mapping[int, ModelSpec] = field(default_factory=dict)
 
@@ -56,8 +58,13 @@ class ModelPlan(StudyModel):
         return found
 
     def covered(self, rows: IntArray) -> Mask:
-        """The assets that the model covers on each of `rows`, (rows, d): all that are listed by then."""
-        return self.histories.has_window(rows)
+        """The assets that the model covers on each of `rows`, (rows, d)."""
+        listed = self.histories.has_window(rows)
+        return listed if self.needs is None else listed & self.needs[rows]
+
+    def fitted(self, rows: IntArray) -> IntArray:
+        """Those of `rows` that have a dependence fit. A day on which nothing is held has none."""
+        return rows[self.covered(rows).any(axis=1) & self.model.fits_dependence]
 
     def fitting_rows(self, rows: IntArray) -> IntArray:
         """The row whose dependence fit each of `rows` uses.

@@ -1,17 +1,19 @@
 """What each portfolio earned after each of its forecasts."""
 
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 import pyarrow as pa
 
 from copula_core.numerics.arrays import Array, IntArray
+from copula_core.risk.calendars import Mask
 from copula_core.risk.coverage import gaps_in_outcomes
 from copula_core.risk.valuation import realised_pnl
 from copula_core.status import OUTCOME, Status, about
+from flows.run.actual_pnl import Reported
 from flows.run.plan import Plan
-from warehouse.schema.results import OUTCOME_REMARKS, OUTCOMES
+from warehouse.schema.results import ACTUAL_OUTCOMES, OUTCOME_REMARKS, OUTCOMES
 from warehouse.schema.spec import Ledger, labels
 
 
@@ -20,7 +22,7 @@ class Outcomes:
     """Each array is (portfolios, `rows`). `gross` is NaN on a row on which a portfolio has no forecast.
 
     `ends` holds the row on which each horizon ends, and `pnl` is NaN until that has come. `remarks` has, by
-    portfolio and row, the status of a P&L that spans a long gap.
+    portfolio and row, the status of a P&L that spans a long gap. `actual` is NaN where none was `reported`.
     """
 
     plan: Plan
@@ -29,6 +31,8 @@ class Outcomes:
     pnl: Array
     gross: Array
     remarks: dict[tuple[int, int], Status]
+    actual: Array
+    reported: dict[int, Reported]
 
     @classmethod
     def of(cls, plan: Plan, rows: IntArray) -> Self:
@@ -36,6 +40,7 @@ class Outcomes:
         shape, horizon = (len(plan.book.names), len(rows)), plan.study.forecast.horizon
         pnl, gross, ends = np.full(shape, np.nan), np.full(shape, np.nan), np.zeros(shape, np.int64)
         remarks: dict[tuple[int, int], Status] = {}
+        actual, reported = np.full(shape, np.nan), Reported.by_portfolio(plan.book, plan.data.actual_pnl)
         for membership, places in plan.book.by_membership.items():
             at = np.flatnonzero(
                 np.isin(rows, np.concatenate([one.schedule[membership] for one in plan.models]))
@@ -51,18 +56,27 @@ class Outcomes:
                 earned, gross[place, at] = realised_pnl(plan.book.portfolios[place], own, changes)
                 pnl[place, at], ends[place, at] = np.where(known, earned, np.nan), later
                 remarks |= {(place, int(own[day])): status for day, status in gaps.items()}
-        return cls(plan, rows, ends, pnl, gross, remarks)
+                if place in reported:
+                    actual[place, at] = reported[place].after(own, horizon)
+        return cls(plan, rows, ends, pnl, gross, remarks, actual, reported)
 
     def tables(self) -> dict[Ledger, pa.Table]:
         plan, dates = self.plan, self.plan.market.dates
-        cells = which, day = np.nonzero(~np.isnan(self.gross))
+
+        def slots(known: Mask) -> dict[str, Any]:
+            which, day = np.nonzero(known)
+            study = labels([plan.study.name], np.zeros_like(which))
+            return {
+                "study": study,
+                "portfolio": labels(plan.book.names, which),
+                "as_of": dates[self.rows[day]],
+            }
+
+        cells, is_reported = ~np.isnan(self.gross), ~np.isnan(self.actual)
         unknown = np.isnan(self.pnl[cells])
-        columns = {
-            "study": labels([plan.study.name], np.zeros_like(which)),
-            "portfolio": labels(plan.book.names, which),
-            "as_of": dates[self.rows[day]],
+        columns = slots(cells) | {
             "date": pa.array(dates[self.ends[cells]], mask=unknown),
-            "horizon": pa.repeat(plan.study.forecast.horizon, len(day)),
+            "horizon": pa.repeat(plan.study.forecast.horizon, len(unknown)),
             "pnl": pa.array(self.pnl[cells], mask=unknown),
             "gross_exposure": self.gross[cells],
         }
@@ -75,4 +89,8 @@ class Outcomes:
             }
             for (place, row), status in self.remarks.items()
         )
-        return {OUTCOMES: pa.table(columns), OUTCOME_REMARKS: OUTCOME_REMARKS.from_rows(remarks)}
+        return {
+            OUTCOMES: pa.table(columns),
+            OUTCOME_REMARKS: OUTCOME_REMARKS.from_rows(remarks),
+            ACTUAL_OUTCOMES: pa.table(slots(is_reported) | {"actual_pnl": self.actual[is_reported]}),
+        }

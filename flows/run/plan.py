@@ -5,18 +5,23 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+import numpy as np
+
 from copula_core.numerics.arrays import IntArray
+from copula_core.risk.dated import AsStated, Dated
 from copula_core.risk.histories import FIRST_WINDOW, Histories
 from copula_core.risk.market import COMMON, Market
 from copula_core.risk.positions import Book, Membership
 from flows.days import Span, never_changing, refuse_wild_moves, require_returns
+from flows.run.holding_keys import HoldingKeys
 from flows.run.keys import InputHashes
 from flows.run.model_keys import ModelKeys
 from flows.run.model_plan import ModelPlan
-from flows.run.schedule import forecast_rows
-from flows.study.book import book_of
+from flows.run.schedule import forecast_rows, possible_days
+from flows.study.book import StudyData
 from flows.study.models import request_of, resolve_model
 from flows.study.settings import Study
+from flows.study.stated import SKIP_ADVICE
 from warehouse.errors import InputError
 from warehouse.numerals import counted, listed
 
@@ -25,20 +30,32 @@ from warehouse.numerals import counted, listed
 class Plan:
     """What a run has to show: each model's forecasts of the book on the market, computed over the span.
 
-    `obstacles` says why the portfolios of some memberships cannot be forecast.
+    `obstacles` says why the portfolios of some memberships cannot be forecast. A study has `holding_keys` if
+    it has positions or currencies.
     """
 
-    study: Study
-    market: Market
-    book: Book
+    data: StudyData
     models: tuple[ModelPlan, ...]
     span: Span
     obstacles: Mapping[Membership, str]
+    holding_keys: HoldingKeys | None
+
+    @property
+    def study(self) -> Study:
+        return self.data.study
+
+    @property
+    def market(self) -> Market:
+        return self.data.market
+
+    @property
+    def book(self) -> Book:
+        return self.data.book
 
     @cached_property
     def keys(self) -> dict[str, ModelKeys]:
         """The keys of each model's results, by its label."""
-        return {model.label: ModelKeys.of(model) for model in self.models}
+        return {model.label: ModelKeys.of(model, self.study, self.holding_keys) for model in self.models}
 
     def rows_to_compute(self, model: ModelPlan) -> IntArray:
         """The rows of the model's forecasts that lie in the span."""
@@ -46,8 +63,10 @@ class Plan:
 
     def resolved(self) -> dict[str, Any]:
         """The study as a document with every default filled in, from which the run can be repeated."""
-        document = self.study.model_dump(mode="json", exclude_none=True)
-        document["data"]["assets"] = self.market.own_assets
+        document = self.data.resolved()
+        # The files' portfolios get an empty table each, which says nothing but their names and order.
+        dated: dict[str, Any] = {one.name: {} for one in self.book.portfolios if isinstance(one, Dated)}
+        document["portfolios"] = dated | document["portfolios"]
         for model in self.models:
             entry = document["models"][model.label]
             entry |= {"model": model.spec.name, "window": model.window, "refit": model.refit}
@@ -61,15 +80,16 @@ class Plan:
         return document
 
 
-def make_plan(study: Study, market: Market, span: Span) -> Plan:
+def make_plan(data: StudyData, span: Span) -> Plan:
     """Check the study against its prices, and raise InputError if it cannot run."""
-    book = book_of(study, market)
-    resolved = [resolve_model(study, label, market.assets) for label in study.models]
+    study, market = data.study, data.market
     require_returns(market)
+    book = data.book
+    resolved = [resolve_model(data, label) for label in study.models]
     by_window = {model.window: Histories(market, model.window) for model in resolved}
     for model in resolved:
         _require_history(model.label, by_window[model.window])
-    refuse_wild_moves(market, Span().rows_with_returns(market))
+    refuse_wild_moves(market, Span().rows_with_returns(market), data.used)
 
     constant = never_changing(market, market.returns, min(len(market.dates) - 1, FIRST_WINDOW))
     schedules: dict[int, dict[Membership, IntArray]] = {window: {} for window in by_window}
@@ -77,7 +97,10 @@ def make_plan(study: Study, market: Market, span: Span) -> Plan:
     for membership in book.by_membership:
         for window, histories in by_window.items():
             schedules[window][membership] = forecast_rows(membership, histories, study.forecast.step)
-        if cause := next((constant[j] for j in membership.columns.tolist() if j in constant), None):
+            _refuse_unpriced_days(book, membership, histories)
+        # A real book may hold a money market fund or a pegged currency, so only typed assets are checked.
+        typed = () if isinstance(membership, AsStated) else np.flatnonzero(membership.items).tolist()
+        if cause := next((constant[j] for j in typed if j in constant), None):
             obstacles[membership] = cause
             for schedule in schedules.values():
                 schedule[membership] = schedule[membership][:0]
@@ -96,10 +119,12 @@ def make_plan(study: Study, market: Market, span: Span) -> Plan:
             histories=by_window[model.window],
             hashes=hashes,
             schedule=schedules[model.window],
+            needs=book.needs if data.covers_holdings_only else None,
         )
         for model in resolved
     )
-    plan = Plan(study, market, book, models, span, obstacles)
+    holding_keys = HoldingKeys.of(book) if study.currency or study.has_dated_positions else None
+    plan = Plan(data, models, span, obstacles, holding_keys)
     if not any(plan.rows_to_compute(model).size for model in plan.models):
         first = market.dates[min(model.rows[0] for model in models if model.rows.size)]
         raise InputError(
@@ -122,8 +147,23 @@ def _require_history(label: str, histories: Histories) -> None:
     )
 
 
+def _refuse_unpriced_days(book: Book, membership: Membership, histories: Histories) -> None:
+    """Refuse a position before its asset's first price, once the portfolio's forecasts have begun."""
+    possible = possible_days(membership, histories)
+    if (holes := np.logical_or.accumulate(possible) & ~possible).any():
+        market, rows = histories.market, membership.days[holes]
+        lacking = (membership.needs(rows) & ~histories.has_window(rows)).any(axis=0)
+        raise InputError(
+            f"On {market.dates[rows[0]]}, {book.names[book.by_membership[membership][0]]} holds "
+            f"{listed([market.assets[j] for j in np.flatnonzero(lacking)])} before the first price. "
+            f"Add a price for that day, or {SKIP_ADVICE}."
+        )
+
+
 def _why_no_forecast(membership: Membership, histories: Histories) -> str:
     market = histories.market
+    if membership.first_row > membership.days.max(initial=0):
+        return "Its positions begin after its last day with a price. Add newer prices."
     if lacking := [
         market.assets[j] for j in membership.columns if histories.first_rows[j] == len(market.dates)
     ]:

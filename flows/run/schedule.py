@@ -3,27 +3,29 @@
 import numpy as np
 
 from copula_core.numerics.arrays import IntArray
-from copula_core.risk.calendars import Dates
+from copula_core.risk.calendars import Dates, Mask
 from copula_core.risk.histories import Histories
 from copula_core.risk.positions import Membership
 
 
-def forecast_rows(membership: Membership, histories: Histories, step: int) -> IntArray:
-    """Every step-th of a portfolio's days, with the first possible one and the last, which is tomorrow's.
+def possible_days(membership: Membership, histories: Histories) -> Mask:
+    """On which of its days a portfolio can be forecast.
 
-    A forecast needs a window of each holding, and enough days behind it. Those are the portfolio's own, so
-    that what it does not hold cannot move them, and the study's before a first holding that is listed late.
+    It needs a window of each holding, and enough days behind it. Those are the portfolio's own, so that what
+    it does not hold cannot move them, and the study's before a first holding that is listed late.
     """
     days, columns = membership.days, membership.columns
-    if not len(days):
-        return days
-    before = days[0] if histories.market.begins_late(days[0]) else 0
-    beyond_needed = np.arange(len(days)) - histories.needed
-    lacks_window = membership.held(days)[:, columns] & (days[:, None] < histories.first_rows[columns])
-    possible = (beyond_needed + before >= 0) & ~lacks_window.any(axis=1)
-    return np.union1d(
-        days[possible & (beyond_needed % step == 0)], days[possible][[0, -1] if possible.any() else []]
-    )
+    before = days[0] if len(days) and histories.market.begins_late(days[0]) else 0
+    has_history = (np.arange(len(days)) + before >= histories.needed) & (days >= membership.first_row)
+    lacks_window = membership.needs(days)[:, columns] & (days[:, None] < histories.first_rows[columns])
+    return np.asarray(has_history & ~lacks_window.any(axis=1))
+
+
+def forecast_rows(membership: Membership, histories: Histories, step: int) -> IntArray:
+    """Every step-th of a portfolio's days, with the first possible one and the last, which is tomorrow's."""
+    days, possible = membership.days, possible_days(membership, histories)
+    on_a_step = (np.arange(len(days)) - histories.needed) % step == 0
+    return np.union1d(days[possible & on_a_step], days[possible][[0, -1] if possible.any() else []])
 
 
 def periods_of(dates: Dates, refit: str) -> IntArray:

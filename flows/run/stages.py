@@ -20,8 +20,9 @@ from tasks import copulas, forecasts, margins
 from tasks.block import Computed
 from warehouse.results import ResultWriter, absent, fetch
 from warehouse.runs import Run
-from warehouse.schema.results import COPULA_RESULTS, FORECAST_RESULTS, MARGIN_RESULTS
+from warehouse.schema.results import COPULA_RESULTS, FORECAST_DETAILS, FORECAST_RESULTS, MARGIN_RESULTS
 from warehouse.schema.spec import Table
+from warehouse.upkeep.losses import has_lost_rows
 
 # About how many numbers one stored margin fit takes, for sizing the blocks.
 _MARGIN_VALUES = 20
@@ -55,13 +56,17 @@ class Stages:
         """Forecast every day for every portfolio."""
         with self.run.timed("forecasts"):
             days = self._compute(
-                forecasts.simulate, "forecast days", self._forecast_series(), FORECAST_RESULTS
+                forecasts.simulate,
+                "forecast days",
+                self._forecast_series(),
+                FORECAST_RESULTS,
+                FORECAST_DETAILS,
             )
         self.run.counts["days_simulated"] = days
 
-    def _compute(self, task: Task[..., Computed], what: str, series: Iterable[Series], table: Table) -> int:
+    def _compute(self, task: Task[..., Computed], what: str, series: Iterable[Series], *tables: Table) -> int:
         count = 0
-        with ResultWriter(self.run.store, table) as writer:
+        with ResultWriter(self.run.store, *tables) as writer:
             for rows, days in compute_blocks(self.pool, task, what, series, self.plan.market.dates):
                 writer.add(rows)
                 count += days
@@ -130,11 +135,9 @@ class Stages:
 
     def _copula_series(self) -> Iterator[Series]:
         """Each fit goes by the first row that uses it."""
-        planned, dim = np.empty(0, np.uint64), len(self.plan.market.assets)
+        planned, dim = np.empty(0, np.uint64), max(int(self.plan.data.used.sum()), 1)
         for model in self.plan.models:
-            if not model.model.fits_dependence:
-                continue
-            rows = self.plan.rows_to_compute(model)
+            rows = model.fitted(self.plan.rows_to_compute(model))
             keys = self.plan.keys[model.label].copula_keys(rows)
             own = _is_first(keys, planned)
             own[own] = self._missing(
@@ -154,14 +157,16 @@ class Stages:
         return copulas.CopulaJob(self.run.run_id, keys, windows, specs, stored.of(rows))
 
     def _forecast_series(self) -> Iterator[Series]:
-        plan, dim, count = self.plan, len(self.plan.market.assets), len(self.plan.book.names)
+        plan, dim, count = self.plan, max(int(self.plan.data.used.sum()), 1), len(self.plan.book.names)
         planned = np.empty(0, np.uint64)
+        # The first release's forecasts have no details, and are not computed again for that alone.
+        details_lost = has_lost_rows(self.run.store.snapshot(), FORECAST_DETAILS)
+        tables = [FORECAST_RESULTS, FORECAST_DETAILS] if details_lost else [FORECAST_RESULTS]
         for model in plan.models:
             rows = plan.rows_to_compute(model)
             keys = plan.keys[model.label].forecast_keys(rows)
-            wanted = model.scheduled(rows) & self._missing(
-                FORECAST_RESULTS, plan.market.dates[rows, None], keys
-            )
+            missing = [self._missing(table, plan.market.dates[rows, None], keys) for table in tables]
+            wanted = model.scheduled(rows) & np.any(missing, axis=0)
             # Identical portfolios, and identical models, have the same keys: only the first is computed.
             wanted[wanted] = _is_first(keys[wanted], planned)
             planned = np.concatenate([planned, keys[wanted]])
@@ -170,7 +175,7 @@ class Stages:
             draws = model.request.simulations * (dim * model.request.horizon + count)
             guess = 1e-4 * dim + 3e-8 * draws
             fit_values = dim * dim // 2 if model.refit == "daily" else 0
-            values = dim * (count * len(model.request.levels) * 3 + _MARGIN_VALUES) + fit_values
+            values = dim * (count * len(model.request.levels) * 4 + _MARGIN_VALUES) + fit_values
             yield Series(f"simulate {model.label}", model.label, rows, jobs.job_of, guess, values)
 
 

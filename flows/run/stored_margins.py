@@ -26,8 +26,8 @@ class StoredMargins:
         self._held, self._row_of_fit, self._fits = rows[:0], rows[:0], pa.table({})
 
     def of(self, block: IntArray) -> pa.Table | None:
-        """The block's FIT_COLUMNS, by day and then by asset. A model without margins gets None."""
-        if not self._model.margins:
+        """The block's FIT_COLUMNS, by day and then by asset. A block without margins gets None."""
+        if not (self._model.margins and self._model.covered(block).any()):
             return None
         if not np.isin(block, self._held).all():
             ahead = max(len(block), min(MAX_DAYS, FITS_AT_A_TIME // len(self._model.margins)))

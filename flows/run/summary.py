@@ -1,5 +1,6 @@
 """The summary that a run returns, read from the views that it has just published."""
 
+import json
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date
@@ -7,11 +8,13 @@ from datetime import date
 import pandas as pd
 
 from flows.run.plan import Plan
+from flows.study.settings import PortfolioSettings
 from flows.summary import Summary, next_steps
 from warehouse.alerts import Raised
+from warehouse.numerals import listed
 from warehouse.readers.reading import PriceWarning
-from warehouse.report.blocks import Block, Heading, Text
-from warehouse.report.sections import alerts, coverage, forecast, intervals, quality, ranking
+from warehouse.report.blocks import Badge, Block, Heading, Notice, Text
+from warehouse.report.sections import actual, alerts, coverage, desks, forecast, intervals, quality, ranking
 from warehouse.report.source import Row, Source
 from warehouse.runs import Run
 from warehouse.store.statements import literal
@@ -74,8 +77,11 @@ def summarise(
     blocks = (
         *_heading(plan, run),
         *forecast.brief(source),
+        *_edited_portfolios(plan, source),
+        *desks.brief(source),
         *alerts.brief(raised),
         *ranking.brief(source),
+        *actual.brief(source),
         *intervals.brief(source),
         *coverage.brief(source),
         *quality.brief_fallbacks(source),
@@ -105,7 +111,7 @@ def _in_study_order(plan: Plan, rows: Sequence[Row]) -> pd.DataFrame:
 
 def _heading(plan: Plan, run: Run) -> Iterator[Block]:
     market, counts = plan.market, run.counts
-    assets = ", ".join(own) if len(own := market.own_assets) <= 8 else f"{len(own)} assets"
+    assets = ", ".join(own) if len(own := plan.data.assets) <= 8 else f"{len(own)} assets"
     yield Heading(
         f"Study {plan.study.name}: {assets}; {len(market.dates) - 1:,} returns to {market.dates[-1]}"
     )
@@ -115,6 +121,26 @@ def _heading(plan: Plan, run: Run) -> Iterator[Block]:
         if any(counts.values())
         else "Every result was already in the warehouse."
     )
+
+
+def _edited_portfolios(plan: Plan, source: Source) -> Iterator[Block]:
+    """Say which portfolios of the study file have other amounts than in the run before."""
+    sql = """SELECT settings FROM {runs} WHERE study = $1 AND command = 'run' AND status = 'ok'
+        ORDER BY finished_at DESC LIMIT 1 OFFSET 1"""
+    for row in source.rows(sql):
+        before, typed = json.loads(row["settings"])["portfolios"], plan.study.portfolios
+        edited = [
+            name
+            for name in typed
+            if name in before and typed[name].amounts != PortfolioSettings(**before[name]).amounts
+        ]
+        if edited:
+            yield Notice(
+                Badge("history replayed", "warn"),
+                f"{listed(edited)} changed in the study file, so its whole history was replayed as if it had "
+                "always held today's amounts: past VaR, P&L and exceedances are restated. To keep the past, "
+                "give dated positions under [positions].",
+            )
 
 
 def _withdrawn_days(withdrawn: Mapping[str, int]) -> Iterator[Block]:

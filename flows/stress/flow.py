@@ -9,7 +9,6 @@ import numpy as np
 import pyarrow as pa
 
 from copula_core.extremes.block_model import BlockModel
-from copula_core.risk.valuation import Valuation
 from flows.days import Span
 from flows.runtime.flow import flow
 from flows.runtime.progress import progress
@@ -77,7 +76,7 @@ def stress_study(
     """
     study, span = as_study(study), Span(start, end)
     arguments = {"start": start, "end": end, "workers": workers, "cluster": cluster}
-    with study_run("stress", study, warehouse, arguments, partial(make_plan, study, span=span)) as session:
+    with study_run("stress", study, warehouse, arguments, partial(make_plan, span=span)) as session:
         run, plan, pool = session.run, session.plan, session.pool
         with run.timed("margins"):
             model, margins = _fit_margins(plan, pool)
@@ -101,7 +100,17 @@ def stress_study(
 def _fit_margins(plan: Plan, pool: Pool) -> tuple[BlockModel, Rows]:
     market, settings = plan.market, plan.study.stress
     years = tuple(sorted(set(settings.years)))
-    job = MarginsJob(market.assets, market.returns[plan.rows], settings.block, plan.blocks_per_year, years)
+    examined = plan.data.used.copy()
+    examined[[asset for one in plan.scenarios for asset in one.moves]] = True
+    examined[[asset for pair in plan.pairs for asset in pair]] = True
+    job = MarginsJob(
+        market.assets,
+        np.flatnonzero(examined).tolist(),
+        market.returns[plan.rows],
+        settings.block,
+        plan.blocks_per_year,
+        years,
+    )
     name = f"extremes {market.dates[plan.rows[0]]} to {market.dates[plan.rows[-1]]}"
     [(margins, rows)] = pool.results([Call(tasks.fit_extremes, job, name)])
     model = BlockModel(market.assets, margins, plan.blocks_per_year, settings.copula, settings.pair_copula)
@@ -126,24 +135,24 @@ def _losses(plan: Plan) -> Rows:
     changes = np.zeros((len(plan.market.assets), len(plan.scenarios)))
     for place, scenario in enumerate(plan.scenarios):
         changes[list(scenario.changes), place] = list(scenario.changes.values())
-    valuation = Valuation(plan.exposures)
+    book, valuation = plan.data.book, plan.valuation
     pnl, gross = valuation.pnl(changes), valuation.gross
+    moved = [book.pricing.resting_on(one != 0.0) for one in changes.T]
     rows: Rows = {schema.STRESS_LOSSES: [], schema.STRESS_CONTRIBUTIONS: []}
     for portfolio, totals in enumerate(pnl.totals()):
-        exposures, parts = plan.exposures[portfolio], pnl.by_position(portfolio)
+        exposures, parts = valuation.exposures[portfolio], pnl.by_position(portfolio)
         for place, scenario in enumerate(plan.scenarios):
-            key = {"scenario": scenario.name, "portfolio": plan.book.names[portfolio]}
+            key = {"scenario": scenario.name, "portfolio": book.names[portfolio]}
             rows[schema.STRESS_LOSSES].append({**key, "loss": 0.0 - totals[place], "gross": gross[portfolio]})
-            if not plan.book.portfolios[portfolio].is_random:
+            if not book.portfolios[portfolio].is_random:
                 rows[schema.STRESS_CONTRIBUTIONS] += [
                     {
                         **key,
-                        "asset": plan.market.assets[j],
+                        "asset": book.pricing.names[j],
                         "exposure": exposures[j],
                         "loss": -parts[j, place],
                     }
-                    for j in scenario.changes
-                    if exposures[j]
+                    for j in np.flatnonzero(moved[place] & (exposures != 0.0)).tolist()
                 ]
     return rows
 
@@ -152,7 +161,7 @@ def _overview(plan: Plan) -> Rows:
     row = {
         "first_date": plan.market.dates[plan.rows[0]].item(),
         "last_date": plan.market.dates[plan.rows[-1]].item(),
-        "n_assets": len(plan.market.assets),
+        "n_assets": int(plan.data.used.sum()),
         "block": plan.study.stress.block,
         "n_blocks": plan.n_blocks,
         "days_per_year": plan.days_per_year,

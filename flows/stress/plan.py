@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -19,7 +20,7 @@ from copula_core.risk.positions import Book
 from copula_core.risk.stress import PastDays
 from copula_core.risk.valuation import Valuation
 from flows.days import Span, never_changing, refuse_wild_moves
-from flows.study.book import book_of, require_assets
+from flows.study.book import StudyData, require_assets
 from flows.study.settings import Study
 from flows.study.stress import ScenarioSettings, StressSettings
 from flows.study.toml import did_you_mean
@@ -37,16 +38,22 @@ CALENDAR_DAYS_PER_YEAR = 365.25
 
 @dataclass(frozen=True)
 class Plan:
-    """`rows` of the market make up whole blocks. `exposures`, (portfolios, assets), are those of the last."""
+    """`rows` of the market make up whole blocks. The `valuation` is that of the last."""
 
-    study: Study
-    market: Market
+    data: StudyData
     rows: IntArray
     days_per_year: float
-    book: Book
-    exposures: Array
+    valuation: Valuation
     scenarios: tuple[Scenario, ...]
     pairs: tuple[tuple[int, int], ...]
+
+    @property
+    def study(self) -> Study:
+        return self.data.study
+
+    @property
+    def market(self) -> Market:
+        return self.data.market
 
     @property
     def n_blocks(self) -> int:
@@ -57,8 +64,7 @@ class Plan:
         return self.days_per_year / self.study.stress.block
 
     def resolved(self) -> dict[str, Any]:
-        settings, assets = self.study.model_dump(mode="json", exclude_none=True), self.market.assets
-        settings["data"]["assets"] = self.market.own_assets
+        settings, assets = self.data.resolved(), self.market.assets
         settings["stress"] |= {
             "days_per_year": self.days_per_year,
             "worst_days": _worst_day_count(self.study.stress),
@@ -67,41 +73,44 @@ class Plan:
         return settings
 
 
-def make_plan(study: Study, market: Market, span: Span) -> Plan:
+def make_plan(data: StudyData, span: Span) -> Plan:
     """Check the study against its prices. The span bounds the fit; a scenario may repeat any day."""
-    settings = study.stress
+    study, market, settings = data.study, data.market, data.study.stress
     _check_copulas(settings)
     examined = span.rows_with_returns(market)
     blocks = _whole_blocks(examined, settings.block, span)
-    for cause in never_changing(market, market.returns[examined], len(examined)).values():
-        raise InputError(cause)
-    refuse_wild_moves(market, examined)
+    if not (study.currency or study.has_dated_positions):
+        for cause in never_changing(market, market.returns[examined], len(examined)).values():
+            raise InputError(cause)
+    refuse_wild_moves(market, examined, data.used)
     years = (market.dates[blocks[-1]] - market.dates[blocks[0]]).astype(int) / CALENDAR_DAYS_PER_YEAR
     days_per_year = settings.days_per_year or float((len(blocks) - 1) / years)
     _check_periods(settings, settings.block / days_per_year)
 
-    book, past = book_of(study, market), PastDays.of(market)
-    exposures = _exposures(book, market, blocks[-1:])
-    held = np.asarray(exposures.any(axis=0))
-    named = [_scenario(name, scenario, past, held) for name, scenario in settings.scenarios.items()]
+    book, past = data.book, PastDays.of(market)
+    valuation = _valuation(book, blocks[-1:])
+    held = np.asarray(valuation.depends_on.any(axis=0))
+    moving = held if data.covers_holdings_only else data.used
+    named = [_scenario(name, scenario, past, moving, held) for name, scenario in settings.scenarios.items()]
     # Random portfolios are many and alike: one stands for them, where there is no other.
-    shown = [place for place, portfolio in enumerate(book.portfolios) if not portfolio.is_random] or [0]
-    rows = past.worst_rows(examined, Valuation(exposures[shown]), _worst_day_count(settings))
-    scenarios = (*named, *_worst_days(past, rows, held, named))
-    return Plan(
-        study, market, blocks, days_per_year, book, exposures, scenarios, _pairs(settings, market, blocks)
+    shown = np.array(
+        [place for place, portfolio in enumerate(book.portfolios) if not portfolio.is_random] or [0]
     )
+    rows = past.worst_rows(examined, valuation.part(shown, np.arange(len(held))), _worst_day_count(settings))
+    scenarios = (*named, *_worst_days(past, rows, moving, held, named))
+    return Plan(data, blocks, days_per_year, valuation, scenarios, _pairs(settings, market, blocks, moving))
 
 
-def _exposures(book: Book, market: Market, last: IntArray) -> Array:
-    for portfolio in book.portfolios:
-        unlisted = portfolio.membership.held(last)[0] & (market.first_priced > last)
-        if portfolio.in_units and unlisted.any():
+def _valuation(book: Book, last: IntArray) -> Valuation:
+    pricing, day = book.pricing, book.pricing.market.dates[last[0]]
+    held = book.held(last)[0] & (last >= [[portfolio.membership.first_row] for portfolio in book.portfolios])
+    for portfolio, own in zip(book.portfolios, held, strict=True):
+        if portfolio.in_units and (unlisted := own & (pricing.first_rows > last)).any():
             raise InputError(
-                f'{portfolio.name} holds units of "{market.assets[unlisted.argmax()]}", which has no price '
-                f"by {market.dates[last[0]]} to value them at. Choose a later --end."
+                f'{portfolio.name} holds "{pricing.names[unlisted.argmax()]}", which has no price by {day} '
+                "to value it at. Choose a later --end."
             )
-    return np.asarray(book.exposures(last)[0])
+    return Valuation(book.exposures(last)[0], pricing.conversion, held)
 
 
 def _check_copulas(settings: StressSettings) -> None:
@@ -135,9 +144,9 @@ def _whole_blocks(rows: IntArray, block: int, span: Span) -> IntArray:
     return rows[count % block :]
 
 
-def _scenario(name: str, settings: ScenarioSettings, past: PastDays, held: Mask) -> Scenario:
+def _scenario(name: str, settings: ScenarioSettings, past: PastDays, moving: Mask, held: Mask) -> Scenario:
     where, market = f"stress.scenarios.{name}", past.market
-    chosen = settings.fractions or settings.assets or market.assets
+    chosen = settings.fractions or settings.assets or list(compress(market.assets, moving))
     require_assets(chosen, market.assets, where)
     if settings.date is None:
         changes = np.array([settings.fractions.get(asset, 0.0) for asset in market.assets])
@@ -182,23 +191,25 @@ def _worst_day_count(settings: StressSettings) -> int:
 
 
 def _worst_days(
-    past: PastDays, rows: Sequence[int], held: Mask, named: Sequence[Scenario]
+    past: PastDays, rows: Sequence[int], moving: Mask, held: Mask, named: Sequence[Scenario]
 ) -> Iterator[Scenario]:
     """The scenarios of the worst `rows`, except those that are `named` already."""
     for row in rows:
         name = f"worst day {past.market.dates[row]}"
         while any(scenario.name == name for scenario in named):
             name += "*"
-        found = _repeated(name, "worst day", past, row, np.ones_like(held), held)
+        found = _repeated(name, "worst day", past, row, moving, held)
         if not any(scenario.changes == found.changes for scenario in named):
             yield found
 
 
-def _pairs(settings: StressSettings, market: Market, rows: IntArray) -> tuple[tuple[int, int], ...]:
+def _pairs(
+    settings: StressSettings, market: Market, rows: IntArray, moving: Mask
+) -> tuple[tuple[int, int], ...]:
     if settings.pairs is None:
         returns = market.returns[rows]
         fitted = np.flatnonzero(
-            traded_blocks(returns, settings.block).sum(axis=0) >= FEWEST_EXTREMES
+            moving & (traded_blocks(returns, settings.block).sum(axis=0) >= FEWEST_EXTREMES)
         ).tolist()
         if len(fitted) < 2:
             return ()

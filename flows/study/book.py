@@ -1,40 +1,132 @@
-"""A study's portfolios as arrays over its assets."""
+"""A study's portfolios on its market: those of the position files, then those of the study file."""
 
 import zlib
 from collections import Counter
 from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
 
 import numpy as np
+import pyarrow as pa
 
+from copula_core.risk.calendars import Mask
 from copula_core.risk.market import Market
 from copula_core.risk.positions import Always, Book, Fixed, Portfolio, Spread, WhileTrading
+from flows.study.pricing import Items, pricing_of
 from flows.study.settings import Study
+from flows.study.stated import dated_portfolios, names_in
 from flows.study.toml import did_you_mean
 from warehouse.errors import InputError
 from warehouse.numerals import listed
 
 
-def book_of(study: Study, market: Market) -> Book:
-    """The study's portfolios, in its order. An entry of random portfolios gives NAME-0001 and so on."""
-    trading = WhileTrading(market, np.isin(market.assets, market.own_assets))
-    book = Book([one for entry in study.portfolios for one in _portfolios(study, entry, trading)])
+@dataclass(frozen=True)
+class StudyData:
+    """A study with all that it reads: its market, and its rows of `statements` and `actual_pnl`."""
+
+    study: Study
+    market: Market
+    statements: pa.Table | None = None
+    actual_pnl: pa.Table | None = None
+
+    @cached_property
+    def book(self) -> Book:
+        """Raises InputError for a position that cannot be valued."""
+        return _book_of(self.study, self.market, self.statements)
+
+    @property
+    def covers_holdings_only(self) -> bool:
+        """Whether the models cover just the series that are held on each day, and not all that are listed."""
+        return self.study.has_dated_positions and self.study.data.assets is None
+
+    @cached_property
+    def used(self) -> Mask:
+        """The series that the models ever cover, (d,)."""
+        if self.covers_holdings_only:
+            return np.asarray(self.book.needs.any(axis=0))
+        return np.ones(len(self.market.assets), bool)
+
+    @property
+    def assets(self) -> list[str]:
+        """Those of them that are not only a proxy or the calendar."""
+        rates = {asset for asset, settings in self.study.assets.items() if settings.pair}
+        chosen = (self.market.assets[column] for column in np.flatnonzero(self.used))
+        return [asset for asset in chosen if asset in rates or asset not in self.market.helpers]
+
+    def resolved(self) -> dict[str, Any]:
+        """The study as a document with its assets filled in, unless the positions choose them day by day."""
+        document = self.study.model_dump(mode="json", exclude_none=True)
+        if not self.covers_holdings_only:
+            document["data"]["assets"] = self.market.own_assets
+        return document
+
+
+def _book_of(study: Study, market: Market, statements: pa.Table | None) -> Book:
+    """An entry of random portfolios gives NAME-0001 and so on."""
+    stated = set(statements["portfolio"].unique().to_pylist()) if statements is not None else set()
+    nodes = {name.rsplit("/", depth)[0] for name in stated for depth in range(name.count("/") + 1)}
+    entries = _typed_entries(study, nodes)
+    pricing = pricing_of(study, market, _held_names(study, market, entries, statements))
+    items = Items(study, pricing)
+    dated, label_sets = dated_portfolios(study, pricing, items, statements, nodes) if nodes else ([], [{}])
+    trading = WhileTrading(pricing, np.isin(np.arange(len(pricing.names)), list(items.assets.values())))
+    typed = [one for entry in entries for one in _portfolios(study, entry, trading, items)]
+    book = Book(pricing, [*dated, *typed], label_sets)
     name, count = Counter(book.names).most_common(1)[0]
     if count > 1:
         raise InputError(f'Two portfolios are called "{name}", one of them a random one. Rename either.')
     return book
 
 
-def _portfolios(study: Study, entry: str, trading: WhileTrading) -> list[Portfolio]:
-    settings, market = study.portfolios[entry], trading.market
-    if settings.random:
-        rng = np.random.default_rng([zlib.crc32(entry.encode()), study.forecast.seed])
-        spacings = rng.standard_exponential(settings.random * len(trading.columns))
-        return [Spread(f"{entry}-{n + 1:04}", entry, trading, spacings, n) for n in range(settings.random)]
+def _typed_entries(study: Study, nodes: set[str]) -> list[str]:
+    """The tables under [portfolios] that define a portfolio. The others set limits for one of the files."""
+    for name, settings in study.portfolios.items():
+        if name in nodes and settings.amounts:
+            raise InputError(
+                f'portfolios.{name}: the position files have "{name}" too. Rename it, or keep only its '
+                "limits."
+            )
+        if nodes and name not in nodes and not settings.amounts and name != "equal":
+            raise InputError(
+                f"portfolios.{name}: the position files have no portfolio "
+                f'"{name}".{did_you_mean(name, nodes)} '
+                f"They have: {listed(sorted(nodes), 20)}."
+            )
+    return [name for name in study.portfolios if name not in nodes]
+
+
+def _held_names(
+    study: Study, market: Market, entries: Sequence[str], statements: pa.Table | None
+) -> set[str]:
+    held = set(names_in(statements))
+    for settings in (study.portfolios[entry] for entry in entries):
+        held.update(settings.exposure or settings.units or market.own_assets)
+    return held
+
+
+def _portfolios(study: Study, entry: str, trading: WhileTrading, items: Items) -> list[Portfolio]:
+    settings, pricing = study.portfolios[entry], trading.pricing
     if (held := settings.exposure or settings.units) is None:
-        return [Spread(entry, entry, trading)]
-    require_assets(held, market.own_assets, f"portfolios.{entry}")
-    amounts = np.array([held.get(asset, 0.0) for asset in market.assets])
-    return [Fixed(entry, entry, Always(market, amounts != 0.0), amounts, settings.units is not None)]
+        if not items.assets:
+            raise InputError(
+                f"portfolios.{entry}: the study has only exchange rates, which equal weights leave out. "
+                "Name what is held, as in units = { USD = 1e6 } under [portfolios.NAME]."
+            )
+        if not settings.random:
+            return [Spread(entry, entry, trading)]
+        rng = np.random.default_rng([zlib.crc32(entry.encode()), study.forecast.seed])
+        spacings = rng.standard_exponential(settings.random * len(items.assets))
+        return [Spread(f"{entry}-{n + 1:04}", entry, trading, spacings, n) for n in range(settings.random)]
+    amounts = np.zeros(len(pricing.names))
+    for name, amount in held.items():
+        if (item := items.find(name)) < 0:
+            raise InputError(
+                f'portfolios.{entry}: unknown asset "{name}".{items.hint(name)} '
+                f"The study has: {listed([*items.assets, *items.cash], 20)}."
+            )
+        amounts[item] = amount
+    return [Fixed(entry, entry, Always(pricing, amounts != 0.0), amounts, settings.units is not None)]
 
 
 def require_assets(named: Iterable[str], assets: Sequence[str], where: str, among: str = "The study") -> None:

@@ -3,12 +3,13 @@
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from itertools import compress
 
 from copula_core.margins.spec import MarginSpec
 from copula_core.risk.day import RiskRequest
 from copula_core.risk.models.base import Model, ModelSpec
 from copula_core.risk.registry import build_model
-from flows.study.book import require_assets
+from flows.study.book import StudyData, require_assets
 from flows.study.settings import MarginSettings, Study
 from warehouse.errors import InputError
 
@@ -30,8 +31,10 @@ def request_of(study: Study) -> RiskRequest:
     return RiskRequest(study.forecast.levels, study.forecast.simulations, study.forecast.horizon)
 
 
-def resolve_model(study: Study, label: str, assets: Sequence[str]) -> StudyModel:
-    """Build one of the study's models, and refuse it if it cannot serve these assets."""
+def resolve_model(data: StudyData, label: str) -> StudyModel:
+    """Build one of the study's models, and refuse it if it cannot serve the study's assets."""
+    study, assets, used = data.study, data.market.assets, data.used.tolist()
+    covered = list(compress(assets, used))
     settings, forecast = study.models[label], study.forecast
     spec = ModelSpec(settings.model or label, settings.method, settings.options)
     general = margin_specs(assets, "margins", study.margins)
@@ -41,10 +44,11 @@ def resolve_model(study: Study, label: str, assets: Sequence[str]) -> StudyModel
         if not model.uses_margins and specs != general:
             raise ValueError(f"{spec.name} filters no margins. Remove its margins key.")
         margins = specs if model.uses_margins else ()
-        model.check(len(assets), margins, forecast.horizon, assets)
+        if covered:
+            model.check(len(covered), list(compress(margins, used)), forecast.horizon, covered)
     if model.simulates:
         with _as_input_error("forecast.simulations"):
-            request_of(study).check_simulations(len(assets))
+            request_of(study).check_simulations(len(covered))
     window, refit = settings.window or forecast.window, settings.refit or forecast.refit
     return StudyModel(label, spec, model, margins, window, refit)
 

@@ -1,6 +1,7 @@
 """What the tables of every settings file are built from."""
 
 import os
+import re
 from typing import Annotated, Any
 from unicodedata import normalize
 
@@ -12,6 +13,25 @@ Name = Annotated[
     str, Field(min_length=1, pattern=r"^[^\x00-\x1f]*$"), AfterValidator(lambda name: normalize("NFC", name))
 ]
 Amount = Annotated[float, Field(allow_inf_nan=False, strict=True)]
+
+
+def _checked_currency(code: str) -> str:
+    if not re.fullmatch(r"[A-Za-z]{3,5}", code):
+        raise ValueError(f'"{code:.20}" is no currency. Give its code, such as "EUR", or "GBp" for pence')
+    return code if code in ("GBp", "ZAc") else code.upper()
+
+
+def _checked_pair(pair: str) -> str:
+    codes = [code.strip() for code in pair.split("/")]
+    if len(codes) != 2 or codes[0].upper() == codes[1].upper():
+        raise ValueError(
+            f'"{pair:.20}" is no pair. Write "EUR/USD" if the series is what one EUR costs in USD'
+        )
+    return "/".join(map(_checked_currency, codes))
+
+
+Currency = Annotated[str, AfterValidator(_checked_currency)]
+Pair = Annotated[str, AfterValidator(_checked_pair)]
 
 
 class Section(BaseModel):

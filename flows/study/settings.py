@@ -9,11 +9,14 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import ConfigDict, Field, StrictInt, field_validator, model_validator
 from pydantic.fields import FieldInfo
 
+from flows.study.database import DatabaseKeys
 from flows.study.diagnose import DiagnoseSettings
-from flows.study.section import Amount, Name, Section, as_tuple
+from flows.study.positions import PositionSettings
+from flows.study.section import Amount, Currency, Name, Pair, Section, as_tuple
 from flows.study.stress import StressSettings
 from flows.study.toml import read_toml, validated
 from warehouse.paths import expanded
+from warehouse.readers.database import Query
 from warehouse.readers.options import ReadOptions
 
 DEFAULT_MODELS = ("t", "fhs", "historical")
@@ -31,7 +34,7 @@ WindowLength = Annotated[StrictInt, Field(ge=MIN_WINDOW, le=1_000_000)]
 Refit = Literal["daily", "weekly", "monthly"]
 
 
-class DataSettings(ReadOptions):
+class DataSettings(ReadOptions, DatabaseKeys):
     prices: tuple[Path, ...] = Field((), description="Files, folders or globs, ingested before every run.")
     assets: tuple[Name, ...] | None = Field(None, description="Default: every asset in those files.")
     max_age: StrictInt | None = Field(
@@ -50,12 +53,15 @@ class DataSettings(ReadOptions):
     _listed = field_validator("prices", "assets", mode="before")(as_tuple)
 
     @model_validator(mode="after")
-    def _names_some_data(self) -> Self:
-        if not self.prices and not self.assets:
-            raise ValueError('give prices = ["FILE"], or the assets to take from the warehouse')
+    def _names_each_asset_once(self) -> Self:
         if self.assets is not None and (not self.assets or len(set(self.assets)) < len(self.assets)):
             raise ValueError("assets must name one asset or more, each once")
         return self
+
+    @property
+    def sources(self) -> list[Path | Query]:
+        """Whatever is ingested before every run."""
+        return [*self.prices, *self.queries]
 
     @property
     def read_options(self) -> ReadOptions:
@@ -64,6 +70,16 @@ class DataSettings(ReadOptions):
 
 class AssetSettings(Section):
     proxy: Name | None = Field(None, description="The asset that stands in for the history that it lacks.")
+    currency: Currency | None = Field(None, description="The currency of its price. Default: the study's.")
+    pair: Pair | None = Field(
+        None, description='For an exchange rate: "EUR/USD" if one EUR costs so many USD.'
+    )
+
+    @model_validator(mode="after")
+    def _is_a_price_or_a_rate(self) -> Self:
+        if self.pair and self.currency not in (None, self.pair.split("/")[1]):
+            raise ValueError("a pair is quoted in its second currency; remove currency")
+        return self
 
 
 class PortfolioSettings(Section):
@@ -74,6 +90,11 @@ class PortfolioSettings(Section):
     )
     var_limit: float | None = Field(None, gt=0, allow_inf_nan=False, description="Alert above this VaR.")
     limit_level: float | None = Field(None, description="The level of var_limit. Default: the highest.")
+
+    @property
+    def amounts(self) -> dict[str, Any]:
+        """The key that says what it holds, if it has one."""
+        return self.model_dump(include={"exposure", "units", "random"}, exclude_none=True)
 
     @model_validator(mode="after")
     def _is_of_one_kind(self) -> Self:
@@ -180,11 +201,17 @@ class Study(Section):
     ----------
     name : str
         The study's name in the warehouse.
+    currency : str, optional
+        The currency of every figure, such as "EUR". It is needed once any asset has another.
     data : dict
         `prices`, the files to ingest before every run, or `assets`, the series to take from the warehouse.
         `calendar` and `max_stale` say how to treat days on which only some of them have a price.
+        `database` and `query` read prices through SQLAlchemy.
     assets : dict
-        A table for any asset, with the `proxy` that stands in for the history that it lacks.
+        A table for any asset, with its `currency`, the `pair` that it is the rate of, or the `proxy` that
+        stands in for the history that it lacks.
+    positions : dict
+        `files` of dated positions, or a `database` and a `query`; `actual_pnl`; and how to read them.
     portfolios : dict
         A table for each portfolio, with `exposure`, `units` or `random`. The default has equal weights.
     forecast : dict
@@ -206,10 +233,15 @@ class Study(Section):
     (['t', 'fhs'], 1000)
     """
 
+    # An error must not quote the tables, since one of them may hold a database's password.
+    model_config = ConfigDict(hide_input_in_errors=True)
+
     name: Name = Field("study", description="Default: the file's stem.")
+    currency: Currency | None = Field(None, description="The currency of every figure.")
     data: DataSettings
     assets: dict[Name, AssetSettings] = Field({})
-    portfolios: dict[Name, PortfolioSettings] = Field({"equal": PortfolioSettings()}, min_length=1)
+    positions: PositionSettings | None = None
+    portfolios: dict[Name, PortfolioSettings] = Field({"equal": PortfolioSettings()})
     forecast: ForecastSettings = ForecastSettings()
     margins: MarginSettings = MarginSettings()
     models: dict[Name, ModelSettings] = Field(dict.fromkeys(DEFAULT_MODELS, ModelSettings()), min_length=1)
@@ -222,6 +254,35 @@ class Study(Section):
         names = as_tuple(models)
         is_list = isinstance(names, list | tuple) and all(isinstance(name, str) for name in names)
         return {name: {} for name in names} if is_list else models
+
+    @model_validator(mode="before")
+    @classmethod
+    def _let_positions_name_the_portfolios(cls, document: Any) -> Any:
+        positions = document.get("positions") if isinstance(document, Mapping) else None
+        keys = dict(positions) if isinstance(positions, Mapping | PositionSettings) else {}
+        return (
+            {"data": {}, "portfolios": {}, **document} if keys.get("files") or keys.get("query") else document
+        )
+
+    @property
+    def has_dated_positions(self) -> bool:
+        """Whether portfolios come from position files or a query."""
+        return bool(self.positions and self.positions.sources)
+
+    @model_validator(mode="after")
+    def _is_complete(self) -> Self:
+        if not (self.data.sources or self.data.assets or self.has_dated_positions):
+            raise ValueError('data: give prices = ["FILE"], or the assets to take from the warehouse')
+        if not (self.portfolios or self.has_dated_positions):
+            raise ValueError("portfolios: give one or more, or leave the key out for equal weights")
+        for name, asset in self.assets.items():
+            if (asset.currency or asset.pair) and not self.currency:
+                key = "pair" if asset.pair else "currency"
+                raise ValueError(
+                    f"assets.{name}.{key} needs the currency of the study's figures. "
+                    'Name it above the first table, as in currency = "USD"'
+                )
+        return self
 
     @model_validator(mode="after")
     def _limits_have_their_level(self) -> Self:
@@ -250,8 +311,16 @@ class Study(Section):
 
 def anchored(study: Study, folder: Path) -> Study:
     """The study with its relative paths made absolute, as seen from `folder`."""
-    prices = tuple(_anchored(expanded(source), folder.absolute()) for source in study.data.prices)
-    return study.model_copy(update={"data": study.data.model_copy(update={"prices": prices})})
+    root = folder.absolute()
+
+    def table_at_root(table: DatabaseKeys, *keys: str) -> DatabaseKeys:
+        paths = {key: tuple(_anchored(expanded(path), root) for path in getattr(table, key)) for key in keys}
+        return table.model_copy(
+            update={**paths, "database": table.database and table.database.anchored(root)}
+        )
+
+    positions = study.positions and table_at_root(study.positions, "files", "actual_pnl")
+    return study.model_copy(update={"data": table_at_root(study.data, "prices"), "positions": positions})
 
 
 def _anchored(source: Path, folder: Path) -> Path:

@@ -12,6 +12,7 @@ from pydantic.fields import FieldInfo
 
 from flows.study.section import Section
 from warehouse.errors import InputError
+from warehouse.readers.database_url import without_password
 from warehouse.shell import shell_word
 from warehouse.text import read_text
 
@@ -123,7 +124,10 @@ def _explain(kind: type[BaseModel], error: Mapping[str, Any]) -> str:
     problem = "should be a table" if error["type"] in ("model_type", "dict_type") else error["msg"]
     if isinstance(error["input"], dict) and error["type"].endswith("_type"):
         about = ' A name with a dot goes in quotes, as in "BRK.B".'
-    return f"{key} = {error['input']!r:.60}: {problem[0].lower()}{problem[1:]}.{about}"
+    # Any value may hold a database's URL, if it stands in the wrong place.
+    typed = repr(error["input"])
+    typed = without_password(typed) if "://" in typed else typed
+    return f"{key} = {typed:.60}: {problem[0].lower()}{problem[1:]}.{about}"
 
 
 def _keys_of(table: type[BaseModel]) -> dict[str, FieldInfo]:

@@ -16,6 +16,7 @@ from flows import Study
 from flows.days import Span
 from flows.run import keys as hashing
 from flows.run.plan import make_plan
+from flows.study.book import StudyData
 from tasks import copulas, forecasts, margins
 from tests.support import reference
 
@@ -45,7 +46,9 @@ def keys(zeros=0):
         np.vstack([np.full(3, first), rest]) for first, rest in ((1, values), (np.nan, returns))
     )
     dates = np.datetime64("2023-12-31") + np.arange(41)
-    plan = make_plan(STUDY, Market(("A", "B", "C"), dates, values, returns, np.zeros((41, 3), bool)), Span())
+    plan = make_plan(
+        StudyData(STUDY, Market(("A", "B", "C"), dates, values, returns, np.zeros((41, 3), bool))), Span()
+    )
     last = np.array([40])
     return {
         model.label: [

@@ -13,6 +13,7 @@ from flows.days import Span
 from flows.run.keys import InputHashes
 from flows.run.plan import make_plan
 from flows.runtime.blocks import MIN_DAYS, block_size
+from flows.study.book import StudyData
 from tests.studies import some_prices
 
 PRICES = some_prices(61)
@@ -49,7 +50,9 @@ def test_a_windows_hash_knows_the_order_of_days_and_assets_but_not_older_history
 
 def model_plan(prices, **forecast):
     market = Market.from_prices(list(prices), prices.index.to_numpy(), prices.to_numpy())
-    return make_plan(Study(data={"assets": list(prices)}, forecast=forecast), market, Span()).models[0]
+    return make_plan(
+        StudyData(Study(data={"assets": list(prices)}, forecast=forecast), market), Span()
+    ).models[0]
 
 
 @pytest.mark.parametrize(("refit", "period"), [("weekly", "W-SUN"), ("monthly", "M")])

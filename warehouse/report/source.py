@@ -136,7 +136,20 @@ class Source:
 
     @cached_property
     def assets(self) -> list[str]:
-        return list(self.settings["data"].get("assets", ())) if self.has_prices else []
+        if not self.has_prices:
+            return []
+        if named := self.settings["data"].get("assets"):
+            return list(named)
+        # The positions choose the assets day by day.
+        sql = """SELECT asset FROM {asset_coverage} WHERE study = $1
+            UNION SELECT asset FROM {extreme_margins} WHERE study = $1
+            UNION SELECT asset FROM {series_statistics} WHERE study = $1 ORDER BY asset"""
+        return [row["asset"] for row in self.rows(sql)]
+
+    @property
+    def money(self) -> str:
+        """What the figures are in."""
+        return str(self.settings.get("currency", "the money of the exposures"))
 
     @property
     def horizon(self) -> int:
@@ -176,6 +189,15 @@ class Source:
         return [name for name in self.portfolios if name in self.settings["portfolios"]]
 
     @cached_property
+    def parents(self) -> set[str]:
+        """The portfolios of the position files that have others below them."""
+        positions, entries = self.settings.get("positions", {}), self.settings.get("portfolios", {})
+        if not (positions.get("files") or positions.get("query")):
+            return set()
+        typed = {name for name, entry in entries.items() if entry.keys() & {"exposure", "units", "random"}}
+        return {name.rpartition("/")[0] for name in self.named if name not in typed}.intersection(self.named)
+
+    @cached_property
     def levels(self) -> list[float]:
         return sorted({row["level"] for row in self.backtests})
 
@@ -192,7 +214,9 @@ class Source:
     @property
     def in_brief(self) -> list[str]:
         """The portfolios that the terminal shows: the first named ones or, if all are random, the first."""
-        return self.named[:MOST_PORTFOLIOS_IN_BRIEF] or self.portfolios[:1]
+        # Where portfolios are nested, those at the top stand for the rest, which the tree shows.
+        tops = [name for name in self.named if name.rpartition("/")[0] not in self.parents]
+        return tops[:MOST_PORTFOLIOS_IN_BRIEF] or self.portfolios[:1]
 
     @cached_property
     def pickers(self) -> tuple[Picker, Picker, Picker]:

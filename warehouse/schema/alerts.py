@@ -7,7 +7,11 @@ ALERTS = Ledger(
     (
         STUDY,
         Column("date", DATE, "The day concerned: as_of for a breach, the newest price's for stale prices."),
-        Column("kind", TEXT, "limit-breach, exceedance, red-light, stale-prices, future-prices or damage."),
+        Column(
+            "kind",
+            TEXT,
+            "limit-breach, exceedance, red-light, stale-prices, stale-positions, future-prices or damage.",
+        ),
         Column("model", TEXT, "The model concerned, if any."),
         Column("portfolio", TEXT, "The portfolio concerned, if any."),
         Column("level", REAL, "The confidence level concerned, if any."),

@@ -36,6 +36,10 @@ DAMAGE = Ledger(
     command=None,
 )
 
+# In a study with positions, a forecast link's `settings` has three fields. The highest hashes the study's own
+# settings. Below it are this many bits for the positions, and as many for the settings of single assets.
+CAUSE_BITS = 20
+
 _BY_WHOM = (
     Column("run_id", TEXT, "The run, ingest or forget that made the change. NULL once it has been pruned."),
     Column("changed_at", MOMENT, "When it published the change, in UTC."),
@@ -59,8 +63,8 @@ FORECAST_CHANGES = View(
         Column(
             "cause",
             TEXT,
-            "new, prices, settings (or the algorithm's version), recomputed, withdrawn or reinstated. "
-            "NULL where the report before it is no longer stored.",
+            "new, prices, positions, settings (or the algorithm's version), recomputed, withdrawn or "
+            "reinstated. NULL where the report before it is no longer stored.",
         ),
         *(replace(c, comment=f"{c.comment} NULL if withdrawn.") for c in FORECAST_RESULTS.pick("var", "es")),
         Column("previous_var", REAL, "The VaR last reported before."),
@@ -72,6 +76,8 @@ FORECAST_CHANGES = View(
                 CASE WHEN _change = {REMOVED} THEN 'withdrawn'
                     WHEN lag(key) OVER past IS NULL
                         THEN CASE WHEN _change = {ADDED} OR new_level THEN 'new' END
+                    WHEN (xor(lag(settings) OVER past, settings) >> {CAUSE_BITS})
+                        BETWEEN 1 AND {2**CAUSE_BITS - 1} THEN 'positions'
                     WHEN lag(settings) OVER past <> settings THEN 'settings'
                     WHEN lag(key) OVER past <> key THEN 'prices'
                     WHEN lag(computed_by) OVER past <> computed_by THEN 'recomputed'

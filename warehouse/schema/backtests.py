@@ -50,6 +50,22 @@ BACKTESTS = Ledger(
     key=_SERIES_KEY,
 )
 
+ACTUAL_BACKTESTS = Ledger(
+    "actual_backtests",
+    (
+        *BACKTESTS.columns,
+        Column(
+            "rank_correlation", REAL, "Spearman's correlation of the actual P&L with that of the book held."
+        ),
+        Column(
+            "ks_distance", REAL, "The Kolmogorov-Smirnov distance between the two P&L series' distributions."
+        ),
+        Column("days_without_forecast", COUNT, "The days with an actual P&L that no forecast covers."),
+        Column("days_without_pnl", COUNT, "The forecasts within the actual P&L's dates that have none."),
+    ),
+    key=_SERIES_KEY,
+)
+
 RANKINGS = Ledger(
     "rankings",
     (
@@ -77,9 +93,10 @@ COVERAGE_ERRORS = Ledger(
     key=("study", "model", "level"),
 )
 
-TABLES = (BACKTESTS, RANKINGS, COVERAGE_ERRORS)
+TABLES = (BACKTESTS, ACTUAL_BACKTESTS, RANKINGS, COVERAGE_ERRORS)
 VIEWS = (
     View.of(BACKTESTS, "One row per model, portfolio and level."),
+    View.of(ACTUAL_BACKTESTS, "The backtests on actual P&L, for the portfolios that report one."),
     View.of(RANKINGS, "The models of each portfolio and level, compared on the days they share."),
     View.of(COVERAGE_ERRORS, "One row per model and level, over all portfolios."),
 )

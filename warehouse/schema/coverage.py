@@ -29,6 +29,7 @@ PORTFOLIO_COVERAGE = study_ledger(
     Column("carried", REAL, "The share of its gross exposure that has an earlier day's price."),
     Column("stopped", REAL, "The share whose price is more than max_stale days old."),
     Column("borrowed", REAL, "The share in assets that borrow returns."),
+    Column("stated_on", DATE, "The date of the newest positions that it has from files, itself or below it."),
     Column("obstacle", TEXT, "Why it has no forecast, or no current one. Otherwise NULL."),
 )
 

@@ -8,6 +8,7 @@ from warehouse.schema import (
     capital,
     coverage,
     diagnostics,
+    positions,
     prices,
     results,
     runs,
@@ -16,6 +17,7 @@ from warehouse.schema import (
 from warehouse.schema.spec import Table, View
 
 _TOPICS = (
+    positions,
     prices,
     results,
     coverage,

@@ -21,6 +21,7 @@ from warehouse.schema.spec import (
     Ledger,
     Table,
     View,
+    list_of,
 )
 
 _DAY = Column("day", DATE, "The last day of the window that was computed on.")
@@ -72,7 +73,7 @@ COPULA_RESULTS = Table(
         Column("max_tau", REAL, "The highest."),
         STATUS,
         Column("state", TEXT, "What rebuilds the model from its parameters, as JSON."),
-        Column("steps", pa.list_(pa.struct([(c.name, c.type) for c in _STEP])), "The LCP search."),
+        Column("steps", list_of(_STEP), "The LCP search."),
     ),
 )
 
@@ -85,6 +86,30 @@ FORECAST_RESULTS = Table(
         Column("es", REAL, "Expected Shortfall in money, positive for a loss."),
         Column("shares", NAMED_REALS, "Each asset's part of es."),
         STATUS,
+    ),
+)
+
+_PART = (
+    Column(
+        "dimension", TEXT, "What the risk is split by: portfolio (the children), currency, or a label's name."
+    ),
+    Column(
+        "member", TEXT, "The child, the currency or the label. '(none)' has the positions without that label."
+    ),
+    Column("var", REAL, "The member's part of the portfolio's VaR. A dimension's parts add up to it."),
+    Column("es", REAL, "Its part of the ES, likewise."),
+)
+
+# A forecast's further columns, in a table of their own so that a warehouse of format 1 needs no rewriting.
+FORECAST_DETAILS = Table(
+    "forecast_details",
+    (
+        *_IDENTITY,
+        LEVEL,
+        Column(
+            "var_shares", pa.list_(REAL), "Each asset's part of var, in the order of the forecast's shares."
+        ),
+        Column("parts", list_of(_PART), "The breakdowns of var and es."),
     ),
 )
 
@@ -108,7 +133,9 @@ OUTCOMES = Ledger(
         AS_OF,
         Column("date", DATE, "The day that the forecast is for. NULL until it has a price."),
         Column("horizon", COUNT, "The portfolio's days from as_of to date."),
-        Column("pnl", REAL, "The profit (positive) or loss from as_of to date. NULL until it is known."),
+        Column(
+            "pnl", REAL, "The profit (positive) or loss of the book held at as_of. NULL until it is known."
+        ),
         Column("gross_exposure", REAL, "The sum of the absolute exposures at as_of."),
     ),
     key=("study", "portfolio", "as_of"),
@@ -121,6 +148,21 @@ OUTCOME_REMARKS = Ledger(
 )
 
 LINKS_OF = {MARGIN_RESULTS: MARGIN_LINKS, COPULA_RESULTS: COPULA_LINKS, FORECAST_RESULTS: FORECAST_LINKS}
+# Every table whose rows are kept for the sake of links.
+LINKED_TABLES = LINKS_OF | {FORECAST_DETAILS: FORECAST_LINKS}
+
+ACTUAL_OUTCOMES = Ledger(
+    "actual_outcomes",
+    (
+        STUDY,
+        PORTFOLIO,
+        AS_OF,
+        Column(
+            "actual_pnl", REAL, "The reported P&L from as_of to date, trades included. NULL if there is none."
+        ),
+    ),
+    key=OUTCOMES.key,
+)
 
 
 def _linked(results: Table) -> str:
@@ -141,16 +183,18 @@ FORECASTS = View(
         Column("exceeded", FLAG, "Whether pnl < -var. NULL until pnl is known."),
         STATUS,
         *OUTCOMES.pick("horizon", "gross_exposure"),
+        *ACTUAL_OUTCOMES.pick("actual_pnl"),
     ),
     f"""SELECT * EXCLUDE (status), pnl < -var AS exceeded,
             CASE WHEN remark IS NULL THEN status WHEN status = 'ok' THEN remark
                 ELSE status || '; ' || remark END AS status
         FROM {_linked(FORECAST_RESULTS)}
         JOIN {{outcomes}} USING (run_id, study, portfolio, as_of)
-        LEFT JOIN {{outcome_remarks}} USING (run_id, study, portfolio, as_of)""",
+        LEFT JOIN {{outcome_remarks}} USING (run_id, study, portfolio, as_of)
+        LEFT JOIN {{actual_outcomes}} USING (run_id, study, portfolio, as_of)""",
 )
 
-TABLES = (*LINKS_OF, *LINKS_OF.values(), OUTCOMES, OUTCOME_REMARKS)
+TABLES = (*LINKED_TABLES, *LINKS_OF.values(), OUTCOMES, OUTCOME_REMARKS, ACTUAL_OUTCOMES)
 VIEWS = (
     View(
         "margins",
@@ -189,7 +233,7 @@ VIEWS = (
     FORECASTS,
     View(
         "contributions",
-        "One row per forecast and listed asset.",
+        "One row per forecast and listed asset. With positions or currencies, one per asset that is held.",
         (
             STUDY,
             MODEL,
@@ -198,8 +242,22 @@ VIEWS = (
             LEVEL,
             ASSET,
             Column("es", REAL, "The asset's part of the portfolio's ES. The parts add up to it."),
+            Column(
+                "var", REAL, "Its smoothed part of the VaR, likewise. NULL in a result of the first release."
+            ),
         ),
-        f"""SELECT * EXCLUDE (es), unnest(map_keys(shares)) AS asset, unnest(map_values(shares)) AS es
-            FROM {_linked(FORECAST_RESULTS)}""",
+        f"""SELECT * EXCLUDE (es, var), unnest(map_keys(shares)) AS asset, unnest(map_values(shares)) AS es,
+                unnest(var_shares) AS var
+            FROM {_linked(FORECAST_RESULTS)}
+            LEFT JOIN (SELECT day AS as_of, key, computed_by, level, var_shares FROM {{forecast_details}})
+            USING (as_of, key, computed_by, level)""",
+    ),
+    View(
+        "breakdowns",
+        "One row per forecast and child portfolio, currency or label.",
+        (STUDY, MODEL, PORTFOLIO, AS_OF, LEVEL, *_PART),
+        """SELECT *, unnest(parts, recursive := true) FROM {forecast_links}
+            JOIN (SELECT day AS as_of, key, computed_by, level, parts FROM {forecast_details})
+            USING (as_of, key, computed_by)""",
     ),
 )

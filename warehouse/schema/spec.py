@@ -37,6 +37,11 @@ class Column:
     comment: str
 
 
+def list_of(columns: Iterable[Column]) -> pa.ListType:
+    """The type of a column that holds a list of records."""
+    return pa.list_(pa.struct([(column.name, column.type) for column in columns]))
+
+
 @dataclass(frozen=True)
 class Table:
     """A stored table whose rows are only ever added."""

@@ -3,7 +3,8 @@
 from functools import partial
 
 from warehouse.schema.audit import DAMAGE
-from warehouse.schema.results import LINKS_OF
+from warehouse.schema.results import LINKED_TABLES, LINKS_OF
+from warehouse.schema.spec import Table
 from warehouse.store.integrity import DamageError
 from warehouse.store.snapshot import Snapshot
 from warehouse.store.transaction import Transaction
@@ -15,6 +16,14 @@ def _last_loss(snapshot: Snapshot) -> int:
         return 0
     sql = "SELECT max(_version) AS version FROM {damage} WHERE rows_lost IS DISTINCT FROM 0"
     return snapshot.query(sql)["version"][0].as_py() or 0
+
+
+def has_lost_rows(snapshot: Snapshot, table: Table) -> bool:
+    """Whether rows of a table were ever set aside."""
+    if not snapshot.manifest.live(DAMAGE.name):
+        return False
+    sql = "SELECT 1 FROM {damage} WHERE rows_lost IS DISTINCT FROM 0 AND contains(file, ?) LIMIT 1"
+    return bool(len(snapshot.query(sql, [table.name])))
 
 
 def refuse_after_loss(snapshot: Snapshot, version: int) -> None:
@@ -34,7 +43,7 @@ def restore_history(transaction: Transaction) -> None:
     snapshot = transaction.snapshot
     if not _last_loss(snapshot):
         return
-    for results, links in LINKS_OF.items():
+    for results, links in LINKED_TABLES.items():
         sql = f"""
             WITH lost AS (
                 SELECT DISTINCT day, key, computed_by AS lost_by FROM {{{links.name}_log}}

@@ -11,7 +11,7 @@ import pyarrow as pa
 from warehouse.numerals import counted
 from warehouse.runs import is_dead, unfinished_runs
 from warehouse.schema.registry import TABLES
-from warehouse.schema.results import LINKS_OF, MARGIN_RESULTS
+from warehouse.schema.results import LINKED_TABLES, MARGIN_RESULTS
 from warehouse.schema.runs import RUNS
 from warehouse.schema.spec import REMOVED, Ledger, Table, utc_now
 from warehouse.store.housekeeping import expiries, has_spare
@@ -56,7 +56,7 @@ def plan_pruning(snapshot: Snapshot, retention: Retention) -> Pruning:
     ledgers = [t for t in TABLES.values() if isinstance(t, Ledger) and snapshot.manifest.live(t.name)]
     rows: dict[Table, pa.Table] = {ledger: _unneeded_entries(snapshot, ledger, kept) for ledger in ledgers}
     # A run under way may reuse any stored result and has not linked it yet, so no result is removed then.
-    for results, links in () if alive else LINKS_OF.items():
+    for results, links in () if alive else LINKED_TABLES.items():
         leaving = rows.get(links, links.stored_schema.empty_table())
         rows[results] = _unneeded_results(snapshot, results, leaving, kept)
     rows = {table: found for table, found in rows.items() if len(found)}
@@ -125,7 +125,7 @@ def _unneeded_results(snapshot: Snapshot, results: Table, leaving: pa.Table, kep
 
     Results that a kept run computed stay, since that run may have crashed before linking them.
     """
-    links, identity = LINKS_OF[results], quoted(_RESULT_IDENTITY)
+    links, identity = LINKED_TABLES[results], quoted(_RESULT_IDENTITY)
     # Between refits, a margin is filtered with the parameters of an earlier fit. That fit must stay even if
     # no study links to it.
     except_reused_fits = f"""ANTI JOIN (

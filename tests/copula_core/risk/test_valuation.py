@@ -6,6 +6,7 @@ from scipy import stats
 
 from copula_core.risk.market import Market
 from copula_core.risk.positions import Always, Book, Fixed, Spread, WhileTrading
+from copula_core.risk.pricing import Pricing
 from copula_core.risk.stress import PastDays
 from copula_core.risk.valuation import Valuation, realised_pnl
 
@@ -18,7 +19,10 @@ def market_of(prices):
 
 def book_of(market, money, units):
     pairs = ((np.array(money, float), False), (np.array(units, float), True))
-    return Book([Fixed("", "", Always(market, amounts != 0), amounts, kind) for amounts, kind in pairs])
+    return Book(
+        Pricing(market),
+        [Fixed("", "", Always(Pricing(market), amounts != 0), amounts, kind) for amounts, kind in pairs],
+    )
 
 
 def realised(book, market, rows, horizon):
@@ -58,8 +62,12 @@ def test_the_first_order_pnl_is_the_slope_of_the_full_one():
         valuation.first_order_pnl(returns.mean(axis=1), np.cov(returns)),
         valuation.pnl(np.expm1(returns)),
     )
-    assert_allclose(normal.means.sum(axis=1), full.totals().mean(axis=1), rtol=1e-5)
-    assert_allclose(normal.covariances[1], np.cov(full.totals()[1], full.by_position(1))[0, 1:], rtol=1e-5)
+    assert_allclose(normal.sizes @ normal.means, full.totals().mean(axis=1), rtol=1e-5)
+    assert_allclose(
+        (normal.covariances * normal.sizes)[1],
+        np.cov(full.totals()[1], full.by_position(1))[0, 1:],
+        rtol=1e-5,
+    )
 
 
 def test_the_worst_days_are_losses_and_come_once():
@@ -70,9 +78,9 @@ def test_the_worst_days_are_losses_and_come_once():
 def test_random_weights_are_uniform_on_the_simplex_of_the_assets_that_trade():
     prices = np.ones((30, 5))
     prices[:20, 2], prices[5:, 4] = np.nan, np.nan
-    trading = WhileTrading(market_of(prices), np.ones(5, bool))
+    trading = WhileTrading(Pricing(market_of(prices)), np.ones(5, bool))
     spacings = np.random.default_rng(0).standard_exponential(5 * 2000)
-    book = Book([Spread("", "", trading, spacings, place) for place in range(2000)])
+    book = Book(trading.pricing, [Spread("", "", trading, spacings, place) for place in range(2000)])
     before, after = book.exposures(np.array([3, 29]))
     for weights, absent in ((before, 2), (after, 4)):
         assert_allclose(weights.sum(axis=1), 1)

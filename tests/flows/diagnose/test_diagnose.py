@@ -22,6 +22,7 @@ from flows.days import Span
 from flows.diagnose.flow import diagnose_study
 from flows.diagnose.plan import make_plan
 from flows.runtime.workers import Pool
+from flows.study.book import StudyData
 from flows.study.settings import Study
 from tests.studies import contents, rows, small_study, some_prices, value
 from warehouse.errors import InputError
@@ -155,7 +156,7 @@ def plan_of(span=None, returns=RETURNS, **tables):
     dates = returns.index.to_numpy("datetime64[D]")
     rows = np.vstack([np.full(returns.shape[1], np.nan), returns])
     market = Market.from_returns(list(returns), np.append(dates[0] - 1, dates), rows)
-    return make_plan(Study(data={"assets": list(returns)}, **tables), market, span or Span())
+    return make_plan(StudyData(Study(data={"assets": list(returns)}, **tables), market), span or Span())
 
 
 def test_a_lone_copula_is_tested_on_its_own_window_and_margins():

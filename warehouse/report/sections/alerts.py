@@ -15,6 +15,7 @@ _TONES: dict[str, Tone] = {
     "red-light": "bad",
     "future-prices": "bad",
     "stale-prices": "warn",
+    "stale-positions": "warn",
     "exceedance": "warn",
     "damage": "warn",
 }
@@ -29,6 +30,8 @@ _ALERTS = """
         SELECT *, coalesce(CASE kind
             WHEN 'stale-prices' THEN date = (
                 SELECT max(date) FROM {prices} WHERE asset = subject AND date <= $10)
+            WHEN 'stale-positions' THEN (portfolio, date) IN (
+                SELECT (portfolio, stated_on) FROM {portfolio_coverage} WHERE study = $1)
             WHEN 'future-prices' THEN date >= $2 AND subject IN (SELECT asset FROM {prices} WHERE date > $10)
             WHEN 'red-light' THEN (model, portfolio, level) IN (
                 SELECT (model, portfolio, level) FROM {backtests} WHERE study = $1 AND traffic_light = 'red')

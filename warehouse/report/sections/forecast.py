@@ -27,7 +27,7 @@ from warehouse.report.source import ON_NEWEST_DAYS, SERIES_KEY, Row, Source, gro
 MOST_PORTFOLIOS_LISTED = 30
 MOST_ASSETS_LISTED = 12
 
-_PARTS = f"""SELECT portfolio, model, level, asset, es FROM {{contributions}}
+_PARTS = f"""SELECT portfolio, model, level, asset, es, var FROM {{contributions}}
     WHERE study = $1 AND {ON_NEWEST_DAYS} AND list_contains($4, portfolio) AND es <> 0
     ORDER BY abs(es) DESC, asset"""
 
@@ -47,7 +47,7 @@ def section(source: Source) -> Iterator[Block]:
     if len(source.portfolios) > 1:
         yield from for_each([model, level], newest.by_portfolio)
     yield from for_each([portfolio, level], newest.by_model)
-    if len(source.assets) > 1:
+    if len(source.assets) > 1 or "currency" in source.settings:
         yield from for_each([portfolio, model, level], newest.by_asset)
     if len(source.levels) > 1:
         yield Fold("Every level", list(for_each([portfolio], lambda name: [newest.every_level([name])])))
@@ -58,7 +58,8 @@ def brief(source: Source) -> Iterator[Block]:
     yield _Newest(source, shown).every_level(shown)
     yield from alerts.newer_prices(source)
     yield from coverage.obstacles(source)
-    yield from map(Text, left_out(len(shown), len(source.portfolios), "portfolio", "forecasts"))
+    nested = [name for name in source.named if name.rpartition("/")[0] in source.parents]
+    yield from map(Text, left_out(len(shown) + len(nested), len(source.portfolios), "portfolio", "forecasts"))
 
 
 class _Newest:
@@ -94,7 +95,7 @@ class _Newest:
         ahead = "The newest VaR and ES" if source.newer_prices else "Tomorrow's VaR and ES"
         if source.horizon > 1:
             ahead = f"VaR and ES over the next {source.horizon} trading days"
-        title = f"{ahead}, as of {source.as_of} (losses, in the money of the exposures)"
+        title = f"{ahead}, as of {source.as_of} (losses, in {source.money})"
         measures = [f"{measure} {percent(level)}" for level in source.levels for measure in ("VaR", "ES")]
         header, kinds = ["portfolio", "model", "gross", *measures], "ttn" + "n" * len(measures)
         return Table(title, header, kinds, rows, list(dict.fromkeys(notes)))
@@ -132,12 +133,12 @@ class _NewestInDetail(_Newest):
             Tile(
                 f"Value-at-Risk, {percent(level)}",
                 var,
-                f"{share(forecast['var'] / gross, 2)} of gross exposure",
+                f"{share(forecast['var'] / gross, 2)} of gross exposure" if gross else "nothing is held",
             ),
             Tile(
                 f"Expected Shortfall, {percent(level)}",
                 es,
-                f"{share(forecast['es'] / gross, 2)} of gross exposure",
+                f"{share(forecast['es'] / gross, 2)} of gross exposure" if gross else "",
             ),
             self._limit(portfolio, model) or Tile("Gross exposure", amount(gross), "long plus short"),
             Tile("Backtest", verdicts.verdict(score), verdicts.in_short(score)),
@@ -187,26 +188,33 @@ class _NewestInDetail(_Newest):
             if (score := self.scores.get((portfolio, model, level)))
         ]
         header, about = ["model", "VaR", "ES", "verdict", "why"], subject(portfolio, None, level)
-        note = "VaR and ES are losses, in the money of the exposures."
+        note = f"VaR and ES are losses, in {self.source.money}."
         yield Table("What each model says", header, "tnntp", rows, [note], about)
 
     def by_asset(self, portfolio: str, model: str, level: float) -> Iterator[Block]:
         if not (found := self.parts[portfolio, model, level]):
             return
-        parts = sorted(((row["asset"], row["es"]) for row in found[:MOST_ASSETS_LISTED]), key=lambda p: -p[1])
-        note = (
-            "The parts add up to the ES. An asset with a negative part gains when the portfolio loses most."
-        )
+        parts = sorted(found[:MOST_ASSETS_LISTED], key=lambda row: -row["es"])
+        note = "The parts add up. An asset with a negative part gains when the portfolio loses most."
         if rest := found[MOST_ASSETS_LISTED:]:
-            parts.append((f"the other {len(rest):,}", sum(row["es"] for row in rest)))
+            var = None if rest[0]["var"] is None else sum(row["var"] for row in rest)
+            parts.append(
+                {"asset": f"the other {len(rest):,}", "var": var, "es": sum(row["es"] for row in rest)}
+            )
             note += " The view contributions has every asset."
-        es = self.forecasts[portfolio, model, level]["es"]
+        es, scale = self.forecasts[portfolio, model, level]["es"], self.scales[portfolio]
         rows: list[list[Cell]] = [
-            [asset, amount(part, self.scales[portfolio]), share(part / es if es else None), bar]
-            for (asset, part), bar in zip(parts, bars([part for _, part in parts]), strict=True)
+            [
+                row["asset"],
+                amount(row["var"], scale),
+                amount(row["es"], scale),
+                share(row["es"] / es if es else None),
+                bar,
+            ]
+            for row, bar in zip(parts, bars([row["es"] for row in parts]), strict=True)
         ]
-        header, about = ["asset", "part of ES", "share", ""], subject(portfolio, model, level)
-        yield Table("Each asset's share", header, "tnnb", rows, [note], about)
+        header, about = ["asset", "part of VaR", "part of ES", "share", ""], subject(portfolio, model, level)
+        yield Table("Each asset's share", header, "tnnnb", rows, [note], about)
 
 
 def _status_notes(forecast: Row, name_portfolio: bool) -> Iterator[str]:

@@ -60,16 +60,18 @@ def _warnings(warnings: Sequence[Row], most: int) -> Iterator[Table]:
         warnings, key=lambda row: (-row["date"].toordinal(), row["asset"] or "", row["message"])
     )
     ordered = sorted(newest_first, key=lambda row: _KINDS.index(row["kind"]) if row["kind"] in _KINDS else -1)
+    on_positions = any(row["kind"].startswith(("positions-", "value-")) for row in ordered)
+    title = "Warnings about the prices" + (" and positions" if on_positions else "")
     if len(ordered) > most:
         kinds = [
             [kind, f"{len(found):,}", _most_warned(found), found[0]["message"]]
             for kind, found in grouped(ordered, "kind").items()
         ]
         header, note = ["kind", "warnings", "assets", "the newest"], "The view data_warnings has them all."
-        yield Table("Warnings about the prices, by kind and the gravest first", header, "tnpp", kinds, [note])
+        yield Table(f"{title}, by kind and the gravest first", header, "tnpp", kinds, [note])
     rows = [[str(row["date"]), row["asset"] or "", row["kind"], row["message"]] for row in ordered[:most]]
     notes = left_out(len(rows), len(ordered), "warning", "data_warnings")
-    yield Table("Warnings about the prices", ["date", "asset", "kind", "what to check"], "tttp", rows, notes)
+    yield Table(title, ["date", "asset", "kind", "what to check"], "tttp", rows, notes)
 
 
 def _most_warned(warnings: Sequence[Row]) -> str:

@@ -7,6 +7,7 @@ from copula_core.backtesting.sample_size import days_to_test_a_ranking
 from warehouse.numerals import amount, counted, fixed, listed, p_value, percent
 from warehouse.report import verdicts
 from warehouse.report.blocks import Block, Cell, Fold, Heading, Table, Terms, Text, for_each, p_cell
+from warehouse.report.sections import actual
 from warehouse.report.source import Row, Source, grouped, subject
 from warehouse.schema.backtests import FEWEST_EXPECTED_FOR_DQ
 
@@ -60,6 +61,7 @@ def section(source: Source) -> Iterator[Block]:
         yield replace(tests, notes=[_ON_P_VALUES], about=subject(level=level))
 
     yield from for_each([portfolio, level], blocks)
+    yield from actual.part(source)
     if len(source.portfolios) > 1:
         errors = grouped(source.rows(_COVERAGE, source.models), "level")
         tables = {level: [_coverage_errors(source, rows)] for level, rows in errors.items()}

@@ -6,6 +6,7 @@ from warehouse.report.blocks import Block
 from warehouse.report.sections import (
     capital,
     dependence,
+    desks,
     diagnosis,
     forecast,
     history,
@@ -19,6 +20,7 @@ from warehouse.report.source import Source
 
 SECTIONS: dict[str, Callable[[Source], Iterable[Block]]] = {
     "Forecast": forecast.section,
+    "Desks": desks.section,
     "History": history.section,
     "Ranking": ranking.section,
     "Stress test": stress.section,

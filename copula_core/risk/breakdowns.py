@@ -1,0 +1,143 @@
+"""Splits a portfolio's VaR and ES among its children, its currencies and the labels of its positions.
+
+A member's part is the sum, over its lots, of the exposure times the item's marginal risk in the whole
+portfolio. So the parts of each dimension add up, even where two members' lots of one item cancel.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from copula_core.numerics.arrays import Array, IntArray
+from copula_core.risk.calendars import Mask
+from copula_core.risk.currencies import major
+from copula_core.risk.measures import Risk
+from copula_core.risk.positions import Book, Lots
+
+BY_PORTFOLIO, BY_CURRENCY = "portfolio", "currency"
+# The member for the lots that lack a label which others of their portfolio have.
+UNLABELLED = "(none)"
+
+
+class Breakdown(NamedTuple):
+    """One entry for each portfolio and member, in that order. `var` and `es` are (entries, levels)."""
+
+    portfolio: IntArray
+    member: IntArray
+    var: Array
+    es: Array
+
+
+@dataclass(frozen=True)
+class Splits:
+    """The lots of some portfolios on a block of days, once for each dimension, sorted by day.
+
+    `member` is a place among `members`, the sorted pairs of a dimension and a name.
+    """
+
+    members: Sequence[tuple[str, str]]
+    day: IntArray
+    portfolio: IntArray
+    member: IntArray
+    item: IntArray
+    exposure: Array
+
+    @classmethod
+    def of(cls, book: Book, rows: IntArray, wanted: Mask) -> Self | None:
+        """The splits of the portfolios that are `wanted`, (rows, portfolios), or None if they have none."""
+        dimensions = _Dimensions(book)
+        found = []
+        for place in np.flatnonzero(wanted.any(axis=0)).tolist():
+            if dimensions.apply_to(place):
+                days = np.flatnonzero(wanted[:, place])
+                lots = book.portfolios[place].lots(rows[days])
+                for kept, member in dimensions.members_of(place, lots):
+                    portfolio = np.full(len(member), place)
+                    found.append(
+                        (days[lots.day[kept]], portfolio, member, lots.item[kept], lots.exposure[kept])
+                    )
+        if not found:
+            return None
+        day, portfolio, member, item, exposure = map(np.concatenate, zip(*found, strict=True))
+        order = np.argsort(day.astype(np.int16 if len(rows) < 2**15 else np.int64), kind="stable")
+        return cls(
+            dimensions.members, day[order], portfolio[order], member[order], item[order], exposure[order]
+        )
+
+    def on(self, day: int, risk: Risk, portfolios: IntArray, items: IntArray) -> Breakdown:
+        """Split one day's `risk`, whose rows are the ascending `portfolios` and whose columns are `items`."""
+        span = slice(*np.searchsorted(self.day, [day, day + 1]))
+        row, column = _places(portfolios)[self.portfolio[span]], _places(items)[self.item[span]]
+        cells, size = row * len(self.members) + self.member[span], len(portfolios) * len(self.members)
+        present = np.flatnonzero(np.bincount(cells, minlength=size))
+
+        def parts(marginals: Array) -> Array:
+            by_level = (self.exposure[span] * one[row, column] for one in marginals.swapaxes(0, 1))
+            return np.array([np.bincount(cells, own, size)[present] for own in by_level], float).T + 0.0
+
+        return Breakdown(
+            *np.divmod(present, len(self.members)), parts(risk.marginal_var), parts(risk.marginal_es)
+        )
+
+
+def _places(chosen: IntArray) -> IntArray:
+    """The place of each number among the ascending `chosen`."""
+    places = np.zeros(chosen.max(initial=0) + 1, np.int64)
+    places[chosen] = np.arange(len(chosen))
+    return places
+
+
+class _Dimensions:
+    """Every member of a book's dimensions, and the member that each lot belongs to."""
+
+    def __init__(self, book: Book) -> None:
+        self._book, conversion = book, book.pricing.conversion
+        currencies = [major(conversion.currencies[c]) for c in conversion.of_items] if conversion else []
+        taken = {BY_PORTFOLIO, BY_CURRENCY} if conversion else {BY_PORTFOLIO}
+        self._parents = {name.rpartition("/")[0] for name in book.names}
+        by_label = {
+            f"{label} (label)" if label in taken else label: [one.get(label) for one in book.label_sets]
+            for label in {label for one in book.label_sets for label in one}
+        }
+        self.members = sorted(
+            {(BY_PORTFOLIO, one.name) for one in book.portfolios if not one.is_random}
+            | {(BY_CURRENCY, currency) for currency in currencies}
+            | {(label, name or UNLABELLED) for label, names in by_label.items() for name in names}
+        )
+        self._places = {member: place for place, member in enumerate(self.members)}
+        self._of_items = np.array([self._places[BY_CURRENCY, currency] for currency in currencies], np.int64)
+        self._of_label_sets = [
+            np.array([self._places[label, name or UNLABELLED] for name in names])
+            for label, names in by_label.items()
+        ]
+
+    def apply_to(self, place: int) -> bool:
+        return bool(len(self._of_items) or self._of_label_sets or self._book.names[place] in self._parents)
+
+    def members_of(self, place: int, lots: Lots) -> Iterator[tuple[Mask, IntArray]]:
+        """For each dimension, which lots take part in it, and their members.
+
+        A dimension counts on the days on which a lot has a member in it, so a later one changes no earlier
+        day.
+        """
+
+        def on_days_with(has_member: Mask, members: IntArray) -> tuple[Mask, IntArray]:
+            kept = (np.bincount(lots.day, has_member) > 0)[lots.day]
+            return kept, members[kept]
+
+        if (name := self._book.names[place]) in self._parents:
+            children = np.array(
+                [self._places.get((BY_PORTFOLIO, _child(name, other)), 0) for other in self._book.names]
+            )
+            yield on_days_with((lots.owner >= 0) & (lots.owner != place), children[lots.owner])
+        if len(self._of_items):
+            yield np.ones(len(lots.day), bool), self._of_items[lots.item]
+        for members in self._of_label_sets:
+            yield on_days_with(members[lots.labels] != members[0], members[lots.labels])
+
+
+def _child(parent: str, owner: str) -> str:
+    """The child of `parent` that `owner` lies in. The parent's own lots go by its own name."""
+    return "/".join(owner.split("/")[: parent.count("/") + 2])

@@ -1,0 +1,152 @@
+"""A study's positions and actual P&L: its files laid over the warehouse, in memory, until a run publishes."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from datetime import date
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from flows.statements import statements_of
+from flows.study.settings import Study
+from flows.study.toml import did_you_mean
+from warehouse.errors import InputError, retried
+from warehouse.numerals import counted, listed
+from warehouse.readers.positions.options import PnlOptions
+from warehouse.readers.positions.pnl import read_actual_pnl
+from warehouse.readers.positions.reader import read_positions
+from warehouse.readers.positions.reading import PnlReading, PositionReading, SourceReading
+from warehouse.readers.reading import PriceWarning
+from warehouse.schema.positions import ACTUAL_PNL, STATEMENTS
+from warehouse.schema.spec import Ledger
+from warehouse.store.digests import put_by_digest
+from warehouse.store.snapshot import Snapshot
+from warehouse.store.statements import quoted
+from warehouse.store.transaction import Transaction
+
+# This many statements are written at a time, which bounds the memory of a first run.
+STATEMENTS_AT_A_TIME = 2000
+
+
+@dataclass(frozen=True)
+class PositionInputs:
+    """`read` has the rows that the sources give each ledger, and `merged` those with the stored ones."""
+
+    study: str
+    read: dict[Ledger, pa.Table]
+    merged: dict[Ledger, pa.Table]
+    files: tuple[SourceReading, ...] = ()
+    warnings: tuple[PriceWarning, ...] = ()
+    # These are the sources of a ledger in which the study had nothing yet.
+    new_files: tuple[SourceReading, ...] = ()
+
+    def store(self, transaction: Transaction) -> None:
+        """Add what is new, and replace what is restated. Nothing is removed."""
+        if (statements := self.read.get(STATEMENTS)) is not None:
+
+            def lots(places: np.ndarray) -> Iterator[pa.Array]:
+                for first in range(0, len(places), STATEMENTS_AT_A_TIME):
+                    yield statements["lots"].take(places[first : first + STATEMENTS_AT_A_TIME])
+
+            put_by_digest(transaction, STATEMENTS, self.study, statements, lots, exclusive=False)
+        if ACTUAL_PNL in self.read:
+            transaction.put(ACTUAL_PNL, self.read[ACTUAL_PNL])
+
+
+def gather_positions(study: Study, snapshot: Snapshot | None) -> PositionInputs:
+    """Read the study's positions and actual P&L, and join them to those that it has stored."""
+    read, merged = {}, {}
+    files: list[SourceReading] = []
+    new_files: list[SourceReading] = []
+    warnings: list[PriceWarning] = []
+
+    def take(ledger: Ledger, rows: pa.Table, reading: PositionReading | PnlReading) -> None:
+        stored = _stored_besides(snapshot, ledger, study.name, rows)
+        read[ledger] = merged[ledger] = rows
+        if len(stored):
+            merged[ledger] = pa.concat_tables([rows, stored]).sort_by(
+                [("portfolio", "ascending"), ("date", "ascending")]
+            )
+        files.extend(reading.files)
+        new_files.extend(() if _has_rows(snapshot, ledger, study.name) else reading.files)
+        newest = pc.max(rows["date"]).as_py() or date.today()
+        warnings.extend(
+            PriceWarning(f"positions-{one.kind}", "", newest, one.message) for one in reading.warnings
+        )
+        warnings.extend(_not_in_files(rows, stored) if ledger is STATEMENTS else ())
+
+    if (settings := study.positions) and settings.sources:
+        positions = retried(read_positions)(settings.sources, settings.read_options)
+        take(STATEMENTS, statements_of(study.name, positions), positions)
+    if settings and settings.actual_pnl:
+        pnl = retried(read_actual_pnl)(list(settings.actual_pnl), PnlOptions.like(settings))
+        stated = merged[STATEMENTS]["portfolio"].unique().to_pylist() if STATEMENTS in merged else []
+        rows, unknown = _pnl_rows(study, pnl, stated)
+        take(ACTUAL_PNL, rows, pnl)
+        warnings += unknown
+    return PositionInputs(study.name, read, merged, tuple(files), tuple(warnings), tuple(new_files))
+
+
+def _has_rows(snapshot: Snapshot | None, ledger: Ledger, study: str) -> bool:
+    if snapshot is None or not snapshot.manifest.live(ledger.name):
+        return False
+    return bool(len(snapshot.query(f"SELECT 1 FROM {{{ledger.name}}} WHERE study = ? LIMIT 1", [study])))
+
+
+def _stored_besides(snapshot: Snapshot | None, ledger: Ledger, study: str, read: pa.Table) -> pa.Table:
+    """The study's stored rows that the `read` ones do not restate."""
+    if snapshot is None or not snapshot.manifest.live(ledger.name):
+        return ledger.schema.empty_table()
+    rest = f"FROM (SELECT * FROM {{{ledger.name}}} WHERE study = ?) ANTI JOIN read USING (portfolio, date)"
+    keys = read.select(["portfolio", "date"])
+    # The keys alone are quick to read, and there is often nothing more.
+    if not len(snapshot.query(f"SELECT 1 {rest} LIMIT 1", [study], read=keys)):
+        return ledger.schema.empty_table()
+    return ledger.conform(snapshot.query(f"SELECT {quoted(ledger.schema.names)} {rest}", [study], read=keys))
+
+
+def _not_in_files(read: pa.Table, stored: pa.Table) -> Iterator[PriceWarning]:
+    """Warn of stored statements among or after the files' dates. Older ones are meant to be continued."""
+    doubtful = stored.select(["portfolio", "date"]).filter(
+        pc.greater_equal(stored["date"], pc.min(read["date"]))
+    )
+    if len(doubtful):
+        first, last = (end.as_py() for end in pc.min_max(doubtful["date"]).values())
+        names, dates = doubtful["portfolio"].unique().to_pylist(), len(doubtful["date"].unique())
+        message = (
+            f"{listed(sorted(names))}: the study uses an earlier run's positions for "
+            f"{counted(dates, 'date')} ({first if first == last else f'{first} to {last}'}) that its files "
+            "lack. If those are wrong, withdraw them with `copulaflow forget --positions-of STUDY`."
+        )
+        yield PriceWarning("positions-not-in-files", "", first, message)
+
+
+def _pnl_rows(
+    study: Study, reading: PnlReading, stated: Sequence[str]
+) -> tuple[pa.Table, list[PriceWarning]]:
+    """The rows of the ledger, and a warning if some are for portfolios that the study does not have."""
+    if study.currency and reading.currency not in (None, study.currency):
+        raise InputError(f"positions.actual_pnl is in {reading.currency}. Convert it to {study.currency}.")
+    nodes = {name.rsplit("/", depth)[0] for name in stated for depth in range(name.count("/") + 1)}
+    known, rows = sorted(nodes.union(study.portfolios)), reading.rows
+    if rows["portfolio"].null_count:
+        if len(tops := [name for name in known if name.rpartition("/")[0] not in nodes]) > 1:
+            raise InputError(
+                f"positions.actual_pnl names no portfolio, and the study has {listed(tops)}. Add a column "
+                "portfolio."
+            )
+        rows = rows.set_column(1, "portfolio", rows["portfolio"].fill_null(tops[0]))
+        if len(rows.group_by(["portfolio", "date"]).aggregate([])) < len(rows):
+            raise InputError(f"positions.actual_pnl has two figures for a day of {tops[0]}. Keep one.")
+    rows = ACTUAL_PNL.conform(rows.append_column("study", pa.repeat(study.name, len(rows))))
+    named = rows["portfolio"].unique().to_pylist()
+    if not (unknown := sorted(set(named).difference(known))):
+        return rows, []
+    message = (
+        f"The actual P&L of {listed(unknown)} is not backtested, since the study has no such portfolio."
+        f"{did_you_mean(unknown[0], known)} It has: {listed(known)}."
+    )
+    if len(unknown) == len(named):
+        raise InputError(message)
+    return rows, [PriceWarning("positions-unknown-portfolio", "", pc.max(rows["date"]).as_py(), message)]

@@ -1,0 +1,76 @@
+"""Hashes of what each portfolio holds on each day, in a study with positions or currencies.
+
+They go by the names of the items that are held, so that a later trade in another asset moves none of them.
+"""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from copula_core.numerics.arrays import Array, IntArray
+from copula_core.numerics.hashes import Keys, combine, digest
+from copula_core.risk.calendars import Mask
+from copula_core.risk.dated import Dated
+from copula_core.risk.positions import Book, Portfolio
+from copula_core.risk.pricing import Pricing
+
+
+@dataclass(frozen=True)
+class HoldingKeys:
+    """Each array is (the market's days, portfolios).
+
+    `stated` hashes the statements in force, and `defined` how the items that are held are valued, with the
+    amounts that the study file gives. `valued` hashes the exposures.
+    """
+
+    stated: Keys
+    defined: Keys
+    valued: Keys
+
+    @classmethod
+    def of(cls, book: Book) -> Self:
+        days, items = len(book.pricing.market.dates), _item_hashes(book.pricing)
+        stated, defined, valued = np.zeros((3, days, len(book.names)), np.uint64)
+        for place, portfolio in enumerate(book.portfolios):
+            if not len(rows := np.arange(portfolio.membership.first_row, days)):
+                continue
+            held = portfolio.membership.held(rows)
+            valued[rows, place] = _hash_held(items, held, portfolio.exposures(rows))
+            if portfolio.in_units:
+                amounts = np.broadcast_to(portfolio.nominal(portfolio.membership.items), held.shape)
+                defined[rows, place] = combine(_hash_held(items, held, amounts))
+            else:
+                defined[rows, place] = valued[rows, place]
+            stated[rows, place] = _hash_statements(portfolio, book, rows)
+        return cls(stated, defined, valued)
+
+
+def _item_hashes(pricing: Pricing) -> Keys:
+    """A hash of each item's name, its currency, and the exchange rates that convert that."""
+    if (conversion := pricing.conversion) is None:
+        return np.array([digest(name) for name in pricing.names])
+    assets = pricing.market.assets
+    currencies = [
+        digest(name, scale, {assets[column]: powers[column] for column in np.flatnonzero(powers)})
+        for name, scale, powers in zip(
+            conversion.currencies, conversion.scales, conversion.powers, strict=True
+        )
+    ]
+    names = [digest(name, place < len(assets)) for place, name in enumerate(pricing.names)]
+    return combine(np.array(names), np.array(currencies)[conversion.of_items])
+
+
+def _hash_held(items: Keys, held: Mask, amounts: Array) -> Keys:
+    day, item = np.nonzero(held)
+    sums = np.append(np.uint64(0), np.cumsum(combine(items[item], amounts[day, item].view(np.uint64))))
+    return np.diff(sums[np.searchsorted(day, np.arange(len(held) + 1))])
+
+
+def _hash_statements(portfolio: Portfolio, book: Book, rows: IntArray) -> Keys:
+    """A parent's hash holds its children's names, since its breakdown does."""
+    found = np.zeros(len(rows), np.uint64)
+    for part in portfolio.membership.parts if isinstance(portfolio, Dated) else ():
+        in_force, name = part.in_force[rows], digest(portfolio.name, book.names[part.owner], part.skips)
+        found += np.where(in_force < 0, np.uint64(0), combine(name, part.digests[in_force]))
+    return found
