@@ -25,6 +25,18 @@ data.prices = ["prices.csv"]
 forecast = { window = 100, simulations = 1024 }
 models.t = {}
 """
+# Every process runs this as it starts. It must not import our modules itself: Python 3.15 does not count as
+# initialised by then, and extensions written in Rust refuse to load.
+SHORT_TIME_LIMITS = """
+from importlib.machinery import SourceFileLoader
+
+def load(loader, module, original=SourceFileLoader.exec_module):
+    original(loader, module)
+    if module.__name__ == "flows.runtime.internals":
+        module.WEBSOCKET_TIMEOUT_SECONDS = module.FLUSH_TIMEOUT_SECONDS = 1
+
+SourceFileLoader.exec_module = load
+"""
 
 
 @pytest.fixture
@@ -122,12 +134,7 @@ def test_it_uses_the_configured_server_and_pauses_on_sigterm(folder, prefect_api
 def test_a_study_is_served_behind_a_gateway_whose_websockets_stay_silent(folder, prefect_api):
     (folder / "study.toml").write_text(STUDY.replace("models.t", "models.historical"), encoding="utf-8")
     (folder / "site").mkdir()
-    (folder / "site" / "sitecustomize.py").write_text(
-        "import sys\n"
-        "if 'resource_tracker' not in sys.orig_argv[-1]:\n"
-        "    from flows.runtime import internals\n"
-        "    internals.WEBSOCKET_TIMEOUT_SECONDS = internals.FLUSH_TIMEOUT_SECONDS = 1\n"
-    )
+    (folder / "site" / "sitecustomize.py").write_text(SHORT_TIME_LIMITS)
     search_path = os.pathsep.join([str(folder / "site"), str(Path(__file__).parents[2])])
     flags = ("--cron", "0 0 29 2 *", "--deployment", "gated")
     with (
