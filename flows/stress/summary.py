@@ -87,8 +87,9 @@ def summarise(
     in_range = [one for one in warnings if test["first_date"] <= one.date <= test["last_date"]]
     query = f"SELECT * FROM risk_scales WHERE study = {literal(source.study)}"
     advice = (
-        f"Try moves of your own with --move {shell_word(plan.market.assets[0] + '=-5%')}, or keep them in "
-        "the study under [stress.scenarios.NAME]."
+        "Try moves of your own with --move "
+        f"{shell_word((plan.data.assets or plan.market.assets)[0] + '=-5%')}, or keep them in the study "
+        "under [stress.scenarios.NAME]."
     )
     blocks = (
         *stress.brief(source),

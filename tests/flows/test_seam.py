@@ -35,7 +35,7 @@ def with_crash(monkeypatch):
     monkeypatch.setattr(registry, "MODELS", [*registry.MODELS, Crash])
 
 
-def test_the_library_gives_the_pipelines_figures(tmp_path, prefect_api):
+def test_the_library_gives_the_pipelines_figures(tmp_path):
     prices, models = some_prices(WINDOW + 3), ["t", "hac-gumbel", "lcp-gaussian", *registry.benchmark_names()]
     study = small_study(
         tmp_path, prices, models=models, portfolios={"book": {"exposure": BOOK}}, forecast={"horizon": 2}
@@ -49,7 +49,7 @@ def test_the_library_gives_the_pipelines_figures(tmp_path, prefect_api):
         assert (risk.var, risk.es, risk.status) == tuple(stored.loc[model, ["var", "es", "status"]]), model
 
 
-def test_a_registered_model_runs_in_a_study_with_its_own_option(with_crash, tmp_path, prefect_api):
+def test_a_registered_model_runs_in_a_study_with_its_own_option(with_crash, tmp_path):
     study = small_study(tmp_path, models={"crash": {"depth": 0.25}}, portfolios={"book": {"exposure": BOOK}})
     store = run_study(study, tmp_path / "store", workers=1).warehouse
     assert_allclose(rows(store, "SELECT DISTINCT var, es FROM forecasts"), [(125_000, 125_000)])

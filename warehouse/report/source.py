@@ -34,6 +34,8 @@ ON_NEWEST_DAYS = """as_of >= list_min($3::DATE[])
 # The commands whose results are shown. A study and an aggregated spec of the same name share one page.
 COMMANDS = ("run", "diagnose", "stress", "aggregate")
 
+_VIEWS_OF_ASSETS = {"run": "asset_coverage", "diagnose": "series_statistics", "stress": "extreme_margins"}
+
 # Portfolios are shown in detail while they fit in this many bytes, so that the page stays under 10 MB.
 DETAIL_BYTES = 5_500_000
 MOST_PORTFOLIOS, MOST_RANDOM_PORTFOLIOS = 12, 3
@@ -136,14 +138,13 @@ class Source:
 
     @cached_property
     def assets(self) -> list[str]:
-        if not self.has_prices:
-            return []
-        if named := self.settings["data"].get("assets"):
+        return self.assets_of(next(iter(self.runs))) if self.has_prices else []
+
+    def assets_of(self, command: str) -> list[str]:
+        """The assets of a command's last run. Its settings name them, unless the positions chose them."""
+        if named := self.settings_of(command)["data"].get("assets"):
             return list(named)
-        # The positions choose the assets day by day.
-        sql = """SELECT asset FROM {asset_coverage} WHERE study = $1
-            UNION SELECT asset FROM {extreme_margins} WHERE study = $1
-            UNION SELECT asset FROM {series_statistics} WHERE study = $1 ORDER BY asset"""
+        sql = f"SELECT DISTINCT asset FROM {{{_VIEWS_OF_ASSETS[command]}}} WHERE study = $1 ORDER BY asset"
         return [row["asset"] for row in self.rows(sql)]
 
     @property

@@ -128,7 +128,7 @@ def _tests(source: Source, copulas: Sequence[Row], significance: float) -> Itera
 
 def _single_assets(source: Source, diagnosis: Row, most: int) -> tuple[list[str], Table, Table]:
     """Up to `most` assets, with the table of their returns and that of their residuals."""
-    residuals = source.rows(_RESIDUALS, source.settings_of("diagnose")["data"]["assets"], most)
+    residuals = source.rows(_RESIDUALS, source.assets_of("diagnose"), most)
     assets = [row["asset"] for row in residuals]
     notes = left_out(len(assets), diagnosis["n_assets"], "asset", "series_statistics")
     return assets, _returns(source.rows(_RETURNS, assets), notes), _residuals(residuals, notes)

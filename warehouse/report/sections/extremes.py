@@ -51,7 +51,7 @@ class _RiskScales:
 
     def __init__(self, source: Source, most: int) -> None:
         settings = source.settings_of("stress")
-        self.assets, self.periods = settings["data"]["assets"], sorted(set(settings["stress"]["years"]))
+        self.assets, self.periods = source.assets_of("stress"), sorted(set(settings["stress"]["years"]))
         self.margins = source.rows(_MARGINS, self.assets)
         self.shown = self.margins[: 2 * most]
         self.scales = grouped(source.rows(_SCALES, self.assets[:most]), "asset", "position", "years")
