@@ -50,13 +50,21 @@ class Cost:
     stages: dict[str, float]
 
 
-def cost_of(*arguments: str, prices: pd.DataFrame | None = None, study: str = "", cold: bool = False) -> Cost:
-    """Run the command in an empty folder with prices.csv and study.toml; if `cold`, with nothing compiled."""
+def cost_of(
+    *arguments: str,
+    prices: pd.DataFrame | None = None,
+    positions: pd.DataFrame | None = None,
+    study: str = "",
+    cold: bool = False,
+) -> Cost:
+    """Run the command in an empty folder with its files and study.toml; if `cold`, with nothing compiled."""
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         if prices is not None:
             prices.to_csv(folder / "prices.csv")
             (folder / "study.toml").write_text(f'{study}\n[data]\nprices = ["prices.csv"]\n')
+        if positions is not None:
+            positions.to_csv(folder / "positions.csv", index=False)
         environment = os.environ | {"COPULAFLOW_WAREHOUSE": str(folder / "store")}
         if cold:
             environment["NUMBA_CACHE_DIR"] = str(folder / "compiled")

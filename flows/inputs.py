@@ -21,6 +21,7 @@ from warehouse.errors import InputError
 from warehouse.intake import Intake, peek, store_intake, stored_assets, stored_prices
 from warehouse.leaps import Leap, find_leaps, without_leaps
 from warehouse.readers.checks import check_alignment, check_provenance
+from warehouse.readers.positions.vocabulary import CURRENCIES
 from warehouse.readers.reading import PriceWarning, Reading
 from warehouse.report.text import printable
 from warehouse.schema.positions import ACTUAL_PNL, STATEMENTS
@@ -146,13 +147,18 @@ def _own_assets(
     if study.data.assets or statements is None:
         return study.data.assets or read
     typed = (name for one in study.portfolios.values() for name in one.exposure or one.units or ())
-    held = {*names_in(statements), *typed}
+    # Cash in JPY must not be taken for a series of that name which another study has stored.
+    held = {
+        name
+        for name in (*names_in(statements), *typed)
+        if name not in CURRENCIES or name in (*read, *study.assets)
+    }
     if study.data.calendar == COMMON:
         return [asset for asset in known() if asset in held]
     # Assets that are not held yet stay in the market, so that a later trade cannot change its past.
     if read and held.issubset(read):
         return read
-    return [asset for asset in known() if asset in held or asset in read or not read]
+    return [asset for asset in known() if asset in held or asset in read or not (read or asset in CURRENCIES)]
 
 
 def _helper_series(study: Study) -> dict[str, str]:

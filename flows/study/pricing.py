@@ -64,7 +64,16 @@ class Items:
         self._places = self._direct_rates | self.cash | self.assets
 
     def find(self, name: str) -> int:
-        """The item's place, or −1 if there is none."""
+        """The item's place, or −1 if there is none. A name that could be an asset or cash is refused."""
+        if (
+            name in self.cash
+            and name in self.assets
+            and not self._study.assets.get(name, AssetSettings()).currency
+        ):
+            raise InputError(
+                f'"{name}" is both a currency and a series of prices. Say what the series is under '
+                f"[assets.{name}]: an exchange rate with pair, or an asset with its currency."
+            )
         return self._places.get(name, -1)
 
     def hint(self, name: str) -> str:

@@ -250,6 +250,13 @@ def test_a_mistake_in_the_study_is_refused(tmp_path, tables, said):
         check(desk_study(tmp_path, **tables), tmp_path)
 
 
+def test_a_series_that_is_named_like_a_currency_is_not_taken_for_cash_or_the_reverse(tmp_path):
+    with pytest.raises(warehouse.InputError, match='"JPY" is both a currency and a series'):
+        check(desk_study(tmp_path, prices=PRICES.assign(JPY=PRICES["IDLE"] + 1)), tmp_path)
+    warehouse.ingest(PRICES[["IDLE"]].set_axis(["JPY"], axis=1), tmp_path / "store")
+    assert "JPY" not in check(desk_study(tmp_path), tmp_path).market.assets
+
+
 def test_a_value_in_another_currency_is_converted_and_one_that_is_not_units_times_price_is_warned_of(
     tmp_path,
 ):

@@ -21,7 +21,9 @@ import pytest
 from fsspec.implementations.local import LocalFileSystem
 
 import warehouse
+from flows import run_study
 from flows.cli import main
+from tests.desks import desk_study
 from tests.studies import rows
 from tests.warehouse.test_store import publish
 from warehouse.runs import Run
@@ -74,6 +76,8 @@ def full(tmp_path_factory):
     row = dict.fromkeys(LCP_CALIBRATIONS.schema.names, 1) | {"copula": "clayton", "factors": [1.0, 1.5]}
     with Run(store, "run", "calibrated").publish() as transaction:
         transaction.put(LCP_CALIBRATIONS, LCP_CALIBRATIONS.from_rows([row]))
+    (folder / "pnl.csv").write_text("date,portfolio,pnl\n2015-07-01,firm,-5\n")
+    run_study(desk_study(folder, keys={"actual_pnl": folder / "pnl.csv"}, name="desk"), store.layout.root)
     store.layout.catalog.write_bytes(b"damage")
     assert main(["forget", "USD", "--end", "2007-02-01", "--warehouse", str(store.layout.root)]) == 0
     return store.layout.root

@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 from copula_core.numerics.levels import tail_size
-from copula_core.risk.measures import scenario_risk, tail_measures
-from copula_core.risk.pnl import ScenarioPnl
+from copula_core.risk.measures import normal_risk, scenario_risk, tail_measures
+from copula_core.risk.pnl import NormalPnl, ScenarioPnl
 
 
 @given(st.integers(1, 5000), st.integers(1, 3000), st.sampled_from([1, 10, 250, 10_000]))
@@ -65,3 +65,32 @@ def test_a_figure_is_the_same_to_the_last_bit_whatever_else_is_asked(decimals):
 def test_exposures_must_match_the_assets():
     with pytest.raises(ValueError, match="exposures to 2 assets"):
         scenario_risk(ScenarioPnl(np.zeros((2, 10)), np.ones((1, 3))), [0.9])
+
+
+@given(st.integers(1, 1300), st.integers(1, 5), st.integers(0, 99), st.sampled_from([0, 1, 9]))
+def test_shares_of_var_add_up_also_among_ties(n, dim, seed, decimals):
+    rng = np.random.default_rng(seed)
+    outcomes, exposures = (
+        rng.standard_t(3, (dim, n)).round(decimals),
+        rng.integers(-3, 4, (3, dim)).astype(float),
+    )
+    risk = scenario_risk(ScenarioPnl(outcomes, exposures), [0.99, 0.5, 0.9])
+    assert_allclose(risk.var_contributions.sum(axis=2), risk.var, atol=1e-9)
+    assert np.abs(risk.marginal_var).max() <= 2 * np.abs(outcomes).max()
+
+
+def test_shares_of_var_are_near_those_of_the_normal_distribution_and_far_steadier_than_one_scenario():
+    covariance, sizes = (
+        np.array([[1, 0.5, 0.2], [0.5, 2, -0.3], [0.2, -0.3, 1]]),
+        np.array([[1.0, 0.5, -0.7]]),
+    )
+    exact = (sizes @ covariance * sizes)[0] / np.sqrt(sizes @ covariance @ sizes.T).item() * 2.3263
+    errors = []
+    for seed in range(20):
+        outcomes = np.linalg.cholesky(covariance) @ np.random.default_rng(seed).standard_normal((3, 16384))
+        errors.append(scenario_risk(ScenarioPnl(outcomes, sizes), [0.99]).var_contributions[0, 0] - exact)
+    # In a single scenario the positions' losses scatter by about 0.6.
+    assert np.abs(np.mean(errors, axis=0)).max() < 0.04
+    assert np.std(errors, axis=0).max() < 0.08
+    normal = normal_risk(NormalPnl(np.zeros(3), sizes @ covariance, sizes), [0.99])
+    assert_allclose(normal.var_contributions[0, 0], exact, rtol=1e-4)
