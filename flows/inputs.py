@@ -1,27 +1,27 @@
 """A study's inputs: its files laid over the warehouse, in memory. Nothing is stored until a run publishes."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from copula_core.risk.market import ANY, COMMON, Market
+from copula_core.risk.market import COMMON, Market
 from flows.days import require_returns
 from flows.position_inputs import PositionInputs, gather_positions
 from flows.runtime.progress import say
 from flows.statements import lots_of
-from flows.study.book import StudyData, require_assets
+from flows.study.book import StudyData
+from flows.study.series import StudySeries
 from flows.study.settings import Study
 from flows.study.stated import mismatches, names_in
 from warehouse.errors import InputError
 from warehouse.intake import Intake, peek, store_intake, stored_assets, stored_prices
 from warehouse.leaps import Leap, find_leaps, without_leaps
 from warehouse.readers.checks import check_alignment, check_provenance
-from warehouse.readers.positions.vocabulary import CURRENCIES
 from warehouse.readers.reading import PriceWarning, Reading
 from warehouse.report.text import printable
 from warehouse.schema.positions import ACTUAL_PNL, STATEMENTS
@@ -31,8 +31,6 @@ from warehouse.store.manifest import StoredFile
 from warehouse.store.transaction import Transaction
 
 MAX_FILES_DESCRIBED = 5
-_KNOWN_ASSETS = "The warehouse, with these files,"
-_CALENDARS = 'A calendar is "any", "common" or an asset. '
 
 
 @dataclass(frozen=True)
@@ -102,22 +100,8 @@ def gather_inputs(study: Study, reading: Reading | None, layout: Layout) -> Inpu
         _refuse_units(study, reading.assets, statements)
     intake = None if reading is None else Intake.of(reading, snapshot, allow_future)
     read = reading.assets if reading else ()
-    known = cache(lambda: list(dict.fromkeys([*read, *stored_assets(snapshot)])))
-    own, helpers = _own_assets(study, read, statements, known), _helper_series(study)
-    assets = tuple(dict.fromkeys([*own, *helpers.values()]))
-    for key, names in [
-        ("assets", study.assets),
-        ("data.assets", own),
-        *((k, [v]) for k, v in helpers.items()),
-    ]:
-        if not set(names).issubset(read):
-            require_assets(
-                names, known(), key, (_CALENDARS if key == "data.calendar" else "") + _KNOWN_ASSETS
-            )
-    if not assets:
-        raise InputError(
-            'The study has no prices. Give prices = ["FILE"] under [data], or ingest them first.'
-        )
+    series = StudySeries.of(study, read, partial(stored_assets, snapshot), names_in(statements))
+    assets = series.every
     prices = [PRICES.conform(intake.merged.prices)] if intake else []
     if others := sorted(set(assets).difference(read)):
         prices.append(PRICES.conform(stored_prices(snapshot, others)))
@@ -125,7 +109,7 @@ def gather_inputs(study: Study, reading: Reading | None, layout: Layout) -> Inpu
     seen = snapshot.manifest.live(PRICES.name) if snapshot else []
     leaps = {} if allow_future else {name: leap for name, leap in find_leaps(table).items() if name in assets}
     table = without_leaps(table, leaps)
-    market = _market_of(study, table, assets, own)
+    market = _market_of(study, table, series)
     warnings = check_alignment(table, assets) if market.calendar == COMMON else []
     # The intake has the same warning for the assets that were read.
     warnings += [leap.warning for leap in leaps.values() if leap.asset in others]
@@ -140,56 +124,18 @@ def gather_inputs(study: Study, reading: Reading | None, layout: Layout) -> Inpu
     return Inputs(data, intake, positions, (*warnings, *positions.warnings), seen, tuple(leaps.values()))
 
 
-def _own_assets(
-    study: Study, read: Sequence[str], statements: pa.Table | None, known: Callable[[], list[str]]
-) -> Sequence[str]:
-    """The assets that the study's portfolios can hold."""
-    if study.data.assets or statements is None:
-        return study.data.assets or read
-    typed = (name for one in study.portfolios.values() for name in one.exposure or one.units or ())
-    # Cash in JPY must not be taken for a series of that name which another study has stored.
-    held = {
-        name
-        for name in (*names_in(statements), *typed)
-        if name not in CURRENCIES or name in (*read, *study.assets)
-    }
-    if study.data.calendar == COMMON:
-        return [asset for asset in known() if asset in held]
-    # Assets that are not held yet stay in the market, so that a later trade cannot change its past.
-    if read and held.issubset(read):
-        return read
-    return [asset for asset in known() if asset in held or asset in read or not (read or asset in CURRENCIES)]
-
-
-def _helper_series(study: Study) -> dict[str, str]:
-    """By the key that names it, each series that the study needs, whether or not it is one of its assets."""
-    rates = {f"assets.{asset}": asset for asset, settings in study.assets.items() if settings.pair}
-    if study.data.calendar == COMMON:
-        return rates
-    wanted = rates | {f"assets.{asset}.proxy": proxy for asset, proxy in _proxies(study).items()}
-    return wanted if study.data.calendar == ANY else wanted | {"data.calendar": study.data.calendar}
-
-
-def _proxies(study: Study) -> dict[str, str]:
-    found = {}
-    for asset, settings in study.assets.items():
-        if settings.proxy == asset:
-            raise InputError(f"assets.{asset}.proxy: an asset cannot stand in for itself. Name an older one.")
-        if settings.proxy and asset in (study.data.assets or [asset]):
-            found[asset] = settings.proxy
-    return found
-
-
-def _market_of(study: Study, prices: pa.Table, assets: Sequence[str], own: Sequence[str]) -> Market:
-    """The market of these assets, from rows of asset, date and price. The others only serve its `own`."""
+def _market_of(study: Study, prices: pa.Table, series: StudySeries) -> Market:
+    """The market of these series, from rows of asset, date and price."""
+    assets = series.every
     columns = pc.index_in(prices["asset"], pa.array(assets, pa.string()))
     prices = prices.filter(columns.is_valid())
     dates, rows = np.unique(prices["date"].to_numpy(), return_inverse=True)
     grid = np.full((len(dates), len(assets)), np.nan)
     grid[rows, columns.drop_null().to_numpy()] = prices["price"].to_numpy()
     market = Market.from_prices(assets, dates, grid, study.data.calendar)
-    helpers = frozenset(assets).difference(own)
-    return replace(market, max_stale=study.data.max_stale, proxies=_proxies(study), helpers=helpers)
+    return replace(
+        market, max_stale=study.data.max_stale, proxies=series.proxies, helpers=frozenset(series.helpers)
+    )
 
 
 def _refuse_units(study: Study, indices: Sequence[str], statements: pa.Table | None) -> None:

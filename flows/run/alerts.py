@@ -14,7 +14,8 @@ from flows.runtime.client import ServerError, on_temporary_server
 from flows.runtime.events import post_events
 from flows.runtime.progress import say, warn
 from flows.summary import sql_command
-from warehouse.alerts import MAX_ALERT_AGE, Limit, Raised, Watch, mark_emitted
+from warehouse.alerts.raising import mark_emitted
+from warehouse.alerts.records import MAX_ALERT_AGE, Limit, Raised, Watch
 from warehouse.report.sections.alerts import most_urgent_first
 from warehouse.report.text import printable
 from warehouse.schema.alerts import ALERTS

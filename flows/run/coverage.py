@@ -12,7 +12,7 @@ from copula_core.risk.histories import Histories
 from copula_core.risk.positions import Book, Membership
 from flows.run.plan import Plan
 from tasks.declare import Row
-from warehouse.alerts import NewestStatement, Stop
+from warehouse.alerts.records import NewestStatement, Stop
 from warehouse.schema.coverage import ASSET_COVERAGE, PORTFOLIO_COVERAGE
 from warehouse.store.transaction import Transaction
 

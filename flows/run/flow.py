@@ -18,7 +18,7 @@ from flows.runtime.ui import leave_artifact
 from flows.session import study_run
 from flows.study.file import as_study
 from flows.study.settings import Study
-from warehouse.alerts import raise_alerts
+from warehouse.alerts.raising import raise_alerts
 from warehouse.upkeep.losses import restore_history
 
 

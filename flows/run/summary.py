@@ -10,7 +10,7 @@ import pandas as pd
 from flows.run.plan import Plan
 from flows.study.settings import PortfolioSettings
 from flows.summary import Summary, next_steps
-from warehouse.alerts import Raised
+from warehouse.alerts.records import Raised
 from warehouse.numerals import listed
 from warehouse.readers.reading import PriceWarning
 from warehouse.report.blocks import Badge, Block, Heading, Notice, Text

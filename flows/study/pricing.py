@@ -5,7 +5,8 @@ from collections.abc import Collection
 from copula_core.risk.currencies import Conversion, major
 from copula_core.risk.market import Market
 from copula_core.risk.pricing import Pricing
-from flows.study.settings import AssetSettings, Study
+from flows.study.assets import AssetSettings
+from flows.study.settings import Study
 from flows.study.toml import did_you_mean
 from warehouse.errors import InputError
 from warehouse.readers.positions.vocabulary import CURRENCIES

@@ -9,10 +9,11 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import ConfigDict, Field, StrictInt, field_validator, model_validator
 from pydantic.fields import FieldInfo
 
+from flows.study.assets import AssetSettings
 from flows.study.database import DatabaseKeys
 from flows.study.diagnose import DiagnoseSettings
 from flows.study.positions import PositionSettings
-from flows.study.section import Amount, Currency, Name, Pair, Section, as_tuple
+from flows.study.section import Amount, Currency, Name, Section, as_tuple
 from flows.study.stress import StressSettings
 from flows.study.toml import read_toml, validated
 from warehouse.paths import expanded
@@ -66,20 +67,6 @@ class DataSettings(ReadOptions, DatabaseKeys):
     @property
     def read_options(self) -> ReadOptions:
         return ReadOptions(**{name: getattr(self, name) for name in ReadOptions.model_fields})
-
-
-class AssetSettings(Section):
-    proxy: Name | None = Field(None, description="The asset that stands in for the history that it lacks.")
-    currency: Currency | None = Field(None, description="The currency of its price. Default: the study's.")
-    pair: Pair | None = Field(
-        None, description='For an exchange rate: "EUR/USD" if one EUR costs so many USD.'
-    )
-
-    @model_validator(mode="after")
-    def _is_a_price_or_a_rate(self) -> Self:
-        if self.pair and self.currency not in (None, self.pair.split("/")[1]):
-            raise ValueError("a pair is quoted in its second currency; remove currency")
-        return self
 
 
 class PortfolioSettings(Section):

@@ -10,7 +10,7 @@ import pandas as pd
 from copula_core.backtesting import score
 from flows import run_study
 from tests.studies import rows, small_study, some_prices
-from warehouse.alerts import Alert, Raised
+from warehouse.alerts.records import Alert, Raised
 from warehouse.report.sections import alerts, quality
 from warehouse.report.source import Source
 from warehouse.report.text import as_text

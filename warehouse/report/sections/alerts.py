@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 
-from warehouse.alerts import Alert, Raised
+from warehouse.alerts.records import Alert, Raised
 from warehouse.leaps import last_possible_day
 from warehouse.report.blocks import Badge, Block, Cell, Fold, Heading, Notice, Table, Text, Tone, left_out
 from warehouse.report.source import Row, Source

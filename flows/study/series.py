@@ -1,0 +1,87 @@
+"""Which series a study's market has: its own assets, and those that only serve them."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cache
+from typing import Self
+
+from copula_core.risk.market import ANY, COMMON
+from flows.study.book import require_assets
+from flows.study.settings import Study
+from warehouse.errors import InputError
+from warehouse.readers.positions.vocabulary import CURRENCIES
+
+_KNOWN = "The warehouse, with these files,"
+
+
+@dataclass(frozen=True)
+class StudySeries:
+    """Portfolios can hold the `own` assets. The `helpers` are exchange rates, proxies or the calendar."""
+
+    own: tuple[str, ...]
+    helpers: tuple[str, ...]
+    proxies: dict[str, str]
+
+    @property
+    def every(self) -> tuple[str, ...]:
+        return (*self.own, *self.helpers)
+
+    @classmethod
+    def of(
+        cls, study: Study, read: Sequence[str], stored: Callable[[], list[str]], stated: Sequence[str]
+    ) -> Self:
+        """Choose among the assets that were `read` and those `stored`, and refuse a name that neither has.
+
+        `stated` are the names in the study's position files.
+        """
+        known = cache(lambda: list(dict.fromkeys([*read, *stored()])))
+
+        def require(names: Sequence[str], key: str, among: str = _KNOWN) -> Sequence[str]:
+            if not set(names).issubset(read):
+                require_assets(names, known(), key, among)
+            return names
+
+        require(list(study.assets), "assets")
+        if study.data.assets or not study.has_dated_positions:
+            own = require(study.data.assets or read, "data.assets")
+        elif not (own := _for_positions(study, read, known, stated)) and not known():
+            raise InputError(
+                'The study has no prices. Give prices = ["FILE"] under [data], or ingest them first.'
+            )
+
+        helpers = [asset for asset, settings in study.assets.items() if settings.pair]
+        proxies: dict[str, str] = {}
+        for asset in own:
+            if asset in study.assets and (proxy := study.assets[asset].proxy):
+                if proxy == asset:
+                    raise InputError(
+                        f"assets.{asset}.proxy: an asset cannot stand in for itself. Name an older one."
+                    )
+                # On the days that all assets share, none lacks any history.
+                if require([proxy], f"assets.{asset}.proxy") and study.data.calendar != COMMON:
+                    helpers.append(proxies.setdefault(asset, proxy))
+        if (calendar := study.data.calendar) not in (ANY, COMMON):
+            helpers += require(
+                [calendar], "data.calendar", f'A calendar is "any", "common" or an asset. {_KNOWN}'
+            )
+        if not own and not helpers:
+            own = known()
+        return cls(tuple(own), tuple(name for name in dict.fromkeys(helpers) if name not in own), proxies)
+
+
+def _for_positions(
+    study: Study, read: Sequence[str], known: Callable[[], list[str]], stated: Sequence[str]
+) -> Sequence[str]:
+    """All that was read, or else all that is stored, and whatever else is held.
+
+    Assets that are not held yet stay in the market, so that a later trade cannot change its past.
+    """
+    typed = (name for one in study.portfolios.values() for name in one.exposure or one.units or ())
+    held = {*stated, *typed}
+    if study.data.calendar != COMMON and read and held.issubset(read):
+        return read
+    # Cash in JPY must not be taken for a series of that name which another study has stored.
+    pairs = (code for settings in study.assets.values() if settings.pair for code in settings.pair.split("/"))
+    cash = {*pairs, study.currency, *(CURRENCIES if read else ())}.difference(read, study.assets)
+    others = () if study.data.calendar == COMMON else read or known()
+    return [asset for asset in known() if asset not in cash and (asset in held or asset in others)]
