@@ -9,7 +9,7 @@ import numpy as np
 from copula_core.numerics.arrays import Array, IntArray
 from copula_core.numerics.hashes import Keys
 from copula_core.risk.calendars import Dates, Mask
-from copula_core.risk.positions import Lots, Membership, Portfolio
+from copula_core.risk.positions import Book, Lots, Membership, Portfolio
 from copula_core.risk.pricing import Pricing
 from copula_core.status import Cause, Status, named
 
@@ -154,6 +154,10 @@ class Dated(Portfolio):
     @property
     def in_units(self) -> bool:
         return True
+
+    def only_adds_up(self, book: Book) -> bool:
+        """Whether it is a parent with no positions of its own."""
+        return all(book.names[part.owner] != self.name for part in self.membership.parts)
 
     def nominal(self, listed: Mask) -> Array:
         return np.zeros(len(listed))

@@ -8,6 +8,7 @@ from typing import Any
 from prefect import get_run_logger
 from prefect.events import Event, Resource
 
+from copula_core.risk.dated import Dated
 from flows.run.coverage import has_ended, newest_statements, stops_of
 from flows.run.plan import Plan
 from flows.runtime.client import ServerError, on_temporary_server
@@ -38,6 +39,8 @@ def watch_of(plan: Plan) -> Watch:
         if (settings := study.portfolios.get(one.entry)) and settings.var_limit is not None
     }
     named = [one for one in plan.book.portfolios if not one.is_random]
+    # A parent would only repeat what its children say of a stopped asset.
+    holders = [one for one in named if not (isinstance(one, Dated) and one.only_adds_up(plan.book))]
     watched = plan.book.needs[-1] if plan.data.covers_holdings_only else plan.data.used
     max_lag = study.positions.max_stale if study.positions else None
     return Watch(
@@ -55,7 +58,7 @@ def watch_of(plan: Plan) -> Watch:
         max_stale=market.max_stale,
         statements=list(newest_statements(plan.book)),
         max_lag=market.max_stale if max_lag is None else max_lag,
-        stops=[stop for one in named for stop in stops_of(one.name, one.membership)],
+        stops=[stop for one in holders for stop in stops_of(one.name, one.membership)],
     )
 
 

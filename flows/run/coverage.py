@@ -10,6 +10,7 @@ from copula_core.risk.coverage import Coverage
 from copula_core.risk.dated import AsStated, Statements
 from copula_core.risk.histories import Histories
 from copula_core.risk.positions import Book, Membership
+from flows.run.outcomes import Outcomes
 from flows.run.plan import Plan
 from tasks.declare import Row
 from warehouse.alerts.records import NewestStatement, Stop
@@ -17,12 +18,16 @@ from warehouse.schema.coverage import ASSET_COVERAGE, PORTFOLIO_COVERAGE
 from warehouse.store.transaction import Transaction
 
 
-def store_coverage(plan: Plan, transaction: Transaction) -> None:
+def store_coverage(outcomes: Outcomes, transaction: Transaction) -> None:
+    plan, study = outcomes.plan, outcomes.plan.study.name
     # The longest window is the last to stop borrowing.
-    histories, study = max(plan.models, key=lambda model: model.window).histories, plan.study.name
-    for ledger, rows in ((ASSET_COVERAGE, _assets), (PORTFOLIO_COVERAGE, _portfolios)):
-        found = ledger.from_rows({"study": study, **row} for row in rows(plan, histories))
-        transaction.put_study(ledger, study, found)
+    histories = max(plan.models, key=lambda model: model.window).histories
+    by_ledger = {
+        ASSET_COVERAGE: _assets(plan, histories),
+        PORTFOLIO_COVERAGE: _portfolios(outcomes, histories),
+    }
+    for ledger, rows in by_ledger.items():
+        transaction.put_study(ledger, study, ledger.from_rows({"study": study, **row} for row in rows))
 
 
 def _assets(plan: Plan, histories: Histories) -> Iterator[Row]:
@@ -48,20 +53,22 @@ def _assets(plan: Plan, histories: Histories) -> Iterator[Row]:
         }
 
 
-def _portfolios(plan: Plan, histories: Histories) -> Iterator[Row]:
+def _portfolios(outcomes: Outcomes, histories: Histories) -> Iterator[Row]:
+    plan = outcomes.plan
     for membership, places in plan.book.by_membership.items():
-        if obstacle := plan.obstacles.get(membership):
-            unknown = dict.fromkeys(("as_of", "carried", "stopped", "borrowed", "stated_on"))
-            yield from (
-                {"portfolio": plan.book.names[place], **unknown, "obstacle": obstacle} for place in places
+        if not len(newest := outcomes.rows[~np.isnan(outcomes.gross[places[0]])][-1:]):
+            row: Row = dict.fromkeys(("as_of", "carried", "stopped", "borrowed", "stated_on"))
+            row["obstacle"] = plan.obstacles.get(
+                membership, "None of its days lies between --start and --end."
             )
+            yield from ({"portfolio": plan.book.names[place], **row} for place in places)
             continue
-        newest = membership.days[-1:]
         as_of, found = plan.market.dates[newest[0]].item(), Coverage.of(membership, histories, newest)
         parts = {"carried": found.stale[0] > 0, "stopped": found.stopped[0], "borrowed": found.borrowing[0]}
         resting = {name: _resting_on(membership, chosen) for name, chosen in parts.items()}
-        stated = [part.dates[part.in_force[newest[0]]].item() for part in _begun(membership, newest[0])]
-        if has_ended(membership):
+        stated = [part.dates[part.in_force[-1]].item() for part in _begun(membership)]
+        obstacle = None
+        if has_ended(membership) and newest[0] == membership.days[-1]:
             obstacle = (
                 f"None of its holdings has a price after {as_of}, so its newest forecast is of that day."
             )
@@ -84,16 +91,17 @@ def _resting_on(membership: Membership, chosen: Mask) -> Mask:
     return membership.pricing.resting_on(series)
 
 
-def _begun(membership: Membership, row: int) -> list[Statements]:
+def _begun(membership: Membership) -> list[Statements]:
+    """The statements behind a portfolio that are in force on the market's last day."""
     parts = membership.parts if isinstance(membership, AsStated) else ()
-    return [part for part in parts if part.first_row <= row]
+    return [part for part in parts if part.in_force[-1] >= 0]
 
 
 def newest_statements(book: Book) -> Iterator[NewestStatement]:
     """The newest statement of each portfolio that has its own, unless that says that it holds nothing."""
     for place, portfolio in enumerate(book.portfolios):
         days, dates = portfolio.membership.days, book.pricing.market.dates
-        for part in _begun(portfolio.membership, len(dates) - 1):
+        for part in _begun(portfolio.membership):
             # A statement that is dated after the last price is not in force, and may be misdated.
             at = part.in_force[-1]
             if part.owner == place and part.starts[at + 1] > part.starts[at]:

@@ -86,7 +86,7 @@ def run_study(
             session.inputs.store(transaction)
             links.store(transaction)
             backtests.store(transaction)
-            store_coverage(plan, transaction)
+            store_coverage(backtests.outcomes, transaction)
             withdrawn = withdrawn_days(plan, transaction)
             restore_history(transaction)
             alerts = raise_alerts(watch_of(plan), run, transaction)

@@ -25,7 +25,7 @@ PORTFOLIO_COVERAGE = study_ledger(
     "portfolio_coverage",
     ("portfolio",),
     PORTFOLIO,
-    Column("as_of", DATE, "The portfolio's newest day. NULL if it cannot be forecast."),
+    Column("as_of", DATE, "The day of the portfolio's newest forecast. NULL if it has none."),
     Column("carried", REAL, "The share of its gross exposure that has an earlier day's price."),
     Column("stopped", REAL, "The share whose price is more than max_stale days old."),
     Column("borrowed", REAL, "The share in assets that borrow returns."),
@@ -36,5 +36,5 @@ PORTFOLIO_COVERAGE = study_ledger(
 TABLES = (ASSET_COVERAGE, PORTFOLIO_COVERAGE)
 VIEWS = (
     View.of(ASSET_COVERAGE, "One row per asset of a study, as of the study's last day."),
-    View.of(PORTFOLIO_COVERAGE, "One row per portfolio, as of its newest day."),
+    View.of(PORTFOLIO_COVERAGE, "One row per portfolio, as of its newest forecast."),
 )
