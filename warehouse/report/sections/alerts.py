@@ -21,7 +21,8 @@ _TONES: dict[str, Tone] = {
 }
 
 # An alert stays in its view, so one is current while what it speaks of still holds. One bad day trips every
-# model and level and would bury the rest, so the first of each kind and portfolio comes before its like.
+# model and level and would bury the rest, so the first of each kind and portfolio comes before its like. A
+# feed that stalls does so for every portfolio, and gets one notice in all.
 _ALERTS = """
     WITH limits AS (
         SELECT unnest($7::TEXT[]) AS portfolio, unnest($8::DOUBLE[]) AS most, unnest($9::DOUBLE[]) AS level),
@@ -46,8 +47,8 @@ _ALERTS = """
         FROM {alerts} WHERE study = $1)
     SELECT *, count(*) OVER () AS total, count(*) OVER alike - 1 AS others,
         is_current AND row_number() OVER (
-            alike ORDER BY date DESC, level DESC, list_position($5, model), subject) = 1 AS leads
-    FROM marked WINDOW alike AS (PARTITION BY is_current, kind, portfolio)
+            alike ORDER BY date DESC, level DESC, list_position($5, model), subject, portfolio) = 1 AS leads
+    FROM marked WINDOW alike AS (PARTITION BY is_current, kind, if(kind LIKE 'stale-%', '', portfolio))
     ORDER BY leads DESC, is_current DESC, if(is_current, list_position($4, kind), 0), date DESC, portfolio,
         level DESC, list_position($5, model), subject
     LIMIT $6"""
