@@ -22,7 +22,7 @@ def test_a_return_runs_from_the_assets_last_price_and_a_closed_market_keeps_that
     assert_allclose(market.returns, returns_of(prices).mask(market.long_gaps), atol=1e-14)
     assert_array_equal(market.carried(np.arange(len(prices))), prices.ffill())
     assert_array_equal(
-        market.dates[market.days_of(np.array([True, False, True]))],
+        market.dates[market.days_of(np.array([[True, False, True]]))],
         prices[["A", "C"]].dropna(how="all").index,
     )
 
