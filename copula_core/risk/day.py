@@ -104,13 +104,10 @@ def _on_one_window(
     found = DayForecast(risk, statuses, pnl)
     if not scenarios.failed:
         return found
-    hit, everything = (
-        np.asarray(valuation.depends_on[:, scenarios.failed].any(axis=1)),
-        np.arange(len(window.assets)),
-    )
+    hit = np.asarray(valuation.depends_on[:, scenarios.failed].any(axis=1))
     if not hit.any():
         return found
-    portfolios = np.flatnonzero(hit)
+    portfolios, everything = np.flatnonzero(hit), np.arange(len(window.assets))
     instead = _on_holdings_alone(_Fallback(), window, valuation.part(portfolios, everything), request, rng)
     whole = [] if hit.all() else [(np.arange(len(hit)), everything, found)]
     return _joined([*whole, (portfolios, everything, instead)], valuation, request)

@@ -8,6 +8,7 @@ from dataclasses import asdict, dataclass
 from typing import Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from copula_core.numerics.arrays import IntArray
 from copula_core.numerics.hashes import Keys, combine, digest
@@ -26,95 +27,81 @@ from warehouse.schema.audit import CAUSE_BITS
 GAPS_VERSION = 1
 HORIZONS_VERSION = 1
 
+# What is hashed of each day. `windows` covers all that a forecast knows of the market but the level of its
+# prices, and `assets` the names of those that the model covers. `universe` numbers the sets of those.
+_DAY = np.dtype(
+    [(name, np.uint64) for name in ("copula_settings", "copula", "settings", "windows", "prices", "assets")]
+    + [("universe", np.int64), ("is_thin", bool), ("has_gaps", bool)]
+)
+
 
 @dataclass(frozen=True)
 class ModelKeys:
-    """The hashes of each of the model's `rows`, from which the methods make the keys of any of them.
+    """The hashes of each of the model's rows, from which the methods make the keys of any of them.
 
-    In a study with positions or currencies, `holdings` hash what each portfolio holds. Otherwise
-    `portfolios[universe[i]]` does, among the assets of the i-th row. In a study with positions, `general`
-    hashes the settings that concern no single asset, and `assets` the names of each row's.
+    In a study with positions or currencies, `holdings` hash what each portfolio holds. Otherwise `portfolios`
+    does, for each universe. In a study with positions, `general` hashes the settings that concern no single
+    asset.
     """
 
     model: ModelPlan
-    copula_settings: Keys
-    copulas: Keys
-    forecast_settings: Keys
-    days: Keys
-    prices: Keys
-    assets: Keys
-    thin: Mask
-    has_gaps: Mask
-    universe: IntArray
+    days: NDArray[np.void]
     portfolios: Keys
     holdings: HoldingKeys | None
     general: np.uint64 | None
 
     @classmethod
     def of(cls, model: ModelPlan, study: Study, holdings: HoldingKeys | None) -> Self:
-        count, groups = len(model.rows), alike_rows(model.covered(model.rows))
-        hashes, flags = np.zeros((6, count), np.uint64), np.zeros((2, count), bool)
-        universe = np.zeros(count, np.int64)
+        days, groups = np.zeros(len(model.rows), _DAY), alike_rows(model.covered(model.rows))
         for place, (where, covered) in enumerate(groups):
-            found = _Universe(model, model.rows[where], np.flatnonzero(covered)).keys()
-            hashes[:, where], flags[:, where], universe[where] = (
-                np.broadcast_arrays(*found[0]),
-                found[1],
-                place,
-            )
+            days[where] = _Universe(model, model.rows[where], np.flatnonzero(covered)).hashes()
+            days["universe"][where] = place
         portfolios = np.array([] if holdings else [model.hashes.portfolios(covered) for _, covered in groups])
-        general = _general_settings(model, study) if study.has_dated_positions else None
-        copula_settings, copulas, forecast_settings, days, prices, assets = hashes
-        by_row = (
-            copula_settings,
-            copulas,
-            forecast_settings,
+        return cls(
+            model,
             days,
-            prices,
-            assets,
-            flags[0],
-            flags[1],
-            universe,
+            portfolios,
+            holdings,
+            _general_settings(model, study) if study.has_dated_positions else None,
         )
-        return cls(model, *by_row, portfolios, holdings, general)
 
-    def _at(self, rows: IntArray) -> IntArray:
-        return np.searchsorted(self.model.rows, rows)
+    def _on(self, rows: IntArray) -> NDArray[np.void]:
+        return self.days[np.searchsorted(self.model.rows, rows)]
 
     def copula_settings_on(self, rows: IntArray) -> Keys:
         """A hash of the settings of the dependence fit that each row uses, (rows,)."""
-        return self.copula_settings[self._at(rows)]
+        return np.array(self._on(rows)["copula_settings"])
 
     def copula_keys(self, rows: IntArray) -> Keys:
         """The key of the dependence fit that each row uses, (rows,)."""
-        return self.copulas[self._at(rows)]
+        return np.array(self._on(rows)["copula"])
 
     def forecast_settings_on(self, rows: IntArray) -> Keys:
         """A hash of each forecast's settings, (rows, portfolios). They tell the history why one changed."""
-        at = self._at(rows)
+        days, settings = self._on(rows)[:, None], self._settings(rows)
         if self.holdings is None:
-            return marked_if_thin(self._settings(rows), self.thin[at, None])
+            return marked_if_thin(settings, days["is_thin"])
         if self.general is None:
-            return self._settings(rows)
-        positions, bits = combine(self.holdings.stated[rows], self.assets[at, None]), np.uint64(CAUSE_BITS)
-        field = (np.uint64(1) << bits) - np.uint64(1)
-        return ((self.general << bits | positions & field) << bits) | self._settings(rows) & field
+            return settings
+        positions, bits = combine(self.holdings.stated[rows], days["assets"]), np.uint64(CAUSE_BITS)
+        field = np.uint64(2**CAUSE_BITS - 1)
+        return (((self.general << bits) | (positions & field)) << bits) | (settings & field)
 
     def forecast_keys(self, rows: IntArray) -> Keys:
         """The key of each forecast, (rows, portfolios). Only one in units depends on the level of prices."""
-        at, portfolios = self._at(rows), self.model.hashes.book.portfolios
-        priced = np.where([one.in_units for one in portfolios], self.prices[at, None], np.uint64(0))
-        keys = combine(self._settings(rows), self.days[at, None], priced)
+        days, portfolios = self._on(rows)[:, None], self.model.hashes.book.portfolios
+        priced = np.where([one.in_units for one in portfolios], days["prices"], np.uint64(0))
+        keys = combine(self._settings(rows), days["windows"], priced)
         if self.holdings:
             keys = combine(keys, self.holdings.stated[rows], self.holdings.valued[rows])
         # A fixed portfolio can have the amounts of `equal`, but keeps an asset that stops.
         kinds = np.array([one.membership.drops_stopped for one in portfolios], np.uint64)
-        return np.where(self.has_gaps[at, None], combine(keys, kinds), keys)
+        return np.where(days["has_gaps"], combine(keys, kinds), keys)
 
     def _settings(self, rows: IntArray) -> Keys:
-        at = self._at(rows)
-        held = self.holdings.defined[rows] if self.holdings else self.portfolios[self.universe[at]]
-        return combine(self.forecast_settings[at, None], held)
+        days = self._on(rows)
+        held = self.holdings.defined[rows] if self.holdings else self.portfolios[days["universe"]]
+        return combine(days["settings"][:, None], held)
 
 
 def _general_settings(model: ModelPlan, study: Study) -> np.uint64:
@@ -132,26 +119,31 @@ class _Universe:
     rows: IntArray
     columns: IntArray
 
-    def keys(self) -> tuple[list[Keys | np.uint64], list[Mask]]:
-        """The fields of `ModelKeys` for these rows: the hashes, then the flags."""
+    def hashes(self) -> NDArray[np.void]:
         model, rows, market = self.model, self.rows, self.model.market
-        fitted_on, settings = model.fitting_rows(rows), self._copula_settings()
+        days, settings, fitted_on = (
+            np.zeros(len(rows), _DAY),
+            self._copula_settings(),
+            model.fitting_rows(rows),
+        )
+        days["copula_settings"], days["settings"] = settings, self._forecast_settings(settings)
+        days["assets"] = digest([market.assets[j] for j in self.columns])
+        days["prices"] = model.hashes.prices(rows, self.columns)
+
         fits, fit_of = np.unique(fitted_on, return_inverse=True)
-        shared_at_fit, thin = self._is_as_released(fits, fits), self._has_thin_margin(fits)[fit_of]
-        copula_keys = marked_if_thin(combine(settings, self._windows(fits, shared_at_fit)[fit_of]), thin)
+        shared_at_fit, days["is_thin"] = self._is_as_released(fits, fits), self._has_thin_margin(fits)[fit_of]
+        days["copula"] = marked_if_thin(
+            combine(settings, self._windows(fits, shared_at_fit)[fit_of]), days["is_thin"]
+        )
 
         long_gaps = longest_gaps_in_window(model.histories, rows)
         shared = shared_at_fit[fit_of] & self._is_as_released(rows, fitted_on) & (long_gaps == 0)
-        days = combine(copula_keys, self._windows(rows, shared))
+        windows = combine(days["copula"], self._windows(rows, shared))
         # The holdings of `equal` and the statuses also depend on how long each price has been carried.
         carried = digest(market.calendar, market.max_stale), model.hashes.last_prices(rows, self.columns)
-        days = np.where(shared, days, combine(days, *carried, as_keys(long_gaps)))
-        prices = model.hashes.prices(rows, self.columns)
-        assets = digest([market.assets[j] for j in self.columns])
-        return [settings, copula_keys, self._forecast_settings(settings), days, prices, assets], [
-            thin,
-            ~shared,
-        ]
+        days["windows"] = np.where(shared, windows, combine(windows, *carried, as_keys(long_gaps)))
+        days["has_gaps"] = ~shared
+        return days
 
     def _copula_settings(self) -> np.uint64:
         """A model that fits no dependence has this hash too, for its forecasts."""

@@ -186,6 +186,17 @@ def test_a_row_that_spans_a_long_gap_is_flagged(tmp_path, calendar):
     )
 
 
+def test_every_kind_of_model_follows_a_study_from_one_asset_to_three(tmp_path):
+    prices = without(without(correlated_prices(108, "ABC"), "B", None, 103), "C", None, 105)
+    models = ["hac-gumbel", "lcp-clayton", "frank+clayton", "r-vine", "dcc-t", "ewma", "sum", "delta-normal"]
+    study = small_study(tmp_path, without(prices, "A", 106, 107), models=models, forecast={"horizon": 2})
+    summary = run_study(study, tmp_path / "store")
+    var = summary.forecasts.query("level == 0.95").set_index("model")["var"]
+    assert set(var.index) == set(models)
+    assert var.max() < 1.6 * var.min()
+    assert value(summary.warehouse, "SELECT list(DISTINCT n) FROM backtests") == [6]
+
+
 def test_a_proxy_and_a_calendar_need_not_be_among_the_assets(tmp_path):
     tables = {"data": {"assets": ["NEW"], "calendar": "B"}, "assets": {"NEW": {"proxy": "A"}}}
     summary = run_study(

@@ -2,6 +2,8 @@
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from scipy.stats import norm
 
 import copula_core as cc
@@ -96,6 +98,18 @@ def test_joint_estimation_says_that_it_fell_back():
 def test_plain_differences_of_gappy_prices_are_warned_of():
     with pytest.warns(UserWarning, match="may lack the move across each missing price"):
         cc.forecast(np.log(with_holes(correlated_prices(300), 0.05)).diff(), model="historical")
+
+
+@given(st.integers(0, 9999), st.sampled_from([*REPLAYING, "t", "dcc"]), st.sampled_from([1, 3]))
+def test_any_pattern_of_gaps_gives_finite_figures_whose_shares_add_up(seed, model, horizon):
+    rng = np.random.default_rng(seed)
+    prices = correlated_prices(int(rng.integers(60, 400)), "ABCD", seed=seed)
+    for asset in "BCD":
+        prices[asset] = with_holes(prices[[asset]], rng.choice([0, 0.1, 0.7]), int(rng.choice([1, 30])), seed)
+        prices = without(prices, asset, *np.sort(rng.integers(-50, len(prices) + 50, 2)).clip(0))
+    found = risk(prices, rng.normal(size=4), model, horizon=horizon, proxies={"B": "C"})
+    assert 0 < found.es < 1
+    assert found.contributions.sum() == pytest.approx(found.es)
 
 
 class TestYoungAssets:
