@@ -3,10 +3,11 @@
 import re
 
 import numpy as np
+import pyarrow as pa
 
 from warehouse.errors import InputError
 from warehouse.numerals import listed
-from warehouse.readers.grid import quoted
+from warehouse.readers.grid import as_text, quoted
 from warehouse.readers.positions.coded import Coded
 from warehouse.readers.positions.figures import read_figures
 from warehouse.readers.positions.layout import Layout, Pair
@@ -55,6 +56,7 @@ class Amounts:
         """Check the signs in these rows, and return their units and exposures."""
         self._check_shorts(rows)
         exposure = self._with_notionals(rows, assets)
+        self._warn_of_failed_values(rows & np.isnan(exposure), assets)
         # Where both are given the value is the exposure, and a value of 0 would hide the position's risk.
         if (unvalued := rows & (exposure == 0) & (np.abs(self.units) > 0)).any():
             exposure = np.where(unvalued, np.nan, exposure)
@@ -62,6 +64,24 @@ class Amounts:
                 "no-value", unvalued, assets, "units but a market value of 0, so only the units were taken"
             )
         return self.units[rows], self._with_sign_of_units(exposure, rows, assets)[rows]
+
+    def _warn_of_failed_values(self, unvalued: Mask, assets: Coded[str]) -> None:
+        """Warn of a value such as n/a or #REF!. A mark that the user named is meant, like an empty field."""
+        grid, places = self._table.grid, np.flatnonzero(unvalued)
+        # The reader of workbooks gives an empty cell for an error, so there an empty cell is in doubt too.
+        meant = self._options.missing if grid.stored_numbers is not None else ("", *self._options.missing)
+        for column in self._layout.value.columns:
+            if not len(places) or not pa.types.is_string((cells := grid.columns[column.index]).type):
+                continue
+            failed = np.zeros_like(unvalued)
+            failed[places] = [cell not in meant for cell in as_text(cells.take(places))]
+            if failed.any():
+                mark = grid.cell(int(failed.argmax()), column.index)
+                what = (
+                    f"{quoted(mark) if mark else 'an error or nothing'} in {column}, so only the units were "
+                    f"taken. Correct it, or pass {quoted(mark)} to --missing if that is meant"
+                )
+                self._warn("no-value", failed, assets, what)
 
     def _warn(self, kind: str, rows: Mask, assets: Coded[str], what: str) -> None:
         names = assets[rows].present()

@@ -22,6 +22,25 @@ _IN_TITLE = re.compile(
 _DOLLARS = {"USD", "CAD", "AUD", "NZD", "HKD", "SGD", "TWD"}
 
 
+def currency_labels(table: Table, values: list[Column]) -> list[Column]:
+    """The columns of currencies that are labels, because there are no values or those are a plain exposure.
+
+    A heading such as "Exposure Currency" says that it is about the values, so it is never one of them.
+    """
+    if values and not _is_plain(values):
+        return []
+    return [
+        column
+        for column in table.headed(Field.CURRENCY, Field.LOCAL_CURRENCY)
+        if field_of(column) is Field.LOCAL_CURRENCY or meaning_of(column.heading).rank > 0
+    ]
+
+
+def _is_plain(values: list[Column]) -> bool:
+    """Say whether the values are headed just "exposure", which is money in the study's currency."""
+    return values[0].heading.casefold() == "exposure"
+
+
 def read_currencies(
     table: Table,
     values: list[Column],
@@ -43,7 +62,9 @@ def read_currencies(
     if len({meaning_of(column.heading).currency for column in values} - {""}) > 1:
         raise InputError(f"{table.grid.label}: {values[0]} and {values[1]} differ in currency. Convert one.")
     is_named = heading.currency not in ("", *SHARED_SIGNS)
-    column = _currency_column(table, heading.basis, stated_column) if stated_column or not is_named else None
+    column = None
+    if stated_column or not is_named:
+        column = _currency_column(table, heading.basis, stated_column, currency_labels(table, values))
     in_column = _codes_in(table, column, rows) if column else constant("", len(table))
     codes = set(in_column[rows].present()) - {""}
     if heading.currency == "$" and not stated_column and not codes <= _DOLLARS:
@@ -67,7 +88,10 @@ def read_currencies(
             "Pass --currency-column, or --currency if all are the same."
         )
     titled = _in_titles(table.titles.values())
-    if not (column or stated_column or stated or heading.currency or heading.basis or titled):
+    if _is_plain(values):
+        if not (column or stated_column):
+            _note_unused_currencies(table, values)
+    elif not (column or stated_column or stated or heading.currency or heading.basis or titled):
         _refuse_unknown_currencies(table, values[0])
 
     def settle(found: tuple[str, ...]) -> str:
@@ -82,25 +106,41 @@ def read_currencies(
     return _without_shared_signs(table, currencies, values[0]), column
 
 
-def _currency_column(table: Table, basis: str, stated: str | None) -> Column | None:
+def _currency_column(table: Table, basis: str, stated: str | None, labels: list[Column]) -> Column | None:
     """The column of the currency of the values. A "Market Currency" is that of local values only."""
     if basis == "base":
         return table.choose(stated, "--currency-column", table.headed(Field.BASE_CURRENCY))
     if basis == "local":
         return table.choose(stated, "--currency-column", table.headed(Field.LOCAL_CURRENCY, Field.CURRENCY))
     # Beside both a currency and a base currency, a plain market value could be in either.
-    found = table.headed(Field.CURRENCY, Field.BASE_CURRENCY)
+    found = [column for column in table.headed(Field.CURRENCY, Field.BASE_CURRENCY) if column not in labels]
     return table.choose(stated, "--currency-column", found, lambda c: "value" in c.heading.lower())
+
+
+def _unknown_currency_columns(table: Table) -> list[Column]:
+    return [
+        column
+        for column in table.columns
+        if column.kind is Kind.TEXT and field_of(column) is None and CURRENCIES.issuperset(column.sample)
+    ]
+
+
+def _note_unused_currencies(table: Table, values: list[Column]) -> None:
+    for column in (*currency_labels(table, values), *_unknown_currency_columns(table)):
+        if column.kind is Kind.TEXT:
+            table.remarks.note(
+                f"{column} was not taken for the currency of {values[0]}; pass --currency-column with that "
+                "heading if the amounts are in it"
+            )
 
 
 def _refuse_unknown_currencies(table: Table, values: Column) -> None:
     """Refuse currencies under an unknown heading, since yen might otherwise be taken for dollars."""
-    for column in table.columns:
-        if column.kind is Kind.TEXT and field_of(column) is None and CURRENCIES.issuperset(column.sample):
-            raise InputError(
-                f"{table.grid.label} has currencies in {column}. Pass --currency-column with that heading if "
-                f"the amounts in {values} are in them, or else --currency-column none."
-            )
+    if found := _unknown_currency_columns(table):
+        raise InputError(
+            f"{table.grid.label} has currencies in {found[0]}. Pass --currency-column with that heading if "
+            f"the amounts in {values} are in them, or else --currency-column none."
+        )
 
 
 def _codes_in(table: Table, column: Column, rows: Mask) -> Coded[str]:

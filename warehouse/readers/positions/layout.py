@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from warehouse.errors import InputError
 from warehouse.readers.columns import Column, Kind
+from warehouse.readers.positions.currencies import currency_labels
 from warehouse.readers.positions.dating import date_column_of
 from warehouse.readers.positions.options import PositionOptions
 from warehouse.readers.positions.sides import side_column_of
@@ -84,7 +85,8 @@ def choose_layout(table: Table, options: PositionOptions) -> Layout:
     if options.label_columns is not None:
         labels = table.stated(options.label_columns, "--label-columns")
     else:
-        labels = [column for column in free if column != side and _is_label(column)]
+        currencies = list(filter(_is_text, currency_labels(table, value.columns)))
+        labels = [column for column in free if column != side and (_is_label(column) or column in currencies)]
     other_names = [column for column in names if column not in taken]
     return Layout(date, portfolio, asset, other_names, units, value, notional, side, labels)
 

@@ -1,7 +1,9 @@
 """One table of positions is read rightly, or refused with the remedy."""
 
 import datetime
+import io
 
+import openpyxl
 import pytest
 
 AB = {"A": 100, "B": -250}
@@ -184,6 +186,48 @@ def test_the_exposure_of_a_future_is_its_notional_value(held):
 )
 def test_the_currency_is_that_of_the_market_value(reading, content, expected):
     assert reading(content).rows["currency"].to_pylist() == expected
+
+
+@pytest.mark.parametrize(
+    ("content", "options", "currency", "labels"),
+    [
+        ("asset,exposure,currency|A,100,JPY", {}, None, {"currency": "JPY"}),
+        ("asset,EXPOSURE,Ccy|A,100,JPY", {}, None, {"Ccy": "JPY"}),
+        ("asset,exposure,denomination|A,100,JPY", {}, None, {"denomination": "JPY"}),
+        ("asset,exposure,currency|A,100,JPY", {"currency": "EUR"}, "EUR", {"currency": "JPY"}),
+        ("asset,units,currency|A,100,JPY", {}, None, {"currency": "JPY"}),
+        ("asset,exposure,currency|A,100,JPY", {"currency_column": "currency"}, "JPY", {}),
+        ("asset,exposure,exposure currency|A,100,JPY", {}, "JPY", {}),
+        ("asset,market value,currency|A,100,JPY", {}, "JPY", {}),
+    ],
+)
+def test_a_currency_beside_a_plain_exposure_or_units_is_a_label(reading, content, options, currency, labels):
+    found = reading(content, **options)
+    [row] = found.rows.to_pylist()
+    assert (row["currency"], dict(row["labels"]), found.warnings) == (currency, labels, ())
+    is_noted = "pass --currency-column" in found.files[0].describe()
+    assert is_noted == (bool(labels) and "units" not in content)
+
+
+@pytest.mark.parametrize("mark", ["n/a", "#N/A", "#REF!", "#DIV/0!"])
+def test_a_value_that_failed_leaves_the_units_with_a_warning(reading, mark):
+    content = f"asset,units,value|A,1,10|B,2,{mark}|C,3,"
+    found = reading(content)
+    assert found.rows["exposure"].to_pylist() == [10, None, None]
+    [warning] = found.warnings
+    assert f'line 3: B has "{mark}" in value' in warning.message
+    assert reading(content, missing=[mark]).warnings == ()
+
+
+def test_an_error_in_a_workbook_gets_that_warning_too(reading):
+    book, file = openpyxl.Workbook(), io.BytesIO()
+    for row in (["asset", "units", "value"], ["A", 1, 10], ["B", 2, "#REF!"]):
+        book.active.append(row)
+    assert book.active["C3"].data_type == "e"
+    book.save(file)
+    [warning] = reading(file.getvalue(), "2024-01-31.xlsx").warnings
+    assert "row 3: B has an error or nothing in value" in warning.message
+    assert reading(file.getvalue(), "2024-01-31.xlsx", missing=[""]).warnings == ()
 
 
 def test_a_stated_currency_overrides_a_sign_but_not_a_column(reading, refusal):
