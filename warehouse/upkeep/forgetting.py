@@ -36,9 +36,9 @@ class Selection:
 
 @dataclass(frozen=True)
 class Withdrawal:
-    """An asset loses `count` prices, from `first` to `last`, and has `left` afterwards."""
+    """An asset or a portfolio loses `count` days, from `first` to `last`, and has `left` afterwards."""
 
-    asset: str
+    name: str
     count: int
     first: date
     last: date
@@ -55,11 +55,11 @@ class Forgetting:
 
 def plan_forgetting(snapshot: Snapshot, selection: Selection) -> Forgetting:
     """Find what `forget` would withdraw. Raise InputError unless every asset has a price in the range."""
-    sql = f"""SELECT asset, count(*) FILTER (chosen) AS count, min(date) FILTER (chosen) AS first,
+    sql = f"""SELECT asset AS name, count(*) FILTER (chosen) AS count, min(date) FILTER (chosen) AS first,
             max(date) FILTER (chosen) AS last, count(*) FILTER (NOT chosen) AS "left"
         FROM (SELECT *, {_CHOSEN} AS chosen FROM {{prices}} WHERE list_contains($1::TEXT[], asset))
         GROUP BY asset"""
-    found = {row["asset"]: Withdrawal(**row) for row in snapshot.rows(sql, selection.parameters)}
+    found = {row["name"]: Withdrawal(**row) for row in snapshot.rows(sql, selection.parameters)}
     for asset in selection.assets:
         if asset not in found:
             raise _unknown_asset(asset, stored_assets(snapshot))
@@ -100,10 +100,15 @@ def _studies_of(snapshot: Snapshot, assets: Sequence[str]) -> dict[str, list[str
     return {row["study"]: row["commands"] for row in snapshot.rows(sql, [list(assets)])}
 
 
-def _unknown_asset(asset: str, known: Sequence[str]) -> InputError:
+def nearest_hint(unknown: str, known: Sequence[str]) -> str:
+    """A sentence, with a space before it, that offers the nearest known name. It is empty if none is near."""
     by_lower_case = {name.lower(): name for name in known}
-    close = difflib.get_close_matches(asset.lower(), by_lower_case, n=1)
-    hint = f' Did you mean "{by_lower_case[close[0]]}"?' if close else ""
+    close = difflib.get_close_matches(unknown.lower(), by_lower_case, n=1)
+    return f' Did you mean "{by_lower_case[close[0]]}"?' if close else ""
+
+
+def _unknown_asset(asset: str, known: Sequence[str]) -> InputError:
+    hint = nearest_hint(asset, known)
     held = f"Its assets are {listed(known)}." if known else "It holds no prices at all."
     return InputError(f'The warehouse has no prices of "{asset}", so nothing was withdrawn.{hint} {held}')
 
