@@ -43,13 +43,14 @@ def run(
 
 
 def demo(*, workers: Workers = None, warehouse: Warehouse = None) -> None:
-    """Compare several models on the European Central Bank's euro rates, which come with copulaflow."""
+    """Compare several models on a made-up euro treasury, at the European Central Bank's rates."""
     summary = _execute(Study.load(DEMO_STUDY), warehouse, workers, None, start=DEMO_START)
     print(summary)
     from warehouse.report.page import write_report
 
     page = write_report(summary.warehouse, summary.study)
-    print(f"\nThe rates are the European Central Bank's. Open the report in a browser: {page}")
+    print("\nThe positions are made up, and the rates are the European Central Bank's.")
+    print(f"Open the report in a browser: {page}")
 
 
 def _execute(

@@ -1,5 +1,6 @@
 """Whole studies on real prices."""
 
+import pandas as pd
 import pytest
 
 from flows import Study, run_study
@@ -22,8 +23,15 @@ def test_the_demo_compares_its_models_and_writes_its_report(tmp_path, monkeypatc
     monkeypatch.chdir(tmp_path)
     assert main(["demo", "--warehouse", "store"]) == 0
     models = {model for (model,) in rows("store", "SELECT model FROM backtests WHERE n = 29")}
-    assert models == {"t", "hac-gumbel", "lcp-hac-clayton", "fhs", "historical"}
+    assert models == {"t", "fhs", "historical"}
     assert "Tomorrow's VaR and ES" in capsys.readouterr().out
+    assert rows("store", "FROM alerts") == rows("store", "FROM data_warnings") == []
+    # The ECB quotes units per euro, so cash is worth its amount divided by the rate.
+    book = pd.read_csv(run.DEMO_STUDY.with_name("positions.csv"))
+    units = book[book.date == book.date.max()].groupby("asset").units.sum()
+    earned = (units / ecb_prices()).diff().sum(axis=1)
+    sql = "SELECT pnl FROM forecasts WHERE portfolio = 'treasury' AND date = ? LIMIT 1"
+    assert rows("store", sql, [earned.index[-1].date()]) == [(pytest.approx(earned.iloc[-1], rel=1e-9),)]
     assert "ECB_USD" in (tmp_path / "demo-report.html").read_text(encoding="utf-8")
 
 
