@@ -8,13 +8,15 @@ from typing import Any
 from prefect import get_run_logger
 from prefect.events import Event, Resource
 
+from copula_core.risk.dated import Dated
 from flows.run.coverage import has_ended, newest_statements, stops_of
 from flows.run.plan import Plan
 from flows.runtime.client import ServerError, on_temporary_server
 from flows.runtime.events import post_events
 from flows.runtime.progress import say, warn
 from flows.summary import sql_command
-from warehouse.alerts import MAX_ALERT_AGE, Limit, Raised, Watch, mark_emitted
+from warehouse.alerts.raising import mark_emitted
+from warehouse.alerts.records import MAX_ALERT_AGE, Limit, Raised, Watch
 from warehouse.report.sections.alerts import most_urgent_first
 from warehouse.report.text import printable
 from warehouse.schema.alerts import ALERTS
@@ -37,6 +39,8 @@ def watch_of(plan: Plan) -> Watch:
         if (settings := study.portfolios.get(one.entry)) and settings.var_limit is not None
     }
     named = [one for one in plan.book.portfolios if not one.is_random]
+    # A parent would only repeat what its children say of a stopped asset.
+    holders = [one for one in named if not (isinstance(one, Dated) and one.only_adds_up(plan.book))]
     watched = plan.book.needs[-1] if plan.data.covers_holdings_only else plan.data.used
     max_lag = study.positions.max_stale if study.positions else None
     return Watch(
@@ -54,7 +58,7 @@ def watch_of(plan: Plan) -> Watch:
         max_stale=market.max_stale,
         statements=list(newest_statements(plan.book)),
         max_lag=market.max_stale if max_lag is None else max_lag,
-        stops=[stop for one in named for stop in stops_of(one.name, one.membership)],
+        stops=[stop for one in holders for stop in stops_of(one.name, one.membership)],
     )
 
 

@@ -18,7 +18,7 @@ from flows.runtime.ui import leave_artifact
 from flows.session import study_run
 from flows.study.file import as_study
 from flows.study.settings import Study
-from warehouse.alerts import raise_alerts
+from warehouse.alerts.raising import raise_alerts
 from warehouse.upkeep.losses import restore_history
 
 
@@ -86,7 +86,7 @@ def run_study(
             session.inputs.store(transaction)
             links.store(transaction)
             backtests.store(transaction)
-            store_coverage(plan, transaction)
+            store_coverage(backtests.outcomes, transaction)
             withdrawn = withdrawn_days(plan, transaction)
             restore_history(transaction)
             alerts = raise_alerts(watch_of(plan), run, transaction)
