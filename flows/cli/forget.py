@@ -34,8 +34,7 @@ def forget(
     Parameters
     ----------
     assets
-        The assets, as the view prices names them. With --positions-of, the portfolios, each with those
-        below it; the default is then all of them.
+        The assets, as the view prices names them. With --positions-of, the portfolios; by default, all.
     start
         The first day to withdraw, as YYYY-MM-DD. Default: the first that is stored.
     end
@@ -43,7 +42,7 @@ def forget(
     dry_run
         Say what would be withdrawn, and change nothing.
     positions_of
-        Withdraw the stored positions of the study with this name, and no prices.
+        Withdraw the stored positions of the study with this name. A portfolio covers those below it.
     actual_pnl
         With --positions-of, withdraw the study's actual P&L instead.
     asset

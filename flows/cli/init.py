@@ -36,11 +36,9 @@ def init(
     Parameters
     ----------
     files
-        Price files for the study. They are read, so that it can list their assets. A file whose headings
-        plainly say so is taken for positions.
+        Price files, and any position files whose headings plainly say so. They are read, but not stored.
     positions
-        Position files, folders or globs. The flags of `copulaflow positions` apply to them with a prefix, as
-        in --position.date-order dmy.
+        Position files, folders or globs. Flags for reading them have a prefix: --position.date-order dmy.
     currency
         The currency of the study's figures, such as EUR.
     output

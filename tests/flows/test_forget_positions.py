@@ -2,6 +2,7 @@
 
 import json
 import shutil
+import zipfile
 
 import pandas as pd
 import pytest
@@ -10,6 +11,7 @@ from flows import run_study
 from flows.cli import main
 from tests.desks import FIRST_POSITIONS, POSITIONS, PRICES, desk_study
 from tests.studies import contents, files_of, rows, value
+from tests.support import ROOT
 
 DAYS = PRICES.index.date[FIRST_POSITIONS:]
 DESKS = ["firm/equities/us", "firm/equities/world", "firm/hedges"]
@@ -104,3 +106,11 @@ def test_a_dry_run_and_a_mistake_change_nothing(store, forget, words, status, me
     found, printed = forget(*words)
     assert (found, files_of(store / "manifests")) == (status, before)
     assert message in printed
+
+
+def test_a_dry_run_on_a_warehouse_of_the_first_release_finds_no_positions(tmp_path, capsys):
+    with zipfile.ZipFile(ROOT / "tests" / "warehouse" / "formats" / "1.zip") as archive:
+        archive.extractall(tmp_path)
+    words = ["forget", "--positions-of", "fx", "--dry-run", "--warehouse", str(tmp_path / "warehouse")]
+    assert main(words) == 2
+    assert "No study in it has any." in capsys.readouterr().err

@@ -80,7 +80,8 @@ def _stored_portfolios(snapshot: Snapshot, selection: PositionSelection) -> dict
     """The first and the last date of each of the study's portfolios. A study that has none is refused."""
     sql = f"""SELECT study, portfolio, min(date) AS first, max(date) AS last
         FROM {{{selection.ledger.name}}} GROUP BY ALL ORDER BY ALL"""
-    rows, study = snapshot.rows(sql), selection.study
+    # A warehouse of the first release has no such table until it is next written to.
+    rows, study = snapshot.rows(sql) if snapshot.manifest.live(selection.ledger.name) else [], selection.study
     if found := {row["portfolio"]: (row["first"], row["last"]) for row in rows if row["study"] == study}:
         return found
     studies = sorted({row["study"] for row in rows})
