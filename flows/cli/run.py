@@ -14,8 +14,8 @@ if TYPE_CHECKING:
     from flows.run.summary import RunSummary
 
 DEMO_STUDY = Path(__file__).parents[1] / "demo" / "demo.toml"
-# Takes in the crisis of 2008, and keeps a first demo under two minutes on two cores.
-DEMO_START = date(2007, 1, 1)
+# Ten years keep a first demo under two minutes on two cores, and under 1.5 GB.
+DEMO_START = date(2017, 1, 1)
 
 
 def run(
