@@ -15,9 +15,10 @@ from flows.position_inputs import PositionInputs, gather_positions
 from flows.runtime.progress import say
 from flows.statements import lots_of
 from flows.study.book import StudyData
+from flows.study.position_checks import check_positions
 from flows.study.series import StudySeries
 from flows.study.settings import Study
-from flows.study.stated import mismatches, names_in
+from flows.study.stated import names_in
 from warehouse.errors import InputError
 from warehouse.intake import Intake, peek, store_intake, stored_assets, stored_prices
 from warehouse.leaps import Leap, find_leaps, without_leaps
@@ -120,7 +121,7 @@ def gather_inputs(study: Study, reading: Reading | None, layout: Layout) -> Inpu
     data = StudyData(study, market, statements, positions.merged.get(ACTUAL_PNL))
     if statements is not None:
         require_returns(market)
-        warnings += mismatches(data.book)
+        warnings += check_positions(study, data.book)
     return Inputs(data, intake, positions, (*warnings, *positions.warnings), seen, tuple(leaps.values()))
 
 

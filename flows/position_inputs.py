@@ -20,6 +20,7 @@ from warehouse.readers.positions.reading import PnlReading, PositionReading, Sou
 from warehouse.readers.reading import PriceWarning
 from warehouse.schema.positions import ACTUAL_PNL, STATEMENTS
 from warehouse.schema.spec import Ledger
+from warehouse.shell import shell_word
 from warehouse.store.digests import put_by_digest
 from warehouse.store.snapshot import Snapshot
 from warehouse.store.statements import quoted
@@ -112,12 +113,13 @@ def _not_in_files(read: pa.Table, stored: pa.Table) -> Iterator[PriceWarning]:
         pc.greater_equal(stored["date"], pc.min(read["date"]))
     )
     if len(doubtful):
-        first, last = (end.as_py() for end in pc.min_max(doubtful["date"]).values())
-        names, dates = doubtful["portfolio"].unique().to_pylist(), len(doubtful["date"].unique())
+        oldest = doubtful.sort_by([("date", "ascending"), ("portfolio", "ascending")])[:1].to_pylist()[0]
+        first, names = oldest["date"], sorted(doubtful["portfolio"].unique().to_pylist())
+        words = f"{shell_word(stored['study'][0].as_py())} {shell_word(oldest['portfolio'])}"
         message = (
-            f"{listed(sorted(names))}: the study uses an earlier run's positions for "
-            f"{counted(dates, 'date')} ({first if first == last else f'{first} to {last}'}) that its files "
-            "lack. If those are wrong, withdraw them with `copulaflow forget --positions-of STUDY`."
+            f"{listed(names)}: from {first} on, the study uses an earlier run's positions for "
+            f"{counted(len(doubtful['date'].unique()), 'date')} that its files lack. If one is wrong, "
+            f"withdraw it, as with: copulaflow forget --positions-of {words} --start {first} --end {first}"
         )
         yield PriceWarning("positions-not-in-files", "", first, message)
 

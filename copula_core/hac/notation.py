@@ -53,6 +53,11 @@ def read_tree(given: Any, names: Sequence[str] | None = None) -> Node:
     return root
 
 
+def names_in(text: str) -> list[str]:
+    """The leaves' names in a tree that is written without its thetas, from left to right."""
+    return [json.loads(name) if name.startswith('"') else name for name in _LEAF.findall(text)]
+
+
 def _from_pairs(given: Any, names: tuple[str, ...] | None) -> Tree:
     if isinstance(given, str):
         return _column(given, names)

@@ -1,6 +1,6 @@
 """Turns the stated positions of a study into portfolios, and refuses those that cannot be valued."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection
 
 import numpy as np
 import pyarrow as pa
@@ -8,18 +8,14 @@ import pyarrow.compute as pc
 
 from copula_core.numerics.arrays import IntArray
 from copula_core.risk.dated import AsStated, Dated, Statements
-from copula_core.risk.positions import Book
 from copula_core.risk.pricing import Pricing
 from flows.statements import coded, label_hashes, lots_of
 from flows.study.pricing import Items, missing_rate
 from flows.study.settings import Study
 from warehouse.errors import InputError
-from warehouse.numerals import amount, counted
-from warehouse.readers.reading import PriceWarning
+from warehouse.numerals import counted
 
 MOST_UNPRICED_LISTED = 20
-# A market value may differ from units × price by this share: vendors take their prices at different times.
-LARGEST_MISMATCH = 0.05
 SKIP_ADVICE = 'set unpriced = "skip" under [positions], and each forecast will say what it leaves out'
 
 
@@ -119,28 +115,3 @@ def _require_rates(portfolio: str, part: Statements) -> None:
                 f"{part.pricing.names[part.cash[lot[early][-1]]]}, and the exchange rates begin later. Add "
                 "older rates."
             )
-
-
-def mismatches(book: Book) -> Iterator[PriceWarning]:
-    """Warn of each asset whose stated market value is not its units times its price on that day."""
-    pricing, market = book.pricing, book.pricing.market
-    newest: dict[str, PriceWarning] = {}
-    for portfolio in (one for one in book.portfolios if isinstance(one, Dated)):
-        for part in portfolio.membership.parts:
-            if book.names[part.owner] != portfolio.name or np.isnan(part.units * part.values).all():
-                continue
-            rows = np.flatnonzero(np.isin(market.dates, part.dates))
-            unit_values = pricing.unit_values(rows)
-            lots = part.lots(rows, unit_values)
-            worth = lots.units * unit_values[lots.day, lots.item]
-            off = np.flatnonzero(np.abs(lots.exposure - worth) > LARGEST_MISMATCH * np.abs(worth))[::-1]
-            for at in off[np.unique(lots.item[off], return_index=True)[1]].tolist():
-                asset, day = pricing.names[lots.item[at]], market.dates[rows[lots.day[at]]].item()
-                message = (
-                    f"{asset}: on {day}, {portfolio.name} states a market value of "
-                    f"{amount(lots.exposure[at])}, but units × price is {amount(worth[at])}. The value is "
-                    "used. The prices may be adjusted for a split, or be in another currency."
-                )
-                if asset not in newest or newest[asset].date < day:
-                    newest[asset] = PriceWarning("value-mismatch", asset, day, message)
-    yield from newest.values()

@@ -257,6 +257,16 @@ def test_a_series_that_is_named_like_a_currency_is_not_taken_for_cash_or_the_rev
     assert "JPY" not in check(desk_study(tmp_path), tmp_path).market.assets
 
 
+def test_a_currency_that_only_a_label_knows_is_warned_of(tmp_path):
+    labelled = POSITIONS.assign(currency=POSITIONS["asset"].map({"IBM": "USD", "SAP": "EUR", "BP": "GBP"}))
+    for assets, expected in (
+        (ASSETS, []),
+        (ASSETS | {"SAP": {}}, ["The positions give SAP (EUR) a currency"]),
+    ):
+        found = check(desk_study(tmp_path, labelled, assets=assets), tmp_path).warnings
+        assert [one.message[:39] for one in found if one.kind == "positions-currency"] == expected
+
+
 def test_a_value_in_another_currency_is_converted_and_one_that_is_not_units_times_price_is_warned_of(
     tmp_path,
 ):
@@ -343,15 +353,17 @@ def test_actual_pnl_is_backtested_beside_that_of_the_book_held(tmp_path, horizon
     assert "6 days with an actual P&L and no forecast" in words(summary)
 
 
-def test_a_stress_test_and_a_diagnosis_take_the_newest_book(tmp_path):
+def test_a_stress_test_and_a_diagnosis_take_the_newest_book_and_share_its_report(tmp_path):
     tables = {
         "stress": {"block": 5, "scenarios": {"yen": {"moves": {"USDJPY": "+10%", "SONY": "-20%"}}}},
         "diagnose": {"tests": ["S"], "replicates": 20, "compare": []},
     }
-    study = desk_study(tmp_path, **tables)
+    study = desk_study(tmp_path, models=["hac-frank"], forecast={"step": 50}, **tables)
+    run_study(study, tmp_path / "store")
     losses = stress_study(study, tmp_path / "store").stress_losses.set_index("portfolio")["loss"]
     held = (units_held("firm") * dollar_values()).iloc[-1]
     assert losses["firm"] == pytest.approx(held["JPY"] * (1 - 1 / 1.1) + held["SONY"] * (1 - 0.8 / 1.1))
     examined = set(diagnose_study(study, tmp_path / "store").series_statistics["asset"])
     assert examined == set(PRICES) - {"IDLE"}
-    assert write_report(tmp_path / "store", "fx", tmp_path / "page.html").exists()
+    page = write_report(tmp_path / "store", "fx", tmp_path / "page.html").read_text(encoding="utf-8")
+    assert all(title in page for title in ("The tree of hac-frank", "Stress test", "Diagnostics"))

@@ -1,10 +1,10 @@
 """A HAC's tree as a chart."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 
-from copula_core.hac.notation import read_tree, write
+from copula_core.hac.notation import names_in, read_tree, write
 from copula_core.hac.tree import Node, Tree
 from warehouse.report import charts
 from warehouse.report.blocks import Chart
@@ -28,10 +28,10 @@ def is_tree(structure: str, params: Mapping[str, float]) -> bool:
     return f"theta{structure}" in params
 
 
-def lay_out(
-    structure: str, params: Mapping[str, float], assets: Sequence[str]
-) -> tuple[list[str], list[Joint]]:
+def lay_out(structure: str, params: Mapping[str, float]) -> tuple[list[str], list[Joint]]:
     """Place a tree in the drawing: its leaves' names from the top, and its nodes with the root last."""
+    # In this order each node is written as in the structure, and so as in the name of its parameter.
+    assets = names_in(structure)
     names: list[str] = []
     nodes: list[Joint] = []
 
@@ -48,8 +48,8 @@ def lay_out(
     return names, nodes
 
 
-def dendrogram(title: str, structure: str, params: Mapping[str, float], assets: Sequence[str]) -> Chart:
-    names, nodes = lay_out(structure, params, assets)
+def dendrogram(title: str, structure: str, params: Mapping[str, float]) -> Chart:
+    names, nodes = lay_out(structure, params)
     thetas = [node.theta for node in nodes]
     margin = 0.15 * (max(thetas) - min(thetas) or 1.0)
     edge = max(thetas) + 2 * margin

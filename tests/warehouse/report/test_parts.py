@@ -22,7 +22,7 @@ def test_the_drawn_tree_is_the_one_that_a_hac_writes(names):
     hac = HAC("gumbel", (1.2, [(2.0, [0, (3.0, [1, 2])]), (1.5, [3, 4])]), names)
     params = dict(zip(hac.param_names(), hac.params, strict=True))
     assert is_tree(hac.describe(), params)
-    leaves, nodes = lay_out(hac.describe(), params, names)
+    leaves, nodes = lay_out(hac.describe(), params)
     assert leaves == names
     assert [(node.theta, node.row) for node in nodes] == [(3.0, 1.5), (2.0, 0.75), (1.5, 3.5), (1.2, 2.125)]
 

@@ -14,6 +14,8 @@ def part(source: Source) -> Iterator[Block]:
     if _is_complete(source):
         if source.assets_coverage:
             yield Text("Every asset has a price on each of the study's days.")
+        if source.assets_coverage and "positions" in source.settings:
+            yield from folded(_portfolios(source, source.named), "portfolios")
         return
     yield from folded(_portfolios(source, [*source.named, *source.detailed]), "portfolios")
     yield from folded(_assets(source, MOST_ASSETS), "assets")
@@ -54,11 +56,19 @@ def _portfolios(source: Source, names: Sequence[str]) -> Table:
             row["portfolio"],
             str(row["as_of"]),
             *(share(row[name]) for name in ("carried", "stopped", "borrowed")),
+            str(row["stated_on"] or ""),
         ]
         for row in source.rows(sql, list(names))
     ]
-    header = ["portfolio", "as of", "carried price", "of a stopped asset", "borrowed history"]
-    return Table("Share of gross exposure that rests on carried or borrowed data", header, "ttnnn", rows)
+    header = [
+        "portfolio",
+        "as of",
+        "carried price",
+        "of a stopped asset",
+        "borrowed history",
+        "newest positions",
+    ]
+    return Table("Share of gross exposure that rests on carried or borrowed data", header, "ttnnnt", rows)
 
 
 def _assets(source: Source, most: int) -> Table:

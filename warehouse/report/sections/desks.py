@@ -69,7 +69,7 @@ class _Desks:
         shown = set(sorted(nodes, key=lambda name: name.count("/"))[:most])
         scale = max((abs(self.forecasts[name, model, level]["var"]) for name in nodes), default=0.0)
         rows = [self._node(name, model, level, scale) for name in nodes if name in shown]
-        header = ["portfolio", "gross", "VaR", "ES", "part of parent's VaR", "share", "diversification"]
+        header = ["portfolio", "gross", "VaR", "ES", "part of parent's VaR", "share of it", "diversification"]
         notes = [_ON_THE_TREE, *left_out(len(rows), len(nodes), "portfolio", "breakdowns")]
         return Table(
             f"The tree of portfolios, by {model} at {percent(level)}", header, "tnnnnnn", rows, notes
@@ -109,5 +109,5 @@ class _Desks:
                 ]
                 for row, bar in zip(parts, bars([row["es"] for row in parts]), strict=True)
             ]
-            header = ["member", "part of VaR", "part of ES", "share", ""]
+            header = ["member", "part of VaR", "part of ES", "share of ES", ""]
             yield Table(f"Risk by {dimension}", header, "tnnnb", rows, about=subject(portfolio, model, level))

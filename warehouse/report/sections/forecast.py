@@ -122,11 +122,12 @@ class _NewestInDetail(_Newest):
             forecast["gross_exposure"],
             forecast["horizon"],
         )
+        unit = f"{self.source.money} " if "currency" in self.source.settings else ""
         period = "On the trading day" if horizon == 1 else f"Over the {horizon} trading days"
         yield Text(
             f"{period} after {forecast['as_of']}, the model {model} gives the portfolio {portfolio} "
-            f"a {percent(1 - level)} chance of losing more than {var}. "
-            f"If that happens, the loss to expect is {es}.",
+            f"a {percent(1 - level)} chance of losing more than {unit}{var}. "
+            f"If that happens, the loss to expect is {unit}{es}.",
             "lead",
         )
         tiles = [
@@ -213,7 +214,10 @@ class _NewestInDetail(_Newest):
             ]
             for row, bar in zip(parts, bars([row["es"] for row in parts]), strict=True)
         ]
-        header, about = ["asset", "part of VaR", "part of ES", "share", ""], subject(portfolio, model, level)
+        header, about = (
+            ["asset", "part of VaR", "part of ES", "share of ES", ""],
+            subject(portfolio, model, level),
+        )
         yield Table("Each asset's share", header, "tnnnb", rows, [note], about)
 
 

@@ -5,6 +5,7 @@ from string import ascii_uppercase
 
 import numpy as np
 
+from copula_core.hac.notation import names_in
 from warehouse.numerals import counted, share
 from warehouse.report import charts
 from warehouse.report.blocks import Block, Chart, Columns, Fold, Picker, Table, Text, picked
@@ -49,8 +50,8 @@ def part(source: Source) -> Iterator[Block]:
         changes = np.flatnonzero(np.diff(days["tree"])) + 1
         title, params = f"The tree of {model} as of {fit['as_of']}", dict(fit["params"])
         yield Text(_stability(model, days, changes))
-        if is_tree(fit["structure"], params) and len(source.assets) <= MOST_LEAVES_DRAWN:
-            yield dendrogram(title, fit["structure"], params, source.assets)
+        if is_tree(fit["structure"], params) and len(names_in(fit["structure"])) <= MOST_LEAVES_DRAWN:
+            yield dendrogram(title, fit["structure"], params)
         else:
             yield Text(f"{title}:\n{charts.shortened(fit['structure'], 5000)}", "code")
         if changes.size:
