@@ -8,8 +8,8 @@ from prefect import task
 from prefect.cache_policies import NO_CACHE
 
 from warehouse.errors import RETRY_DELAYS_SECONDS, is_transient
-from warehouse.readers.database import Query
 from warehouse.readers.options import ReadOptions
+from warehouse.readers.query import Query
 from warehouse.readers.reader import read_prices
 from warehouse.readers.reading import Reading
 

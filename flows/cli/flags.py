@@ -37,7 +37,7 @@ def named_sources(files: tuple[Path, ...], database: str | None, query: str | No
             "--database and --query go together, as in: "
             '--database sqlite:///eod.db --query "SELECT * FROM eod"'
         )
-    from warehouse.readers.database import Query
+    from warehouse.readers.query import Query
 
     return [*files, Query(database, query)]
 

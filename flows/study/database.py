@@ -5,8 +5,8 @@ from typing import Self
 
 from pydantic import BaseModel, ConfigDict, Field, Secret, model_validator
 
-from warehouse.readers.database import Query
 from warehouse.readers.database_url import anchored, without_password
+from warehouse.readers.query import Query
 
 
 class Database(Secret[str]):

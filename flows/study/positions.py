@@ -7,8 +7,8 @@ from pydantic import Field, StrictInt, field_validator, model_validator
 
 from flows.study.database import DatabaseKeys
 from flows.study.section import as_tuple
-from warehouse.readers.database import Query
 from warehouse.readers.positions.options import PositionOptions
+from warehouse.readers.query import Query
 
 
 class PositionSettings(PositionOptions, DatabaseKeys):

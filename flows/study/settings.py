@@ -17,8 +17,8 @@ from flows.study.section import Amount, Currency, Name, Section, as_tuple
 from flows.study.stress import StressSettings
 from flows.study.toml import read_toml, validated
 from warehouse.paths import expanded
-from warehouse.readers.database import Query
 from warehouse.readers.options import ReadOptions
+from warehouse.readers.query import Query
 
 DEFAULT_MODELS = ("t", "fhs", "historical")
 

@@ -5,7 +5,6 @@ import importlib.util
 import sqlite3
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass
 from decimal import Decimal
 from typing import TYPE_CHECKING, Any
 from urllib.parse import quote
@@ -19,6 +18,7 @@ from warehouse.readers.frames import read_arrow
 from warehouse.readers.grid import Grid
 from warehouse.readers.limits import check_shape
 from warehouse.readers.options import FormatOptions
+from warehouse.readers.query import EXAMPLE_URLS, Query
 from warehouse.waiting import within
 
 if TYPE_CHECKING:
@@ -27,48 +27,6 @@ if TYPE_CHECKING:
 CONNECT_SECONDS = 20
 _BATCH_ROWS = 50_000
 _POSTGRES_DRIVERS = ("psycopg", "psycopg2")
-_EXAMPLES = "postgresql://user@host/name or sqlite:///prices.db"
-
-
-@dataclass(frozen=True, repr=False)
-class Query:
-    """A SQL query whose result is a source for `read_prices` and `ingest`, as a file is.
-
-    The result may have a row for each date and asset, or a column for each asset. The query is never
-    committed. No error, description or record shows the password.
-
-    Parameters
-    ----------
-    database : str
-        A SQLAlchemy URL, such as ``postgresql://user@host/name`` or ``sqlite:///prices.db``. Each ``$NAME``
-        or ``${NAME}``, as the whole URL or a part of it, is taken from the environment when the query runs.
-    query : str
-        The SQL, which is sent as it is: a colon or a percent sign in it marks no parameter.
-
-    Examples
-    --------
-    >>> import sqlite3
-    >>> import warehouse
-    >>> connection = sqlite3.connect("eod.db")
-    >>> _ = connection.execute("CREATE TABLE eod AS SELECT '2024-01-15' AS day, 'A' AS ticker, 9.5 AS close")
-    >>> connection.close()
-    >>> warehouse.read_prices(warehouse.Query("sqlite:///eod.db", "SELECT * FROM eod")).prices.to_pylist()
-    [{'asset': 'A', 'date': datetime.date(2024, 1, 15), 'price': 9.5}]
-    >>> warehouse.Query("postgresql://risk:secret@db/eod", "SELECT 1")
-    Query(database='postgresql://risk:***@db/eod', query='SELECT 1')
-    """
-
-    database: str
-    query: str
-
-    def __post_init__(self) -> None:
-        if not isinstance(self.database, str) or not self.database.strip():
-            raise InputError(f"The database must be text: a URL such as {_EXAMPLES}, or $NAME of a variable.")
-        if not isinstance(self.query, str) or not self.query.strip():
-            raise InputError("The query must be text, such as: SELECT day, ticker, close FROM eod")
-
-    def __repr__(self) -> str:
-        return f"Query(database={without_password(self.database)!r}, query={self.query!r})"
 
 
 def read_query(source: Query, options: FormatOptions) -> Grid:
@@ -109,7 +67,8 @@ def _parsed(text: str, label: str) -> "URL":
     # A bare @ in a password would send the rest of it to a name server, as a part of the host's name.
     if url is None or "@" in f"{url.host}{'' if url.drivername.startswith('sqlite') else url.database}":
         raise InputError(
-            f"{label} is not a database's URL. Write it like {_EXAMPLES}, with %40 for an @ in the password."
+            f"{label} is not a database's URL. Write it like {EXAMPLE_URLS}, with %40 for an @ in the "
+            "password."
         )
     backend, _, driver = url.drivername.partition("+")
     if backend in ("postgres", "postgresql"):

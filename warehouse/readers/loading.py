@@ -12,12 +12,13 @@ import pyarrow as pa
 
 from warehouse.errors import InputError
 from warehouse.readers import limits
-from warehouse.readers.database import Query, read_query
+from warehouse.readers.database import read_query
 from warehouse.readers.database_url import without_password
 from warehouse.readers.delimited import SeparatorRating, read_delimited
 from warehouse.readers.frames import read_arrow, read_frame, read_parquet
 from warehouse.readers.grid import Grid, quoted
 from warehouse.readers.options import FormatOptions
+from warehouse.readers.query import Query
 from warehouse.readers.sources import Document, find_files, unpack
 from warehouse.readers.workbook import WORKBOOK_MAGIC
 from warehouse.text import read_bytes

@@ -190,7 +190,7 @@ def test_the_example_fits_the_bundled_rates(tmp_path):
     ecb_prices(("USD", "JPY", "GBP")).to_csv(tmp_path / "prices.csv")
     (tmp_path / "stress.toml").write_bytes((ROOT / "docs/examples/stress.toml").read_bytes())
     study, plans = Study.load(tmp_path / "stress.toml"), []
-    check_study(study, tmp_path / "store", lambda market: plans.append(make_plan(study, market, Span())))
+    check_study(study, tmp_path / "store", lambda data: plans.append(make_plan(data, Span())))
     # One of the two worst days is the referendum's, which has a name already.
     assert [scenario.name for scenario in plans[0].scenarios] == [
         *study.stress.scenarios,
@@ -241,5 +241,5 @@ def test_mistakes_in_the_settings_are_named(table, flags, message, tmp_path, cap
 def test_what_the_prices_cannot_answer_is_refused_before_anything_is_written(stress, message, tmp_path):
     study = small_study(tmp_path, PRICES, stress=stress)
     with pytest.raises(InputError, match=message):
-        check_study(study, tmp_path / "store", lambda market: make_plan(study, market, Span()))
+        check_study(study, tmp_path / "store", lambda data: make_plan(data, Span()))
     assert not (tmp_path / "store").exists()
