@@ -61,6 +61,17 @@ class BacktestRows:
     actual_backtests: pa.Table
 
 
+def _idle_days(pnl: Array, es: Array, gross: Array) -> Mask:
+    """The days without any risk, which cannot test a model and would only dilute the rate of exceedances.
+
+    A portfolio that never has any, such as a perfect hedge, keeps the days on which it holds something. It
+    would otherwise look as if no outcome were known.
+    """
+    riskless: Mask = (pnl == 0.0) & ~np.nan_to_num(es).any(axis=0)
+    never_at_risk = (riskless | np.isnan(pnl)).all()
+    return riskless & (gross == 0.0) if never_at_risk else riskless
+
+
 @pure_task("backtest")
 def backtest_portfolios(job: BacktestJob) -> BacktestRows:
     backtests, rankings, actual_backtests = [], [], []
@@ -69,8 +80,7 @@ def backtest_portfolios(job: BacktestJob) -> BacktestRows:
         if not present.size:
             continue
         var, es, pnl, gross = job.var[p, k, present], job.es[p, k, present], job.pnl[p], job.gross[p]
-        # A day without any risk cannot test a model, and would only dilute the rate of exceedances.
-        at_risk = np.where((pnl == 0.0) & ~np.nan_to_num(es).any(axis=0), np.nan, pnl)
+        at_risk = np.where(_idle_days(pnl, es, gross), np.nan, pnl)
         gross = np.where(gross == 0.0, 1.0, gross)
         losses = fz0_loss(at_risk, var, es, level, gross).T
         standings = rank_models(

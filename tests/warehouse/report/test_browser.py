@@ -109,7 +109,7 @@ def test_the_controls_choose_numbers_that_match_sql(report, store, portfolio, mo
     parts = query(
         f"SELECT asset, es, es / {es!r} FROM contributions NATURAL JOIN chosen WHERE {NEWEST} AND es <> 0"
     )
-    assert_table(report.table("Each asset's share"), ["Part of ES", "Share"], parts)
+    assert_table(report.table("Each asset's share"), ["Part of ES", "Share of ES"], parts)
 
     ranked = query("""SELECT r.model, rank, r.fz0, dm_p, traffic_light FROM rankings r
         JOIN backtests USING (model, portfolio, level) JOIN chosen USING (portfolio, level) ORDER BY rank""")
