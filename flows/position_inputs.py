@@ -12,6 +12,7 @@ from flows.statements import statements_of
 from flows.study.settings import Study
 from flows.study.toml import did_you_mean
 from warehouse.errors import InputError, retried
+from warehouse.nesting import with_parents
 from warehouse.numerals import counted, listed
 from warehouse.readers.positions.options import PnlOptions
 from warehouse.readers.positions.pnl import read_actual_pnl
@@ -130,7 +131,7 @@ def _pnl_rows(
     """The rows of the ledger, and a warning if some are for portfolios that the study does not have."""
     if study.currency and reading.currency not in (None, study.currency):
         raise InputError(f"positions.actual_pnl is in {reading.currency}. Convert it to {study.currency}.")
-    nodes = {name.rsplit("/", depth)[0] for name in stated for depth in range(name.count("/") + 1)}
+    nodes = with_parents(stated)
     known, rows = sorted(nodes.union(study.portfolios)), reading.rows
     if rows["portfolio"].null_count:
         if len(tops := [name for name in known if name.rpartition("/")[0] not in nodes]) > 1:

@@ -5,13 +5,14 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Generic, Protocol, TypeVar
+from typing import Any, Generic, TypeVar
 
 from flows.inputs import Inputs, gather_inputs
 from flows.runtime.progress import say
 from flows.runtime.ui import name_flow_run
 from flows.runtime.workers import Pool, worker_pool
 from flows.study.book import StudyData
+from flows.study.plan import StudyPlan
 from flows.study.settings import Study
 from tasks.ingest import read_price_files
 from warehouse.errors import retried
@@ -21,15 +22,7 @@ from warehouse.runs import Run, repair_and_report, start_run
 from warehouse.store.layout import Layout
 from warehouse.store.store import Store
 
-
-class Resolvable(Protocol):
-    """The plan of any command on a study."""
-
-    def resolved(self) -> dict[str, Any]:
-        """The settings with every default filled in, for the run's record."""
-
-
-AnyPlan = TypeVar("AnyPlan", bound=Resolvable)
+AnyPlan = TypeVar("AnyPlan", bound=StudyPlan)
 
 
 @dataclass(frozen=True)

@@ -156,7 +156,6 @@ class Dated(Portfolio):
         return True
 
     def only_adds_up(self, book: Book) -> bool:
-        """Whether it is a parent with no positions of its own."""
         return all(book.names[part.owner] != self.name for part in self.membership.parts)
 
     def nominal(self, listed: Mask) -> Array:

@@ -105,6 +105,10 @@ class Portfolio(ABC):
         """Whether its exposures can depend on the level of prices."""
         return False
 
+    def only_adds_up(self, book: "Book") -> bool:
+        """Whether it is a parent with no positions of its own."""
+        return False
+
     @abstractmethod
     def nominal(self, listed: Mask) -> Array:
         """The amounts by which it is defined, (k,), for a day on which the `listed` items all trade."""

@@ -21,6 +21,7 @@ from copula_core.risk.window import Window
 from flows.days import Span, refuse_wild_moves, require_returns
 from flows.study.book import StudyData
 from flows.study.models import StudyModel, margin_specs, resolve_model
+from flows.study.plan import StudyPlan
 from flows.study.settings import MIN_WINDOW, Study
 from warehouse.errors import InputError
 from warehouse.numerals import listed, share
@@ -39,13 +40,12 @@ class Candidate:
 
 
 @dataclass(frozen=True)
-class Plan:
+class Plan(StudyPlan):
     """`window` has the returns of the assets that are examined on `dates`.
 
     The copulas are tested on its paired `rows`. `caveats` say where a model is not tested as it forecasts.
     """
 
-    data: StudyData
     dates: Dates
     window: Window
     rows: Mask
@@ -53,10 +53,6 @@ class Plan:
     tests: tuple[str, ...]
     candidates: tuple[Candidate, ...]
     caveats: tuple[str, ...]
-
-    @property
-    def study(self) -> Study:
-        return self.data.study
 
     def resolved(self) -> dict[str, Any]:
         document = self.data.resolved()

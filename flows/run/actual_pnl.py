@@ -56,7 +56,7 @@ class Reported:
 def _children(book: Book, place: int) -> list[int]:
     """The portfolios right below one that holds nothing itself."""
     parent = book.portfolios[place]
-    if not (isinstance(parent, Dated) and parent.only_adds_up(book)):
+    if not parent.only_adds_up(book):
         return []
     below = enumerate(book.portfolios)
     return [at for at, one in below if isinstance(one, Dated) and one.name.rpartition("/")[0] == parent.name]

@@ -8,7 +8,6 @@ from typing import Any
 from prefect import get_run_logger
 from prefect.events import Event, Resource
 
-from copula_core.risk.dated import Dated
 from flows.run.coverage import has_ended, newest_statements, stops_of
 from flows.run.plan import Plan
 from flows.runtime.client import ServerError, on_temporary_server
@@ -40,7 +39,7 @@ def watch_of(plan: Plan) -> Watch:
     }
     named = [one for one in plan.book.portfolios if not one.is_random]
     # A parent would only repeat what its children say of a stopped asset.
-    holders = [one for one in named if not (isinstance(one, Dated) and one.only_adds_up(plan.book))]
+    holders = [one for one in named if not one.only_adds_up(plan.book)]
     watched = plan.book.needs[-1] if plan.data.covers_holdings_only else plan.data.used
     max_lag = study.positions.max_stale if study.positions else None
     return Watch(

@@ -10,7 +10,7 @@ import numpy as np
 from copula_core.numerics.arrays import IntArray
 from copula_core.risk.dated import AsStated, Dated
 from copula_core.risk.histories import FIRST_WINDOW, Histories
-from copula_core.risk.market import COMMON, Market
+from copula_core.risk.market import COMMON
 from copula_core.risk.positions import Book, Membership
 from flows.days import Span, never_changing, refuse_wild_moves, require_returns
 from flows.run.holding_keys import HoldingKeys
@@ -20,33 +20,24 @@ from flows.run.model_plan import ModelPlan
 from flows.run.schedule import forecast_rows, possible_days
 from flows.study.book import StudyData
 from flows.study.models import request_of, resolve_model
-from flows.study.settings import Study
+from flows.study.plan import StudyPlan
 from flows.study.stated import SKIP_ADVICE
 from warehouse.errors import InputError
 from warehouse.numerals import counted, listed
 
 
 @dataclass(frozen=True)
-class Plan:
+class Plan(StudyPlan):
     """What a run has to show: each model's forecasts of the book on the market, computed over the span.
 
     `obstacles` says why the portfolios of some memberships cannot be forecast. A study has `holding_keys` if
     it has positions or currencies.
     """
 
-    data: StudyData
     models: tuple[ModelPlan, ...]
     span: Span
     obstacles: Mapping[Membership, str]
     holding_keys: HoldingKeys | None
-
-    @property
-    def study(self) -> Study:
-        return self.data.study
-
-    @property
-    def market(self) -> Market:
-        return self.data.market
 
     @property
     def book(self) -> Book:

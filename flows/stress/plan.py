@@ -21,7 +21,7 @@ from copula_core.risk.stress import PastDays
 from copula_core.risk.valuation import Valuation
 from flows.days import Span, never_changing, refuse_wild_moves
 from flows.study.book import StudyData, require_assets
-from flows.study.settings import Study
+from flows.study.plan import StudyPlan
 from flows.study.stress import ScenarioSettings, StressSettings
 from flows.study.toml import did_you_mean
 from tasks.stress import Scenario
@@ -37,23 +37,14 @@ CALENDAR_DAYS_PER_YEAR = 365.25
 
 
 @dataclass(frozen=True)
-class Plan:
+class Plan(StudyPlan):
     """`rows` of the market make up whole blocks. The `valuation` is that of the last."""
 
-    data: StudyData
     rows: IntArray
     days_per_year: float
     valuation: Valuation
     scenarios: tuple[Scenario, ...]
     pairs: tuple[tuple[int, int], ...]
-
-    @property
-    def study(self) -> Study:
-        return self.data.study
-
-    @property
-    def market(self) -> Market:
-        return self.data.market
 
     @property
     def n_blocks(self) -> int:

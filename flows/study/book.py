@@ -18,6 +18,7 @@ from flows.study.settings import Study
 from flows.study.stated import dated_portfolios, names_in
 from flows.study.toml import did_you_mean
 from warehouse.errors import InputError
+from warehouse.nesting import with_parents
 from warehouse.numerals import listed
 
 
@@ -65,7 +66,7 @@ class StudyData:
 def _book_of(study: Study, market: Market, statements: pa.Table | None) -> Book:
     """An entry of random portfolios gives NAME-0001 and so on."""
     stated = set(statements["portfolio"].unique().to_pylist()) if statements is not None else set()
-    nodes = {name.rsplit("/", depth)[0] for name in stated for depth in range(name.count("/") + 1)}
+    nodes = with_parents(stated)
     entries = _typed_entries(study, nodes)
     pricing = pricing_of(study, market, _held_names(study, market, entries, statements))
     items = Items(study, pricing)

@@ -5,6 +5,7 @@ from dataclasses import asdict, dataclass
 from datetime import date
 
 from warehouse.errors import InputError
+from warehouse.nesting import with_parents
 from warehouse.numerals import listed
 from warehouse.runs import Run
 from warehouse.schema.positions import ACTUAL_PNL, STATEMENTS
@@ -96,7 +97,7 @@ def _covered_by(name: str, stored: Sequence[str], selection: PositionSelection) 
     """The stored portfolios that have this name or are below it. An unknown name is refused."""
     if found := [portfolio for portfolio in stored if f"{portfolio}/".startswith(f"{name}/")]:
         return found
-    known = sorted({one.rsplit("/", depth)[0] for one in stored for depth in range(one.count("/") + 1)})
+    known = sorted(with_parents(stored))
     raise InputError(
         f'The study "{selection.study}" has no {selection.noun} of "{name}", so nothing was withdrawn.'
         f"{nearest_hint(name, known)} Its portfolios are {listed(known, 20)}."

@@ -38,9 +38,9 @@ def read(reading):
     return lambda *file, **options: _as_dict(reading(*file, **options).prices)
 
 
-@pytest.fixture(scope="session")
+@pytest.fixture
 def refusal(reading):
-    """The message with which a file with this content is refused."""
+    """The message with which a file is refused. It is made for each test, as `reading` differs by folder."""
 
     def refusal(*file, **options):
         with pytest.raises(InputError) as error:

@@ -2,7 +2,6 @@
 
 import pytest
 
-from warehouse.errors import InputError
 from warehouse.readers.positions.options import PositionOptions
 from warehouse.readers.positions.reader import read_positions
 
@@ -34,15 +33,3 @@ def held(reading):
         return found
 
     return held
-
-
-@pytest.fixture(scope="session")
-def refusal(reading):
-    """The message with which a file with this content is refused."""
-
-    def refusal(*file, **options):
-        with pytest.raises(InputError) as error:
-            reading(*file, **options)
-        return str(error.value)
-
-    return refusal
