@@ -110,7 +110,7 @@ def monte_carlo_error(window: Window) -> Iterator[Row]:
             return np.array([[m.law.quantiles(u[:, j]) for j, m in enumerate(window.margins)]])
 
         sampling = Sampling(1, DRAWS, np.random.default_rng(seed))
-        scenarios = simulated_scenarios(window.margins, draw, sampling, lead_lag=None)
+        scenarios = simulated_scenarios(window, draw, sampling, lead_lag=None)
         return scenario_risk(valuation.pnl(scenarios.changes), [0.99])
 
     truth = quasi(SEEDS, 256 * DRAWS)

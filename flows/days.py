@@ -54,7 +54,11 @@ def never_changing(market: Market, returns: Array, fewest: int) -> dict[int, str
 
 def refuse_wild_moves(market: Market, rows: IntArray, used: Mask) -> None:
     """Refuse a move of a `used` series on `rows` that is so large that it can only be a wrong number."""
-    if len(wild := np.argwhere(used & (np.abs(market.returns[rows]) >= np.log(MAX_DAILY_FACTOR)))):
+    if len(
+        wild := np.argwhere(
+            used & ~market.is_absolute & (np.abs(market.returns[rows]) >= np.log(MAX_DAILY_FACTOR))
+        )
+    ):
         row, column = rows[wild[0, 0]], wild[0, 1]
         raise InputError(
             f'On {market.dates[row]} the price of "{market.assets[column]}" moves by a factor of over '

@@ -133,7 +133,7 @@ def _market_of(study: Study, prices: pa.Table, series: StudySeries) -> Market:
     dates, rows = np.unique(prices["date"].to_numpy(), return_inverse=True)
     grid = np.full((len(dates), len(assets)), np.nan)
     grid[rows, columns.drop_null().to_numpy()] = prices["price"].to_numpy()
-    market = Market.from_prices(assets, dates, grid, study.data.calendar)
+    market = Market.from_prices(assets, dates, grid, study.data.calendar, study.absolute_series)
     return replace(
         market, max_stale=study.data.max_stale, proxies=series.proxies, helpers=frozenset(series.helpers)
     )

@@ -27,7 +27,7 @@ FIRST_WINDOW = 250
 class History(NamedTuple):
     """One asset's window. Each log return runs from its date in `since` to that in `dates`.
 
-    The first `borrowed` of them come from the `stand_in`.
+    The first `borrowed` of them come from the `stand_in`. Those of an `absolute` series are differences.
     """
 
     dates: Dates
@@ -35,6 +35,7 @@ class History(NamedTuple):
     returns: Array
     borrowed: int = 0
     stand_in: StandIn | None = None
+    absolute: bool = False
 
 
 @dataclass(frozen=True)
@@ -48,6 +49,7 @@ class AssetWindows:
     stops: IntArray
     borrowed: IntArray
     stand_in: StandIn | None
+    absolute: bool = False
 
     def __len__(self) -> int:
         return len(self.stops)
@@ -56,13 +58,14 @@ class AssetWindows:
         rows = slice(self.starts[day], self.stops[day])
         dates, since, returns = self.dates[rows], self.since[rows], self.returns[rows]
         if self.stand_in is None or not (count := int(self.borrowed[day])):
-            return History(dates, since, returns)
+            return History(dates, since, returns, absolute=self.absolute)
         return History(
             np.concatenate([self.stand_in.dates[-count:], dates]),
             np.concatenate([self.stand_in.since[-count:], since]),
             np.concatenate([self.stand_in.newest(count, returns), returns]),
             count,
             self.stand_in,
+            self.absolute,
         )
 
 
@@ -135,6 +138,7 @@ class Histories:
             stops - span.start,
             borrowed,
             self.stand_ins[column] if borrowed.any() else None,
+            bool(market.is_absolute[column]),
         )
 
     def window(self, row: int) -> tuple[IntArray, list[History]]:
@@ -177,7 +181,12 @@ def own_history(market: Market, column: int, rows: IntArray) -> History:
     """One asset's own returns on some of the market's rows."""
     rows = rows[~np.isnan(market.returns[rows, column])]
     since = market.last_priced[rows - 1, column]
-    return History(market.dates[rows], market.dates[since], market.returns[rows, column])
+    return History(
+        market.dates[rows],
+        market.dates[since],
+        market.returns[rows, column],
+        absolute=bool(market.is_absolute[column]),
+    )
 
 
 def fit_history(history: History, spec: MarginSpec) -> MarginFit:

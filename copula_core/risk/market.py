@@ -1,6 +1,6 @@
 """Daily prices and returns, each series on its own days. Nothing here knows of portfolios."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Self
@@ -39,6 +39,9 @@ class Market:
     A missing price is NaN, and so is a return that is not one of the asset's days: before its second price,
     where it has no price, and across a suspension. `long_gaps` marks the prices that end a suspension. Only
     the calendar "common" keeps the returns across those.
+
+    The `absolute` series change by differences and may be zero or negative. Wherever this package speaks of a
+    return or of a relative change, theirs is the difference between two prices.
     """
 
     assets: tuple[str, ...]
@@ -53,9 +56,17 @@ class Market:
     proxies: Mapping[str, str] = field(default_factory=dict)
     # These series are there only to serve the others, as a proxy or as the calendar.
     helpers: frozenset[str] = frozenset()
+    absolute: frozenset[str] = frozenset()
 
     @classmethod
-    def from_prices(cls, assets: Sequence[str], dates: Dates, prices: Array, calendar: str = ANY) -> Self:
+    def from_prices(
+        cls,
+        assets: Sequence[str],
+        dates: Dates,
+        prices: Array,
+        calendar: str = ANY,
+        absolute: Collection[str] = (),
+    ) -> Self:
         """The market of `prices`, (ascending dates, assets) with NaN where there is none, on a calendar.
 
         The calendar is "any", "common" or the name of an asset.
@@ -68,13 +79,23 @@ class Market:
             dates, prices = on_days_of(assets.index(calendar), dates, prices)
         priced = np.isfinite(prices)
         returns = np.full(prices.shape, np.nan)
-        returns[1:] = np.log(
-            prices[1:] / np.take_along_axis(prices, newest_rows(priced)[:-1].clip(0), axis=0)
-        )
+        before = np.take_along_axis(prices, newest_rows(priced)[:-1].clip(0), axis=0)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            returns[1:] = np.log(prices[1:] / before)
+        differenced = [column for column, asset in enumerate(assets) if asset in absolute]
+        returns[1:, differenced] = prices[1:, differenced] - before[:, differenced]
         long_gaps = _find_long_gaps(dates, priced)
         if calendar != COMMON:
             returns[long_gaps] = np.nan
-        return cls(tuple(assets), dates, prices, returns, long_gaps, calendar)
+        return cls(
+            tuple(assets),
+            dates,
+            prices,
+            returns,
+            long_gaps,
+            calendar,
+            absolute=frozenset(absolute).intersection(assets),
+        )
 
     @classmethod
     def from_returns(cls, assets: Sequence[str], dates: Dates, returns: Array, calendar: str = ANY) -> Self:
@@ -98,6 +119,11 @@ class Market:
     def own_assets(self) -> list[str]:
         """The assets that a portfolio can hold."""
         return [asset for asset in self.assets if asset not in self.helpers]
+
+    @cached_property
+    def is_absolute(self) -> Mask:
+        """Which series change by differences, (d,)."""
+        return np.array([asset in self.absolute for asset in self.assets], bool)
 
     @cached_property
     def priced(self) -> Mask:
@@ -145,7 +171,9 @@ class Market:
         It is 0 for an asset that is not listed yet.
         """
         now = self.carried(rows)
-        return np.ascontiguousarray(np.nan_to_num((self.carried(later) - now) / now).T)
+        return np.ascontiguousarray(
+            np.nan_to_num((self.carried(later) - now) / np.where(self.is_absolute, 1.0, now)).T
+        )
 
     def suspended_on(self, row: int) -> Mask:
         """Which listed assets have no return on a row because it lies in a suspension or after their end."""

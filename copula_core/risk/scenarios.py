@@ -47,8 +47,22 @@ class Scenarios:
     failed: Sequence[int] = ()
 
     @classmethod
-    def from_log_returns(cls, returns: Array) -> Self:
-        """The scenarios exp(X) − 1 for log returns X, (d, n). They take over that array, and overwrite it."""
+    def from_returns(cls, returns: Array, window: Window) -> Self:
+        """The scenarios exp(X) − 1 for log returns X, (d, n). They take over that array, and overwrite it.
+
+        The differences of the window's absolute series stay as they are.
+        """
+        absolute = np.flatnonzero(window.is_absolute)
+        differences = returns[absolute]
+        overflowed = ~np.isfinite(differences).all(axis=1)
+        differences[overflowed] = 0.0
+        returns[absolute] = np.where(overflowed, np.nan, 0.0)[:, None]
+        found = cls._from_log_returns(returns)
+        found.changes[absolute] = differences
+        return found
+
+    @classmethod
+    def _from_log_returns(cls, returns: Array) -> Self:
         if returns.max() <= HIGHEST_LOG_RETURN:
             return cls(np.expm1(returns, out=returns))
         highest = returns.max(axis=1)
@@ -73,20 +87,20 @@ def past_scenarios(window: Window, horizon: int) -> Scenarios:
     """The changes over every run of `horizon` days in the window."""
     daily = np.array(window.returns.T, dtype=np.float64, order="C")
     if horizon == 1:
-        return Scenarios.from_log_returns(daily)
+        return Scenarios.from_returns(daily, window)
     if 2 * horizon > len(window.returns):
         # Every run would hold the same middle days, and the scenarios would hardly differ.
-        scaled = Scenarios.from_log_returns(daily * math.sqrt(horizon))
+        scaled = Scenarios.from_returns(daily * math.sqrt(horizon), window)
         return scaled.noting(Cause.SCALED_BY_ROOT_HORIZON.status())
     runs = np.lib.stride_tricks.sliding_window_view(daily, horizon, axis=1)
-    return Scenarios.from_log_returns(runs.sum(axis=2))
+    return Scenarios.from_returns(runs.sum(axis=2), window)
 
 
 def simulated_scenarios(
-    margins: Sequence[MarginFit], draw: Callable[[int], Array], sampling: Sampling, lead_lag: LeadLag | None
+    window: Window, draw: Callable[[int], Array], sampling: Sampling, lead_lag: LeadLag | None
 ) -> Scenarios:
     """The changes along paths of the margins' recursions. `draw(n)` gives innovations (horizon, d, n)."""
-    dim, n = len(margins), sampling.draws
+    dim, n = len(window.margins), sampling.draws
     # A batch is a power of two, which keeps Sobol points balanced.
     batch = 1 << max(BATCH_VALUES // (dim * sampling.horizon), 1).bit_length() - 1
     returns = np.empty((dim, n))
@@ -95,8 +109,8 @@ def simulated_scenarios(
             innovations = draw(min(batch, n - first))
             if lead_lag:
                 lead_lag.link(innovations)
-            run_paths(margins, innovations, returns[:, first : first + batch])
-    return Scenarios.from_log_returns(returns)
+            run_paths(window.margins, innovations, returns[:, first : first + batch])
+    return Scenarios.from_returns(returns, window)
 
 
 def lead_lag_of_residuals(window: Window, horizon: int) -> LeadLag | None:

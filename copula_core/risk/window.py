@@ -51,6 +51,11 @@ class Window:
         )
 
     @cached_property
+    def is_absolute(self) -> Mask:
+        """Which assets' returns are differences, (d,)."""
+        return np.array([history.absolute for history in self.histories], bool)
+
+    @cached_property
     def is_aligned(self) -> bool:
         """Whether the returns stand side by side as they are."""
         first, *others = self.histories

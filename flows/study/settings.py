@@ -9,7 +9,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import ConfigDict, Field, StrictInt, field_validator, model_validator
 from pydantic.fields import FieldInfo
 
-from flows.study.assets import AssetSettings
+from flows.study.assets import AssetSettings, Unit
 from flows.study.database import DatabaseKeys
 from flows.study.diagnose import DiagnoseSettings
 from flows.study.positions import PositionSettings
@@ -255,6 +255,15 @@ class Study(Section):
     def has_dated_positions(self) -> bool:
         """Whether portfolios come from position files or a query."""
         return bool(self.positions and self.positions.sources)
+
+    @property
+    def absolute_series(self) -> frozenset[str]:
+        """The series of which the study says that they change by differences."""
+        return frozenset(name for name, asset in self.assets.items() if asset.changes == "absolute")
+
+    def unit_of(self, series: str) -> Unit | None:
+        """The unit of a yield, a spread or a volatility, if the study gives one."""
+        return self.assets[series].unit if series in self.assets else None
 
     @model_validator(mode="after")
     def _is_complete(self) -> Self:

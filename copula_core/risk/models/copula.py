@@ -134,9 +134,7 @@ class CopulaModel(ScenarioModel):
                     z[asset] = margin.law.quantiles(u[asset])
             return innovations
 
-        found = simulated_scenarios(
-            window.margins, draw, sampling, lead_lag_of_residuals(window, sampling.horizon)
-        )
+        found = simulated_scenarios(window, draw, sampling, lead_lag_of_residuals(window, sampling.horizon))
         return found.noting_by_asset(
             OK if one.spec.parametric else replay_status(one) for one in window.margins
         )

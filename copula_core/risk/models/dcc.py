@@ -78,7 +78,7 @@ class Dcc(ScenarioModel):
             return innovations
 
         lead_lag = lead_lag_of_residuals(window, sampling.horizon)
-        return simulated_scenarios(window.margins, draw, sampling, lead_lag).noting(status)
+        return simulated_scenarios(window, draw, sampling, lead_lag).noting(status)
 
 
 class StudentDcc(Dcc):

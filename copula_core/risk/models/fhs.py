@@ -24,11 +24,11 @@ class FilteredHistorical(ScenarioModel):
         if sampling.horizon == 1:
             returns = np.empty(residuals.shape)
             run_paths(window.margins, residuals[None], returns)
-            return Scenarios.from_log_returns(returns).noting_by_asset(statuses)
+            return Scenarios.from_returns(returns, window).noting_by_asset(statuses)
 
         def draw(n: int) -> Array:
             days = sampling.rng.integers(residuals.shape[1], size=(sampling.horizon, n))
             return residuals.take(days, axis=1).swapaxes(0, 1)
 
         lead_lag = find_lead_lag(window.residuals)
-        return simulated_scenarios(window.margins, draw, sampling, lead_lag).noting_by_asset(statuses)
+        return simulated_scenarios(window, draw, sampling, lead_lag).noting_by_asset(statuses)

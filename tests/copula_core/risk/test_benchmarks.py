@@ -139,14 +139,12 @@ def test_paths_are_drawn_in_bounded_batches(monkeypatch):
     window, batches = ecb_window(), []
     z = np.random.default_rng(0).standard_normal((4, 3, 1000))
     sampling = scenarios.Sampling(4, 1000, None)
-    whole = scenarios.simulated_scenarios(window.margins, lambda n: z, sampling, None)
+    whole = scenarios.simulated_scenarios(window, lambda n: z, sampling, None)
 
     def draw(n):
         batches.append(n)
         return z[:, :, sum(batches) - n : sum(batches)]
 
     monkeypatch.setattr(scenarios, "BATCH_VALUES", 4000)
-    assert_array_equal(
-        scenarios.simulated_scenarios(window.margins, draw, sampling, None).changes, whole.changes
-    )
+    assert_array_equal(scenarios.simulated_scenarios(window, draw, sampling, None).changes, whole.changes)
     assert batches == [256, 256, 256, 232]
