@@ -29,6 +29,9 @@ class Cause(Enum):
     MARGIN_CONSTANT_VOLATILITY = "fell back to constant volatility"
     THINLY_TRADED = "thinly traded: a quarter or more of the returns are zero"
     MARGIN_BORROWS = "fitted partly on borrowed returns"
+    MARGIN_NO_IMPLIED = "no implied volatility on this day: fell back to the plain model"
+    MARGIN_FEW_IMPLIED = "too few implied volatilities in the window: fell back to the plain model"
+    MARGIN_IMPLIED_UNUSED = "no usable fit with the implied volatility: fell back to the plain model"
 
     # Copulas
     NEGATIVE_DEPENDENCE = "negative dependence: fitted as independence"
