@@ -1,7 +1,7 @@
 """Scenarios of price changes over the horizon, from the window or by simulation. They know no money."""
 
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -9,7 +9,7 @@ import numpy as np
 
 from copula_core.copulas.base import Copula
 from copula_core.margins.result import MarginFit
-from copula_core.numerics.arrays import Array
+from copula_core.numerics.arrays import Array, IntArray
 from copula_core.numerics.sobol import sobol_columns
 from copula_core.risk.lead_lag import LeadLag, find_lead_lag
 from copula_core.risk.window import Window
@@ -73,6 +73,16 @@ class Scenarios:
             returns, OK, [(j, Cause.SCENARIOS_CAPPED.status()) for j in capped.tolist()], failed.tolist()
         )
 
+    def part(self, columns: IntArray) -> Self:
+        """The scenarios of some assets alone, with a copy of their changes."""
+        places = {column: place for place, column in enumerate(columns.tolist())}
+        return replace(
+            self,
+            changes=self.changes[columns],
+            by_asset=[(places[column], status) for column, status in self.by_asset if column in places],
+            failed=[places[column] for column in self.failed if column in places],
+        )
+
     def noting(self, status: Status) -> Self:
         """The same scenarios, with `status` before their own."""
         return self if status == OK else replace(self, status=joined_status(status, self.status))
@@ -111,6 +121,30 @@ def simulated_scenarios(
                 lead_lag.link(innovations)
             run_paths(window.margins, innovations, returns[:, first : first + batch])
     return Scenarios.from_returns(returns, window)
+
+
+def copula_scenarios(
+    window: Window, uniforms: Callable[[int], Iterable[Array]], sampling: Sampling
+) -> Scenarios:
+    """The changes along paths of which `uniforms(n)` gives each day's draws from a copula, (d, n)."""
+
+    def draw(n: int) -> Array:
+        innovations = np.empty((sampling.horizon, len(window.margins), n))
+        for z, u in zip(innovations, uniforms(n), strict=True):
+            for asset, margin in enumerate(window.margins):
+                z[asset] = margin.law.quantiles(u[asset])
+        return innovations
+
+    found = simulated_scenarios(window, draw, sampling, lead_lag_of_residuals(window, sampling.horizon))
+    return found.noting_by_asset(OK if one.spec.parametric else replay_status(one) for one in window.margins)
+
+
+def independent_days(copula: Copula | None, n: int, sampling: Sampling) -> Iterator[Array]:
+    """For each day of the horizon, draws (d, n) from the same copula."""
+    for day in range(sampling.horizon):
+        u = quasi_uniforms(copula, n, sampling.rng)
+        # The i-th points of two scramblings are related, but a path's days must not be.
+        yield u.take(sampling.rng.permutation(n), axis=1) if day else u
 
 
 def lead_lag_of_residuals(window: Window, horizon: int) -> LeadLag | None:

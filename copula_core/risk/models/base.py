@@ -1,7 +1,7 @@
 """What a forecasting model must provide."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar, Self
 
@@ -10,7 +10,7 @@ import numpy as np
 from copula_core.changepoint.breaks import BreakTest
 from copula_core.copulas.base import Copula
 from copula_core.margins.spec import MarginSpec
-from copula_core.numerics.arrays import Array
+from copula_core.numerics.arrays import Array, IntArray
 from copula_core.options import Option, option_names
 from copula_core.risk.measures import Risk
 from copula_core.risk.scenarios import Sampling, Scenarios
@@ -65,7 +65,7 @@ class Dependence(FitState):
 
 
 class Model(Versioned):
-    """Forecasts from one window, as a `ScenarioModel` or a `BookModel`.
+    """Forecasts from one window, as a `ScenarioModel`, a `TailoredModel` or a `BookModel`.
 
     A model keeps nothing from day to day, so threads may share it.
     """
@@ -99,8 +99,9 @@ class Model(Versioned):
     def build(cls, spec: ModelSpec) -> Self:
         """The model of a `spec` that it serves. Raises ValueError for a method or option that it lacks."""
         if spec.method is not None:
+            reason = "is estimated in one way only" if cls.fits_dependence else "fits no copula"
             raise ValueError(
-                f'{spec.name} fits no copula, so the method "{spec.method}" does not apply. Remove it.'
+                f'{spec.name} {reason}, so the method "{spec.method}" does not apply. Remove it.'
             )
         known = option_names(cls.options)
         for option in spec.options:
@@ -139,6 +140,18 @@ class ScenarioModel(Model, ABC):
     @abstractmethod
     def scenarios(self, window: Window, fit: FitState, sampling: Sampling) -> Scenarios:
         """Finite scenarios for the days after the window, given a `fit` to this or an earlier window."""
+
+
+# Given the columns of the series that one portfolio depends on, and its valuation on those, their scenarios.
+Tailor = Callable[[IntArray, Valuation], Scenarios]
+
+
+class TailoredModel(Model, ABC):
+    """A model that gives each portfolio its own scenarios, which are then valued like any others."""
+
+    @abstractmethod
+    def tailor(self, window: Window, fit: FitState, sampling: Sampling) -> Tailor:
+        """Do the work that all portfolios share, and return the function that does the rest for one."""
 
 
 class BookModel(Model, ABC):

@@ -17,16 +17,9 @@ from copula_core.margins.spec import MarginSpec
 from copula_core.numerics.arrays import Array
 from copula_core.options import Option
 from copula_core.risk.models.base import Dependence, FitState, ModelSpec, ScenarioModel
-from copula_core.risk.scenarios import (
-    Sampling,
-    Scenarios,
-    lead_lag_of_residuals,
-    quasi_uniforms,
-    replay_status,
-    simulated_scenarios,
-)
+from copula_core.risk.scenarios import Sampling, Scenarios, copula_scenarios, independent_days
 from copula_core.risk.window import Window
-from copula_core.status import OK, Cause, joined_status, search_status
+from copula_core.status import Cause, joined_status, search_status
 from copula_core.versions import Versioned
 
 # These are tried in turn where a fit fails. Tau inversion needs no search over the correlations.
@@ -121,23 +114,7 @@ class CopulaModel(ScenarioModel):
 
     def scenarios(self, window: Window, fit: FitState, sampling: Sampling) -> Scenarios:
         copula = unpack(fit.state, fit.params) if len(window.margins) > 1 else None
-        rng = sampling.rng
-
-        def draw(n: int) -> Array:
-            innovations = np.empty((sampling.horizon, len(window.margins), n))
-            for day, z in enumerate(innovations):
-                u = quasi_uniforms(copula, n, rng)
-                if day:
-                    # The i-th points of two scramblings are related, but a path's days must not be.
-                    u = u.take(rng.permutation(n), axis=1)
-                for asset, margin in enumerate(window.margins):
-                    z[asset] = margin.law.quantiles(u[asset])
-            return innovations
-
-        found = simulated_scenarios(window, draw, sampling, lead_lag_of_residuals(window, sampling.horizon))
-        return found.noting_by_asset(
-            OK if one.spec.parametric else replay_status(one) for one in window.margins
-        )
+        return copula_scenarios(window, lambda n: independent_days(copula, n, sampling), sampling)
 
 
 def is_copula_name(name: str) -> bool:

@@ -1,0 +1,94 @@
+"""The dynamic t copula, with each portfolio's scenarios scaled by the volatility that its holdings share.
+
+A margin sees only its own asset, and takes it back towards its window's mean volatility. When many holdings'
+residuals have lately been larger than their margins expected, or smaller, they tend to stay so.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from copula_core.margins.result import MarginFit
+from copula_core.numerics.arrays import Array, IntArray
+from copula_core.risk.models.base import Dependence, FitState, Tailor, TailoredModel
+from copula_core.risk.models.drift import spurious_drift
+from copula_core.risk.models.dynamic import DynamicStudent
+from copula_core.risk.pnl import ordered_product, ordered_sums
+from copula_core.risk.scenarios import Sampling, Scenarios
+from copula_core.risk.valuation import Valuation
+from copula_core.risk.window import Window
+from copula_core.versions import Versioned
+
+# The weight and the daily decay of two moving averages of the squared residuals: of the last week, and of the
+# last five months. The weights add up to less than 1, so no variance falls below a fifth of the margins'.
+AVERAGES = ((0.3, 0.8), (0.5, 0.99))
+# A residual counts as at most this large, since one asset's jump says little about the others.
+LARGEST_RESIDUAL = 3.0
+# No scaled scenario takes away more than this share of a price.
+LARGEST_FALL = 0.999
+
+
+class AdaptiveStudent(TailoredModel):
+    """The scenarios of `dynamic-t`, less any drift that is only noise, times √(1 + Σ wⱼ·surpriseⱼ).
+
+    wⱼ is series j's share of the portfolio's undiversified risk, so what it does not hold does not count.
+    """
+
+    name = "adaptive-t"
+    uses_margins = True
+    fits_dependence = True
+    simulates = True
+    _copula = DynamicStudent()
+
+    @property
+    def components(self) -> tuple[Versioned, ...]:
+        return self, self._copula
+
+    def fit(self, window: Window) -> Dependence:
+        return self._copula.fit(window)
+
+    def tailor(self, window: Window, fit: FitState, sampling: Sampling) -> Tailor:
+        shared, margins = self._copula.scenarios(window, fit, sampling), window.margins
+        np.subtract(shared.changes, sampling.horizon * _spurious_drifts(window)[:, None], out=shared.changes)
+        surprises = np.array([variance_surprise(margin, sampling.horizon) for margin in margins])
+        sigmas = np.array([margin.next_sigma for margin in margins])
+        floors = np.where(window.is_absolute, -np.inf, -LARGEST_FALL)
+
+        def scenarios(columns: IntArray, valuation: Valuation) -> Scenarios:
+            risks = _standalone_risks(sigmas[columns], window.part(columns), valuation)
+            weighted, total = ordered_sums(np.array([risks * surprises[columns], risks]))
+            own = shared.part(columns)
+            changes = np.multiply(own.changes, np.sqrt(1.0 + weighted / max(total, 1e-300)), out=own.changes)
+            return replace(own, changes=np.maximum(changes, floors[columns, None], out=changes))
+
+        return scenarios
+
+
+def variance_surprise(margin: MarginFit, horizon: int) -> float:
+    """By what share the variance over the horizon is likely to exceed the margin's, going by its residuals.
+
+    A day on which the price stood still counts as a usual one, since a stale price is not a safe one.
+    """
+    squares = np.minimum(margin.residuals[margin.returns != 0.0] ** 2, LARGEST_RESIDUAL**2)
+    if not (total := squares.sum()):
+        return 0.0
+    excess, ages = squares * (len(squares) / total) - 1.0, np.arange(len(squares))[::-1]
+    # Each average fades over the horizon as it does over the past.
+    return sum(
+        weight * (1.0 - decay**horizon) / horizon * float(np.exp(ages * np.log(decay)) @ excess)
+        for weight, decay in AVERAGES
+    )
+
+
+def _spurious_drifts(window: Window) -> Array:
+    """By asset, the part of its margin's mean daily return that is only noise."""
+    means = [np.mean(margin.returns - margin.sigma * margin.residuals) for margin in window.margins]
+    spreads, days = np.array([(margin.returns.std(), len(margin.returns)) for margin in window.margins]).T
+    return spurious_drift(np.array(means), spreads, days)
+
+
+def _standalone_risks(sigmas: Array, window: Window, valuation: Valuation) -> Array:
+    """By series, how much the portfolio's positions gain or lose, in all, if it alone rises by its σ."""
+    rises = np.hstack([np.diag(sigmas), np.zeros((len(sigmas), 1))])
+    pnl = valuation.pnl(Scenarios.from_returns(rises, window).changes)
+    return ordered_product(np.abs(pnl.sizes), np.abs(pnl.per_unit[:, :-1] - pnl.per_unit[:, -1:]))[0]
