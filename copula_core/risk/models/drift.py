@@ -1,7 +1,7 @@
 """The part of a window's mean return that is only noise.
 
-Four years tell a stock's mean to within about its own size, so forecasts are better without it. A crawling peg
-or a money-market fund does drift, by many standard errors, and keeps nearly all of its mean.
+Four years tell a stock's mean to within about its own size, so forecasts are better without it. A crawling
+peg or a money-market fund does drift, by many standard errors, and keeps nearly all of its mean.
 """
 
 import numpy as np

@@ -45,7 +45,7 @@ class Ranks:
         self.codes = (u.T * halves - 0.5).astype(np.int64, order="C")
 
     def levels(self, df: float) -> Array:
-        """The t quantile of each distinct value, scaled to unit variance. An infinite df gives normal ones."""
+        """The t quantile of each distinct value, scaled to unit variance. It is normal if df is inf."""
         return t_quantile(self.values, 1.0 / df) * math.sqrt(1.0 - 2.0 / df)
 
     def scores(self, df: float) -> Array:

@@ -20,8 +20,8 @@ from copula_core.margins.window import Summary
 from copula_core.numerics.arrays import Array
 from copula_core.numerics.jit import kernel, vector_kernel
 
-# The mean weight α + γ/2 of the latest shock; the persistence; and how much more than that mean a loss weighs,
-# and a gain less. A short position reacts to gains as a long one does to losses.
+# The mean weight α + γ/2 of the latest shock; the persistence; and how much more than that mean a loss
+# weighs, and a gain less. A short position reacts to gains as a long one does to losses.
 REACTIONS = (0.03, 0.05, 0.08, 0.12)
 PERSISTENCES = (0.97, 0.99, 0.997)
 ASYMMETRIES = (-0.8, -0.4, 0.0, 0.4, 0.8)
@@ -78,7 +78,7 @@ class PnlVolatility:
 
 @vector_kernel
 def _log_likelihoods(grid: Array, shocks: Array, start: float) -> Array:
-    """The log-likelihood of each column of ω, α, γ and β, but for a constant. The columns run side by side."""
+    """The log-likelihood of each column of ω, α, γ and β, but for a constant. They run side by side."""
     omega, alpha, gamma, beta = grid[0], grid[1], grid[2], grid[3]
     size, df = len(omega), DEGREES_OF_FREEDOM
     variance, logliks = np.full(size, start), np.zeros(size)

@@ -43,8 +43,8 @@ class PortfolioFhs(TailoredModel):
 def _shocks(moves: Array, window: Window, valuation: Valuation) -> Array:
     """What the portfolio would have earned from each day's `moves` (d, n), on a scale that is linear in them.
 
-    The P&L of a delta-hedged option grows as the square of the move, so its volatility would rescale the moves
-    twice over. The power is found by halving the moves, and its root is taken.
+    The P&L of a delta-hedged option grows as the square of the move, so its volatility would rescale the
+    moves twice over. The power is found by halving the moves, and its root is taken.
     """
     trials = np.hstack([moves, 0.5 * moves, np.zeros((len(moves), 1))])
     totals = valuation.pnl(Scenarios.from_returns(trials, window).changes).totals()[0]
