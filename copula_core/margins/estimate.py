@@ -8,24 +8,28 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from copula_core.labels import oldest_first
+from copula_core.labels import date_order, oldest_first
 from copula_core.margins.arch_fit import fit_with_arch
 from copula_core.margins.filtering import run_filter
-from copula_core.margins.model import model_of
+from copula_core.margins.implied_series import checked_implied, filled, lack_of
+from copula_core.margins.model import MarginModel, model_of, with_implied
 from copula_core.margins.parts import Part
 from copula_core.margins.result import MarginFit
 from copula_core.margins.search import maximize
 from copula_core.margins.spec import MarginSpec
 from copula_core.margins.thin_trading import SUBSTITUTES, count_zeros, for_thin_trading, is_thin, thin_status
+from copula_core.margins.volatility.implied import WEIGHT
 from copula_core.margins.window import Summary, mostly_one_value
 from copula_core.numerics.arrays import Array, IntArray
-from copula_core.status import OK, Cause, Status, joined_status
+from copula_core.status import OK, Cause, Status, has_cause, joined_status
 
 # Fewer returns than this are too few to estimate a volatility recursion and a tail.
 MIN_RETURNS = 30
 
 _GARCH_NORMAL = MarginSpec(volatility="garch", distribution="normal")
 _CONSTANT_NORMAL = MarginSpec(volatility="constant", distribution="normal")
+_IMPLIED_UNUSED = Cause.MARGIN_IMPLIED_UNUSED.status()
+_WITHOUT_IMPLIED = (Cause.MARGIN_NO_IMPLIED, Cause.MARGIN_FEW_IMPLIED, Cause.MARGIN_IMPLIED_UNUSED)
 
 
 def fit_margin(
@@ -33,6 +37,8 @@ def fit_margin(
     arma: tuple[int, int] | Literal["bic"] = (0, 0),
     volatility: str = "gjr",
     distribution: str = "skew-t",
+    *,
+    implied_volatility: ArrayLike | None = None,
 ) -> MarginFit:
     """Fit a model of one asset's mean and volatility by maximum likelihood.
 
@@ -54,6 +60,11 @@ def fit_margin(
         The distribution of the innovations. "normal", "t", "skew-t", "ged" and "sged" are fitted together
         with the volatility. "gh", "empirical", "kernel" and "gpd-tails" are fitted afterwards, to the
         residuals of a Gaussian quasi-likelihood.
+    implied_volatility : array or Series of shape (n,), optional
+        The asset's implied volatility at the close of each return's day, in any unit, with NaN where there is
+        none. A Series with dates is matched by day to returns with dates. Its square enters the next day's
+        variance of "garch" or "gjr", with the weight `params["implied"]`. If the last day lacks it, or too
+        many others do, the plain model is fitted and the status says so.
 
     Returns
     -------
@@ -78,7 +89,31 @@ def fit_margin(
     returns = _checked(oldest_first(r))
     if returns.size < MIN_RETURNS:
         raise ValueError(f"A margin needs at least {MIN_RETURNS} returns, but got {returns.size}.")
-    return fit_windows(returns, [0], [returns.size], spec)[0]
+    if implied_volatility is None:
+        return fit_window(returns, spec)
+    return fit_window(returns, spec, checked_implied(implied_volatility, r)[date_order(r)])
+
+
+def fit_window(returns: ArrayLike, spec: MarginSpec, implied: Array | None = None) -> MarginFit:
+    """Fit one window, with its `implied` volatility if it has one and can use it."""
+    window = _checked(returns)
+    if implied is None:
+        return fit_windows(window, [0], [window.size], spec)[0]
+    with_implied(spec)
+    if (lack := lack_of(implied)) != OK:
+        return _fit_without_implied(spec, window, lack)
+    suited, whole = for_thin_trading(spec, window), filled(implied, window)
+    bounds = np.array([0]), np.array([window.size])
+    by_order = [replace(suited or spec, arma=order) for order in spec.orders]
+    fit = _lowest_bic([_estimate(one, window, *bounds, OK, whole)[0] for one in by_order])
+    if fit is None:
+        return _fit_without_implied(spec, window, _IMPLIED_UNUSED)
+    return replace(_with_residual_distribution(fit), status=thin_status(spec, fit.spec) if suited else OK)
+
+
+def _fit_without_implied(spec: MarginSpec, window: Array, reason: Status) -> MarginFit:
+    fit = fit_window(window, spec)
+    return replace(fit, status=joined_status(reason, fit.status))
 
 
 def fit_windows(returns: ArrayLike, starts: ArrayLike, stops: ArrayLike, spec: MarginSpec) -> list[MarginFit]:
@@ -112,23 +147,48 @@ def _fit_thinly_traded(spec: MarginSpec, window: Array) -> MarginFit:
     return replace(fit, status=joined_status(fit.status, thin_status(spec, fit.spec)))
 
 
-def refilter(r: ArrayLike, spec: MarginSpec, params: Mapping[str, float], status: Status = OK) -> MarginFit:
+def refilter(
+    r: ArrayLike,
+    spec: MarginSpec,
+    params: Mapping[str, float],
+    status: Status = OK,
+    implied: Array | None = None,
+) -> MarginFit:
     """Filter a window with the `spec` and `params` of a fit to it, or to an earlier window.
 
     On the fit's own window this gives the fit back, to the last bit. If the parameters give an implausible
     forecast on a later window, a simpler model takes over. The caller should therefore keep the result's
-    `spec`, `params` and `status`.
+    `spec`, `params` and `status`. An asset that has an `implied` volatility needs the window's series of it.
     """
-    model, returns = model_of(spec), _as_series(r)
+    model, returns = model_of(spec, WEIGHT in params), _as_series(r)
     try:
         own = {name: float(params[name]) for name in model.names}
     except KeyError as missing:
         raise ValueError(f"{spec} needs the parameter {missing}, but got only {list(params)}.") from None
     if not all(map(math.isfinite, own.values())):
         raise ValueError(f"Parameters must be finite, but got {own}.")
-    return run_filter(model, returns, own, status) or _with_residual_distribution(
+    if WEIGHT in params:
+        return _refilter_with_implied(model, returns, own, status, implied)
+    fit = run_filter(model, returns, own, status) or _with_residual_distribution(
         _fall_back(_checked(returns), spec)
     )
+    if implied is None or any(has_cause(fit.status, cause) for cause in _WITHOUT_IMPLIED):
+        return fit
+    return replace(fit, status=joined_status(_why_unused(implied), fit.status))
+
+
+def _refilter_with_implied(
+    model: MarginModel, returns: Array, params: dict[str, float], status: Status, implied: Array | None
+) -> MarginFit:
+    """These parameters mean nothing without the series, so the plain model takes over with its own."""
+    if implied is None:
+        raise ValueError("These parameters were fitted with an implied volatility. Pass the window's series.")
+    fit = lack_of(implied) == OK and run_filter(model, returns, params, status, filled(implied, returns))
+    return fit or _fit_without_implied(model.spec, returns, _why_unused(implied))
+
+
+def _why_unused(implied: Array) -> Status:
+    return _IMPLIED_UNUSED if (lack := lack_of(implied)) == OK else lack
 
 
 def components_of(spec: MarginSpec) -> list[Part]:
@@ -140,11 +200,16 @@ def components_of(spec: MarginSpec) -> list[Part]:
 
 
 def _estimate(
-    spec: MarginSpec, series: Array, starts: IntArray, stops: IntArray, status: Status
+    spec: MarginSpec,
+    series: Array,
+    starts: IntArray,
+    stops: IntArray,
+    status: Status,
+    implied: Array | None = None,
 ) -> list[MarginFit | None]:
     """The maximum-likelihood fit of each window, or None where there is no plausible one."""
-    model = model_of(spec)
-    found = maximize(model, series, starts, stops)
+    model = model_of(spec, implied is not None)
+    found = maximize(model, series, starts, stops, implied)
     # A distribution fitted to the residuals has no parameters yet, and the filter needs none.
     pending = dict.fromkeys(model.distribution.residual_names, math.nan)
 
@@ -152,8 +217,8 @@ def _estimate(
         if window.size < MIN_RETURNS or (mostly_one_value(window) and not _bears_ties(spec, window)):
             return None
         if converged:
-            return run_filter(model, window, model.to_params(x, scale) | pending, status)
-        params = fit_with_arch(model, window) if status == OK else None
+            return run_filter(model, window, model.to_params(x, scale, implied) | pending, status, implied)
+        params = fit_with_arch(model, window) if status == OK and implied is None else None
         return run_filter(model, window, params | pending, Cause.MARGIN_BY_ARCH.status()) if params else None
 
     windows = (series[start:stop] for start, stop in zip(starts.tolist(), stops.tolist(), strict=True))

@@ -6,6 +6,7 @@ import numpy as np
 
 from copula_core.margins.model import MarginModel
 from copula_core.margins.result import MarginFit
+from copula_core.margins.volatility.implied import WEIGHT, add_implied, lagged_squares
 from copula_core.margins.window import Summary
 from copula_core.numerics.arrays import Array
 from copula_core.numerics.jit import vector_kernel
@@ -24,13 +25,15 @@ _STALE_DAYS, _LOWEST_STALE_SIGMA = 10, 0.25
 
 
 def run_filter(
-    model: MarginModel, returns: Array, params: dict[str, float], status: Status
+    model: MarginModel, returns: Array, params: dict[str, float], status: Status, implied: Array | None = None
 ) -> MarginFit | None:
     """The filtered window, or None if anything in it is not finite or its σ is not plausible."""
     window = Summary.of(returns)
     mean, volatility, _ = model.split(params)
     shocks, next_mean = model.mean.filter(mean, returns)
     sigma = model.volatility.filter(volatility, window.backcast, shocks)
+    if implied is not None:
+        add_implied(params[WEIGHT], params["beta"], lagged_squares(implied), sigma)
     finite = _standardize(shocks, sigma) and math.isfinite(next_mean)
     next_sigma = float(sigma[-1])
     plausible = (
@@ -40,7 +43,7 @@ def run_filter(
     )
     if not (finite and plausible):
         return None
-    return MarginFit(model.spec, params, status, returns, sigma[:-1], shocks, next_mean, next_sigma)
+    return MarginFit(model.spec, params, status, returns, sigma[:-1], shocks, next_mean, next_sigma, implied)
 
 
 @vector_kernel

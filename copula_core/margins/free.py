@@ -3,7 +3,6 @@
 import numpy as np
 
 from copula_core.margins.filtering import run_filter
-from copula_core.margins.model import model_of
 from copula_core.margins.result import MarginFit
 from copula_core.margins.window import Summary
 from copula_core.numerics.arrays import Array
@@ -28,11 +27,12 @@ class FreeParameters:
                 f'"{fit.spec.distribution}" innovations have no likelihood to maximise jointly. '
                 'Choose a parametric distribution such as "skew-t".'
             )
-        model = model_of(fit.spec)
+        model = fit._model
         self._fit, self._scale = fit, Summary.of(fit.returns).scale
         self.lower, self.upper = model.lower.copy(), model.upper.copy()
         self.normals, self.floors = model.normals.copy(), model.floors.copy()
-        self.start: Array = np.clip(model.to_search(fit.params, self._scale), self.lower, self.upper)
+        start = model.to_search(fit.params, self._scale, fit.implied_volatility)
+        self.start: Array = np.clip(start, self.lower, self.upper)
 
     def at(self, x: Array) -> MarginFit | None:
         """Filter the same window at the coordinates x. Return None if the forecast is implausible.
@@ -40,7 +40,6 @@ class FreeParameters:
         Each day's term of the likelihood is in the result's `logliks`, and the copula's data are
         `law.cdf(residuals)`.
         """
-        model = model_of(self._fit.spec)
-        return run_filter(
-            model, self._fit.returns, model.to_params(x.tolist(), self._scale), self._fit.status
-        )
+        fit = self._fit
+        params = fit._model.to_params(x.tolist(), self._scale, fit.implied_volatility)
+        return run_filter(fit._model, fit.returns, params, fit.status, fit.implied_volatility)

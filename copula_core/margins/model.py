@@ -11,23 +11,26 @@ from copula_core.margins.means.constant import ConstantMean
 from copula_core.margins.parts import Mean, Values
 from copula_core.margins.registry import DISTRIBUTIONS, VOLATILITIES
 from copula_core.margins.spec import MarginSpec
+from copula_core.margins.volatility.garch import Garch
+from copula_core.margins.volatility.implied import WEIGHT, WithImplied, mean_square
 from copula_core.numerics.arrays import Array
 
 
 class MarginModel:
     """The three parts of a margin of known ARMA order.
 
-    A vector of coordinates holds those of the mean, then the volatility's, then the distribution's.
+    A vector of coordinates holds those of the mean, then the volatility's, then the distribution's. With
+    `implied`, the volatility's end with the weight of an implied volatility.
     """
 
-    def __init__(self, spec: MarginSpec) -> None:
+    def __init__(self, spec: MarginSpec, implied: bool = False) -> None:
         if spec.arma == "bic":
             raise ValueError('Parameters belong to one ARMA order, not to "bic". Use the fit\'s own `spec`.')
         self.spec = spec
         self.mean: Mean = Arma(*spec.arma) if any(spec.arma) else ConstantMean()
         self.volatility = VOLATILITIES[spec.volatility]
         self.distribution = DISTRIBUTIONS[spec.distribution]
-        self.parts = (self.mean, self.volatility, self.distribution)
+        self.parts = (self.mean, with_implied(spec) if implied else self.volatility, self.distribution)
 
         self.free_names = tuple(name for part in self.parts for name in part.names)
         self.names = self.free_names + self.distribution.residual_names
@@ -39,18 +42,24 @@ class MarginModel:
         self.starts = self._starts()
 
     def split(self, params: Mapping[str, float]) -> tuple[Values, Values, Values]:
-        """The parameters of the mean, of the volatility and of the distribution."""
+        """The parameters of the mean, of the plain volatility and of the distribution."""
         values = [params[name] for name in self.names]
         mean, volatility, _ = self._slices
-        return values[mean], values[volatility], values[volatility.stop :]
+        return values[mean], values[volatility][: len(self.volatility.names)], values[volatility.stop :]
 
-    def to_params(self, x: Values, scale: float) -> dict[str, float]:
-        """Named parameters in the units of the returns, from search coordinates."""
+    def to_params(self, x: Values, scale: float, implied: Array | None = None) -> dict[str, float]:
+        """Named parameters in the units of the returns and of `implied`, from search coordinates."""
         pieces = (part.to_params(x[own], scale) for part, own in zip(self.parts, self._slices, strict=True))
-        return dict(zip(self.free_names, [float(value) for piece in pieces for value in piece], strict=True))
+        values = [float(value) for piece in pieces for value in piece]
+        params = dict(zip(self.free_names, values, strict=True))
+        if implied is not None:
+            params[WEIGHT] /= mean_square(implied)
+        return params
 
-    def to_search(self, params: Mapping[str, float], scale: float) -> Array:
+    def to_search(self, params: Mapping[str, float], scale: float, implied: Array | None = None) -> Array:
         """The inverse of `to_params`."""
+        if implied is not None:
+            params = {**params, WEIGHT: params[WEIGHT] * mean_square(implied)}
         return np.concatenate(
             [part.to_search([params[name] for name in part.names], scale) for part in self.parts]
         )
@@ -78,6 +87,17 @@ class MarginModel:
 
 
 @cache
-def model_of(spec: MarginSpec) -> MarginModel:
+def model_of(spec: MarginSpec, implied: bool = False) -> MarginModel:
     """The model behind a specification, built once."""
-    return MarginModel(spec)
+    return MarginModel(spec, implied)
+
+
+def with_implied(spec: MarginSpec) -> WithImplied:
+    """The spec's volatility with an implied one as a further term, or ValueError if it cannot take one."""
+    if isinstance(plain := VOLATILITIES[spec.volatility], Garch):
+        return WithImplied(plain)
+    able = " or ".join(f'"{name}"' for name, part in VOLATILITIES.items() if isinstance(part, Garch))
+    raise ValueError(
+        f'The volatility model "{spec.volatility}" cannot take an implied volatility. '
+        f"Choose {able}, or remove implied_volatility."
+    )

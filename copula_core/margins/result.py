@@ -1,14 +1,17 @@
 """A margin fitted to one window of returns."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from copula_core.margins.model import model_of
+from copula_core.margins.implied_paths import ImpliedDynamics
+from copula_core.margins.model import MarginModel, model_of
 from copula_core.margins.parts import FrozenDistribution
 from copula_core.margins.spec import MarginSpec
+from copula_core.margins.volatility.implied import WEIGHT
 from copula_core.numerics.arrays import Array
 from copula_core.numerics.caching import cached_property
 from copula_core.status import Status
@@ -37,6 +40,8 @@ class MarginFit:
         The innovation zₜ of each return.
     next_mean, next_sigma : float
         The mean and the standard deviation of the return on the day after the window.
+    implied_volatility : array of shape (n,) or None
+        The series that entered the variance, with its holes filled. It is None if the fit uses none.
     law : distribution
         The distribution of z, with the methods `cdf`, `ppf`, `logpdf` and `quantiles`.
     logliks : array of shape (n,)
@@ -64,17 +69,22 @@ class MarginFit:
     residuals: Array
     next_mean: float
     next_sigma: float
+    implied_volatility: Array | None = None
+
+    @property
+    def _model(self) -> MarginModel:
+        return model_of(self.spec, self.implied_volatility is not None)
 
     @cached_property
     def law(self) -> FrozenDistribution:
         """The distribution of z, with mean 0 and variance 1."""
-        model = model_of(self.spec)
+        model = self._model
         return model.distribution.freeze(model.split(self.params)[2], self.residuals)
 
     @property
     def logliks(self) -> Array:
         """ln f(zₜ) − ln σₜ for each return. Unless `spec.parametric`, f is the normal density."""
-        model = model_of(self.spec)
+        model = self._model
         log_density = model.distribution.log_density(model.split(self.params)[2], self.residuals)
         return log_density - np.log(self.sigma)
 
@@ -86,15 +96,18 @@ class MarginFit:
     @property
     def aic(self) -> float:
         """Akaike's criterion, 2k − 2·loglik, where k counts the parameters in that likelihood."""
-        return 2.0 * len(model_of(self.spec).free_names) - 2.0 * self.loglik
+        return 2.0 * len(self._model.free_names) - 2.0 * self.loglik
 
     @property
     def bic(self) -> float:
         """The Bayesian information criterion, k·ln n − 2·loglik."""
-        return math.log(self.returns.size) * len(model_of(self.spec).free_names) - 2.0 * self.loglik
+        return math.log(self.returns.size) * len(self._model.free_names) - 2.0 * self.loglik
 
     def paths(self, z: ArrayLike) -> Array:
         """Continue the mean and the volatility beyond the window, driven by given innovations.
+
+        An implied volatility moves along each path too: it reacts to the innovations as it did in the window,
+        and returns to its mean there.
 
         Parameters
         ----------
@@ -109,15 +122,27 @@ class MarginFit:
         innovations = np.asarray(z, dtype=np.float64)
         if innovations.ndim != 2 or not innovations.shape[-1]:
             raise ValueError(f"Expected innovations of shape (paths, horizon), but got {innovations.shape}.")
-        model = model_of(self.spec)
+        model = self._model
         mean, volatility, _ = model.split(self.params)
         shocks = np.empty(innovations.shape, order="F")
         shocks[:, 0] = self.next_sigma * innovations[:, 0]
         variance = np.full(len(shocks), self.next_sigma**2)
+        implied_terms = self._implied_terms(innovations)
         for day in range(1, innovations.shape[-1]):
             variance = model.volatility.step(volatility, variance, shocks[:, day - 1])
+            if self.implied_volatility is not None:
+                variance += next(implied_terms)
             shocks[:, day] = np.sqrt(variance) * innovations[:, day]
         return model.mean.extend(mean, self.returns, shocks)
+
+    def _implied_terms(self, innovations: Array) -> Iterator[Array]:
+        """What the implied volatility adds to each path's variance, from the second day on."""
+        assert self.implied_volatility is not None
+        dynamics = ImpliedDynamics.of(self.implied_volatility, self.residuals)
+        log_implied = np.log(self.implied_volatility[-1:])
+        for day in innovations.T:
+            log_implied = dynamics.step(log_implied, day)
+            yield self.params[WEIGHT] * np.exp(2.0 * log_implied)
 
     def __repr__(self) -> str:
         params = ", ".join(f"{name}={value:.4g}" for name, value in self.params.items())

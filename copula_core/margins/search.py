@@ -17,6 +17,7 @@ from numba import types
 from copula_core.margins.likelihood import Scores, Tables, gradient, information, log_likelihood, new_tables
 from copula_core.margins.model import MarginModel
 from copula_core.margins.parts import SHOCK_BY_COORDINATE
+from copula_core.margins.volatility.implied import lagged_squares, mean_square
 from copula_core.margins.window import summarize
 from copula_core.numerics.arrays import Array, IntArray
 from copula_core.numerics.jit import kernel
@@ -71,8 +72,13 @@ class Maxima(NamedTuple):
     converged: Any
 
 
-def maximize(model: MarginModel, returns: Array, starts: IntArray, stops: IntArray) -> Maxima:
-    """The highest maximum found for each window `returns[start:stop]`."""
+def maximize(
+    model: MarginModel, returns: Array, starts: IntArray, stops: IntArray, implied: Array | None = None
+) -> Maxima:
+    """The highest maximum found for each window `returns[start:stop]`.
+
+    A model with an implied volatility takes one window at a time, and that window's `implied` series.
+    """
     count = starts.size
     found = Maxima(np.zeros((count, len(model.free_names))), np.empty(count), np.zeros(count, dtype=np.bool_))
     _maximize_windows(
@@ -83,6 +89,7 @@ def maximize(model: MarginModel, returns: Array, starts: IntArray, stops: IntArr
         returns,
         starts,
         stops,
+        np.empty(0) if implied is None else lagged_squares(implied) / mean_square(implied),
         found,
     )
     return found
@@ -90,10 +97,11 @@ def maximize(model: MarginModel, returns: Array, starts: IntArray, stops: IntArr
 
 def pointers(model: MarginModel) -> tuple[Any, Any, Any]:
     """The parts' kernels as function pointers, so that one compiled optimiser serves every model."""
+    mean, volatility, distribution = model.parts
     return (
-        _pointer(model.mean.scores, _MEAN),
-        _pointer(model.volatility.scores, _VOLATILITY),
-        _pointer(model.distribution.scores, _DISTRIBUTION),
+        _pointer(mean.scores, _MEAN),
+        _pointer(volatility.scores, _VOLATILITY),
+        _pointer(distribution.scores, _DISTRIBUTION),
     )
 
 
@@ -200,6 +208,7 @@ def _maximize_windows(
     returns: Array,
     starts: IntArray,
     stops: IntArray,
+    implied_squares: Array,
     found: Maxima,
 ) -> None:
     """Fill `found` with the best maximum of each window, searched on its standardised returns."""
@@ -212,6 +221,8 @@ def _maximize_windows(
         for t in range(window.size):
             standardized[t] = (window[t] - center) / scale
         tables = new_tables(window.size, mean_size, volatility_size, distribution_size)
+        for t in range(implied_squares.size):
+            tables.volatility[-1, t] = implied_squares[t]
         backcast /= scale**2
 
         optimum = Optimum(found.x[w], -np.inf, np.empty((x.size, x.size)))

@@ -38,7 +38,7 @@ def _recursion(params: Array, backcast: float, shocks: Array, variance: Array) -
 
 
 @vector_kernel
-def _scores(x: Array, backcast: float, shocks: Array, table: Array) -> None:
+def garch_scores(x: Array, backcast: float, shocks: Array, table: Array) -> None:
     variance = table[VARIANCE]
     _recursion(x, backcast, shocks, variance)
     alpha, beta = x[1], x[-1]
@@ -68,7 +68,7 @@ class Garch(Volatility):
     starts: tuple[Values, ...] = ((0.04, 0.08, 0.88), (0.002, 0.008, 0.99), (0.5, 0.15, 0.35))
     in_arch = {"vol": "GARCH"}  # noqa: RUF012
     recursion = staticmethod(_recursion)
-    scores = staticmethod(_scores)
+    scores = staticmethod(garch_scores)
 
     def to_params(self, x: Values, scale: float) -> Values:
         return (x[0] * scale**2, *x[1:])
