@@ -77,6 +77,12 @@ class Cause(Enum):
     MOVE_BEYOND_SUPPORT = "{} is outside the support of its fitted law, which ends at {}"
     MOVE_BORROWED = "not listed then, so the move is borrowed from {}"
     MOVE_UNKNOWN = "suspended then, so it is left unmoved"
+    MOVE_PARTLY_KNOWN = "suspended for part of the period, over which it is left unmoved"
+    MOVE_NOT_LENT = "not listed then, and no proxy stands in, so it is left unmoved"
+    MARKET_SHUT = "its market was shut, so it is left unmoved"
+    MARKET_REOPENED = "a period up to {} includes its reopening"
+    MOVE_OF_LEVEL = "{} is taken as a share of its last value, from {} to {}"
+    SPANS_DAYS = "it spans {} days, and return periods are those of one-day moves"
 
     # The sentence is that of an error, or one that this version does not know. It must stay the last.
     OTHER = "{}"

@@ -1,10 +1,10 @@
 """The stages of a stress test: fitting each asset's extremes, the scenarios, and the failure areas."""
 
+import datetime
 import math
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from datetime import date
 from itertools import product
 
 import numpy as np
@@ -12,16 +12,16 @@ import numpy as np
 from copula_core.extremes.block_model import (
     FALL,
     RISE,
+    Assessment,
     BlockModel,
     Margin,
     Tail,
     fit_margins,
-    price_change,
     risk_scale,
 )
 from copula_core.fitting.estimator import Estimate
 from copula_core.numerics.arrays import Array
-from copula_core.status import Status, about, joined_status
+from copula_core.status import OK, Cause, Status, about, joined_status
 from tasks.declare import Row, Rows, pure_task
 from warehouse.schema import stress as schema
 
@@ -36,21 +36,27 @@ class MarginsJob:
     block: int
     blocks_per_year: float
     years: tuple[float, ...]
+    absolute: Sequence[int]
 
 
 @dataclass(frozen=True)
 class Scenario:
-    """`moves` are changes of price as fractions, by the asset's column. No move in it is 0.
+    """`moves` are changes as the valuation takes them, by the series' column. No move in it is 0.
 
-    `not_own` has the change and the status of each holding that had no price of its own on the scenario's
-    date. Those changes enter the losses, but not the scenario's rarity.
+    The `still` series are said not to move, and `remarks` say how a move was understood. `not_own` has the
+    change and the status of each holding that had no price of its own on the scenario's `days`. Those changes
+    enter the losses, but not the scenario's rarity.
     """
 
     name: str
     source: str
-    date: date | None
+    date: datetime.date | None
     moves: Mapping[int, float]
     not_own: Mapping[int, tuple[float, Status]] = field(default_factory=dict)
+    remarks: Mapping[int, Status] = field(default_factory=dict)
+    still: frozenset[int] = frozenset()
+    last_date: datetime.date | None = None
+    days: int = 1
 
     @property
     def changes(self) -> dict[int, float]:
@@ -75,18 +81,18 @@ class PairJob:
 
 @pure_task("fit distributions of extremes")
 def fit_extremes(job: MarginsJob) -> tuple[dict[Tail, Margin], Rows]:
-    margins, rows = fit_margins(job.returns, job.block, job.columns), defaultdict(list)
+    margins, rows = fit_margins(job.returns, job.block, job.columns, job.absolute), defaultdict(list)
     for tail, margin in margins.items():
         key, fit = {"asset": job.assets[tail.asset], "position": POSITIONS[tail.sign]}, margin.fit
         row: Row = {
-            "worst_move": _finite(price_change(np.fmax.reduce(margin.maxima), tail.sign).item()),
+            "worst_move": _finite(margin.move_at(np.fmax.reduce(margin.maxima)).item()),
             "status": margin.status,
         }
         for name in ("mu", "sigma", "xi"):
             row |= {name: fit and fit.params[name], f"{name}_stderr": fit and fit.stderr[name]}
         rows[schema.EXTREME_MARGINS].append(key | row | {"loglik": fit and fit.loglik})
         if fit:
-            scales = risk_scale(fit, tail.sign, job.years, job.blocks_per_year)
+            scales = risk_scale(margin, job.years, job.blocks_per_year)
             for years, moves in zip(job.years, scales, strict=True):
                 figures = dict(zip(("move", "move_low", "move_high"), map(_finite, moves), strict=True))
                 rows[schema.RISK_SCALES].append({**key, "years": years, **figures})
@@ -95,7 +101,7 @@ def fit_extremes(job: MarginsJob) -> tuple[dict[Tail, Margin], Rows]:
 
 @pure_task("assess scenario")
 def assess_scenario(job: ScenarioJob) -> Rows:
-    scenario, found = job.scenario, job.model.assess(job.scenario.moves)
+    scenario, found = job.scenario, _assessment(job.model, job.scenario)
     names, severity = [job.model.assets[asset] for asset in scenario.moves], found.severity
     row = {
         "scenario": scenario.name,
@@ -113,6 +119,7 @@ def assess_scenario(job: ScenarioJob) -> Rows:
         "params": _params(found.estimate, names),
         "status": joined_status(
             found.status,
+            *(about(job.model.assets[asset], status) for asset, status in scenario.remarks.items()),
             *(about(job.model.assets[asset], status) for asset, (_, status) in scenario.not_own.items()),
         ),
     }
@@ -123,16 +130,25 @@ def assess_scenario(job: ScenarioJob) -> Rows:
             "move": move,
             "years_alone": found.alone[j],
             "years_without": float(severity.without[j]) if severity and len(names) > 1 else None,
-            "status": found.statuses[j],
+            "status": joined_status(found.statuses[j], scenario.remarks.get(asset, OK)),
         }
-        for j, move in enumerate(scenario.moves.values())
+        for j, (asset, move) in enumerate(scenario.moves.items())
     ]
     shared = {"scenario": scenario.name, "years_alone": None, "years_without": None}
     moves += [
         {**shared, "asset": job.model.assets[asset], "move": change, "status": status}
         for asset, (change, status) in scenario.not_own.items()
     ]
-    return {schema.STRESS_SCENARIOS: [row], schema.STRESS_MOVES: moves}
+    period = {"first_date": scenario.date, "last_date": scenario.last_date, "n_days": scenario.days}
+    periods = [{"scenario": scenario.name, **period}] if scenario.date else []
+    return {schema.STRESS_SCENARIOS: [row], schema.STRESS_MOVES: moves, schema.STRESS_PERIODS: periods}
+
+
+def _assessment(model: BlockModel, scenario: Scenario) -> Assessment:
+    if scenario.days == 1:
+        return model.assess(scenario.moves)
+    count = len(scenario.moves)
+    return Assessment(None, None, None, [None] * count, [OK] * count, Cause.SPANS_DAYS.status(scenario.days))
 
 
 @pure_task("trace failure areas")

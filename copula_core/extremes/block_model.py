@@ -4,8 +4,8 @@ Falls and rises have separate distributions, so each scenario gets a copula that
 its own directions.
 """
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass, field
 from itertools import product
 from typing import NamedTuple
 
@@ -40,12 +40,23 @@ class Tail(NamedTuple):
 class Margin:
     """The block maxima of sign × the log returns, and their GEV fit. If `fit` is None, `status` says why.
 
-    A block in which the asset hardly traded has NaN.
+    A block in which the asset hardly traded has NaN. The returns of an `absolute` series are differences.
     """
 
     maxima: Array
     fit: TailFit[GEV] | None
     status: Status
+    sign: int
+    absolute: bool = False
+
+    def move_at(self, level: Array) -> Array:
+        """The signed change of the price for a level of the maxima."""
+        with np.errstate(over="ignore"):
+            return self.sign * level if self.absolute else np.expm1(self.sign * level)
+
+    def level_of(self, move: float) -> float:
+        """The inverse of `move_at`."""
+        return float(self.sign * (move if self.absolute else np.log1p(move)))
 
 
 @dataclass(frozen=True)
@@ -78,10 +89,13 @@ class Quadrant:
     status: Status
 
 
-def fit_margins(returns: Array, block: int, columns: Sequence[int] | None = None) -> dict[Tail, Margin]:
+def fit_margins(
+    returns: Array, block: int, columns: Sequence[int] | None = None, absolute: Collection[int] = ()
+) -> dict[Tail, Margin]:
     """Fit a GEV distribution to the falls and to the rises of `columns` of log returns, by default all.
 
-    The rows make up whole blocks, and NaN marks a day on which an asset has no return.
+    The rows make up whole blocks, and NaN marks a day on which an asset has no return. The `absolute`
+    columns hold differences.
     """
     margins, traded = {}, traded_blocks(returns, block)
     for asset, sign in product(range(returns.shape[1]) if columns is None else columns, (FALL, RISE)):
@@ -89,9 +103,10 @@ def fit_margins(returns: Array, block: int, columns: Sequence[int] | None = None
         maxima = np.where(traded[:, asset], largest, np.nan)
         try:
             fit = fit_gev(maxima[traded[:, asset]])
-            margins[Tail(asset, sign)] = Margin(maxima, fit, fit.status)
+            margins[Tail(asset, sign)] = Margin(maxima, fit, fit.status, sign, asset in absolute)
         except ValueError as error:
-            margins[Tail(asset, sign)] = Margin(maxima, None, Cause.NO_GEV_FIT.status(_clause(error)))
+            status = Cause.NO_GEV_FIT.status(_clause(error))
+            margins[Tail(asset, sign)] = Margin(maxima, None, status, sign, asset in absolute)
     return margins
 
 
@@ -102,31 +117,31 @@ def traded_blocks(returns: Array, block: int) -> NDArray[np.bool_]:
     return np.asarray(2 * counts >= usual)
 
 
-def price_change(level: Array, sign: Array | int) -> Array:
-    """The signed change of the price for a level of sign × the log return."""
-    with np.errstate(over="ignore"):
-        return np.expm1(sign * level)
-
-
-def risk_scale(fit: TailFit[GEV], sign: int, years: Sequence[float], blocks_per_year: float) -> Array:
+def risk_scale(margin: Margin, years: Sequence[float], blocks_per_year: float) -> Array:
     """The change of price passed once in each of `years`, and its 95% interval, shape (len(years), 3)."""
+    fit = margin.fit
+    assert fit is not None
     level, error = fit.return_level(years, blocks_per_year), fit.return_level_stderr(years, blocks_per_year)
     # A far quantile's error is skewed to the right, so the interval is symmetric in the log of the level.
     origin = np.where(level > 0.0, 0.0, level - fit.law.sigma)
     factor = np.exp(np.minimum(Z_95 * error / (level - origin), 100.0))
-    ends = price_change(origin + (level - origin) * np.array([1.0 / factor, factor]), sign)
-    return np.column_stack([price_change(level, sign), *np.sort(ends, axis=0)])
+    ends = margin.move_at(origin + (level - origin) * np.array([1.0 / factor, factor]))
+    return np.column_stack([margin.move_at(level), *np.sort(ends, axis=0)])
 
 
 @dataclass(frozen=True)
 class BlockModel:
-    """The fitted margins, and the copula models: `pair_copula` for two assets and `copula` for more."""
+    """The fitted margins, and the copula models: `pair_copula` for two assets and `copula` for more.
+
+    `writers` put an asset's moves into words for a status, where those are not percentages.
+    """
 
     assets: tuple[str, ...]
     margins: Mapping[Tail, Margin]
     blocks_per_year: float
     copula: str
     pair_copula: str
+    writers: Mapping[int, Callable[[float], str]] = field(default_factory=dict)
 
     def assess(self, moves: Mapping[int, float]) -> Assessment:
         """How rare a block is that holds all these changes of price, by asset, or larger ones."""
@@ -156,13 +171,14 @@ class BlockModel:
         margin = self.margins[tail]
         if margin.fit is None:
             return 0.0, margin.status
-        gev, level = margin.fit.law, tail.sign * np.log1p(move)
+        gev, level = margin.fit.law, margin.level_of(move)
+        written = self.writers.get(tail.asset, ("{:+.4g}" if margin.absolute else "{:+.2%}").format)
         if level < gev.isf(1.0):
-            return 1.0, Cause.MOVE_BELOW_SUPPORT.status(f"{move:+.2%}")
+            return 1.0, Cause.MOVE_BELOW_SUPPORT.status(written(move))
         if (chance := float(gev.sf(level))) > SMALLEST_PROBABILITY:
             return chance, margin.status
-        end = price_change(gev.isf(SMALLEST_PROBABILITY), tail.sign)
-        return 0.0, Cause.MOVE_BEYOND_SUPPORT.status(f"{move:+.2%}", f"{end:+.2%}")
+        end = float(margin.move_at(gev.isf(SMALLEST_PROBABILITY)))
+        return 0.0, Cause.MOVE_BEYOND_SUPPORT.status(written(move), written(end))
 
     def _estimate(self, model: str, tails: Sequence[Tail]) -> Estimate:
         # Ranks keep a doubtful margin, or one outlier, from bending the copula.
@@ -191,14 +207,15 @@ class BlockModel:
             return Quadrant(
                 None, None, None, {}, joined_status(*statuses, Cause.OTHER.status(_clause(error)))
             )
-        estimate, signs = self._estimate(self.pair_copula, tails), np.array([first.sign, second.sign])
+        estimate = self._estimate(self.pair_copula, tails)
         lr = None if np.isnan(estimate.loglik) else max(2.0 * estimate.loglik, 0.0)
         lr_p = None if lr is None else null_pvalue(lr, self.pair_copula, estimate.copula, blocks)
         boundaries = {}
         try:
             for name, copula in (("fitted", estimate.copula), ("independent", Independence())):
-                boundaries[name] = price_change(
-                    failure_area(copula, distributions, years, self.blocks_per_year), signs
+                levels = failure_area(copula, distributions, years, self.blocks_per_year)
+                boundaries[name] = np.column_stack(
+                    [self.margins[tail].move_at(own) for tail, own in zip(tails, levels.T, strict=True)]
                 )
         except ValueError as error:
             statuses.append(Cause.OTHER.status(_clause(error)))

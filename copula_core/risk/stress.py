@@ -1,6 +1,7 @@
 """Past days as scenarios for today's portfolios, and those that would cost them most."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -9,44 +10,89 @@ from copula_core.numerics.arrays import Array, IntArray
 from copula_core.risk.calendars import Mask
 from copula_core.risk.market import Market
 from copula_core.risk.valuation import Valuation
-from copula_core.status import Cause, Status
+from copula_core.status import Cause, Status, joined_status
+
+
+def changes_of(returns: Array, absolute: Mask) -> Array:
+    """The changes that the valuation takes, for log returns (d, ...) and the `absolute` rows' differences."""
+    changes = returns.copy()
+    changes[~absolute] = np.expm1(returns[~absolute])
+    return changes
 
 
 @dataclass(frozen=True)
 class PastDays:
-    """The relative `changes` of the prices on each of a market's days, (d, days).
+    """The `returns` of every series on each of a market's days, (d, days), with none missing.
 
-    An asset that was closed or suspended stands still. One that was not listed yet has a `borrowed` move: its
-    proxy's, or else the mean of the other assets' returns.
+    A series that was closed or suspended stands still. One that was not listed yet has a `borrowed` move: its
+    proxy's, or else, if it is one of the `prices`, the mean of those. A yield, a spread or a volatility does
+    not move as prices do, so without a proxy it stands still too.
     """
 
     market: Market
-    changes: Array
+    returns: Array
     borrowed: Mask
+    prices: Mask
 
     @classmethod
-    def of(cls, market: Market) -> Self:
-        returns, known = np.nan_to_num(market.returns).T, (~np.isnan(market.returns)).sum(axis=1)
+    def of(cls, market: Market, unit_sizes: Array | None = None) -> Self:
+        """`unit_sizes` says what the number 1 of each series is as a fraction, with NaN if it has no unit."""
+        sizes = np.full(len(market.assets), np.nan) if unit_sizes is None else unit_sizes
+        prices, returns = ~market.is_absolute & np.isnan(sizes), np.nan_to_num(market.returns).T
+        known = (~np.isnan(market.returns) & prices).sum(axis=1)
+        mean = (returns * prices[:, None]).sum(axis=0) / np.maximum(known, 1)
         borrowed = np.arange(len(market.dates)) <= market.first_priced[:, None]
-        moves = np.where(borrowed, returns.sum(axis=0) / np.maximum(known, 1), returns)
-        for column, asset in enumerate(market.assets):
-            if asset in market.proxies:
-                lender = market.assets.index(market.proxies[asset])
+        moves = np.where(borrowed, mean * prices[:, None], returns)
+        for column in range(len(market.assets)):
+            if (lender := _lender(market, column)) is not None:
                 lent = borrowed[column] & ~borrowed[lender]
-                moves[column, lent] = returns[lender, lent]
-        return cls(market, np.expm1(moves), borrowed)
+                ratio = sizes[lender] / sizes[column] if market.is_absolute[column] else 1.0
+                moves[column, lent] = returns[lender, lent] * np.nan_to_num(ratio, nan=1.0)
+        return cls(market, moves, borrowed, prices)
 
-    def doubts(self, row: int, assets: Mask) -> dict[int, Status]:
-        """By column, the status of each of some assets whose move on a row is not its own."""
+    @cached_property
+    def changes(self) -> Array:
+        """Each day's changes as the valuation takes them, (d, days)."""
+        return changes_of(self.returns, self.market.is_absolute)
+
+    def over(self, rows: range) -> Array:
+        """The changes over a run of days, (d,). A suspension counts if all of it lies among them."""
         market = self.market
-        found = dict.fromkeys(
-            np.flatnonzero(assets & market.suspended_on(row)).tolist(), Cause.MOVE_UNKNOWN.status()
-        )
-        for column in np.flatnonzero(assets & self.borrowed[:, row]).tolist():
-            proxy = market.proxies.get(market.assets[column])
-            has_proxy = proxy is not None and not self.borrowed[market.assets.index(proxy), row]
-            found[column] = Cause.MOVE_BORROWED.status(proxy if has_proxy else "the other assets")
+        total = self.returns[:, rows].sum(axis=1)
+        for offset, column in np.argwhere(market.long_gaps[rows] & np.isnan(market.returns[rows])).tolist():
+            row = rows[offset]
+            if offset and (before := market.last_priced[row - 1, column]) >= rows[0] - 1:
+                new, old = market.prices[[row, before], column]
+                total[column] += new - old if market.is_absolute[column] else np.log(new / old)
+        return changes_of(total, market.is_absolute)
+
+    def doubts(self, rows: range, assets: Mask) -> dict[int, Status]:
+        """By column, the status of each of some assets whose move over a run of days is not its own."""
+        market, first, last = self.market, rows[0], rows[-1]
+        has_none = ~market.priced[rows].any(axis=0) | (first == last) & np.isnan(market.returns[first])
+        suspended = market.suspended_on(last) & (has_none | ~market.priced[last])
+        suspended |= market.suspended_on(first) & (market.priced[first] | ~market.priced[first - 1])
+        found = {}
+        for column in np.flatnonzero(assets & (has_none | suspended | self.borrowed[:, first])).tolist():
+            if self.borrowed[column, first]:
+                found[column] = self._borrowing(column, first)
+            elif suspended[column]:
+                found[column] = (Cause.MOVE_UNKNOWN if has_none[column] else Cause.MOVE_PARTLY_KNOWN).status()
+            else:
+                found[column] = joined_status(Cause.MARKET_SHUT.status(), self._reopening(column, last))
         return found
+
+    def _borrowing(self, column: int, row: int) -> Status:
+        lender = _lender(self.market, column)
+        if lender is not None and not self.borrowed[lender, row]:
+            return Cause.MOVE_BORROWED.status(self.market.assets[lender])
+        if self.prices[column] and (self.prices & ~self.borrowed[:, row]).any():
+            return Cause.MOVE_BORROWED.status("the other assets")
+        return Cause.MOVE_NOT_LENT.status()
+
+    def _reopening(self, column: int, row: int) -> Status:
+        later = row + np.flatnonzero(self.market.priced[row:, column])
+        return Cause.MARKET_REOPENED.status(self.market.dates[later[0]]) if len(later) else Status()
 
     def worst_rows(self, rows: IntArray, valuation: Valuation, count: int) -> list[int]:
         """Among `rows`, up to `count` of each portfolio's largest daily losses.
@@ -56,3 +102,11 @@ class PastDays:
         by_portfolio = valuation.pnl(self.changes[:, rows]).totals()
         worst = (at for pnl in by_portfolio for at in np.argsort(pnl, kind="stable")[:count] if pnl[at] < 0)
         return list(dict.fromkeys(int(rows[at]) for at in worst))
+
+
+def _lender(market: Market, column: int) -> int | None:
+    """The column of a series' proxy. A log return cannot stand in for a difference, nor the reverse."""
+    if (proxy := market.proxies.get(market.assets[column])) is None:
+        return None
+    lender = market.assets.index(proxy)
+    return lender if market.is_absolute[lender] == market.is_absolute[column] else None

@@ -11,7 +11,7 @@ from flows.cli.launch import launcher
 from flows.study.file import study_of
 from flows.study.overrides import Overrides
 from flows.study.settings import Study, anchored
-from flows.study.stress import percent_in
+from flows.study.stress import Move
 from flows.study.toml import COMMAND_LINE, validated
 from warehouse.errors import InputError
 from warehouse.shell import shell_word
@@ -21,6 +21,7 @@ def stress(
     *files: Path,
     move: tuple[str, ...] = (),
     date: tuple[datetime.date, ...] = (),
+    period: tuple[str, ...] = (),
     block: int | None = None,
     start: datetime.date | None = None,
     end: datetime.date | None = None,
@@ -38,10 +39,13 @@ def stress(
     files
         A study file (.toml), or price files for the default study of them.
     move
-        Add a scenario of one-day price changes, as USD=-5%,JPY=+3%. Repeatable.
+        Add a scenario of one-day changes, as USD=-5%,JPY=+3%. A yield or a curve takes +50bp, a volatility
+        +10pt, and a series that changes by differences -20. Repeatable.
     date
         Add a scenario that repeats this day, as YYYY-MM-DD. Repeatable. With no scenario at all, each
         portfolio's three worst days are taken.
+    period
+        Add a scenario that repeats a run of days, as 2008-10-06..2008-10-10. Repeatable.
     block
         Trading days per block of extremes. Default: 22.
     start
@@ -57,10 +61,12 @@ def stress(
     document = overrides.apply(study_of(files), given(reading)).model_dump(exclude_none=True)
     document["stress"]["scenarios"] |= {text: _typed_moves(text) for text in move}
     document["stress"]["scenarios"] |= {str(day): {"date": day} for day in date}
+    document["stress"]["scenarios"] |= {text: _typed_period(text) for text in period}
     document["stress"] |= {} if block is None else {"block": block}
     study = anchored(validated(Study, document, COMMAND_LINE), Path())
     flags = {f"stress.scenarios.{text}": f"--move {text}" for text in move}
     flags |= {f"stress.scenarios.{day}": f"--date {day}" for day in date}
+    flags |= {f"stress.scenarios.{text}": f"--period {text}" for text in period}
     flags |= {} if block is None else {"stress.block": "--block"}
     with _speaking_of(flags), launcher(warehouse, workers, cluster) as launch:
         from flows.stress.flow import stress_study
@@ -76,19 +82,25 @@ def _typed_moves(text: str) -> dict[str, Any]:
     example = shell_word("USD=-5%,JPY=+3%")
     if "" in moves or len(moves) < len(parts) or not text.isprintable():
         raise InputError(f'--move takes each asset once with its change, as {example}, not "{text}".')
-    percents = []
-    for asset, change in moves.items():
-        if (percent := percent_in(change)) is None:
-            raise InputError(
-                f"--move {text}: give each change of a price with %, as in "
-                f"--move {shell_word(f'{asset}=-5%')}."
-            )
-        percents.append(float(percent))
-    if min(percents) <= -100.0:
-        raise InputError(f"--move {text}: a price cannot fall by 100% or more. Give a change above -100%.")
-    if not any(percents):
+    try:
+        sizes = [Move.parse(change).size for change in moves.values()]
+    except ValueError as error:
+        raise InputError(f"--move {text}: {error}.") from None
+    if not any(sizes):
         raise InputError(f"--move {text}: it moves nothing. Give a change other than 0%, as {example}.")
     return {"moves": moves}
+
+
+def _typed_period(text: str) -> dict[str, Any]:
+    try:
+        first, last = map(datetime.date.fromisoformat, text.split(".."))
+    except ValueError:
+        raise InputError(
+            f'--period takes its first and its last day, as 2008-10-06..2008-10-10, not "{text}".'
+        ) from None
+    if first > last:
+        raise InputError(f"--period {text}: it ends before it begins. Give the earlier day first.")
+    return {"period": (first, last)}
 
 
 @contextmanager

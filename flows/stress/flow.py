@@ -22,6 +22,7 @@ from flows.study.settings import Study
 from tasks import stress as tasks
 from tasks.declare import Rows
 from tasks.stress import MarginsJob, PairJob, ScenarioJob
+from warehouse.report.notation import Notation
 from warehouse.schema import stress as schema
 from warehouse.schema.spec import Ledger
 
@@ -110,10 +111,14 @@ def _fit_margins(plan: Plan, pool: Pool) -> tuple[BlockModel, Rows]:
         settings.block,
         plan.blocks_per_year,
         years,
+        np.flatnonzero(market.is_absolute).tolist(),
     )
     name = f"extremes {market.dates[plan.rows[0]]} to {market.dates[plan.rows[-1]]}"
     [(margins, rows)] = pool.results([Call(tasks.fit_extremes, job, name)])
-    model = BlockModel(market.assets, margins, plan.blocks_per_year, settings.copula, settings.pair_copula)
+    writers = {j: Notation(True, plan.study.unit_of(market.assets[j])).move for j in job.absolute}
+    model = BlockModel(
+        market.assets, margins, plan.blocks_per_year, settings.copula, settings.pair_copula, writers
+    )
     return model, rows
 
 
@@ -166,7 +171,17 @@ def _overview(plan: Plan) -> Rows:
         "n_blocks": plan.n_blocks,
         "days_per_year": plan.days_per_year,
     }
-    return {schema.STRESS_TESTS: [row]}
+    market = plan.market
+    series = [
+        {
+            "asset": asset,
+            "changes": "absolute" if asset in market.absolute else "log",
+            "unit": plan.study.unit_of(asset),
+            "price": None if np.isnan(price) else price,
+        }
+        for asset, price in zip(market.assets, market.carried(plan.rows[-1:])[0].tolist(), strict=True)
+    ]
+    return {schema.STRESS_TESTS: [row], schema.STRESS_SERIES: series}
 
 
 def _tables(study: str, parts: Sequence[Rows]) -> dict[Ledger, pa.Table]:

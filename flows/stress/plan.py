@@ -1,9 +1,6 @@
 """What a stress test examines: which days, scenarios and pairs. Making it writes nothing."""
 
-from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from datetime import date
-from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -13,16 +10,18 @@ from copula_core.extremes.block_model import traded_blocks
 from copula_core.extremes.families import PAIR_FAMILIES
 from copula_core.extremes.tail_fit import FEWEST_EXTREMES
 from copula_core.fitting.kendall import kendall_matrix
-from copula_core.numerics.arrays import Array, IntArray
+from copula_core.numerics.arrays import IntArray
 from copula_core.risk.calendars import Mask
 from copula_core.risk.market import Market
 from copula_core.risk.positions import Book
 from copula_core.risk.stress import PastDays
 from copula_core.risk.valuation import Valuation
 from flows.days import Span, never_changing, refuse_wild_moves
+from flows.stress.moves import MoveReader, refuse_bare_numbers, unit_sizes
+from flows.stress.scenarios import ScenarioMaker
 from flows.study.book import StudyData, require_assets
 from flows.study.plan import StudyPlan
-from flows.study.stress import ScenarioSettings, StressSettings
+from flows.study.stress import StressSettings
 from flows.study.toml import did_you_mean
 from tasks.stress import Scenario
 from warehouse.errors import InputError
@@ -68,6 +67,7 @@ def make_plan(data: StudyData, span: Span) -> Plan:
     """Check the study against its prices. The span bounds the fit; a scenario may repeat any day."""
     study, market, settings = data.study, data.market, data.study.stress
     _check_copulas(settings)
+    refuse_bare_numbers(study, market)
     examined = span.rows_with_returns(market)
     blocks = _whole_blocks(examined, settings.block, span)
     if not (study.currency or study.has_dated_positions):
@@ -78,17 +78,18 @@ def make_plan(data: StudyData, span: Span) -> Plan:
     days_per_year = settings.days_per_year or float((len(blocks) - 1) / years)
     _check_periods(settings, settings.block / days_per_year)
 
-    book, past = data.book, PastDays.of(market)
+    book, past = data.book, PastDays.of(market, unit_sizes(study, market))
     valuation = _valuation(book, blocks[-1:])
     held = np.asarray(valuation.depends_on.any(axis=0))
     moving = held if data.covers_holdings_only else data.used
-    named = [_scenario(name, scenario, past, moving, held) for name, scenario in settings.scenarios.items()]
+    maker = ScenarioMaker(past, MoveReader(study, market, int(blocks[-1])), moving, held)
+    named = [maker.named(name, scenario) for name, scenario in settings.scenarios.items()]
     # Random portfolios are many and alike: one stands for them, where there is no other.
     shown = np.array(
         [place for place, portfolio in enumerate(book.portfolios) if not portfolio.is_random] or [0]
     )
     rows = past.worst_rows(examined, valuation.part(shown, np.arange(len(held))), _worst_day_count(settings))
-    scenarios = (*named, *_worst_days(past, rows, moving, held, named))
+    scenarios = (*named, *maker.worst_days(rows, named))
     return Plan(data, blocks, days_per_year, valuation, scenarios, _pairs(settings, market, blocks, moving))
 
 
@@ -135,63 +136,10 @@ def _whole_blocks(rows: IntArray, block: int, span: Span) -> IntArray:
     return rows[count % block :]
 
 
-def _scenario(name: str, settings: ScenarioSettings, past: PastDays, moving: Mask, held: Mask) -> Scenario:
-    where, market = f"stress.scenarios.{name}", past.market
-    chosen = settings.fractions or settings.assets or list(compress(market.assets, moving))
-    require_assets(chosen, market.assets, where)
-    if settings.date is None:
-        changes = np.array([settings.fractions.get(asset, 0.0) for asset in market.assets])
-        return Scenario(name, "moves", None, _moves(changes))
-    row = _row_of(settings.date, market, where)
-    found = _repeated(name, "date", past, row, np.isin(market.assets, list(chosen)), held)
-    if not found.changes:
-        raise InputError(f"{where}: none of its prices moved on {settings.date}. Choose another day.")
-    return found
-
-
-def _repeated(name: str, source: str, past: PastDays, row: int, chosen: Mask, held: Mask) -> Scenario:
-    """The scenario in which the `chosen` assets repeat one row. Only those that are `held` borrow a move."""
-    changes = past.changes[:, row]
-    not_own = {
-        asset: (float(changes[asset]), status) for asset, status in past.doubts(row, chosen & held).items()
-    }
-    moves = _moves(changes * (chosen & ~past.borrowed[:, row]))
-    return Scenario(name, source, past.market.dates[row].item(), moves, not_own)
-
-
-def _moves(changes: Array) -> dict[int, float]:
-    return {asset: change for asset, change in enumerate(changes.tolist()) if change}
-
-
-def _row_of(day: date, market: Market, where: str) -> int:
-    days = market.dates[1:]
-    place = int(np.searchsorted(days, np.datetime64(day)))
-    if place == len(days) or days[place] != np.datetime64(day):
-        nearest = " or ".join(map(str, days[max(place - 1, 0) : place + 1]))
-        raise InputError(
-            f"{where}: the study has no return on {day}. Choose one of its days, from {days[0]} to "
-            f"{days[-1]}, such as {nearest}."
-        )
-    return place + 1
-
-
 def _worst_day_count(settings: StressSettings) -> int:
     if settings.worst_days is not None:
         return settings.worst_days
     return 0 if settings.scenarios else DEFAULT_WORST_DAYS
-
-
-def _worst_days(
-    past: PastDays, rows: Sequence[int], moving: Mask, held: Mask, named: Sequence[Scenario]
-) -> Iterator[Scenario]:
-    """The scenarios of the worst `rows`, except those that are `named` already."""
-    for row in rows:
-        name = f"worst day {past.market.dates[row]}"
-        while any(scenario.name == name for scenario in named):
-            name += "*"
-        found = _repeated(name, "worst day", past, row, moving, held)
-        if not any(scenario.changes == found.changes for scenario in named):
-            yield found
 
 
 def _pairs(

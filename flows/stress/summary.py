@@ -33,7 +33,8 @@ _FRAMES = (
 class StressTest(Summary):
     """What `stress_study` found. `print` it for the text that the command line shows.
 
-    Each DataFrame holds the study's rows of the view of its name. A move is a fraction of the price.
+    Each DataFrame holds the study's rows of the view of its name. A move is a fraction of the price or, for
+    a series that changes by differences, the difference in its own numbers.
 
     Attributes
     ----------
@@ -86,9 +87,10 @@ def summarise(
     (test,) = tables[schema.STRESS_TESTS].to_pylist()
     in_range = [one for one in warnings if test["first_date"] <= one.date <= test["last_date"]]
     query = f"SELECT * FROM risk_scales WHERE study = {literal(source.study)}"
+    asset = (plan.data.assets or plan.market.assets)[0]
+    move = "-5%" if asset not in plan.market.absolute else "+50bp" if plan.study.unit_of(asset) else "-1"
     advice = (
-        "Try moves of your own with --move "
-        f"{shell_word((plan.data.assets or plan.market.assets)[0] + '=-5%')}, or keep them in the study "
+        f"Try moves of your own with --move {shell_word(f'{asset}={move}')}, or keep them in the study "
         "under [stress.scenarios.NAME]."
     )
     blocks = (

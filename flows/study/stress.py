@@ -2,7 +2,7 @@
 
 import datetime
 import re
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, NamedTuple, Self
 
 from pydantic import BeforeValidator, Field, StrictInt, field_validator, model_validator
 
@@ -10,55 +10,95 @@ from flows.study.section import Name, Section, as_tuple
 
 RISK_SCALE_YEARS = (5.0, 10.0, 25.0, 50.0, 75.0, 100.0)
 MOST_PAIRS = 10
-_PERCENT = re.compile(r"\s*([+-]?(?:\d{1,6}(?:\.\d*)?|\.\d+))\s*%\s*", re.ASCII)
+# The kinds of move, each by the text that follows its number.
+PLAIN, PERCENT, OF_LEVEL = "", "%", "% of level"
+# What a basis point and a percentage or volatility point are as fractions.
+STEP_SIZES = {"bp": 1e-4, "pt": 1e-2}
+HOW_TO_MOVE = (
+    'a change of a price with %, such as "-5%"; of a yield or a volatility as "+50bp" or "+10pt"; '
+    'or a difference with its sign, as "-20"'
+)
+_MOVE = re.compile(
+    r"\s*([+-]?(?:\d{1,9}(?:\.\d{0,20})?|\.\d{1,20}))\s*(?:(%)(\s*of\s+level)?|(bp|pt)s?)?\s*",
+    re.ASCII | re.IGNORECASE,
+)
 
 
-def percent_in(text: Any) -> str | None:
-    """The number in a move such as "-5%", or None. A bare 0.05 could be 5% or 0.05%, so it is no move."""
-    found = _PERCENT.fullmatch(text.replace("−", "-")) if isinstance(text, str) else None
-    return found[1] if found else None
+class Move(NamedTuple):
+    """A move as it was written: a number, and the `kind` that follows it."""
+
+    number: str
+    kind: str
+
+    @classmethod
+    def parse(cls, text: Any) -> Self:
+        """Raises ValueError for text that is no move. A bare 0.05 could be 5% or 0.05%, so it is none."""
+        found = _MOVE.fullmatch(text.replace("−", "-")) if isinstance(text, str) else None
+        if not found or not (found[2] or found[4] or found[1][0] in "+-"):
+            raise ValueError(f"write a move as {HOW_TO_MOVE}; not {text!r:.40}")
+        move = cls(found[1], OF_LEVEL if found[3] else (found[2] or found[4] or PLAIN).lower())
+        if move.kind in (PERCENT, OF_LEVEL) and move.size <= -100.0:
+            raise ValueError(
+                f'a price cannot fall by 100% or more; write a move above "-100%", not "{move}". '
+                'A series that may turn negative takes a difference, as "-20"'
+            )
+        return move
+
+    @property
+    def size(self) -> float:
+        return float(self.number)
+
+    @property
+    def fraction(self) -> float:
+        """A percentage as a number: −0.05 for "-5%"."""
+        return float(f"{self.number}e-2")
+
+    def __str__(self) -> str:
+        return self.number + self.kind
 
 
 def _checked_move(text: Any) -> str:
-    if (percent := percent_in(text)) is None:
-        raise ValueError(
-            f'write a move as a change of the price in quotes and with %, such as "-5%" or "+2.5%", '
-            f"not {text!r:.40}"
-        )
-    if float(percent) <= -100.0:
-        raise ValueError(f'a price cannot fall by 100% or more; write a move above "-100%", not "{text}"')
-    return f"{percent}%"
+    if isinstance(text, int | float):
+        raise ValueError(f"write a move in quotes, as {HOW_TO_MOVE}; not {text!r:.40}")
+    return str(Move.parse(text))
 
 
-Move = Annotated[str, BeforeValidator(_checked_move)]
+MoveText = Annotated[str, BeforeValidator(_checked_move)]
 Years = Annotated[float, Field(gt=0, le=10_000, strict=True)]
 
 
 class ScenarioSettings(Section):
-    moves: dict[Name, Move] | None = Field(
-        None, description='One-day changes of prices, such as { USD = "-5%" }. Other assets stay as they are.'
+    moves: dict[Name, MoveText] | None = Field(
+        None, description='One-day changes of series or curves, such as { USD = "-5%", UST = "+50bp" }.'
     )
     date: datetime.date | None = Field(None, description="Instead of moves: repeat this day, as 2008-10-24.")
+    period: tuple[datetime.date, datetime.date] | None = Field(
+        None, description="Or repeat a run of days, both ends included, as [2008-10-06, 2008-10-10]."
+    )
     assets: tuple[Name, ...] | None = Field(
-        None, min_length=1, description="With date: repeat only these assets' moves. Default: all."
+        None, min_length=1, description="With date or period: repeat only these assets' moves. Default: all."
     )
 
     _listed = field_validator("assets", mode="before")(as_tuple)
 
     @model_validator(mode="after")
     def _is_of_one_kind(self) -> Self:
-        if (self.moves is None) == (self.date is None):
-            raise ValueError('give either moves = { ASSET = "-5%" } or date = 2008-10-24')
+        if [self.moves, self.date, self.period].count(None) != 2:
+            raise ValueError(
+                'give either moves = { ASSET = "-5%" } or date = 2008-10-24 or '
+                "period = [2008-10-06, 2008-10-10]"
+            )
         if self.moves is not None and self.assets is not None:
-            raise ValueError("assets goes with date; moves names its own")
-        if self.moves is not None and not any(self.fractions.values()):
+            raise ValueError("assets goes with date or period; moves names its own")
+        if self.moves is not None and not any(move.size for move in self.parsed_moves.values()):
             raise ValueError("it moves nothing; give a move other than 0%")
+        if self.period and self.period[0] > self.period[1]:
+            raise ValueError("the period ends before it begins; give the earlier day first")
         return self
 
     @property
-    def fractions(self) -> dict[str, float]:
-        """`moves` as numbers: −0.05 for "-5%"."""
-        return {asset: float(f"{move[:-1]}e-2") for asset, move in (self.moves or {}).items()}
+    def parsed_moves(self) -> dict[str, Move]:
+        return {asset: Move.parse(move) for asset, move in (self.moves or {}).items()}
 
 
 class StressSettings(Section):

@@ -98,7 +98,7 @@ def table_lines(header: Sequence[str], rows: Sequence[Sequence[str]]) -> list[st
 
 
 def _is_number(cell: str) -> bool:
-    return cell in ("", "NULL") or not cell.strip("0123456789.,%<+-e")
+    return cell in ("", "NULL") or not cell.removesuffix("bp").strip("0123456789.,%<+-e")
 
 
 def printable(text: str) -> str:

@@ -38,7 +38,7 @@ SERIES_STATISTICS = study_ledger(
     "series_statistics",
     ("asset", "series"),
     ASSET,
-    Column("series", TEXT, "'returns' (daily log returns) or 'residuals' (standardised, of the margin)."),
+    Column("series", TEXT, "'returns' (daily log returns, or differences) or the margin's 'residuals'."),
     Column("n", COUNT, "The number of values."),
     Column("mean", REAL, "Their mean."),
     Column("sd", REAL, "Their standard deviation, with divisor n - 1."),

@@ -37,14 +37,34 @@ STRESS_TESTS = study_ledger(
     Column("days_per_year", REAL, "The trading days in a year."),
 )
 
+STRESS_SERIES = study_ledger(
+    "stress",
+    "stress_series",
+    ("asset",),
+    ASSET,
+    Column("changes", TEXT, "'log' if its moves are fractions of its price; 'absolute' if differences."),
+    Column("unit", TEXT, "'percent', 'bp' or 'fraction' for a yield, spread or volatility; else NULL."),
+    Column("price", REAL, "Its last value, from which the moves start."),
+)
+
+STRESS_PERIODS = study_ledger(
+    "stress",
+    "stress_periods",
+    ("scenario",),
+    _SCENARIO,
+    Column("first_date", DATE, "The first day whose moves it repeats."),
+    Column("last_date", DATE, "The last."),
+    Column("n_days", COUNT, "The number of days on which any series had a price."),
+)
+
 STRESS_SCENARIOS = study_ledger(
     "stress",
     "stress_scenarios",
     ("scenario",),
     _SCENARIO,
     Column("place", COUNT, "Its place in the study, from 1. The worst days come last."),
-    Column("source", TEXT, "'moves' or 'date' for a scenario of the study; 'worst day' for one found."),
-    Column("date", DATE, "The day whose moves it repeats; NULL for given moves."),
+    Column("source", TEXT, "'moves', 'date' or 'period' for one of the study; 'worst day' for one found."),
+    Column("date", DATE, "The day whose moves it repeats, or the first of them; NULL for given moves."),
     Column("n_assets", COUNT, "The number of assets that it moves."),
     Column("probability", REAL, "The chance that a block holds all of its moves, or larger ones."),
     Column("years", REAL, "The return period under the fitted copula. NULL where status says why."),
@@ -63,7 +83,7 @@ STRESS_MOVES = study_ledger(
     ("scenario", "asset"),
     _SCENARIO,
     ASSET,
-    Column("move", REAL, "The one-day change of the price as a fraction: -0.05 is a fall of 5%."),
+    Column("move", REAL, "The change: -0.05 is a fall of 5%, or a difference. See stress_series."),
     Column("years_alone", REAL, "The return period of this move by itself."),
     Column("years_without", REAL, "The scenario's return period without this move."),
     STATUS,
@@ -75,7 +95,7 @@ STRESS_LOSSES = study_ledger(
     ("scenario", "portfolio"),
     _SCENARIO,
     PORTFOLIO,
-    Column("loss", REAL, "Minus the sum of exposure times move. A gain is negative."),
+    Column("loss", REAL, "The fall in the portfolio's value. A gain is negative."),
     Column("gross", REAL, "The sum of the absolute exposures."),
 )
 
@@ -96,14 +116,14 @@ EXTREME_MARGINS = study_ledger(
     ("asset", "position"),
     ASSET,
     _POSITION,
-    Column("mu", REAL, "The GEV location of a block's largest daily log return, or minus its lowest."),
+    Column("mu", REAL, "The GEV location of a block's largest daily return, or minus its lowest."),
     Column("sigma", REAL, "The scale. NULL, as are the other estimates, where the fit failed."),
     Column("xi", REAL, "The shape: above 0 the tail is heavy, below 0 it has an end."),
     Column("mu_stderr", REAL, "The standard error of mu."),
     Column("sigma_stderr", REAL, "The standard error of sigma."),
     Column("xi_stderr", REAL, "The standard error of xi."),
     Column("loglik", REAL, "The log-likelihood."),
-    Column("worst_move", REAL, "The largest one-day change seen in this direction, as a fraction."),
+    Column("worst_move", REAL, "The largest one-day change seen in this direction."),
     STATUS,
 )
 
@@ -114,7 +134,7 @@ RISK_SCALES = study_ledger(
     ASSET,
     _POSITION,
     Column("years", REAL, "The return period."),
-    Column("move", REAL, "The one-day price change exceeded once in that time: -0.05 is a fall of 5%."),
+    Column("move", REAL, "The one-day change exceeded once in that time. See stress_series."),
     Column("move_low", REAL, "The lower end of its 95% confidence interval."),
     Column("move_high", REAL, "The upper end."),
 )
@@ -141,12 +161,14 @@ FAILURE_AREAS = study_ledger(
     Column("years", REAL, "The return period on the boundary. Moves beyond it are rarer."),
     Column("dependence", TEXT, "'fitted' or 'independent'."),
     Column("point", COUNT, "The place along the boundary, from the first asset's axis to the second's."),
-    Column("move_1", REAL, "The first asset's one-day change, as a signed fraction."),
+    Column("move_1", REAL, "The first asset's signed one-day change. See stress_series."),
     Column("move_2", REAL, "The same for the second asset."),
 )
 
 _ABOUT = {
     STRESS_TESTS: "One row per study that had a stress test.",
+    STRESS_SERIES: "One row per series: whether the other views give its moves as fractions or differences.",
+    STRESS_PERIODS: "The days of each scenario that repeats the past.",
     STRESS_SCENARIOS: "One row per scenario: how rare it is.",
     STRESS_MOVES: "One row per scenario and asset that it moves.",
     STRESS_LOSSES: "One row per scenario and portfolio.",

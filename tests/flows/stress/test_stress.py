@@ -202,7 +202,7 @@ def test_the_example_fits_the_bundled_rates(tmp_path):
 @given(st.integers(-9999, 10**6).filter(bool), st.sampled_from(["{:+.2f}%", " {:.2f} % "]))
 def test_a_move_is_read_in_per_cent(hundredths, form):
     scenario = ScenarioSettings(moves={"A": form.format(hundredths / 100)})
-    assert scenario.fractions == {"A": hundredths / 10_000}
+    assert scenario.parsed_moves["A"].fraction == hundredths / 10_000
 
 
 @pytest.mark.parametrize(

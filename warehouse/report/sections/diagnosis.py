@@ -1,8 +1,8 @@
 """What `copulaflow diagnose` found, if it was run."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
-from warehouse.numerals import counted, fixed, p_value, share
+from warehouse.numerals import counted, fixed, p_value
 from warehouse.report import charts
 from warehouse.report.blocks import (
     Badge,
@@ -19,6 +19,7 @@ from warehouse.report.blocks import (
     p_cell,
     picked,
 )
+from warehouse.report.notation import Notation, notations, note_on_differences
 from warehouse.report.sections import pairs
 from warehouse.report.source import Row, Source
 
@@ -131,14 +132,15 @@ def _single_assets(source: Source, diagnosis: Row, most: int) -> tuple[list[str]
     residuals = source.rows(_RESIDUALS, source.assets_of("diagnose"), most)
     assets = [row["asset"] for row in residuals]
     notes = left_out(len(assets), diagnosis["n_assets"], "asset", "series_statistics")
-    return assets, _returns(source.rows(_RETURNS, assets), notes), _residuals(residuals, notes)
+    returns = _returns(source.rows(_RETURNS, assets), notations(source.settings_of("diagnose")), notes)
+    return assets, returns, _residuals(residuals, notes)
 
 
-def _returns(found: Sequence[Row], notes: list[str]) -> Table:
+def _returns(found: Sequence[Row], written: Mapping[str, Notation], notes: list[str]) -> Table:
     rows = [
         [
             row["asset"],
-            *(share(row[name], 3) for name in ("mean", "sd", "minimum", "maximum")),
+            *(written[row["asset"]].size(row[name], 3) for name in ("mean", "sd", "minimum", "maximum")),
             *(fixed(row[name], 2) for name in ("skewness", "kurtosis")),
             *(p_value(row[name]) for name in _CHECKS.values()),
             row["verdict"],
@@ -146,7 +148,10 @@ def _returns(found: Sequence[Row], notes: list[str]) -> Table:
         for row in found
     ]
     header = ["asset", "mean", "sd", "lowest", "highest", "skew", "kurtosis", *_CHECKS, "findings"]
-    return Table("Daily log returns", header, "tnnnnnnnnnt", rows, notes)
+    assets = [row["asset"] for row in found]
+    kinds = dict.fromkeys("differences" if written[asset].absolute else "log returns" for asset in assets)
+    notes = [*note_on_differences(written, assets), *notes]
+    return Table(f"Daily {' and '.join(kinds)}", header, "tnnnnnnnnnt", rows, notes)
 
 
 def _residuals(found: Sequence[Row], notes: list[str]) -> Table:

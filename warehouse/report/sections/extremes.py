@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from warehouse.numerals import change, fixed, p_value
+from warehouse.numerals import fixed, p_value
 from warehouse.report import charts
 from warehouse.report.blocks import Block, Chart, Fold, Picker, Table, folded, left_out, picked
+from warehouse.report.notation import Notation, notations, note_on_differences
 from warehouse.report.source import Row, Series, Source, grouped
 
 MOST_ASSETS, MOST_ASSETS_IN_BRIEF = 50, 10
@@ -27,7 +28,7 @@ _AREAS = """SELECT pair, dependence, position_1, position_2, move_1, move_2 FROM
 def brief(source: Source) -> Iterator[Block]:
     yield _RiskScales(source, MOST_ASSETS_IN_BRIEF).moves(MOST_REMARKS_IN_BRIEF)
     if quadrants := source.rows(_QUADRANTS):
-        yield _quadrants(quadrants, _boundaries(source), _area_years(source)).without("tau")
+        yield _quadrants(source, quadrants, _boundaries(source)).without("tau")
 
 
 def remarks(labelled: Iterable[tuple[str, Row]], most: int, view: str) -> list[str]:
@@ -52,6 +53,7 @@ class _RiskScales:
     def __init__(self, source: Source, most: int) -> None:
         settings = source.settings_of("stress")
         self.assets, self.periods = source.assets_of("stress"), sorted(set(settings["stress"]["years"]))
+        self.notations = notations(settings)
         self.margins = source.rows(_MARGINS, self.assets)
         self.shown = self.margins[: 2 * most]
         self.scales = grouped(source.rows(_SCALES, self.assets[:most]), "asset", "position", "years")
@@ -66,16 +68,23 @@ class _RiskScales:
     def moves(self, most_remarks: int) -> Table:
         rows = [
             [
-                *self._cells(margin, lambda scale: change(scale["move"])),
-                change(margin["worst_move"]),
+                *self._cells(margin, lambda scale: self.notations[scale["asset"]].move(scale["move"])),
+                self.notations[margin["asset"]].move(margin["worst_move"]),
                 fixed(margin["xi"], 2),
                 fixed(margin["xi_stderr"], 2),
             ]
             for margin in self.shown
         ]
+        written = [self.notations[margin["asset"]] for margin in self.shown]
         labelled = ((f"{row['asset']} {row['position']}", row) for row in self.margins)
         notes = [
-            "A long position loses on falls, a short one on rises.",
+            "A long position loses on falls, a short one on rises."
+            + (
+                " A bond's holder is short its yield."
+                if any(one.absolute and one.unit for one in written)
+                else ""
+            ),
+            *note_on_differences(self.notations, [margin["asset"] for margin in self.shown]),
             *remarks(labelled, most_remarks, "extreme_margins"),
             *left_out(len(rows) // 2, len(self.assets), "asset", "risk_scales"),
         ]
@@ -88,21 +97,22 @@ class _RiskScales:
         return Table(title, [*self.header, "worst seen", "xi", "error"], self.kinds + "nnn", rows, notes)
 
     def intervals(self) -> Table:
-        return Table("", self.header, self.kinds, [self._cells(margin, _interval) for margin in self.shown])
+        rows = [self._cells(margin, self._interval) for margin in self.shown]
+        return Table("", self.header, self.kinds, rows)
+
+    def _interval(self, scale: Row) -> str:
+        ends = (scale["move_low"], scale["move_high"])
+        return "" if None in ends else " to ".join(self.notations[scale["asset"]].move(e, 1) for e in ends)
 
 
 def _years(years: float) -> str:
     return f"{years:g} year{'' if years == 1 else 's'}"
 
 
-def _interval(scale: Row) -> str:
-    ends = (scale["move_low"], scale["move_high"])
-    return "" if None in ends else " to ".join(change(end, 1) for end in ends)
-
-
 def failure_areas(source: Source) -> Iterator[Block]:
     quadrants = grouped(source.rows(_QUADRANTS), "pair")
     boundaries, years = _boundaries(source), _area_years(source)
+    written = notations(source.settings_of("stress"))
 
     def pair_name(pair: int) -> str:
         return "{asset_1} and {asset_2}".format_map(quadrants[pair][0])
@@ -111,7 +121,8 @@ def failure_areas(source: Source) -> Iterator[Block]:
         """The four quadrants' boundaries as one line with gaps."""
         curves = [curve for key, curve in boundaries.items() if key[:2] == (pair, dependence)]
         x, y = ([v for curve in curves for v in (*curve[name], np.nan)] for name in ("move_1", "move_2"))
-        return np.array(x), np.array(y)
+        first, second = (written[quadrants[pair][0][name]] for name in ("asset_1", "asset_2"))
+        return first.factor * np.array(x), second.factor * np.array(y)
 
     def blocks(pair: int) -> Iterator[Block]:
         if any(key[0] == pair for key in boundaries):
@@ -121,12 +132,12 @@ def failure_areas(source: Source) -> Iterator[Block]:
                 | {"mode": "lines+markers", "marker": {"opacity": 0}},
                 charts.line("If independent", *outline(pair, "independent"), charts.GREY, "4px,3px"),
             ]
-            first = quadrants[pair][0]
-            layout = {"xaxis": _move_axis(first["asset_1"]), "yaxis": _move_axis(first["asset_2"])}
+            x, y = (quadrants[pair][0][name] for name in ("asset_1", "asset_2"))
+            layout = {"xaxis": _move_axis(x, written[x]), "yaxis": _move_axis(y, written[y])}
             note = "Joint moves outside the line are rarer. It bulges where extremes come together."
             title = f"The joint moves of once in {_years(years)}"
             yield Chart(title, traces, layout, note, 420, pair_name(pair))
-        yield _quadrants(quadrants[pair], boundaries, years)
+        yield _quadrants(source, quadrants[pair], boundaries)
 
     if quadrants:
         yield from picked(Picker("Stressed pair", list(quadrants), option_text=pair_name), blocks)
@@ -140,17 +151,19 @@ def _area_years(source: Source) -> float:
     return float(source.settings_of("stress")["stress"]["area_years"])
 
 
-def _move_axis(asset: str) -> dict[str, Any]:
-    return charts.axis(charts.label(asset), "+.2%", tickformat=".1~%", zerolinecolor=charts.PALE)
+def _move_axis(asset: str, notation: Notation) -> dict[str, Any]:
+    return notation.axis(charts.label(asset), signed=True, zerolinecolor=charts.PALE)
 
 
-def _quadrants(found: Sequence[Row], boundaries: Boundaries, years: float) -> Table:
+def _quadrants(source: Source, found: Sequence[Row], boundaries: Boundaries) -> Table:
     rows, labelled = [], []
+    years, written = _area_years(source), notations(source.settings_of("stress"))
     for row in found:
         label = "{asset_1} {position_1}, {asset_2} {position_2}".format_map(row)
         curve = boundaries.get((row["pair"], "fitted", row["position_1"], row["position_2"]))
         # At the middle point of a boundary the two moves are equally rare.
-        moves = [change(curve[m][len(curve[m]) // 2]) if curve else "" for m in ("move_1", "move_2")]
+        middle = [curve[m][len(curve[m]) // 2] if curve else None for m in ("move_1", "move_2")]
+        moves = [written[row[f"asset_{n}"]].move(move) for n, move in enumerate(middle, 1)]
         dependence = fixed(row["tau"], 2), fixed(row["tail_dependence"], 2), p_value(row["lr_p"])
         rows.append([label, *moves, *dependence])
         # Quadrants that show no dependence are common and plain from the table, so they get no remark.

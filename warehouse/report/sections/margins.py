@@ -1,7 +1,7 @@
 """Each asset on its own: its volatility, and what is left of its returns after dividing by it."""
 
 import json
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from statistics import NormalDist
 
 import numpy as np
@@ -9,6 +9,7 @@ import numpy as np
 from warehouse.numerals import share
 from warehouse.report import charts
 from warehouse.report.blocks import Block, Cell, Chart, Columns, Picker, Table, Text, folded, left_out, picked
+from warehouse.report.notation import Notation, notations, note_on_differences
 from warehouse.report.source import Row, Series, Source, subject
 
 MOST_ASSETS = 50
@@ -20,7 +21,7 @@ QQ_POINTS = 150
 _NEWEST = """
     SELECT *, count(*) OVER () AS total FROM {margins} WHERE study = $1 AND model = $2
         AND as_of = (SELECT max(as_of) FROM {margins} WHERE study = $1 AND model = $2)
-    ORDER BY sigma DESC, asset LIMIT $3"""
+    ORDER BY list_contains($4::TEXT[], asset), sigma DESC, asset LIMIT $3"""
 _BY_DAY = """
     SELECT list_position($3, asset) - 1 AS place, as_of, sigma,
         CASE WHEN last_date = as_of THEN residual ELSE 'NaN' END AS residual
@@ -36,15 +37,19 @@ def section(source: Source) -> Iterator[Block]:
         yield Text("None of the study's models fits the assets one by one. The models t and fhs would.")
         return
 
+    written = notations(source.settings)
+    # A volatility of differences cannot be ranked among those of returns.
+    absolute = [asset for asset, notation in written.items() if notation.absolute]
+
     def blocks(model: str) -> Iterator[Block]:
-        newest = source.rows(_NEWEST, model, MOST_ASSETS)
+        newest = source.rows(_NEWEST, model, MOST_ASSETS, absolute)
         assets = [row["asset"] for row in newest]
         found = source.series(_BY_DAY, model, assets, by=["place"])
         by_day = {asset: found[place,] for place, asset in enumerate(assets)}
-        yield from folded(_table(model, newest, by_day), "assets")
+        yield from folded(_table(model, newest, by_day, written), "assets")
         most = MOST_POINTS // (len(models) * len(assets))
         picker = Picker("Asset" if len(models) == 1 else f"Asset of {model}", assets)
-        yield from picked(picker, lambda asset: [_charts(asset, by_day[asset], most)])
+        yield from picked(picker, lambda asset: [_charts(asset, by_day[asset], most, written[asset])])
 
     yield from picked(Picker("Margins of", models), blocks)
 
@@ -59,7 +64,9 @@ def _with_distinct_margins(source: Source) -> list[str]:
     return list(firsts.values())
 
 
-def _table(model: str, newest: Sequence[Row], by_day: dict[str, Series]) -> Table:
+def _table(
+    model: str, newest: Sequence[Row], by_day: dict[str, Series], written: Mapping[str, Notation]
+) -> Table:
     rows: list[list[Cell]] = []
     for row in newest:
         sigma = by_day[row["asset"]]["sigma"]
@@ -67,21 +74,23 @@ def _table(model: str, newest: Sequence[Row], by_day: dict[str, Series]) -> Tabl
         fit = f"{mean}{row['volatility']}, {row['distribution']}"
         fit += "" if row["status"] == "ok" else f" ({row['status']})"
         calmer = (sigma < row["sigma"]).mean()
-        rows.append([row["asset"], share(row["sigma"], 2), share(np.median(sigma), 2), share(calmer, 0), fit])
+        size = written[row["asset"]].size
+        rows.append([row["asset"], size(row["sigma"]), size(np.median(sigma)), share(calmer, 0), fit])
     notes = left_out(len(rows), newest[0]["total"], "asset", "margins")
     return Table(
         f"Daily volatility as of {newest[0]['as_of']}",
         ["asset", "next day", "its median", "days that were calmer", "margin"],
         "tnnnt",
         rows,
-        ["The most volatile come first.", *notes] if notes else [],
+        (["The most volatile come first.", *notes] if notes else [])
+        + note_on_differences(written, [row["asset"] for row in newest]),
         subject(model=model),
     )
 
 
-def _charts(asset: str, days: Series, most: int) -> Columns:
-    path = charts.line("", *charts.thinned(days["as_of"], days["sigma"], most), width=1)
-    layout = charts.over_time(charts.axis("Daily volatility", ".2%", tickformat=".1%", rangemode="tozero"))
+def _charts(asset: str, days: Series, most: int, notation: Notation) -> Columns:
+    path = charts.line("", *charts.thinned(days["as_of"], notation.factor * days["sigma"], most), width=1)
+    layout = charts.over_time(notation.axis("Daily volatility", rangemode="tozero"))
     note = "Drawn through the highs and lows of short stretches." if len(days["sigma"]) > most else ""
     return Columns([Chart(f"Volatility of {asset}", [path], layout, note), *_against_normal(asset, days)])
 

@@ -3,8 +3,9 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
-from warehouse.numerals import amount, change, counted, period, share
+from warehouse.numerals import amount, counted, period, share
 from warehouse.report.blocks import Block, Heading, Picker, Table, Text, left_out, picked
+from warehouse.report.notation import notations, note_on_differences
 from warehouse.report.sections import extremes
 from warehouse.report.source import Row, Source, grouped
 
@@ -66,7 +67,7 @@ class _Scenarios:
     """The first `most` of the study's scenarios, with their moves and the first portfolios' losses."""
 
     def __init__(self, source: Source, scenarios: Sequence[Row], most: int) -> None:
-        self.scenarios = scenarios
+        self.scenarios, self.notations = scenarios, notations(source.settings_of("stress"))
         self.names = [row["scenario"] for row in scenarios[:most]]
         order = [*source.asked_for, *source.settings_of("stress")["portfolios"]]
         found = source.rows(_PORTFOLIOS, order, max(MOST_PORTFOLIOS, len(source.asked_for)))
@@ -115,7 +116,7 @@ class _Scenarios:
             [
                 "" if place else row["scenario"],
                 row["asset"],
-                change(row["move"]),
+                self.notations[row["asset"]].move(row["move"]),
                 *self._loss_cells(self.parts[row["scenario"], row["asset"]]),
                 period(row["years_alone"]),
                 period(row["years_without"]),
@@ -126,6 +127,7 @@ class _Scenarios:
         header = ["scenario", "asset", "move", *self.loss_headings, "years alone", "years without it"]
         notes = [
             "Where the last column is low, that move is what makes its scenario rare.",
+            *note_on_differences(self.notations, [row[1] for row in rows]),
             *left_out(len(rows), sum(row["n_assets"] for row in scenarios), "move", "stress_moves"),
         ]
         kinds = "tt" + "n" * (len(header) - 2)
