@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import Any
 
 
 @dataclass(frozen=True)
@@ -13,7 +14,7 @@ class Option:
 
     name: str
     help: str
-    kind: type[float] | type[int] | type[str] | None = None
+    kind: type[Any] | None = None
 
 
 def option_names(options: Iterable[Option]) -> list[str]:

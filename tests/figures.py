@@ -26,7 +26,7 @@ DAYS = 500
 
 def cases():
     """By name, a function that gives the versions on which the case depends, and its figures."""
-    specs = [ModelSpec(name) for name in (*model_names(), "frank+clayton")]
+    specs = [ModelSpec(name) for name in (*model_names(), "frank+clayton") if name != "blend"]
     specs += [ModelSpec("gaussian", method) for method in ("ifm", "ml", "itau", "gmm")]
     specs += [ModelSpec("hac-gumbel", method) for method in ("multistage", "recursive", "penalized")]
     parts = [MarginSpec(volatility=name) for name in VOLATILITIES]

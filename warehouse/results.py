@@ -90,6 +90,26 @@ def fetch(
     return rows.drop_columns(["position", "computed_by"]).take(order.take(first))
 
 
+def fetch_forecasts(snapshot: Snapshot, days: NDArray[Any], keys: NDArray[np.uint64]) -> pa.Table:
+    """The newest stored forecast with details for each key: a row for each level, in the order of `keys`.
+
+    The shares of ES come as two lists, `assets` and `es_shares`.
+    """
+    sql = """SELECT position, level, var, es, status, var_shares, parts,
+            map_keys(shares) AS assets, map_values(shares) AS es_shares, computed_by
+        FROM wanted JOIN (SELECT * FROM {forecast_results} WHERE day BETWEEN $1 AND $2) USING (day, key)
+        JOIN (SELECT * FROM {forecast_details} WHERE day BETWEEN $1 AND $2)
+        USING (day, key, computed_by, level)"""
+    rows = snapshot.query(sql, _span(days), wanted=_wanted(days, keys))
+    by = [("position", "ascending"), ("level", "ascending"), ("computed_by", "descending")]
+    order = pc.sort_indices(rows, by)
+    positions, levels = (rows[name].take(order).to_numpy() for name in ("position", "level"))
+    if lost := keys.size - len(np.unique(positions)):
+        raise RuntimeError(f"{lost} forecasts vanished during the run.")
+    is_newest = (np.diff(positions, prepend=-1) != 0) | (np.diff(levels, prepend=0.0) != 0)
+    return rows.drop_columns(["position", "computed_by"]).take(order.filter(is_newest))
+
+
 def link(snapshot: Snapshot, table: Table, study: str, slots: pa.Table, force: bool) -> pa.Table:
     """Return the links that a study will have for `slots` after this run, in the order of `slots`.
 

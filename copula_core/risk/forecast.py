@@ -1,7 +1,8 @@
 """VaR and ES from returns in one call, with no warehouse and no Prefect."""
 
 from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass
+from copy import deepcopy
+from dataclasses import dataclass, replace
 from numbers import Real
 from typing import Any
 
@@ -19,7 +20,8 @@ from copula_core.risk.coverage import data_statuses
 from copula_core.risk.day import DEFAULT_SIMULATIONS, RiskRequest, forecast_day
 from copula_core.risk.histories import Histories, fit_history
 from copula_core.risk.market import ANY, DEFAULT_MAX_STALE, Market
-from copula_core.risk.models.base import NO_FIT, ModelSpec
+from copula_core.risk.models.base import NO_FIT, Model, ModelSpec
+from copula_core.risk.models.blend import Blend, blended_status, weighted_mean
 from copula_core.risk.positions import Always, Fixed, Portfolio, Spread, WhileTrading
 from copula_core.risk.pricing import Pricing
 from copula_core.risk.registry import build_model
@@ -55,7 +57,7 @@ class Forecast(Displayed):
         "ok", or what went wrong in a margin, the copula, the forecast or the data, and what was done instead.
     pnl : array of shape (scenarios,) or None
         The portfolio's equally likely scenarios of P&L, in which a loss is negative. It is None for
-        "delta-normal", "ewma" and "sum", whose figures are not those of one set of scenarios.
+        "blend", "delta-normal", "ewma" and "sum", whose figures are not those of one set of scenarios.
 
     Examples
     --------
@@ -125,7 +127,7 @@ def forecast(
         columns, and an asset that it leaves out is not held. The default spreads a value of 1 evenly over
         the assets that have not stopped.
     model : str
-        The name of any model, such as "t", "hac-gumbel", "frank+clayton", "fhs" or "historical".
+        The name of any model, such as "blend", "t", "hac-gumbel", "frank+clayton", "fhs" or "historical".
     level : float
         The confidence level, from 0.5 to below 1.
     horizon : int
@@ -146,7 +148,7 @@ def forecast(
         a cautious one, drawn from the other columns.
     **options
         The keywords of `fit_margin`, such as `volatility="garch"`, which apply to every asset; and the
-        model's own options, such as `decay=0.97` for "ewma".
+        model's own options, such as `decay=0.97` for "ewma", or `members` and `weights` for "blend".
 
     Returns
     -------
@@ -178,14 +180,16 @@ def forecast(
     )
 
     keywords = {name: options.pop(name) for name in vars(MarginSpec()) if name in options}
-    built = build_model(ModelSpec(model, method, options))
-    if keywords and not built.uses_margins:
+    members, shares = _members(build_model(ModelSpec(model, method, options)))
+    uses_margins = any(member.uses_margins for member in members)
+    if keywords and not uses_margins:
         raise ValueError(
             f"{model} filters no margins, so {' and '.join(keywords)} cannot apply. Remove that."
         )
-    specs = [MarginSpec(**keywords)] * len(assets) if built.uses_margins else []
-    built.check(len(assets), specs, request.horizon, assets)
-    if built.simulates:
+    specs = [MarginSpec(**keywords)] * len(assets) if uses_margins else []
+    for member in members:
+        member.check(len(assets), specs if member.uses_margins else [], request.horizon, assets)
+    if any(member.simulates for member in members):
         try:
             request.check_simulations(len(assets))
         except ValueError as error:
@@ -200,12 +204,15 @@ def forecast(
         )
     margins = [fit_history(history, specs[0]) for history in own] if specs else []
     window = Window([assets[j] for j in columns], own, histories.length, margins)
-    fit = built.fit(window) if built.fits_dependence else NO_FIT
-    data = data_statuses(portfolio.membership, histories, last)
-    day = forecast_day(built, window, fit, Valuation(held[:, columns]), request, _generator(rng), data)
+    data, valuation = data_statuses(portfolio.membership, histories, last), Valuation(held[:, columns])
+    days = []
+    for member, stream in zip(members, _streams(members, _generator(rng)), strict=True):
+        seen = window if member.uses_margins else replace(window, margins=[])
+        fit = member.fit(seen) if member.fits_dependence else NO_FIT
+        days.append(forecast_day(member, seen, fit, valuation, request, stream, data))
 
     contributions = np.zeros(len(assets))
-    contributions[columns] = day.risk.contributions[0, 0]
+    contributions[columns] = weighted_mean([day.risk.contributions[0, 0] for day in days], shares)
     if is_pandas(returns):
         import pandas as pd
 
@@ -215,12 +222,31 @@ def forecast(
         level=request.levels[0],
         horizon=request.horizon,
         assets=assets,
-        var=float(day.risk.var[0, 0]),
-        es=float(day.risk.es[0, 0]),
+        var=float(weighted_mean([day.risk.var[0, 0] for day in days], shares)),
+        es=float(weighted_mean([day.risk.es[0, 0] for day in days], shares)),
         contributions=contributions,
-        status=day.statuses[0][0],
-        pnl=None if day.pnl is None else day.pnl.totals()[0],
+        status=blended_status([day.statuses[0][0] for day in days]),
+        pnl=None if len(days) > 1 or days[0].pnl is None else days[0].pnl.totals()[0],
     )
+
+
+def _members(model: Model) -> tuple[list[Model], list[float]]:
+    """The models that make the forecasts, and their shares in the result: a blend's, or the model alone."""
+    if not isinstance(model, Blend):
+        return [model], [1.0]
+    if Blend.name in model.members:
+        raise ValueError('A blend cannot be a member of itself. Take "blend" out of members.')
+    try:
+        built = {name: build_model(ModelSpec(name)) for name in model.members}
+    except ValueError as error:
+        raise ValueError(f"members: {error}") from None
+    return [built[name] for name in model.shares], list(model.shares.values())
+
+
+def _streams(members: Sequence[Model], rng: np.random.Generator) -> list[np.random.Generator]:
+    """Each member gets the draws that it would get alone. The last that simulates advances `rng` itself."""
+    last = max((place for place, member in enumerate(members) if member.simulates), default=0)
+    return [rng if place == last else deepcopy(rng) for place in range(len(members))]
 
 
 def _portfolio(market: Market, exposures: Any, labels: Sequence[Hashable]) -> Portfolio:

@@ -3,6 +3,7 @@
 from copula_core.checks import did_you_mean
 from copula_core.options import Option
 from copula_core.risk.models.base import Model, ModelSpec
+from copula_core.risk.models.blend import Blend
 from copula_core.risk.models.copula import CopulaModel
 from copula_core.risk.models.dcc import Dcc, StudentDcc
 from copula_core.risk.models.delta_normal import DeltaNormal
@@ -14,6 +15,7 @@ from copula_core.risk.models.local import LocalModel
 from copula_core.risk.models.standalone_sum import StandaloneSum
 
 MODELS: list[type[Model]] = [
+    Blend,
     CopulaModel,
     JointModel,
     LocalModel,

@@ -27,6 +27,9 @@ def calibrated(plan: Plan, run: Run, pool: Pool) -> Plan:
 
 
 def _with_critical_values(plan: ModelPlan, run: Run, pool: Pool) -> ModelPlan:
+    if plan.members:
+        members = ((_with_critical_values(member, run, pool), share) for member, share in plan.members)
+        return replace(plan, members=tuple(members))
     if not isinstance(plan.model, LocalModel):
         return plan
     specs = {}

@@ -79,6 +79,7 @@ def run_study(
         stages.filter_margins()
         stages.fit_copulas()
         stages.simulate()
+        blended = stages.blend()
         with run.timed("backtests"):
             links = link_results(plan, run.store.snapshot(following=True))
             backtests = backtest_study(plan, links, run.store, pool)
@@ -91,6 +92,6 @@ def run_study(
             restore_history(transaction)
             alerts = raise_alerts(watch_of(plan), run, transaction)
         announce(alerts, run.store)
-        summary = summarise(plan, run, withdrawn, session.inputs.warnings, alerts)
+        summary = summarise(plan, run, blended, withdrawn, session.inputs.warnings, alerts)
         leave_artifact("summary", study.name, str(summary))
         return summary

@@ -39,7 +39,7 @@ def link_results(plan: Plan, snapshot: Snapshot) -> Links:
     """For each model, series and day, find the stored result that the study is to show."""
     parts: dict[Table, list[pa.Table]] = {table: [] for table in LINKS_OF}
     days_at_a_time = max(1, ROWS_AT_A_TIME // max(len(plan.market.assets), len(plan.book.names)))
-    for model in plan.models:
+    for model in {model.label: model for model in (*plan.models, *plan.leaves)}.values():
         for first in range(0, len(model.rows), days_at_a_time):
             for table, wanted in _wanted_links(plan, model, model.rows[first : first + days_at_a_time]):
                 parts[table].append(link(snapshot, table, plan.study.name, wanted, plan.span.force))
@@ -51,8 +51,11 @@ def link_results(plan: Plan, snapshot: Snapshot) -> Links:
 
 
 def _wanted_links(plan: Plan, model: ModelPlan, rows: IntArray) -> Iterator[tuple[Table, pa.Table]]:
-    """For each result table, every link that the model could have on these days, in the span or not."""
-    keys, dates = plan.keys[model.label], plan.market.dates
+    """For each result table, every link that the model could have on these days, in the span or not.
+
+    A blend has only forecasts, and a member that the study does not list shows only its fits.
+    """
+    dates = plan.market.dates
 
     def slots(day: IntArray, sources: Dates, settings: Keys, keys: Keys, **named: pa.Array) -> pa.Table:
         as_of, same = dates[rows[day]], np.zeros_like(day)
@@ -80,15 +83,18 @@ def _wanted_links(plan: Plan, model: ModelPlan, rows: IntArray) -> Iterator[tupl
         )
         yield MARGIN_RESULTS, slots(np.nonzero(covered)[0], *found, asset=labels(plan.market.assets, columns))
     if len(fitted := model.fitted(rows)):
+        keys = plan.keys[model.label]
         found = (
             dates[model.fitting_rows(fitted)],
             combine(schedule, keys.copula_settings_on(fitted)),
             keys.copula_keys(fitted),
         )
         yield COPULA_RESULTS, slots(np.searchsorted(rows, fitted), *found)
-    cells = day, places = np.nonzero(model.scheduled(rows))
-    found = dates[rows[day]], keys.forecast_settings_on(rows)[cells], keys.forecast_keys(rows)[cells]
-    yield FORECAST_RESULTS, slots(day, *found, portfolio=labels(plan.book.names, places))
+    if model.label in plan.study.models:
+        cells = day, places = np.nonzero(model.scheduled(rows))
+        own = plan.forecast_keys_of(model)
+        found = dates[rows[day]], own.forecast_settings_on(rows)[cells], own.forecast_keys(rows)[cells]
+        yield FORECAST_RESULTS, slots(day, *found, portfolio=labels(plan.book.names, places))
 
 
 def withdrawn_days(plan: Plan, transaction: Transaction) -> dict[str, int]:

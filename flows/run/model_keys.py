@@ -105,7 +105,7 @@ class ModelKeys:
 
 
 def _general_settings(model: ModelPlan, study: Study) -> np.uint64:
-    margins = study.margins.chosen | study.models[model.label].margins.chosen if model.margins else {}
+    margins = model.margin_choice
     versions = copulas.VERSION, forecasts.VERSION, GAPS_VERSION, HORIZONS_VERSION, model.model.revisions
     data = study.currency, study.data.calendar, study.positions and study.positions.unpriced
     return digest(versions, model.spec, model.window, model.refit, model.request, model.seed, margins, data)

@@ -26,6 +26,7 @@ class ModelPlan(StudyModel):
     `schedule` has the rows on which the portfolios of each membership are forecast.
     """
 
+    members: tuple[tuple["ModelPlan", float], ...]
     request: RiskRequest
     seed: int
     histories: Histories
@@ -39,6 +40,14 @@ class ModelPlan(StudyModel):
     @property
     def market(self) -> Market:
         return self.histories.market
+
+    @property
+    def leaves(self) -> tuple[tuple["ModelPlan", float], ...]:
+        """The models that compute its figures, with shares that add up to 1: a blend's members, or itself.
+
+        Each of them has a forecast wherever this model has one.
+        """
+        return self.members or ((self, 1.0),)
 
     @cached_property
     def margin_plan(self) -> MarginPlan:

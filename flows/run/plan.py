@@ -1,7 +1,7 @@
 """The plan of a whole study. Making it checks the study against its prices and writes nothing."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -11,16 +11,19 @@ from copula_core.numerics.arrays import IntArray
 from copula_core.risk.dated import AsStated, Dated
 from copula_core.risk.histories import FIRST_WINDOW, Histories
 from copula_core.risk.market import COMMON
+from copula_core.risk.models.blend import Blend
 from copula_core.risk.positions import Book, Membership
 from flows.days import Span, never_changing, refuse_wild_moves, require_returns
+from flows.run.blends import BlendKeys
 from flows.run.holding_keys import HoldingKeys
 from flows.run.keys import InputHashes
 from flows.run.model_keys import ModelKeys
 from flows.run.model_plan import ModelPlan
 from flows.run.schedule import forecast_rows, possible_days
 from flows.study.book import StudyData
-from flows.study.models import request_of, resolve_model
+from flows.study.models import StudyModel, request_of, resolve_model
 from flows.study.plan import StudyPlan
+from flows.study.settings import Study
 from flows.study.stated import SKIP_ADVICE
 from warehouse.errors import InputError
 from warehouse.numerals import counted, listed
@@ -44,9 +47,22 @@ class Plan(StudyPlan):
         return self.data.book
 
     @cached_property
+    def leaves(self) -> tuple[ModelPlan, ...]:
+        """The models that are fitted and simulated: all but the blends, and members that are not shown."""
+        shown = [model for model in self.models if not model.members]
+        members = [member for model in self.models for member, _ in model.members]
+        return tuple({model.label: model for model in (*shown, *members)}.values())
+
+    @cached_property
     def keys(self) -> dict[str, ModelKeys]:
-        """The keys of each model's results, by its label."""
-        return {model.label: ModelKeys.of(model, self.study, self.holding_keys) for model in self.models}
+        """The keys of the results of each of the `leaves`, by its label."""
+        return {model.label: ModelKeys.of(model, self.study, self.holding_keys) for model in self.leaves}
+
+    def forecast_keys_of(self, model: ModelPlan) -> ModelKeys | BlendKeys:
+        """What gives the keys of any model's forecasts, a blend's too."""
+        if not model.members:
+            return self.keys[model.label]
+        return BlendKeys(model, tuple(self.keys[member.label] for member, _ in model.members))
 
     def rows_to_compute(self, model: ModelPlan) -> IntArray:
         """The rows of the model's forecasts that lie in the span."""
@@ -60,6 +76,12 @@ class Plan(StudyPlan):
         document["portfolios"] = dated | document["portfolios"]
         for model in self.models:
             entry = document["models"][model.label]
+            if isinstance(blend := model.model, Blend):
+                # Its window, refit and margins stay as given, since they would replace its members'.
+                entry |= {"model": blend.name, "members": list(blend.members), "weights": list(blend.weights)}
+                if entry["margins"] == {"assets": {}}:
+                    del entry["margins"]
+                continue
             entry |= {"model": model.spec.name, "window": model.window, "refit": model.refit}
             if not model.margins:
                 del entry["margins"]
@@ -77,7 +99,8 @@ def make_plan(data: StudyData, span: Span) -> Plan:
     require_returns(market)
     book = data.book
     resolved = [resolve_model(data, label) for label in study.models]
-    by_window = {model.window: Histories(market, model.window) for model in resolved}
+    members = [member for model in resolved for member, _ in model.members]
+    by_window = {model.window: Histories(market, model.window) for model in (*resolved, *members)}
     for model in resolved:
         _require_history(model.label, by_window[model.window])
     refuse_wild_moves(market, Span().rows_with_returns(market), data.used)
@@ -102,9 +125,10 @@ def make_plan(data: StudyData, span: Span) -> Plan:
         raise InputError(f"{book.names[book.by_membership[membership][0]]} cannot be forecast. {cause}")
 
     hashes, request, seed = InputHashes(market, book), request_of(study), study.forecast.seed
-    models = tuple(
-        ModelPlan(
-            **vars(model),
+
+    def planned(model: StudyModel) -> ModelPlan:
+        own = ModelPlan(
+            **vars(replace(model, members=())),
             request=request,
             seed=seed,
             histories=by_window[model.window],
@@ -112,8 +136,9 @@ def make_plan(data: StudyData, span: Span) -> Plan:
             schedule=schedules[model.window],
             needs=book.needs if data.covers_holdings_only else None,
         )
-        for model in resolved
-    )
+        return _with_members(own, [(planned(member), share) for member, share in model.members], study)
+
+    models = tuple(map(planned, resolved))
     holding_keys = HoldingKeys.of(book) if study.currency or study.has_dated_positions else None
     plan = Plan(data, models, span, obstacles, holding_keys)
     if not any(plan.rows_to_compute(model).size for model in plan.models):
@@ -123,6 +148,27 @@ def make_plan(data: StudyData, span: Span) -> Plan:
             f"Choose --start and --end so that they hold a forecast day from {first} to {market.dates[-1]}."
         )
     return plan
+
+
+def _with_members(blend: ModelPlan, members: Sequence[tuple[ModelPlan, float]], study: Study) -> ModelPlan:
+    """A blend has those days of its longest window on which every member can be forecast.
+
+    With a step, a member with a shorter window may have other days. The study's own model then keeps them.
+    """
+    schedule = dict(blend.schedule)
+    for member, _ in members:
+        for membership, rows in schedule.items() if member.window != blend.window else ():
+            possible = membership.days[possible_days(membership, member.histories)]
+            schedule[membership] = rows[np.isin(rows, possible)]
+
+    def in_step(member: ModelPlan) -> ModelPlan:
+        if member.label not in study.models:
+            return replace(member, schedule=schedule)
+        if all(np.isin(rows, member.schedule[membership]).all() for membership, rows in schedule.items()):
+            return member
+        return replace(member, label=f"{blend.label}/{member.label}", schedule=schedule)
+
+    return replace(blend, schedule=schedule, members=tuple((in_step(one), share) for one, share in members))
 
 
 def _require_history(label: str, histories: Histories) -> None:

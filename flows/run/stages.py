@@ -1,8 +1,8 @@
-"""The three computing stages. Each finds what the warehouse lacks, has it computed, and keeps it."""
+"""The computing stages. Each finds what the warehouse lacks, has it computed, and keeps it."""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 from prefect import Task
@@ -10,13 +10,14 @@ from prefect import Task
 from copula_core.numerics.arrays import IntArray
 from copula_core.numerics.hashes import Keys
 from copula_core.risk.calendars import Dates, Mask
+from flows.run.blends import BlendJobs, BlendKeys
 from flows.run.forecast_jobs import ForecastJobs
 from flows.run.model_plan import ModelPlan
 from flows.run.plan import Plan
 from flows.run.stored_margins import StoredMargins
 from flows.runtime.blocks import Series, compute_blocks
 from flows.runtime.workers import Pool
-from tasks import copulas, forecasts, margins
+from tasks import blends, copulas, forecasts, margins
 from tasks.block import Computed
 from warehouse.results import ResultWriter, absent, fetch
 from warehouse.runs import Run
@@ -30,7 +31,7 @@ _MARGIN_VALUES = 20
 
 @dataclass(frozen=True)
 class Stages:
-    """The margin, dependence and forecast stages of a run, which must be called in that order."""
+    """The margin, dependence, forecast and blending stages of a run, which must be called in that order."""
 
     plan: Plan
     run: Run
@@ -64,6 +65,13 @@ class Stages:
             )
         self.run.counts["days_simulated"] = days
 
+    def blend(self) -> int:
+        """Average the members' forecasts. Returns the number of days that were blended."""
+        if not (series := list(self._blend_series())):
+            return 0
+        with self.run.timed("forecasts"):
+            return self._compute(blends.blend, "blended days", series, FORECAST_RESULTS, FORECAST_DETAILS)
+
     def _compute(self, task: Task[..., Computed], what: str, series: Iterable[Series], *tables: Table) -> int:
         count = 0
         with ResultWriter(self.run.store, *tables) as writer:
@@ -80,7 +88,7 @@ class Stages:
 
     def _margin_series(self, fitting: bool) -> Iterator[Series]:
         planned: dict[int, Keys] = {}
-        for model in self.plan.models:
+        for model in self.plan.leaves:
             if not model.margins:
                 continue
             margin_plan = model.margin_plan
@@ -136,7 +144,7 @@ class Stages:
     def _copula_series(self) -> Iterator[Series]:
         """Each fit goes by the first row that uses it."""
         planned, dim = np.empty(0, np.uint64), max(int(self.plan.data.used.sum()), 1)
-        for model in self.plan.models:
+        for model in self.plan.leaves:
             rows = model.fitted(self.plan.rows_to_compute(model))
             keys = self.plan.keys[model.label].copula_keys(rows)
             own = _is_first(keys, planned)
@@ -159,14 +167,11 @@ class Stages:
     def _forecast_series(self) -> Iterator[Series]:
         plan, dim, count = self.plan, max(int(self.plan.data.used.sum()), 1), len(self.plan.book.names)
         planned = np.empty(0, np.uint64)
-        # The first release's forecasts have no details, and are not computed again for that alone.
-        details_lost = has_lost_rows(self.run.store.snapshot(), FORECAST_DETAILS)
-        tables = [FORECAST_RESULTS, FORECAST_DETAILS] if details_lost else [FORECAST_RESULTS]
-        for model in plan.models:
+        for model in plan.leaves:
             rows = plan.rows_to_compute(model)
-            keys = plan.keys[model.label].forecast_keys(rows)
-            missing = [self._missing(table, plan.market.dates[rows, None], keys) for table in tables]
-            wanted = model.scheduled(rows) & np.any(missing, axis=0)
+            keys, wanted = plan.keys[model.label].forecast_keys(rows), self._wanted_by_blends(model, rows)
+            if model.label in plan.study.models:
+                wanted |= model.scheduled(rows) & self._missing_forecasts(rows, keys)
             # Identical portfolios, and identical models, have the same keys: only the first is computed.
             wanted[wanted] = _is_first(keys[wanted], planned)
             planned = np.concatenate([planned, keys[wanted]])
@@ -177,6 +182,48 @@ class Stages:
             fit_values = dim * dim // 2 if model.refit == "daily" else 0
             values = dim * (count * len(model.request.levels) * 4 + _MARGIN_VALUES) + fit_values
             yield Series(f"simulate {model.label}", model.label, rows, jobs.job_of, guess, values)
+
+    def _missing_forecasts(self, rows: IntArray, keys: Keys, with_details: bool = False) -> Mask:
+        # The first release's forecasts have no details, and are not computed again for that alone.
+        with_details = with_details or has_lost_rows(self.run.store.snapshot(), FORECAST_DETAILS)
+        tables = [FORECAST_RESULTS, FORECAST_DETAILS] if with_details else [FORECAST_RESULTS]
+        days = self.plan.market.dates[rows, None]
+        return np.asarray(np.any([self._missing(table, days, keys) for table in tables], axis=0))
+
+    @cached_property
+    def _blends(self) -> list[BlendJobs]:
+        """The forecasts of each blend that this run must make."""
+        plan, planned, found = self.plan, np.empty(0, np.uint64), []
+        for model in plan.models:
+            if isinstance(blend := plan.forecast_keys_of(model), BlendKeys):
+                rows = plan.rows_to_compute(model)
+                keys = blend.forecast_keys(rows)
+                wanted = model.scheduled(rows) & self._missing_forecasts(rows, keys)
+                wanted[wanted] = _is_first(keys[wanted], planned)
+                planned = np.concatenate([planned, keys[wanted]])
+                found.append(BlendJobs(blend, self.run, rows[wanted.any(axis=1)], wanted[wanted.any(axis=1)]))
+        return found
+
+    def _wanted_by_blends(self, model: ModelPlan, rows: IntArray) -> Mask:
+        """The model's missing forecasts that a missing one of a blend needs, (rows, portfolios).
+
+        No study links to the forecasts of a member that it does not show, so `prune` may remove them. They
+        are not computed again while the blend's are there.
+        """
+        wanted, keys = np.zeros((len(rows), len(self.plan.book.names)), bool), self.plan.keys[model.label]
+        for jobs in self._blends:
+            if any(member is keys for member in jobs.keys.members):
+                wanted[np.searchsorted(rows, jobs.rows)] |= jobs.wanted
+        days = wanted.any(axis=1)
+        wanted[days] &= self._missing_forecasts(rows[days], keys.forecast_keys(rows[days]), with_details=True)
+        return wanted
+
+    def _blend_series(self) -> Iterator[Series]:
+        size = max(int(self.plan.data.used.sum()), 1) * len(self.plan.book.names)
+        for jobs in self._blends:
+            model = jobs.keys.model
+            values = 4 * size * len(model.request.levels) * len(model.members)
+            yield Series(f"blend {model.label}", model.label, jobs.rows, jobs.job_of, 1e-7 * values, values)
 
 
 def _is_first(keys: Keys, planned: Keys) -> Mask:

@@ -8,10 +8,10 @@ from datetime import date
 import pandas as pd
 
 from flows.run.plan import Plan
-from flows.study.settings import PortfolioSettings
+from flows.study.settings import DEFAULT_MODELS, PortfolioSettings
 from flows.summary import Summary, next_steps
 from warehouse.alerts.records import Raised
-from warehouse.numerals import listed
+from warehouse.numerals import counted, listed
 from warehouse.readers.reading import PriceWarning
 from warehouse.report.blocks import Badge, Block, Heading, Notice, Text
 from warehouse.report.sections import actual, alerts, coverage, desks, forecast, intervals, quality, ranking
@@ -64,9 +64,14 @@ class RunSummary(Summary):
 
 
 def summarise(
-    plan: Plan, run: Run, withdrawn: Mapping[str, int], warnings: Sequence[PriceWarning], raised: Raised
+    plan: Plan,
+    run: Run,
+    blended: int,
+    withdrawn: Mapping[str, int],
+    warnings: Sequence[PriceWarning],
+    raised: Raised,
 ) -> RunSummary:
-    """`withdrawn` counts, by model, the forecast days that the run took out of the current views."""
+    """`blended` counts the days that were blended, and `withdrawn`, by model, those that left the views."""
     source = Source(run.store.snapshot(following=True), plan.study.name)
     assert source.as_of is not None, "A run publishes at least one forecast."
     where = f"study = {literal(source.study)}"
@@ -75,12 +80,13 @@ def summarise(
         f"SELECT * FROM forecasts WHERE {where} AND exceeded ORDER BY date DESC LIMIT 20",
     )
     blocks = (
-        *_heading(plan, run),
+        *_heading(plan, run, blended),
         *forecast.brief(source),
         *_edited_portfolios(plan, source),
         *desks.brief(source),
         *alerts.brief(raised),
         *ranking.brief(source),
+        *_blend_advice(plan),
         *actual.brief(source),
         *intervals.brief(source),
         *coverage.brief(source),
@@ -109,7 +115,7 @@ def _in_study_order(plan: Plan, rows: Sequence[Row]) -> pd.DataFrame:
     )
 
 
-def _heading(plan: Plan, run: Run) -> Iterator[Block]:
+def _heading(plan: Plan, run: Run, blended: int) -> Iterator[Block]:
     market, counts = plan.market, run.counts
     assets = ", ".join(own) if len(own := plan.data.assets) <= 8 else f"{len(own)} assets"
     yield Heading(
@@ -119,8 +125,20 @@ def _heading(plan: Plan, run: Run) -> Iterator[Block]:
         f"Computed {counts['margins_fitted']:,} margin fits, {counts['copulas_fitted']:,} dependence fits "
         f"and {counts['days_simulated']:,} forecast days in {sum(run.seconds.values()):.1f} s."
         if any(counts.values())
+        else f"Blended {counted(blended, 'day')} from the stored forecasts of the members."
+        if blended
         else "Every result was already in the warehouse."
     )
+
+
+def _blend_advice(plan: Plan) -> Iterator[Block]:
+    """Suggest the blend to a study that has left the choice of models to the default."""
+    if tuple(plan.study.models) == DEFAULT_MODELS:
+        yield Text(
+            "The model blend usually forecasts better than these. Try it with --model blend, or add "
+            "[models.blend] to the study.",
+            "note",
+        )
 
 
 def _edited_portfolios(plan: Plan, source: Source) -> Iterator[Block]:

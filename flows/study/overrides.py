@@ -1,11 +1,11 @@
 """The flags that override a study."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from flows.study.settings import Study
+from flows.study.settings import ModelSettings, Study
 from flows.study.toml import validated
 from warehouse.errors import InputError
 
@@ -18,7 +18,7 @@ class Overrides:
     ----------
     model
         Run only this model: one of the study's, a mixture such as frank+clayton, or any of {models}.
-        Repeatable.
+        Repeatable. A blend brings along the members to which the study gives settings.
     level
         A confidence level, such as 0.99. Repeatable.
     name
@@ -79,7 +79,7 @@ class Overrides:
         }
         models = document["models"]
         if self.model:
-            models = document["models"] = {label: models.get(label, {}) for label in self.model}
+            models = document["models"] = _chosen_models(models, self.model)
         forecast = _given(
             levels=self.level or None,
             window=self.window,
@@ -104,6 +104,18 @@ class Overrides:
 
 def _given(**values: Any) -> dict[str, Any]:
     return {key: value for key, value in values.items() if value is not None}
+
+
+def _chosen_models(tables: Mapping[str, dict[str, Any]], labels: Sequence[str]) -> dict[str, dict[str, Any]]:
+    """The tables of these models, and those without which a blend among them would have other members."""
+    from copula_core.risk.models.blend import DEFAULT_MEMBERS, Blend  # This is slow to import.
+
+    plain, reached = ModelSettings().model_dump(exclude_none=True), list(labels)
+    for label in reached:
+        if (table := tables.get(label, {})).get("model", label) == Blend.name:
+            reached += [name for name in table.get("members", DEFAULT_MEMBERS) if name not in reached]
+    kept = (label for label in reached if label in labels or tables.get(label, plain) != plain)
+    return {label: tables.get(label, {}) for label in kept}
 
 
 def _drop(table: dict[str, Any], keys: Mapping[str, Any]) -> None:

@@ -43,7 +43,8 @@ def test_the_library_gives_the_pipelines_figures(tmp_path):
     summary = run_study(study, tmp_path / "store")
     returns = np.log(prices / prices.shift()).iloc[-WINDOW:]
     stored = summary.forecasts.query("level == 0.99").set_index("model")
-    for model in models:
+    # In a study, each member of a blend has draws of its own.
+    for model in set(models) - {"blend"}:
         rng = random_stream(model, summary.as_of, seed=0)
         risk = cc.forecast(returns, BOOK, model, 0.99, 2, rng, simulations=1024)
         assert (risk.var, risk.es, risk.status) == tuple(stored.loc[model, ["var", "es", "status"]]), model

@@ -180,6 +180,16 @@ class Source:
         return _in_order({row["model"] for row in self.backtests}, self.settings.get("models", ()))
 
     @cached_property
+    def fitted_models(self) -> list[str]:
+        """The `models`, and then the members of blends that have fits of their own, as BLEND/MEMBER."""
+        if not any("members" in entry for entry in self.settings.get("models", {}).values()):
+            return self.models
+        sql = """SELECT model FROM {margin_links} WHERE study = $1
+            UNION SELECT model FROM {copula_links} WHERE study = $1 ORDER BY model"""
+        found = (row["model"] for row in self.snapshot.rows(sql, [self.study]))
+        return list(dict.fromkeys([*self.models, *found]))
+
+    @cached_property
     def portfolios(self) -> list[str]:
         """Those with forecasts: the named ones in the study's order, then the random ones."""
         return _in_order({row["portfolio"] for row in self.backtests}, self.settings.get("portfolios", ()))

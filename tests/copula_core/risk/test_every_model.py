@@ -9,7 +9,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 from copula_core.risk.registry import benchmark_names, model_names
 from tests.forecasting import BOOKS, ecb_window, forecast, model_of, window_of
 
-MODELS = [*benchmark_names(), "gaussian", "t", "clayton", "survival-gumbel", "frank+clayton", "hac-gumbel"]
+# A blend only averages its members' forecasts, and has tests of its own.
+BENCHMARKS = [name for name in benchmark_names() if name != "blend"]
+MODELS = [*BENCHMARKS, "gaussian", "t", "clayton", "survival-gumbel", "frank+clayton", "hac-gumbel"]
 
 
 def hard_returns():

@@ -46,7 +46,7 @@ def test_normal_margins_and_a_gaussian_copula_give_the_normal_var():
 def test_every_kind_of_model_gives_figures_that_add_up_and_match_its_scenarios(model, horizon):
     risk = cc.forecast(RETURNS, BOOK, model, 0.975, horizon, 0, simulations=2000)
     assert 0 < risk.var < risk.es == pytest.approx(risk.contributions.sum())
-    assert (risk.pnl is None) == (model in ("delta-normal", "ewma", "sum"))
+    assert (risk.pnl is None) == (model in ("blend", "delta-normal", "ewma", "sum"))
     if risk.pnl is not None:
         assert risk.var == -np.sort(risk.pnl)[len(risk.pnl) // 40]
     assert figures(pickle.loads(pickle.dumps(risk))) == figures(risk)

@@ -24,7 +24,7 @@ def section(source: Source) -> Iterator[Block]:
         yield Text("With one asset there is no dependence to show.")
         return
     found = source.series(_FITS, by=["model"])
-    fits = {model: found[model,] for model in source.models if (model,) in found}
+    fits = {model: found[model,] for model in source.fitted_models if (model,) in found}
     if not fits:
         yield Text("None of the study's models fits a dependence. A copula, such as the model t, would.")
         return

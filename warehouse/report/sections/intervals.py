@@ -31,7 +31,7 @@ _LENGTHS = """SELECT model, as_of, n_obs, first_date FROM {copulas}
 
 def part(source: Source) -> Iterator[Block]:
     steps = grouped(source.rows(_NEWEST_STEPS), "model")
-    if not (models := [model for model in source.models if model in steps]):
+    if not (models := [model for model in source.fitted_models if model in steps]):
         return
     lengths = source.series(_LENGTHS, models, by=["model"])
     breaks = grouped(source.rows(_BREAKS, MOST_BREAKS), "model")

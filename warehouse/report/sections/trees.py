@@ -40,7 +40,7 @@ _BY_DAY = _NUMBERED + " SELECT model, as_of, tree FROM fits JOIN trees USING (mo
 
 def part(source: Source) -> Iterator[Block]:
     newest = {row["model"]: row for row in source.rows(_NEWEST)}
-    if not (models := [model for model in source.models if model in newest]):
+    if not (models := [model for model in source.fitted_models if model in newest]):
         return
     common = grouped(source.rows(_COMMON, MOST_TREES_NAMED), "model")
     by_day = source.series(_BY_DAY, by=["model"])
