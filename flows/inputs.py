@@ -15,12 +15,20 @@ from flows.position_inputs import PositionInputs, gather_positions
 from flows.runtime.progress import say
 from flows.statements import lots_of
 from flows.study.book import StudyData
+from flows.study.changes import absolute_in, curves_taken_for_prices, refuse_non_positive
 from flows.study.position_checks import check_positions
 from flows.study.series import StudySeries
 from flows.study.settings import Study
 from flows.study.stated import names_in
 from warehouse.errors import InputError
-from warehouse.intake import Intake, peek, store_intake, stored_assets, stored_prices
+from warehouse.intake import (
+    Intake,
+    peek,
+    store_intake,
+    stored_absolute,
+    stored_assets,
+    stored_prices,
+)
 from warehouse.leaps import Leap, find_leaps, without_leaps
 from warehouse.readers.checks import check_alignment, check_provenance
 from warehouse.readers.reading import PriceWarning, Reading
@@ -110,8 +118,10 @@ def gather_inputs(study: Study, reading: Reading | None, layout: Layout) -> Inpu
     seen = snapshot.manifest.live(PRICES.name) if snapshot else []
     leaps = {} if allow_future else {name: leap for name, leap in find_leaps(table).items() if name in assets}
     table = without_leaps(table, leaps)
-    market = _market_of(study, table, series)
+    remembered = stored_absolute(snapshot).difference(read) | (intake.absolute if intake else frozenset())
+    market = _market_of(study, table, series, absolute_in(study, assets, remembered))
     warnings = check_alignment(table, assets) if market.calendar == COMMON else []
+    warnings += curves_taken_for_prices(study, market, table, intake.warnings if intake else ())
     # The intake has the same warning for the assets that were read.
     warnings += [leap.warning for leap in leaps.values() if leap.asset in others]
     if intake and len(intake.merged.prices) > len(intake.reading.prices):
@@ -125,7 +135,7 @@ def gather_inputs(study: Study, reading: Reading | None, layout: Layout) -> Inpu
     return Inputs(data, intake, positions, (*warnings, *positions.warnings), seen, tuple(leaps.values()))
 
 
-def _market_of(study: Study, prices: pa.Table, series: StudySeries) -> Market:
+def _market_of(study: Study, prices: pa.Table, series: StudySeries, absolute: frozenset[str]) -> Market:
     """The market of these series, from rows of asset, date and price."""
     assets = series.every
     columns = pc.index_in(prices["asset"], pa.array(assets, pa.string()))
@@ -133,7 +143,8 @@ def _market_of(study: Study, prices: pa.Table, series: StudySeries) -> Market:
     dates, rows = np.unique(prices["date"].to_numpy(), return_inverse=True)
     grid = np.full((len(dates), len(assets)), np.nan)
     grid[rows, columns.drop_null().to_numpy()] = prices["price"].to_numpy()
-    market = Market.from_prices(assets, dates, grid, study.data.calendar, study.absolute_series)
+    refuse_non_positive(assets, dates, grid, absolute)
+    market = Market.from_prices(assets, dates, grid, study.data.calendar, absolute)
     return replace(
         market, max_stale=study.data.max_stale, proxies=series.proxies, helpers=frozenset(series.helpers)
     )

@@ -12,11 +12,13 @@ from flows.runtime.progress import say
 from flows.runtime.ui import name_flow_run
 from flows.runtime.workers import Pool, worker_pool
 from flows.study.book import StudyData
+from flows.study.changes import changes_of
 from flows.study.plan import StudyPlan
 from flows.study.settings import Study
 from tasks.ingest import read_price_files
 from warehouse.errors import retried
-from warehouse.readers.reader import read_prices
+from warehouse.intake import peek, stored_absolute
+from warehouse.readers.reader import read_series
 from warehouse.readers.reading import Reading
 from warehouse.runs import Run, repair_and_report, start_run
 from warehouse.store.layout import Layout
@@ -39,15 +41,16 @@ def check_study(
     study: Study, warehouse: Path | str | None, plan_for: Callable[[StudyData], object]
 ) -> Inputs:
     """Raise whatever `study_run` would. It needs no Prefect server, so a command does it while one starts."""
-    layout, data = Layout.at(warehouse), study.data
-    reading = retried(read_prices)(data.sources, data.read_options) if data.sources else None
-    inputs = _checked_inputs(study, reading, layout)
+    inputs = _checked_inputs(study, retried(read_series), Layout.at(warehouse))
     plan_for(inputs.data)
     return inputs
 
 
-def _checked_inputs(study: Study, reading: Reading | None, layout: Layout) -> Inputs:
+def _checked_inputs(study: Study, read: Callable[..., Reading], layout: Layout) -> Inputs:
     repair_and_report(layout, say)
+    data, reading = study.data, None
+    if data.sources:
+        reading = read(data.sources, data.read_options, changes_of(study, stored_absolute(peek(layout))))
     return gather_inputs(study, reading, layout)
 
 
@@ -64,11 +67,10 @@ def study_run(
     Nothing is written until `plan_for` has accepted the study's prices.
     """
     name_flow_run(f"{command} {study.name}")
-    layout, data = Layout.at(warehouse), study.data
+    layout = Layout.at(warehouse)
 
     def prepare() -> tuple[Inputs, AnyPlan]:
-        reading = read_price_files(data.sources, data.read_options) if data.sources else None
-        inputs = _checked_inputs(study, reading, layout)
+        inputs = _checked_inputs(study, read_price_files, layout)
         return inputs, plan_for(inputs.data)
 
     with worker_pool(arguments["workers"], arguments["cluster"]) as pool:

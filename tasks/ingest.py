@@ -8,9 +8,10 @@ from prefect import task
 from prefect.cache_policies import NO_CACHE
 
 from warehouse.errors import RETRY_DELAYS_SECONDS, is_transient
+from warehouse.readers.changes import Changes
 from warehouse.readers.options import ReadOptions
 from warehouse.readers.query import Query
-from warehouse.readers.reader import read_prices
+from warehouse.readers.reader import read_series
 from warehouse.readers.reading import Reading
 
 
@@ -28,5 +29,5 @@ def _is_transient(_task: Any, _run: Any, state: Any) -> bool:
     retry_delay_seconds=RETRY_DELAYS_SECONDS,
     retry_condition_fn=_is_transient,
 )
-def read_price_files(sources: Sequence[Path | Query], options: ReadOptions) -> Reading:
-    return read_prices(list(sources), options)
+def read_price_files(sources: Sequence[Path | Query], options: ReadOptions, changes: Changes) -> Reading:
+    return read_series(list(sources), options, changes)

@@ -1,24 +1,26 @@
 """Merges the prices that were read into the stored ones."""
 
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import asdict, dataclass
-from typing import Any
+from typing import Any, get_args
 
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from warehouse.errors import InputError, retried
-from warehouse.leaps import find_leaps, without_leaps
+from warehouse.leaps import find_leaps, forget_command, without_leaps
 from warehouse.numerals import listed
+from warehouse.readers.changes import Changes
 from warehouse.readers.checks import check_prices
 from warehouse.readers.loading import repeatable
 from warehouse.readers.merge import Merged, merge
-from warehouse.readers.options import ReadOptions
-from warehouse.readers.reader import read_prices
+from warehouse.readers.options import ChangeKind, ReadOptions
+from warehouse.readers.reader import read_series
 from warehouse.readers.reading import PriceWarning, Reading
 from warehouse.readers.series import sorted_table, split_by_asset, to_date
 from warehouse.runs import Run
-from warehouse.schema.prices import DATA_WARNINGS, PRICES
+from warehouse.schema.prices import ABSOLUTE_SERIES, DATA_WARNINGS, PRICES
 from warehouse.store.layout import Layout
 from warehouse.store.snapshot import Snapshot
 from warehouse.store.store import Store
@@ -26,7 +28,7 @@ from warehouse.store.transaction import Transaction
 
 # Warnings of these kinds record an event, so they are kept. The other kinds describe the current prices, and
 # are removed once the prices are corrected.
-EVENT_KINDS = ("restated", "rebased", "replaced", "identifier")
+EVENT_KINDS = ("restated", "rebased", "replaced", "identifier", "absolute")
 
 
 @dataclass(frozen=True)
@@ -40,21 +42,64 @@ class Intake:
     known: frozenset[str]
     # If true, a leap into the future is meant, and is neither refused nor warned of.
     allow_future: bool
+    # These are the reading's assets that change by differences.
+    absolute: frozenset[str]
 
     @classmethod
     def of(cls, reading: Reading, snapshot: Snapshot | None, allow_future: bool) -> "Intake":
         stored = stored_prices(snapshot, reading.assets)
-        merged, known = merge(stored, reading), frozenset(stored["asset"].unique().to_pylist())
+        known = frozenset(stored["asset"].unique().to_pylist())
+        remembered = known.intersection(stored_absolute(snapshot)) | not_positive(stored)
+        absolute = reading.absolute | (remembered - reading.declared_log)
+        if reading.from_returns and absolute:
+            raise InputError(
+                f"The warehouse has {listed(sorted(absolute))} as changing by differences, so returns cannot "
+                "continue that history. Drop --returns, or use another name."
+            )
+        _refuse_logs(reading, stored)
+        # A series that is declared a price again is not rescaled on that occasion either.
+        merged = merge(stored, reading, absolute | remembered)
         if not allow_future:
             _refuse_new_leaps(reading, merged, stored)
-        findings = check_prices(merged.prices) if allow_future else check_stored(merged.prices)
-        return cls(reading, merged, (*merged.warnings, *findings), known, allow_future)
+        findings = (check_prices if allow_future else check_stored)(merged.prices, absolute)
+        switched = _switches(reading, (absolute & known) - remembered)
+        return cls(reading, merged, (*switched, *merged.warnings, *findings), known, allow_future, absolute)
 
 
-def check_stored(prices: pa.Table) -> list[PriceWarning]:
+def check_stored(prices: pa.Table, absolute: Collection[str]) -> list[PriceWarning]:
     """Warn of each leap into the future, and check the prices before it."""
     leaps = find_leaps(prices)
-    return [*(leap.warning for leap in leaps.values()), *check_prices(without_leaps(prices, leaps))]
+    findings = check_prices(without_leaps(prices, leaps), absolute)
+    return [*(leap.warning for leap in leaps.values()), *findings]
+
+
+def not_positive(prices: pa.Table) -> frozenset[str]:
+    """Return the assets with a zero or a negative value. They are absolute even if that record was lost."""
+    return frozenset(prices["asset"].filter(pc.less_equal(prices["price"], 0)).unique().to_pylist())
+
+
+def _refuse_logs(reading: Reading, stored: pa.Table) -> None:
+    """Refuse to make a price of a series that keeps a stored value which is zero or negative."""
+    for asset in sorted(reading.declared_log and reading.declared_log & not_positive(stored)):
+        old, new = split_by_asset(stored)[asset], split_by_asset(reading.prices)[asset]
+        joined = old.overwritten_by(new)
+        if len(left := joined[joined.prices <= 0]):
+            raise InputError(
+                f"The warehouse has {left.prices[0]:g} for {asset} on {to_date(left.days[0])}, so that "
+                f"series has no log returns. Drop --changes log, or first run: {forget_command(asset)}"
+            )
+
+
+def _switches(reading: Reading, assets: frozenset[str]) -> Iterator[PriceWarning]:
+    """Warn that stored prices become absolute series, since that changes other studies' figures."""
+    if names := [asset for asset in reading.assets if asset in assets]:
+        message = (
+            f"{listed(names)}: stored as prices so far, and from now on as changing by differences, also in "
+            "other studies that do not say otherwise. To go back, ingest the files with --changes log."
+        )
+        yield PriceWarning(
+            "absolute", names[0], to_date(split_by_asset(reading.prices)[names[0]].days[-1]), message
+        )
 
 
 def _refuse_new_leaps(reading: Reading, merged: Merged, stored: pa.Table) -> None:
@@ -110,6 +155,7 @@ def ingest(
     options: ReadOptions | None = None,
     *,
     dry_run: bool = False,
+    changes: ChangeKind | None = None,
 ) -> Ingested:
     """Read prices and store them in a warehouse.
 
@@ -128,6 +174,9 @@ def ingest(
         Overrides for what the reader would otherwise recognise from each file.
     dry_run : bool, default False
         Read the prices and compare them with the stored ones, but store nothing.
+    changes : {"log", "absolute"}, optional
+        "absolute" if the series change by differences and may be zero or negative, as yields do. The
+        warehouse remembers that until they are ingested with "log". It replaces `options.changes`.
 
     Returns
     -------
@@ -151,7 +200,12 @@ def ingest(
     """
     layout = Layout.at(warehouse)
     options = options or ReadOptions()
-    reading = retried(read_prices)(repeatable(sources), options)
+    if changes is not None:
+        if changes not in get_args(ChangeKind):
+            raise InputError(f'changes must be "log" or "absolute", not {changes!r}.')
+        options = options.model_copy(update={"changes": changes})
+    remembered = Changes(stored=stored_absolute(peek(layout)))
+    reading = retried(read_series)(repeatable(sources), options, remembered)
     if dry_run:
         intake = Intake.of(reading, peek(layout), options.allow_future)
     else:
@@ -186,6 +240,13 @@ def stored_assets(snapshot: Snapshot | None) -> list[str]:
     return [] if snapshot is None else snapshot.query(sql)["asset"].to_pylist()
 
 
+def stored_absolute(snapshot: Snapshot | None) -> frozenset[str]:
+    """Return the series that the warehouse remembers as changing by differences."""
+    if snapshot is None or not snapshot.manifest.live(ABSOLUTE_SERIES.name):
+        return frozenset()
+    return frozenset(snapshot.query("SELECT asset FROM {absolute_series}")["asset"].to_pylist())
+
+
 def store_intake(
     transaction: Transaction,
     intake: Intake | None,
@@ -197,6 +258,10 @@ def store_intake(
     if intake is not None:
         if len(intake.merged.changes):
             transaction.put(PRICES, intake.merged.changes)
+        if intake.absolute or intake.reading.declared_log:
+            marks = ABSOLUTE_SERIES.from_columns(asset=sorted(intake.absolute))
+            unmarked = sorted(intake.reading.declared_log)
+            transaction.put(ABSOLUTE_SERIES, marks, "list_contains(?::TEXT[], asset)", [unmarked])
         found += [(None, warning) for warning in intake.warnings]
     rows = DATA_WARNINGS.from_rows(
         {"study": owner} | asdict(warning) for owner, warning in dict.fromkeys(found)

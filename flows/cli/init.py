@@ -51,8 +51,8 @@ def init(
     if output.suffix.lower() != ".toml" or not output.parent.is_dir() or output.is_dir():
         raise InputError(f"--output must name a .toml file in a folder that exists, not {output}.")
     from flows.cli.sorting import sort_files
+    from flows.study.curve_survey import survey_prices
     from flows.study.holdings_survey import Survey, pairs_named
-    from warehouse.readers.reader import read_prices
     from warehouse.report.text import printable
 
     code, options = _checked(currency), position or PositionOptions()
@@ -61,8 +61,9 @@ def init(
         raise InputError(
             "The flags --position.* say how to read position files. Name those with --positions."
         )
-    assets = read_prices(found.prices, reading or ReadOptions()).assets if found.prices else ()
-    notes, advice, held = found.notes, [], None
+    series = survey_prices(found.prices, reading or ReadOptions())
+    assets = series.assets
+    notes, advice, held = found.notes, list(series.advice(has_positions=bool(found.positions))), None
     if found.positions:
         books = _read_positions(found.positions, options)
         survey = Survey.of(books, assets, code)
@@ -73,7 +74,7 @@ def init(
             notes.append(
                 f"The study's currency is {survey.currency}, like the market values. See --currency."
             )
-        code, advice = survey.currency, list(survey.advice())
+        code, advice = survey.currency, [*advice, *survey.advice()]
     if pairs := pairs_named(assets):
         notes.append(
             "Some series are named like exchange rates. Check the pairs that the study suggests, and "
@@ -81,7 +82,7 @@ def init(
         )
     name = default_name(found.prices[0]) if found.prices else "study"
     prices = [_relative_to(output.parent, file) for file in found.prices] or ["prices/*.csv"]
-    text = study_template(output.name, name, prices, assets, given(reading), code, pairs, held)
+    text = study_template(output.name, name, prices, assets, given(reading), code, pairs, held, series)
     output.write_text(text, encoding="utf-8")
     for paragraph in (*notes, *advice):
         print("\n".join(map(printable, paragraph.split("\n"))))

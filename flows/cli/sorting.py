@@ -6,10 +6,11 @@ from pathlib import Path
 
 from warehouse.errors import InputError
 from warehouse.numerals import listed
+from warehouse.readers.changes import Changes
 from warehouse.readers.options import ReadOptions
 from warehouse.readers.positions.options import PositionOptions
 from warehouse.readers.positions.recognition import Holds, holds_positions
-from warehouse.readers.reader import read_prices
+from warehouse.readers.reader import read_series
 from warehouse.readers.sources import find_files
 
 
@@ -59,7 +60,7 @@ def sort_files(
 
 def _reads_as_prices(file: Path, reading: ReadOptions) -> bool:
     try:
-        read_prices(file, reading)
+        read_series(file, reading, Changes(guess_curves=True))
     except InputError:
         return False
     return True

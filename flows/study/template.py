@@ -5,9 +5,10 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from warehouse.shell import shell_word
-from warehouse.toml import toml_value
+from warehouse.toml import toml_key, toml_value
 
 if TYPE_CHECKING:
+    from flows.study.curve_survey import CurveGuess, PriceSurvey
     from flows.study.holdings_survey import Survey
 
 _TEMPLATE = """\
@@ -25,7 +26,7 @@ prices = {prices}  # files, folders or globs; ingested before every run
 # A price is in the study's currency unless its asset says otherwise ("GBp" is pence). Every other currency
 # needs an exchange rate: a series among the prices that has a pair.
 {asset_tables}
-{portfolios}
+{curves}{portfolios}
 [forecast]
 levels = [0.95, 0.975, 0.99]
 window = 1000        # returns per fit; forecasts begin at min(window, 250) returns
@@ -53,8 +54,29 @@ distribution = "skew-t"
 # margins = {{ volatility = "garch", distribution = "t" }}
 """
 
+_CURVE = """\
+[curves.{name}]
+kind = "par"  # or "zero"; the file does not say which
+unit = "{unit}"  # or "{other_unit}", or "bp"
+frequency = 2  # coupons a year; for "zero", the compounding, with 0 for continuous
+points = {points}  # series = tenor
+
+"""
+
+_BOND = """\
+# A curve's points are not held themselves. Hold bonds that are priced from them:
+# [instruments.note]
+# type = "bond"  # a unit is 1 of face value
+# curve = {curve}
+# coupon = "par"  # or a fraction, such as 0.04
+# tenor = "{tenor}"  # for a bond that never ages; or a date, as in maturity = 2035-05-15
+# [portfolios.bonds]
+# units = {{ note = 1e6 }}
+
+"""
+
 _TYPED_PORTFOLIOS = """\
-# Without a portfolio there is one, "equal", with a value of 1 spread evenly. To name your own:
+# Without a portfolio there is one, "equal", with a value of 1 spread evenly over the prices. For your own:
 # [portfolios.book]
 # exposure = {exposure}  # money in each asset; negative is short
 # [portfolios.holding]
@@ -96,12 +118,15 @@ def study_template(
     currency: str | None = None,
     pairs: Mapping[str, str] | None = None,
     positions: PositionFiles | None = None,
+    series: "PriceSurvey | None" = None,
 ) -> str:
     """The text of a study `file` on these price files, which are read with these `options`.
 
     `pairs` has the series that look like exchange rates. They are only suggested, in comments.
     """
-    examples = assets[:3] or ["AAA", "BBB"]
+    curves = series.curves if series else ()
+    examples = [asset for asset in assets if not any(asset in curve.points for curve in curves)][:3]
+    examples = examples or ["AAA", "BBB"]
     return _TEMPLATE.format(
         file=shell_word("".join(filter(str.isprintable, file))),
         name=toml_value(name),
@@ -111,12 +136,31 @@ def study_template(
         assets=toml_value(assets or examples),
         default_assets="what is held on each day" if positions else "every asset in those files",
         asset_tables=_asset_tables(currency or "USD", pairs or {}, positions.survey if positions else None),
+        curves=_curve_tables(curves),
         portfolios=_dated_portfolios(positions) if positions else _typed_portfolios(examples),
     )
 
 
 def _keys(options: Mapping[str, Any]) -> str:
     return "".join(f"{key} = {toml_value(value)}\n" for key, value in options.items())
+
+
+def _curve_tables(curves: Sequence["CurveGuess"]) -> str:
+    """A table for each curve, and the commented example of a bond on the first."""
+    if not curves:
+        return ""
+    tables = [
+        _CURVE.format(
+            name=toml_key(curve.name),
+            unit=curve.unit,
+            other_unit="fraction" if curve.unit == "percent" else "percent",
+            points=toml_value(curve.points),
+        )
+        for curve in curves
+    ]
+    tenors = list(curves[0].points.values())
+    bond = _BOND.format(curve=toml_value(curves[0].name), tenor="10Y" if "10Y" in tenors else tenors[-1])
+    return "".join([*tables, bond])
 
 
 def _typed_portfolios(examples: Sequence[str]) -> str:

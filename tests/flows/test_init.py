@@ -1,6 +1,7 @@
 """`init` writes a study from prices and positions."""
 
 import re
+import tomllib
 from pathlib import Path
 
 import pytest
@@ -161,3 +162,13 @@ def test_a_mistyped_currency_is_refused(init):
 def test_only_a_name_that_spells_two_currencies_suggests_a_pair():
     found = pairs_named(["EURUSD", "GBP/USD", "USDJPY=X", "JPY=X", "AMAZON", "ECB_USD", "USDUSD"])
     assert found == {"EURUSD": "EUR/USD", "GBP/USD": "GBP/USD", "USDJPY=X": "USD/JPY"}
+
+
+def test_a_yield_curve_gets_its_table_and_the_example_of_a_bond(init):
+    yields = "Date,10 Yr,1 Mo,2 Yr\n1/14/21,1.15,0,0.16\n1/13/21,1.1,,0.14\n"
+    said = init("ust.csv", files={"ust.csv": yields})
+    assert "[curves.yields]" in said
+    assert "name a portfolio" in said
+    curve = tomllib.loads(Path("study.toml").read_text(encoding="utf-8"))["curves"]["yields"]
+    assert list(curve["points"].items()) == [("1 Mo", "1M"), ("2 Yr", "2Y"), ("10 Yr", "10Y")]
+    assert curve["unit"] == "percent"

@@ -33,9 +33,21 @@ def is_whole(values: Floats) -> bool:
     return bool((values == np.round(values))[np.isfinite(values)].all())
 
 
+def is_large_and_whole(values: Floats) -> bool:
+    known = values[np.isfinite(values)]
+    return len(known) > 0 and is_whole(known) and bool(np.median(known) > 500)
+
+
 def moves_like_price(values: Floats) -> bool:
     """Say whether the values are positive and mostly close to the row before."""
     return not (values <= 0).any() and _typical_move(values) < _CALM_MOVE
+
+
+def moves_like_level(values: Floats) -> bool:
+    """Say whether values of any sign stay near the row before, as a spread does and its changes do not."""
+    known = values[np.isfinite(values)]
+    # Independent values are 1.13 standard deviations apart on average.
+    return len(known) < MIN_ROWS or bool(np.abs(np.diff(known)).mean() <= 0.7 * known.std())
 
 
 def moves_like_volume(values: Floats) -> bool:
@@ -46,8 +58,7 @@ def moves_like_volume(values: Floats) -> bool:
     known = values[np.isfinite(values)]
     if len(known) < MIN_ROWS or (known < 0).any():
         return False
-    large_and_whole = is_whole(known) and np.median(known) > 500
-    return _typical_move(known) > (_CALM_MOVE if large_and_whole else 2 * _CALM_MOVE)
+    return _typical_move(known) > (_CALM_MOVE if is_large_and_whole(known) else 2 * _CALM_MOVE)
 
 
 def counts_rows(values: Floats) -> bool:

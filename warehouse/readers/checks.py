@@ -3,29 +3,33 @@
 Each is reported but not repaired, as it may be real.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from itertools import islice
 
 import numpy as np
 import pyarrow as pa
 
 from warehouse.numerals import counted, listed
+from warehouse.readers.difference_checks import check_differences
+from warehouse.readers.moves import (
+    OUTLIER_DEVIATIONS,
+    local_deviation,
+    spike_warnings,
+    stale_runs,
+    stale_warnings,
+    true_runs,
+)
 from warehouse.readers.reading import PriceWarning
-from warehouse.readers.series import Floats, Integers, Mask, Series, split_by_asset, to_date
+from warehouse.readers.series import Floats, Integers, Series, split_by_asset, to_date
 
-# A move is an outlier at this many local standard deviations. Real crashes reach it, but they neither reverse
-# overnight nor halve a price.
-OUTLIER_DEVIATIONS = 8.0
-# Returns on each side of a move that set its local standard deviation.
-NEIGHBOURS = 20
 # Below this log return a reversal is a tick of a pegged or thinly traded price.
 MIN_SPIKE = 0.03
 # An outlier counts as a split if its price ratio is above this, or close to that of a 3-for-2 split.
 MIN_SPLIT_RATIO = 1.8
+# A volatility index rises by half far more often than shares merge 2-for-3, so that needs more deviations.
+MODEST_RISE_DEVIATIONS = 12.0
 # A move counts as a power of ten if the day's own log return, which comes on top, is below this.
 MAX_MOVE_BESIDE_A_UNIT = 0.35
-# Holidays filled with the last price give runs of up to six equal prices.
-MIN_STALE_PRICES = 8
 # The longest regular closures, Lunar New Year and Golden Week, put up to 13 days between two prices.
 MAX_CLOSURE_DAYS = 13
 # Series that begin within a week of each other differ by holidays only.
@@ -34,30 +38,34 @@ MIN_DAYS_CUT_AT_START = 5
 MAX_WARNINGS = 25
 
 
-def check_prices(prices: pa.Table) -> list[PriceWarning]:
+def check_prices(prices: pa.Table, absolute: Collection[str] = ()) -> list[PriceWarning]:
     """Find the likely errors in a table of asset, date and price, and list them by asset and date.
 
-    They are days in another unit, splits, spikes, stale runs and gaps.
+    They are days in another unit, splits, spikes, stale runs and gaps. The `absolute` series change by
+    differences.
     """
     found: list[PriceWarning] = []
     for asset, series in split_by_asset(prices).items():
         if len(series) < 2:
             continue
-        returns = np.diff(np.log(series.prices))
-        if (powers := _powers_of_ten(returns)) is not None:
-            found.extend(_other_units(asset, series, powers))
-            # The other checks look past the unit, or they would report each of those days again.
-            returns -= np.log(10) * np.diff(powers)
-        large = np.flatnonzero(np.abs(returns) > MIN_SPIKE)
-        spikes = _spike_starts(returns, large)
-        for latest_first in (
-            _splits(asset, series, returns, large, spikes),
-            _spikes(asset, series, spikes),
-            _stale_runs(asset, series, returns),
-            _gaps(asset, series),
-        ):
+        check = check_differences if asset in absolute else _check_returns
+        for latest_first in (*check(asset, series), _gaps(asset, series)):
             found.extend(islice(latest_first, MAX_WARNINGS))
     return sorted(found, key=lambda warning: (warning.asset, warning.date))
+
+
+def _check_returns(asset: str, series: Series) -> Iterator[Iterator[PriceWarning]]:
+    """Yield the days in another unit, the splits, the spikes and the stale runs of a positive price."""
+    returns = np.diff(np.log(series.prices))
+    if (powers := _powers_of_ten(returns)) is not None:
+        yield _other_units(asset, series, powers)
+        # The other checks look past the unit, or they would report each of those days again.
+        returns -= np.log(10) * np.diff(powers)
+    large = np.flatnonzero(np.abs(returns) > MIN_SPIKE)
+    spikes = _spike_starts(returns, large)
+    yield _splits(asset, series, returns, large, spikes)
+    yield spike_warnings(asset, series, spikes)
+    yield stale_warnings(asset, series, stale_runs(returns))
 
 
 def check_alignment(prices: pa.Table, assets: Sequence[str]) -> list[PriceWarning]:
@@ -95,16 +103,6 @@ def check_provenance(read: pa.Table, merged: pa.Table, used: Mapping[str, Intege
     return [PriceWarning("not-in-files", next(iter(not_in_files)), first, message)]
 
 
-def _local_deviation(returns: Floats, at: Integers) -> Floats:
-    """A robust standard deviation around each position, leaving out that return and the next."""
-    offsets = np.r_[-NEIGHBOURS:0, 2 : NEIGHBOURS + 2]
-    sizes = np.pad(np.abs(returns), NEIGHBOURS + 2, constant_values=np.inf)
-    around = np.sort(sizes[at[:, None] + offsets + NEIGHBOURS + 2], axis=1)
-    count = np.isfinite(around).sum(axis=1)
-    # The upper quartile of |r| is 1.15 sigma, and unlike the median it survives many unchanged days.
-    return np.where(count > 0, around[np.arange(len(at)), 3 * count // 4] / 1.15, 0.0)
-
-
 def _powers_of_ten(returns: Floats) -> Integers | None:
     """Return the power of ten by which each price is off the series' usual unit, or None if none is.
 
@@ -121,7 +119,7 @@ def _powers_of_ten(returns: Floats) -> Integers | None:
     jumps[at] = nearest * is_near
     if not jumps.min() < 0 < jumps.max():
         return None
-    deviations = _local_deviation(returns - np.log(10) * jumps, at[is_near])
+    deviations = local_deviation(returns - np.log(10) * jumps, at[is_near])
     if OUTLIER_DEVIATIONS * np.median(deviations) > np.log(10):
         return None
     # A rate near zero does move tenfold now and then, but it doubles or halves more often.
@@ -139,7 +137,9 @@ def _other_units(asset: str, series: Series, powers: Integers) -> Iterator[Price
     """Yield one warning for each power of ten, however many days are off by it."""
     for power in np.unique(powers[powers != 0]).tolist():
         is_off = powers == power
-        runs = [(to_date(series.days[first]), to_date(series.days[end - 1])) for first, end in _runs(is_off)]
+        runs = [
+            (to_date(series.days[first]), to_date(series.days[end - 1])) for first, end in true_runs(is_off)
+        ]
         days = listed([f"{first}" if first == last else f"{first} to {last}" for first, last in runs])
         factor = f"{10**power:,} times" if power > 0 else f"1/{10**-power:,} of"
         message = (
@@ -151,11 +151,6 @@ def _other_units(asset: str, series: Series, powers: Integers) -> Iterator[Price
         yield PriceWarning("unit", asset, runs[0][0], message)
 
 
-def _runs(mask: Mask) -> Integers:
-    """Return a row for each run of true values: its first position, and the one after its last."""
-    return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
-
-
 def _spike_starts(returns: Floats, large: Integers) -> Integers:
     """Return the positions of the outlying returns that the next return reverses."""
     at = large[large < len(returns) - 1]
@@ -163,18 +158,7 @@ def _spike_starts(returns: Floats, large: Integers) -> Integers:
     size = np.minimum(np.abs(out), np.abs(back))
     undone = (size > MIN_SPIKE) & (np.abs(out + back) < size / 2)
     at, size = at[undone], size[undone]
-    return at[size > OUTLIER_DEVIATIONS * _local_deviation(returns, at)] if len(at) else at
-
-
-def _spikes(asset: str, series: Series, starts: Integers) -> Iterator[PriceWarning]:
-    for i in starts[::-1]:
-        before, odd, after = series.prices[i : i + 3]
-        date = to_date(series.days[i + 1])
-        message = (
-            f"{asset}: {odd:.8g} on {date} is a spike between {before:.8g} and {after:.8g}. "
-            "If it is a bad price, correct it and ingest the file again."
-        )
-        yield PriceWarning("spike", asset, date, message)
+    return at[size > OUTLIER_DEVIATIONS * local_deviation(returns, at)] if len(at) else at
 
 
 def _splits(
@@ -185,7 +169,9 @@ def _splits(
     if not len(at):
         return
     at = np.setdiff1d(at, np.r_[spikes, spikes + 1])
-    for i in at[np.abs(returns[at]) > OUTLIER_DEVIATIONS * _local_deviation(returns, at)][::-1]:
+    is_modest_rise = (returns[at] > 0) & (returns[at] < np.log(MIN_SPLIT_RATIO))
+    deviations = np.where(is_modest_rise, MODEST_RISE_DEVIATIONS, OUTLIER_DEVIATIONS)
+    for i in at[np.abs(returns[at]) > deviations * local_deviation(returns, at)][::-1]:
         before, after = series.prices[i : i + 2]
         date = to_date(series.days[i + 1])
         move = (
@@ -196,20 +182,6 @@ def _splits(
             "unadjusted split or a change of unit. If so, ingest adjusted closes."
         )
         yield PriceWarning("split", asset, date, message)
-
-
-def _stale_runs(asset: str, series: Series, returns: Floats) -> Iterator[PriceWarning]:
-    unchanged = returns == 0
-    if np.count_nonzero(unchanged) < MIN_STALE_PRICES - 1:
-        return
-    edges = _runs(unchanged)
-    for first, last in edges[edges[:, 1] - edges[:, 0] + 1 >= MIN_STALE_PRICES][::-1]:
-        date = to_date(series.days[first])
-        message = (
-            f"{asset}: the price is unchanged at {series.prices[first]:.8g} for {last - first + 1:,} days, "
-            f"{date} to {to_date(series.days[last])}. Stale prices understate risk."
-        )
-        yield PriceWarning("stale", asset, date, message)
 
 
 def _gaps(asset: str, series: Series) -> Iterator[PriceWarning]:

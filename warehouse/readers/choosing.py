@@ -9,12 +9,15 @@ from warehouse.errors import InputError
 from warehouse.numerals import listed
 from warehouse.readers import behaviour
 from warehouse.readers.body import Body
+from warehouse.readers.changes import Changes
 from warehouse.readers.columns import Column, Kind
 from warehouse.readers.grid import NoPricesError, as_text
 from warehouse.readers.identity import is_numeric_code
 from warehouse.readers.numbers import rough_values
+from warehouse.readers.options import ReadOptions
 from warehouse.readers.series import Floats, Integers
 from warehouse.readers.stamps import NO_DAY
+from warehouse.readers.tenors import point_of
 from warehouse.readers.vocabulary import NEVER_PRICES, PRICE_ROLES, Role, fold, role_of, split_heading
 
 # A column's behaviour is judged on this many of one asset's rows, out of the file's first ones.
@@ -29,6 +32,7 @@ _PER_SHARE = re.compile(
     r"\bnav\b|\bper (share|unit)\b|anteil(s?wert|spreis)|liquidative|净值|net asset value", re.I
 )
 _FUND_SIZE = re.compile(r"net assets|outstanding|\bsh(are|r)?s out\b|in issue|\baum\b", re.I)
+_SPREAD = re.compile("spread", re.I)
 _BAR_ROLES = (Role.OPEN, Role.HIGH, Role.LOW)
 _NO_CLOSE = "no column is headed as a closing price"
 
@@ -36,10 +40,20 @@ _NO_CLOSE = "no column is headed as a closing price"
 class Chooser:
     """Chooses the price columns of one table. `choose` maps each index to the asset's name, or to ''."""
 
-    def __init__(self, body: Body, days: Integers, naming: list[Column], returns: bool) -> None:
-        self._body, self._days, self._naming, self._returns = body, days, naming, returns
-        self._wanted = (Role.RETURN, *PRICE_ROLES) if returns else PRICE_ROLES
+    def __init__(
+        self, body: Body, days: Integers, naming: list[Column], options: ReadOptions, changes: Changes
+    ) -> None:
+        self._body, self._days, self._naming, self._returns = body, days, naming, options.returns is not None
+        self._wanted = (Role.RETURN, *PRICE_ROLES) if self._returns else PRICE_ROLES
         self._columns = _without_fund_sizes([c for c in body.columns if self._may_hold_prices(c)])
+        # These are the headings of the columns that change by differences if they are series.
+        self._absolute = changes.absolute_among([c.heading for c in self._columns], options.changes)
+        # Those that are known by name, and the points of curves, are series whatever their values.
+        self._known = {
+            heading
+            for heading in self._absolute
+            if heading in changes.absolute or heading in changes.stored or point_of(heading)
+        }
 
     def choose(self) -> dict[int, str]:
         if not self._columns:
@@ -110,7 +124,8 @@ class Chooser:
 
     def _close_of_bars(self, columns: list[Column]) -> Column | None:
         """The close, if the columns behave like one asset's open, high, low and close."""
-        if len(columns) > behaviour.MAX_BAR_COLUMNS:
+        # The points of a flat curve bound each other as closely as bars do.
+        if len(columns) > behaviour.MAX_BAR_COLUMNS or any(c.heading in self._known for c in columns):
             return None
         values = [self._values(column) for column in columns]
         bars = behaviour.find_bars(values, behaviour.MIN_ROWS if self._body.has_header else 1)
@@ -144,6 +159,10 @@ class Chooser:
 
     def _is_asset(self, column: Column) -> bool:
         role = column.role or split_heading(column.heading)[0]
+        if column.heading in self._known:
+            return True
+        if column.heading in self._absolute and _SPREAD.search(column.heading):
+            return behaviour.moves_like_level(self._values(column))
         if role not in NEVER_PRICES or (self._returns and role is Role.RETURN):
             return self._returns or not self._is_unnamed_volume(column)
         # Lowe's is LOW, and there are funds called High Yield and Low Vol: for these the values decide.
@@ -153,10 +172,17 @@ class Chooser:
         values = self._values(column)
         if role is Role.VOLUME and behaviour.is_whole(values):
             return False
+        if column.heading in self._absolute and behaviour.moves_like_level(values):
+            return True
         return self._returns or behaviour.moves_like_price(values)
 
     def _is_unnamed_volume(self, column: Column) -> bool:
         whole = all(re.fullmatch(r"\d+(\.0+)?", cell) for cell in column.sample)
+        # A spread in whole basis points moves like a volume when it is near zero, but it is not large.
+        if column.heading in self._absolute and not (
+            whole and behaviour.is_large_and_whole(self._values(column))
+        ):
+            return False
         if self._body.has_header:
             return whole and behaviour.moves_like_volume(self._values(column))
         if not whole and len(self._columns) > behaviour.MAX_BAR_COLUMNS:

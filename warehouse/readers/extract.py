@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 from itertools import pairwise
 
 import numpy as np
@@ -13,6 +13,7 @@ from warehouse.errors import InputError
 from warehouse.numerals import listed
 from warehouse.readers.behaviour import moves_like_price
 from warehouse.readers.body import find_body
+from warehouse.readers.changes import Changes, NotPositiveError, absolute_advice
 from warehouse.readers.columns import Column, Kind
 from warehouse.readers.daily import one_row_a_day
 from warehouse.readers.dates import read_dates
@@ -29,6 +30,7 @@ from warehouse.readers.returns import BASE_LEVEL, compound, growth_factors
 from warehouse.readers.rows import blank_rows, check_shortfall, check_surplus, check_undated
 from warehouse.readers.series import Floats, Integers, Mask, Series, gather, to_date
 from warehouse.readers.stamps import NO_DAY
+from warehouse.readers.tenors import CURVE_ADVICE, tenor_families
 from warehouse.readers.vocabulary import PRICE_ROLES
 
 # No name holds this control character.
@@ -45,6 +47,8 @@ class Extract:
     unit: str
     reading: TableReading
     warnings: tuple[PriceWarning, ...]
+    # These series change by differences.
+    absolute: frozenset[str]
 
     def place(self, asset: str, day: int) -> str:
         """The file and line of an asset's price."""
@@ -55,15 +59,15 @@ class Extract:
         return f"{self.reading.label}, {self.unit} {self.lines[row]}"
 
 
-def extract(grid: Grid, options: ReadOptions) -> Extract:
+def extract(grid: Grid, options: ReadOptions, changes: Changes) -> Extract:
     """Find the table in a grid and read it."""
-    return _Extractor(grid, options).extract()
+    return _Extractor(grid, options, changes).extract()
 
 
 class _Extractor:
     """The state of reading one table: its body and layout, and what has been taken and skipped so far."""
 
-    def __init__(self, grid: Grid, options: ReadOptions) -> None:
+    def __init__(self, grid: Grid, options: ReadOptions, changes: Changes) -> None:
         self._options = options
         self._body = body = find_body(grid, options)
         self._grid = body.grid
@@ -75,7 +79,9 @@ class _Extractor:
                 "Write dates like 2024-01-31, or pass --date-column."
             )
         check_surplus(body, self._days != NO_DAY)
-        self._layout = choose_layout(body, self._days, options)
+        self._layout = choose_layout(body, self._days, options, changes)
+        self._assets = [asset for pick in self._layout.picks for asset in self._assets_of(pick)]
+        self._absolute = changes.absolute_among(self._assets, options.changes)
         self._nearby_marks = cache(
             lambda: marks_shown(c for column in self._numeric() for c in column.sample)
         )
@@ -90,7 +96,9 @@ class _Extractor:
         grid, layout = self._grid, self._layout
         reused = reused_names(self._body, layout.naming, self._rows, self._days, self._options)
         warnings = () if layout.picks[1:] else tuple(reused)
-        return Extract(self._series, self._rows, grid.lines, grid.unit, self._table_reading(), warnings)
+        absolute = frozenset(self._absolute.intersection(self._series))
+        reading = self._table_reading(absolute)
+        return Extract(self._series, self._rows, grid.lines, grid.unit, reading, warnings, absolute)
 
     def _numeric(self) -> list[Column]:
         return [column for column in self._body.columns if column.kind is Kind.NUMBER]
@@ -139,25 +147,49 @@ class _Extractor:
                 f"{where(int(bad.argmax()))} is not a number{mark}. Correct it, or pass it to "
                 "--missing if it marks a day without a price."
             )
+        is_absolute = self._absolute_rows(pick)
         if options.returns:
+            if (bad := is_absolute & ~np.isnan(values)).any():
+                raise InputError(
+                    f"{grid.label}: {self._asset_at(pick, int(bad.argmax()))} changes by differences, so it "
+                    "cannot be read as returns. Drop --returns, or pass --changes log."
+                )
             note = f"{options.returns} returns, compounded from {BASE_LEVEL:g} on the day before the first"
             self._notes[note] = None
             return growth_factors(values, numbers.percent, options.returns, where)
-        if options.ignore_sign and (values < 0).any():
+        if options.ignore_sign and (signed := (values < 0) & ~is_absolute).any():
             self._notes["minus signs before prices were dropped"] = None
-            values = np.abs(values)
-        if (bad := (values <= 0) | numbers.percent).any():
+            values = np.where(signed, -values, values)
+        if (bad := ((values <= 0) | numbers.percent) & ~is_absolute).any():
             row = int(bad.argmax())
-            remedy = "Correct it, or pass it to --missing if it marks a day without a price."
-            if not numbers.percent[row] and self._sign_is_a_mark(pick, values, row):
-                remedy = (
-                    "If the minus sign only marks a quote, as in CRSP's files, pass --ignore-sign. "
-                    "Otherwise correct it, or pass it to --missing."
-                )
-            elif numbers.percent[row] or (values < 0).sum() > (values > 0).sum() / 4:
-                remedy = "If the file holds returns, pass --returns simple, log or percent."
-            raise InputError(f"{where(row)} is not a positive price. {remedy}")
-        return values
+            remedy = self._remedy(pick, values, row, bool(numbers.percent[row]))
+            raise NotPositiveError(f"{where(row)} is not a positive price. {remedy}")
+        if numbers.percent.any():
+            self._notes["% signs were dropped, so the values are in percent"] = None
+        # Adding zero turns -0.0 into 0.0.
+        return values + 0.0 if self._absolute else values
+
+    def _absolute_rows(self, pick: Pick) -> Mask:
+        """Mark the rows in which the column holds a series that changes by differences."""
+        if not self._absolute:
+            return np.zeros(len(self._grid), bool)
+        marks = np.array([asset in self._absolute for asset in self._assets_of(pick)])
+        return marks[self._names[1]] if self._layout.naming else marks.repeat(len(self._grid))
+
+    def _remedy(self, pick: Pick, values: Floats, row: int, is_percent: bool) -> str:
+        """Say what to do about a value that is no price, with the likeliest cause first."""
+        asset = self._asset_at(pick, row)
+        if any(asset in family for family in tenor_families(self._assets)):
+            return f"The file looks like a yield curve. If it is one, {CURVE_ADVICE}."
+        remedy = "Correct it, or pass it to --missing if it marks a day without a price."
+        if not is_percent and self._sign_is_a_mark(pick, values, row):
+            remedy = (
+                "If the minus sign only marks a quote, as in CRSP's files, pass --ignore-sign. "
+                "Otherwise correct it, or pass it to --missing."
+            )
+        elif is_percent or (values < 0).sum() > (values > 0).sum() / 4:
+            remedy = "If the file holds returns, pass --returns simple, log or percent."
+        return f"{remedy} {absolute_advice(asset)}"
 
     def _sign_is_a_mark(self, pick: Pick, values: Floats, row: int) -> bool:
         """Say whether a negative number, without its sign, would fit among its asset's other prices."""
@@ -165,7 +197,7 @@ class _Extractor:
             return False
         own = np.abs(values) > 0
         if self._layout.naming:
-            _, codes = self._names()
+            _, codes = self._names
             own &= codes == codes[row]
         sizes, at = np.abs(values[own]), int(own[:row].sum())
         if len(sizes) == 1:
@@ -199,16 +231,29 @@ class _Extractor:
             self._series[asset] = compound(self._grid.label, series) if self._options.returns else series
             self._rows[asset] = kept
 
+    def _written_names(self, pick: Pick) -> list[str]:
+        """The names of a column's series. With naming columns, there is one for each of `_names`."""
+        stated = self._options.series_name
+        if self._layout.naming:
+            return [stated or name for name in self._names[0]]
+        return [stated or pick.asset or tidy_name(self._grid.stem) or pick.prices.heading or "series"]
+
+    def _assets_of(self, pick: Pick) -> list[str]:
+        names = self._written_names(pick)
+        return list(map(self._with_file_name, names)) if self._options.name_by_file else names
+
+    def _asset_at(self, pick: Pick, row: int) -> str:
+        return self._assets_of(pick)[self._names[1][row] if self._layout.naming else 0]
+
     def _group(self, pick: Pick, priced: Mask) -> tuple[Integers, dict[str, slice]]:
         """The rows with a price, one asset after another, and each asset's part of them."""
         naming, stated = self._layout.naming, self._options.series_name
         if not naming:
             if stated and len(self._layout.picks) > 1:
                 raise self._several_series()
-            name = stated or pick.asset or tidy_name(self._grid.stem) or pick.prices.heading or "series"
-            return np.flatnonzero(priced), {name: slice(None)}
+            return np.flatnonzero(priced), {self._written_names(pick)[0]: slice(None)}
 
-        names, codes = self._names()
+        names, codes = self._names
         if not priced.all():
             codes = np.where(priced, codes, np.int32(len(names)))
         # Arrow sorts small integers by counting: stable, and in linear time.
@@ -222,6 +267,7 @@ class _Extractor:
             raise InputError(f"{place}: {naming[0]} is empty. Name the asset on every row.")
         return rows, {stated or name: part for name, part in parts.items()}
 
+    @cached_property
     def _names(self) -> tuple[list[str], Integers]:
         """The distinct names of the assets, and each row's position among them.
 
@@ -267,7 +313,7 @@ class _Extractor:
                 )
             self._notes[f"the file names no encoding; if {asset} looks wrong, pass --encoding"] = None
 
-    def _table_reading(self) -> TableReading:
+    def _table_reading(self, absolute: frozenset[str]) -> TableReading:
         body, layout = self._body, self._layout
         taken = {column.index for pick in layout.picks for column in (pick.prices, pick.dates)}
         taken |= {column.index for column in layout.naming}
@@ -281,6 +327,9 @@ class _Extractor:
         if body.footer_lines:
             skipped.append(Skipped("of another table", len(body.footer_lines), body.footer_lines[0]))
         empty = [str(column) for column in left if column.kind is Kind.EMPTY and column.heading]
+        if absolute:
+            names = listed([asset for asset in self._series if asset in absolute])
+            self._notes[f"changes are differences, and any sign is allowed: {names}"] = None
         return TableReading(
             label=body.grid.label,
             form=body.grid.form,

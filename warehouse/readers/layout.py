@@ -8,6 +8,7 @@ import numpy as np
 from warehouse.errors import InputError
 from warehouse.numerals import listed
 from warehouse.readers.body import Body
+from warehouse.readers.changes import Changes
 from warehouse.readers.choosing import Chooser
 from warehouse.readers.columns import Column, Kind
 from warehouse.readers.grid import as_text, quoted
@@ -35,7 +36,7 @@ class Layout:
     naming: list[Column]
 
 
-def choose_layout(body: Body, days: Integers, options: ReadOptions) -> Layout:
+def choose_layout(body: Body, days: Integers, options: ReadOptions, changes: Changes) -> Layout:
     """Choose the columns by the user's options, else by the headings, else by how the values behave."""
     if options.asset_column is None:
         naming = list(filter(None, [_find_asset_column(body, days)]))
@@ -51,7 +52,7 @@ def choose_layout(body: Body, days: Integers, options: ReadOptions) -> Layout:
         # A lone field such as Close does not name its asset.
         chosen = {c.index: c.asset or ("" if c.role and len(stated) == 1 else c.heading) for c in stated}
     else:
-        chosen = Chooser(body, days, naming, options.returns is not None).choose()
+        chosen = Chooser(body, days, naming, options, changes).choose()
 
     if len(chosen) == 1:
         [(index, name)] = chosen.items()

@@ -1,6 +1,6 @@
 """What a reading changes in the stored prices."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,6 +15,8 @@ from warehouse.readers.splice import (
     MIN_COMMON_DAYS,
     Splice,
     are_unrelated,
+    are_unrelated_levels,
+    splice_levels,
     splice_prices,
     splice_returns,
 )
@@ -29,10 +31,10 @@ class Merged:
     warnings: tuple[PriceWarning, ...]
 
 
-def merge(stored: pa.Table, reading: Reading) -> Merged:
+def merge(stored: pa.Table, reading: Reading, absolute: Collection[str] = ()) -> Merged:
     """Merge a reading into the stored prices of its assets. No stored day is ever removed.
 
-    Merging the same reading into the result changes nothing.
+    Merging the same reading into the result changes nothing. The `absolute` series are never rescaled.
     """
     if not stored.num_rows:
         return Merged(reading.prices, reading.prices, reading.warnings)
@@ -49,10 +51,10 @@ def merge(stored: pa.Table, reading: Reading) -> Merged:
             # A stored price in the future would make every new download look like an older one.
             count = days_before_leap(old.days)
             sound = old[:count] if count < len(old) and new.days[-1] < old.days[count] else old
-            joined = splice(sound, new)
+            joined = (splice_levels if asset in absolute else splice)(sound, new)
             prices[asset] = joined.series if len(sound) == len(old) else old.overwritten_by(joined.series)
             changes[asset] = _changed(old, prices[asset])
-            warnings.extend(_replacement(asset, sound, new, joined))
+            warnings.extend(_replacement(asset, sound, new, joined, asset in absolute))
             warnings.extend(_findings(asset, sound, new, joined, reading.from_returns))
     # Joining the same downloads again is no new event. The reader's other warnings still hold.
     from_reader = [
@@ -68,14 +70,17 @@ def _changed(old: Series, joined: Series) -> Series:
     return joined[differs]
 
 
-def _replacement(asset: str, old: Series, new: Series, joined: Splice) -> Iterator[PriceWarning]:
+def _replacement(
+    asset: str, old: Series, new: Series, joined: Splice, absolute: bool
+) -> Iterator[PriceWarning]:
     """Warn if unrelated values replace most of the stored prices, or most of a long stretch of them."""
     before = old[old.overlap(new)[0]]
     count = len(joined.restated)
     is_most = 2 * count > (len(before) if count > MAX_PATCH_DAYS else len(old))
     if count < MIN_COMMON_DAYS or not is_most:
         return
-    if are_unrelated(before.prices, joined.series.prices[np.searchsorted(joined.series.days, before.days)]):
+    after = joined.series.prices[np.searchsorted(joined.series.days, before.days)]
+    if (are_unrelated_levels if absolute else are_unrelated)(before.prices, after):
         message = (
             f"{asset}: unrelated values replace {count:,} of its {counted(len(old), 'stored price')}, as if "
             "this were another series of the same name. If so, read it under another name, with "

@@ -7,6 +7,7 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 from pydantic import BaseModel, ConfigDict, Field, field_validator
 
 DateOrder = Literal["dmy", "mdy", "ymd"]
+ChangeKind = Literal["log", "absolute"]
 ReturnKind = Literal["simple", "log", "percent", "log-percent"]
 
 _MARK_NAMES = {
@@ -55,7 +56,7 @@ class FormatOptions(BaseModel):
         description="Add this to each written year: 1911 for Taiwan's calendar, -543 for Thailand's.",
     )
 
-    @field_validator("date_order", "returns", check_fields=False, mode="before")
+    @field_validator("date_order", "returns", "changes", check_fields=False, mode="before")
     @classmethod
     def _ignore_case(cls, word: Any) -> Any:
         return word.lower() if isinstance(word, str) else word
@@ -145,6 +146,8 @@ class ReadOptions(FormatOptions):
         Add this to each written year: 1911 for Taiwan's calendar, -543 for Thailand's.
     allow_future : bool, default False
         Accept dates that leap into the future, which are otherwise taken for typing errors.
+    changes : {"log", "absolute"}, optional
+        Absolute if the series change by differences and may be zero or negative, as yields do.
 
     Examples
     --------
@@ -185,4 +188,8 @@ class ReadOptions(FormatOptions):
     allow_future: bool = Field(
         default=False,
         description="Accept dates that leap into the future, which are otherwise taken for typing errors.",
+    )
+    changes: ChangeKind | None = Field(
+        default=None,
+        description="Absolute if the series change by differences and may be zero or negative, as yields do.",
     )

@@ -6,9 +6,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from warehouse.errors import InputError
+from warehouse.readers.changes import Changes, NotPositiveError
 from warehouse.readers.delimited import rate_by_dates
 from warehouse.readers.extract import Extract, extract
 from warehouse.readers.frames import FRAME_LABEL, fingerprint, grid_fingerprint
@@ -19,7 +18,8 @@ from warehouse.readers.options import ReadOptions
 from warehouse.readers.reading import FileReading, PriceWarning, Reading
 from warehouse.readers.series import Series, to_date, to_table
 from warehouse.readers.sources import Document
-from warehouse.readers.splice import splice_prices, splice_returns
+from warehouse.readers.splice import differ, splice_levels, splice_prices, splice_returns
+from warehouse.readers.tenors import curve_warnings
 from warehouse.readers.workbook import ONE_SHEET_ADVICE, read_workbook
 
 _NO_OVERRIDES = ReadOptions()
@@ -67,14 +67,24 @@ def read_prices(
     >>> reading.prices["price"].to_pylist()
     [10.0, 10.5, 20.5, 20.25]
     """
+    return read_series(sources, options, Changes())
+
+
+def read_series(sources: Any, options: ReadOptions, changes: Changes) -> Reading:
+    """Do what `read_prices` does, given what a study and a warehouse say about how single series change."""
     if options.ignore_sign and options.returns:
         raise InputError("--ignore-sign would turn every loss into a gain. Drop it, or drop --returns.")
+    if options.changes == "absolute" and (options.ignore_sign or options.returns):
+        other = "--returns" if options.returns else "--ignore-sign"
+        raise InputError(f"--changes absolute takes each value as it is written. Drop it, or drop {other}.")
     files: list[FileReading] = []
     warnings: list[PriceWarning] = []
     tables_by_asset: dict[str, list[Extract]] = defaultdict(list)
     for source in list_sources(sources, "price"):
         file, tables = (
-            _read_file(source, options) if isinstance(source, Path) else _read_table(source, options)
+            _read_file(source, options, changes)
+            if isinstance(source, Path)
+            else _read_table(source, options, changes)
         )
         files.append(file)
         for table in tables:
@@ -82,11 +92,20 @@ def read_prices(
             for asset in table.series:
                 tables_by_asset[asset].append(table)
     from_returns = options.returns is not None
-    series = {asset: _join(asset, tables, options, warnings) for asset, tables in tables_by_asset.items()}
+    absolute = frozenset(a for a, tables in tables_by_asset.items() if any(a in t.absolute for t in tables))
+    series = {
+        asset: _join(asset, tables, options, asset in absolute, warnings)
+        for asset, tables in tables_by_asset.items()
+    }
     if not options.allow_future:
         _refuse_mistyped_dates(series, tables_by_asset, from_returns)
     warnings.extend(future_warnings(series))
-    return Reading(to_table(series), tuple(files), tuple(series), from_returns, tuple(warnings))
+    declared_log = frozenset(series.keys() - absolute if options.changes == "log" else ())
+    if not from_returns:
+        warnings.extend(curve_warnings(series, series.keys() - absolute - declared_log - changes.log))
+    return Reading(
+        to_table(series), tuple(files), tuple(series), from_returns, tuple(warnings), absolute, declared_log
+    )
 
 
 def _refuse_mistyped_dates(
@@ -103,38 +122,57 @@ def _refuse_mistyped_dates(
     refuse_leaps({asset: own.days[first:] for asset, own in series.items()}, place)
 
 
-def _read_table(source: Any, options: ReadOptions) -> tuple[FileReading, list[Extract]]:
+def _read_table(source: Any, options: ReadOptions, changes: Changes) -> tuple[FileReading, list[Extract]]:
     grid = load_table(source, options)
-    table = extract(grid, options)
+    table = extract(grid, options, changes)
     content = fingerprint(to_table(table.series)) if grid.form == FRAME_LABEL else grid_fingerprint(grid)
     return FileReading(grid.label, *content, (table.reading,)), [table]
 
 
-def _read_file(path: Path, options: ReadOptions) -> tuple[FileReading, list[Extract]]:
+def _read_file(path: Path, options: ReadOptions, changes: Changes) -> tuple[FileReading, list[Extract]]:
     file = load_file(path)
     tables: list[Extract] = []
     passed_over: list[str] = []
     for document in file.documents:
         if is_workbook(document):
-            tables.extend(_read_sheets(document, options, passed_over))
+            tables.extend(_read_sheets(document, options, changes, passed_over))
         else:
-            tables.append(extract(load_grid(document, options, rate_by_dates), options))
+            tables.append(extract(load_grid(document, options, rate_by_dates), options, changes))
     readings = tuple(table.reading for table in tables)
     return FileReading(file.label, file.sha256, file.size, readings, tuple(passed_over)), tables
 
 
-def _read_sheets(document: Document, options: ReadOptions, passed_over: list[str]) -> list[Extract]:
+def _read_sheets(
+    document: Document, options: ReadOptions, changes: Changes, passed_over: list[str]
+) -> list[Extract]:
     """Every sheet with dated prices. If there is only one, a lone series in it is named after the file."""
     grids = read_workbook(document, options.sheet)
-    tables, refusals = {}, []
+
+    def with_advice(error: InputError) -> InputError:
+        return InputError(f"{error} {ONE_SHEET_ADVICE}" if grids[1:] else str(error))
+
+    def named_by_file(position: int) -> Extract:
+        try:
+            return extract(replace(grids[position], stem=document.stem, workbook_stem=""), options, changes)
+        except InputError as error:
+            raise with_advice(error) from None
+
+    tables, refusals, not_positive = {}, [], {}
     for position, grid in enumerate(grids):
         try:
-            tables[position] = extract(grid, options)
+            tables[position] = extract(grid, options, changes)
         except NoPricesError as refusal:
             refusals.append((len(grid), str(refusal)))
             passed_over.extend([grid.label] if len(grid) else [])
+        except NotPositiveError as error:
+            not_positive[position] = error
         except InputError as error:
-            raise InputError(f"{error} {ONE_SHEET_ADVICE}" if grids[1:] else str(error)) from None
+            raise with_advice(error) from None
+    for position, first_error in not_positive.items():
+        if tables or len(not_positive) > 1:
+            raise with_advice(first_error)
+        # Under the file's name, the series may be one that changes by differences.
+        return [named_by_file(position)]
     if not tables:
         raise InputError(
             max(refusals)[1] if refusals else f"{document.label} has no visible sheet. Pass --sheet."
@@ -143,29 +181,32 @@ def _read_sheets(document: Document, options: ReadOptions, passed_over: list[str
         [(position, table)] = tables.items()
         named_by_sheet = any(asset.startswith(grids[position].stem.strip()) for asset in table.series)
         if named_by_sheet or options.name_by_file:
-            return [extract(replace(grids[position], stem=document.stem, workbook_stem=""), options)]
+            return [named_by_file(position)]
     return list(tables.values())
 
 
-def _join(asset: str, tables: list[Extract], options: ReadOptions, warnings: list[PriceWarning]) -> Series:
+def _join(
+    asset: str, tables: list[Extract], options: ReadOptions, absolute: bool, warnings: list[PriceWarning]
+) -> Series:
     """Join one asset's prices from several tables into one series.
 
     They must agree where they overlap, unless they are an older and a newer download at a constant ratio.
     """
     from_returns = options.returns is not None
+    spliced = splice_returns if from_returns else splice_levels if absolute else splice_prices
     first, *later = sorted(tables, key=lambda table: table.series[asset].days[-1])
     joined = first.series[asset]
     for position, table in enumerate(later):
         part = table.series[asset]
-        splice = (splice_returns if from_returns else splice_prices)(joined, part)
+        splice = spliced(joined, part)
         here, there = part.overlap(joined)
-        differ = part.days[here][np.abs(part.prices[here] / joined.prices[there] - 1) > _SINGLE_PRECISION]
+        clashes = part.days[here][differ(joined.prices[there], part.prices[here], _SINGLE_PRECISION)]
         if from_returns or (splice.old_factor != 1 and part.days[-1] > joined.days[-1]):
-            differ = splice.restated
+            clashes = splice.restated
         else:
             splice = replace(splice, series=joined.overwritten_by(part), old_factor=1.0)
-        if len(differ):
-            raise _conflict_error(asset, int(differ[0]), [first, *later[:position]], table, options)
+        if len(clashes):
+            raise _conflict_error(asset, int(clashes[0]), [first, *later[:position]], table, options)
         if splice.old_factor != 1:
             date = to_date(part.days[0])
             message = (
@@ -204,7 +245,7 @@ def _conflict_error(
 def _may_correct(one: Series, other: Series) -> bool:
     """Say whether two series differ on few enough days, or by so little, that they may be one asset's."""
     here, there = one.overlap(other)
-    gaps = np.abs(one.prices[here] / other.prices[there] - 1)
-    if len(gaps) == 1:
-        return bool(gaps[0] < _LARGEST_CORRECTION)
-    return bool(2 * (gaps > _SINGLE_PRECISION).sum() <= len(gaps))
+    was, now = other.prices[there], one.prices[here]
+    if len(was) == 1:
+        return not differ(was, now, _LARGEST_CORRECTION)[0]
+    return bool(2 * differ(was, now, _SINGLE_PRECISION).sum() <= len(was))

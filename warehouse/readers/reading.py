@@ -99,11 +99,11 @@ class FileReading:
 
 @dataclass(frozen=True)
 class Reading:
-    """The prices of all sources: asset, date and price, sorted, unique, positive and finite.
+    """The prices of all sources: asset, date and price, sorted, unique and finite.
 
     `assets` is in the files' own order. With `from_returns` each series is an index whose first row is its
     base. `warnings` tells of what the reader noticed, such as files joined at a constant ratio; `merge`
-    passes them on.
+    passes them on. The `absolute` series change by differences, and the prices of all others are positive.
     """
 
     prices: pa.Table
@@ -111,3 +111,6 @@ class Reading:
     assets: tuple[str, ...]
     from_returns: bool = False
     warnings: tuple[PriceWarning, ...] = ()
+    absolute: frozenset[str] = frozenset()
+    # The user said that these change by ratios, whatever the warehouse remembers.
+    declared_log: frozenset[str] = frozenset()

@@ -1,7 +1,8 @@
 """Joining two versions of one asset's history without leaving a false jump between them.
 
 Adjusted closes are re-based at every dividend and split, so two downloads agree on returns but not on
-levels. The version that reaches the later day sets the level, whichever came first.
+levels. The version that reaches the later day sets the level, whichever came first. A series that changes by
+differences has no base, so it is never rescaled.
 """
 
 from dataclasses import dataclass
@@ -71,6 +72,18 @@ def splice_prices(old: Series, new: Series) -> Splice:
     return Splice(Series(old.days, rescaled).overwritten_by(new), restated, ratio, new_factor)
 
 
+def splice_levels(old: Series, new: Series) -> Splice:
+    """Merge `new` into `old`, of a series that changes by differences. Each value is taken as it is."""
+    at_new, at_old = new.overlap(old)
+    restated = differ(old.prices[at_old], new.prices[at_new], ROUNDING_NOISE)
+    return Splice(new.overwritten_by(old).overwritten_by(new[at_new[restated]]), new.days[at_new][restated])
+
+
+def differ(was: Floats, now: Floats, share: float) -> Mask:
+    """Mark the values that have changed by more than a `share` of their size. They may have any sign."""
+    return np.abs(now - was) > share * np.abs(was)
+
+
 def splice_returns(old: Series, new: Series) -> Splice:
     """Chain an index built from returns, whose first row is its base, onto `old`.
 
@@ -113,6 +126,16 @@ def are_unrelated(was: Floats, now: Floats) -> bool:
     # The first price is left out, because an index begins at a round number without being rounded.
     typical, slack = np.median(moves[moved]), _rounding_slack(was[1:], now[1:])
     same_move = np.abs(_within_unit(np.diff(gap))) <= np.maximum(2 * slack, SAME_MOVE * typical)
+    return bool(np.quantile(np.abs(gap), 0.8) > SAME_LEVEL * typical and same_move[moved].mean() < 0.5)
+
+
+def are_unrelated_levels(was: Floats, now: Floats) -> bool:
+    """Say the same as `are_unrelated` of a series that changes by differences."""
+    moves = np.maximum(np.abs(np.diff(was)), np.abs(np.diff(now)))
+    if not (moved := moves > 0).any():
+        return False
+    gap, typical = now - was, np.median(moves[moved])
+    same_move = np.abs(np.diff(gap)) <= SAME_MOVE * typical
     return bool(np.quantile(np.abs(gap), 0.8) > SAME_LEVEL * typical and same_move[moved].mean() < 0.5)
 
 

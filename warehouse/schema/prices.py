@@ -9,6 +9,8 @@ PRICES = Ledger(
     command=None,
 )
 
+ABSOLUTE_SERIES = Ledger("absolute_series", (ASSET,), key=("asset",), command=None)
+
 DATA_WARNINGS = Ledger(
     "data_warnings",
     (
@@ -22,8 +24,9 @@ DATA_WARNINGS = Ledger(
     command=None,
 )
 
-TABLES = (PRICES, DATA_WARNINGS)
+TABLES = (PRICES, ABSOLUTE_SERIES, DATA_WARNINGS)
 VIEWS = (
     View.of(PRICES, "One row per asset and trading day."),
+    View.of(ABSOLUTE_SERIES, "One row per series that changes by differences, and may be zero or negative."),
     View.of(DATA_WARNINGS, "One row per suspicious finding in the prices."),
 )

@@ -8,11 +8,18 @@ from datetime import date
 import pyarrow as pa
 
 from warehouse.errors import InputError
-from warehouse.intake import EVENT_KINDS, check_stored, stored_assets, stored_prices
+from warehouse.intake import (
+    EVENT_KINDS,
+    check_stored,
+    not_positive,
+    stored_absolute,
+    stored_assets,
+    stored_prices,
+)
 from warehouse.numerals import listed
 from warehouse.readers.series import split_by_asset, to_date
 from warehouse.runs import Run
-from warehouse.schema.prices import DATA_WARNINGS, PRICES
+from warehouse.schema.prices import ABSOLUTE_SERIES, DATA_WARNINGS, PRICES
 from warehouse.store.snapshot import Snapshot
 from warehouse.store.store import Store
 from warehouse.store.transaction import Transaction
@@ -76,6 +83,10 @@ def forget(store: Store, selection: Selection) -> Forgetting:
     with store.transaction() as transaction:
         forgetting = plan_forgetting(transaction.snapshot, selection)
         transaction.put(PRICES, PRICES.schema.empty_table(), _CHOSEN, selection.parameters)
+        # A name without prices is free for another series, which may change in another way.
+        gone = [withdrawal.name for withdrawal in forgetting.withdrawals if not withdrawal.left]
+        nothing = ABSOLUTE_SERIES.schema.empty_table()
+        transaction.put(ABSOLUTE_SERIES, nothing, "list_contains(?::TEXT[], asset)", [gone])
         _renew_warnings(transaction, selection)
         run.finish(transaction)
     return forgetting
@@ -84,7 +95,8 @@ def forget(store: Store, selection: Selection) -> Forgetting:
 def _renew_warnings(transaction: Transaction, selection: Selection) -> None:
     """Drop the warnings on the withdrawn days, and check the prices that are left."""
     left = stored_prices(transaction.snapshot, selection.assets)
-    rows = DATA_WARNINGS.from_rows({"study": None} | asdict(warning) for warning in check_stored(left))
+    found = check_stored(left, stored_absolute(transaction.snapshot) | not_positive(left))
+    rows = DATA_WARNINGS.from_rows({"study": None} | asdict(warning) for warning in found)
     outdated = f"""({_CHOSEN})
         OR (study IS NULL AND list_contains($1::TEXT[], asset) AND NOT list_contains($4, kind))"""
     transaction.put(DATA_WARNINGS, rows, outdated, [*selection.parameters, list(EVENT_KINDS)])

@@ -13,7 +13,7 @@ from pathlib import Path
 
 from warehouse.errors import retried
 from warehouse.schema.audit import DAMAGE
-from warehouse.schema.prices import PRICES
+from warehouse.schema.prices import ABSOLUTE_SERIES, PRICES
 from warehouse.schema.registry import TABLES
 from warehouse.schema.spec import Ledger, utc_now
 from warehouse.store.generated_files import generated_files_are_current, write_generated_files
@@ -141,6 +141,9 @@ def _remedy(fault: Fault, lost: set[StoredFile]) -> tuple[str, int | None]:
         return "It was not in use; nothing is lost.", 0
     if not has_spare(file):
         return "Its results are set aside. The next run of each study computes them again.", file.rows or None
-    todo = "Ingest the price files again." if file.table == PRICES.name else "Run each study again."
+    todo = {
+        PRICES.name: "Ingest the price files again.",
+        ABSOLUTE_SERIES.name: "Ingest the series that change by differences again, with --changes absolute.",
+    }.get(file.table, "Run each study again.")
     remedy = f"It has no intact spare, so all of {file.table} is set aside, with its history. {todo}"
     return remedy, sum(other.rows for other in lost if other.table == file.table) or None

@@ -20,6 +20,7 @@ from warehouse import InputError, Query, ReadOptions, errors, intake, read_price
 from warehouse.readers import database as reader
 from warehouse.readers.database_url import anchored, scrubbed, with_variables, without_password
 from warehouse.readers.positions.reader import read_positions
+from warehouse.readers.reader import read_series
 
 EXPECTED = {"A": {"2024-01-15": 10.5, "2024-01-16": 11.0}, "NA": {"2024-01-15": 0.125}}
 LONG = pd.DataFrame(
@@ -224,11 +225,11 @@ def test_a_stream_survives_a_second_attempt(tmp_path, monkeypatch, as_dict):
     faults = [OSError(errno.EIO, "the share went away")]
 
     def read_then_fail_once(*arguments):
-        reading = read_prices(*arguments)
+        reading = read_series(*arguments)
         if faults:
             raise faults.pop()
         return reading
 
     monkeypatch.setattr(errors, "RETRY_DELAYS_SECONDS", [0])
-    monkeypatch.setattr(intake, "read_prices", read_then_fail_once)
+    monkeypatch.setattr(intake, "read_series", read_then_fail_once)
     assert as_dict(warehouse.ingest(TABLES["stream"](), tmp_path, dry_run=True).reading.prices) == EXPECTED
