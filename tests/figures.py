@@ -16,6 +16,7 @@ from copula_core.risk.models.base import ModelSpec
 from copula_core.risk.registry import build_model, model_names
 from tasks import copulas, forecasts, margins
 from tests import forecasting
+from tests.implied import returns_and_implied
 from tests.support import ROOT, ecb_returns
 
 RECORD = ROOT / "tests" / "reference" / "versions.json"
@@ -34,6 +35,7 @@ def cases():
     parts += [MarginSpec(arma=(1, 1)), MarginSpec(arma="bic")]
     return {
         **{f"margin {spec}": partial(_margin, spec) for spec in parts},
+        "margin with implied volatility": _implied_margin,
         **{f"model {spec.name} {spec.method or ''}".strip(): partial(_model, spec) for spec in specs},
     }
 
@@ -54,6 +56,14 @@ def _margin(spec):
     tails = fit.law.quantiles(np.array([0.01, 0.99]))
     path = fit.paths([[-2.0, 0.5, -1.5]]).sum()
     return _margin_versions(spec), [fit.loglik, fit.next_sigma, *tails, path]
+
+
+def _implied_margin():
+    returns, implied = returns_and_implied(DAYS)
+    implied[:100] = implied[300:320] = np.nan
+    fit = cc.fit_margin(100 * returns, implied_volatility=implied)
+    versions = _margin_versions(fit.spec) | _versions(fit._model.parts)
+    return versions, [fit.loglik, fit.next_sigma, fit.paths([[-2.0, 0.5, -1.5]]).sum()]
 
 
 def _model(spec):
