@@ -14,6 +14,7 @@ _ADVICE = (
     "an asset and an amount, such as ticker and shares. Pass --asset-column with --units-column or "
     "--exposure-column"
 )
+_IF_EMPTY = "To say that a portfolio holds nothing, give it a row with an amount of 0."
 
 
 def read_positions(sources: Any, options: PositionOptions | None = None) -> PositionReading:
@@ -22,7 +23,7 @@ def read_positions(sources: Any, options: PositionOptions | None = None) -> Posi
     Anything that is wrong or ambiguous raises an InputError that gives the file, the line and the remedy.
     """
     chosen = options or PositionOptions()
-    sought = Sought((NAMING, (*AMOUNTS, Field.WEIGHT)), _ADVICE, chosen)
+    sought = Sought((NAMING, (*AMOUNTS, Field.WEIGHT)), _ADVICE, chosen, _IF_EMPTY)
     files, tables = read_sources(sources, "position", sought, lambda table: extract(table, chosen))
     rows, books = combine(tables)
     return PositionReading(rows, books, files, gather_warnings(table.remarks for table in tables))

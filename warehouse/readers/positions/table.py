@@ -38,6 +38,8 @@ class Sought:
     # What is missing without such a row, and the remedy.
     advice: str
     options: FormatOptions
+    # More to say of a table that has no rows.
+    if_empty: str = ""
 
     def fit(self, cells: Sequence[str]) -> int:
         """Count the groups that the cells have a heading for. A heading that the user named fits any."""
@@ -162,17 +164,15 @@ def find_table(grid: Grid, sought: Sought) -> Table:
         raise NoTableError(f"{grid.label} has no rows. Check the download or the export.")
     if grid.headings:
         headings = [tidy_name(" ".join(levels)) for levels in zip(*grid.headings, strict=True)]
-        return _with_columns(grid, headings, {}, 0, sought.options)
+        return _with_columns(grid, headings, {}, 0, sought)
     top = list(zip(*(as_text(column[:_MAX_TITLE_ROWS]) for column in grid.columns), strict=True))
     if sought.options.header_line == 0:
-        return _with_columns(grid, [""] * len(grid.columns), {}, 0, sought.options)
+        return _with_columns(grid, [""] * len(grid.columns), {}, 0, sought)
     row = _heading_row(grid, top, sought)
     lines = {int(grid.lines[above]): " ".join(filter(None, top[above])) for above in range(row)}
     titles = {line: text for line, text in lines.items() if text and not re.fullmatch("sep=.?", text)}
     width = 0 if grid.widths is None else int(grid.widths[row])
-    return _with_columns(
-        grid.rows_from(row + 1), list(map(tidy_name, top[row])), titles, width, sought.options
-    )
+    return _with_columns(grid.rows_from(row + 1), list(map(tidy_name, top[row])), titles, width, sought)
 
 
 def _heading_row(grid: Grid, top: list[tuple[str, ...]], sought: Sought) -> int:
@@ -199,12 +199,13 @@ def _heading_row(grid: Grid, top: list[tuple[str, ...]], sought: Sought) -> int:
 
 
 def _with_columns(
-    grid: Grid, headings: list[str], titles: dict[int, str], width: int, options: FormatOptions
+    grid: Grid, headings: list[str], titles: dict[int, str], width: int, sought: Sought
 ) -> Table:
     if not len(grid):
         raise NoTableError(
-            f"{grid.label} has headings but no rows. Check the export. To say that a portfolio holds "
-            "nothing, give it a row with an amount of 0."
+            f"{grid.label} has headings but no rows. Check the export. {sought.if_empty}".strip()
         )
-    columns = [replace(profile(grid, index, options), heading=text) for index, text in enumerate(headings)]
+    columns = [
+        replace(profile(grid, index, sought.options), heading=text) for index, text in enumerate(headings)
+    ]
     return Table(grid, columns, titles, width)
