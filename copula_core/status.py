@@ -60,6 +60,7 @@ class Cause(Enum):
     SCALED_BY_ROOT_HORIZON = "window under two horizons: daily returns scaled by √horizon"
     SIMULATION_FAILED = "simulation failed: used historical"
     TOO_FEW_SCENARIOS = "too few scenarios for {}%: the worst loss understates its VaR and ES"
+    FIRST_ORDER = "options are taken to first order, which misses their convexity and decay"
 
     # The prices of a portfolio's holdings
     STOPPED = "no price for over {} days, so the last one is carried: {}"
@@ -67,6 +68,9 @@ class Cause(Enum):
     BORROWS_FROM_DEFAULT = "short history, borrowed from a cautious default: {}"
     SELDOM_PRICED = "seldom priced, so that a return spans several days: {}"
     LEAVES_OUT = "leaves out {}, for want of prices: {}"
+    EXPIRED = "leaves out what has expired: {}"
+    BEYOND_THE_CURVE = "paid after the curve's longest tenor, so valued at its last forward rate: {}"
+    NOT_QUOTED = "not quoted, so moved as its neighbours on the curve: {}"
     GAP_IN_WINDOW = "the window takes a gap of {} days for one day"
     GAP_IN_OUTCOME = "the P&L spans a long gap in {}"
 

@@ -1,22 +1,23 @@
 """A study's inputs: its files laid over the warehouse, in memory. Nothing is stored until a run publishes."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from copula_core.risk.market import COMMON, Market
 from flows.days import require_returns
 from flows.position_inputs import PositionInputs, gather_positions
 from flows.runtime.progress import say
 from flows.statements import lots_of
-from flows.study.book import StudyData
-from flows.study.changes import absolute_in, curves_taken_for_prices, refuse_non_positive
-from flows.study.position_checks import check_positions
+from flows.study.book import StudyData, typed_names
+from flows.study.changes import curves_taken_for_prices
+from flows.study.factors import Factors
+from flows.study.market import market_of
+from flows.study.position_checks import check_positions, left_out_of_equal
 from flows.study.series import StudySeries
 from flows.study.settings import Study
 from flows.study.stated import names_in
@@ -104,12 +105,12 @@ def gather_inputs(study: Study, reading: Reading | None, layout: Layout) -> Inpu
     """The study's market and positions, from what was read and what the warehouse holds."""
     snapshot, allow_future = peek(layout), study.data.read_options.allow_future
     positions = gather_positions(study, snapshot)
-    statements = positions.merged.get(STATEMENTS)
+    statements, factors = positions.merged.get(STATEMENTS), Factors.of(study)
     if reading is not None and reading.from_returns:
-        _refuse_units(study, reading.assets, statements)
+        _refuse_units(factors, reading.assets, statements)
     intake = None if reading is None else Intake.of(reading, snapshot, allow_future)
     read = reading.assets if reading else ()
-    series = StudySeries.of(study, read, partial(stored_assets, snapshot), names_in(statements))
+    series = StudySeries.of(factors, read, partial(stored_assets, snapshot), names_in(statements))
     assets = series.every
     prices = [PRICES.conform(intake.merged.prices)] if intake else []
     if others := sorted(set(assets).difference(read)):
@@ -119,7 +120,7 @@ def gather_inputs(study: Study, reading: Reading | None, layout: Layout) -> Inpu
     leaps = {} if allow_future else {name: leap for name, leap in find_leaps(table).items() if name in assets}
     table = without_leaps(table, leaps)
     remembered = stored_absolute(snapshot).difference(read) | (intake.absolute if intake else frozenset())
-    market = _market_of(study, table, series, absolute_in(study, assets, remembered))
+    market = market_of(factors, table, series, remembered)
     warnings = check_alignment(table, assets) if market.calendar == COMMON else []
     warnings += curves_taken_for_prices(study, market, table, intake.warnings if intake else ())
     # The intake has the same warning for the assets that were read.
@@ -128,30 +129,17 @@ def gather_inputs(study: Study, reading: Reading | None, layout: Layout) -> Inpu
         days = market.dates.astype(np.int64)
         used = {asset: days[priced] for asset, priced in zip(assets, market.priced.T, strict=True)}
         warnings += check_provenance(intake.reading.prices, intake.merged.prices, used)
-    data = StudyData(study, market, statements, positions.merged.get(ACTUAL_PNL))
+    data = StudyData(study, market, statements, positions.merged.get(ACTUAL_PNL), factors)
+    warnings += [*factors.check_curves(market), *left_out_of_equal(study, market)]
     if statements is not None:
         require_returns(market)
         warnings += check_positions(study, data.book)
     return Inputs(data, intake, positions, (*warnings, *positions.warnings), seen, tuple(leaps.values()))
 
 
-def _market_of(study: Study, prices: pa.Table, series: StudySeries, absolute: frozenset[str]) -> Market:
-    """The market of these series, from rows of asset, date and price."""
-    assets = series.every
-    columns = pc.index_in(prices["asset"], pa.array(assets, pa.string()))
-    prices = prices.filter(columns.is_valid())
-    dates, rows = np.unique(prices["date"].to_numpy(), return_inverse=True)
-    grid = np.full((len(dates), len(assets)), np.nan)
-    grid[rows, columns.drop_null().to_numpy()] = prices["price"].to_numpy()
-    refuse_non_positive(assets, dates, grid, absolute)
-    market = Market.from_prices(assets, dates, grid, study.data.calendar, absolute)
-    return replace(
-        market, max_stale=study.data.max_stale, proxies=series.proxies, helpers=frozenset(series.helpers)
-    )
-
-
-def _refuse_units(study: Study, indices: Sequence[str], statements: pa.Table | None) -> None:
+def _refuse_units(factors: Factors, indices: Sequence[str], statements: pa.Table | None) -> None:
     """An index made from returns has an arbitrary level, which would scale the VaR."""
+    study = factors.study
     in_units = {
         f"portfolios.{name}.units": [asset for asset, units in (portfolio.units or {}).items() if units]
         for name, portfolio in study.portfolios.items()
@@ -161,6 +149,7 @@ def _refuse_units(study: Study, indices: Sequence[str], statements: pa.Table | N
         in_units["positions"] = (
             lots.field("asset").filter(lots.field("exposure").is_null()).unique().to_pylist()
         )
+    in_units["instruments"] = factors.series_for({*names_in(statements), *typed_names(study)})
     for key, assets in in_units.items():
         for asset in filter(indices.__contains__, assets):
             raise InputError(

@@ -71,12 +71,11 @@ def simulate(job: ForecastJob) -> pa.Table:
     for day, window in enumerate(with_margins(job.windows, job.margins)):
         fit = fits[job.fit_of[day]] if job.fit_of[day] >= 0 else NO_FIT
         columns = np.flatnonzero(job.windows.covered[day])
-        valuation = job.holdings.valuation(day, columns)
+        valuation, items = job.holdings.valuation(day, columns)
         rng = random_stream(job.model.name, as_of[day], job.seed)
         found = forecast_day(model, window, fit, valuation, job.request, rng, job.data[day])
-        listed = np.ones(valuation.exposures.shape, bool) if job.lists_all else valuation.held
-        assert listed is not None
-        items, parts = job.holdings.items_among(columns), job.holdings.breakdown(day, columns, found.risk)
+        listed = np.ones(valuation.sizes.shape, bool) if job.lists_all else valuation.is_held
+        parts = job.holdings.breakdown(day, valuation, items, found.risk)
         days.append(_Day(found.risk, found.statuses, items, listed, parts))
         del found  # Its scenarios should not stay in memory while the next day's are drawn.
     return _as_table(job, days)
@@ -107,7 +106,7 @@ def _as_table(job: ForecastJob, days: Sequence[_Day]) -> pa.Table:
         var_shares.append(day.risk.var_contributions[listed])
         counts.append(listed.sum(axis=2).ravel())
     names, lengths = (
-        pa.array(job.holdings.names, pa.string()).take(np.concatenate(items)),
+        pa.array(job.holdings.catalogue.names, pa.string()).take(np.concatenate(items)),
         np.concatenate(counts),
     )
     as_of, keys = (

@@ -1,6 +1,6 @@
 """Where a portfolio's figures rest on carried prices, on borrowed returns, or on a move across a long gap."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Self
 
@@ -11,12 +11,15 @@ from copula_core.risk.calendars import Mask
 from copula_core.risk.histories import Histories
 from copula_core.risk.market import COMMON
 from copula_core.risk.positions import Membership
+from copula_core.risk.tenors import years_between
 from copula_core.status import OK, Cause, Status, joined_status, named
 
 # Beside a market that trades every day of the week, one that trades five lacks under a third of the days.
 SELDOM_PRICED_SHARE = 0.4
 # It takes this many of a portfolio's days to tell that an asset is seldom priced.
 FEWEST_DAYS_JUDGED = 20
+# A new bond often runs a little longer than the tenor that it is quoted as.
+FARTHEST_BEYOND_A_CURVE = 1.05
 
 
 @dataclass(frozen=True)
@@ -91,9 +94,32 @@ def data_statuses(membership: Membership, histories: Histories, rows: IntArray) 
     statuses = (
         Coverage.of(membership, histories, rows).statuses() if histories.market.has_gaps else [OK] * len(rows)
     )
-    for day, status in membership.omissions(rows).items():
+    for day, status in (*_beyond_the_quotes(membership, rows), *membership.omissions(rows).items()):
         statuses[day] = joined_status(status, statuses[day])
     return statuses
+
+
+def _beyond_the_quotes(membership: Membership, rows: IntArray) -> Iterator[tuple[int, Status]]:
+    """The days on which a holding is a point that has left its curve, or is paid after its curve ends."""
+    market, pricing = membership.market, membership.pricing
+    if market.unquoted is None or not membership.holds_counted:
+        return
+    held, quoted, dates = membership.held(rows), market.is_quoted[rows], market.dates[rows]
+    beyond, ends = np.zeros(held.shape, bool), {}
+    for item, one in enumerate(pricing.instruments, pricing.catalogue.first_instrument):
+        for curve in one.curves if held[:, item].any() else ():
+            if curve.name not in ends:
+                points = quoted[:, [market.assets.index(name) for name in curve.series]]
+                ends[curve.name] = (points * [tenor.years for tenor in curve.tenors]).max(axis=1)
+            beyond[:, item] |= (
+                years_between(dates, one.last_payment(dates)) > FARTHEST_BEYOND_A_CURVE * ends[curve.name]
+            )
+    for cause, found in (
+        (Cause.NOT_QUOTED, held[:, : quoted.shape[1]] & ~quoted),
+        (Cause.BEYOND_THE_CURVE, beyond & held),
+    ):
+        for day in np.flatnonzero(found.any(axis=1)).tolist():
+            yield day, cause.status(_named(pricing.names, found[day]))
 
 
 def longest_gaps_in_window(histories: Histories, rows: IntArray) -> IntArray:

@@ -31,6 +31,7 @@ class Conversion:
     scales: Array
     powers: Array
     of_series: IntArray
+    reporting: str
 
     @classmethod
     def to(cls, reporting: str, quoted_in: Sequence[str], pairs: Mapping[int, tuple[str, str]]) -> Self:
@@ -56,7 +57,16 @@ class Conversion:
             np.array([_size(name) * worth[major(name)][0] for name in names]),
             np.array([worth[major(name)][1] for name in names]),
             np.array([places[name] for name in quoted_in], np.int64),
+            reporting,
         )
+
+    def place_of(self, currency: str | None) -> int:
+        """None stands for the reporting currency."""
+        return self.currencies.index(currency or self.reporting)
+
+    def rates_of(self, currency: str | None) -> IntArray:
+        """The columns of the exchange rates that convert a currency."""
+        return np.flatnonzero(self.powers[self.place_of(currency)])
 
     @property
     def of_items(self) -> IntArray:
@@ -87,11 +97,6 @@ class Conversion:
                 found[column] *= factor
                 found[column] += found[dim + currency]
         return found
-
-    def log_returns(self, returns: Array) -> Array:
-        """Each item's log return in the reporting currency, given those of the series, (d, n)."""
-        of_currencies = self.powers @ returns
-        return np.vstack([returns + of_currencies[self.of_series], of_currencies])
 
 
 def _size(currency: str) -> float:

@@ -9,9 +9,9 @@ import numpy as np
 from copula_core.numerics.arrays import Array, IntArray
 from copula_core.numerics.hashes import Keys
 from copula_core.risk.calendars import Dates, Mask
-from copula_core.risk.positions import Book, Lots, Membership, Portfolio
+from copula_core.risk.positions import Book, Lots, Membership, Portfolio, units_for
 from copula_core.risk.pricing import Pricing
-from copula_core.status import Cause, Status, named
+from copula_core.status import OK, Cause, Status, joined_status, named
 
 
 @dataclass(frozen=True)
@@ -24,6 +24,7 @@ class Statements:
     Each lot has the place of its name among `names`, and its item, or −1 if it has no prices at all. It has
     `units`, a value or both, with NaN for what it lacks. The value is in units of the item `cash`, or in the
     reporting currency where that is −1. If it `skips`, a lot is left out on the days before its first price.
+    An instrument lapses after its expiry, even if its statement is still in force.
     """
 
     pricing: Pricing
@@ -52,7 +53,13 @@ class Statements:
     def held(self, rows: IntArray) -> Mask:
         """The items that it holds on each of `rows`, (rows, k)."""
         held = self._held[self.in_force[rows]]
+        if self.pricing.instruments:
+            held &= rows[:, None] < self.pricing.expired_rows
         return held & (rows[:, None] >= self.pricing.first_rows) if self.skips else held
+
+    def lapsed(self, rows: IntArray) -> Mask:
+        """The instruments that its statement on each of `rows` still lists after their expiry, (rows, k)."""
+        return self._held[self.in_force[rows]] & (rows[:, None] >= self.pricing.expired_rows)
 
     @cached_property
     def _held(self) -> Mask:
@@ -67,6 +74,9 @@ class Statements:
         counts = np.where(statement < 0, 0, self.starts[statement + 1] - self.starts[statement])
         day = np.repeat(np.arange(len(rows)), counts)
         lot = np.arange(len(day)) + np.repeat(self.starts[statement] - np.cumsum(counts) + counts, counts)
+        if self.pricing.instruments:
+            alive = (self.item[lot] < 0) | (rows[day] < self.pricing.expired_rows[self.item[lot]])
+            day, lot = day[alive], lot[alive]
         first_rows = np.append(self.pricing.first_rows, len(self.pricing.market.dates))
         return day, lot, rows[day] >= first_rows[self.item[lot]]
 
@@ -76,13 +86,21 @@ class Statements:
         return np.where(cash < 0, self.values[lot], self.values[lot] * unit_values[day, cash])
 
     def lots(self, rows: IntArray, unit_values: Array) -> Lots:
-        """The lots that have a price. Where one has both units and a value, the value is its exposure."""
+        """The lots that have a price.
+
+        Where one has both units and a value, the value is its exposure, unless the item is counted in units.
+        """
         day, lot, priced = self.stated_on(rows)
         if not priced.all():
             day, lot = day[priced], lot[priced]
         item, units, values = self.item[lot], self.units[lot], self.values_of(day, lot, unit_values)
-        exposure = np.where(np.isnan(values), units * unit_values[day, item], values)
-        return Lots(day, item, exposure, units, np.full(len(day), self.owner), self.labels[lot])
+        each, counted = unit_values[day, item], self.pricing.catalogue.is_counted[item]
+        size = exposure = np.where(np.isnan(values), units * each, values)
+        if counted.any():
+            exposure = np.where(counted & ~np.isnan(units), units * each, exposure)
+            units = np.where(counted & np.isnan(units), units_for(values, each), units)
+            size = np.where(counted, units, exposure)
+        return Lots(day, item, exposure, units, size, np.full(len(day), self.owner), self.labels[lot])
 
 
 class AsStated(Membership):
@@ -108,15 +126,25 @@ class AsStated(Membership):
         return self.market.days_of(needs)
 
     def lots(self, rows: IntArray) -> Lots:
-        unit_values = self.pricing.unit_values(rows)
+        unit_values = self._unit_values(rows)
         return Lots(
             *map(np.concatenate, zip(*(part.lots(rows, unit_values) for part in self.parts), strict=True))
         )
 
+    def _unit_values(self, rows: IntArray) -> Array:
+        return self.pricing.unit_values(rows, self.held(rows) if self.pricing.instruments else None)
+
     def omissions(self, rows: IntArray) -> dict[int, Status]:
-        if not self.parts[0].skips:
-            return {}
-        unit_values, names = self.pricing.unit_values(rows), self.parts[0].names
+        found = self._unpriced(rows) if self.parts[0].skips else {}
+        if self.pricing.instruments:
+            lapsed = np.logical_or.reduce([part.lapsed(rows) for part in self.parts])
+            for day in np.flatnonzero(lapsed.any(axis=1)).tolist():
+                names = named([self.pricing.names[item] for item in np.flatnonzero(lapsed[day])])
+                found[day] = joined_status(found.get(day, OK), Cause.EXPIRED.status(names))
+        return found
+
+    def _unpriced(self, rows: IntArray) -> dict[int, Status]:
+        unit_values, names = self._unit_values(rows), self.parts[0].names
         gross, unknown = np.zeros(len(rows)), []
         for part in self.parts:
             day, lot, priced = part.stated_on(rows)
@@ -162,11 +190,17 @@ class Dated(Portfolio):
         return np.zeros(len(listed))
 
     def exposures(self, rows: IntArray) -> Array:
-        lots, width = self.lots(rows), len(self.membership.items)
+        lots = self.lots(rows)
+        return self._by_item(lots, lots.exposure, len(rows))
+
+    def sizes(self, rows: IntArray) -> Array:
+        lots = self.lots(rows)
+        return self._by_item(lots, lots.size, len(rows))
+
+    def _by_item(self, lots: Lots, amounts: Array, days: int) -> Array:
+        width = len(self.membership.items)
         return (
-            np.bincount(lots.day * width + lots.item, lots.exposure, len(rows) * width)
-            .reshape(-1, width)
-            .astype(float)
+            np.bincount(lots.day * width + lots.item, amounts, days * width).reshape(-1, width).astype(float)
         )
 
     def lots(self, rows: IntArray) -> Lots:

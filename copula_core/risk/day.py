@@ -14,7 +14,6 @@ from copula_core.risk.calendars import Mask, alike_rows
 from copula_core.risk.measures import Risk, scenario_risk
 from copula_core.risk.models.base import NO_FIT, BookModel, FitState, Model, ScenarioModel
 from copula_core.risk.pnl import ScenarioPnl
-from copula_core.risk.pricing import items_among
 from copula_core.risk.scenarios import Sampling, Scenarios, past_scenarios
 from copula_core.risk.valuation import Valuation
 from copula_core.risk.window import Window
@@ -70,6 +69,7 @@ def forecast_day(
 
     `data` says, by portfolio, what is in doubt about the prices of its holdings.
     """
+    valuation = valuation.over(request.horizon)
     if window.assets and (model.fits_dependence or (request.horizon == 1 and window.is_aligned)):
         found = _on_one_window(model, window, fit, valuation, request, rng)
     else:
@@ -95,7 +95,11 @@ def _on_one_window(
     """Forecast every portfolio from the same scenarios."""
     if isinstance(model, BookModel):
         risk, status = model.risk(window, valuation, request.levels, request.horizon)
-        return DayForecast(risk, _statuses(window, fit, valuation, request, risk, status), None)
+        statuses = _statuses(window, fit, valuation, request, risk, status)
+        for holder in np.flatnonzero(valuation.holds_options).tolist() if model.is_first_order else ():
+            linear = about(FORECAST, Cause.FIRST_ORDER.status())
+            statuses[holder] = [joined_status(one, linear) for one in statuses[holder]]
+        return DayForecast(risk, statuses, None)
     assert isinstance(model, ScenarioModel)
     scenarios = model.scenarios(window, fit, Sampling(request.horizon, request.simulations, rng))
     pnl = valuation.pnl(scenarios.changes)
@@ -107,10 +111,11 @@ def _on_one_window(
     hit = np.asarray(valuation.depends_on[:, scenarios.failed].any(axis=1))
     if not hit.any():
         return found
-    portfolios, everything = np.flatnonzero(hit), np.arange(len(window.assets))
-    instead = _on_holdings_alone(_Fallback(), window, valuation.part(portfolios, everything), request, rng)
-    whole = [] if hit.all() else [(np.arange(len(hit)), everything, found)]
-    return _joined([*whole, (portfolios, everything, instead)], valuation, request)
+    portfolios = np.flatnonzero(hit)
+    part, places = valuation.placed_part(portfolios, np.arange(len(window.assets)))
+    instead = _on_holdings_alone(_Fallback(), window, part, request, rng)
+    whole = [] if hit.all() else [(np.arange(len(hit)), np.arange(valuation.sizes.shape[1]), found)]
+    return _joined([*whole, (portfolios, places, instead)], valuation, request)
 
 
 class _Fallback(ScenarioModel):
@@ -129,28 +134,28 @@ def _on_holdings_alone(
     parts = []
     for (portfolios, held), stream in zip(groups, streams, strict=True):
         if len(columns := np.flatnonzero(held)):
-            part = valuation.part(portfolios, columns)
+            part, places = valuation.placed_part(portfolios, columns)
             found = _on_one_window(model, window.part(columns), NO_FIT, part, request, stream)
-            parts.append((portfolios, columns, found))
+            parts.append((portfolios, places, found))
     return _joined(parts, valuation, request)
 
 
 def _joined(
     parts: Sequence[tuple[IntArray, IntArray, DayForecast]], valuation: Valuation, request: RiskRequest
 ) -> DayForecast:
-    """One forecast from those of some portfolios on some columns. A portfolio in no part has no risk."""
-    (count, width), levels = valuation.exposures.shape, len(request.levels)
+    """One forecast from those of some portfolios on some of the rows. A portfolio in no part has no risk."""
+    (count, width), levels = valuation.sizes.shape, len(request.levels)
     var, es = np.zeros((2, count, levels))
     marginal_var, marginal_es = np.zeros((2, count, levels, width))
     statuses: list[Sequence[Status]] = [[OK] * levels] * count
-    for portfolios, columns, part in parts:
+    for portfolios, places, part in parts:
         var[portfolios], es[portfolios] = part.risk.var, part.risk.es
-        cells = np.ix_(portfolios, np.arange(levels), items_among(columns, valuation.conversion))
+        cells = np.ix_(portfolios, np.arange(levels), places)
         marginal_var[cells], marginal_es[cells] = part.risk.marginal_var, part.risk.marginal_es
         for portfolio, own in zip(portfolios.tolist(), part.statuses, strict=True):
             statuses[portfolio] = own
     unreached = tuple(sorted({level for _, _, part in parts for level in part.risk.unreached}))
-    risk = Risk(var, es, marginal_var, marginal_es, valuation.exposures, unreached)
+    risk = Risk(var, es, marginal_var, marginal_es, valuation.sizes, unreached)
     is_whole = len(parts) == 1 and len(parts[0][0]) == count
     return DayForecast(risk, statuses, parts[0][2].pnl if is_whole else None)
 

@@ -17,7 +17,7 @@ from copula_core.margins.spec import MarginSpec
 from copula_core.numerics.arrays import Array, IntArray
 from copula_core.risk.calendars import Dates, Mask
 from copula_core.risk.market import Market
-from copula_core.risk.stand_ins import StandIn, find_stand_ins
+from copula_core.risk.stand_ins import StandIn, fewest_own_returns, find_stand_ins
 from copula_core.status import Cause, joined_status
 
 # A year of returns is the least on which a forecast is worth making, unless the window itself is shorter.
@@ -117,6 +117,12 @@ class Histories:
     def first_rows(self) -> IntArray:
         """The first row on which each asset has a window, (d,), or the number of rows if it never has."""
         first = np.asarray((self.market.counts == 0).sum(axis=0))
+        if not self.market.is_price.all():
+            # A series may then find no lender, and must wait for returns of its own.
+            for column, listed in enumerate(self.market.first_priced.tolist()):
+                if listed < len(self.market.dates):
+                    fewest = fewest_own_returns(self.market, listed, self.needed)
+                    first[column] = np.searchsorted(self.market.counts[:, column], fewest)
         for column, stand_in in self.stand_ins.items():
             first[column] = min(first[column], stand_in.row)
         return first

@@ -57,6 +57,13 @@ class Market:
     # These series are there only to serve the others, as a proxy or as the calendar.
     helpers: frozenset[str] = frozenset()
     absolute: frozenset[str] = frozenset()
+    # These series are yields or spreads, and implied volatilities.
+    yields: frozenset[str] = frozenset()
+    volatilities: frozenset[str] = frozenset()
+    # A market with curves marks the days on which a point is no part of its curve, and measures changes on
+    # prices from which the jumps of a point's arrival are taken out. See curve_history.py.
+    unquoted: Mask | None = None
+    linked_prices: Array | None = None
 
     @classmethod
     def from_prices(
@@ -126,6 +133,16 @@ class Market:
         return np.array([asset in self.absolute for asset in self.assets], bool)
 
     @cached_property
+    def is_price(self) -> Mask:
+        """Which series are prices or exchange rates, and so have returns of a comparable size, (d,)."""
+        return ~self.is_absolute & np.array([asset not in self.volatilities for asset in self.assets], bool)
+
+    @cached_property
+    def is_quoted(self) -> Mask:
+        """It is false only on the days on which a point is no part of its curve, (days, d)."""
+        return np.broadcast_to(True, self.prices.shape) if self.unquoted is None else ~self.unquoted
+
+    @cached_property
     def priced(self) -> Mask:
         """Where there is a price, (days, d)."""
         return np.isfinite(self.prices)
@@ -170,10 +187,21 @@ class Market:
 
         It is 0 for an asset that is not listed yet.
         """
-        now = self.carried(rows)
-        return np.ascontiguousarray(
-            np.nan_to_num((self.carried(later) - now) / np.where(self.is_absolute, 1.0, now)).T
+        prices = self.prices if self.linked_prices is None else self.linked_prices
+        now, then = (
+            np.take_along_axis(prices, self.last_priced[one].clip(0), axis=0) for one in (rows, later)
         )
+        return np.ascontiguousarray(np.nan_to_num((then - now) / np.where(self.is_absolute, 1.0, now)).T)
+
+    def trades_on_weekends(self, rows: IntArray) -> Mask:
+        """Which series had a price on a Saturday or a Sunday in the week up to each of `rows`, (rows, d)."""
+        found = np.zeros((len(rows), len(self.assets)), bool)
+        for back in range(7):
+            earlier = (rows - back).clip(0)
+            is_recent = self.dates[rows] - self.dates[earlier] < np.timedelta64(7, "D")
+            days = np.flatnonzero(is_recent & ~np.is_busday(self.dates[earlier]))
+            found[days] |= self.priced[earlier[days]]
+        return found
 
     def suspended_on(self, row: int) -> Mask:
         """Which listed assets have no return on a row because it lies in a suspension or after their end."""

@@ -69,6 +69,8 @@ def _add_products(left: Array, right: Array, product: Array) -> None:
             source = right[inner][start : start + TILE]
             for row in range(len(left)):
                 factor = left[row, inner]
+                if factor == 0.0:
+                    continue
                 target = product[row][start : start + TILE]
                 for i in range(len(source)):
                     target[i] += factor * source[i]

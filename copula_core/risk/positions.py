@@ -10,8 +10,10 @@ import numpy as np
 
 from copula_core.numerics.arrays import Array, IntArray
 from copula_core.risk.calendars import Mask
+from copula_core.risk.moves import Closes
 from copula_core.risk.pnl import ordered_sums
 from copula_core.risk.pricing import Pricing
+from copula_core.risk.valuation import Valuation
 from copula_core.status import Status
 
 
@@ -38,7 +40,13 @@ class Membership(ABC):
 
     def needs(self, rows: IntArray) -> Mask:
         """The series that it depends on on each of `rows`, (rows, d)."""
-        return self.pricing.series_of(self.held(rows))
+        quoted = self.market.is_quoted[rows] if self.pricing.instruments else True
+        return self.pricing.catalogue.series_of(self.held(rows), quoted)
+
+    @cached_property
+    def holds_counted(self) -> bool:
+        """Whether it ever holds an item that is counted in units."""
+        return bool((self.items & self.pricing.catalogue.is_counted).any())
 
     def omissions(self, rows: IntArray) -> dict[int, Status]:
         """By place among `rows`, the status of each day on which it leaves out a position."""
@@ -75,17 +83,23 @@ class WhileTrading(Membership):
 class Lots(NamedTuple):
     """A portfolio's positions on some rows, one entry for each. An item may have several on a day.
 
-    `day` is the place among those rows, and `units` is NaN where only the money is known. `owner` is the
-    place in the book of the portfolio that holds the lot itself, and `labels` a place in the book's
-    `label_sets`.
+    `day` is the place among those rows, and `units` is NaN where only the money is known. `size` is one or
+    the other, as the catalogue has it. `owner` is the place in the book of the portfolio that holds the lot
+    itself, and `labels` a place in the book's `label_sets`.
     """
 
     day: IntArray
     item: IntArray
     exposure: Array
     units: Array
+    size: Array
     owner: IntArray
     labels: IntArray
+
+
+def units_for(money: Array, unit_values: Array) -> Array:
+    """The units that this money buys. It is 0 where a unit is worth 0 or less, which a study refuses."""
+    return np.asarray(money / np.where(unit_values > 0.0, unit_values, np.inf))
 
 
 @dataclass(frozen=True)
@@ -102,7 +116,7 @@ class Portfolio(ABC):
 
     @property
     def in_units(self) -> bool:
-        """Whether its exposures can depend on the level of prices."""
+        """Whether it is defined by units, or can be."""
         return False
 
     def only_adds_up(self, book: "Book") -> bool:
@@ -117,13 +131,17 @@ class Portfolio(ABC):
     def exposures(self, rows: IntArray) -> Array:
         """The money in each item at the close of each of `rows`, (rows, k)."""
 
+    def sizes(self, rows: IntArray) -> Array:
+        """The same, but with the units of the items that are counted."""
+        return self.exposures(rows)
+
     def lots(self, rows: IntArray) -> Lots:
         """One lot for each item that it holds, with no owner but itself, and no labels."""
         day, item = np.nonzero(self.membership.held(rows))
         units = self.nominal(self.membership.items)[item] if self.in_units else np.full(len(day), np.nan)
-        return Lots(
-            day, item, self.exposures(rows)[day, item], units, np.full(len(day), -1), np.zeros_like(day)
-        )
+        exposure, size = self.exposures(rows)[day, item], self.sizes(rows)[day, item]
+        units = np.where(self.membership.pricing.catalogue.is_counted[item], size, units)
+        return Lots(day, item, exposure, units, size, np.full(len(day), -1), np.zeros_like(day))
 
 
 @dataclass(frozen=True)
@@ -142,8 +160,17 @@ class Fixed(Portfolio):
 
     def exposures(self, rows: IntArray) -> Array:
         if self.units:
-            return self.amounts * self.membership.pricing.unit_values(rows)
+            return self.amounts * self._unit_values(rows)
         return np.broadcast_to(self.amounts, (len(rows), len(self.amounts)))
+
+    def sizes(self, rows: IntArray) -> Array:
+        if not self.membership.holds_counted:
+            return self.exposures(rows)
+        units = self.amounts if self.units else units_for(self.amounts, self._unit_values(rows))
+        return np.where(self.membership.pricing.catalogue.is_counted, units, self.exposures(rows))
+
+    def _unit_values(self, rows: IntArray) -> Array:
+        return self.membership.pricing.unit_values(rows, self.membership.held(rows))
 
 
 @dataclass(frozen=True)
@@ -204,9 +231,16 @@ class Book:
             found[membership.first_row :] |= membership.needs(rows[membership.first_row :])
         return found
 
-    def exposures(self, rows: IntArray) -> Array:
-        """The money in each item, (rows, portfolios, k)."""
-        return np.stack([portfolio.exposures(rows) for portfolio in self.portfolios], axis=1)
+    def sizes(self, rows: IntArray) -> Array:
+        """The money in each item, or its units if it is counted, (rows, portfolios, k)."""
+        return np.stack([portfolio.sizes(rows) for portfolio in self.portfolios], axis=1)
+
+    def valuation(self, row: int) -> Valuation:
+        """That of the holdings on one row, over 0 days. A portfolio that has not begun holds nothing."""
+        rows, catalogue = np.array([row]), self.pricing.catalogue
+        held = self.held(rows)[0] & np.array([[row >= one.membership.first_row] for one in self.portfolios])
+        closes = Closes.of(self.pricing.market, rows) if catalogue.is_counted.any() else None
+        return Valuation(self.sizes(rows)[0] * held, catalogue, held, closes)
 
     def held(self, rows: IntArray) -> Mask:
         """The items that each portfolio holds, even if its lots of one cancel, (rows, portfolios, k)."""

@@ -52,13 +52,14 @@ class StandIn:
 def find_stand_ins(market: Market, length: int, needed: int) -> dict[int, StandIn]:
     """By column, the stand-in of each asset that is ever forecast with fewer than `needed` returns.
 
-    A stand-in has up to `length` returns. It is fixed on the asset's first possible forecast day.
+    A stand-in has up to `length` returns. It is fixed on the asset's first possible forecast day. Only prices
+    lend to the default or borrow from it, since a yield's or a volatility's moves are of another size.
     """
     found = {}
     for column, listed in enumerate(market.first_priced.tolist()):
         if (row := max(listed, needed)) >= len(market.dates):
             continue
-        until = needed if market.begins_late(listed) else math.ceil(FEWEST_OWN_SHARE * needed)
+        until = fewest_own_returns(market, listed, needed)
         if market.counts[row, column] >= until:
             continue
         lacking = np.isnan(market.returns[: row + 1, column])
@@ -67,9 +68,14 @@ def find_stand_ins(market: Market, length: int, needed: int) -> dict[int, StandI
         # A proxy that is hardly older than the asset cannot stand in for it.
         if of_proxy and len(of_proxy.returns) + market.counts[row, column] >= FEWEST_OWN_SHARE * needed:
             found[column] = StandIn(proxy, row, until, *of_proxy)
-        elif default := _default(market, column, lacking, length):
+        elif market.is_price[column] and (default := _default(market, column, lacking, length)):
             found[column] = StandIn(None, row, until, *default)
     return found
+
+
+def fewest_own_returns(market: Market, listed: int, needed: int) -> int:
+    """The number of returns from which on a series whose first price is on the row `listed` borrows none."""
+    return needed if market.begins_late(listed) else math.ceil(FEWEST_OWN_SHARE * needed)
 
 
 class _Lent(NamedTuple):
@@ -92,7 +98,8 @@ def _default(market: Market, column: int, lacking: Mask, length: int) -> _Lent |
     """The mean return of the other assets on the `lacking` days, scaled up to a cautious volatility."""
     # Twice the length leaves room for the days on which most markets were closed.
     first = max(len(lacking) - 2 * length, 0)
-    others = np.delete(market.returns[first : len(lacking)], column, axis=1)
+    lenders = market.is_price & (np.arange(len(market.assets)) != column)
+    others = market.returns[first : len(lacking)].compress(lenders, axis=1)
     present = ~np.isnan(others)
     counts = present.sum(axis=1)
     is_open = (counts > 0) & (2 * counts >= np.median(counts))

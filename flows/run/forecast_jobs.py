@@ -1,4 +1,4 @@
-"""Gathers what a block of one model's forecast days needs: windows, exposures, margins and fits."""
+"""Gathers what a block of one model's forecast days needs: windows, holdings, margins and fits."""
 
 from functools import cached_property
 
@@ -34,7 +34,7 @@ class ForecastJobs:
             days = plan.market.dates[model.fitting_rows(fitted[firsts])]
             fits = fetch(self._run.store.snapshot(), COPULA_RESULTS, days, found, DEPENDENCE_COLUMNS)
             fit_of[np.searchsorted(rows, fitted)] = which
-        has_remarks = plan.market.has_gaps or plan.study.has_dated_positions
+        has_remarks = plan.market.has_gaps or plan.study.has_dated_positions or plan.study.curves
         return ForecastJob(
             run_id=self._run.run_id,
             keys=keys.forecast_keys(rows),

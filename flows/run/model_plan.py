@@ -69,6 +69,8 @@ class ModelPlan(StudyModel):
     def covered(self, rows: IntArray) -> Mask:
         """The assets that the model covers on each of `rows`, (rows, d)."""
         listed = self.histories.has_window(rows)
+        if self.market.unquoted is not None:
+            listed &= self.market.is_quoted[rows] | self.hashes.book.needs[rows]
         return listed if self.needs is None else listed & self.needs[rows]
 
     def fitted(self, rows: IntArray) -> IntArray:

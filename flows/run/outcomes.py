@@ -9,7 +9,8 @@ import pyarrow as pa
 from copula_core.numerics.arrays import Array, IntArray
 from copula_core.risk.calendars import Mask
 from copula_core.risk.coverage import gaps_in_outcomes
-from copula_core.risk.valuation import realised_pnl
+from copula_core.risk.moves import Realised
+from copula_core.risk.realised import realised_pnl
 from copula_core.status import OUTCOME, Status, about
 from flows.run.actual_pnl import Reported
 from flows.run.plan import Plan
@@ -51,9 +52,9 @@ class Outcomes:
             ahead = np.searchsorted(days, own) + horizon
             known = ahead < len(days)
             later = np.where(known, days.take(ahead, mode="clip"), own)
-            changes, gaps = plan.market.changes(own, later), gaps_in_outcomes(membership, own, later)
+            move, gaps = Realised(plan.market, own, later), gaps_in_outcomes(membership, own, later)
             for place in places:
-                earned, gross[place, at] = realised_pnl(plan.book.portfolios[place], own, changes)
+                earned, gross[place, at] = realised_pnl(plan.book.portfolios[place], move)
                 pnl[place, at], ends[place, at] = np.where(known, earned, np.nan), later
                 remarks |= {(place, int(own[day])): status for day, status in gaps.items()}
                 if place in reported:

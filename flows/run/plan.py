@@ -21,12 +21,14 @@ from flows.run.model_keys import ModelKeys
 from flows.run.model_plan import ModelPlan
 from flows.run.schedule import forecast_rows, possible_days
 from flows.study.book import StudyData
+from flows.study.instrument_checks import check_counted
 from flows.study.models import StudyModel, request_of, resolve_model
 from flows.study.plan import StudyPlan
 from flows.study.settings import Study
 from flows.study.stated import SKIP_ADVICE
 from warehouse.errors import InputError
 from warehouse.numerals import counted, listed
+from warehouse.toml import toml_key
 
 
 @dataclass(frozen=True)
@@ -34,7 +36,7 @@ class Plan(StudyPlan):
     """What a run has to show: each model's forecasts of the book on the market, computed over the span.
 
     `obstacles` says why the portfolios of some memberships cannot be forecast. A study has `holding_keys` if
-    it has positions or currencies.
+    it has positions, currencies, instruments or series that are not prices.
     """
 
     models: tuple[ModelPlan, ...]
@@ -139,7 +141,11 @@ def make_plan(data: StudyData, span: Span) -> Plan:
         return _with_members(own, [(planned(member), share) for member, share in model.members], study)
 
     models = tuple(map(planned, resolved))
-    holding_keys = HoldingKeys.of(book) if study.currency or study.has_dated_positions else None
+    is_plain = (
+        not (study.currency or study.has_dated_positions or book.pricing.instruments)
+        and market.is_price.all()
+    )
+    holding_keys = None if is_plain else HoldingKeys.of(book)
     plan = Plan(data, models, span, obstacles, holding_keys)
     if not any(plan.rows_to_compute(model).size for model in plan.models):
         first = market.dates[min(model.rows[0] for model in models if model.rows.size)]
@@ -147,6 +153,7 @@ def make_plan(data: StudyData, span: Span) -> Plan:
             f"No forecast falls between {span.start or 'the start'} and {span.end or 'the end'}. "
             f"Choose --start and --end so that they hold a forecast day from {first} to {market.dates[-1]}."
         )
+    check_counted(book, np.unique(np.concatenate([plan.rows_to_compute(model) for model in models])))
     return plan
 
 
@@ -190,8 +197,16 @@ def _refuse_unpriced_days(book: Book, membership: Membership, histories: Histori
     if (holes := np.logical_or.accumulate(possible) & ~possible).any():
         market, rows = histories.market, membership.days[holes]
         lacking = (membership.needs(rows) & ~histories.has_window(rows)).any(axis=0)
+        holds = f"On {market.dates[rows[0]]}, {book.names[book.by_membership[membership][0]]}"
+        if (young := lacking & (market.first_priced <= rows[0])).any():
+            name = market.assets[young.argmax()]
+            raise InputError(
+                f'{holds} depends on "{name}", which has too short a history and none to borrow. Add older '
+                'prices, or name a like series to borrow from: proxy = "SERIES" under '
+                f"[assets.{toml_key(name)}]."
+            )
         raise InputError(
-            f"On {market.dates[rows[0]]}, {book.names[book.by_membership[membership][0]]} holds "
+            f"{holds} holds "
             f"{listed([market.assets[j] for j in np.flatnonzero(lacking)])} before the first price. "
             f"Add a price for that day, or {SKIP_ADVICE}."
         )
@@ -205,8 +220,10 @@ def _why_no_forecast(membership: Membership, histories: Histories) -> str:
         market.assets[j] for j in membership.columns if histories.first_rows[j] == len(market.dates)
     ]:
         return (
-            f"There is no return of {listed(lacking)} on the study's days, and none to borrow. "
-            "Add prices, name a proxy, or choose another calendar."
+            "There "
+            f"{'are too few returns' if market.counts[-1, membership.columns].all() else 'is no return'} of "
+            f"{listed(lacking)} on the study's days, and none to borrow. Add prices, name a proxy, or choose "
+            "another calendar."
         )
     return (
         f"Its holdings have prices on {counted(len(membership.days), 'day')}, and a forecast needs "

@@ -141,11 +141,11 @@ def _losses(plan: Plan) -> Rows:
     for place, scenario in enumerate(plan.scenarios):
         changes[list(scenario.changes), place] = list(scenario.changes.values())
     book, valuation = plan.data.book, plan.valuation
-    pnl, gross = valuation.pnl(changes), valuation.gross
+    pnl, gross, money = valuation.pnl(changes), valuation.gross, valuation.exposures
     moved = [book.pricing.resting_on(one != 0.0) for one in changes.T]
     rows: Rows = {schema.STRESS_LOSSES: [], schema.STRESS_CONTRIBUTIONS: []}
     for portfolio, totals in enumerate(pnl.totals()):
-        exposures, parts = valuation.exposures[portfolio], pnl.by_position(portfolio)
+        exposures, parts = money[portfolio], pnl.by_position(portfolio)
         for place, scenario in enumerate(plan.scenarios):
             key = {"scenario": scenario.name, "portfolio": book.names[portfolio]}
             rows[schema.STRESS_LOSSES].append({**key, "loss": 0.0 - totals[place], "gross": gross[portfolio]})
@@ -157,7 +157,7 @@ def _losses(plan: Plan) -> Rows:
                         "exposure": exposures[j],
                         "loss": -parts[j, place],
                     }
-                    for j in np.flatnonzero(moved[place] & (exposures != 0.0)).tolist()
+                    for j in np.flatnonzero(moved[place] & (valuation.sizes[portfolio] != 0.0)).tolist()
                 ]
     return rows
 

@@ -20,6 +20,7 @@ from flows.days import Span, never_changing, refuse_wild_moves
 from flows.stress.moves import MoveReader, refuse_bare_numbers, unit_sizes
 from flows.stress.scenarios import ScenarioMaker
 from flows.study.book import StudyData, require_assets
+from flows.study.instrument_checks import check_counted
 from flows.study.plan import StudyPlan
 from flows.study.stress import StressSettings
 from flows.study.toml import did_you_mean
@@ -95,14 +96,19 @@ def make_plan(data: StudyData, span: Span) -> Plan:
 
 def _valuation(book: Book, last: IntArray) -> Valuation:
     pricing, day = book.pricing, book.pricing.market.dates[last[0]]
-    held = book.held(last)[0] & (last >= [[portfolio.membership.first_row] for portfolio in book.portfolios])
-    for portfolio, own in zip(book.portfolios, held, strict=True):
-        if portfolio.in_units and (unlisted := own & (pricing.first_rows > last)).any():
+    valuation = book.valuation(int(last[0]))
+    check_counted(book, last)
+    for portfolio, own in zip(book.portfolios, valuation.is_held, strict=True):
+        if (
+            unlisted := own
+            & (portfolio.in_units | pricing.catalogue.is_counted)
+            & (pricing.first_rows > last)
+        ).any():
             raise InputError(
                 f'{portfolio.name} holds "{pricing.names[unlisted.argmax()]}", which has no price by {day} '
                 "to value it at. Choose a later --end."
             )
-    return Valuation(book.exposures(last)[0], pricing.conversion, held)
+    return valuation
 
 
 def _check_copulas(settings: StressSettings) -> None:

@@ -13,6 +13,7 @@ import pyarrow as pa
 from copula_core.risk.calendars import Mask
 from copula_core.risk.market import Market
 from copula_core.risk.positions import Always, Book, Fixed, Portfolio, Spread, WhileTrading
+from flows.study.factors import Factors
 from flows.study.pricing import Items, pricing_of
 from flows.study.settings import Study
 from flows.study.stated import dated_portfolios, names_in
@@ -24,17 +25,25 @@ from warehouse.numerals import listed
 
 @dataclass(frozen=True)
 class StudyData:
-    """A study with all that it reads: its market, and its rows of `statements` and `actual_pnl`."""
+    """A study with all that it reads: its market, and its rows of `statements` and `actual_pnl`.
+
+    `factors` has its instruments, if a table adds to those of the study file. The book can value the
+    instruments that are ever held, and those that are `also_valued`.
+    """
 
     study: Study
     market: Market
     statements: pa.Table | None = None
     actual_pnl: pa.Table | None = None
+    factors: Factors | None = None
+    also_valued: frozenset[str] = frozenset()
 
     @cached_property
     def book(self) -> Book:
         """Raises InputError for a position that cannot be valued."""
-        return _book_of(self.study, self.market, self.statements)
+        return _book_of(
+            self.factors or Factors.of(self.study), self.market, self.statements, self.also_valued
+        )
 
     @property
     def covers_holdings_only(self) -> bool:
@@ -52,6 +61,7 @@ class StudyData:
     def assets(self) -> list[str]:
         """Those of them that are not only a proxy or the calendar."""
         rates = {asset for asset, settings in self.study.assets.items() if settings.pair}
+        rates |= self.market.yields | self.market.volatilities
         chosen = (self.market.assets[column] for column in np.flatnonzero(self.used))
         return [asset for asset in chosen if asset in rates or asset not in self.market.helpers]
 
@@ -63,13 +73,19 @@ class StudyData:
         return document
 
 
-def _book_of(study: Study, market: Market, statements: pa.Table | None) -> Book:
+def typed_names(study: Study) -> set[str]:
+    """All that the portfolios of the study file name."""
+    return {name for one in study.portfolios.values() for name in one.exposure or one.units or ()}
+
+
+def _book_of(factors: Factors, market: Market, statements: pa.Table | None, others: frozenset[str]) -> Book:
     """An entry of random portfolios gives NAME-0001 and so on."""
+    study = factors.study
     stated = set(statements["portfolio"].unique().to_pylist()) if statements is not None else set()
     nodes = with_parents(stated)
     entries = _typed_entries(study, nodes)
-    pricing = pricing_of(study, market, _held_names(study, market, entries, statements))
-    items = Items(study, pricing)
+    pricing = pricing_of(factors, market, _held_names(study, market, entries, statements) | others)
+    items = Items(factors, pricing)
     dated, label_sets = dated_portfolios(study, pricing, items, statements, nodes) if nodes else ([], [{}])
     trading = WhileTrading(pricing, np.isin(np.arange(len(pricing.names)), list(items.assets.values())))
     typed = [one for entry in entries for one in _portfolios(study, entry, trading, items)]
@@ -109,6 +125,13 @@ def _held_names(
 def _portfolios(study: Study, entry: str, trading: WhileTrading, items: Items) -> list[Portfolio]:
     settings, pricing = study.portfolios[entry], trading.pricing
     if (held := settings.exposure or settings.units) is None:
+        if not items.assets and (example := next(iter([*study.instruments, *items.factors]), None)):
+            raise InputError(
+                f"portfolios.{entry}: equal weights leave out yields, implied volatilities and series that "
+                "change by "
+                "differences, and the study has no others. Name what is held, as in units = "
+                f'{{ "{example}" = 1000 }} under [portfolios.NAME].'
+            )
         if not items.assets:
             raise InputError(
                 f"portfolios.{entry}: the study has only exchange rates, which equal weights leave out. "
@@ -124,7 +147,8 @@ def _portfolios(study: Study, entry: str, trading: WhileTrading, items: Items) -
         if (item := items.find(name)) < 0:
             raise InputError(
                 f'portfolios.{entry}: unknown asset "{name}".{items.hint(name)} '
-                f"The study has: {listed([*items.assets, *items.cash], 20)}."
+                "The study has: "
+                f"{listed([*study.instruments, *items.assets, *items.factors, *items.cash], 20)}."
             )
         amounts[item] = amount
     return [Fixed(entry, entry, Always(pricing, amounts != 0.0), amounts, settings.units is not None)]

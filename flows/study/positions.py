@@ -13,6 +13,7 @@ from warehouse.readers.query import Query
 
 class PositionSettings(PositionOptions, DatabaseKeys):
     files: tuple[Path, ...] = Field((), description="Files, folders or globs, ingested before every run.")
+    instruments: tuple[Path, ...] = Field((), description="Tables of instruments: a name, then their terms.")
     actual_pnl: tuple[Path, ...] = Field((), description="Files of date, portfolio and pnl, to backtest too.")
     unpriced: Literal["refuse", "skip"] = Field(
         "refuse", description="What to do with a position without prices."
@@ -23,11 +24,11 @@ class PositionSettings(PositionOptions, DatabaseKeys):
         description="Alert when the positions lag the prices by more days. Default: data.max_stale.",
     )
 
-    _listed = field_validator("files", "actual_pnl", mode="before")(as_tuple)
+    _listed = field_validator("files", "instruments", "actual_pnl", mode="before")(as_tuple)
 
     @model_validator(mode="after")
     def _names_something(self) -> Self:
-        if not (self.sources or self.actual_pnl):
+        if not (self.sources or self.instruments or self.actual_pnl):
             raise ValueError('give files = ["FILE"], or a database and a query')
         return self
 

@@ -32,6 +32,8 @@ def _checked_pair(pair: str) -> str:
 
 Currency = Annotated[str, AfterValidator(_checked_currency)]
 Pair = Annotated[str, AfterValidator(_checked_pair)]
+# Each type of instrument checks its own terms, once the study's series are known.
+Term = Annotated[Any, AfterValidator(lambda term: normalize("NFC", term) if isinstance(term, str) else term)]
 
 
 class Section(BaseModel):

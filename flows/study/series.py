@@ -6,7 +6,8 @@ from functools import cache
 from typing import Self
 
 from copula_core.risk.market import ANY, COMMON
-from flows.study.book import require_assets
+from flows.study.book import require_assets, typed_names
+from flows.study.factors import Factors
 from flows.study.settings import Study
 from warehouse.errors import InputError
 from warehouse.readers.positions.vocabulary import CURRENCIES
@@ -16,7 +17,9 @@ _KNOWN = "The warehouse, with these files,"
 
 @dataclass(frozen=True)
 class StudySeries:
-    """Portfolios can hold the `own` assets. The `helpers` are exchange rates, proxies or the calendar."""
+    """Portfolios can hold the `own` assets. The `helpers` are exchange rates, proxies, the calendar, or what
+    curves and instruments need besides.
+    """
 
     own: tuple[str, ...]
     helpers: tuple[str, ...]
@@ -28,13 +31,13 @@ class StudySeries:
 
     @classmethod
     def of(
-        cls, study: Study, read: Sequence[str], stored: Callable[[], list[str]], stated: Sequence[str]
+        cls, factors: Factors, read: Sequence[str], stored: Callable[[], list[str]], stated: Sequence[str]
     ) -> Self:
         """Choose among the assets that were `read` and those `stored`, and refuse a name that neither has.
 
         `stated` are the names in the study's position files.
         """
-        known = cache(lambda: list(dict.fromkeys([*read, *stored()])))
+        study, known = factors.study, cache(lambda: list(dict.fromkeys([*read, *stored()])))
 
         def require(names: Sequence[str], key: str, among: str = _KNOWN) -> Sequence[str]:
             if not set(names).issubset(read):
@@ -44,14 +47,21 @@ class StudySeries:
         require(list(study.assets), "assets")
         if study.data.assets or not study.has_dated_positions:
             own = require(study.data.assets or read, "data.assets")
-        elif not (own := _for_positions(study, read, known, stated)) and not known():
+        elif (
+            not (own := _for_positions(study, read, known, set(stated) - set(factors.terms))) and not known()
+        ):
             raise InputError(
                 'The study has no prices. Give prices = ["FILE"] under [data], or ingest them first.'
             )
 
         helpers = [asset for asset, settings in study.assets.items() if settings.pair]
+        for name, curve in study.curves.items():
+            helpers += require(list(curve.points), f"curves.{name}.points")
+        # An instrument refuses, in its own words, a series that is not there.
+        needed = factors.series_for({*stated, *typed_names(study)})
+        helpers += [name for name in needed if name in read or name in known()]
         proxies: dict[str, str] = {}
-        for asset in own:
+        for asset in (*own, *needed):
             if asset in study.assets and (proxy := study.assets[asset].proxy):
                 if proxy == asset:
                     raise InputError(
@@ -70,14 +80,13 @@ class StudySeries:
 
 
 def _for_positions(
-    study: Study, read: Sequence[str], known: Callable[[], list[str]], stated: Sequence[str]
+    study: Study, read: Sequence[str], known: Callable[[], list[str]], stated: set[str]
 ) -> Sequence[str]:
     """All that was read, or else all that is stored, and whatever else is held.
 
     Assets that are not held yet stay in the market, so that a later trade cannot change its past.
     """
-    typed = (name for one in study.portfolios.values() for name in one.exposure or one.units or ())
-    held = {*stated, *typed}
+    held = stated | typed_names(study).difference(study.instruments)
     if study.data.calendar != COMMON and read and held.issubset(read):
         return read
     # Cash in JPY must not be taken for a series of that name which another study has stored.

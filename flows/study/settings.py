@@ -10,10 +10,11 @@ from pydantic import ConfigDict, Field, StrictInt, field_validator, model_valida
 from pydantic.fields import FieldInfo
 
 from flows.study.assets import AssetSettings, Unit
+from flows.study.curves import CurveSettings
 from flows.study.database import DatabaseKeys
 from flows.study.diagnose import DiagnoseSettings
 from flows.study.positions import PositionSettings
-from flows.study.section import Amount, Currency, Name, Section, as_tuple
+from flows.study.section import Amount, Currency, Name, Section, Term, as_tuple
 from flows.study.stress import StressSettings
 from flows.study.toml import read_toml, validated
 from warehouse.paths import expanded
@@ -197,6 +198,10 @@ class Study(Section):
     assets : dict
         A table for any asset, with its `currency`, the `pair` that it is the rate of, or the `proxy` that
         stands in for the history that it lacks.
+    curves : dict
+        A table for each yield curve, with its `kind`, its `unit` and the series that are its `points`.
+    instruments : dict
+        A table for each bond, option, future or FX forward, with its `type` and its terms.
     positions : dict
         `files` of dated positions, or a `database` and a `query`; `actual_pnl`; and how to read them.
     portfolios : dict
@@ -227,6 +232,8 @@ class Study(Section):
     currency: Currency | None = Field(None, description="The currency of every figure.")
     data: DataSettings
     assets: dict[Name, AssetSettings] = Field({})
+    curves: dict[Name, CurveSettings] = Field({})
+    instruments: dict[Name, dict[Name, Term]] = Field({}, description="A table of terms for each instrument.")
     positions: PositionSettings | None = None
     portfolios: dict[Name, PortfolioSettings] = Field({"equal": PortfolioSettings()})
     forecast: ForecastSettings = ForecastSettings()
@@ -259,11 +266,39 @@ class Study(Section):
     @property
     def absolute_series(self) -> frozenset[str]:
         """The series of which the study says that they change by differences."""
-        return frozenset(name for name, asset in self.assets.items() if asset.changes == "absolute")
+        stated = frozenset(name for name, asset in self.assets.items() if asset.changes == "absolute")
+        if not (self.curves or self.instruments):
+            return stated
+        from flows.study.factors import Factors  # This is slow to import.
+
+        return stated | Factors.of(self).yields
 
     def unit_of(self, series: str) -> Unit | None:
         """The unit of a yield, a spread or a volatility, if the study gives one."""
-        return self.assets[series].unit if series in self.assets else None
+        of_curves = (curve.unit for curve in self.curves.values() if series in curve.points)
+        return next(of_curves, self.assets[series].unit if series in self.assets else None)
+
+    @model_validator(mode="after")
+    def _curves_own_their_points(self) -> Self:
+        owners: dict[str, str] = {}
+        for name, curve in self.curves.items():
+            for point in curve.points:
+                if (owner := owners.setdefault(point, name)) != name:
+                    raise ValueError(
+                        f'"{point}" is a point of both curves.{owner} and curves.{name}. Keep it in one'
+                    )
+                asset = self.assets.get(point, AssetSettings())
+                if (
+                    asset.changes == "log"
+                    or asset.pair
+                    or asset.proxy
+                    or asset.unit not in (None, curve.unit)
+                ):
+                    raise ValueError(
+                        f"assets.{point}: it is a point of curves.{name}, which gives it its unit, its "
+                        "history and changes by differences. Remove that table"
+                    )
+        return self
 
     @model_validator(mode="after")
     def _is_complete(self) -> Self:
@@ -315,7 +350,7 @@ def anchored(study: Study, folder: Path) -> Study:
             update={**paths, "database": table.database and table.database.anchored(root)}
         )
 
-    positions = study.positions and table_at_root(study.positions, "files", "actual_pnl")
+    positions = study.positions and table_at_root(study.positions, "files", "instruments", "actual_pnl")
     return study.model_copy(update={"data": table_at_root(study.data, "prices"), "positions": positions})
 
 

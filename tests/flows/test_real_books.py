@@ -282,7 +282,7 @@ def test_a_value_in_another_currency_is_converted_and_one_that_is_not_units_time
     exposures = dict(
         zip(
             inputs.data.book.pricing.names,
-            inputs.data.book.exposures(np.array([len(PRICES) - 1]))[0, 0],
+            inputs.data.book.sizes(np.array([len(PRICES) - 1]))[0, 0],
             strict=True,
         )
     )

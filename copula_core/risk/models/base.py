@@ -157,6 +157,9 @@ class TailoredModel(Model, ABC):
 class BookModel(Model, ABC):
     """A model whose figures are not those of one set of scenarios, and which so needs the valuation."""
 
+    # Whether it takes only the valuation's first-order sensitivities.
+    is_first_order: ClassVar[bool] = False
+
     @abstractmethod
     def risk(
         self, window: Window, valuation: Valuation, levels: Sequence[float], horizon: int

@@ -17,6 +17,7 @@ class DeltaNormal(BookModel):
     """P&L is linear in normal log returns that have the window's mean and covariance."""
 
     name = "delta-normal"
+    is_first_order = True
 
     def risk(
         self, window: Window, valuation: Valuation, levels: Sequence[float], horizon: int

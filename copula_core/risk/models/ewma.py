@@ -22,6 +22,7 @@ class Ewma(BookModel):
     """
 
     name = "ewma"
+    is_first_order = True
     options = (Option("decay", "ewma: the weight of yesterday's covariance.", float),)
 
     def __init__(self, decay: float = 0.94) -> None:

@@ -39,7 +39,7 @@ def test_each_item_has_its_true_worth_and_earns_the_change_in_it(seed, reporting
     pricing, true = world(seed, reporting)
     assert_allclose(pricing.unit_values(np.arange(2)), true)
     units = np.random.default_rng(seed).normal(size=len(pricing.names))
-    valuation = Valuation((units * true[0])[None], pricing.conversion)
+    valuation = Valuation((units * true[0])[None], pricing.catalogue)
     changes = pricing.market.changes(np.array([0]), np.array([1]))
     assert_allclose(valuation.pnl(changes).by_position(0)[:, 0], units * (true[1] - true[0]), atol=1e-9)
     assert_allclose(

@@ -5,10 +5,12 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 from copula_core.risk.market import Market
+from copula_core.risk.moves import Realised
 from copula_core.risk.positions import Always, Book, Fixed, Spread, WhileTrading
 from copula_core.risk.pricing import Pricing
+from copula_core.risk.realised import realised_pnl
 from copula_core.risk.stress import PastDays
-from copula_core.risk.valuation import Valuation, realised_pnl
+from copula_core.risk.valuation import Valuation
 
 
 def market_of(prices):
@@ -26,9 +28,7 @@ def book_of(market, money, units):
 
 
 def realised(book, market, rows, horizon):
-    return np.array(
-        [realised_pnl(one, rows, market.changes(rows, rows + horizon)) for one in book.portfolios]
-    )
+    return np.array([realised_pnl(one, Realised(market, rows, rows + horizon)) for one in book.portfolios])
 
 
 def test_money_stays_put_and_units_move_with_the_price():
@@ -37,7 +37,7 @@ def test_money_stays_put_and_units_move_with_the_price():
     pnl, gross = realised(book, market, np.arange(2), 1).swapaxes(0, 1)
     assert_allclose(pnl, [[150, 950], [12, 13]])
     assert_allclose(gross, [[1500, 1500], [120, 112]])
-    assert_allclose(book.exposures(np.array([1]))[0], [[1000, -500], [22, -90]])
+    assert_allclose(book.sizes(np.array([1]))[0], [[1000, -500], [22, -90]])
 
 
 @given(st.integers(1, 12), st.integers(1, 4), st.integers(0, 99))
@@ -49,7 +49,7 @@ def test_what_happened_is_valued_like_a_scenario_of_it(dim, horizon, seed):
     pnl = realised(book, market, rows, horizon)[:, 0, 1]
     now, later = market.prices[2], market.prices[2 + horizon]
     changes = np.expm1(market.returns[3 : 3 + horizon].sum(axis=0))[:, None]
-    scenario = Valuation(book.exposures(rows)[1]).pnl(changes)
+    scenario = Valuation(book.sizes(rows)[1]).pnl(changes)
     assert_allclose(pnl, scenario.totals()[:, 0], atol=1e-12)
     assert_allclose(pnl[1], units @ (later - now), atol=1e-12)
     assert_allclose(scenario.by_position(1)[:, 0], units * (later - now), atol=1e-12)
@@ -81,7 +81,7 @@ def test_random_weights_are_uniform_on_the_simplex_of_the_assets_that_trade():
     trading = WhileTrading(Pricing(market_of(prices)), np.ones(5, bool))
     spacings = np.random.default_rng(0).standard_exponential(5 * 2000)
     book = Book(trading.pricing, [Spread("", "", trading, spacings, place) for place in range(2000)])
-    before, after = book.exposures(np.array([3, 29]))
+    before, after = book.sizes(np.array([3, 29]))
     for weights, absent in ((before, 2), (after, 4)):
         assert_allclose(weights.sum(axis=1), 1)
         assert not weights[:, absent].any()
