@@ -42,9 +42,8 @@ def test_each_item_has_its_true_worth_and_earns_the_change_in_it(seed, reporting
     valuation = Valuation((units * true[0])[None], pricing.catalogue)
     changes = pricing.market.changes(np.array([0]), np.array([1]))
     assert_allclose(valuation.pnl(changes).by_position(0)[:, 0], units * (true[1] - true[0]), atol=1e-9)
-    assert_allclose(
-        pricing.conversion.log_returns(np.log1p(changes))[:, 0], np.log(true[1] / true[0]), atol=1e-12
-    )
+    slopes = valuation.first_order_pnl(np.log1p(changes)[:, 0], np.eye(10)).means
+    assert_allclose(slopes, np.log(true[1] / true[0]), atol=1e-8)
 
 
 @given(st.integers(0, 999), st.integers(0, 16))
