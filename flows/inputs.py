@@ -105,7 +105,7 @@ def gather_inputs(study: Study, reading: Reading | None, layout: Layout) -> Inpu
     """The study's market and positions, from what was read and what the warehouse holds."""
     snapshot, allow_future = peek(layout), study.data.read_options.allow_future
     positions = gather_positions(study, snapshot)
-    statements, factors = positions.merged.get(STATEMENTS), Factors.of(study)
+    statements, factors = positions.merged.get(STATEMENTS), Factors.of(study, positions.instruments)
     if reading is not None and reading.from_returns:
         _refuse_units(factors, reading.assets, statements)
     intake = None if reading is None else Intake.of(reading, snapshot, allow_future)

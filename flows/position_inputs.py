@@ -14,12 +14,13 @@ from flows.study.toml import did_you_mean
 from warehouse.errors import InputError, retried
 from warehouse.nesting import with_parents
 from warehouse.numerals import counted, listed
+from warehouse.readers.instruments import InstrumentRow, read_instruments
 from warehouse.readers.positions.options import PnlOptions
 from warehouse.readers.positions.pnl import read_actual_pnl
 from warehouse.readers.positions.reader import read_positions
 from warehouse.readers.positions.reading import PnlReading, PositionReading, SourceReading
 from warehouse.readers.reading import PriceWarning
-from warehouse.schema.positions import ACTUAL_PNL, STATEMENTS
+from warehouse.schema.positions import ACTUAL_PNL, HOLDINGS, STATEMENTS
 from warehouse.schema.spec import Ledger
 from warehouse.shell import shell_word
 from warehouse.store.digests import put_by_digest
@@ -42,6 +43,7 @@ class PositionInputs:
     warnings: tuple[PriceWarning, ...] = ()
     # These are the sources of a ledger in which the study had nothing yet.
     new_files: tuple[SourceReading, ...] = ()
+    instruments: Sequence[InstrumentRow] = ()
 
     def store(self, transaction: Transaction) -> None:
         """Add what is new, and replace what is restated. Nothing is removed."""
@@ -57,7 +59,7 @@ class PositionInputs:
 
 
 def gather_positions(study: Study, snapshot: Snapshot | None) -> PositionInputs:
-    """Read the study's positions and actual P&L, and join them to those that it has stored."""
+    """Read the study's positions, instruments and actual P&L, and join them to those that it has stored."""
     read, merged = {}, {}
     files: list[SourceReading] = []
     new_files: list[SourceReading] = []
@@ -87,7 +89,18 @@ def gather_positions(study: Study, snapshot: Snapshot | None) -> PositionInputs:
         rows, unknown = _pnl_rows(study, pnl, stated)
         take(ACTUAL_PNL, rows, pnl)
         warnings += unknown
-    return PositionInputs(study.name, read, merged, tuple(files), tuple(warnings), tuple(new_files))
+    instruments: Sequence[InstrumentRow] = ()
+    if settings and settings.instruments:
+        table = retried(read_instruments)(list(settings.instruments), settings.read_options)
+        instruments = table.rows
+        files.extend(table.files)
+        new_files.extend(() if _has_rows(snapshot, HOLDINGS, study.name) else table.files)
+        warnings += [
+            PriceWarning(f"positions-{one.kind}", "", date.today(), one.message) for one in table.warnings
+        ]
+    return PositionInputs(
+        study.name, read, merged, tuple(files), tuple(warnings), tuple(new_files), instruments
+    )
 
 
 def _has_rows(snapshot: Snapshot | None, ledger: Ledger, study: str) -> bool:

@@ -19,6 +19,7 @@ from flows.study.assets import UNIT_SIZES
 from flows.study.curves import CurveSettings
 from flows.study.settings import Study
 from warehouse.errors import InputError
+from warehouse.readers.instruments import InstrumentRow
 from warehouse.readers.reading import PriceWarning
 
 # A curve that is typically above the first of these is quoted in a larger unit than the study says. One that
@@ -37,13 +38,14 @@ class Factors:
     sources: Mapping[str, str] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, study: Study, table: Sequence[tuple[str, Mapping[str, Any], str]] = ()) -> Self:
-        """`table` has a name, its terms and their place for each row of the instruments' table."""
-        for name, _, source in table:
-            if name in study.instruments:
-                raise InputError(f'{source}: "{name}" is defined in the study file too. Remove either.')
-        terms = {**study.instruments, **{name: given for name, given, _ in table}}
-        return cls(study, terms, {name: source for name, _, source in table})
+    def of(cls, study: Study, table: Sequence[InstrumentRow] = ()) -> Self:
+        for row in table:
+            if row.name in study.instruments:
+                raise InputError(
+                    f'{row.place}: "{row.name}" is defined in the study file too. Remove either.'
+                )
+        terms = {**study.instruments, **{row.name: row.terms for row in table}}
+        return cls(study, terms, {row.name: row.place for row in table})
 
     @cached_property
     def curves(self) -> dict[str, Curve]:

@@ -87,6 +87,7 @@ def test_every_split_adds_up(whole):
     assert dict(rows(whole.warehouse, query)) == {
         "portfolio": ["firm/equities", "firm/hedges"],
         "currency": ["EUR", "GBP", "JPY", "USD"],
+        "kind": ["currency", "price"],
         "sector": ["(none)", "consumer", "energy", "tech"],
     }
 

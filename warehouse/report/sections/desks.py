@@ -1,4 +1,4 @@
-"""Nested portfolios as a tree, and a portfolio's risk by currency and by label."""
+"""Nested portfolios as a tree, and a portfolio's risk by kind, by currency and by label."""
 
 from collections.abc import Iterator, Sequence
 from functools import partial
@@ -8,12 +8,12 @@ from warehouse.report.blocks import Block, Cell, Table, bars, folded, for_each, 
 from warehouse.report.source import ON_NEWEST_DAYS, SERIES_KEY, Row, Source, grouped, subject
 
 MOST_NODES, MOST_NODES_IN_BRIEF = 100, 20
-MOST_MEMBERS, MOST_MEMBERS_IN_BRIEF, MOST_DIMENSIONS_IN_BRIEF = 12, 6, 2
+MOST_MEMBERS, MOST_MEMBERS_IN_BRIEF, MOST_DIMENSIONS_IN_BRIEF = 12, 6, 3
 BY_PORTFOLIO = "portfolio"
 
 _PARTS = f"""SELECT portfolio, model, level, dimension, member, var, es FROM {{breakdowns}}
     WHERE study = $1 AND {ON_NEWEST_DAYS} AND (dimension = '{BY_PORTFOLIO}' OR list_contains($4, portfolio))
-    ORDER BY dimension <> 'currency', dimension, abs(es) DESC, member"""
+    ORDER BY dimension <> 'kind', dimension <> 'currency', dimension, abs(es) DESC, member"""
 _ON_THE_TREE = (
     "VaR and ES are each portfolio's own. Its part is what it adds to its parent's VaR, and the parts add up "
     "to that. The benefit of diversification is the children's own VaR, added up, less their parts."
@@ -33,7 +33,7 @@ def section(source: Source) -> Iterator[Block]:
 
 def brief(source: Source) -> Iterator[Block]:
     """The first model's, at the highest level."""
-    if not {"positions", "currency"} & source.settings.keys():
+    if not any(source.settings.get(key) for key in ("positions", "currency", "curves", "instruments")):
         return
     first, model, level = source.in_brief[0], source.models[0], source.levels[-1]
     desks = _Desks(source, [first])
