@@ -14,7 +14,7 @@ from copula_core.margins.result import MarginFit
 from copula_core.margins.spec import MarginSpec
 from copula_core.numerics.hashes import Keys
 from copula_core.risk.calendars import Dates
-from copula_core.risk.histories import AssetWindows, Windows, fit_histories
+from copula_core.risk.histories import AssetWindows, History, Windows, fit_histories
 from copula_core.risk.window import Window
 from copula_core.status import Status, stored_status
 from tasks.block import block_task, identity
@@ -27,6 +27,8 @@ VERSION = 1
 FIT_COLUMNS = ("ar_order", "ma_order", "volatility", "distribution", "status", "params")
 # A fit holds its window's residuals and volatilities, so only this many are kept at once.
 FITS_AT_A_TIME = 128
+
+StoredFit = tuple[MarginSpec, dict[str, float], Status]
 
 
 @dataclass(frozen=True)
@@ -59,7 +61,7 @@ def filter_margins(job: MarginJob) -> pa.Table:
 def _fits(job: MarginJob) -> Iterator[MarginFit]:
     windows = job.windows
     if job.earlier is not None:
-        yield from (refilter(windows[day].returns, *fit) for day, fit in enumerate(_stored_fits(job.earlier)))
+        yield from (_rebuilt(windows[day], fit) for day, fit in enumerate(_stored_fits(job.earlier)))
         return
     for first in range(0, len(windows), FITS_AT_A_TIME):
         yield from fit_histories(windows, np.arange(len(windows))[first : first + FITS_AT_A_TIME], job.spec)
@@ -86,11 +88,15 @@ def with_margins(windows: Windows, stored: pa.Table | None) -> Iterator[Window]:
     fits = iter(()) if stored is None else _stored_fits(stored)
     for day in range(len(windows)):
         assets, histories = windows.on(day)
-        margins = [] if stored is None else [refilter(one.returns, *next(fits)) for one in histories]
+        margins = [] if stored is None else [_rebuilt(one, next(fits)) for one in histories]
         yield Window(assets, histories, windows.length, margins)
 
 
-def _stored_fits(stored: pa.Table) -> Iterator[tuple[MarginSpec, dict[str, float], Status]]:
+def _rebuilt(history: History, stored: StoredFit) -> MarginFit:
+    return refilter(history.returns, *stored, history.implied)
+
+
+def _stored_fits(stored: pa.Table) -> Iterator[StoredFit]:
     params = stored["params"].combine_chunks()
     names, values, ends = params.keys.to_pylist(), params.items.to_pylist(), params.offsets.to_pylist()
     columns = (stored[name].to_pylist() for name in FIT_COLUMNS[:-1])

@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 
 from copula_core.checks import checked_count, did_you_mean
-from copula_core.labels import dates_of, is_pandas, oldest_first
+from copula_core.labels import date_order, dates_of, is_pandas, oldest_first
 from copula_core.margins.estimate import MIN_RETURNS
+from copula_core.margins.implied_series import checked_implied
 from copula_core.numerics.arrays import Array, IntArray, as_floats
 from copula_core.risk.calendars import Dates
 from copula_core.risk.market import ANY, COMMON, MAX_DAILY_FACTOR, Market
@@ -163,6 +164,26 @@ def checked_market(
             f'The calendar "{calendar}" leaves under {MIN_RETURNS} days of returns. Use calendar="any".'
         )
     return replace(market, max_stale=checked_count(max_stale, "max_stale", 0), proxies=lenders)
+
+
+def checked_implied_series(
+    given: Any, returns: Any, assets: Sequence[str], dates: Dates
+) -> dict[str, tuple[Dates, Array]]:
+    """By asset, the dates and the values of its implied volatility. `checked_returns` gave the `dates`."""
+    if not (isinstance(given, Mapping) or (is_pandas(given) and given.ndim == 2)):
+        if len(assets) > 1:
+            raise ValueError('implied_volatility maps assets to their series, as in {"SPX": vix}.')
+        given = {assets[0]: given}
+    _require_assets(given, assets, "Name each implied volatility after the asset that it belongs to.")
+    order, values = date_order(returns), as_floats(returns)
+    kept = ~np.isnan(values.reshape(len(values), -1)[order]).all(axis=1)
+    return {
+        str(asset): (
+            dates[1:],
+            checked_implied(series, returns, f'implied_volatility["{asset}"]')[order][kept],
+        )
+        for asset, series in given.items()
+    }
 
 
 def _require_assets(names: Iterable[Any], assets: Sequence[str], remedy: str) -> None:

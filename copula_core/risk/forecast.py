@@ -15,7 +15,12 @@ from copula_core.labels import is_pandas
 from copula_core.margins.spec import MarginSpec
 from copula_core.numerics.arrays import Array, Seed
 from copula_core.numerics.levels import tail_probability
-from copula_core.risk.arguments import checked_exposures, checked_market, checked_returns
+from copula_core.risk.arguments import (
+    checked_exposures,
+    checked_implied_series,
+    checked_market,
+    checked_returns,
+)
 from copula_core.risk.coverage import data_statuses
 from copula_core.risk.day import DEFAULT_SIMULATIONS, RiskRequest, forecast_day
 from copula_core.risk.histories import Histories, fit_history
@@ -107,6 +112,7 @@ def forecast(
     calendar: str = ANY,
     max_stale: int = DEFAULT_MAX_STALE,
     proxies: Mapping[str, str] | None = None,
+    implied_volatility: Any = None,
     **options: Any,
 ) -> Forecast:
     """Forecast a portfolio's Value-at-Risk and Expected Shortfall for the days after its returns end.
@@ -146,6 +152,9 @@ def forecast(
     proxies : mapping, optional
         For a young asset, the name of the column that stands in for the history that it lacks. The default is
         a cautious one, drawn from the other columns.
+    implied_volatility : mapping or DataFrame, optional
+        By asset, the levels of an implied volatility that enters its margin, as in `{"SPX": vix}`. Each
+        series is as `fit_margin` takes it. For one asset's returns the series itself will do.
     **options
         The keywords of `fit_margin`, such as `volatility="garch"`, which apply to every asset; and the
         model's own options, such as `decay=0.97` for "ewma", or `members` and `weights` for "blend".
@@ -172,6 +181,10 @@ def forecast(
         raise ValueError(f'model is the name of a model, such as "t" or "fhs", but got {model!r:.60}.')
     labels, dates, values = checked_returns(returns)
     market = checked_market(labels, dates, values, calendar, max_stale, proxies)
+    if implied_volatility is not None:
+        market = market.with_implied(
+            checked_implied_series(implied_volatility, returns, market.assets, dates)
+        )
     assets, portfolio = market.assets, _portfolio(market, exposures, labels)
     request = RiskRequest(
         [_checked_level(level)],
@@ -182,10 +195,8 @@ def forecast(
     keywords = {name: options.pop(name) for name in vars(MarginSpec()) if name in options}
     members, shares = _members(build_model(ModelSpec(model, method, options)))
     uses_margins = any(member.uses_margins for member in members)
-    if keywords and not uses_margins:
-        raise ValueError(
-            f"{model} filters no margins, so {' and '.join(keywords)} cannot apply. Remove that."
-        )
+    if (unused := [*keywords, *(["implied_volatility"] if market.implied else [])]) and not uses_margins:
+        raise ValueError(f"{model} filters no margins, so {' and '.join(unused)} cannot apply. Remove that.")
     specs = [MarginSpec(**keywords)] * len(assets) if uses_margins else []
     for member in members:
         member.check(len(assets), specs if member.uses_margins else [], request.horizon, assets)

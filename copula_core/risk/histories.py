@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from copula_core.margins.estimate import fit_windows
+from copula_core.margins.estimate import fit_window, fit_windows
 from copula_core.margins.result import MarginFit
 from copula_core.margins.spec import MarginSpec
 from copula_core.numerics.arrays import Array, IntArray
@@ -27,7 +27,8 @@ FIRST_WINDOW = 250
 class History(NamedTuple):
     """One asset's window. Each log return runs from its date in `since` to that in `dates`.
 
-    The first `borrowed` of them come from the `stand_in`. Those of an `absolute` series are differences.
+    The first `borrowed` of them come from the `stand_in`. Those of an `absolute` series are differences. An
+    asset with an `implied` volatility has its value on each of `dates`, or NaN.
     """
 
     dates: Dates
@@ -36,6 +37,7 @@ class History(NamedTuple):
     borrowed: int = 0
     stand_in: StandIn | None = None
     absolute: bool = False
+    implied: Array | None = None
 
 
 @dataclass(frozen=True)
@@ -50,6 +52,7 @@ class AssetWindows:
     borrowed: IntArray
     stand_in: StandIn | None
     absolute: bool = False
+    implied: Array | None = None
 
     def __len__(self) -> int:
         return len(self.stops)
@@ -57,8 +60,9 @@ class AssetWindows:
     def __getitem__(self, day: int) -> History:
         rows = slice(self.starts[day], self.stops[day])
         dates, since, returns = self.dates[rows], self.since[rows], self.returns[rows]
+        implied = None if self.implied is None else self.implied[rows]
         if self.stand_in is None or not (count := int(self.borrowed[day])):
-            return History(dates, since, returns, absolute=self.absolute)
+            return History(dates, since, returns, absolute=self.absolute, implied=implied)
         return History(
             np.concatenate([self.stand_in.dates[-count:], dates]),
             np.concatenate([self.stand_in.since[-count:], since]),
@@ -66,6 +70,7 @@ class AssetWindows:
             count,
             self.stand_in,
             self.absolute,
+            None if implied is None else np.append(np.full(count, np.nan), implied),
         )
 
 
@@ -145,6 +150,7 @@ class Histories:
             borrowed,
             self.stand_ins[column] if borrowed.any() else None,
             bool(market.is_absolute[column]),
+            market.implied_on(column, market.own.rows[span]),
         )
 
     def window(self, row: int) -> tuple[IntArray, list[History]]:
@@ -192,12 +198,13 @@ def own_history(market: Market, column: int, rows: IntArray) -> History:
         market.dates[since],
         market.returns[rows, column],
         absolute=bool(market.is_absolute[column]),
+        implied=market.implied_on(column, rows),
     )
 
 
 def fit_history(history: History, spec: MarginSpec) -> MarginFit:
     """Fit a margin to one asset's window."""
-    [fit] = fit_windows(history.returns, [0], [len(history.returns)], spec)
+    fit = fit_window(history.returns, spec, history.implied)
     return (
         replace(fit, status=joined_status(fit.status, Cause.MARGIN_BORROWS.status()))
         if history.borrowed
@@ -207,6 +214,8 @@ def fit_history(history: History, spec: MarginSpec) -> MarginFit:
 
 def fit_histories(windows: AssetWindows, days: IntArray, spec: MarginSpec) -> list[MarginFit]:
     """Fit a margin to the window of each of some days of a block, as `fit_history` would but faster."""
+    if windows.implied is not None:
+        return [fit_history(windows[day], spec) for day in days.tolist()]
     own = days[windows.borrowed[days] == 0]
     usual = iter(
         fit_windows(windows.returns, windows.starts[own], windows.stops[own], spec) if len(own) else ()

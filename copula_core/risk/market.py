@@ -8,6 +8,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
+from copula_core.margins.implied_series import usable
 from copula_core.numerics.arrays import Array, IntArray
 from copula_core.risk.calendars import LONGEST_CLOSURE, Dates, Mask, ends_long_gap, newest_rows, on_days_of
 
@@ -57,6 +58,8 @@ class Market:
     # These series are there only to serve the others, as a proxy or as the calendar.
     helpers: frozenset[str] = frozenset()
     absolute: frozenset[str] = frozenset()
+    # By asset, its implied volatility on each row, or NaN. Such a series needs no column, and adds no day.
+    implied: Mapping[str, Array] = field(default_factory=dict)
     # These series are yields or spreads, and implied volatilities.
     yields: frozenset[str] = frozenset()
     volatilities: frozenset[str] = frozenset()
@@ -121,6 +124,24 @@ class Market:
         return replace(
             market, returns=np.where(np.isnan(market.returns), np.nan, returns[priced.any(axis=1)])
         )
+
+    def with_implied(self, series: Mapping[str, tuple[Dates, Array]]) -> Self:
+        """The same market with some assets' implied volatilities, each given as its dates and its values."""
+        implied = {asset: np.full(len(self.dates), np.nan) for asset in series}
+        for asset, (dates, values) in series.items():
+            _, rows, places = np.intersect1d(self.dates, dates, return_indices=True)
+            implied[asset][rows] = usable(values[places])
+        return replace(self, implied=implied)
+
+    @cached_property
+    def has_implied(self) -> Mask:
+        """Which series have an implied volatility, (d,)."""
+        return np.array([asset in self.implied for asset in self.assets], bool)
+
+    def implied_on(self, column: int, rows: IntArray) -> Array | None:
+        """An asset's implied volatility on some rows, or None if it has no such series."""
+        series = self.implied.get(self.assets[column])
+        return None if series is None else series[rows]
 
     @property
     def own_assets(self) -> list[str]:

@@ -58,6 +58,14 @@ class InputHashes:
             lent[column] = combine(digest(series.proxy, series.correlation), cells.sum(keepdims=True))[0]
         return np.where(borrowed > 0, combine(own, lent[columns], as_keys(borrowed)), own)
 
+    def with_implied(self, keys: Keys, histories: Histories, counts: IntArray, columns: IntArray) -> Keys:
+        """The `keys` of windows, extended to the implied volatility in each where the asset has one."""
+        if not self.market.implied:
+            return keys
+        starts, stops = histories.bounds(counts, columns)
+        implied = self._implied_sums[stops] - self._implied_sums[starts]
+        return np.where(self.market.has_implied[columns], combine(keys, implied), keys)
+
     def thinly_traded(self, histories: Histories, counts: IntArray, columns: IntArray) -> Mask:
         """Whether the asset's own returns in each window are thinly traded."""
         starts, stops = histories.bounds(counts, columns)
@@ -113,6 +121,15 @@ class InputHashes:
     def _return_sums(self) -> Keys:
         own = self.market.own
         return _running_sums(_hash_cells(self.market.dates[own.rows], own.values))
+
+    @cached_property
+    def _implied_sums(self) -> Keys:
+        own, values = self.market.own, np.zeros(len(self.market.own.rows))
+        for column in range(len(self.market.assets)):
+            span = slice(own.starts[column], own.starts[column + 1])
+            if (implied := self.market.implied_on(column, own.rows[span])) is not None:
+                values[span] = np.nan_to_num(implied)
+        return _running_sums(_hash_cells(self.market.dates[own.rows], values))
 
     @cached_property
     def _day_sums(self) -> Keys:

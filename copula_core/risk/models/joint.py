@@ -57,7 +57,10 @@ class JointModel(CopulaModel):
         own, *rest = np.split(fit.params, stored["starts"])
         margins = [
             refilter(
-                history.returns, MarginSpec(**margin["spec"]), dict(zip(margin["names"], values, strict=True))
+                history.returns,
+                MarginSpec(**margin["spec"]),
+                dict(zip(margin["names"], values, strict=True)),
+                implied=history.implied,
             )
             for history, margin, values in zip(window.histories, stored["margins"], rest, strict=True)
         ]
