@@ -8,7 +8,8 @@ from numpy.polynomial import chebyshev
 from scipy.special import erfcx
 
 from copula_core.numerics import simd
-from copula_core.numerics.arrays import Array, as_kernels_take
+from copula_core.numerics.arrays import Array
+from copula_core.numerics.broadcasting import kernel_inputs
 from copula_core.numerics.jit import vector_kernel
 
 # With t = (x − c)/(x + c), the function (x + c)·exp(x²/2)·Φ(−x) is smooth on −1 ≤ t ≤ 1. A polynomial of this
@@ -31,7 +32,7 @@ def black(received: Array, paid: Array, deviation: Array) -> Array:
     It is R·Φ(d) − P·Φ(d − v) with d = ln(R/P)/v + v/2, where v is the standard `deviation` of ln(R/P) at
     expiry.
     """
-    received, paid, deviation = map(as_kernels_take, np.broadcast_arrays(received, paid, deviation))
+    received, paid, deviation = kernel_inputs(received, paid, deviation)
     values = np.empty(received.shape)
     _fill(received, paid, deviation, values)
     return values

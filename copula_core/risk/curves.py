@@ -11,6 +11,7 @@ import numpy as np
 
 from copula_core.numerics import simd
 from copula_core.numerics.arrays import Array, IntArray, as_kernels_take
+from copula_core.numerics.broadcasting import kernel_inputs
 from copula_core.numerics.jit import vector_kernel
 from copula_core.risk.calendars import Dates, Mask
 from copula_core.risk.tenors import Tenor, years_between
@@ -40,9 +41,7 @@ class Discounts:
 
         A payment that is past counts in full. The `spread` is added to the continuously compounded rates.
         """
-        times, amounts = map(
-            as_kernels_take, np.broadcast_arrays(years_between(self.dates[:, None], days), amounts)
-        )
+        times, amounts = kernel_inputs(years_between(self.dates[:, None], days), amounts)
         values: Array = np.zeros(np.broadcast_shapes(self.logs[:, 0].shape, np.shape(spread)))
         logs = (
             self.logs if self.logs.shape[2] == values.shape[1] else self.logs.repeat(values.shape[1], axis=2)

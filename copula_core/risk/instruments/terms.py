@@ -159,8 +159,9 @@ class Terms:
 
     def currency_of(self, series: str) -> str | None:
         """The currency of a contract on this series, which a `currency` among the terms may only repeat."""
-        own = self.currency(self.references.currencies.get(series))
-        if self.references.conversion and (given := self.currency(self.given.get("currency", own))) != own:
+        conversion = self.references.conversion
+        own = self.currency(self.references.currencies.get(series, conversion and conversion.reporting))
+        if conversion and (given := self.currency(self.given.get("currency", own))) != own:
             raise ValueError(
                 f'currency is {given}, but "{series}" is quoted in {own}. '
                 f"Set its currency under [assets.{series}], since a contract pays in that of its underlying"
