@@ -76,6 +76,7 @@ def ascend(
     slope: Callable[[Array], tuple[Array, Array]],
     start: Array,
     constraints: Constraints,
+    tolerance: float = TOLERANCE,
 ) -> Optimum:
     """Maximise `value` by BFGS. The result is never worse than `start`.
 
@@ -89,7 +90,7 @@ def ascend(
     for _ in range(MOST_STEPS):
         step = _feasible_step(metric, gradient, x, constraints)
         predicted_gain = float(gradient @ step)
-        if not predicted_gain >= TOLERANCE:
+        if not predicted_gain >= tolerance:
             return Optimum(x, best, math.isfinite(predicted_gain))
         if (found := _line_search(value, x, best, step, constraints)) is None:
             if just_reset or predicted_gain < NOISE_GAIN:

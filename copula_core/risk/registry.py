@@ -7,6 +7,7 @@ from copula_core.risk.models.blend import Blend
 from copula_core.risk.models.copula import CopulaModel
 from copula_core.risk.models.dcc import Dcc, StudentDcc
 from copula_core.risk.models.delta_normal import DeltaNormal
+from copula_core.risk.models.dynamic import DynamicGaussian, DynamicStudent
 from copula_core.risk.models.ewma import Ewma
 from copula_core.risk.models.fhs import FilteredHistorical
 from copula_core.risk.models.historical import Historical
@@ -26,6 +27,8 @@ MODELS: list[type[Model]] = [
     Ewma,
     Dcc,
     StudentDcc,
+    DynamicGaussian,
+    DynamicStudent,
 ]
 
 
@@ -35,7 +38,7 @@ def model_names() -> list[str]:
 
 
 def benchmark_names() -> list[str]:
-    """The models that fit no copula, and so take no method."""
+    """The models that fit no copula of `copula_core.fit`, and so take no method."""
     return [name for kind in MODELS if not issubclass(kind, CopulaModel) for name in kind.names()]
 
 

@@ -86,7 +86,8 @@ class DynamicGaussian(ScenarioModel):
                 dynamics.extend(scores, tomorrow.q, tomorrow.target, rng)
                 yield from (clip_unit(t_cdf(day / unit, eta)) for day in scores[1:])
 
-        return copula_scenarios(window, uniforms, sampling)
+        found = copula_scenarios(window, uniforms, sampling)
+        return found if set(tomorrow.status.codes) <= set(fit.status.codes) else found.noting(tomorrow.status)
 
 
 class DynamicStudent(DynamicGaussian):

@@ -1,7 +1,7 @@
 """Estimating a dynamic copula's a, b and df from the likelihoods of neighbouring pairs of assets.
 
-The cost of this composite likelihood is linear in the number of assets, it inverts no matrix, and it escapes
-the full likelihood's bias towards a = 0 (Pakel, Shephard, Sheppard and Engle 2021).
+The cost of this composite likelihood is at most linear in the number of assets, it inverts no matrix, and it
+escapes the full likelihood's bias towards a = 0 (Pakel, Shephard, Sheppard and Engle 2021).
 """
 
 import math
@@ -12,10 +12,16 @@ from scipy.special import expit, logit
 
 from copula_core.copulas.student import MAX_DEGREES_OF_FREEDOM
 from copula_core.numerics import simd
-from copula_core.numerics.arrays import Array
+from copula_core.numerics.arrays import Array, IntArray
 from copula_core.numerics.ascent import Constraints, ascend
 from copula_core.numerics.jit import vector_kernel
-from copula_core.numerics.student import t_log_constant, t_log_kernel, t_quantile
+from copula_core.numerics.student import (
+    normal_to_t,
+    quantile_series,
+    t_log_constant,
+    t_log_kernel,
+    t_quantile,
+)
 from copula_core.risk.models.dcc_filter import Dynamics
 
 # The search's coordinates are the logit of a/(1 − b), which is the share of Q that recent days make up; the
@@ -28,11 +34,15 @@ USUAL = np.array([logit(2.0 / 3.0), math.log(55.0), 1.0 / 8.0])
 # The reciprocal standard deviations of a normal prior around those values. It settles the memory of
 # correlations that hardly move, in which the likelihood is flat.
 PRIOR_WEIGHTS = np.array([1.0, 1.0, 0.0])
+# More pairs than this would tell little more about three parameters.
+MOST_PAIRS = 100
 # A pair that is correlated beyond this is one series twice, and tells nothing about how correlations move.
 DUPLICATE_CORRELATION = 0.9995
 # This only keeps the density finite on a day on which a pair's correlation rounds to 1.
 SMALLEST_DETERMINANT = 1e-12
 DIFFERENCE_STEP = 1e-6
+# The search ends when a step promises less log-likelihood than this, which is 0.1 standard errors away.
+TOLERANCE = 0.005
 
 
 class Ranks:
@@ -41,12 +51,14 @@ class Ranks:
     def __init__(self, u: Array) -> None:
         # Tied values share their mean rank, which may be a half.
         halves = 2 * (len(u) + 1)
-        self.values = np.arange(1, halves) / halves
+        self.normal = t_quantile(np.arange(1, halves) / halves, 0.0)
         self.codes = (u.T * halves - 0.5).astype(np.int64, order="C")
 
     def levels(self, df: float) -> Array:
-        """The t quantile of each distinct value, scaled to unit variance. It is normal if df is inf."""
-        return t_quantile(self.values, 1.0 / df) * math.sqrt(1.0 - 2.0 / df)
+        """The t quantile of each distinct value, scaled to unit variance."""
+        if math.isinf(df):
+            return self.normal
+        return normal_to_t(quantile_series(), 1.0 / df, self.normal) * math.sqrt(1.0 - 2.0 / df)
 
     def scores(self, df: float) -> Array:
         """The `levels` in the place of the ranks, (n, d)."""
@@ -61,19 +73,19 @@ def fit_pairwise(ranks: Ranks, fat_tailed: bool) -> tuple[Dynamics, bool]:
         return _from_search(usual), True
 
     @lru_cache(maxsize=1)
-    def by_day(*x: float) -> Array:
-        return likelihood.by_day(_from_search(np.array(x)))
+    def terms(*x: float) -> Array:
+        return likelihood.terms(_from_search(np.array(x)))
 
     def value(x: Array) -> float:
-        return float(by_day(*x).sum() - 0.5 * ((weights * (x - usual)) ** 2).sum())
+        return float(terms(*x).sum() - 0.5 * ((weights * (x - usual)) ** 2).sum())
 
     def slope(x: Array) -> tuple[Array, Array]:
-        here = by_day(*x)
-        scores = np.array([by_day(*moved) - here for moved in x + DIFFERENCE_STEP * np.eye(size)])
+        here = terms(*x)
+        scores = np.array([terms(*moved) - here for moved in x + DIFFERENCE_STEP * np.eye(size)])
         scores /= DIFFERENCE_STEP
-        return scores.sum(axis=1) - weights**2 * (x - usual), np.vstack([scores.T, np.diag(weights)])
+        return scores.sum(axis=1) - weights**2 * (x - usual), np.hstack([scores, np.diag(weights)]).T
 
-    found = ascend(value, slope, usual, Constraints.box(LOWEST[:size], HIGHEST[:size]))
+    found = ascend(value, slope, usual, Constraints.box(LOWEST[:size], HIGHEST[:size]), TOLERANCE)
     return _from_search(found.x), found.converged
 
 
@@ -88,51 +100,49 @@ class _PairLikelihood:
 
     def __init__(self, ranks: Ranks) -> None:
         dim = len(ranks.codes)
-        first = np.arange(dim if dim > 2 else dim - 1)
-        pairs = np.array([first, (first + 1) % dim])
-        x, y = ranks.levels(math.inf)[ranks.codes[pairs]]
-        varies = np.minimum(np.ptp(x, axis=1), np.ptp(y, axis=1)) > 0.0
-        kept = varies & (np.abs(_correlations(x, y)) < DUPLICATE_CORRELATION)
-        self._ranks, self._codes = ranks, np.ascontiguousarray(ranks.codes[pairs[:, kept]])
+        first = np.arange(0, dim if dim > 2 else dim - 1, math.ceil(dim / MOST_PAIRS))
+        codes = ranks.codes[np.array([first, (first + 1) % dim])]
+        x, y = ranks.normal[codes]
+        xy, xx, yy = (np.einsum("pn,pn->p", *sides) for sides in ((x, y), (x, x), (y, y)))
+        varies = (np.ptp(codes, axis=2) > 0).all(axis=0)
+        kept = varies & (xy**2 < DUPLICATE_CORRELATION**2 * xx * yy)
+        self._ranks, self._codes = ranks, np.ascontiguousarray(codes[:, kept])
         self.has_pairs = bool(kept.any())
-        self._given_df = lru_cache(maxsize=1)(self._terms_of_df)
+        self._tables = lru_cache(maxsize=1)(self._tables_for)
 
-    def by_day(self, dynamics: Dynamics) -> Array:
-        """Each day's sum over the pairs, (n,)."""
-        x, y, targets, constant = self._given_df(dynamics.df)
-        total = constant.copy()
-        _add_pair_densities(x, y, targets, dynamics.a, dynamics.b, 1.0 / dynamics.df, total)
-        return total
+    def terms(self, dynamics: Dynamics) -> Array:
+        """The term of each pair and day, (pairs·n,)."""
+        tables, eta = self._tables(dynamics.df), 1.0 / dynamics.df
+        return _pair_densities(self._codes, *tables, dynamics.a, dynamics.b, eta).ravel()
 
-    def _terms_of_df(self, df: float) -> tuple[Array, Array, Array, Array]:
-        """Both sides' scores, their long-run correlations, and the terms that do not depend on a and b."""
+    def _tables_for(self, df: float) -> tuple[Array, Array]:
+        """For each distinct rank, its score and its part of the terms that do not depend on a correlation."""
         eta, levels = 1.0 / df, self._ranks.levels(df)
-        x, y = levels.take(self._codes)
         margins = 0.5 * (1.0 + eta) * t_log_kernel(levels**2 / (1.0 - 2.0 * eta), eta)
-        peak = t_log_constant(2, eta) - 2.0 * t_log_constant(1, eta)
-        return x, y, _correlations(x, y), margins.take(self._codes).sum(axis=(0, 1)) + len(x) * peak
-
-
-def _correlations(x: Array, y: Array) -> Array:
-    """The correlation around zero of each row of `x` with that of `y`."""
-    xy, xx, yy = (np.einsum("pn,pn->p", *sides) for sides in ((x, y), (x, x), (y, y)))
-    return np.asarray(xy / np.sqrt(np.maximum(xx * yy, 1e-300)))
+        return levels, margins + (0.5 * t_log_constant(2, eta) - t_log_constant(1, eta))
 
 
 @vector_kernel
-def _add_pair_densities(
-    xs: Array, ys: Array, targets: Array, a: float, b: float, eta: float, total: Array
-) -> None:
-    """Add to each day's `total` the bivariate t log densities of the scores, less their constant."""
-    n, rest = len(total), 1.0 - a - b
-    products, variances = np.empty(n), np.empty(n)
-    for pair in range(len(xs)):
-        x, y = xs[pair], ys[pair]
+def _pair_densities(
+    codes: IntArray, levels: Array, constants: Array, a: float, b: float, eta: float
+) -> Array:
+    """The log density of each pair and day, (pairs, n), given both sides' `codes`, (2, pairs, n)."""
+    _, pairs, n = codes.shape
+    rest, densities = 1.0 - a - b, np.empty((pairs, n))
+    x, y, products, variances = np.empty(n), np.empty(n), np.empty(n), np.empty(n)
+    for pair in range(pairs):
+        density = densities[pair]
+        xy = xx = yy = 0.0
+        for t in range(n):
+            first, second = np.uint64(codes[0, pair, t]), np.uint64(codes[1, pair, t])
+            x[t], y[t], density[t] = levels[first], levels[second], constants[first] + constants[second]
+            xy, xx, yy = xy + x[t] * y[t], xx + x[t] * x[t], yy + y[t] * y[t]
+        target = xy / math.sqrt(xx * yy)
         # The recursion has its own loop, so that the densities' loop vectorises.
-        xy, xx, yy = targets[pair], 1.0, 1.0
+        xy, xx, yy = target, 1.0, 1.0
         for t in range(n):
             products[t], variances[t] = xy, xx * yy
-            xy = rest * targets[pair] + a * x[t] * y[t] + b * xy
+            xy = rest * target + a * x[t] * y[t] + b * xy
             xx = rest + a * x[t] * x[t] + b * xx
             yy = rest + a * y[t] * y[t] + b * yy
         for t in range(n):
@@ -141,4 +151,5 @@ def _add_pair_densities(
             distance = x[t] * x[t] + (y[t] - rho * x[t]) ** 2 / determinant
             if eta:
                 distance = (2.0 + 1.0 / eta) * simd.log(1.0 + distance * eta / (1.0 - 2.0 * eta))
-            total[t] -= 0.5 * (simd.log(determinant) + distance)
+            density[t] -= 0.5 * (simd.log(determinant) + distance)
+    return densities
