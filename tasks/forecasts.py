@@ -17,18 +17,16 @@ from copula_core.risk.day import RiskRequest, forecast_day
 from copula_core.risk.histories import Windows
 from copula_core.risk.holdings import Holdings
 from copula_core.risk.measures import Risk
-from copula_core.risk.models.base import NO_FIT, FitState, ModelSpec
+from copula_core.risk.models.base import NO_FIT, ModelSpec
 from copula_core.risk.registry import build_model
-from copula_core.status import Status, stored_status
+from copula_core.status import Status
 from tasks.block import block_task, identity, named_reals
+from tasks.copulas import stored_fits
 from tasks.margins import with_margins
 from warehouse.schema.results import FORECAST_DETAILS, FORECAST_RESULTS
 
 # Part of every result's key. Raise it when a change to code that all models share alters the stage's results.
 VERSION = 2
-
-# What a forecast needs of a stored dependence fit.
-DEPENDENCE_COLUMNS = ("state", "status", "map_values(params) AS params")
 
 
 @dataclass(frozen=True)
@@ -66,7 +64,7 @@ class _Day(NamedTuple):
 @block_task("simulate")
 def simulate(job: ForecastJob) -> pa.Table:
     """The rows have the columns of both the results and their details."""
-    model, fits, as_of = build_model(job.model), _stored_fits(job.fits), job.windows.as_of.tolist()
+    model, fits, as_of = build_model(job.model), stored_fits(job.fits), job.windows.as_of.tolist()
     days = []
     for day, window in enumerate(with_margins(job.windows, job.margins)):
         fit = fits[job.fit_of[day]] if job.fit_of[day] >= 0 else NO_FIT
@@ -84,16 +82,6 @@ def simulate(job: ForecastJob) -> pa.Table:
 def random_stream(model: str, as_of: date, seed: int) -> np.random.Generator:
     """The random numbers of one model, day and seed, whatever block the day falls in."""
     return np.random.default_rng([zlib.crc32(model.encode()), as_of.toordinal(), seed])
-
-
-def _stored_fits(fits: pa.Table | None) -> list[FitState]:
-    if fits is None:
-        return []
-    columns = zip(fits["state"].to_pylist(), fits["params"], fits["status"].to_pylist(), strict=True)
-    return [
-        FitState(state, np.array(params.values, dtype=np.float64), status=stored_status(status))
-        for state, params, status in columns
-    ]
 
 
 def _as_table(job: ForecastJob, days: Sequence[_Day]) -> pa.Table:

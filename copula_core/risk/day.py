@@ -12,7 +12,15 @@ import numpy as np
 from copula_core.numerics.arrays import IntArray
 from copula_core.risk.calendars import Mask, alike_rows
 from copula_core.risk.measures import Risk, scenario_risk
-from copula_core.risk.models.base import NO_FIT, BookModel, FitState, Model, ScenarioModel
+from copula_core.risk.models.base import (
+    NO_FIT,
+    BookModel,
+    FitState,
+    Model,
+    ScenarioModel,
+    Tailor,
+    TailoredModel,
+)
 from copula_core.risk.pnl import ScenarioPnl
 from copula_core.risk.scenarios import Sampling, Scenarios, past_scenarios
 from copula_core.risk.valuation import Valuation
@@ -92,7 +100,7 @@ def _on_one_window(
     request: RiskRequest,
     rng: np.random.Generator,
 ) -> DayForecast:
-    """Forecast every portfolio from the same scenarios."""
+    """Forecast every portfolio from the same window."""
     if isinstance(model, BookModel):
         risk, status = model.risk(window, valuation, request.levels, request.horizon)
         statuses = _statuses(window, fit, valuation, request, risk, status)
@@ -100,8 +108,44 @@ def _on_one_window(
             linear = about(FORECAST, Cause.FIRST_ORDER.status())
             statuses[holder] = [joined_status(one, linear) for one in statuses[holder]]
         return DayForecast(risk, statuses, None)
+    sampling = Sampling(request.horizon, request.simulations, rng)
+    if isinstance(model, TailoredModel):
+        return _one_by_one(model.tailor(window, fit, sampling), window, fit, valuation, request, rng)
     assert isinstance(model, ScenarioModel)
-    scenarios = model.scenarios(window, fit, Sampling(request.horizon, request.simulations, rng))
+    return _under(model.scenarios(window, fit, sampling), window, fit, valuation, request, rng)
+
+
+def _one_by_one(
+    tailor: Tailor,
+    window: Window,
+    fit: FitState,
+    valuation: Valuation,
+    request: RiskRequest,
+    rng: np.random.Generator,
+) -> DayForecast:
+    """Forecast each portfolio from its own scenarios of the series that it depends on."""
+    parts = []
+    for portfolios, held in alike_rows(valuation.depends_on):
+        own = window.part(columns := np.flatnonzero(held))
+        for portfolio in portfolios[:, None] if len(columns) else ():
+            part, places = valuation.placed_part(portfolio, columns)
+            found = _under(tailor(columns, part), own, fit, part, request, rng)
+            # The scenarios of many portfolios would not fit in memory together.
+            parts.append(
+                (portfolio, places, found if len(valuation.sizes) == 1 else replace(found, pnl=None))
+            )
+    return _joined(parts, valuation, request)
+
+
+def _under(
+    scenarios: Scenarios,
+    window: Window,
+    fit: FitState,
+    valuation: Valuation,
+    request: RiskRequest,
+    rng: np.random.Generator,
+) -> DayForecast:
+    """Value every portfolio under the same scenarios, and measure the P&L."""
     pnl = valuation.pnl(scenarios.changes)
     risk = scenario_risk(pnl, request.levels)
     statuses = _statuses(window, fit, valuation, request, risk, scenarios.status, scenarios.by_asset)

@@ -2,6 +2,7 @@
 
 from copula_core.checks import did_you_mean
 from copula_core.options import Option
+from copula_core.risk.models.adaptive import AdaptiveStudent
 from copula_core.risk.models.base import Model, ModelSpec
 from copula_core.risk.models.blend import Blend
 from copula_core.risk.models.copula import CopulaModel
@@ -13,6 +14,7 @@ from copula_core.risk.models.fhs import FilteredHistorical
 from copula_core.risk.models.historical import Historical
 from copula_core.risk.models.joint import JointModel
 from copula_core.risk.models.local import LocalModel
+from copula_core.risk.models.portfolio_fhs import PortfolioFhs
 from copula_core.risk.models.standalone_sum import StandaloneSum
 
 MODELS: list[type[Model]] = [
@@ -29,6 +31,8 @@ MODELS: list[type[Model]] = [
     StudentDcc,
     DynamicGaussian,
     DynamicStudent,
+    AdaptiveStudent,
+    PortfolioFhs,
 ]
 
 

@@ -12,7 +12,8 @@ from copula_core.status import OK
 from flows.run.model_plan import ModelPlan
 from flows.run.plan import Plan
 from flows.run.stored_margins import StoredMargins
-from tasks.forecasts import DEPENDENCE_COLUMNS, ForecastJob
+from tasks.copulas import FIT_COLUMNS
+from tasks.forecasts import ForecastJob
 from warehouse.results import fetch
 from warehouse.runs import Run
 from warehouse.schema.results import COPULA_RESULTS
@@ -32,7 +33,7 @@ class ForecastJobs:
         if len(fitted := model.fitted(rows)):
             found, firsts, which = np.unique(keys.copula_keys(fitted), return_index=True, return_inverse=True)
             days = plan.market.dates[model.fitting_rows(fitted[firsts])]
-            fits = fetch(self._run.store.snapshot(), COPULA_RESULTS, days, found, DEPENDENCE_COLUMNS)
+            fits = fetch(self._run.store.snapshot(), COPULA_RESULTS, days, found, FIT_COLUMNS)
             fit_of[np.searchsorted(rows, fitted)] = which
         has_remarks = plan.market.has_gaps or plan.study.has_dated_positions or plan.study.curves
         return ForecastJob(

@@ -72,9 +72,18 @@ class ModelKeys:
         """A hash of the settings of the dependence fit that each row uses, (rows,)."""
         return np.array(self._on(rows)["copula_settings"])
 
-    def copula_keys(self, rows: IntArray) -> Keys:
-        """The key of the dependence fit that each row uses, (rows,)."""
+    def copula_fit_keys(self, rows: IntArray) -> Keys:
+        """The key of the dependence fit behind each row, (rows,)."""
         return np.array(self._on(rows)["copula"])
+
+    def copula_keys(self, rows: IntArray) -> Keys:
+        """The key of the dependence that each row uses, (rows,). It is stored under the day of its fit.
+
+        It is the fit's key, unless the dependence moves daily. Between refits it then covers two windows.
+        """
+        days = self._on(rows)
+        moved = self.model.model.moves_daily & (self.model.fitting_rows(rows) != rows)
+        return np.where(moved, combine(days["copula"], days["windows"]), days["copula"])
 
     def forecast_settings_on(self, rows: IntArray) -> Keys:
         """A hash of each forecast's settings, (rows, portfolios). They tell the history why one changed."""

@@ -46,11 +46,11 @@ class Stages:
         self.run.counts["margins_fitted"] = fitted
 
     def fit_copulas(self) -> None:
-        """Fit each model's dependence on the days of a refit."""
+        """Fit each model's dependence on the days of a refit. One that moves daily follows the rest."""
         with self.run.timed("copulas"):
-            fitted = self._compute(
-                copulas.fit_copulas, "dependence fits", self._copula_series(), COPULA_RESULTS
-            )
+            fits, updates = (self._copula_series(fitting=fitting) for fitting in (True, False))
+            fitted = self._compute(copulas.fit_copulas, "dependence fits", fits, COPULA_RESULTS)
+            self._compute(copulas.fit_copulas, "correlations between fits", updates, COPULA_RESULTS)
         self.run.counts["copulas_fitted"] = fitted
 
     def simulate(self) -> None:
@@ -141,28 +141,54 @@ class Stages:
             earlier,
         )
 
-    def _copula_series(self) -> Iterator[Series]:
-        """Each fit goes by the first row that uses it."""
+    def _copula_series(self, fitting: bool) -> Iterator[Series]:
+        """The fits, each of which goes by the first row that needs it, or else the days between them."""
         planned, dim = np.empty(0, np.uint64), max(int(self.plan.data.used.sum()), 1)
         for model in self.plan.leaves:
-            rows = model.fitted(self.plan.rows_to_compute(model))
-            keys = self.plan.keys[model.label].copula_keys(rows)
+            if not (fitting or model.model.moves_daily):
+                continue
+            rows, keys = self._needed_copulas(model, fitting)
             own = _is_first(keys, planned)
-            own[own] = self._missing(
-                COPULA_RESULTS, model.market.dates[model.fitting_rows(rows[own])], keys[own]
-            )
+            own[own] = self._missing_copulas(model, rows[own], keys[own])
             planned = np.concatenate([planned, keys[own]])
-            job = partial(
-                self._copula_job, model, StoredMargins(self.run.store, model, rows[own], at_fit=True)
-            )
+            stored = StoredMargins(self.run.store, model, rows[own], at_fit=fitting)
+            job = partial(self._copula_job, model, stored, fitting)
             values = dim * (2 * dim + _MARGIN_VALUES)
-            yield Series(f"copulas {model.label}", model.label, rows[own], job, 2e-3 * dim, values)
+            name = f"{'copulas' if fitting else 'correlations'} {model.label}"
+            yield Series(name, model.label, rows[own], job, 2e-3 * dim, values)
 
-    def _copula_job(self, model: ModelPlan, stored: StoredMargins, rows: IntArray) -> copulas.CopulaJob:
-        keys, covered = self.plan.keys[model.label].copula_keys(rows), model.covered(rows)
-        windows = model.histories.on(model.fitting_rows(rows), covered)
-        specs = {dim: model.spec_for(dim) for dim in covered.sum(axis=1).tolist()}
-        return copulas.CopulaJob(self.run.run_id, keys, windows, specs, stored.of(rows))
+    def _needed_copulas(self, model: ModelPlan, fitting: bool) -> tuple[IntArray, Keys]:
+        """The rows that need a fit or else an update, and the keys of those."""
+        rows, keys = model.fitted(self.plan.rows_to_compute(model)), self.plan.keys[model.label]
+        if not fitting:
+            rows = rows[model.fitting_rows(rows) != rows]
+            return rows, keys.copula_keys(rows)
+        if model.model.moves_daily:
+            # A fit on a day without a forecast has no link, so `prune` may have removed it and left its days.
+            rows = rows[self._missing_copulas(model, rows, keys.copula_keys(rows))]
+        return rows, keys.copula_fit_keys(rows)
+
+    def _missing_copulas(self, model: ModelPlan, rows: IntArray, keys: Keys) -> Mask:
+        return self._missing(COPULA_RESULTS, model.market.dates[model.fitting_rows(rows)], keys)
+
+    def _copula_job(
+        self, model: ModelPlan, stored: StoredMargins, fitting: bool, rows: IntArray
+    ) -> copulas.CopulaJob:
+        keys, covered, at_fit = self.plan.keys[model.label], model.covered(rows), model.fitting_rows(rows)
+        fitted_on, fit_keys, earlier = model.market.dates[at_fit], keys.copula_fit_keys(rows), None
+        if not fitting:
+            earlier = fetch(
+                self.run.store.snapshot(), COPULA_RESULTS, fitted_on, fit_keys, copulas.FIT_COLUMNS
+            )
+        return copulas.CopulaJob(
+            self.run.run_id,
+            fit_keys if fitting else keys.copula_keys(rows),
+            model.histories.on(at_fit if fitting else rows, covered),
+            {dim: model.spec_for(dim) for dim in covered.sum(axis=1).tolist()},
+            stored.of(rows),
+            fitted_on,
+            earlier,
+        )
 
     def _forecast_series(self) -> Iterator[Series]:
         plan, dim, count = self.plan, max(int(self.plan.data.used.sum()), 1), len(self.plan.book.names)
@@ -179,7 +205,7 @@ class Stages:
             jobs = ForecastJobs(plan, model, self.run, rows, wanted)
             draws = model.request.simulations * (dim * model.request.horizon + count)
             guess = 1e-4 * dim + 3e-8 * draws
-            fit_values = dim * dim // 2 if model.refit == "daily" else 0
+            fit_values = dim * dim // 2 if model.refit == "daily" or model.model.moves_daily else 0
             values = dim * (count * len(model.request.levels) * 4 + _MARGIN_VALUES) + fit_values
             yield Series(f"simulate {model.label}", model.label, rows, jobs.job_of, guess, values)
 

@@ -157,7 +157,7 @@ def test_choosing_a_blend_on_the_command_line_keeps_its_members_settings(tmp_pat
             "models.blend: weights needs one number",
         ),
         ({"blend": {"members": ["sum"], "margins": {"volatility": "garch"}}}, "filters no margins"),
-        ({"blend": {}, "blend/fhs": {"model": "t"}}, "Rename"),
+        ({"blend": {}, "blend/portfolio-fhs": {"model": "t"}}, "Rename"),
         ({"t": {"members": ["fhs"]}}, 'no option "members"'),
     ],
 )

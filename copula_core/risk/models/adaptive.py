@@ -37,6 +37,7 @@ class AdaptiveStudent(TailoredModel):
     name = "adaptive-t"
     uses_margins = True
     fits_dependence = True
+    moves_daily = True
     simulates = True
     _copula = DynamicStudent()
 
@@ -47,6 +48,9 @@ class AdaptiveStudent(TailoredModel):
     def fit(self, window: Window) -> Dependence:
         return self._copula.fit(window)
 
+    def update(self, window: Window, fit: FitState) -> Dependence:
+        return self._copula.update(window, fit)
+
     def tailor(self, window: Window, fit: FitState, sampling: Sampling) -> Tailor:
         shared, margins = self._copula.scenarios(window, fit, sampling), window.margins
         np.subtract(shared.changes, sampling.horizon * _spurious_drifts(window)[:, None], out=shared.changes)
@@ -55,7 +59,7 @@ class AdaptiveStudent(TailoredModel):
         floors = np.where(window.is_absolute, -np.inf, -LARGEST_FALL)
 
         def scenarios(columns: IntArray, valuation: Valuation) -> Scenarios:
-            risks = _standalone_risks(sigmas[columns], window.part(columns), valuation)
+            risks = _standalone_risks(sigmas[columns], window.part(columns), valuation.over(1))
             weighted, total = ordered_sums(np.array([risks * surprises[columns], risks]))
             own = shared.part(columns)
             changes = np.multiply(own.changes, np.sqrt(1.0 + weighted / max(total, 1e-300)), out=own.changes)

@@ -77,6 +77,8 @@ class Model(Versioned):
     uses_margins: ClassVar[bool] = False
     # A model that fits no dependence is shown each portfolio's holdings alone, wherever others could matter.
     fits_dependence: ClassVar[bool] = False
+    # Whether its dependence changes between refits. Each of those days then stores the result of `update`.
+    moves_daily: ClassVar[bool] = False
     # Whether it draws random numbers, so that its results depend on the seed and the number of draws.
     simulates: ClassVar[bool] = False
 
@@ -132,6 +134,10 @@ class Model(Versioned):
     def fit(self, window: Window) -> Dependence:
         """Fit the dependence. A bad window gives a simpler model and a status, never an exception."""
         raise TypeError(f"{type(self).__name__} has no dependence to fit.")
+
+    def update(self, window: Window, fit: FitState) -> Dependence:
+        """The dependence after this window, with the parameters of a `fit` to an earlier one."""
+        raise TypeError(f"The dependence of {type(self).__name__} does not move between refits.")
 
 
 class ScenarioModel(Model, ABC):

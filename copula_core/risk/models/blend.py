@@ -12,7 +12,8 @@ from copula_core.options import Option
 from copula_core.risk.models.base import Model
 from copula_core.status import STAGES, Status, about, joined_status, part_about
 
-DEFAULT_MEMBERS = ("t", "fhs")
+# A model of the assets and one of the portfolio's own P&L, which err on different days.
+DEFAULT_MEMBERS, DEFAULT_WEIGHTS = ("adaptive-t", "portfolio-fhs"), (2.0, 1.0)
 
 
 class Blend(Model):
@@ -29,14 +30,17 @@ class Blend(Model):
             f"The models that a blend averages. Default: {', '.join(DEFAULT_MEMBERS)}.",
             tuple[str, ...],
         ),
-        Option("weights", "One for each member. Only their ratios count. Default: equal.", tuple[float, ...]),
+        Option(
+            "weights",
+            "One for each member. Only their ratios count. Default: equal, but 2 to 1 without members.",
+            tuple[float, ...],
+        ),
     )
 
     def __init__(self, members: Sequence[str] | None = None, weights: Sequence[float] | None = None) -> None:
         self.members = DEFAULT_MEMBERS if members is None else _checked_members(members)
-        self.weights = (
-            (1.0,) * len(self.members) if weights is None else _checked_weights(weights, self.members)
-        )
+        usual = DEFAULT_WEIGHTS if members is None else (1.0,) * len(self.members)
+        self.weights = usual if weights is None else _checked_weights(weights, self.members)
 
     @property
     def shares(self) -> dict[str, float]:

@@ -23,7 +23,7 @@ from copula_core.risk.models.dcc_filter import Dynamics
 from copula_core.risk.models.dynamic_estimate import Ranks, fit_pairwise
 from copula_core.risk.scenarios import Sampling, Scenarios, copula_scenarios, independent_days, quasi_uniforms
 from copula_core.risk.window import Window
-from copula_core.status import Status, joined_status, search_status
+from copula_core.status import Cause, Status, has_cause, joined_status, search_status
 
 # The full likelihood is only reported. It costs n·d³/6, which beyond this would be most of a fit's time.
 MOST_ASSETS_FOR_LOGLIK = 25
@@ -45,6 +45,7 @@ class DynamicGaussian(ScenarioModel):
     name = "dynamic-gaussian"
     uses_margins = True
     fits_dependence = True
+    moves_daily = True
     simulates = True
     dynamics_names: tuple[str, ...] = ("a", "b")
 
@@ -53,6 +54,19 @@ class DynamicGaussian(ScenarioModel):
             return Dependence("null", np.empty(0), (), len(window.paired_dates), None, None)
         ranks = Ranks(window.paired_ranks())
         dynamics, converged = fit_pairwise(ranks, "df" in self.dynamics_names)
+        return self._described(window, ranks, dynamics, search_status(converged))
+
+    def update(self, window: Window, fit: FitState) -> Dependence:
+        if len(window.assets) == 1:
+            return self.fit(window)
+        searched = search_status(not has_cause(fit.status, Cause.NOT_CONVERGED))
+        return self._described(window, Ranks(window.paired_ranks()), self._dynamics_of(fit), searched)
+
+    def _dynamics_of(self, fit: FitState) -> Dynamics:
+        return Dynamics(*map(float, fit.params[: len(self.dynamics_names)]))
+
+    def _described(self, window: Window, ranks: Ranks, dynamics: Dynamics, status: Status) -> Dependence:
+        """The record of the dynamics and of the correlations that they give for the day after the window."""
         tomorrow = _run_recursion(ranks, dynamics)
         (n, dim), copula = tomorrow.scores.shape, tomorrow.copula
         pairs, loglik, bic = math.comb(dim, 2), None, None
@@ -67,14 +81,14 @@ class DynamicGaussian(ScenarioModel):
             n_obs=n,
             loglik=loglik,
             bic=bic,
-            status=joined_status(tomorrow.status, search_status(converged)),
+            status=joined_status(tomorrow.status, status),
         ).with_taus_of(copula)
 
     def scenarios(self, window: Window, fit: FitState, sampling: Sampling) -> Scenarios:
         rng, horizon = sampling.rng, sampling.horizon
         if len(window.assets) == 1:
             return copula_scenarios(window, lambda n: independent_days(None, n, sampling), sampling)
-        dynamics = Dynamics(*map(float, fit.params[: len(self.dynamics_names)]))
+        dynamics = self._dynamics_of(fit)
         tomorrow = _run_recursion(Ranks(window.paired_ranks()), dynamics)
         eta, unit = 1.0 / dynamics.df, math.sqrt(1.0 - 2.0 / dynamics.df)
 

@@ -30,7 +30,7 @@ class PortfolioFhs(TailoredModel):
 
         def scenarios(columns: IntArray, valuation: Valuation) -> Scenarios:
             own, moves = window.part(columns), daily[columns]
-            volatility = PnlVolatility.of(_shocks(moves, own, valuation))
+            volatility = PnlVolatility.of(_shocks(moves, own, valuation.over(1)))
             found = _rescaled(moves - drift[columns, None], volatility, own, sampling.horizon)
             replays_a_break = np.abs(volatility.residuals).max() > LARGEST_USUAL_RESIDUAL
             return found.noting(

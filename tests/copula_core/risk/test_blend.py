@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import copula_core as cc
-from copula_core.risk.models.blend import DEFAULT_MEMBERS, blended_status
+from copula_core.risk.models.blend import DEFAULT_MEMBERS, DEFAULT_WEIGHTS, blended_status
 from copula_core.status import OK, stored_status
 from tests.support import ecb_returns
 
@@ -25,7 +25,8 @@ def test_a_blend_is_the_weighted_mean_of_what_its_members_give_alone(members, we
     returns.loc[returns.index[:200], "JPY"] = np.nan
     blend = forecast("blend", returns, members=members, weights=weights, horizon=horizon)
     alone = [forecast(name, returns, horizon=horizon) for name in members or DEFAULT_MEMBERS]
-    expected = np.average([[one.var, one.es, *one.contributions] for one in alone], axis=0, weights=weights)
+    figures = [[one.var, one.es, *one.contributions] for one in alone]
+    expected = np.average(figures, axis=0, weights=weights if members else DEFAULT_WEIGHTS)
     assert_allclose([blend.var, blend.es, *blend.contributions], expected, rtol=1e-13)
     assert set(blend.status.codes) == {code for one in alone for code in one.status.codes} != set()
     assert blend.pnl is None
