@@ -177,6 +177,9 @@ class _Universe:
         if model.needs is not None:
             # The assets can change daily, and the first release's hash would then take long to find.
             return np.zeros(len(rows), bool)
+        if model.margins and model.market.has_implied[self.columns].any():
+            # That hash covers the returns alone, and the margins' keys cover the implied volatility too.
+            return np.zeros(len(rows), bool)
         shared = model.hashes.share_their_days(model.histories, rows, self.columns)
         if model.margins and model.market.has_gaps:
             at_fit = model.margin_plan.fitted(self._counts(rows), self.columns)
