@@ -9,6 +9,7 @@ from benchmarks.harness import arch_fit_seconds
 SPEED = (
     "margins",
     "forecast",
+    "instruments",
     "backtests",
     "copulas",
     "hac",

@@ -56,8 +56,12 @@ def cost_of(
     positions: pd.DataFrame | None = None,
     study: str = "",
     cold: bool = False,
+    sources: Path | None = None,
 ) -> Cost:
-    """Run the command in an empty folder with its files and study.toml; if `cold`, with nothing compiled."""
+    """Run the command in an empty folder with its files and study.toml; if `cold`, with nothing compiled.
+
+    It runs from the folder `sources`, if that is given.
+    """
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         if prices is not None:
@@ -66,6 +70,8 @@ def cost_of(
         if positions is not None:
             positions.to_csv(folder / "positions.csv", index=False)
         environment = os.environ | {"COPULAFLOW_WAREHOUSE": str(folder / "store")}
+        if sources:
+            environment["PYTHONPATH"] = str(sources)
         if cold:
             environment["NUMBA_CACHE_DIR"] = str(folder / "compiled")
         started = time.perf_counter()

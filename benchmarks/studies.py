@@ -1,5 +1,6 @@
 """What the benchmarks of whole studies share: running one, and made-up prices of any size."""
 
+import subprocess
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -10,6 +11,20 @@ import pandas as pd
 
 import flows
 from flows.runtime.server import prefect_backend
+
+LAST_RELEASE = "2c7d97c"
+
+
+@contextmanager
+def released_sources() -> Iterator[Path]:
+    """A folder with the sources of the last release, from this repository's history."""
+    with tempfile.TemporaryDirectory() as folder:
+        command = ["git", "archive", LAST_RELEASE]
+        archive = subprocess.run(
+            command, cwd=Path(__file__).parents[1], capture_output=True, check=True
+        ).stdout
+        subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
+        yield Path(folder)
 
 
 @contextmanager

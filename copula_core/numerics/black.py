@@ -14,7 +14,7 @@ from copula_core.numerics.jit import vector_kernel
 
 # With t = (x − c)/(x + c), the function (x + c)·exp(x²/2)·Φ(−x) is smooth on −1 ≤ t ≤ 1. A polynomial of this
 # degree gives it to about 1e-15 for every x ≥ 0.
-_CENTRE, _DEGREE = 5.0, 22
+_CENTRE, _DEGREE = 5.0, 23
 _TINY = 1e-100
 
 
@@ -23,7 +23,7 @@ def _scaled_tail(t: Any) -> Any:
     return 0.5 * (x + _CENTRE) * erfcx(x / math.sqrt(2.0))
 
 
-_COEFFICIENTS = tuple(chebyshev.cheb2poly(chebyshev.chebinterpolate(_scaled_tail, _DEGREE))[::-1].tolist())
+_COEFFICIENTS = chebyshev.cheb2poly(chebyshev.chebinterpolate(_scaled_tail, _DEGREE))
 
 
 def black(received: Array, paid: Array, deviation: Array) -> Array:
@@ -39,13 +39,23 @@ def black(received: Array, paid: Array, deviation: Array) -> Array:
 
 
 @vector_kernel
+def _cubic(first: int, t: float, square: float) -> float:
+    """The polynomial in t with four of the coefficients, from the `first` on."""
+    c = _COEFFICIENTS
+    return float(c[first] + c[first + 1] * t + square * (c[first + 2] + c[first + 3] * t))
+
+
+@vector_kernel
 def _tail_ratio(x: float) -> float:
     """exp(x²/2)·Φ(−|x|)."""
     inverse = 1.0 / (abs(x) + _CENTRE)
-    t, total = 1.0 - 2.0 * _CENTRE * inverse, 0.0
-    for coefficient in _COEFFICIENTS:
-        total = total * t + coefficient
-    return total * inverse
+    t = 1.0 - 2.0 * _CENTRE * inverse
+    square = t * t
+    fourth = square * square
+    # Written out, since the compiler would not vectorise a loop within the loop over scenarios.
+    high = _cubic(12, t, square) + fourth * (_cubic(16, t, square) + fourth * _cubic(20, t, square))
+    middle = _cubic(4, t, square) + fourth * (_cubic(8, t, square) + fourth * high)
+    return (_cubic(0, t, square) + fourth * middle) * inverse
 
 
 @vector_kernel

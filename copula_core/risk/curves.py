@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from copula_core.numerics import simd
-from copula_core.numerics.arrays import Array, IntArray, as_kernels_take
+from copula_core.numerics.arrays import Array, IntArray
 from copula_core.numerics.broadcasting import kernel_inputs
 from copula_core.numerics.jit import vector_kernel
 from copula_core.risk.calendars import Dates, Mask
@@ -68,28 +68,26 @@ class Curve:
 
     def discounts(self, dates: Dates, levels: Sequence[Array], quoted: Mask) -> Discounts:
         """The curve on m `dates`, from the `levels`, each (m, s), of the points `quoted` (m, points)."""
-        # Each day's quoted points come first, in their order.
-        order = np.argsort(~quoted, axis=1, kind="stable")
-        yields = self.unit * np.stack(np.broadcast_arrays(*levels), axis=1)
-        yields = yields[np.arange(len(dates))[:, None], order]
-        ends = np.column_stack([tenor.after(dates) for tenor in self.tenors])
+        yields = np.empty((len(dates), len(levels), max(level.shape[1] for level in levels)))
+        for point, level in enumerate(levels):
+            np.multiply(level, self.unit, out=yields[:, point])
+        days, shares = zip(*(tenor.coupons(dates, self.frequency or 1) for tenor in self.tenors), strict=True)
+        ends = np.column_stack([one[:, -1] for one in days])
+        # Each day's knots are its quoted points, in their order.
+        order = np.ascontiguousarray(np.argsort(~quoted, axis=1, kind="stable"))
         times = np.zeros((len(dates), len(self.tenors) + 1))
         times[:, 1:] = np.take_along_axis(years_between(dates[:, None], ends), order, axis=1)
         found = Discounts(dates, quoted.sum(axis=1) + 1, times, np.zeros((*times.shape, yields.shape[2])))
         if self.is_par:
-            days, shares = zip(*(tenor.coupons(dates, self.frequency) for tenor in self.tenors), strict=True)
-            coupons = years_between(dates[:, None], np.hstack(days)), np.concatenate(shares)
-            starts = np.cumsum([0, *map(len, shares)])
+            coupons, starts = (
+                years_between(dates[:, None], np.hstack(days)),
+                np.cumsum([0, *map(len, shares)]),
+            )
             _bootstrap(
-                found.counts,
-                times,
-                np.ascontiguousarray(order),
-                as_kernels_take(yields),
-                starts,
-                *coupons,
-                found.logs,
+                found.counts, times, order, yields, starts, coupons, np.concatenate(shares), found.logs
             )
         else:
+            yields = yields[np.arange(len(dates))[:, None], order]
             if self.frequency:
                 yields = self.frequency * np.log(
                     np.maximum(1.0 + yields / self.frequency, LEAST_DISCOUNT_FACTOR)
@@ -145,7 +143,8 @@ def _bootstrap(
     annuity, no_spread, work = np.empty(logs.shape[2]), np.zeros(logs.shape[2]), np.empty((4, logs.shape[2]))
     for day in range(len(counts)):
         for knot in range(1, counts[day]):
-            first, stop = starts[points[day, knot - 1]], starts[points[day, knot - 1] + 1]
+            point = points[day, knot - 1]
+            first, stop = starts[point], starts[point + 1]
             left, known = knots[day, knot - 1], first
             while known < stop - 1 and times[day, known] <= left:
                 known += 1
@@ -157,7 +156,7 @@ def _bootstrap(
                 left,
                 times[day, known:stop],
                 shares[known:stop],
-                yields[day, knot - 1],
+                yields[day, point],
                 annuity,
                 logs[day, knot - 1],
                 logs[day, knot],

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Self
 
 import numpy as np
@@ -44,10 +45,17 @@ class Tenor:
 
         The periods are counted back from the end, so only the first can be short.
         """
-        if self.days:
-            return self.after(starts)[:, None], np.array([self.years])
-        months = np.arange(self.months, 0, -(12 // frequency))[::-1]
-        return add_months(starts[:, None], months), np.diff(months, prepend=0) / 12
+        return _coupons(self, starts.tobytes(), frequency)
+
+
+@lru_cache(maxsize=256)
+def _coupons(tenor: Tenor, days: bytes, frequency: int) -> tuple[Dates, Array]:
+    """A day's curve and each of its bonds ask for the same schedules several times."""
+    starts, step = np.frombuffer(days, "datetime64[D]")[:, None], 12 // frequency
+    if tenor.days:
+        return tenor.after(starts), np.array([tenor.years])
+    months = np.arange(tenor.months, 0, -step)[::-1]
+    return add_months(starts, months), np.minimum(months, step) / 12
 
 
 def add_months(dates: Dates, months: IntArray) -> Dates:
