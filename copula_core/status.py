@@ -87,6 +87,17 @@ class Cause(Enum):
     MARKET_REOPENED = "a period up to {} includes its reopening"
     MOVE_OF_LEVEL = "{} is taken as a share of its last value, from {} to {}"
     SPANS_DAYS = "it spans {} days, and return periods are those of one-day moves"
+    MOVE_FOLLOWS = "follows from the copula"
+    VOLATILITY_RAISED = "its moves are beyond today's volatilities, which are taken {} times as high"
+    LOSS_OUT_OF_REACH = "the most that any move was found to lose is {}"
+
+    # The model "stressed"
+    PERIOD_FROM_PROXY = "not listed in the stress period, so its proxy's moves are taken: {}"
+    PERIOD_FROM_OTHERS = "not listed in the stress period, so the mean move of the other prices is taken: {}"
+    PERIOD_UNMOVED = "not listed in the stress period, and left unmoved for want of a proxy: {}"
+    PERIOD_STALE = "no price for over {} days of the stress period, on which it is left unmoved: {}"
+    PERIOD_IN_PART = "the prices cover the stress period only from {} to {}"
+    UNDER_A_YEAR = "under {} days of history, so all of them are the stress period"
 
     # The sentence is that of an error, or one that this version does not know. It must stay the last.
     OTHER = "{}"

@@ -4,7 +4,7 @@ import datetime
 import math
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import product
 
 import numpy as np
@@ -21,7 +21,7 @@ from copula_core.extremes.block_model import (
 )
 from copula_core.fitting.estimator import Estimate
 from copula_core.numerics.arrays import Array
-from copula_core.status import OK, Cause, Status, about, joined_status
+from copula_core.status import OK, Cause, Status, about, has_cause, joined_status, named
 from tasks.declare import Row, Rows, pure_task
 from warehouse.schema import stress as schema
 
@@ -45,7 +45,7 @@ class Scenario:
 
     The `still` series are said not to move, and `remarks` say how a move was understood. `not_own` has the
     change and the status of each holding that had no price of its own on the scenario's `days`. Those changes
-    enter the losses, but not the scenario's rarity.
+    enter the losses, but not the scenario's rarity. Those that are `partly_own` had a price on some of them.
     """
 
     name: str
@@ -55,6 +55,7 @@ class Scenario:
     not_own: Mapping[int, tuple[float, Status]] = field(default_factory=dict)
     remarks: Mapping[int, Status] = field(default_factory=dict)
     still: frozenset[int] = frozenset()
+    partly_own: frozenset[int] = frozenset()
     last_date: datetime.date | None = None
     days: int = 1
 
@@ -62,6 +63,17 @@ class Scenario:
     def changes(self) -> dict[int, float]:
         """Every change that is not 0."""
         return {**self.moves, **{asset: change for asset, (change, _) in self.not_own.items() if change}}
+
+    @property
+    def fixed(self) -> dict[int, float]:
+        """The changes that stand when the other series follow from a copula."""
+        partly = {asset: self.not_own[asset][0] for asset in sorted(self.partly_own)}
+        return {**self.moves, **dict.fromkeys(sorted(self.still), 0.0), **partly}
+
+    def followed_by(self, changes: Mapping[int, float]) -> "Scenario":
+        """The same scenario, with these expected changes of the series that it left open."""
+        following = {asset: (change, Cause.MOVE_FOLLOWS.status()) for asset, change in changes.items()}
+        return replace(self, not_own={**self.not_own, **following})
 
 
 @dataclass(frozen=True)
@@ -119,8 +131,7 @@ def assess_scenario(job: ScenarioJob) -> Rows:
         "params": _params(found.estimate, names),
         "status": joined_status(
             found.status,
-            *(about(job.model.assets[asset], status) for asset, status in scenario.remarks.items()),
-            *(about(job.model.assets[asset], status) for asset, (_, status) in scenario.not_own.items()),
+            *_doubts(scenario, job.model.assets),
         ),
     }
     moves = [
@@ -142,6 +153,15 @@ def assess_scenario(job: ScenarioJob) -> Rows:
     period = {"first_date": scenario.date, "last_date": scenario.last_date, "n_days": scenario.days}
     periods = [{"scenario": scenario.name, **period}] if scenario.date else []
     return {schema.STRESS_SCENARIOS: [row], schema.STRESS_MOVES: moves, schema.STRESS_PERIODS: periods}
+
+
+def _doubts(scenario: Scenario, assets: Sequence[str]) -> list[Status]:
+    """Each remark on the moves once, with the series that it concerns. To follow is no cause for doubt."""
+    names = defaultdict(list)
+    for asset, status in (*scenario.remarks.items(), *((j, why) for j, (_, why) in scenario.not_own.items())):
+        if not has_cause(status, Cause.MOVE_FOLLOWS):
+            names[status].append(assets[asset])
+    return [about(named(own), status) for status, own in names.items()]
 
 
 def _assessment(model: BlockModel, scenario: Scenario) -> Assessment:

@@ -9,15 +9,10 @@ import numpy as np
 from copula_core.numerics.arrays import Array, IntArray
 from copula_core.risk.calendars import Mask
 from copula_core.risk.market import Market
+from copula_core.risk.pnl import ordered_sums
+from copula_core.risk.replay import Origin, Replay, changes_of
 from copula_core.risk.valuation import Valuation
 from copula_core.status import Cause, Status, joined_status
-
-
-def changes_of(returns: Array, absolute: Mask) -> Array:
-    """The changes that the valuation takes, for log returns (d, ...) and the `absolute` rows' differences."""
-    changes = returns.copy()
-    changes[~absolute] = np.expm1(returns[~absolute])
-    return changes
 
 
 @dataclass(frozen=True)
@@ -38,9 +33,9 @@ class PastDays:
     def of(cls, market: Market, unit_sizes: Array | None = None) -> Self:
         """`unit_sizes` says what the number 1 of each series is as a fraction, with NaN if it has no unit."""
         sizes = np.full(len(market.assets), np.nan) if unit_sizes is None else unit_sizes
-        prices, returns = ~market.is_absolute & np.isnan(sizes), np.nan_to_num(market.returns).T
+        prices, returns = market.is_price & np.isnan(sizes), np.nan_to_num(market.returns).T
         known = (~np.isnan(market.returns) & prices).sum(axis=1)
-        mean = (returns * prices[:, None]).sum(axis=0) / np.maximum(known, 1)
+        mean = ordered_sums(returns.T * prices) / np.maximum(known, 1)
         borrowed = np.arange(len(market.dates)) <= market.first_priced[:, None]
         moves = np.where(borrowed, mean * prices[:, None], returns)
         for column in range(len(market.assets)):
@@ -54,6 +49,21 @@ class PastDays:
     def changes(self) -> Array:
         """Each day's changes as the valuation takes them, (d, days)."""
         return changes_of(self.returns, self.market.is_absolute)
+
+    def replay(self) -> Replay:
+        """The same returns with their origins, for the model "stressed"."""
+        market, own = self.market, ~np.isnan(self.market.returns.T)
+        can_lend = self.prices[:, None] & ~self.borrowed
+        by_others = self.borrowed & self.prices[:, None] & can_lend.any(axis=0)
+        origins = np.select([by_others, self.borrowed], [Origin.OTHERS, Origin.NOBODY]).astype(np.int8)
+        traded = own | by_others & (own & can_lend).any(axis=0)
+        for column in range(len(market.assets)):
+            if (lender := _lender(market, column)) is not None:
+                lent = self.borrowed[column] & ~self.borrowed[lender]
+                origins[column, lent], traded[column, lent] = Origin.PROXY, own[lender, lent]
+        proxies = tuple(map(market.proxies.get, market.assets))
+        settings = market.assets, proxies, market.is_absolute, market.max_stale
+        return Replay(*settings, market.dates, self.returns, origins, traded)
 
     def over(self, rows: range) -> Array:
         """The changes over a run of days, (d,). A suspension counts if all of it lies among them."""

@@ -11,7 +11,7 @@ from flows.cli.launch import launcher
 from flows.study.file import study_of
 from flows.study.overrides import Overrides
 from flows.study.settings import Study, anchored
-from flows.study.stress import Move
+from flows.study.stress import EVERY_PORTFOLIO, Move, checked_loss
 from flows.study.toml import COMMAND_LINE, validated
 from warehouse.errors import InputError
 from warehouse.shell import shell_word
@@ -22,6 +22,8 @@ def stress(
     move: tuple[str, ...] = (),
     date: tuple[datetime.date, ...] = (),
     period: tuple[str, ...] = (),
+    conditional: bool | None = None,
+    reverse: tuple[str, ...] = (),
     block: int | None = None,
     start: datetime.date | None = None,
     end: datetime.date | None = None,
@@ -46,6 +48,11 @@ def stress(
         portfolio's three worst days are taken.
     period
         Add a scenario that repeats a run of days, as 2008-10-06..2008-10-10. Repeatable.
+    conditional
+        Let the series that a scenario leaves out move as the copula expects, and give each loss a range.
+    reverse
+        Find the typical moves behind a one-day loss of this size: an amount such as 1e6, or a share of gross
+        exposure such as 5%. Write PORTFOLIO=1e6 for one portfolio. Repeatable.
     block
         Trading days per block of extremes. Default: 22.
     start
@@ -62,11 +69,14 @@ def stress(
     document["stress"]["scenarios"] |= {text: _typed_moves(text) for text in move}
     document["stress"]["scenarios"] |= {str(day): {"date": day} for day in date}
     document["stress"]["scenarios"] |= {text: _typed_period(text) for text in period}
+    document["stress"]["reverse"] |= dict(map(_typed_loss, reverse))
+    document["stress"] |= {} if conditional is None else {"conditional": conditional}
     document["stress"] |= {} if block is None else {"block": block}
     study = anchored(validated(Study, document, COMMAND_LINE), Path())
     flags = {f"stress.scenarios.{text}": f"--move {text}" for text in move}
     flags |= {f"stress.scenarios.{day}": f"--date {day}" for day in date}
     flags |= {f"stress.scenarios.{text}": f"--period {text}" for text in period}
+    flags |= {"stress.reverse": "--reverse"} if reverse else {}
     flags |= {} if block is None else {"stress.block": "--block"}
     with _speaking_of(flags), launcher(warehouse, workers, cluster) as launch:
         from flows.stress.flow import stress_study
@@ -101,6 +111,14 @@ def _typed_period(text: str) -> dict[str, Any]:
     if first > last:
         raise InputError(f"--period {text}: it ends before it begins. Give the earlier day first.")
     return {"period": (first, last)}
+
+
+def _typed_loss(text: str) -> tuple[str, float | str]:
+    portfolio, _, size = text.rpartition("=")
+    try:
+        return portfolio.strip() or EVERY_PORTFOLIO, checked_loss(size)
+    except ValueError as error:
+        raise InputError(f"--reverse {text}: {error}.") from None
 
 
 @contextmanager

@@ -1,6 +1,7 @@
 """The flow behind `copulaflow stress`."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from datetime import date
 from functools import partial
 from pathlib import Path
@@ -15,12 +16,15 @@ from flows.runtime.progress import progress
 from flows.runtime.ui import leave_artifact
 from flows.runtime.workers import Call, Pool
 from flows.session import study_run
+from flows.stress.losses import loss_rows
 from flows.stress.plan import Plan, make_plan
 from flows.stress.summary import StressTest, summarise
 from flows.study.file import as_study
 from flows.study.settings import Study
+from tasks import next_day
 from tasks import stress as tasks
 from tasks.declare import Rows
+from tasks.next_day import Expected, FollowJob, ReverseJob, Setting
 from tasks.stress import MarginsJob, PairJob, ScenarioJob
 from warehouse.report.notation import Notation
 from warehouse.schema import stress as schema
@@ -39,7 +43,7 @@ def stress_study(
 ) -> StressTest:
     """Find a study's scenario losses and return periods, risk scales and failure areas; publish in one step.
 
-    The scenarios and other settings are in the study's [stress] table.
+    The scenarios and other settings, such as `conditional` and `reverse`, are in the study's [stress] table.
 
     Parameters
     ----------
@@ -82,8 +86,9 @@ def stress_study(
         with run.timed("margins"):
             model, margins = _fit_margins(plan, pool)
         with run.timed("copulas"):
-            joint = _scenarios_and_pairs(plan, model, pool)
-        tables = _tables(study.name, [_overview(plan), margins, *joint, _losses(plan)])
+            expected, reverse = _follow_and_reverse(plan, pool)
+            joint = _scenarios_and_pairs(plan, model, expected, pool)
+        tables = _tables(study.name, [_overview(plan), margins, *joint, loss_rows(plan, expected), *reverse])
         fitted = (tables[ledger]["params"] for ledger in (schema.STRESS_SCENARIOS, schema.EXTREME_PAIRS))
         run.counts |= {
             "margins_fitted": len(model.margins),
@@ -122,11 +127,16 @@ def _fit_margins(plan: Plan, pool: Pool) -> tuple[BlockModel, Rows]:
     return model, rows
 
 
-def _scenarios_and_pairs(plan: Plan, model: BlockModel, pool: Pool) -> list[Rows]:
-    calls = [
-        Call(tasks.assess_scenario, ScenarioJob(model, place, scenario), f"assess {scenario.name}")
-        for place, scenario in enumerate(plan.scenarios, 1)
-    ]
+def _scenarios_and_pairs(
+    plan: Plan, model: BlockModel, expected: Mapping[int, Expected], pool: Pool
+) -> list[Rows]:
+    calls = []
+    for place, scenario in enumerate(plan.scenarios):
+        moves = expected[place].moves if place in expected else {}
+        whole = scenario.followed_by({column: mean for column, (mean, _, _) in moves.items()})
+        calls.append(
+            Call(tasks.assess_scenario, ScenarioJob(model, place + 1, whole), f"assess {whole.name}")
+        )
     for place, pair in enumerate(plan.pairs, 1):
         job = PairJob(model, place, pair, plan.study.stress.area_years)
         name = f"failure areas {model.assets[pair[0]]}, {model.assets[pair[1]]}"
@@ -135,31 +145,35 @@ def _scenarios_and_pairs(plan: Plan, model: BlockModel, pool: Pool) -> list[Rows
         return pool.results(calls, advance)
 
 
-def _losses(plan: Plan) -> Rows:
-    """What each scenario costs each portfolio and, unless that is a random one, each of its positions."""
-    changes = np.zeros((len(plan.market.assets), len(plan.scenarios)))
-    for place, scenario in enumerate(plan.scenarios):
-        changes[list(scenario.changes), place] = list(scenario.changes.values())
-    book, valuation = plan.data.book, plan.valuation
-    pnl, gross, money = valuation.pnl(changes), valuation.gross, valuation.exposures
-    moved = [book.pricing.resting_on(one != 0.0) for one in changes.T]
-    rows: Rows = {schema.STRESS_LOSSES: [], schema.STRESS_CONTRIBUTIONS: []}
-    for portfolio, totals in enumerate(pnl.totals()):
-        exposures, parts = money[portfolio], pnl.by_position(portfolio)
-        for place, scenario in enumerate(plan.scenarios):
-            key = {"scenario": scenario.name, "portfolio": book.names[portfolio]}
-            rows[schema.STRESS_LOSSES].append({**key, "loss": 0.0 - totals[place], "gross": gross[portfolio]})
-            if not book.portfolios[portfolio].is_random:
-                rows[schema.STRESS_CONTRIBUTIONS] += [
-                    {
-                        **key,
-                        "asset": book.pricing.names[j],
-                        "exposure": exposures[j],
-                        "loss": -parts[j, place],
-                    }
-                    for j in np.flatnonzero(moved[place] & (valuation.sizes[portfolio] != 0.0)).tolist()
-                ]
-    return rows
+def _follow_and_reverse(plan: Plan, pool: Pool) -> tuple[dict[int, Expected], list[Rows]]:
+    """By place, the outcome of each scenario in which series follow; and the rows of the reverse stresses."""
+    if (asked := plan.next_day) is None:
+        return {}, []
+    [(model, status)] = pool.results([Call(next_day.fit_next_day, asked.job, f"fit {asked.label}")])
+    book, market = plan.data.book, plan.market
+    setting = Setting(
+        model, asked.columns, market.assets, plan.valuation, asked.draws, plan.study.forecast.seed
+    )
+    calls = []
+    for place, following in asked.following.items():
+        job = FollowJob(setting, asked.given[place], following, plan.scenarios[place].days)
+        calls.append(Call(next_day.follow, job, f"follow {plan.scenarios[place].name}"))
+    for place, loss in asked.losses.items():
+        own, items = plan.valuation.placed_part(np.array([place]), np.arange(len(market.assets)))
+        names = [book.pricing.names[item] for item in items]
+        reversal = ReverseJob(replace(setting, valuation=own), book.names[place], names, loss)
+        calls.append(Call(next_day.reverse, reversal, f"reverse {book.names[place]}"))
+    with progress("conditional, reverse", len(calls)) as advance:
+        found = pool.results(calls, advance)
+    fitted = {
+        "model": asked.label,
+        "n_assets": len(asked.columns),
+        "n_obs": max(len(margin.returns) for margin in model.margins),
+        "draws": asked.draws,
+        "status": status,
+    }
+    expected = dict(zip(asked.following, found, strict=False))
+    return expected, [{schema.STRESS_MODELS: [fitted]}, *found[len(expected) :]]
 
 
 def _overview(plan: Plan) -> Rows:

@@ -1,11 +1,10 @@
 """What a move such as "-5%", "+50bp" or "-20" does to a series, or why it cannot be applied to it."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
-from copula_core.numerics.arrays import Array
 from copula_core.risk.market import Market
 from copula_core.status import OK, Cause, Status
 from flows.study.assets import UNIT_SIZES
@@ -13,12 +12,6 @@ from flows.study.book import require_assets
 from flows.study.settings import Study
 from flows.study.stress import OF_LEVEL, PERCENT, PLAIN, STEP_SIZES, Move
 from warehouse.errors import InputError
-
-
-def unit_sizes(study: Study, market: Market) -> Array:
-    """What the number 1 of each series is as a fraction, or NaN where the study gives no unit, (d,)."""
-    units = map(study.unit_of, market.assets)
-    return np.array([UNIT_SIZES[unit] if unit else np.nan for unit in units])
 
 
 def refuse_bare_numbers(study: Study, market: Market) -> None:
@@ -40,15 +33,16 @@ class MoveReader:
     study: Study
     market: Market
     row: int
+    instruments: Collection[str]
 
     def columns_of(self, name: str, where: str) -> list[int]:
         """The column of a series, or those of a curve's points."""
-        assets, curves = self.market.assets, getattr(self.study, "curves", {})
+        assets, curves = self.market.assets, self.study.curves
         if name in curves and name not in assets:
             if not (points := [assets.index(point) for point in curves[name].points if point in assets]):
                 raise InputError(f'{where}: the study uses no point of the curve "{name}". Leave it out.')
             return points
-        if name in getattr(self.study, "instruments", {}) and name not in assets:
+        if name in self.instruments and name not in assets:
             raise InputError(
                 f'{where}: "{name}" is an instrument, whose value follows from other series. '
                 "Move its curve, its underlying or its volatility."

@@ -14,14 +14,16 @@ from copula_core.numerics.arrays import IntArray
 from copula_core.risk.calendars import Mask
 from copula_core.risk.market import Market
 from copula_core.risk.positions import Book
-from copula_core.risk.stress import PastDays
 from copula_core.risk.valuation import Valuation
 from flows.days import Span, never_changing, refuse_wild_moves
-from flows.stress.moves import MoveReader, refuse_bare_numbers, unit_sizes
+from flows.stress.moves import MoveReader, refuse_bare_numbers
+from flows.stress.next_day import NextDayPlan, plan_next_day
 from flows.stress.scenarios import ScenarioMaker
 from flows.study.book import StudyData, require_assets
 from flows.study.instrument_checks import check_counted
+from flows.study.past import past_days
 from flows.study.plan import StudyPlan
+from flows.study.settings import Study
 from flows.study.stress import StressSettings
 from flows.study.toml import did_you_mean
 from tasks.stress import Scenario
@@ -45,6 +47,7 @@ class Plan(StudyPlan):
     valuation: Valuation
     scenarios: tuple[Scenario, ...]
     pairs: tuple[tuple[int, int], ...]
+    next_day: NextDayPlan | None
 
     @property
     def n_blocks(self) -> int:
@@ -79,11 +82,12 @@ def make_plan(data: StudyData, span: Span) -> Plan:
     days_per_year = settings.days_per_year or float((len(blocks) - 1) / years)
     _check_periods(settings, settings.block / days_per_year)
 
-    book, past = data.book, PastDays.of(market, unit_sizes(study, market))
+    book, past = data.book, past_days(data)
     valuation = _valuation(book, blocks[-1:])
     held = np.asarray(valuation.depends_on.any(axis=0))
     moving = held if data.covers_holdings_only else data.used
-    maker = ScenarioMaker(past, MoveReader(study, market, int(blocks[-1])), moving, held)
+    reader = MoveReader(study, market, int(blocks[-1]), [one.name for one in book.pricing.instruments])
+    maker = ScenarioMaker(past, reader, moving, held)
     named = [maker.named(name, scenario) for name, scenario in settings.scenarios.items()]
     # Random portfolios are many and alike: one stands for them, where there is no other.
     shown = np.array(
@@ -91,7 +95,9 @@ def make_plan(data: StudyData, span: Span) -> Plan:
     )
     rows = past.worst_rows(examined, valuation.part(shown, np.arange(len(held))), _worst_day_count(settings))
     scenarios = (*named, *maker.worst_days(rows, named))
-    return Plan(data, blocks, days_per_year, valuation, scenarios, _pairs(settings, market, blocks, moving))
+    pairs = _pairs(study, market, blocks, moving)
+    next_day = plan_next_day(data, int(blocks[-1]), valuation, scenarios)
+    return Plan(data, blocks, days_per_year, valuation, scenarios, pairs, next_day)
 
 
 def _valuation(book: Book, last: IntArray) -> Valuation:
@@ -99,11 +105,8 @@ def _valuation(book: Book, last: IntArray) -> Valuation:
     valuation = book.valuation(int(last[0]))
     check_counted(book, last)
     for portfolio, own in zip(book.portfolios, valuation.is_held, strict=True):
-        if (
-            unlisted := own
-            & (portfolio.in_units | pricing.catalogue.is_counted)
-            & (pricing.first_rows > last)
-        ).any():
+        needs_a_price = own & (portfolio.in_units | pricing.catalogue.is_counted)
+        if (unlisted := needs_a_price & (pricing.first_rows > last)).any():
             raise InputError(
                 f'{portfolio.name} holds "{pricing.names[unlisted.argmax()]}", which has no price by {day} '
                 "to value it at. Choose a later --end."
@@ -148,9 +151,8 @@ def _worst_day_count(settings: StressSettings) -> int:
     return 0 if settings.scenarios else DEFAULT_WORST_DAYS
 
 
-def _pairs(
-    settings: StressSettings, market: Market, rows: IntArray, moving: Mask
-) -> tuple[tuple[int, int], ...]:
+def _pairs(study: Study, market: Market, rows: IntArray, moving: Mask) -> tuple[tuple[int, int], ...]:
+    settings = study.stress
     if settings.pairs is None:
         returns = market.returns[rows]
         fitted = np.flatnonzero(
@@ -160,6 +162,10 @@ def _pairs(
             return ()
         # Zeros on the missing days favour the pairs that trade together, whose extremes can be compared.
         taus = kendall_matrix(np.nan_to_num(returns[:, fitted]))
+        for curve in study.curves.values():
+            # That a curve's points move together is no news, unless there is nothing else.
+            if not (points := np.isin([market.assets[j] for j in fitted], list(curve.points))).all():
+                taus[np.ix_(points, points)] = 0.0
         return tuple((fitted[i], fitted[j]) for i, j in strongest_pairs(taus, DEFAULT_PAIRS))
     require_assets((asset for pair in settings.pairs for asset in pair), market.assets, "stress.pairs")
     place = market.assets.index

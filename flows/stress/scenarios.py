@@ -63,13 +63,15 @@ class ScenarioMaker:
         past, dates, changes = self.past, self.past.market.dates, self.past.over(rows)
         doubts = past.doubts(rows, chosen)
         own = [column for column in np.flatnonzero(chosen).tolist() if column not in doubts]
+        not_own = {j: (float(changes[j]), why) for j, why in doubts.items() if self.held[j]}
         return Scenario(
             name,
             source,
             dates[rows[0]].item(),
             {column: float(changes[column]) for column in own if changes[column]},
-            {column: (float(changes[column]), why) for column, why in doubts.items() if self.held[column]},
+            not_own,
             still=frozenset(column for column in own if not changes[column]),
+            partly_own=frozenset(j for j in not_own if np.isfinite(past.market.returns[rows, j]).any()),
             last_date=dates[rows[-1]].item(),
             days=len(rows),
         )

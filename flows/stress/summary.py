@@ -1,8 +1,9 @@
 """The summary that a stress test returns."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 
@@ -22,6 +23,11 @@ _FRAMES = (
     schema.STRESS_MOVES,
     schema.STRESS_LOSSES,
     schema.STRESS_CONTRIBUTIONS,
+    schema.CONDITIONAL_LOSSES,
+    schema.CONDITIONAL_MOVES,
+    schema.REVERSE_STRESSES,
+    schema.REVERSE_MOVES,
+    schema.REVERSE_CONTRIBUTIONS,
     schema.EXTREME_MARGINS,
     schema.RISK_SCALES,
     schema.EXTREME_PAIRS,
@@ -48,6 +54,10 @@ class StressTest(Summary):
         The return period of each scenario, and of each of its moves.
     stress_losses, stress_contributions : DataFrame
         Each portfolio's loss in each scenario, and each asset's part of it.
+    conditional_losses, conditional_moves : DataFrame
+        The ranges around those losses and moves, where other series follow from the copula.
+    reverse_stresses, reverse_moves, reverse_contributions : DataFrame
+        How likely each loss under `reverse` is, the typical moves behind it, and each position's part.
     extreme_margins, risk_scales : DataFrame
         The distributions of each asset's largest falls and rises, and the moves that come once in so many
         years.
@@ -77,6 +87,11 @@ class StressTest(Summary):
     risk_scales: pd.DataFrame = field(repr=False)
     extreme_pairs: pd.DataFrame = field(repr=False)
     failure_areas: pd.DataFrame = field(repr=False)
+    conditional_losses: pd.DataFrame = field(repr=False)
+    conditional_moves: pd.DataFrame = field(repr=False)
+    reverse_stresses: pd.DataFrame = field(repr=False)
+    reverse_moves: pd.DataFrame = field(repr=False)
+    reverse_contributions: pd.DataFrame = field(repr=False)
 
 
 def summarise(
@@ -87,16 +102,26 @@ def summarise(
     (test,) = tables[schema.STRESS_TESTS].to_pylist()
     in_range = [one for one in warnings if test["first_date"] <= one.date <= test["last_date"]]
     query = f"SELECT * FROM risk_scales WHERE study = {literal(source.study)}"
-    asset = (plan.data.assets or plan.market.assets)[0]
-    move = "-5%" if asset not in plan.market.absolute else "+50bp" if plan.study.unit_of(asset) else "-1"
-    advice = (
-        f"Try moves of your own with --move {shell_word(f'{asset}={move}')}, or keep them in the study "
-        "under [stress.scenarios.NAME]."
-    )
     blocks = (
         *stress.brief(source),
         *quality.brief_warnings(in_range),
-        *next_steps(run.store.layout, source.study, [query], [] if plan.study.stress.scenarios else [advice]),
+        *next_steps(run.store.layout, source.study, [query], list(_advice(plan))),
     )
     frames = {ledger.name: tables[ledger].to_pandas(maps_as_pydicts="strict") for ledger in _FRAMES}
     return StressTest(run.run_id, source.study, run.store.layout.root, _blocks=blocks, **frames)
+
+
+def _advice(plan: Plan) -> Iterator[str]:
+    """The kinds of stress that the study has not tried."""
+    settings, asset = plan.study.stress, (plan.data.assets or plan.market.assets)[0]
+    if not settings.scenarios:
+        move = "-5%" if asset not in plan.market.absolute else "+50bp" if plan.study.unit_of(asset) else "-1"
+        yield (
+            f"Try moves of your own with --move {shell_word(f'{asset}={move}')}, or keep them in the study "
+            "under [stress.scenarios.NAME]."
+        )
+    held = set(np.flatnonzero(plan.valuation.depends_on.any(axis=0)).tolist())
+    if not settings.conditional and any(held.difference(one.fixed) for one in plan.scenarios):
+        yield "The series that a scenario leaves out stand still. With --conditional they follow the others."
+    if not settings.reverse:
+        yield "For the typical moves behind a loss of a given size, add --reverse AMOUNT."

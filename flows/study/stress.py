@@ -1,15 +1,18 @@
 """The [stress] table of a study."""
 
 import datetime
+import math
 import re
+from contextlib import suppress
 from typing import Annotated, Any, NamedTuple, Self
 
-from pydantic import BeforeValidator, Field, StrictInt, field_validator, model_validator
+from pydantic import BeforeValidator, Field, StrictBool, StrictInt, field_validator, model_validator
 
 from flows.study.section import Name, Section, as_tuple
 
 RISK_SCALE_YEARS = (5.0, 10.0, 25.0, 50.0, 75.0, 100.0)
 MOST_PAIRS = 10
+EVERY_PORTFOLIO = "*"
 # The kinds of move, each by the text that follows its number.
 PLAIN, PERCENT, OF_LEVEL = "", "%", "% of level"
 # What a basis point and a percentage or volatility point are as fractions.
@@ -63,6 +66,20 @@ def _checked_move(text: Any) -> str:
     return str(Move.parse(text))
 
 
+def checked_loss(size: Any) -> float | str:
+    """A loss to reverse: an amount of money, or a share of the gross exposure such as "5%"."""
+    is_share = isinstance(size, str) and size.strip().endswith("%")
+    with suppress(TypeError, ValueError, OverflowError):
+        number = float(size.strip()[:-1] if is_share else size)
+        if 0.0 < number < math.inf and not isinstance(size, bool):
+            return f"{number:.12g}%" if is_share else number
+    raise ValueError(
+        f'write a loss as an amount above 0, such as 1e6, or as a share of gross exposure, such as "5%"; '
+        f"not {size!r:.40}"
+    )
+
+
+Loss = Annotated[float | str, BeforeValidator(checked_loss)]
 MoveText = Annotated[str, BeforeValidator(_checked_move)]
 Years = Annotated[float, Field(gt=0, le=10_000, strict=True)]
 
@@ -106,6 +123,15 @@ class StressSettings(Section):
     worst_days: StrictInt | None = Field(
         None, ge=0, le=50, description="Add each portfolio's worst days. Default: 3 if no scenario is named."
     )
+    conditional: StrictBool = Field(
+        False, description="Let the series that a scenario leaves out move as the copula expects."
+    )
+    reverse: dict[Name, Loss] = Field(
+        {}, description='Find the typical moves behind a loss: 1e6 or "5%" for all, or { PORTFOLIO = 1e6 }.'
+    )
+    model: Name | None = Field(
+        None, description="The study's model for those two. Default: its first t or Gaussian copula, else t."
+    )
     block: StrictInt = Field(22, ge=2, le=1000, description="Trading days per block of extremes.")
     days_per_year: float | None = Field(
         None, ge=1, le=366, strict=True, description="Trading days in a year. Default: as in the data."
@@ -123,6 +149,11 @@ class StressSettings(Section):
     )
 
     _listed = field_validator("years", mode="before")(as_tuple)
+
+    @field_validator("reverse", mode="before")
+    @classmethod
+    def _accept_one_loss(cls, losses: Any) -> Any:
+        return losses if isinstance(losses, dict) else {EVERY_PORTFOLIO: checked_loss(losses)}
 
     @field_validator("pairs")
     @classmethod

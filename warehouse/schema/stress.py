@@ -95,7 +95,7 @@ STRESS_LOSSES = study_ledger(
     ("scenario", "portfolio"),
     _SCENARIO,
     PORTFOLIO,
-    Column("loss", REAL, "The fall in the portfolio's value. A gain is negative."),
+    Column("loss", REAL, "The fall in value, or its mean if series follow. A gain is negative."),
     Column("gross", REAL, "The sum of the absolute exposures."),
 )
 
@@ -108,6 +108,71 @@ STRESS_CONTRIBUTIONS = study_ledger(
     ASSET,
     Column("exposure", REAL, "The money in the asset."),
     Column("loss", REAL, "The asset's part of the portfolio's loss. The parts add up to it."),
+)
+
+STRESS_MODELS = study_ledger(
+    "stress",
+    "stress_models",
+    (),
+    Column("model", TEXT, "The study's model, or 't' if it has none that serves."),
+    Column("n_assets", COUNT, "The series that it was fitted to."),
+    Column("n_obs", COUNT, "The days in its window, which ends on the stress test's last_date."),
+    Column("draws", COUNT, "The number of scenarios that were drawn."),
+    STATUS,
+)
+
+_MOVE_RANGE = (
+    Column("move_low", REAL, "The change is below this one time in twenty."),
+    Column("move_high", REAL, "It is above this one time in twenty."),
+)
+
+CONDITIONAL_LOSSES = study_ledger(
+    "stress",
+    "conditional_losses",
+    ("scenario", "portfolio"),
+    _SCENARIO,
+    PORTFOLIO,
+    Column("loss_low", REAL, "The loss is below this one time in twenty."),
+    Column("loss_high", REAL, "It is above this one time in twenty."),
+    Column("loss_alone", REAL, "The loss if no series followed."),
+    STATUS,
+)
+
+CONDITIONAL_MOVES = study_ledger(
+    "stress", "conditional_moves", ("scenario", "asset"), _SCENARIO, ASSET, *_MOVE_RANGE
+)
+
+REVERSE_STRESSES = study_ledger(
+    "stress",
+    "reverse_stresses",
+    ("portfolio",),
+    PORTFOLIO,
+    Column("loss", REAL, "The one-day loss that was asked about."),
+    Column("probability", REAL, "The chance of it or a larger one tomorrow. NULL if too small to tell."),
+    Column("n_ways", COUNT, "In how many distinct ways it comes about. 0 if it is out of reach."),
+    STATUS,
+)
+
+_WAY = (PORTFOLIO, Column("way", COUNT, "The way in which the loss comes about, from 1 for the likeliest."))
+
+REVERSE_MOVES = study_ledger(
+    "stress",
+    "reverse_moves",
+    ("portfolio", "way", "asset"),
+    *_WAY,
+    Column("share", REAL, "The share of such losses that come about in this way."),
+    ASSET,
+    Column("move", REAL, "The series' typical change. Together these moves lose exactly the amount."),
+    *_MOVE_RANGE,
+    Column("sigmas", REAL, "The move in multiples of tomorrow's volatility."),
+)
+
+REVERSE_CONTRIBUTIONS = study_ledger(
+    "stress",
+    "reverse_contributions",
+    ("portfolio", "way", "asset"),
+    *_WAY,
+    *STRESS_CONTRIBUTIONS.pick("asset", "exposure", "loss"),
 )
 
 EXTREME_MARGINS = study_ledger(
@@ -173,6 +238,12 @@ _ABOUT = {
     STRESS_MOVES: "One row per scenario and asset that it moves.",
     STRESS_LOSSES: "One row per scenario and portfolio.",
     STRESS_CONTRIBUTIONS: "Those losses by asset moved and held, for portfolios that are not random.",
+    STRESS_MODELS: "The margins and copula behind the study's conditional and reverse stresses, if any.",
+    CONDITIONAL_LOSSES: "The range around each expected loss of stress_losses, where other series follow.",
+    CONDITIONAL_MOVES: "The range around each expected move of stress_moves, for the series that follow.",
+    REVERSE_STRESSES: "One row per portfolio that was given a loss to reverse.",
+    REVERSE_MOVES: "The typical moves behind that loss, of each series that matters to the portfolio.",
+    REVERSE_CONTRIBUTIONS: "What those moves cost each position.",
     EXTREME_MARGINS: "Two rows per asset: the distributions of its largest falls and rises.",
     RISK_SCALES: "One row per asset, position and return period.",
     EXTREME_PAIRS: "The dependence of extremes in the four quadrants of each pair examined.",

@@ -84,6 +84,10 @@ class DynamicGaussian(ScenarioModel):
             status=joined_status(tomorrow.status, status),
         ).with_taus_of(copula)
 
+    def next_copula(self, window: Window, fit: FitState) -> Elliptical:
+        """The copula of the day after a window of two assets or more."""
+        return _run_recursion(Ranks(window.paired_ranks()), self._dynamics_of(fit)).copula
+
     def scenarios(self, window: Window, fit: FitState, sampling: Sampling) -> Scenarios:
         rng, horizon = sampling.rng, sampling.horizon
         if len(window.assets) == 1:

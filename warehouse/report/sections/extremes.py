@@ -17,8 +17,9 @@ MOST_REMARKS, MOST_REMARKS_IN_BRIEF = 100, 5
 # The boundaries of the failure areas, by pair, dependence and the two positions.
 Boundaries = Mapping[tuple[Any, ...], Series]
 
+# The many points of a curve come last, so as not to crowd out the rest.
 _MARGINS = """SELECT * FROM {extreme_margins} WHERE study = $1
-    ORDER BY list_position($2, asset), asset, position"""
+    ORDER BY coalesce(list_position($3::TEXT[], asset), 0), list_position($2, asset), asset, position"""
 _SCALES = "SELECT * FROM {risk_scales} WHERE study = $1 AND list_contains($2, asset)"
 _QUADRANTS = "SELECT * FROM {extreme_pairs} WHERE study = $1 ORDER BY pair, position_1, position_2"
 _AREAS = """SELECT pair, dependence, position_1, position_2, move_1, move_2 FROM {failure_areas}
@@ -52,9 +53,10 @@ class _RiskScales:
 
     def __init__(self, source: Source, most: int) -> None:
         settings = source.settings_of("stress")
-        self.assets, self.periods = source.assets_of("stress"), sorted(set(settings["stress"]["years"]))
-        self.notations = notations(settings)
-        self.margins = source.rows(_MARGINS, self.assets)
+        self.periods, self.notations = sorted(set(settings["stress"]["years"])), notations(settings)
+        points = [point for curve in settings.get("curves", {}).values() for point in curve["points"]]
+        self.margins = source.rows(_MARGINS, source.assets_of("stress"), points)
+        self.assets = list(dict.fromkeys(margin["asset"] for margin in self.margins))
         self.shown = self.margins[: 2 * most]
         self.scales = grouped(source.rows(_SCALES, self.assets[:most]), "asset", "position", "years")
         self.header = ["asset", "position", *(_years(years) for years in self.periods)]
