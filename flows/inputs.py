@@ -34,6 +34,7 @@ from warehouse.leaps import Leap, find_leaps, without_leaps
 from warehouse.readers.checks import check_alignment, check_provenance
 from warehouse.readers.reading import PriceWarning, Reading
 from warehouse.report.text import printable
+from warehouse.schema.limits import NET_ASSETS
 from warehouse.schema.positions import ACTUAL_PNL, STATEMENTS
 from warehouse.schema.prices import PRICES
 from warehouse.store.layout import Layout
@@ -129,7 +130,8 @@ def gather_inputs(study: Study, reading: Reading | None, layout: Layout) -> Inpu
         days = market.dates.astype(np.int64)
         used = {asset: days[priced] for asset, priced in zip(assets, market.priced.T, strict=True)}
         warnings += check_provenance(intake.reading.prices, intake.merged.prices, used)
-    data = StudyData(study, market, statements, positions.merged.get(ACTUAL_PNL), factors)
+    pnl, net_assets = positions.merged.get(ACTUAL_PNL), positions.merged.get(NET_ASSETS)
+    data = StudyData(study, market, statements, pnl, factors, net_assets=net_assets)
     warnings += [*factors.check_curves(market), *left_out_of_equal(study, market)]
     if statements is not None:
         require_returns(market)

@@ -9,6 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from flows.statements import statements_of
+from flows.study.positions import PositionSettings
 from flows.study.settings import Study
 from flows.study.toml import did_you_mean
 from warehouse.errors import InputError, retried
@@ -16,10 +17,11 @@ from warehouse.nesting import with_parents
 from warehouse.numerals import counted, listed
 from warehouse.readers.instruments import InstrumentRow, read_instruments
 from warehouse.readers.positions.options import PnlOptions
-from warehouse.readers.positions.pnl import read_actual_pnl
+from warehouse.readers.positions.pnl import read_actual_pnl, read_net_assets
 from warehouse.readers.positions.reader import read_positions
 from warehouse.readers.positions.reading import PnlReading, PositionReading, SourceReading
 from warehouse.readers.reading import PriceWarning
+from warehouse.schema.limits import NET_ASSETS
 from warehouse.schema.positions import ACTUAL_PNL, HOLDINGS, STATEMENTS
 from warehouse.schema.spec import Ledger
 from warehouse.shell import shell_word
@@ -30,6 +32,12 @@ from warehouse.store.transaction import Transaction
 
 # This many statements are written at a time, which bounds the memory of a first run.
 STATEMENTS_AT_A_TIME = 2000
+
+# By ledger, the key that names its files, and what follows for a portfolio that the study does not have.
+_FIGURES = {
+    ACTUAL_PNL: ("actual_pnl", "The actual P&L of {} is not backtested"),
+    NET_ASSETS: ("nav", "The net assets of {} are not used"),
+}
 
 
 @dataclass(frozen=True)
@@ -54,12 +62,13 @@ class PositionInputs:
                     yield statements["lots"].take(places[first : first + STATEMENTS_AT_A_TIME])
 
             put_by_digest(transaction, STATEMENTS, self.study, statements, lots, exclusive=False)
-        if ACTUAL_PNL in self.read:
-            transaction.put(ACTUAL_PNL, self.read[ACTUAL_PNL])
+        for ledger in (ACTUAL_PNL, NET_ASSETS):
+            if ledger in self.read:
+                transaction.put(ledger, self.read[ledger])
 
 
 def gather_positions(study: Study, snapshot: Snapshot | None) -> PositionInputs:
-    """Read the study's positions, instruments and actual P&L, and join them to those that it has stored."""
+    """Read the study's positions, instruments, actual P&L and net assets, and join them to the stored."""
     read, merged = {}, {}
     files: list[SourceReading] = []
     new_files: list[SourceReading] = []
@@ -83,11 +92,10 @@ def gather_positions(study: Study, snapshot: Snapshot | None) -> PositionInputs:
     if (settings := study.positions) and settings.sources:
         positions = retried(read_positions)(settings.sources, settings.read_options)
         take(STATEMENTS, statements_of(study.name, positions), positions)
-    if settings and settings.actual_pnl:
-        pnl = retried(read_actual_pnl)(list(settings.actual_pnl), PnlOptions.like(settings))
-        stated = merged[STATEMENTS]["portfolio"].unique().to_pylist() if STATEMENTS in merged else []
-        rows, unknown = _pnl_rows(study, pnl, stated)
-        take(ACTUAL_PNL, rows, pnl)
+    stated = merged[STATEMENTS]["portfolio"].unique().to_pylist() if STATEMENTS in merged else []
+    for ledger, reading in _figures_by_day(settings) if settings else ():
+        rows, unknown = _figure_rows(study, ledger, reading, stated)
+        take(ledger, rows, reading)
         warnings += unknown
     instruments: Sequence[InstrumentRow] = ()
     if settings and settings.instruments:
@@ -138,29 +146,40 @@ def _not_in_files(read: pa.Table, stored: pa.Table) -> Iterator[PriceWarning]:
         yield PriceWarning("positions-not-in-files", "", first, message)
 
 
-def _pnl_rows(
-    study: Study, reading: PnlReading, stated: Sequence[str]
+def _figures_by_day(settings: PositionSettings) -> Iterator[tuple[Ledger, PnlReading]]:
+    options = PnlOptions.like(settings)
+    if settings.actual_pnl:
+        yield ACTUAL_PNL, retried(read_actual_pnl)(list(settings.actual_pnl), options)
+    if settings.nav_files:
+        own = {"pnl_column": settings.nav_column, "pnl_scale": settings.nav_scale}
+        yield NET_ASSETS, retried(read_net_assets)(list(settings.nav_files), options.model_copy(update=own))
+
+
+def _figure_rows(
+    study: Study, ledger: Ledger, reading: PnlReading, stated: Sequence[str]
 ) -> tuple[pa.Table, list[PriceWarning]]:
     """The rows of the ledger, and a warning if some are for portfolios that the study does not have."""
+    key, unused = _FIGURES[ledger]
     if study.currency and reading.currency not in (None, study.currency):
-        raise InputError(f"positions.actual_pnl is in {reading.currency}. Convert it to {study.currency}.")
+        raise InputError(f"positions.{key} is in {reading.currency}. Convert it to {study.currency}.")
     nodes = with_parents(stated)
     known, rows = sorted(nodes.union(study.portfolios)), reading.rows
     if rows["portfolio"].null_count:
         if len(tops := [name for name in known if name.rpartition("/")[0] not in nodes]) > 1:
             raise InputError(
-                f"positions.actual_pnl names no portfolio, and the study has {listed(tops)}. Add a column "
+                f"positions.{key} names no portfolio, and the study has {listed(tops)}. Add a column "
                 "portfolio."
             )
         rows = rows.set_column(1, "portfolio", rows["portfolio"].fill_null(tops[0]))
         if len(rows.group_by(["portfolio", "date"]).aggregate([])) < len(rows):
-            raise InputError(f"positions.actual_pnl has two figures for a day of {tops[0]}. Keep one.")
-    rows = ACTUAL_PNL.conform(rows.append_column("study", pa.repeat(study.name, len(rows))))
+            raise InputError(f"positions.{key} has two figures for a day of {tops[0]}. Keep one.")
+    rows = rows.rename_columns([*rows.column_names[:-1], ledger.columns[-1].name])
+    rows = ledger.conform(rows.append_column("study", pa.repeat(study.name, len(rows))))
     named = rows["portfolio"].unique().to_pylist()
     if not (unknown := sorted(set(named).difference(known))):
         return rows, []
     message = (
-        f"The actual P&L of {listed(unknown)} is not backtested, since the study has no such portfolio."
+        f"{unused.format(listed(unknown))}, since the study has no such portfolio."
         f"{did_you_mean(unknown[0], known)} It has: {listed(known)}."
     )
     if len(unknown) == len(named):

@@ -20,6 +20,17 @@ def percent(level: float) -> str:
     return f"{100 * level:.6g}%"
 
 
+def exact(value: float) -> str:
+    """A number of the study file with all of its digits, as in 1,500,000 and 0.025."""
+    return f"{value:,.15g}"
+
+
+def measure_name(measure: str, level: float | None, horizon: int | None) -> str:
+    """As in "10-day 99% VaR", less whichever of the level and the horizon is None."""
+    words = (horizon and f"{horizon}-day", level and percent(level), {"var": "VaR", "es": "ES"}[measure])
+    return " ".join(word for word in words if word)
+
+
 def share(fraction: float | None, places: int = 1) -> str:
     """A fraction as a percentage with a fixed number of decimal places."""
     return "" if fraction is None else f"{100 * fraction:z,.{places}f}%"

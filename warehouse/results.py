@@ -1,7 +1,7 @@
 """Looks up and stores results by the hash of their inputs, and links them to studies."""
 
 import time
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from types import TracebackType
 from typing import Any, Self
 
@@ -10,11 +10,13 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from warehouse.schema.results import LINKS_OF
-from warehouse.schema.spec import Table
+from warehouse.schema.horizons import HORIZON, longer
+from warehouse.schema.results import LINKS_OF, links_to
+from warehouse.schema.spec import Ledger, Table
 from warehouse.store.snapshot import Snapshot
 from warehouse.store.statements import quoted
 from warehouse.store.store import Store
+from warehouse.store.transaction import Transaction
 
 # A crash loses at most this much finished work, and memory holds at most this much of it.
 CHECKPOINT_SECONDS = 3.0
@@ -117,8 +119,7 @@ def link(snapshot: Snapshot, table: Table, study: str, slots: pa.Table, force: b
     `computed_by`, which is added here. A slot keeps its link while its settings and key are unchanged.
     Otherwise it is linked to the newest result if it is in the run's range of days, and left out if not.
     """
-    links = LINKS_OF[table]
-    labels = quoted(name for name in links.key if name != "study")
+    labels = quoted(name for name in LINKS_OF[table].key if name != "study")
     sql = f"""
         WITH stored AS (
             SELECT DISTINCT day, key, computed_by
@@ -127,7 +128,7 @@ def link(snapshot: Snapshot, table: Table, study: str, slots: pa.Table, force: b
         newest AS (SELECT day, key, max(computed_by) AS latest FROM stored GROUP BY ALL),
         kept AS (
             SELECT {labels}, settings, key, computed_by AS linked
-            FROM (SELECT * FROM {{{links.name}}} WHERE study = $1 AND as_of BETWEEN $5 AND $6)
+            FROM (SELECT * FROM {links_to(table)} WHERE study = $1 AND as_of BETWEEN $5 AND $6)
             SEMI JOIN stored USING (day, key, computed_by))
         SELECT position, if(in_range AND ($2 OR linked IS NULL), latest, linked) AS computed_by
         FROM slots JOIN newest USING (day, key) LEFT JOIN kept USING ({labels}, settings, key)
@@ -137,3 +138,20 @@ def link(snapshot: Snapshot, table: Table, study: str, slots: pa.Table, force: b
     found = snapshot.query(sql, [study, force, *spans], slots=numbered)
     linked = slots.drop_columns("in_range").take(found["position"])
     return linked.append_column("computed_by", found["computed_by"].combine_chunks().dictionary_encode())
+
+
+def put_by_horizon(
+    transaction: Transaction, ledger: Ledger, study: str, rows: Mapping[int, pa.Table]
+) -> None:
+    """Make `rows`, by horizon, all that a ledger and its twin for the longer horizons hold for a study."""
+    (shortest, *others), twin = sorted(rows), longer(ledger)
+    transaction.put_study(ledger, study, rows[shortest])
+    tables = [rows[horizon] for horizon in others]
+    if HORIZON.name not in ledger.schema.names:
+        tables = [
+            table.append_column(HORIZON.name, pa.repeat(horizon, len(table)))
+            for horizon, table in zip(others, tables, strict=True)
+        ]
+    if tables or transaction.before.manifest.live(twin.name):
+        filled = [table for table in tables if len(table)]
+        transaction.put_study(twin, study, pa.concat_tables(filled or [twin.schema.empty_table()]))

@@ -26,6 +26,7 @@ def forget(
     dry_run: bool = False,
     positions_of: str | None = None,
     actual_pnl: bool = False,
+    nav: bool = False,
     asset: Annotated[tuple[str, ...], Parameter(allow_leading_hyphen=True)] = (),
     warehouse: Warehouse = None,
 ) -> None:
@@ -45,14 +46,17 @@ def forget(
         Withdraw the stored positions of the study with this name. A portfolio covers those below it.
     actual_pnl
         With --positions-of, withdraw the study's actual P&L instead.
+    nav
+        With --positions-of, withdraw the study's net assets instead.
     asset
         Names an asset or a portfolio that begins with a dash, as in --asset=-1X.
     """
     names = (*assets, *asset)
-    if actual_pnl and positions_of is None:
-        raise InputError(
-            "--actual-pnl needs the study, as in: copulaflow forget --positions-of NAME --actual-pnl"
-        )
+    if actual_pnl and nav:
+        raise InputError("Give only one of --actual-pnl and --nav. To withdraw both, run the command twice.")
+    if (actual_pnl or nav) and positions_of is None:
+        flag = "--nav" if nav else "--actual-pnl"
+        raise InputError(f"{flag} needs the study, as in: copulaflow forget --positions-of NAME {flag}")
     if not names and positions_of is None:
         raise InputError("Name the assets to withdraw, as in: copulaflow forget USD --start 2090-01-01")
     if start and end and start > end:
@@ -63,7 +67,9 @@ def forget(
     if positions_of is None:
         _forget_prices(Selection(names, start, end), warehouse, dry_run)
     else:
-        _forget_positions(PositionSelection(positions_of, names, start, end, actual_pnl), warehouse, dry_run)
+        _forget_positions(
+            PositionSelection(positions_of, names, start, end, actual_pnl, nav), warehouse, dry_run
+        )
     if dry_run:
         print("Dry run: nothing was changed.")
 
@@ -95,6 +101,7 @@ def _forget_positions(selection: "PositionSelection", warehouse: Path | None, dr
     else:
         done = forgetting_positions.forget(_repaired_store(warehouse), selection)
     noun, view = ("P&L figure", "actual_pnl") if selection.actual_pnl else ("book", "stated_positions")
+    noun, view = ("NAV", "net_assets") if selection.nav else (noun, view)
     _print_withdrawals(done, noun, dry_run)
     print(f"The view {view}_history keeps withdrawn {noun}s.")
     print(f"The study {printable(selection.study)} keeps its old results until you run it again.")

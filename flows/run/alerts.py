@@ -15,7 +15,7 @@ from flows.runtime.events import post_events
 from flows.runtime.progress import say, warn
 from flows.summary import sql_command
 from warehouse.alerts.raising import mark_emitted
-from warehouse.alerts.records import MAX_ALERT_AGE, Limit, Raised, Watch
+from warehouse.alerts.records import MAX_ALERT_AGE, Raised, Watch
 from warehouse.report.sections.alerts import most_urgent_first
 from warehouse.report.text import printable
 from warehouse.schema.alerts import ALERTS
@@ -32,8 +32,8 @@ EVENTS_PER_REQUEST = 100
 def watch_of(plan: Plan) -> Watch:
     """What to check for alerts. Random portfolios only test the models, so they alert only on a limit."""
     study, market = plan.study, plan.market
-    limits = {
-        one.name: Limit(settings.var_limit, settings.limit_level or max(study.forecast.levels))
+    var_limits = {
+        one.name: (settings.var_limit, settings.limit_level or max(study.forecast.levels))
         for one in plan.book.portfolios
         if (settings := study.portfolios.get(one.entry)) and settings.var_limit is not None
     }
@@ -52,7 +52,8 @@ def watch_of(plan: Plan) -> Watch:
             if not has_ended(one.membership)
         },
         portfolios=[one.name for one in named],
-        limits=limits,
+        horizons=study.forecast.every_horizon,
+        var_limits=var_limits,
         max_age=study.data.max_age,
         max_stale=market.max_stale,
         statements=list(newest_statements(plan.book)),
@@ -97,7 +98,7 @@ def _emit(rows: Sequence[dict[str, Any]]) -> Sequence[dict[str, Any]]:
 def _event(row: dict[str, Any]) -> Event:
     payload = json.loads(json.dumps(row, default=str))
     del payload["emitted_at"]
-    labels = ("study", "model", "portfolio", "level", "subject")
+    labels = ("study", "model", "portfolio", "level", "horizon", "subject")
     resource = {
         "prefect.resource.id": f"copulaflow.study.{row['study']}",
         "prefect.resource.name": row["study"],

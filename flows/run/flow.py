@@ -78,8 +78,10 @@ def run_study(
         stages = Stages(plan, run, pool)
         stages.filter_margins()
         stages.fit_copulas()
-        stages.simulate()
-        blended = stages.blend()
+        blended = 0
+        for at_horizon in (Stages(own, run, pool) for own in plan.by_horizon.values()):
+            at_horizon.simulate()
+            blended += at_horizon.blend()
         with run.timed("backtests"):
             links = link_results(plan, run.store.snapshot(following=True))
             backtests = backtest_study(plan, links, run.store, pool)

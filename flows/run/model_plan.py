@@ -1,7 +1,7 @@
 """One model's part of a run: the days on which it is fitted and forecasts, and the assets that it covers."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -48,6 +48,11 @@ class ModelPlan(StudyModel):
         Each of them has a forecast wherever this model has one.
         """
         return self.members or ((self, 1.0),)
+
+    def at(self, horizon: int) -> "ModelPlan":
+        """The same model and fits, asked for another horizon."""
+        members = tuple((member.at(horizon), share) for member, share in self.members)
+        return replace(self, members=members, request=replace(self.request, horizon=horizon))
 
     @cached_property
     def margin_plan(self) -> MarginPlan:

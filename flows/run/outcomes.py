@@ -38,7 +38,7 @@ class Outcomes:
     @classmethod
     def of(cls, plan: Plan, rows: IntArray) -> Self:
         """A horizon counts the portfolio's own days, so one day's P&L begins where the last one's ended."""
-        shape, horizon = (len(plan.book.names), len(rows)), plan.study.forecast.horizon
+        shape, horizon = (len(plan.book.names), len(rows)), plan.horizon
         pnl, gross, ends = np.full(shape, np.nan), np.full(shape, np.nan), np.zeros(shape, np.int64)
         remarks: dict[tuple[int, int], Status] = {}
         actual, reported = np.full(shape, np.nan), Reported.by_portfolio(plan.book, plan.data.actual_pnl)
@@ -77,7 +77,7 @@ class Outcomes:
         unknown = np.isnan(self.pnl[cells])
         columns = slots(cells) | {
             "date": pa.array(dates[self.ends[cells]], mask=unknown),
-            "horizon": pa.repeat(plan.study.forecast.horizon, len(unknown)),
+            "horizon": pa.repeat(plan.horizon, len(unknown)),
             "pnl": pa.array(self.pnl[cells], mask=unknown),
             "gross_exposure": self.gross[cells],
         }

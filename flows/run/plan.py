@@ -23,6 +23,7 @@ from flows.run.schedule import forecast_rows, possible_days
 from flows.study.book import StudyData
 from flows.study.instrument_checks import check_counted
 from flows.study.models import StudyModel, request_of, resolve_model
+from flows.study.net_assets import check_limits
 from flows.study.plan import StudyPlan
 from flows.study.settings import Study
 from flows.study.stated import SKIP_ADVICE
@@ -47,6 +48,21 @@ class Plan(StudyPlan):
     @property
     def book(self) -> Book:
         return self.data.book
+
+    @property
+    def horizon(self) -> int:
+        """The one horizon that its models forecast. `make_plan` gives the study's shortest."""
+        return self.models[0].request.horizon
+
+    @cached_property
+    def by_horizon(self) -> dict[int, "Plan"]:
+        """The plan for each of the study's horizons, from the shortest. They share all margins and fits."""
+        return {
+            horizon: replace(self, models=tuple(model.at(horizon) for model in self.models))
+            if horizon != self.horizon
+            else self
+            for horizon in self.study.forecast.every_horizon
+        }
 
     @cached_property
     def leaves(self) -> tuple[ModelPlan, ...]:
@@ -100,6 +116,7 @@ def make_plan(data: StudyData, span: Span) -> Plan:
     study, market = data.study, data.market
     require_returns(market)
     book = data.book
+    check_limits(data)
     resolved = [resolve_model(data, label) for label in study.models]
     members = [member for model in resolved for member, _ in model.members]
     by_window = {model.window: Histories(market, model.window) for model in (*resolved, *members)}

@@ -54,16 +54,16 @@ class Stages:
         self.run.counts["copulas_fitted"] = fitted
 
     def simulate(self) -> None:
-        """Forecast every day for every portfolio."""
+        """Forecast every day for every portfolio, at the plan's horizon."""
         with self.run.timed("forecasts"):
             days = self._compute(
                 forecasts.simulate,
-                "forecast days",
+                "forecast days" if self.plan.horizon == 1 else f"{self.plan.horizon}-day forecasts",
                 self._forecast_series(),
                 FORECAST_RESULTS,
                 FORECAST_DETAILS,
             )
-        self.run.counts["days_simulated"] = days
+        self.run.counts["days_simulated"] += days
 
     def blend(self) -> int:
         """Average the members' forecasts. Returns the number of days that were blended."""

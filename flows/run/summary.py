@@ -14,7 +14,17 @@ from warehouse.alerts.records import Raised
 from warehouse.numerals import counted, listed
 from warehouse.readers.reading import PriceWarning
 from warehouse.report.blocks import Badge, Block, Heading, Notice, Text
-from warehouse.report.sections import actual, alerts, coverage, desks, forecast, intervals, quality, ranking
+from warehouse.report.sections import (
+    actual,
+    alerts,
+    coverage,
+    desks,
+    forecast,
+    intervals,
+    limits,
+    quality,
+    ranking,
+)
 from warehouse.report.source import Row, Source
 from warehouse.runs import Run
 from warehouse.store.statements import literal
@@ -37,7 +47,7 @@ class RunSummary(Summary):
     margins_fitted, copulas_fitted, days_simulated : int
         How many margin fits, dependence fits and forecast days the run computed rather than reused.
     forecasts : DataFrame
-        The study's rows of that view for each portfolio's newest day, by portfolio, model and level.
+        The study's rows of that view for each portfolio's newest day, by portfolio, model, level and horizon.
     backtests : DataFrame
         The study's rows of that view.
 
@@ -74,6 +84,7 @@ def summarise(
     """`blended` counts the days that were blended, and `withdrawn`, by model, those that left the views."""
     source = Source(run.store.snapshot(following=True), plan.study.name)
     assert source.as_of is not None, "A run publishes at least one forecast."
+    horizons = [source.at(horizon) for horizon in source.horizons]
     where = f"study = {literal(source.study)}"
     queries = (
         f"SELECT * FROM contributions WHERE {where} AND as_of = '{source.as_of}'",
@@ -83,11 +94,12 @@ def summarise(
         *_heading(plan, run, blended),
         *forecast.brief(source),
         *_edited_portfolios(plan, source),
+        *limits.brief(source),
         *desks.brief(source),
         *alerts.brief(raised),
-        *ranking.brief(source),
+        *(block for own in horizons for block in ranking.brief(own)),
         *_blend_advice(plan),
-        *actual.brief(source),
+        *(block for own in horizons for block in actual.brief(own)),
         *intervals.brief(source),
         *coverage.brief(source),
         *quality.brief_fallbacks(source),
@@ -101,8 +113,8 @@ def summarise(
         warehouse=run.store.layout.root,
         as_of=source.as_of,
         **run.counts,
-        forecasts=_in_study_order(plan, source.newest_forecasts),
-        backtests=_in_study_order(plan, source.backtests),
+        forecasts=_in_study_order(plan, [row for own in horizons for row in own.newest_forecasts]),
+        backtests=_in_study_order(plan, [row for own in horizons for row in own.backtests]),
         _blocks=blocks,
     )
 
@@ -110,9 +122,11 @@ def summarise(
 def _in_study_order(plan: Plan, rows: Sequence[Row]) -> pd.DataFrame:
     portfolios = {name: place for place, name in enumerate(plan.book.names)}
     models = {name: place for place, name in enumerate(plan.study.models)}
-    return pd.DataFrame(
-        sorted(rows, key=lambda row: (portfolios[row["portfolio"]], models[row["model"]], row["level"]))
-    )
+
+    def place(row: Row) -> tuple[int, int, float, int]:
+        return portfolios[row["portfolio"]], models[row["model"]], row["level"], row["horizon"]
+
+    return pd.DataFrame(sorted(rows, key=place))
 
 
 def _heading(plan: Plan, run: Run, blended: int) -> Iterator[Block]:
@@ -165,7 +179,7 @@ def _withdrawn_days(withdrawn: Mapping[str, int]) -> Iterator[Block]:
     if counts := ", ".join(f"{days:,} of {model}" for model, days in withdrawn.items()):
         yield Heading(f"Forecast days that left the current views: {counts}")
         yield Text(
-            "Nothing is lost: they stay in forecasts_history. Either the model, or one of its portfolios, is "
+            "Nothing is lost: they stay in forecasts_history. Either the model, a portfolio or a horizon is "
             "no longer in the study: name it again to have them back. Or their settings or prices have "
             "changed and they lie outside this run's range: run those days too."
         )

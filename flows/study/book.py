@@ -37,6 +37,7 @@ class StudyData:
     actual_pnl: pa.Table | None = None
     factors: Factors | None = None
     also_valued: frozenset[str] = frozenset()
+    net_assets: pa.Table | None = None
 
     @cached_property
     def book(self) -> Book:

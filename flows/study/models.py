@@ -36,7 +36,7 @@ class StudyModel:
 
 
 def request_of(study: Study) -> RiskRequest:
-    """What the study asks of every model."""
+    """What the study asks of every model, at its shortest horizon."""
     return RiskRequest(study.forecast.levels, study.forecast.simulations, study.forecast.horizon)
 
 
@@ -72,8 +72,8 @@ def _resolved(data: StudyData, name: str, blends: tuple[str, ...]) -> StudyModel
     with _as_input_error(key):
         if own != general and not (margins or any(member.margins for member, _ in members)):
             raise ValueError(f"{spec.name} filters no margins. Remove its margins key.")
-        if covered:
-            model.check(len(covered), list(compress(margins, used)), forecast.horizon, covered)
+        for horizon in forecast.every_horizon if covered else ():
+            model.check(len(covered), list(compress(margins, used)), horizon, covered)
     if model.simulates:
         with _as_input_error("forecast.simulations"):
             request_of(study).check_simulations(len(covered))

@@ -1,7 +1,8 @@
 """The flags that override a study."""
 
 import re
-from collections.abc import Mapping, Sequence
+import sys
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -35,7 +36,7 @@ class Overrides:
     step
         Forecast every step-th day, and the last.
     horizon
-        Trading days ahead.
+        Trading days ahead. It replaces all of the study's horizons.
     refit
         How often parameters are fitted: daily, weekly or monthly.
     simulations
@@ -95,11 +96,38 @@ class Overrides:
         for table in (document["margins"], *(table["margins"] for table in models.values() if table)):
             for choice in (table, *table["assets"].values()):
                 _drop(choice, margins)
-        document["forecast"] |= forecast
+        document["forecast"] |= forecast | ({} if self.horizon is None else {"horizons": None})
         document["margins"] |= margins
         if self.method is not None:
             _set_method(models, self.method)
-        return validated(Study, document, "the command line")
+        unchecked = list(_keep_limits_in_reach(study, document))
+        overridden = validated(Study, document, "the command line")
+        for limit in unchecked:
+            print(
+                f"warning: These flags leave out the forecast for {limit}, so it is not checked.",
+                file=sys.stderr,
+            )
+        return overridden
+
+
+def _keep_limits_in_reach(study: Study, document: dict[str, Any]) -> Iterator[str]:
+    """Take the limits whose forecasts the flags leave out from the document, and yield a name for each.
+
+    A limit stays on the horizon that the study gave it, lest a 10-day VaR be held against a one-day limit.
+    """
+    forecast, models = document["forecast"], list(document["models"])
+    levels, horizons = forecast["levels"], forecast.get("horizons") or [forecast["horizon"]]
+    for name, table in document["portfolios"].items():
+        limits, kept = study.limits_of(name), []
+        if "var_limit" in table and (var_limit := limits.pop(0)).horizon not in horizons:
+            table |= {"var_limit": None, "limit_level": None}
+            yield f"{name}'s limit ({var_limit})"
+        for limit in limits:
+            if limit.lacks(levels, horizons, models):
+                yield f"{name}'s limit ({limit})"
+            else:
+                kept.append(limit.model_dump(exclude_none=True))
+        table["limits"] = kept or None
 
 
 def _given(**values: Any) -> dict[str, Any]:

@@ -13,6 +13,7 @@ from flows.study.assets import AssetSettings, Unit
 from flows.study.curves import CurveSettings
 from flows.study.database import DatabaseKeys
 from flows.study.diagnose import DiagnoseSettings
+from flows.study.limits import Limit, LimitSettings, Positive
 from flows.study.positions import PositionSettings
 from flows.study.section import Amount, Currency, Name, Section, Term, as_tuple
 from flows.study.stress import StressSettings
@@ -22,6 +23,7 @@ from warehouse.readers.options import ReadOptions
 from warehouse.readers.query import Query
 
 DEFAULT_MODELS = ("t", "fhs", "historical")
+MODELS_FOR_POSITIONS = ("blend", "historical")
 
 # No volatility model can be fitted to less.
 MIN_WINDOW = 30
@@ -33,6 +35,7 @@ MAX_RANDOM_PORTFOLIOS = 10_000
 MAX_AMOUNT = 1e30
 
 WindowLength = Annotated[StrictInt, Field(ge=MIN_WINDOW, le=1_000_000)]
+Horizon = Annotated[StrictInt, Field(ge=1, le=MAX_HORIZON)]
 Refit = Literal["daily", "weekly", "monthly"]
 
 
@@ -78,6 +81,13 @@ class PortfolioSettings(Section):
     )
     var_limit: float | None = Field(None, gt=0, allow_inf_nan=False, description="Alert above this VaR.")
     limit_level: float | None = Field(None, description="The level of var_limit. Default: the highest.")
+    limits: tuple[LimitSettings, ...] | None = Field(None, description="A [[table]] for each further limit.")
+    nav: Positive | None = Field(None, description="Its net assets, for a limit that is a share of them.")
+
+    @field_validator("limits", mode="before")
+    @classmethod
+    def _accept_one_table(cls, limits: Any) -> Any:
+        return [limits] if isinstance(limits, Mapping) else limits
 
     @property
     def amounts(self) -> dict[str, Any]:
@@ -100,12 +110,33 @@ class ForecastSettings(Section):
     levels: tuple[float, ...] = Field((0.95, 0.975, 0.99), min_length=1, description="Confidence levels.")
     window: WindowLength = Field(1000, description="Returns per fit. Forecasts begin at min(window, 250).")
     step: StrictInt = Field(1, ge=1, le=100_000, description="Forecast every step-th day, and the last.")
-    horizon: StrictInt = Field(1, ge=1, le=MAX_HORIZON, description="Trading days ahead.")
+    horizon: Horizon = Field(1, description="Trading days ahead.")
+    horizons: tuple[Horizon, ...] | None = Field(
+        None, min_length=1, description="Several numbers of days ahead, in place of horizon."
+    )
     refit: Refit = Field("daily", description="How often parameters are fitted. The filter runs daily.")
     simulations: StrictInt = Field(16384, ge=100, le=MAX_SIMULATIONS, description="Draws per day.")
     seed: StrictInt = Field(0, ge=0, description="Seed of all random numbers.")
 
-    _listed = field_validator("levels", mode="before")(as_tuple)
+    _listed = field_validator("levels", "horizons", mode="before")(as_tuple)
+
+    @property
+    def every_horizon(self) -> tuple[int, ...]:
+        """The study's one horizon or several, from the shortest, which is `horizon`."""
+        return self.horizons or (self.horizon,)
+
+    @field_validator("horizons")
+    @classmethod
+    def _ascend(cls, horizons: tuple[int, ...] | None) -> tuple[int, ...] | None:
+        return horizons and tuple(sorted(set(horizons)))
+
+    @model_validator(mode="after")
+    def _horizon_is_the_shortest(self) -> Self:
+        if "horizon" not in self.model_fields_set:
+            vars(self)["horizon"] = self.every_horizon[0]
+        if self.horizon != self.every_horizon[0]:
+            raise ValueError("horizons takes the place of horizon; remove one of them")
+        return self
 
     @field_validator("levels")
     @classmethod
@@ -205,13 +236,15 @@ class Study(Section):
     positions : dict
         `files` of dated positions, or a `database` and a `query`; `actual_pnl`; and how to read them.
     portfolios : dict
-        A table for each portfolio, with `exposure`, `units` or `random`. The default has equal weights.
+        A table for each portfolio, with `exposure`, `units` or `random`, and any `limits`. The default
+        has equal weights.
     forecast : dict
-        `levels`, `window`, `step`, `horizon`, `refit`, `simulations` and `seed`.
+        `levels`, `window`, `step`, `horizon` or `horizons`, `refit`, `simulations` and `seed`.
     margins : dict
         The `arma` orders, `volatility` model and `distribution` of each asset's returns.
     models : dict or list of str
-        A table for each model, or only their names. The default is "t", "fhs" and "historical".
+        A table for each model, or only their names. The default is "t", "fhs" and "historical" or, in a study
+        with `positions`, "blend" and "historical".
     diagnose : dict
         The settings of `diagnose_study`.
     stress : dict
@@ -251,12 +284,25 @@ class Study(Section):
 
     @model_validator(mode="before")
     @classmethod
-    def _let_positions_name_the_portfolios(cls, document: Any) -> Any:
+    def _take_the_defaults_for_positions(cls, document: Any) -> Any:
+        """Positions name the portfolios and the assets, and get the best model that we know."""
         positions = document.get("positions") if isinstance(document, Mapping) else None
         keys = dict(positions) if isinstance(positions, Mapping | PositionSettings) else {}
-        return (
-            {"data": {}, "portfolios": {}, **document} if keys.get("files") or keys.get("query") else document
-        )
+        if keys.get("files") or keys.get("query"):
+            document = {"data": {}, "portfolios": {}, **document}
+        return {"models": MODELS_FOR_POSITIONS, **document} if keys else document
+
+    def limits_of(self, entry: str) -> list[Limit]:
+        """The limits of a table under [portfolios], its `var_limit` first. Any other name has none."""
+        if (settings := self.portfolios.get(entry)) is None:
+            return []
+        given = [limit.model_dump(exclude_none=True) for limit in settings.limits or ()]
+        defaults = {"level": self.forecast.levels[-1], "horizon": self.forecast.horizon}
+        if settings.var_limit is not None:
+            given.insert(
+                0, {"amount": settings.var_limit, "level": settings.limit_level or defaults["level"]}
+            )
+        return [Limit(**defaults | limit) for limit in given]
 
     @property
     def has_dated_positions(self) -> bool:
@@ -316,10 +362,13 @@ class Study(Section):
         return self
 
     @model_validator(mode="after")
-    def _limits_have_their_level(self) -> Self:
+    def _limits_have_their_forecasts(self) -> Self:
         for name, portfolio in self.portfolios.items():
             if portfolio.limit_level not in (None, *self.forecast.levels):
                 raise ValueError(f"portfolios.{name}.limit_level must be one of forecast.levels")
+            for limit in self.limits_of(name):
+                if lack := limit.lacks(self.forecast.levels, self.forecast.every_horizon, list(self.models)):
+                    raise ValueError(f"portfolios.{name}.limits: {lack}")
         return self
 
     @classmethod
@@ -350,7 +399,13 @@ def anchored(study: Study, folder: Path) -> Study:
             update={**paths, "database": table.database and table.database.anchored(root)}
         )
 
-    positions = study.positions and table_at_root(study.positions, "files", "instruments", "actual_pnl")
+    files = [
+        "files",
+        "instruments",
+        "actual_pnl",
+        *["nav"] * bool(study.positions and study.positions.nav_files),
+    ]
+    positions = study.positions and table_at_root(study.positions, *files)
     return study.model_copy(update={"data": table_at_root(study.data, "prices"), "positions": positions})
 
 

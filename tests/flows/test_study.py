@@ -32,6 +32,7 @@ def test_defaults_and_paths_relative_to_the_file(tmp_path):
         "window": 1000,
         "step": 1,
         "horizon": 1,
+        "horizons": None,
         "refit": "daily",
         "simulations": 16384,
         "seed": 0,

@@ -5,10 +5,12 @@ from datetime import date, timedelta
 
 import pyarrow as pa
 
-from warehouse.alerts.records import Alert, Limit, Row, Stop, Watch
+from warehouse.alerts.records import Alert, Row, Stop, Watch, limit_subject
 from warehouse.leaps import last_possible_day
-from warehouse.numerals import amount, counted, percent
-from warehouse.schema.results import OUTCOMES
+from warehouse.numerals import amount, counted, exact, measure_name
+from warehouse.schema.horizons import both
+from warehouse.schema.limits import LIMITS
+from warehouse.schema.results import FORECAST_LINKS, OUTCOMES
 from warehouse.schema.spec import REMOVED
 from warehouse.store.snapshot import Snapshot
 
@@ -30,14 +32,10 @@ def about_forecasts(watch: Watch, before: Snapshot, after: Snapshot) -> Iterator
         return min(seen + timedelta(days=1), last) if seen else last
 
     watched = set(watch.portfolios)
-    since = {name: due_from(name) for name in (*watched, *watch.limits)}
-    recent = _recent_forecasts(watch.study, after, since)
-    for row in recent:
-        limit, is_new = watch.limits.get(row["portfolio"]), row["as_of"] >= since[row["portfolio"]]
-        if limit and row["level"] == limit.level and row["var"] > limit.var and is_new:
-            yield _breach(row, limit)
-        if row["exceeded"] and row["portfolio"] in watched:
-            yield _exceedance(row)
+    since = {name: due_from(name) for name in (*watched, *_ever_in_breach(watch.study, after))}
+    recent = _recent_forecasts(watch.study, after, {name: since[name] for name in watched})
+    yield from (_breach(row, watch) for row in _recent_breaches(watch.study, after, since))
+    yield from (_exceedance(row, watch) for row in recent if row["exceeded"])
     yield from (
         _stopped(stop, watch.max_stale) for stop in watch.stops if stop.until >= since[stop.portfolio]
     )
@@ -45,9 +43,11 @@ def about_forecasts(watch: Watch, before: Snapshot, after: Snapshot) -> Iterator
     if current:
         was_red = _red_lights(watch.study, before) if caught_up and not had_leapt else []
         for row in _red_lights(watch.study, after):
-            if row["portfolio"] in watched & current and row not in was_red:
-                message = f"The traffic light of {_measure(row)} for {row['portfolio']} has turned red."
-                yield Alert("red-light", watch.last_days[row["portfolio"]], message, **row)
+            if row["portfolio"] in current and row not in was_red:
+                message = (
+                    f"The traffic light of {_measure(row, watch)} for {row['portfolio']} has turned red."
+                )
+                yield Alert("red-light", watch.last_days[row["portfolio"]], message, **_series(row, watch))
 
 
 def _last_open_days(study: str, snapshot: Snapshot) -> dict[str, date]:
@@ -82,39 +82,63 @@ def _recent_forecasts(study: str, snapshot: Snapshot, since: Mapping[str, date])
     """Return the forecasts that were made, or whose P&L became known, on each portfolio's day or later."""
     if not since:
         return []
-    sql = """
+    sql = f"""
         WITH recent AS (
-            SELECT portfolio, as_of, date, pnl FROM {outcomes} JOIN watched USING (portfolio)
-            WHERE study = $1 AND (as_of >= since OR date >= since))
-        SELECT model, portfolio, level, as_of, date, var, pnl, pnl < -var AS exceeded FROM recent
-        JOIN (SELECT * FROM {forecast_links} WHERE study = $1) USING (portfolio, as_of)
-        JOIN {forecast_results} USING (day, key, computed_by)
-        ORDER BY as_of, portfolio, model, level"""
-    return snapshot.rows(
-        sql, [study], watched=pa.table({"portfolio": list(since), "since": list(since.values())})
-    )
+            SELECT portfolio, as_of, longer, horizon, date, pnl FROM {both(OUTCOMES)}
+            JOIN watched USING (portfolio) WHERE study = $1 AND (as_of >= since OR date >= since))
+        SELECT model, portfolio, level, horizon, as_of, date, var, pnl, pnl < -var AS exceeded FROM recent
+        JOIN (SELECT * FROM {both(FORECAST_LINKS)} WHERE study = $1) USING (portfolio, as_of, longer)
+        JOIN {{forecast_results}} USING (day, key, computed_by)
+        ORDER BY as_of, portfolio, model, level, horizon"""
+    return snapshot.rows(sql, [study], watched=_as_table(since))
+
+
+def _ever_in_breach(study: str, snapshot: Snapshot) -> list[str]:
+    if not snapshot.manifest.live(LIMITS.name):
+        return []
+    rows = snapshot.rows("SELECT DISTINCT portfolio FROM {limits} WHERE study = ? AND breached", [study])
+    return [row["portfolio"] for row in rows]
+
+
+def _recent_breaches(study: str, snapshot: Snapshot, since: Mapping[str, date]) -> list[Row]:
+    if not (since and snapshot.manifest.live(LIMITS.name)):
+        return []
+    sql = """SELECT * FROM {limits} JOIN watched USING (portfolio)
+        WHERE study = ? AND as_of >= since AND breached
+        ORDER BY as_of, portfolio, model, level, horizon, measure, rule"""
+    return snapshot.rows(sql, [study], watched=_as_table(since))
+
+
+def _as_table(since: Mapping[str, date]) -> pa.Table:
+    return pa.table({"portfolio": list(since), "since": list(since.values())})
 
 
 def _red_lights(study: str, snapshot: Snapshot) -> list[Row]:
-    sql = """SELECT model, portfolio, level FROM {backtests}
+    sql = """SELECT model, portfolio, level, horizon FROM {backtests}
         WHERE study = ? AND traffic_light = 'red' ORDER BY ALL"""
-    return snapshot.rows(sql, [study])
+    return snapshot.select(sql, [study])
 
 
-def _breach(row: Row, limit: Limit) -> Alert:
+def _breach(row: Row, watch: Watch) -> Alert:
+    subject = limit_subject(row, watch.horizons[0], watch.var_limits.get(row["portfolio"]))
+    measure = f"{row['model']}'s {measure_name(row['measure'], row['level'], row['horizon'])}"
     message = (
-        f"As of {row['as_of']}, {_measure(row)} for {row['portfolio']} is {amount(row['var'])}, "
-        f"above the limit of {amount(limit.var)}."
+        f"As of {row['as_of']}, {measure if subject else _measure(row, watch)} for {row['portfolio']} "
+        f"is {amount(row['value'])}, above the limit of {amount(row['maximum'])}"
+        + ("." if row["rule"] == exact(row["maximum"]) else f" ({row['rule']}).")
     )
-    return Alert("limit-breach", row["as_of"], message, **_series(row), value=row["var"], threshold=limit.var)
+    about: Row = _series(row, watch) | {"subject": subject}
+    return Alert("limit-breach", row["as_of"], message, **about, value=row["value"], threshold=row["maximum"])
 
 
-def _exceedance(row: Row) -> Alert:
+def _exceedance(row: Row, watch: Watch) -> Alert:
+    when = f"On {row['date']}" if row["horizon"] == 1 else f"In the {row['horizon']} days to {row['date']}"
     message = (
-        f"On {row['date']}, {row['portfolio']} lost {amount(-row['pnl'])}, "
-        f"more than {_measure(row)} of {amount(row['var'])}."
+        f"{when}, {row['portfolio']} lost {amount(-row['pnl'])}, "
+        f"more than {_measure(row, watch)} of {amount(row['var'])}."
     )
-    return Alert("exceedance", row["date"], message, **_series(row), value=-row["pnl"], threshold=row["var"])
+    about = _series(row, watch)
+    return Alert("exceedance", row["date"], message, **about, value=-row["pnl"], threshold=row["var"])
 
 
 def _stopped(stop: Stop, max_stale: int) -> Alert:
@@ -132,9 +156,14 @@ def _stopped(stop: Stop, max_stale: int) -> Alert:
     return Alert("stale-prices", stop.newest, message, **about)
 
 
-def _series(row: Row) -> Row:
-    return {name: row[name] for name in ("model", "portfolio", "level")}
+def _series(row: Row, watch: Watch) -> Row:
+    """An alert's key has no horizon, so its subject tells a study's longer horizons apart."""
+    is_one_of_several = len(watch.horizons) > 1 and row["horizon"] > 1
+    subject = measure_name("var", None, row["horizon"]) if is_one_of_several else None
+    return {name: row[name] for name in ("model", "portfolio", "level", "horizon")} | {"subject": subject}
 
 
-def _measure(row: Row) -> str:
-    return f"{row['model']}'s {percent(row['level'])} VaR"
+def _measure(row: Row, watch: Watch) -> str:
+    """The horizon goes without saying only in a study of one day alone."""
+    horizon = None if list(watch.horizons) == [1] else row["horizon"]
+    return f"{row['model']}'s {measure_name('var', row['level'], horizon)}"

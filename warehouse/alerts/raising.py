@@ -18,8 +18,8 @@ from warehouse.alerts.inputs import (
 from warehouse.alerts.records import MAX_ALERT_AGE, Raised, Row, Watch
 from warehouse.leaps import last_possible_day
 from warehouse.runs import Run
-from warehouse.schema.alerts import ALERTS
-from warehouse.schema.spec import utc_now
+from warehouse.schema.alerts import ALERT_HORIZONS, ALERTS, ALERTS_VIEW
+from warehouse.schema.spec import Table, utc_now
 from warehouse.store.snapshot import Snapshot
 from warehouse.store.statements import quoted, same
 from warehouse.store.transaction import Transaction
@@ -47,20 +47,25 @@ def raise_alerts(watch: Watch, run: Run, transaction: Transaction) -> Raised:
     known = _positions_already_raised(before, rows)
     new_rows = [row for n, row in enumerate(rows) if n not in known]
     void = [watch.study, list(leaps), max(watch.last_day, last_possible_day())]
-    transaction.put(ALERTS, ALERTS.from_rows(new_rows), _VOID, void)
+    transaction.put(ALERTS, _as_stored(ALERTS, new_rows), _VOID, void)
+    transaction.put(ALERT_HORIZONS, _as_stored(ALERT_HORIZONS, [row for row in new_rows if row["horizon"]]))
     unsent = [*_unsent(before, void), *new_rows]
     new = [alert for n, alert in enumerate(found) if n not in known]
     return Raised(run.run_id, new, [found[n] for n in sorted(known)], unsent)
 
 
 def mark_emitted(rows: Sequence[Row], transaction: Transaction) -> None:
-    transaction.put(ALERTS, ALERTS.from_rows(row | {"emitted_at": utc_now()} for row in rows))
+    transaction.put(ALERTS, _as_stored(ALERTS, [row | {"emitted_at": utc_now()} for row in rows]))
+
+
+def _as_stored(table: Table, rows: Sequence[Row]) -> pa.Table:
+    return table.from_rows({name: row[name] for name in table.schema.names} for row in rows)
 
 
 def _positions_already_raised(snapshot: Snapshot, rows: Sequence[Row]) -> set[int]:
     if not rows or not snapshot.manifest.live(ALERTS.name):
         return set()
-    found = ALERTS.from_rows(rows).append_column("position", pa.array(range(len(rows))))
+    found = _as_stored(ALERTS, rows).append_column("position", pa.array(range(len(rows))))
     sql = f"SELECT position FROM found SEMI JOIN {{alerts}} AS old ON {same(ALERTS.key, 'found', 'old')}"
     return set(snapshot.query(sql, found=found)["position"].to_pylist())
 
@@ -69,6 +74,6 @@ def _unsent(snapshot: Snapshot, void: Sequence[Any]) -> list[Row]:
     """Return the recent alerts that are yet to be emitted. `void` holds the parameters of `_VOID`."""
     if not snapshot.manifest.live(ALERTS.name):
         return []
-    sql = f"""SELECT {quoted(ALERTS.schema.names)} FROM {{alerts}}
+    sql = f"""SELECT {quoted(column.name for column in ALERTS_VIEW.columns)} FROM ({ALERTS_VIEW.sql})
         WHERE study = $1 AND emitted_at IS NULL AND raised_at > $4 AND NOT ({_VOID}) ORDER BY ALL"""
     return snapshot.rows(sql, [*void, utc_now() - MAX_ALERT_AGE])

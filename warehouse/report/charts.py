@@ -28,9 +28,9 @@ def shortened(text: str, most: int) -> str:
     return text if len(text) <= most else f"{text[: most // 2]}…{text[-((most - 1) // 2) :]}"
 
 
-def label(name: str) -> str:
+def label(name: str, most: int = LONGEST_LABEL) -> str:
     """A name for a legend or an axis, where Plotly would obey tags such as <a> and <b>."""
-    return html.escape(shortened(name, LONGEST_LABEL), quote=False)
+    return html.escape(shortened(name, most), quote=False)
 
 
 def nth_style(place: int) -> dict[str, str]:

@@ -3,7 +3,7 @@
 import json
 import os
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from datetime import date
 from functools import cached_property
 from operator import itemgetter
@@ -14,8 +14,8 @@ import pyarrow as pa
 
 from warehouse.errors import InputError
 from warehouse.leaps import last_possible_day
-from warehouse.numerals import listed, percent
-from warehouse.report.blocks import Picker
+from warehouse.numerals import counted, exact, listed, percent
+from warehouse.report.blocks import Block, Picker, for_each
 from warehouse.store.layout import Layout
 from warehouse.store.snapshot import Snapshot
 from warehouse.store.store import Store
@@ -30,6 +30,17 @@ SERIES_KEY = ("portfolio", "model", "level")
 # The condition that a row is of its portfolio's newest day. The first part lets a scan skip the older days.
 ON_NEWEST_DAYS = """as_of >= list_min($3::DATE[])
     AND (portfolio, as_of) IN (SELECT unnest($2::TEXT[]), unnest($3::DATE[]))"""
+
+# A source shows these views at one horizon.
+_VIEWS_BY_HORIZON = (
+    "forecasts",
+    "contributions",
+    "breakdowns",
+    "backtests",
+    "actual_backtests",
+    "rankings",
+    "coverage_errors",
+)
 
 # The commands whose results are shown. A study and an aggregated spec of the same name share one page.
 COMMANDS = ("run", "diagnose", "stress", "aggregate")
@@ -78,11 +89,16 @@ def grouped(rows: Iterable[Row], *columns: str) -> defaultdict[Any, list[Row]]:
 
 
 class Source:
-    """Queries on one study, which they name as $1, and what several sections need to know of it."""
+    """Queries on one study, which they name as $1, and what several sections need to know of it.
+
+    Queries see the forecasts and backtests of the study's shortest horizon. `at` gives a source for another.
+    """
 
     def __init__(self, snapshot: Snapshot, study: str, portfolios: Sequence[str] = ()) -> None:
         """`study` must have a finished run. `portfolios` are those that the user asked to see in detail."""
         self.snapshot, self.study = snapshot, study
+        self._horizon: int | None = None
+        self._by_horizon: dict[int, Source] = {}
         self.asked_for = list(dict.fromkeys(portfolios))
         for name in self.asked_for:
             if name not in self.portfolios:
@@ -91,13 +107,31 @@ class Source:
                     f"It has: {listed(self.portfolios, 20, last=' and ') or 'none yet'}."
                 )
 
+    def at(self, horizon: int) -> "Source":
+        """The same study, portfolios and controls, with the forecasts and backtests of another horizon."""
+        if horizon == self.horizon:
+            return self
+        if horizon not in self._by_horizon:
+            other = self._by_horizon[horizon] = Source(self.snapshot, self.study)
+            other._horizon, other.asked_for = horizon, self.asked_for
+            other.runs, other.models, other.portfolios = self.runs, self.models, self.portfolios
+            other.levels, other.detailed = self.levels, self.detailed
+            other.newest_days = self.newest_days | other.newest_days
+        return self._by_horizon[horizon]
+
+    def _at_horizon(self, sql: str) -> str:
+        for view in _VIEWS_BY_HORIZON:
+            if f"{{{view}}}" in sql and len(self.horizons) > 1:
+                sql = sql.replace(f"{{{view}}}", f"(SELECT * FROM {{{view}}} WHERE horizon = {self.horizon})")
+        return sql
+
     def rows(self, sql: str, *parameters: Any) -> list[Row]:
         """Run a query that names each view as {view}, the study as $1 and the `parameters` from $2 on."""
-        return self.snapshot.select(sql, [self.study, *parameters])
+        return self.snapshot.select(self._at_horizon(sql), [self.study, *parameters])
 
     def series(self, sql: str, *parameters: Any, by: Sequence[str]) -> dict[tuple[Any, ...], Series]:
         """A long result as NumPy columns for each value of the columns `by`, which it must be ordered by."""
-        table = self.snapshot.select_table(sql, [self.study, *parameters])
+        table = self.snapshot.select_table(self._at_horizon(sql), [self.study, *parameters])
         if not len(table):
             return {}
         begins = np.zeros(len(table), bool)
@@ -153,21 +187,56 @@ class Source:
         return str(self.settings.get("currency", "the money of the exposures"))
 
     @property
+    def horizons(self) -> list[int]:
+        """The study's horizons, the shortest first."""
+        forecast = self.settings.get("forecast", {})
+        return list(forecast.get("horizons") or [forecast.get("horizon", 1)])
+
+    @property
     def horizon(self) -> int:
-        return int(self.settings["forecast"]["horizon"])
+        return self._horizon or self.horizons[0]
+
+    @property
+    def at_horizon(self) -> str:
+        """The words that name the horizon in a title, where the study has several."""
+        return f" over {counted(self.horizon, 'day')}" if len(self.horizons) > 1 else ""
 
     @property
     def overlap(self) -> int:
         """How many consecutive forecasts share days."""
         return -(-self.horizon // int(self.settings["forecast"]["step"]))
 
-    def limit_of(self, portfolio: str) -> tuple[float, float] | None:
-        """A portfolio's limit on VaR, and its level. A random one, NAME-0001, has that of NAME."""
+    @property
+    def has_limits(self) -> bool:
+        return any(
+            "var_limit" in entry or "limits" in entry for entry in self.settings["portfolios"].values()
+        )
+
+    @cached_property
+    def newest_limits(self) -> list[Row]:
+        """The rows of the view limits for each portfolio's newest day, at every horizon."""
+        if not self.has_limits:
+            return []
+        sql = f"SELECT * FROM {{limits}} WHERE study = $1 AND {ON_NEWEST_DAYS}"
+        return self.rows(sql, *self.newest_days_as_parameters) or list(self._released_limits())
+
+    def var_limit_of(self, portfolio: str) -> tuple[float, float] | None:
+        """A portfolio's `var_limit`, and its level. A random one, NAME-0001, has that of NAME."""
         entries = self.settings["portfolios"]
         entry = entries.get(portfolio if portfolio in entries else portfolio.rpartition("-")[0], {})
         if entry.get("var_limit") is None:
             return None
         return entry["var_limit"], entry.get("limit_level", self.levels[-1])
+
+    def _released_limits(self) -> Iterator[Row]:
+        """The rows for each `var_limit` of a run of the first release, which stored none."""
+        for row in self.newest_forecasts if len(self.horizons) == 1 else ():
+            most, level = self.var_limit_of(row["portfolio"]) or (0.0, None)
+            if row["level"] == level:
+                use = {"maximum": most, "used": row["var"] / most, "breached": row["var"] > most}
+                yield (
+                    row | use | {"measure": "var", "value": row["var"], "rule": exact(most), "based_on": None}
+                )
 
     @cached_property
     def backtests(self) -> list[Row]:
@@ -217,7 +286,7 @@ class Source:
         """The portfolios that have charts and tables of their own."""
         if self.asked_for or not self.portfolios:
             return self.asked_for
-        series = len(self.models) * len(self.levels)
+        series = len(self.models) * len(self.levels) * len(self.horizons)
         size = series * (max(row["n"] for row in self.backtests) * _BYTES_PER_DAY + _BYTES_PER_SERIES)
         wanted = min(MOST_PORTFOLIOS, len(self.named) + MOST_RANDOM_PORTFOLIOS)
         return self.portfolios[: min(wanted, max(1, int(DETAIL_BYTES / size)))]
@@ -240,11 +309,23 @@ class Source:
             Picker("Level", self.levels, level, percent),
         )
 
+    @property
+    def horizon_picker(self) -> Picker:
+        return Picker("Horizon", self.horizons, option_text=lambda days: counted(days, "day"))
+
+    @property
+    def controls(self) -> tuple[Picker, ...]:
+        """The `pickers`, and that of the horizon if there is a choice."""
+        return (*self.pickers, self.horizon_picker) if len(self.horizons) > 1 else self.pickers
+
     @cached_property
     def newest_days(self) -> dict[str, date]:
         """The day of each portfolio's newest forecast. They differ while a market is closed."""
         # The links are far cheaper to read than the view, which joins them to every result.
-        sql = "SELECT portfolio, max(as_of) AS day FROM {forecast_links} WHERE study = $1 GROUP BY portfolio"
+        links = "{forecast_links} WHERE"
+        if self._horizon:
+            links = f"{{longer_forecast_links}} WHERE horizon = {self._horizon} AND"
+        sql = f"SELECT portfolio, max(as_of) AS day FROM {links} study = $1 GROUP BY portfolio"
         return {row["portfolio"]: row["day"] for row in self.snapshot.rows(sql, [self.study])}
 
     @property
@@ -291,6 +372,22 @@ class Source:
         key = itemgetter(*SERIES_KEY)
         backtests = {key(row): row for row in self.backtests if row["portfolio"] in portfolios}
         return [backtests[key(row)] | row for row in self.rows(sql, list(portfolios), self.models)]
+
+
+Section = Callable[[Source], Iterable[Block]]
+
+
+def by_horizon(section: Section) -> Section:
+    """A section that the page shows once for each horizon, under that control."""
+
+    def each(source: Source) -> Iterator[Block]:
+        if source.as_of is None or len(source.horizons) == 1:
+            yield from section(source)
+            return
+        found = for_each([source.horizon_picker], lambda horizon: section(source.at(horizon)))
+        yield from (shown for shown in found if shown.blocks)
+
+    return each
 
 
 def _in_order(names: Iterable[str], order: Iterable[str]) -> list[str]:

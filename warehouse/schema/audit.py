@@ -2,8 +2,9 @@
 
 from dataclasses import replace
 
+from warehouse.schema.horizons import HORIZON, RUN_HORIZONS, both
 from warehouse.schema.prices import PRICES
-from warehouse.schema.results import FORECAST_RESULTS
+from warehouse.schema.results import FORECAST_LINKS, FORECAST_RESULTS, OUTCOMES
 from warehouse.schema.runs import RUNS
 from warehouse.schema.spec import (
     ADDED,
@@ -50,6 +51,13 @@ _BY_WHOM = (
 _PUBLISHER = """LEFT JOIN (SELECT run_id, finished_at AS changed_at, inputs, _version FROM {runs}
     WHERE status = 'ok') USING (_version)"""
 
+# The run that wrote a link may have been pruned. The first one that is kept after it saw that link too.
+_LINK_CHANGES = f"""{both(FORECAST_LINKS, log=True)} LEFT JOIN (
+    SELECT study, since AS _version, arg_min(shortest, run._version) AS shortest
+    FROM (SELECT DISTINCT study, _version AS since FROM {{forecast_links_log}})
+    JOIN {RUN_HORIZONS} AS run USING (study) WHERE run._version >= since GROUP BY ALL
+) USING (study, _version)"""
+
 FORECAST_CHANGES = View(
     "forecast_changes",
     "One row each time that a forecast was first reported, changed or withdrawn.",
@@ -70,9 +78,13 @@ FORECAST_CHANGES = View(
         Column("previous_var", REAL, "The VaR last reported before."),
         Column("previous_es", REAL, "The ES last reported before."),
         *_BY_WHOM,
+        HORIZON,
     ),
     f"""SELECT * FROM (
-            SELECT study, model, portfolio, as_of, level, _version,
+            SELECT study, model, portfolio, as_of, level, longer, _version,
+                CASE WHEN longer > 0 THEN longer
+                    WHEN _change = {REMOVED} THEN coalesce(lag(shortest) OVER past, shortest)
+                    ELSE shortest END AS horizon,
                 CASE WHEN _change = {REMOVED} THEN 'withdrawn'
                     WHEN lag(key) OVER past IS NULL
                         THEN CASE WHEN _change = {ADDED} OR new_level THEN 'new' END
@@ -87,14 +99,15 @@ FORECAST_CHANGES = View(
                 lag(stored.var) OVER past AS previous_var, lag(stored.es) OVER past AS previous_es
             FROM (
                 SELECT *, settings <> lag(settings) OVER (
-                    PARTITION BY study, model, portfolio, as_of ORDER BY _version) AS new_level
-                FROM {{forecast_links_log}})
+                    PARTITION BY study, model, portfolio, as_of, longer ORDER BY _version) AS new_level
+                FROM {_LINK_CHANGES})
             JOIN {{forecast_results}} AS stored USING (day, key, computed_by)
-            WINDOW past AS (PARTITION BY study, model, portfolio, as_of, level ORDER BY _version))
-        LEFT JOIN (SELECT study, portfolio, as_of, date FROM {{outcomes}}) USING (study, portfolio, as_of)
+            WINDOW past AS (PARTITION BY study, model, portfolio, as_of, level, longer ORDER BY _version))
+        LEFT JOIN (SELECT study, portfolio, as_of, longer, horizon, date FROM {both(OUTCOMES)})
+        USING (study, portfolio, as_of, longer, horizon)
         {_PUBLISHER}""",
     has_history=False,
-    order=("study", "model", "portfolio", "as_of", "level", "changed_at"),
+    order=("study", "model", "portfolio", "as_of", "level", "horizon", "changed_at"),
 )
 
 PRICE_CHANGES = View(

@@ -1,5 +1,8 @@
 """The statistics that judge forecasts."""
 
+from dataclasses import replace
+
+from warehouse.schema.horizons import HORIZON, longer, with_horizon
 from warehouse.schema.spec import (
     COUNT,
     FLAG,
@@ -93,10 +96,32 @@ COVERAGE_ERRORS = Ledger(
     key=("study", "model", "level"),
 )
 
-TABLES = (BACKTESTS, ACTUAL_BACKTESTS, RANKINGS, COVERAGE_ERRORS)
+
+def _view(ledger: Ledger, about: str) -> View:
+    sql = f"SELECT * FROM {with_horizon(ledger)}"
+    return View(ledger.name, about, (*ledger.columns, HORIZON), sql, order=(*ledger.key, HORIZON.name))
+
+
+_ON_ACTUAL_PNL = _view(ACTUAL_BACKTESTS, "The backtests on actual P&L, for the portfolios that report one.")
+_ZONE = Column(
+    "attribution_zone",
+    TEXT,
+    "green if rank_correlation is above 0.8 and ks_distance below 0.09; red if below 0.7 or above 0.12; "
+    "else amber.",
+)
+
+_LEDGERS = (BACKTESTS, ACTUAL_BACKTESTS, RANKINGS, COVERAGE_ERRORS)
+TABLES = (*_LEDGERS, *map(longer, _LEDGERS))
 VIEWS = (
-    View.of(BACKTESTS, "One row per model, portfolio and level."),
-    View.of(ACTUAL_BACKTESTS, "The backtests on actual P&L, for the portfolios that report one."),
-    View.of(RANKINGS, "The models of each portfolio and level, compared on the days they share."),
-    View.of(COVERAGE_ERRORS, "One row per model and level, over all portfolios."),
+    _view(BACKTESTS, "One row per model, portfolio, level and horizon."),
+    replace(
+        _ON_ACTUAL_PNL,
+        columns=(*_ON_ACTUAL_PNL.columns, _ZONE),
+        sql=f"""SELECT *, CASE WHEN rank_correlation < 0.7 OR ks_distance > 0.12 THEN 'red'
+                WHEN rank_correlation > 0.8 AND ks_distance < 0.09 THEN 'green'
+                WHEN rank_correlation + ks_distance IS NOT NULL THEN 'amber' END AS attribution_zone
+            FROM ({_ON_ACTUAL_PNL.sql})""",
+    ),
+    _view(RANKINGS, "The models of each portfolio, level and horizon, compared on the days they share."),
+    _view(COVERAGE_ERRORS, "One row per model, level and horizon, over all portfolios."),
 )

@@ -2,6 +2,7 @@
 
 import pyarrow as pa
 
+from warehouse.schema.horizons import HORIZON, both, longer, with_horizon
 from warehouse.schema.spec import (
     AS_OF,
     ASSET,
@@ -148,8 +149,12 @@ OUTCOME_REMARKS = Ledger(
 )
 
 LINKS_OF = {MARGIN_RESULTS: MARGIN_LINKS, COPULA_RESULTS: COPULA_LINKS, FORECAST_RESULTS: FORECAST_LINKS}
-# Every table whose rows are kept for the sake of links.
-LINKED_TABLES = LINKS_OF | {FORECAST_DETAILS: FORECAST_LINKS}
+# Every table whose rows are kept for the sake of links, with the ledgers that hold those.
+LINKED_TABLES: dict[Table, tuple[Ledger, ...]] = {
+    MARGIN_RESULTS: (MARGIN_LINKS,),
+    COPULA_RESULTS: (COPULA_LINKS,),
+    **dict.fromkeys((FORECAST_RESULTS, FORECAST_DETAILS), (FORECAST_LINKS, longer(FORECAST_LINKS))),
+}
 
 ACTUAL_OUTCOMES = Ledger(
     "actual_outcomes",
@@ -165,13 +170,19 @@ ACTUAL_OUTCOMES = Ledger(
 )
 
 
+def links_to(results: Table, *, log: bool = False) -> str:
+    """The SQL for all the links to a table's results, or for their logs."""
+    first, *others = LINKED_TABLES[results]
+    return both(first, log=log) if others else f"{{{first.name}{'_log' if log else ''}}}"
+
+
 def _linked(results: Table) -> str:
-    return f"{{{LINKS_OF[results].name}}} JOIN {{{results.name}}} USING (day, key, computed_by)"
+    return f"{links_to(results)} JOIN {{{results.name}}} USING (day, key, computed_by)"
 
 
 FORECASTS = View(
     "forecasts",
-    "One row per model, portfolio, day and level.",
+    "One row per model, portfolio, day, level and horizon.",
     (
         STUDY,
         MODEL,
@@ -189,12 +200,13 @@ FORECASTS = View(
             CASE WHEN remark IS NULL THEN status WHEN status = 'ok' THEN remark
                 ELSE status || '; ' || remark END AS status
         FROM {_linked(FORECAST_RESULTS)}
-        JOIN {{outcomes}} USING (run_id, study, portfolio, as_of)
-        LEFT JOIN {{outcome_remarks}} USING (run_id, study, portfolio, as_of)
-        LEFT JOIN {{actual_outcomes}} USING (run_id, study, portfolio, as_of)""",
+        JOIN {both(OUTCOMES)} USING (run_id, study, portfolio, as_of, longer)
+        LEFT JOIN {both(OUTCOME_REMARKS)} USING (run_id, study, portfolio, as_of, longer)
+        LEFT JOIN {both(ACTUAL_OUTCOMES)} USING (run_id, study, portfolio, as_of, longer)""",
 )
 
-TABLES = (*LINKED_TABLES, *LINKS_OF.values(), OUTCOMES, OUTCOME_REMARKS, ACTUAL_OUTCOMES)
+_BY_HORIZON = (FORECAST_LINKS, OUTCOMES, OUTCOME_REMARKS, ACTUAL_OUTCOMES)
+TABLES = (*LINKED_TABLES, MARGIN_LINKS, COPULA_LINKS, *_BY_HORIZON, *map(longer, _BY_HORIZON))
 VIEWS = (
     View(
         "margins",
@@ -245,19 +257,20 @@ VIEWS = (
             Column(
                 "var", REAL, "Its smoothed part of the VaR, likewise. NULL in a result of the first release."
             ),
+            HORIZON,
         ),
         f"""SELECT * EXCLUDE (es, var), unnest(map_keys(shares)) AS asset, unnest(map_values(shares)) AS es,
                 unnest(var_shares) AS var
-            FROM {_linked(FORECAST_RESULTS)}
+            FROM {with_horizon(FORECAST_LINKS)} JOIN {{forecast_results}} USING (day, key, computed_by)
             LEFT JOIN (SELECT day AS as_of, key, computed_by, level, var_shares FROM {{forecast_details}})
             USING (as_of, key, computed_by, level)""",
     ),
     View(
         "breakdowns",
         "One row per forecast and child portfolio, currency or label.",
-        (STUDY, MODEL, PORTFOLIO, AS_OF, LEVEL, *_PART),
-        """SELECT *, unnest(parts, recursive := true) FROM {forecast_links}
-            JOIN (SELECT day AS as_of, key, computed_by, level, parts FROM {forecast_details})
+        (STUDY, MODEL, PORTFOLIO, AS_OF, LEVEL, *_PART, HORIZON),
+        f"""SELECT *, unnest(parts, recursive := true) FROM {with_horizon(FORECAST_LINKS)}
+            JOIN (SELECT day AS as_of, key, computed_by, level, parts FROM {{forecast_details}})
             USING (as_of, key, computed_by)""",
     ),
 )

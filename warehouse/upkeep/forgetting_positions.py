@@ -1,4 +1,4 @@
-"""Withdraws a study's stored positions or actual P&L from the current views. The history views keep them."""
+"""Withdraws a study's stored positions, actual P&L or net assets. The history views keep them."""
 
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
@@ -8,6 +8,7 @@ from warehouse.errors import InputError
 from warehouse.nesting import with_parents
 from warehouse.numerals import listed
 from warehouse.runs import Run
+from warehouse.schema.limits import NET_ASSETS
 from warehouse.schema.positions import ACTUAL_PNL, STATEMENTS
 from warehouse.schema.spec import Ledger
 from warehouse.store.snapshot import Snapshot
@@ -19,7 +20,7 @@ _CHOSEN = "study = $1 AND list_contains($2::TEXT[], portfolio) AND date BETWEEN 
 
 @dataclass(frozen=True)
 class PositionSelection:
-    """A study's books, or its `actual_pnl`, from `start` to `end`, both included.
+    """A study's books, its `actual_pnl` or its `nav`, from `start` to `end`, both included.
 
     A name in `portfolios` covers those below it, and no name at all stands for every portfolio.
     """
@@ -29,14 +30,15 @@ class PositionSelection:
     start: date | None = None
     end: date | None = None
     actual_pnl: bool = False
+    nav: bool = False
 
     @property
     def ledger(self) -> Ledger:
-        return ACTUAL_PNL if self.actual_pnl else STATEMENTS
+        return NET_ASSETS if self.nav else ACTUAL_PNL if self.actual_pnl else STATEMENTS
 
     @property
     def noun(self) -> str:
-        return "actual P&L" if self.actual_pnl else "positions"
+        return "net assets" if self.nav else "actual P&L" if self.actual_pnl else "positions"
 
     def parameters(self, portfolios: Sequence[str]) -> list[object]:
         """The values for the SQL condition `_CHOSEN`, given the portfolios as they are stored."""

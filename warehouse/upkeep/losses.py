@@ -3,7 +3,7 @@
 from functools import partial
 
 from warehouse.schema.audit import DAMAGE
-from warehouse.schema.results import LINKED_TABLES, LINKS_OF
+from warehouse.schema.results import LINKED_TABLES, LINKS_OF, links_to
 from warehouse.schema.spec import Table
 from warehouse.store.integrity import DamageError
 from warehouse.store.snapshot import Snapshot
@@ -43,10 +43,10 @@ def restore_history(transaction: Transaction) -> None:
     snapshot = transaction.snapshot
     if not _last_loss(snapshot):
         return
-    for results, links in LINKED_TABLES.items():
+    for results in LINKED_TABLES:
         sql = f"""
             WITH lost AS (
-                SELECT DISTINCT day, key, computed_by AS lost_by FROM {{{links.name}_log}}
+                SELECT DISTINCT day, key, computed_by AS lost_by FROM {links_to(results, log=True)}
                 ANTI JOIN {{{results.name}}} USING (day, key, computed_by))
             SELECT found.* REPLACE (lost_by AS computed_by) FROM {{{results.name}}} AS found
             JOIN lost USING (day, key)
@@ -57,8 +57,8 @@ def restore_history(transaction: Transaction) -> None:
 def incomplete_studies(snapshot: Snapshot) -> dict[str, int]:
     """By study, how many of its current results are lost and not yet computed again."""
     lacking = " UNION ALL ".join(
-        f"SELECT study FROM {{{links.name}}} ANTI JOIN {{{results.name}}} USING (day, key, computed_by)"
-        for results, links in LINKS_OF.items()
+        f"SELECT study FROM {links_to(results)} ANTI JOIN {{{results.name}}} USING (day, key, computed_by)"
+        for results in LINKS_OF
     )
     found = snapshot.query(f"SELECT study, count(*) AS lost FROM ({lacking}) GROUP BY study ORDER BY study")
     return dict(zip(found["study"].to_pylist(), found["lost"].to_pylist(), strict=True))

@@ -1,7 +1,7 @@
 """Dropping old runs, and the stored rows that only they needed."""
 
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import timedelta
 from functools import partial
@@ -57,7 +57,7 @@ def plan_pruning(snapshot: Snapshot, retention: Retention) -> Pruning:
     rows: dict[Table, pa.Table] = {ledger: _unneeded_entries(snapshot, ledger, kept) for ledger in ledgers}
     # A run under way may reuse any stored result and has not linked it yet, so no result is removed then.
     for results, links in () if alive else LINKED_TABLES.items():
-        leaving = rows.get(links, links.stored_schema.empty_table())
+        leaving = {ledger: rows.get(ledger, ledger.stored_schema.empty_table()) for ledger in links}
         rows[results] = _unneeded_results(snapshot, results, leaving, kept)
     rows = {table: found for table, found in rows.items() if len(found)}
     dropped = [row["run_id"] for row in runs.to_pylist() if not row["kept"]]
@@ -120,25 +120,32 @@ def _unneeded_entries(snapshot: Snapshot, ledger: Ledger, kept: pa.Table) -> pa.
     return snapshot.query(sql, kept=kept)
 
 
-def _unneeded_results(snapshot: Snapshot, results: Table, leaving: pa.Table, kept: pa.Table) -> pa.Table:
-    """Find the results that no remaining link refers to.
+def _unneeded_results(
+    snapshot: Snapshot, results: Table, leaving: Mapping[Ledger, pa.Table], kept: pa.Table
+) -> pa.Table:
+    """Find the results that no remaining link refers to. `leaving` has each ledger's links that go.
 
     Results that a kept run computed stay, since that run may have crashed before linking them.
     """
-    links, identity = LINKED_TABLES[results], quoted(_RESULT_IDENTITY)
+    identity = quoted(_RESULT_IDENTITY)
+    remaining = " UNION ALL ".join(
+        f"""SELECT {identity} FROM {{{links.name}_log}}
+        ANTI JOIN leaving_{links.name} USING ({quoted(links.key)}, _version)"""
+        for links in leaving
+    )
     # Between refits, a margin is filtered with the parameters of an earlier fit. That fit must stay even if
     # no study links to it.
     except_reused_fits = f"""ANTI JOIN (
         SELECT fitted_on AS day, params FROM {{{results.name}}} SEMI JOIN linked USING ({identity})
         WHERE fitted_on <> day) USING (day, params)"""
     sql = f"""
-        WITH linked AS (
-            SELECT {identity} FROM {{{links.name}_log}}
-            ANTI JOIN leaving USING ({quoted(links.key)}, _version))
+        WITH linked AS ({remaining})
         SELECT {identity} FROM {{{results.name}}} ANTI JOIN linked USING ({identity})
         {except_reused_fits if results is MARGIN_RESULTS else ""}
         WHERE computed_by NOT IN (SELECT run_id FROM kept)"""
-    return snapshot.query(sql, leaving=leaving, kept=kept)
+    return snapshot.query(
+        sql, kept=kept, **{f"leaving_{links.name}": rows for links, rows in leaving.items()}
+    )
 
 
 def _share_of_bytes(snapshot: Snapshot, table: Table, rows: int) -> int:

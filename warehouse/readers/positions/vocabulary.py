@@ -25,6 +25,7 @@ class Field(Enum):
     AMOUNT = auto()
     WEIGHT = auto()
     PNL = auto()
+    NET_ASSETS = auto()
     SIDE = auto()
     CURRENCY = auto()
     # The currency that the portfolio reports in, and the one that the asset trades in.
@@ -159,6 +160,9 @@ def meaning_of(heading: str) -> Heading:
         return Heading(*_KNOWN[whole])
     if "%" in heading or "percent" in whole or whole.endswith("pct"):
         return replace(qualified, field=Field.WEIGHT)
+    # A "NAV" may be that of one share, so it ranks below the net assets.
+    if rest in ("nav", "aum") or (rest in ("assets", "assetvalue") and "net" in whole):
+        return replace(qualified, field=Field.NET_ASSETS, rank=int(rest not in ("assets", "aum")))
     # A heading may be spelt twice, as in "Qty (Quantity)".
     twice = {_KNOWN.get(fold(part), (None, 0))[0] for part in heading.split("(", 1)}
     field, rank = _KNOWN.get(rest, (twice.pop() if len(twice) == 1 else None, 0))

@@ -53,7 +53,11 @@ def _table(source: Source, scores: Sequence[Row]) -> Table:
         "on the book held",
     ]
     return Table(
-        f"Backtest of {scores[0]['portfolio']} on actual P&L", header, "tnnnnnttn", rows, _notes(scores)
+        f"Backtest of {scores[0]['portfolio']}{source.at_horizon} on actual P&L",
+        header,
+        "tnnnnnttn",
+        rows,
+        _notes(scores),
     )
 
 
@@ -63,7 +67,7 @@ def _notes(scores: Sequence[Row]) -> list[str]:
         notes.append(
             "Against the P&L of the book held, its rank correlation is "
             f"{fixed(first['rank_correlation'], 3)} and its Kolmogorov-Smirnov distance "
-            f"{fixed(first['ks_distance'], 3)}."
+            f"{fixed(first['ks_distance'], 3)}, which is the {first['attribution_zone']} zone of attribution."
         )
     if days := max(row["days_without_forecast"] for row in scores):
         notes.append(f"Not backtested: {counted(days, 'day')} with an actual P&L and no forecast.")

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 
-from warehouse.alerts.records import Alert, Raised
+from warehouse.alerts.records import Alert, Raised, limit_subject
 from warehouse.leaps import last_possible_day
 from warehouse.report.blocks import Badge, Block, Cell, Fold, Heading, Notice, Table, Text, Tone, left_out
 from warehouse.report.source import Row, Source
@@ -24,8 +24,9 @@ _TONES: dict[str, Tone] = {
 # model and level and would bury the rest, so the first of each kind and portfolio comes before its like. A
 # feed that stalls does so for every portfolio, and gets one notice in all.
 _ALERTS = """
-    WITH limits AS (
-        SELECT unnest($7::TEXT[]) AS portfolio, unnest($8::DOUBLE[]) AS most, unnest($9::DOUBLE[]) AS level),
+    WITH breached AS (
+        SELECT unnest($7::TEXT[]) AS model, unnest($8::TEXT[]) AS portfolio, unnest($9::DOUBLE[]) AS level,
+            unnest($13::DATE[]) AS as_of, unnest($14::TEXT[]) AS subject),
     newest AS (SELECT unnest($11::TEXT[]) AS portfolio, unnest($12::DATE[]) AS newest_day),
     marked AS (
         SELECT *, coalesce(CASE kind
@@ -34,14 +35,14 @@ _ALERTS = """
             WHEN 'stale-positions' THEN (portfolio, date) IN (
                 SELECT (portfolio, stated_on) FROM {portfolio_coverage} WHERE study = $1)
             WHEN 'future-prices' THEN date >= $2 AND subject IN (SELECT asset FROM {prices} WHERE date > $10)
-            WHEN 'red-light' THEN (model, portfolio, level) IN (
-                SELECT (model, portfolio, level) FROM {backtests} WHERE study = $1 AND traffic_light = 'red')
-            WHEN 'limit-breach' THEN (model, portfolio, level, date) IN (
-                SELECT (model, portfolio, level, as_of) FROM {forecasts} JOIN limits USING (portfolio, level)
-                JOIN newest USING (portfolio) WHERE study = $1 AND as_of = newest_day AND var > most)
-            WHEN 'exceedance' THEN (model, portfolio, level, date) IN (
-                SELECT (model, portfolio, level, f.date) FROM {forecasts} AS f JOIN newest USING (portfolio)
-                WHERE study = $1 AND f.date >= newest_day AND exceeded)
+            WHEN 'red-light' THEN (model, portfolio, level, coalesce(horizon, $15)) IN (
+                SELECT (model, portfolio, level, horizon) FROM {backtests}
+                WHERE study = $1 AND traffic_light = 'red')
+            WHEN 'limit-breach' THEN (model, portfolio, level, date, coalesce(subject, '')) IN (
+                SELECT (model, portfolio, level, as_of, subject) FROM breached)
+            WHEN 'exceedance' THEN (model, portfolio, level, date, coalesce(horizon, $15)) IN (
+                SELECT (model, portfolio, level, f.date, horizon) FROM {forecasts} AS f
+                JOIN newest USING (portfolio) WHERE study = $1 AND f.date >= newest_day AND exceeded)
             WHEN 'damage' THEN raised_by = $3
             ELSE date >= $2 END, false) AS is_current
         FROM {alerts} WHERE study = $1)
@@ -73,19 +74,26 @@ def most_urgent_first(found: Iterable[Alert]) -> list[Alert]:
 
 def part(source: Source) -> Iterator[Block]:
     """The alerts that still hold, and a fold with all that the study has had."""
-    run_id = source.runs["run"]["run_id"]
-    limits = [(name, *limit) for name in source.portfolios if (limit := source.limit_of(name))]
-    by_column = ([row[place] for row in limits] for place in range(3))
-    alerts = source.rows(
+    run_id, shortest = source.runs["run"]["run_id"], source.horizons[0]
+    breached = [row for row in source.newest_limits if row["breached"]]
+    subjects = [limit_subject(row, shortest, source.var_limit_of(row["portfolio"])) or "" for row in breached]
+    # The alerts are those of every horizon, whichever the source is at.
+    alerts = source.snapshot.select(
         _ALERTS,
-        source.as_of,
-        run_id,
-        list(_TONES),
-        source.models,
-        MOST_LISTED,
-        *by_column,
-        last_possible_day(),
-        *source.newest_days_as_parameters,
+        [
+            source.study,
+            source.as_of,
+            run_id,
+            list(_TONES),
+            source.models,
+            MOST_LISTED,
+            *([row[name] for row in breached] for name in ("model", "portfolio", "level")),
+            last_possible_day(),
+            *source.newest_days_as_parameters,
+            [row["as_of"] for row in breached],
+            subjects,
+            shortest,
+        ],
     )
     leading = [row for row in alerts if row["leads"]]
     for row in leading:
@@ -108,9 +116,8 @@ def part(source: Source) -> Iterator[Block]:
 
 def _all_clear(source: Source) -> str:
     """Says so if the study has no limit, lest the reader think that one was checked."""
-    has_limit = any("var_limit" in entry for entry in source.settings["portfolios"].values())
     return f"No alert is current as of {source.as_of}." + (
-        "" if has_limit else " The study sets no VaR limit."
+        "" if source.has_limits else " The study sets no VaR limit."
     )
 
 

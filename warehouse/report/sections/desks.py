@@ -72,7 +72,11 @@ class _Desks:
         header = ["portfolio", "gross", "VaR", "ES", "part of parent's VaR", "share of it", "diversification"]
         notes = [_ON_THE_TREE, *left_out(len(rows), len(nodes), "portfolio", "breakdowns")]
         return Table(
-            f"The tree of portfolios, by {model} at {percent(level)}", header, "tnnnnnn", rows, notes
+            f"The tree of portfolios, by {model} at {percent(level)}{self.source.at_horizon}",
+            header,
+            "tnnnnnn",
+            rows,
+            notes,
         )
 
     def _node(self, name: str, model: str, level: float, scale: float) -> list[Cell]:
@@ -110,4 +114,10 @@ class _Desks:
                 for row, bar in zip(parts, bars([row["es"] for row in parts]), strict=True)
             ]
             header = ["member", "part of VaR", "part of ES", "share of ES", ""]
-            yield Table(f"Risk by {dimension}", header, "tnnnb", rows, about=subject(portfolio, model, level))
+            yield Table(
+                f"Risk{self.source.at_horizon} by {dimension}",
+                header,
+                "tnnnb",
+                rows,
+                about=subject(portfolio, model, level),
+            )

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from itertools import product
 
 from copula_core.status import DATA, OK, part_about, stored_status, without_part_about
-from warehouse.numerals import amount, percent, share
+from warehouse.numerals import amount, measure_name, percent, share
 from warehouse.report import verdicts
 from warehouse.report.blocks import (
     Badge,
@@ -21,7 +21,7 @@ from warehouse.report.blocks import (
     for_each,
     left_out,
 )
-from warehouse.report.sections import alerts, coverage
+from warehouse.report.sections import alerts, coverage, limits
 from warehouse.report.source import ON_NEWEST_DAYS, SERIES_KEY, Row, Source, grouped, subject
 
 MOST_PORTFOLIOS_LISTED = 30
@@ -55,7 +55,7 @@ def section(source: Source) -> Iterator[Block]:
 
 def brief(source: Source) -> Iterator[Block]:
     shown = source.in_brief
-    yield _Newest(source, shown).every_level(shown)
+    yield from (_Newest(source.at(horizon), shown).every_level(shown) for horizon in source.horizons)
     yield from alerts.newer_prices(source)
     yield from coverage.obstacles(source)
     nested = [name for name in source.named if name.rpartition("/")[0] in source.parents]
@@ -132,12 +132,12 @@ class _NewestInDetail(_Newest):
         )
         tiles = [
             Tile(
-                f"Value-at-Risk, {percent(level)}",
+                f"Value-at-Risk, {percent(level)}{self.source.at_horizon}",
                 var,
                 f"{share(forecast['var'] / gross, 2)} of gross exposure" if gross else "nothing is held",
             ),
             Tile(
-                f"Expected Shortfall, {percent(level)}",
+                f"Expected Shortfall, {percent(level)}{self.source.at_horizon}",
                 es,
                 f"{share(forecast['es'] / gross, 2)} of gross exposure" if gross else "",
             ),
@@ -152,12 +152,16 @@ class _NewestInDetail(_Newest):
             yield Notice(Badge("check the prices", "warn"), f"{portfolio}: {of_prices}.")
 
     def _limit(self, portfolio: str, model: str) -> Tile | None:
-        if (found := self.source.limit_of(portfolio)) is None:
+        """The most urgent of the limits on this model's figures, at any level and horizon."""
+        own = [
+            row for row in self.source.newest_limits if (row["portfolio"], row["model"]) == (portfolio, model)
+        ]
+        if (limit := min(own, key=limits.urgency, default=None)) is None:
             return None
-        limit, level = found
-        var = self.forecasts[portfolio, model, level]["var"]
-        used = Badge(f"{share(var / limit)}: breached", "bad") if var > limit else share(var / limit)
-        return Tile("Limit used", used, f"of {amount(limit)}, the limit on {percent(level)} VaR")
+        horizon = None if self.source.horizons == [1] else limit["horizon"]
+        size = limit["rule"] if limit["maximum"] is None else amount(limit["maximum"])
+        note = f"of {size}, the limit on {measure_name(limit['measure'], limit['level'], horizon)}"
+        return Tile("Limit used", limits.use_cell(limit), note)
 
     def by_portfolio(self, model: str, level: float) -> Iterator[Block]:
         rows: list[list[Cell]] = []

@@ -59,9 +59,18 @@ def _with_distinct_margins(source: Source) -> list[str]:
     firsts: dict[str, str] = {}
     for model in source.models:
         entry = source.settings["models"][model]
-        if "margins" in entry:
+        if "margins" in entry and "members" not in entry:
             firsts.setdefault(json.dumps([entry[key] for key in ("margins", "window", "refit")]), model)
-    return list(firsts.values())
+    if source.fitted_models == source.models:
+        return list(firsts.values())
+    # The study's settings do not have those of a blend's members, but their links have a hash of them.
+    sql = """SELECT model, list(DISTINCT settings ORDER BY settings)::TEXT AS margins FROM {margin_links}
+        WHERE study = ? GROUP BY model"""
+    hashes = {row["model"]: row["margins"] for row in source.snapshot.rows(sql, [source.study])}
+    models = [model for model in source.fitted_models if model in hashes]
+    return [
+        model for place, model in enumerate(models) if hashes[model] not in map(hashes.get, models[:place])
+    ]
 
 
 def _table(

@@ -13,7 +13,7 @@ from warehouse.readers.reading import PriceWarning
 from warehouse.report.blocks import Block, Heading, Table, Text, left_out
 from warehouse.report.sections import coverage
 from warehouse.report.source import Row, Source, grouped
-from warehouse.schema.results import COPULA_RESULTS, FORECAST_RESULTS, LINKS_OF, MARGIN_RESULTS
+from warehouse.schema.results import COPULA_RESULTS, FORECAST_RESULTS, MARGIN_RESULTS, links_to
 
 MOST_ROWS, MOST_WARNINGS_IN_BRIEF = 25, 6
 
@@ -104,7 +104,7 @@ def _count_statuses(source: Source, view: str) -> list[Row]:
         FROM {{{results.name}}} JOIN statuses USING (status) WHERE status <> 'ok'"""
     troubled = source.snapshot.query(sql, statuses=statuses)
     sql = f"""SELECT model, '{view}' AS view, status, {count} AS rows, max(as_of) AS latest
-        FROM {{{LINKS_OF[results].name}}} JOIN troubled USING (day, key, computed_by)
+        FROM {links_to(results)} JOIN troubled USING (day, key, computed_by)
         WHERE study = ? GROUP BY ALL"""
     return source.snapshot.rows(sql, [source.study], troubled=troubled)
 

@@ -57,7 +57,7 @@ def section(source: Source) -> Iterator[Block]:
             return
         yield from _finding(f"{portfolio} at {percent(level)}", ranked)
         yield replace(_ranking(source, level, ranked).without("portfolio"), about=subject(portfolio))
-        tests = _backtest(portfolio, ranked).without("level", "light", "verdict")
+        tests = _backtest(source, portfolio, ranked).without("level", "light", "verdict")
         yield replace(tests, notes=[_ON_P_VALUES], about=subject(level=level))
 
     yield from for_each([portfolio, level], blocks)
@@ -71,11 +71,11 @@ def section(source: Source) -> Iterator[Block]:
 
 def brief(source: Source) -> Iterator[Block]:
     if not any(row["n"] for row in source.backtests):
-        yield from (Heading("Backtest"), Text(_NO_OUTCOME))
+        yield from (Heading(f"Backtest{source.at_horizon}"), Text(_NO_OUTCOME))
         return
     scores, level = source.scores(source.in_brief), source.levels[-1]
     for portfolio, own in grouped(scores, "portfolio").items():
-        yield _backtest(portfolio, own).without("ES error")
+        yield _backtest(source, portfolio, own).without("ES error")
     if len(source.models) > 1:
         yield _ranking(source, level, [row for row in scores if row["level"] == level]).without(
             "light", "verdict"
@@ -126,7 +126,7 @@ def _ranking(source: Source, level: float, scores: Sequence[Row]) -> Table:
         for own in grouped(scores, "portfolio").values()
         for row in _best_first(own)
     ]
-    title = f"Ranking at {percent(level)} by FZ0 loss on shared days (lower is better)"
+    title = f"Ranking at {percent(level)}{source.at_horizon} by FZ0 loss on shared days (lower is better)"
     header = ["portfolio", "model", "rank", "days", "FZ0", "p vs best", "in confidence set", "quantile loss"]
     return Table(title, [*header, "light", "verdict"], "ttnnnntntt", rows, list(_gaps(source, level, scores)))
 
@@ -154,7 +154,7 @@ def _is_untested(score: Row) -> bool:
     return score["rank"] is not None and score["rank"] > 1 and score["dm_p"] is None
 
 
-def _backtest(portfolio: str, scores: Sequence[Row]) -> Table:
+def _backtest(source: Source, portfolio: str, scores: Sequence[Row]) -> Table:
     scale = max(row["v_es"] or 0.0 for row in scores)
     rows: list[list[Cell]] = [
         [
@@ -172,7 +172,7 @@ def _backtest(portfolio: str, scores: Sequence[Row]) -> Table:
     ]
     figures = ["level", "days", "exceeded", "expected", *_TESTS, "ES error"]
     header, kinds = ["model", *figures, "light", "verdict"], "t" + "n" * len(figures) + "tt"
-    return Table(f"Backtest of {portfolio}", header, kinds, rows)
+    return Table(f"Backtest of {portfolio}{source.at_horizon}", header, kinds, rows)
 
 
 def _coverage_errors(source: Source, errors: Sequence[Row]) -> Table:
@@ -189,7 +189,8 @@ def _coverage_errors(source: Source, errors: Sequence[Row]) -> Table:
         ]
         for row in errors
     ]
-    title = "Relative error of the exceedance rate over portfolios: its mean A_W and spread D_W"
+    rate = f"{source.horizon}-day exceedance rate" if source.at_horizon else "exceedance rate"
+    title = f"Relative error of the {rate} over portfolios: its mean A_W and spread D_W"
     header = ["model", "level", "portfolios", "A_W", "D_W", "fail a test", "red lights"]
     note = "An error of 0.5 means half as many exceedances again as there should be."
     return Table(title, header, "tnnnnnn", rows, [note])

@@ -1,8 +1,5 @@
 """The HTML page's sections, from the top. One that yields no block is left out."""
 
-from collections.abc import Callable, Iterable
-
-from warehouse.report.blocks import Block
 from warehouse.report.sections import (
     capital,
     dependence,
@@ -10,19 +7,21 @@ from warehouse.report.sections import (
     diagnosis,
     forecast,
     history,
+    limits,
     margins,
     quality,
     ranking,
     settings,
     stress,
 )
-from warehouse.report.source import Source
+from warehouse.report.source import Section, by_horizon
 
-SECTIONS: dict[str, Callable[[Source], Iterable[Block]]] = {
-    "Forecast": forecast.section,
-    "Desks": desks.section,
-    "History": history.section,
-    "Ranking": ranking.section,
+SECTIONS: dict[str, Section] = {
+    "Forecast": by_horizon(forecast.section),
+    "Limits": limits.section,
+    "Desks": by_horizon(desks.section),
+    "History": by_horizon(history.section),
+    "Ranking": by_horizon(ranking.section),
     "Stress test": stress.section,
     "Dependence": dependence.section,
     "Margins": margins.section,
