@@ -71,7 +71,7 @@ class Inputs:
     def warnings(self) -> list[PriceWarning]:
         """Every warning that concerns the study's assets."""
         about_prices = self.intake.warnings if self.intake else ()
-        used = {self.market.assets[column] for column in np.flatnonzero(self.data.used)}
+        used = set(self.data.series_behind(self.data.used))
         return [*self.own_warnings, *(found for found in about_prices if found.asset in used)]
 
     def first_readings(self) -> list[str]:
@@ -112,13 +112,13 @@ def gather_inputs(study: Study, reading: Reading | None, layout: Layout) -> Inpu
     intake = None if reading is None else Intake.of(reading, snapshot, allow_future)
     read = reading.assets if reading else ()
     series = StudySeries.of(factors, read, partial(stored_assets, snapshot), names_in(statements))
-    assets = series.every
+    assets, needed = series.every, {*series.every, *series.implied.values()}
     prices = [PRICES.conform(intake.merged.prices)] if intake else []
-    if others := sorted(set(assets).difference(read)):
+    if others := sorted(needed.difference(read)):
         prices.append(PRICES.conform(stored_prices(snapshot, others)))
     table = pa.concat_tables(prices).sort_by("asset") if len(prices) > 1 else prices[0]
     seen = snapshot.manifest.live(PRICES.name) if snapshot else []
-    leaps = {} if allow_future else {name: leap for name, leap in find_leaps(table).items() if name in assets}
+    leaps = {} if allow_future else {name: leap for name, leap in find_leaps(table).items() if name in needed}
     table = without_leaps(table, leaps)
     remembered = stored_absolute(snapshot).difference(read) | (intake.absolute if intake else frozenset())
     market = market_of(factors, table, series, remembered)

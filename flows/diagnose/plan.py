@@ -20,7 +20,7 @@ from copula_core.risk.models.local import LocalModel
 from copula_core.risk.window import Window
 from flows.days import Span, refuse_wild_moves, require_returns
 from flows.study.book import StudyData
-from flows.study.models import StudyModel, margin_specs, resolve_model
+from flows.study.models import StudyModel, check_implied, margin_specs, resolve_model
 from flows.study.plan import StudyPlan
 from flows.study.settings import MIN_WINDOW, Study
 from warehouse.errors import InputError
@@ -80,6 +80,10 @@ def make_plan(data: StudyData, span: Span) -> Plan:
         assets = list(compress(market.assets, held))
     sample, left_out = _sample(market, assets, rows)
     kept = tuple(margins[market.assets.index(asset)] for asset in sample.assets)
+    try:
+        check_implied(market, zip(sample.assets, kept, strict=True))
+    except ValueError as error:
+        raise InputError(f"margins: {error}") from None
     _check_lags(study.diagnose.lags, min(len(history.dates) for history in sample.histories), kept)
     tests = _tests(study)
     candidates = _candidates(study, models, tests, tuple(sample.assets))

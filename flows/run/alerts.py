@@ -44,7 +44,7 @@ def watch_of(plan: Plan) -> Watch:
     max_lag = study.positions.max_stale if study.positions else None
     return Watch(
         study=study.name,
-        assets=[asset for asset, is_needed in zip(market.assets, watched, strict=True) if is_needed],
+        assets=plan.data.series_behind(watched),
         last_day=market.dates[-1].item(),
         last_days={
             one.name: market.dates[one.membership.days[-1]].item()

@@ -13,6 +13,9 @@ UNIT_SIZES: dict[Unit, float] = {"fraction": 1.0, "percent": 1e-2, "bp": 1e-4}
 
 class AssetSettings(Section):
     proxy: Name | None = Field(None, description="The asset that stands in for the history that it lacks.")
+    implied_volatility: Name | None = Field(
+        None, description="The series, such as the VIX, that enters the forecast of its volatility."
+    )
     currency: Currency | None = Field(None, description="The currency of its price. Default: the study's.")
     pair: Pair | None = Field(
         None, description='For an exchange rate: "EUR/USD" if one EUR costs so many USD.'

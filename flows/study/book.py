@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -65,6 +66,11 @@ class StudyData:
         rates |= self.market.yields | self.market.volatilities
         chosen = (self.market.assets[column] for column in np.flatnonzero(self.used))
         return [asset for asset in chosen if asset in rates or asset not in self.market.helpers]
+
+    def series_behind(self, chosen: Mask) -> list[str]:
+        """The names of the `chosen` series, (d,), and of their implied volatilities."""
+        assets, implied = list(compress(self.market.assets, chosen)), self.study.implied_series
+        return list(dict.fromkeys([*assets, *(implied[asset] for asset in assets if asset in implied)]))
 
     def resolved(self) -> dict[str, Any]:
         """The study as a document with its assets filled in, unless the positions choose them day by day."""

@@ -7,6 +7,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from copula_core.numerics.arrays import Array
+from copula_core.risk.calendars import Dates
 from copula_core.risk.curve_history import market_with_curves
 from copula_core.risk.market import Market
 from flows.study.changes import absolute_in, refuse_non_positive
@@ -19,6 +21,7 @@ def market_of(factors: Factors, prices: pa.Table, series: StudySeries, remembere
     """`prices` has rows of asset, date and price. The warehouse has `remembered` some series as absolute."""
     study, assets = factors.study, series.every
     columns = pc.index_in(prices["asset"], pa.array(assets, pa.string()))
+    implied = {asset: _dated_values(prices, name) for asset, name in series.implied.items()}
     prices = prices.filter(columns.is_valid())
     dates, rows = np.unique(prices["date"].to_numpy(), return_inverse=True)
     grid = np.full((len(dates), len(assets)), np.nan)
@@ -39,5 +42,10 @@ def market_of(factors: Factors, prices: pa.Table, series: StudySeries, remembere
         proxies=series.proxies,
         helpers=frozenset(series.helpers),
         yields=yields,
-        volatilities=factors.volatilities.intersection(assets),
-    )
+        volatilities=factors.volatilities.union(study.implied_series.values()).intersection(assets),
+    ).with_implied(implied)
+
+
+def _dated_values(prices: pa.Table, name: str) -> tuple[Dates, Array]:
+    own = prices.filter(pc.field("asset") == name)
+    return own["date"].to_numpy(), own["price"].to_numpy()

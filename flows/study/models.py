@@ -1,13 +1,15 @@
 """A study's models, built and checked, with every default filled in."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from itertools import compress
 from typing import Any
 
+from copula_core.margins.model import with_implied
 from copula_core.margins.spec import MarginSpec
 from copula_core.risk.day import RiskRequest
+from copula_core.risk.market import Market
 from copula_core.risk.models.base import Model, ModelSpec
 from copula_core.risk.models.blend import Blend
 from copula_core.risk.registry import build_model
@@ -72,6 +74,7 @@ def _resolved(data: StudyData, name: str, blends: tuple[str, ...]) -> StudyModel
     with _as_input_error(key):
         if own != general and not (margins or any(member.margins for member, _ in members)):
             raise ValueError(f"{spec.name} filters no margins. Remove its margins key.")
+        check_implied(data.market, compress(zip(assets, margins, strict=False), used))
         for horizon in forecast.every_horizon if covered else ():
             model.check(len(covered), list(compress(margins, used)), horizon, covered)
     if model.simulates:
@@ -125,6 +128,18 @@ def margin_specs(assets: Sequence[str], key: str, *tables: MarginSettings) -> tu
     with _as_input_error(key):
         choices = ({k: v for table in tables for k, v in table.choice_for(asset).items()} for asset in assets)
         return tuple(MarginSpec(**choice) for choice in choices)
+
+
+def check_implied(market: Market, margins: Iterable[tuple[str, MarginSpec]]) -> None:
+    """Raise ValueError if an asset has an implied volatility that its margin cannot take."""
+    for asset, spec in margins:
+        if asset in market.implied:
+            try:
+                with_implied(spec)
+            except ValueError as error:
+                raise ValueError(
+                    f'"{asset}": {error} A table [margins.assets.{asset}] chooses for that asset alone.'
+                ) from None
 
 
 @contextmanager

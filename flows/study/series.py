@@ -18,12 +18,14 @@ _KNOWN = "The warehouse, with these files,"
 @dataclass(frozen=True)
 class StudySeries:
     """Portfolios can hold the `own` assets. The `helpers` are exchange rates, proxies, the calendar, or what
-    curves and instruments need besides.
+    curves and instruments need besides. `implied` names each asset's implied volatility, which is in the
+    market only if it is one of those too.
     """
 
     own: tuple[str, ...]
     helpers: tuple[str, ...]
     proxies: dict[str, str]
+    implied: dict[str, str]
 
     @property
     def every(self) -> tuple[str, ...]:
@@ -76,7 +78,30 @@ class StudySeries:
             )
         if not own and not helpers:
             own = known()
-        return cls(tuple(own), tuple(name for name in dict.fromkeys(helpers) if name not in own), proxies)
+        own = _without_implied(study, own, {*stated, *typed_names(study), *factors.volatilities}, helpers)
+        helpers = [name for name in dict.fromkeys(helpers) if name not in own]
+        implied = {asset: name for asset, name in study.implied_series.items() if asset in (*own, *helpers)}
+        for asset, name in implied.items():
+            require([name], f"assets.{asset}.implied_volatility")
+        return cls(tuple(own), tuple(helpers), proxies, implied)
+
+
+def _without_implied(study: Study, own: Sequence[str], named: set[str], helpers: Sequence[str]) -> list[str]:
+    """`own` less the implied volatilities that are not `named` by a portfolio or an instrument."""
+    for asset, name in study.implied_series.items():
+        if name == asset:
+            raise InputError(
+                f"assets.{asset}.implied_volatility: an asset cannot be its own implied volatility. "
+                "Name another series, such as the VIX."
+            )
+    unheld = set(study.implied_series.values()) - named
+    kept = [asset for asset in own if asset not in unheld]
+    if own and not (kept or helpers):
+        raise InputError(
+            f'The study has no asset to forecast: "{own[0]}" is only an implied volatility. '
+            "Add the asset that it belongs to."
+        )
+    return kept
 
 
 def _for_positions(

@@ -227,8 +227,8 @@ class Study(Section):
         `calendar` and `max_stale` say how to treat days on which only some of them have a price.
         `database` and `query` read prices through SQLAlchemy.
     assets : dict
-        A table for any asset, with its `currency`, the `pair` that it is the rate of, or the `proxy` that
-        stands in for the history that it lacks.
+        A table for any asset, with its `currency`, the `pair` that it is the rate of, its
+        `implied_volatility`, or the `proxy` that stands in for the history that it lacks.
     curves : dict
         A table for each yield curve, with its `kind`, its `unit` and the series that are its `points`.
     instruments : dict
@@ -318,6 +318,11 @@ class Study(Section):
         from flows.study.factors import Factors  # This is slow to import.
 
         return stated | Factors.of(self).yields
+
+    @property
+    def implied_series(self) -> dict[str, str]:
+        """By asset, the series that is its implied volatility."""
+        return {name: one.implied_volatility for name, one in self.assets.items() if one.implied_volatility}
 
     def unit_of(self, series: str) -> Unit | None:
         """The unit of a yield, a spread or a volatility, if the study gives one."""
