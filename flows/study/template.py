@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 
 _TEMPLATE = """\
 # A copulaflow study. Run it with: copulaflow run {file}
-# Every key but the data is optional, and the values shown are the defaults. Paths are relative to this file.
+# Every key but the data is optional, and all but the models show their defaults. Paths are relative to this file.
 
 name = {name}
 {currency}  # of every figure; needed once prices or positions are in several currencies
@@ -31,7 +31,7 @@ prices = {prices}  # files, folders or globs; ingested before every run
 levels = [0.95, 0.975, 0.99]
 window = 1000        # returns per fit; forecasts begin at min(window, 250) returns
 step = 1             # forecast every step-th day, and the last
-horizon = 1          # trading days ahead
+horizon = 1          # trading days ahead; for several, write horizons = [1, 10] instead
 refit = "daily"      # or "weekly", "monthly": the volatility filter still runs daily
 simulations = 16384
 seed = 0
@@ -43,9 +43,10 @@ volatility = "gjr"
 distribution = "skew-t"
 
 # One table per model. A mixture's name needs quotes, as in [models."frank+clayton"].
-[models.t]
-[models.fhs]
-[models.historical]
+[models.blend]       # the mean of two models; its keys members and weights choose others
+[models.historical]  # the usual benchmark
+# [models.t]
+# [models.fhs]
 
 # Under any other name, say which model it is and what differs:
 # [models.short-window]
@@ -97,6 +98,7 @@ files = {files}  # files, folders or globs; ingested before every run
 # The files name the portfolios. Any of them can have a limit:
 # [portfolios.{top}]
 # var_limit = 1e6  # alert when the VaR at the highest level is above this
+# limits = [{{ measure = "es", level = 0.975, amount = 2e6 }}]  # or share_of_nav, or times a reference
 """
 
 

@@ -23,7 +23,7 @@ def test_the_demo_compares_its_models_and_writes_its_report(tmp_path, monkeypatc
     monkeypatch.chdir(tmp_path)
     assert main(["demo", "--warehouse", "store"]) == 0
     models = {model for (model,) in rows("store", "SELECT model FROM backtests WHERE n = 29")}
-    assert models == {"t", "fhs", "historical"}
+    assert models == {"blend", "fhs", "historical"}
     assert "Tomorrow's VaR and ES" in capsys.readouterr().out
     assert rows("store", "FROM alerts") == rows("store", "FROM data_warnings") == []
     # The ECB quotes units per euro, so cash is worth its amount divided by the rate.

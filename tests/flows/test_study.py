@@ -124,7 +124,8 @@ def test_the_template_holds_the_defaults_and_keeps_names_as_text(name, assets):
     text = study_template("study.toml", name, ["a.csv"], assets, {"date_order": "dmy"})
     written = Study(**tomllib.loads(text))
     margins = {"arma": [0, 0], "volatility": "gjr", "distribution": "skew-t"}
-    assert written == Study(name=name, data={"prices": "a.csv", "date_order": "dmy"}, margins=margins)
+    data, models = {"prices": "a.csv", "date_order": "dmy"}, ["blend", "historical"]
+    assert written == Study(name=name, data=data, margins=margins, models=models)
     for start in ("assets =", "[portfolios", "exposure =", "units ="):
         text = text.replace(f"\n# {start}", f"\n{start}")
     edited = Study(**tomllib.loads(text))

@@ -77,7 +77,10 @@ def full(tmp_path_factory):
     with Run(store, "run", "calibrated").publish() as transaction:
         transaction.put(LCP_CALIBRATIONS, LCP_CALIBRATIONS.from_rows([row]))
     (folder / "pnl.csv").write_text("date,portfolio,pnl\n2015-07-01,firm,-5\n")
-    run_study(desk_study(folder, keys={"actual_pnl": folder / "pnl.csv"}, name="desk"), store.layout.root)
+    (folder / "nav.csv").write_text("date,portfolio,nav\n2015-07-01,firm,1000\n")
+    keys = {"actual_pnl": folder / "pnl.csv", "nav": folder / "nav.csv"}
+    tables = {"portfolios": {"firm": {"limits": [{"share_of_nav": 0.2}]}}, "forecast": {"horizons": [1, 2]}}
+    run_study(desk_study(folder, keys=keys, name="desk", **tables), store.layout.root)
     store.layout.catalog.write_bytes(b"damage")
     assert main(["forget", "USD", "--end", "2007-02-01", "--warehouse", str(store.layout.root)]) == 0
     return store.layout.root
