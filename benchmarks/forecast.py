@@ -1,13 +1,15 @@
 """A forecast day beside the script a user would write by hand; Monte Carlo error; many portfolios."""
 
 import tracemalloc
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from functools import partial
 
 import numpy as np
 from arch import arch_model
 from scipy import optimize, stats
 
 from benchmarks.harness import Row, cpu_seconds, log_returns, report, speed_up
+from benchmarks.studies import simulated_prices
 from copula_core.backtesting.compare import rank_models
 from copula_core.backtesting.score import backtest
 from copula_core.copulas.serialise import unpack
@@ -16,7 +18,8 @@ from copula_core.margins.spec import MarginSpec
 from copula_core.numerics.arrays import Array
 from copula_core.risk.day import RiskRequest, forecast_day
 from copula_core.risk.measures import Risk, scenario_risk
-from copula_core.risk.models.base import ModelSpec
+from copula_core.risk.models.base import NO_FIT, ModelSpec
+from copula_core.risk.models.blend import DEFAULT_MEMBERS
 from copula_core.risk.registry import build_model
 from copula_core.risk.scenarios import Sampling, simulated_scenarios
 from copula_core.risk.valuation import Valuation
@@ -51,20 +54,17 @@ def by_hand(returns: Array, exposure: Array, rng: np.random.Generator) -> tuple[
     return -lowest[-1], -lowest[:-1].mean()
 
 
-def our_days(returns: Array, starts: Array, exposure: Array) -> list[Risk]:
-    """The default model, from returns to risk, on the window that begins at each of `starts`."""
-    model, valuation, request = (
-        build_model(ModelSpec("t")),
-        Valuation(exposure[None]),
-        RiskRequest(LEVELS, DRAWS),
-    )
-    assets = [str(j) for j in range(returns.shape[1])]
+def our_days(returns: Array, starts: Array, exposures: Array, names: Sequence[str] = ("t",)) -> list[Risk]:
+    """Each model in turn, from returns to risk, on the window that begins at each of `starts`."""
+    models, request = [build_model(ModelSpec(name)) for name in names], RiskRequest(LEVELS, DRAWS)
+    assets, valuation = [str(j) for j in range(returns.shape[1])], Valuation(np.atleast_2d(exposures))
     margins = [fit_windows(r, starts, starts + WINDOW, MarginSpec()) for r in returns.T]
     risks = []
     for start, *fits in zip(starts, *margins, strict=True):
         window = Window.of(assets, returns[start : start + WINDOW], fits)
-        fit = model.fit(window)
-        risks.append(forecast_day(model, window, fit, valuation, request, np.random.default_rng(start)).risk)
+        for model in models:
+            fit, rng = model.fit(window) if model.fits_dependence else NO_FIT, np.random.default_rng(start)
+            risks.append(forecast_day(model, window, fit, valuation, request, rng).risk)
     return risks
 
 
@@ -73,6 +73,32 @@ def twenty_assets(rates: Array) -> Array:
     length = len(rates) // 7
     stretches = rates[: 7 * length].T.reshape(21, length).T
     return stretches[:, 1:] + 0.7 * stretches[:, :1]
+
+
+def blend_against_t(returns: Array) -> Iterator[Row]:
+    """The two take turns, so that a drift in the machine's speed hits both alike."""
+    dim, starts = returns.shape[1], np.linspace(0, len(returns) - WINDOW, 6).astype(int)
+    for count in (1, 8):
+        books = np.random.default_rng(0).dirichlet(np.ones(dim), count)
+        jobs = [partial(our_days, returns, starts, books, names) for names in (DEFAULT_MEMBERS, ["t"])]
+        ours, peer = np.mean([[cpu_seconds(job, 0.3) for job in jobs] for _ in range(5)], axis=0)
+        job = f"forecast day of `blend` over one of `t`, {dim} assets"
+        if count == 1:
+            yield Row(job, f"{ours / peer:.1f}×", "≤ 2×", ours <= 2 * peer)
+        else:
+            yield Row(f"{job} and {count} portfolios", f"{ours / peer:.1f}×")
+
+
+def at_500_assets() -> Iterator[Row]:
+    window = last_window(np.log(simulated_prices(WINDOW + 1, 500)).diff().to_numpy())
+    valuation, request = Valuation(np.ones((1, 500))), RiskRequest(LEVELS, DRAWS)
+
+    def day(name: str) -> None:
+        model = build_model(ModelSpec(name))
+        forecast_day(model, window, model.fit(window), valuation, request, np.random.default_rng(0))
+
+    ours, peer = (cpu_seconds(partial(day, name), 2.0) for name in ("dynamic-t", "t"))
+    yield Row("fit and simulation of `dynamic-t` over those of `t`, 500 assets", f"{ours / peer:.1f}×")
 
 
 def against_script(returns: Array, days: int, at_least: float) -> Iterator[Row]:
@@ -167,6 +193,9 @@ def measure() -> Iterator[Row]:
     twenty = twenty_assets(three)
     yield from against_script(three, days=12, at_least=40)
     yield from against_script(twenty, days=3, at_least=30)
+    yield from blend_against_t(three)
+    yield from blend_against_t(twenty)
+    yield from at_500_assets()
     yield from monte_carlo_error(last_window(three))
     yield from many_portfolios(last_window(three))
     yield from many_portfolios(last_window(twenty))

@@ -6,7 +6,7 @@ import numpy as np
 
 from warehouse.report import charts
 from warehouse.report.blocks import Block, Chart, Heading, Picker, Text, picked
-from warehouse.report.sections import intervals, trees
+from warehouse.report.sections import correlations, intervals, trees
 from warehouse.report.source import Series, Source, subject
 
 # For all the models of one chart together.
@@ -37,6 +37,7 @@ def section(source: Source) -> Iterator[Block]:
     if uneven := [model for model, days in fits.items() if (days["min_tau"] < days["max_tau"]).any()]:
         most = MOST_POINTS // (2 * len(uneven))
         yield from picked(Picker("Pairs of", uneven), lambda model: [_extremes(model, fits[model], most)])
+    yield from correlations.part(source, fits)
     if scored := _lines(fits, "bic"):
         yield Chart(
             "How well each model fits: BIC per day of its window",
