@@ -72,7 +72,10 @@ class Inputs:
         """Every warning that concerns the study's assets."""
         about_prices = self.intake.warnings if self.intake else ()
         used = set(self.data.series_behind(self.data.used))
-        return [*self.own_warnings, *(found for found in about_prices if found.asset in used)]
+        # A curve bridges the gaps of its points.
+        points = {point for curve in self.data.study.curves.values() for point in curve.points}
+        kept = (found for found in about_prices if not (found.kind == "gap" and found.asset in points))
+        return [*self.own_warnings, *(found for found in kept if found.asset in used)]
 
     def first_readings(self) -> list[str]:
         """Describe how each file with new assets was read, so that the user sees a wrong guess at once."""
