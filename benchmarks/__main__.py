@@ -19,7 +19,7 @@ SPEED = (
     "capital",
     "ingest",
 )
-WHOLE_RUNS = ("pipeline", "daily", "size", "markets", "books", "papers", "quality", "families")
+WHOLE_RUNS = ("pipeline", "daily", "size", "markets", "books", "papers", "quality", "families", "implied")
 
 if __name__ == "__main__":
     names, sys.argv[1:] = sys.argv[1:] or [*SPEED, *WHOLE_RUNS], []

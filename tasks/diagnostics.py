@@ -165,7 +165,7 @@ def _series_row(asset: str, found: Description, margin: MarginFit | None, signif
         row |= {name: test and _or_null(test.statistic), f"{name}_p": test and _or_null(test.pvalue)}
     return row | {
         "lags": found.lags,
-        "margin": margin and str(margin.spec),
+        "margin": margin and margin.description,
         "params": margin and list(margin.params.items()),
         "status": margin and margin.status,
         "verdict": found.verdict(significance),

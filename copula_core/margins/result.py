@@ -28,6 +28,8 @@ class MarginFit:
     spec : MarginSpec
         The model as fitted, with the chosen ARMA order or after a fallback. It has the fields `arma`,
         `volatility` and `distribution`.
+    description : str
+        The same in words, and whether an implied volatility enters it.
     params : dict of str to float
         The parameters by name.
     status : Status
@@ -74,6 +76,11 @@ class MarginFit:
     @property
     def _model(self) -> MarginModel:
         return model_of(self.spec, self.implied_volatility is not None)
+
+    @property
+    def description(self) -> str:
+        """The model as fitted, in words."""
+        return f"{self.spec}{'' if self.implied_volatility is None else ' with implied volatility'}"
 
     @cached_property
     def law(self) -> FrozenDistribution:
@@ -147,6 +154,6 @@ class MarginFit:
     def __repr__(self) -> str:
         params = ", ".join(f"{name}={value:.4g}" for name, value in self.params.items())
         return (
-            f"MarginFit({self.spec}, n={self.returns.size}, status={self.status!r}\n  {params}\n"
+            f"MarginFit({self.description}, n={self.returns.size}, status={self.status!r}\n  {params}\n"
             f"  loglik={self.loglik:.3f}, next_mean={self.next_mean:.4g}, next_sigma={self.next_sigma:.4g})"
         )

@@ -138,7 +138,7 @@ def check_implied(market: Market, margins: Iterable[tuple[str, MarginSpec]]) -> 
                 with_implied(spec)
             except ValueError as error:
                 raise ValueError(
-                    f'"{asset}": {error} A table [margins.assets.{asset}] chooses for that asset alone.'
+                    f'"{asset}": {error} A table [margins.assets."{asset}"] chooses for that asset alone.'
                 ) from None
 
 

@@ -6,6 +6,7 @@ import pytest
 
 import copula_core as cc
 from flows import diagnose_study, run_study
+from flows.cli import main
 from flows.days import Span
 from flows.inputs import gather_inputs
 from flows.run.plan import make_plan
@@ -159,11 +160,15 @@ def test_dated_positions_use_it_while_the_asset_is_held(tmp_path):
 def test_a_diagnosis_examines_the_margin_with_the_series(tmp_path):
     study = study_in(tmp_path, PRICES[:190], models=["fhs"], diagnose={"compare": []})
     found = diagnose_study(study, tmp_path / "store").warehouse
-    query = "SELECT asset, params FROM series_statistics WHERE series = 'residuals' ORDER BY 1"
-    assert [(asset, "implied" in params) for asset, params in rows(found, query)] == [
-        ("A", True),
-        ("B", False),
-    ]
+    query = "SELECT margin, params FROM series_statistics WHERE series = 'residuals' ORDER BY asset"
+    (margin, params), (other, its_params) = rows(found, query)
+    assert margin == f"{other} with implied volatility"
+    assert params.keys() - its_params.keys() == {"implied"}
+
+
+def test_forgetting_the_series_names_the_study_that_rests_on_it(store, capsys):
+    assert main(["forget", "IV", "--dry-run", "--warehouse", str(store)]) == 0
+    assert "fx" in capsys.readouterr().out.replace(str(store), "")
 
 
 @pytest.mark.parametrize(
@@ -174,7 +179,7 @@ def test_a_diagnosis_examines_the_margin_with_the_series(tmp_path):
             'assets.A.implied_volatility: unknown asset "IVV"',
         ),
         ({"assets": {"A": {"implied_volatility": "A"}}}, "cannot be its own implied volatility"),
-        ({"margins": {"volatility": "egarch"}}, r'models.t: .*"egarch" cannot take .*margins.assets.A'),
+        ({"margins": {"volatility": "egarch"}}, r'models.t: .*"egarch" cannot take .*margins.assets."A"'),
         ({"data": {"assets": ["IV"]}}, "only an implied volatility"),
     ],
 )

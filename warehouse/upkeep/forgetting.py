@@ -107,7 +107,9 @@ def _studies_of(snapshot: Snapshot, assets: Sequence[str]) -> dict[str, list[str
     sql = """SELECT study, list(command ORDER BY command) AS commands FROM (
             SELECT study, command, arg_max(settings, _version) AS settings FROM {runs}
             WHERE status = 'ok' AND study IS NOT NULL GROUP BY ALL)
-        WHERE list_has_any(json_extract_string(settings, '$.data.assets[*]'), ?::TEXT[])
+        WHERE list_has_any(json_extract_string(settings, '$.data.assets[*]'), $1::TEXT[])
+            OR list_has_any(json_extract_string(settings, '$.assets.*.implied_volatility'), $1::TEXT[])
+            OR list_has_any(json_extract_string(settings, '$.assets.*.proxy'), $1::TEXT[])
         GROUP BY study ORDER BY study"""
     return {row["study"]: row["commands"] for row in snapshot.rows(sql, [list(assets)])}
 

@@ -81,6 +81,7 @@ def _table(
         sigma = by_day[row["asset"]]["sigma"]
         mean = f"arma({row['ar_order']},{row['ma_order']}), " if row["ar_order"] or row["ma_order"] else ""
         fit = f"{mean}{row['volatility']}, {row['distribution']}"
+        fit += ", with implied volatility" if "implied" in dict(row["params"]) else ""
         fit += "" if row["status"] == "ok" else f" ({row['status']})"
         calmer = (sigma < row["sigma"]).mean()
         size = written[row["asset"]].size
