@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 
 _TEMPLATE = """\
 # A copulaflow study. Run it with: copulaflow run {file}
-# Every key but the data is optional, and all but the models show their defaults. Paths are relative to this file.
+# Only the data is required. All keys but the models show their defaults. Paths are relative to this file.
 
 name = {name}
 {currency}  # of every figure; needed once prices or positions are in several currencies

@@ -4,11 +4,10 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from warehouse.numerals import amount, counted, measure_name, share
+from warehouse.numerals import amount, counted, exact, measure_name, share
 from warehouse.report import charts
 from warehouse.report.blocks import (
     Badge,
-    Bar,
     Block,
     Cell,
     Chart,
@@ -56,7 +55,7 @@ def section(source: Source) -> Iterator[Block]:
 
 def brief(source: Source) -> Iterator[Block]:
     if source.has_limits and (records := _records(source)):
-        yield _table(source, records, MOST_IN_BRIEF).without("", "highest use", "last breach")
+        yield _table(source, records, MOST_IN_BRIEF).without("highest use", "last breach")
 
 
 def use_cell(limit: Row) -> str | Badge:
@@ -90,22 +89,22 @@ def _table(source: Source, records: Sequence[Row], most: int) -> Table:
         [
             row["portfolio"],
             row["model"],
-            _name(*(row[name] for name in _LIMIT)),
+            measure_name(row["measure"], row["level"], row["horizon"]),
+            "" if row["maximum"] and row["rule"] == exact(row["maximum"]) else row["rule"],
             amount(row["value"]),
             amount(row["maximum"], row["value"]),
             use_cell(row),
-            Bar(0.0, min(max(row["used"] or 0.0, 0.0), 1.0)),
             share(row["peak"]),
             f"{row['breaches']:,} of {row['days']:,}",
             str(row["last_breach"] or ""),
         ]
         for row in shown
     ]
-    header = ["portfolio", "model", "limit", "value", "maximum", "used", ""]
+    header = ["portfolio", "model", "limit on", "rule", "value", "maximum", "used"]
     header += ["highest use", "days in breach", "last breach"]
     notes = [*dict.fromkeys(note for row in shown for note in _notes(source, row))]
     notes += left_out(len(shown), len(records), "limit", "limits")
-    return Table(f"Limits as of {source.as_of} (in {source.money})", header, "tttnnnbnnt", rows, notes)
+    return Table(f"Limits as of {source.as_of} (in {source.money})", header, "ttttnnnnnt", rows, notes)
 
 
 def _notes(source: Source, limit: Row) -> Iterator[str]:
