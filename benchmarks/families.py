@@ -28,7 +28,8 @@ def study_of(name: str, prices: Path) -> "flows.Study":
     assets = warehouse.read_prices(prices).assets
     sides = {asset: 1 / len(assets[place % 2 :: 2]) * (-1) ** place for place, asset in enumerate(assets)}
     # Up to three assets, every vine is a C-vine and a D-vine too.
-    models = [name for name in (*model_names(), *MIXTURES) if len(assets) > 3 or name not in SPECIAL_VINES]
+    left_out = ("stressed", *(SPECIAL_VINES if len(assets) <= 3 else ()))
+    models = [name for name in (*model_names(), *MIXTURES) if name not in left_out]
     portfolios = {"long-only": {}, "long-short": {"exposure": sides}}
     document = {"data": {"prices": prices}, "forecast": FORECAST}
     return flows.Study.model_validate(document | {"name": name, "models": models, "portfolios": portfolios})

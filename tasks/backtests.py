@@ -1,9 +1,9 @@
 """The backtest stage: judge and rank the models on a group of portfolios."""
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import asdict, dataclass
-from itertools import product
+from itertools import compress, product
 
 import numpy as np
 import pyarrow as pa
@@ -16,7 +16,7 @@ from copula_core.backtesting.score import backtest
 from copula_core.numerics.arrays import Array, IntArray
 from copula_core.risk.calendars import Mask
 from tasks.declare import Row, pure_task
-from warehouse.schema.backtests import ACTUAL_BACKTESTS, BACKTESTS, COVERAGE_ERRORS, RANKINGS
+from warehouse.schema.backtests import ACTUAL_BACKTESTS, BACKTESTS, COVERAGE_ERRORS, NOT_A_FORECAST, RANKINGS
 
 
 @dataclass(frozen=True)
@@ -52,6 +52,8 @@ class BacktestJob:
     overlap: int
     # By portfolio, whether to bootstrap the model confidence set, which costs more than all the rest.
     confidence_sets: Sequence[bool]
+    # The models whose figures are no forecasts. They get rows that say so, and no others' figures move.
+    unjudged: Collection[str] = ()
 
 
 @dataclass(frozen=True)
@@ -75,9 +77,15 @@ def _idle_days(pnl: Array, es: Array, gross: Array) -> Mask:
 @pure_task("backtest")
 def backtest_portfolios(job: BacktestJob) -> BacktestRows:
     backtests, rankings, actual_backtests = [], [], []
+    is_judged = np.array([model not in job.unjudged for model in job.models])
     for (p, portfolio), (k, level) in product(enumerate(job.portfolios), enumerate(job.levels)):
-        present = np.flatnonzero(np.isfinite(job.var[p, k]).any(axis=1))
-        if not present.size:
+        has_figures = np.isfinite(job.var[p, k]).any(axis=1)
+        for model in compress(job.models, has_figures & ~is_judged):
+            series: Row = {"study": job.study, "model": model, "portfolio": portfolio, "level": level}
+            counts = {"n": 0, "exceedances": 0, "es_exceedances": 0, "verdict": NOT_A_FORECAST}
+            backtests.append(dict.fromkeys(BACKTESTS.schema.names) | series | counts)
+            rankings.append(dict.fromkeys(RANKINGS.schema.names) | series | {"n": 0})
+        if not (present := np.flatnonzero(has_figures & is_judged)).size:
             continue
         var, es, pnl, gross = job.var[p, k, present], job.es[p, k, present], job.pnl[p], job.gross[p]
         at_risk = np.where(_idle_days(pnl, es, gross), np.nan, pnl)

@@ -12,7 +12,7 @@ import pyarrow as pa
 from copula_core.numerics.arrays import IntArray
 from copula_core.numerics.hashes import Keys
 from copula_core.risk.breakdowns import Breakdown
-from copula_core.risk.calendars import Mask
+from copula_core.risk.calendars import Dates, Mask
 from copula_core.risk.day import RiskRequest, forecast_day
 from copula_core.risk.histories import Windows
 from copula_core.risk.holdings import Holdings
@@ -23,7 +23,7 @@ from copula_core.status import Status
 from tasks.block import block_task, identity, named_reals
 from tasks.copulas import stored_fits
 from tasks.margins import with_margins
-from warehouse.schema.results import FORECAST_DETAILS, FORECAST_RESULTS
+from warehouse.schema.results import FORECAST_DETAILS, FORECAST_RESULTS, PERIOD_ENDS
 
 # Part of every result's key. Raise it when a change to code that all models share alters the stage's results.
 VERSION = 2
@@ -59,11 +59,12 @@ class _Day(NamedTuple):
     items: IntArray
     listed: Mask
     parts: Breakdown | None
+    periods: Dates | None
 
 
 @block_task("simulate")
 def simulate(job: ForecastJob) -> pa.Table:
-    """The rows have the columns of both the results and their details."""
+    """The rows have the columns of the results, of their details and of any stress periods."""
     model, fits, as_of = build_model(job.model), stored_fits(job.fits), job.windows.as_of.tolist()
     days = []
     for day, window in enumerate(with_margins(job.windows, job.margins)):
@@ -74,9 +75,10 @@ def simulate(job: ForecastJob) -> pa.Table:
         found = forecast_day(model, window, fit, valuation, job.request, rng, job.data[day])
         listed = np.ones(valuation.sizes.shape, bool) if job.lists_all else valuation.is_held
         parts = job.holdings.breakdown(day, valuation, items, found.risk)
-        days.append(_Day(found.risk, found.statuses, items, listed, parts))
+        days.append(_Day(found.risk, found.statuses, items, listed, parts, found.periods))
         del found  # Its scenarios should not stay in memory while the next day's are drawn.
-    return _as_table(job, days)
+    table = _as_table(job, days)
+    return table if model.is_forecast else _with_periods(table, days)
 
 
 def random_stream(model: str, as_of: date, seed: int) -> np.random.Generator:
@@ -111,6 +113,21 @@ def _as_table(job: ForecastJob, days: Sequence[_Day]) -> pa.Table:
     )
     results = results.append_column("var_shares", _lists(pa.array(np.concatenate(var_shares)), lengths))
     return results.append_column("parts", _parts(job, days, len(keys)))
+
+
+def _with_periods(table: pa.Table, days: Sequence[_Day]) -> pa.Table:
+    """A portfolio that holds nothing has no period."""
+    ends = np.concatenate(
+        [
+            np.full((day.risk.var.size, 4), "NaT", "datetime64[D]")
+            if day.periods is None
+            else day.periods.reshape(-1, 4)
+            for day in days
+        ]
+    )
+    for column, dates in zip(PERIOD_ENDS, ends.T, strict=True):
+        table = table.append_column(column.name, pa.array(dates, column.type, mask=np.isnat(dates)))
+    return table
 
 
 def _parts(job: ForecastJob, days: Sequence[_Day], count: int) -> pa.ListArray:

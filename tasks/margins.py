@@ -15,6 +15,7 @@ from copula_core.margins.spec import MarginSpec
 from copula_core.numerics.hashes import Keys
 from copula_core.risk.calendars import Dates
 from copula_core.risk.histories import AssetWindows, History, Windows, fit_histories
+from copula_core.risk.replay import Past
 from copula_core.risk.window import Window
 from copula_core.status import Status, stored_status
 from tasks.block import block_task, identity
@@ -89,7 +90,8 @@ def with_margins(windows: Windows, stored: pa.Table | None) -> Iterator[Window]:
     for day in range(len(windows)):
         assets, histories = windows.on(day)
         margins = [] if stored is None else [_rebuilt(one, next(fits)) for one in histories]
-        yield Window(assets, histories, windows.length, margins)
+        past = Past(windows.replay, windows.as_of[day]) if windows.replay else None
+        yield Window(assets, histories, windows.length, margins, past)
 
 
 def _rebuilt(history: History, stored: StoredFit) -> MarginFit:

@@ -6,12 +6,14 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
+from flows.run.flow import run_study
 from flows.stress.flow import stress_study
 from flows.study.settings import Study
 
 DAYS = pd.bdate_range("2018-01-01", periods=521, name="date")
 # On this day only the index is shut, and the European shares crash.
 HOLIDAY, WEEK = DAYS[300], (DAYS[400], DAYS[404])
+BOND_YEARS = (DAYS[-1] + pd.DateOffset(years=10) - DAYS[-1]).days / 365
 POSITIONS = """date,portfolio,asset,units,exposure
 2018-01-01,firm/shares/us,SPX,,2e6
 2018-01-01,firm/shares/europe,DAX,,3e6
@@ -92,3 +94,14 @@ def straddle_loss(spx, vix):
         return price * (2 * stats.norm.cdf(d) - 1) - 3000.0 * (2 * stats.norm.cdf(d - deviation) - 1)
 
     return 1000 * (value(3000.0 * (1 + spx), 0.2 * (1 + vix)) - value(3000.0, 0.2))
+
+
+@cache
+def stressed_forecasts(base):
+    """A run of the model "stressed", on the worst year and on a named period. Tests must not change it."""
+    folder = base / "stressed forecasts"
+    folder.mkdir()
+    crisis = {"model": "stressed", "period": [DAYS[0].date(), DAYS[299].date()]}
+    models = {"stressed": {}, "crisis": crisis, "historical": {}}
+    forecast = {"window": 100, "step": 100, "levels": [0.95], "horizons": [1, 10]}
+    return run_study(desk_study(folder, models=models, forecast=forecast), folder / "store", workers=1)

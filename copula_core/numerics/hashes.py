@@ -3,6 +3,7 @@
 import hashlib
 import json
 from dataclasses import asdict
+from datetime import date
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -18,6 +19,8 @@ def digest(*settings: Any) -> np.uint64:
 
 
 def _plain(value: Any) -> Any:
+    if isinstance(value, date):
+        return value.isoformat()
     return value.tolist() if isinstance(value, np.ndarray | np.generic) else asdict(value)
 
 

@@ -73,7 +73,16 @@ def _days(index: Any, kept: IntArray) -> Dates:
         dates = stamps.to_numpy().astype("datetime64[D]")
         if (dates[1:] > dates[:-1]).all():
             return np.append(dates[kept[0] - 1] if kept[0] else dates[0] - (dates[1] - dates[0]), dates[kept])
-    return np.busday_offset(np.datetime64("1970-01-01"), np.arange(len(kept) + 1))
+    return _made_up_days(len(kept) + 1)
+
+
+def _made_up_days(count: int) -> Dates:
+    return np.busday_offset(np.datetime64("1970-01-01"), np.arange(count))
+
+
+def are_real(dates: Dates) -> bool:
+    """Whether the dates that `checked_returns` gives are the rows' own."""
+    return not np.array_equal(dates, _made_up_days(len(dates)))
 
 
 def _check_gaps(labels: Sequence[Hashable], values: Array) -> None:

@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from copula_core.numerics.arrays import IntArray
-from copula_core.risk.calendars import Mask, alike_rows
+from copula_core.risk.calendars import Dates, Mask, alike_rows
 from copula_core.risk.measures import Risk, scenario_risk
 from copula_core.risk.models.base import (
     NO_FIT,
@@ -21,6 +21,7 @@ from copula_core.risk.models.base import (
     Tailor,
     TailoredModel,
 )
+from copula_core.risk.models.stressed import Stressed
 from copula_core.risk.pnl import ScenarioPnl
 from copula_core.risk.scenarios import Sampling, Scenarios, past_scenarios
 from copula_core.risk.valuation import Valuation
@@ -57,11 +58,13 @@ class DayForecast:
     """The risk figures, and a status by portfolio and level.
 
     `pnl` holds the scenarios of P&L, if the model has any and all portfolios share them.
+    "stressed" has `periods` (portfolios, levels, 2, 2): the first and last day behind VaR, then behind ES.
     """
 
     risk: Risk
     statuses: Sequence[Sequence[Status]]
     pnl: ScenarioPnl | None
+    periods: Dates | None = None
 
 
 def forecast_day(
@@ -78,7 +81,8 @@ def forecast_day(
     `data` says, by portfolio, what is in doubt about the prices of its holdings.
     """
     valuation = valuation.over(request.horizon)
-    if window.assets and (model.fits_dependence or (request.horizon == 1 and window.is_aligned)):
+    is_shared = model.is_forecast and request.horizon == 1
+    if window.assets and (model.fits_dependence or (is_shared and window.is_aligned)):
         found = _on_one_window(model, window, fit, valuation, request, rng)
     else:
         found = _on_holdings_alone(model, window, valuation, request, rng)
@@ -108,11 +112,26 @@ def _on_one_window(
             linear = about(FORECAST, Cause.FIRST_ORDER.status())
             statuses[holder] = [joined_status(one, linear) for one in statuses[holder]]
         return DayForecast(risk, statuses, None)
+    if isinstance(model, Stressed):
+        return _stressed(model, window, valuation, request)
     sampling = Sampling(request.horizon, request.simulations, rng)
     if isinstance(model, TailoredModel):
         return _one_by_one(model.tailor(window, fit, sampling), window, fit, valuation, request, rng)
     assert isinstance(model, ScenarioModel)
     return _under(model.scenarios(window, fit, sampling), window, fit, valuation, request, rng)
+
+
+def _stressed(model: Stressed, window: Window, valuation: Valuation, request: RiskRequest) -> DayForecast:
+    """Replay the past for portfolios that all depend on the window's series."""
+    if window.past is None:
+        raise TypeError('The model "stressed" needs a window with its past.')
+    found = model.replayed(window.past, window.assets, valuation, request.levels, request.horizon)
+    by_level = [_level_status(found.risk, level) for level in request.levels]
+    statuses = [
+        [about(FORECAST, joined_status(*pair)) for pair in zip(own, by_level, strict=True)]
+        for own in found.statuses
+    ]
+    return DayForecast(found.risk, statuses, found.pnl, found.periods)
 
 
 def _one_by_one(
@@ -192,7 +211,11 @@ def _joined(
     var, es = np.zeros((2, count, levels))
     marginal_var, marginal_es = np.zeros((2, count, levels, width))
     statuses: list[Sequence[Status]] = [[OK] * levels] * count
+    periods = None
     for portfolios, places, part in parts:
+        if part.periods is not None:
+            periods = np.full((count, levels, 2, 2), "NaT", "datetime64[D]") if periods is None else periods
+            periods[portfolios] = part.periods
         var[portfolios], es[portfolios] = part.risk.var, part.risk.es
         cells = np.ix_(portfolios, np.arange(levels), places)
         marginal_var[cells], marginal_es[cells] = part.risk.marginal_var, part.risk.marginal_es
@@ -201,7 +224,7 @@ def _joined(
     unreached = tuple(sorted({level for _, _, part in parts for level in part.risk.unreached}))
     risk = Risk(var, es, marginal_var, marginal_es, valuation.sizes, unreached)
     is_whole = len(parts) == 1 and len(parts[0][0]) == count
-    return DayForecast(risk, statuses, parts[0][2].pnl if is_whole else None)
+    return DayForecast(risk, statuses, parts[0][2].pnl if is_whole else None, periods)
 
 
 def _statuses(

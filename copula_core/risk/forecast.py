@@ -3,6 +3,7 @@
 from collections.abc import Hashable, Mapping, Sequence
 from copy import deepcopy
 from dataclasses import dataclass, replace
+from datetime import date
 from numbers import Real
 from typing import Any
 
@@ -16,6 +17,7 @@ from copula_core.margins.spec import MarginSpec
 from copula_core.numerics.arrays import Array, Seed
 from copula_core.numerics.levels import tail_probability
 from copula_core.risk.arguments import (
+    are_real,
     checked_exposures,
     checked_implied_series,
     checked_market,
@@ -27,9 +29,12 @@ from copula_core.risk.histories import Histories, fit_history
 from copula_core.risk.market import ANY, DEFAULT_MAX_STALE, Market
 from copula_core.risk.models.base import NO_FIT, Model, ModelSpec
 from copula_core.risk.models.blend import Blend, blended_status, weighted_mean
+from copula_core.risk.models.stressed import Stressed
 from copula_core.risk.positions import Always, Fixed, Portfolio, Spread, WhileTrading
 from copula_core.risk.pricing import Pricing
 from copula_core.risk.registry import build_model
+from copula_core.risk.replay import Past
+from copula_core.risk.stress import PastDays
 from copula_core.risk.valuation import Valuation
 from copula_core.risk.window import Window
 from copula_core.status import OK, Status
@@ -63,6 +68,9 @@ class Forecast(Displayed):
     pnl : array of shape (scenarios,) or None
         The portfolio's equally likely scenarios of P&L, in which a loss is negative. It is None for
         "blend", "delta-normal", "ewma" and "sum", whose figures are not those of one set of scenarios.
+    var_period, es_period : pair of datetime.date, or None
+        For "stressed", on returns with dates: the first and the last day behind each figure. Where the two
+        differ, `pnl` has the scenarios of the first.
 
     Examples
     --------
@@ -83,12 +91,17 @@ class Forecast(Displayed):
     contributions: Any
     status: Status
     pnl: Array | None
+    var_period: tuple[date, date] | None = None
+    es_period: tuple[date, date] | None = None
 
     def _heading(self) -> list[str]:
         lines = [
             f"{self.horizon}-day forecast by {self.model} at {100 * self.level:.10g}%: "
             f"VaR {_money(self.var)}, ES {_money(self.es)}"
         ]
+        if self.var_period and self.es_period:
+            other = "" if self.es_period == self.var_period else "; for ES, {} to {}".format(*self.es_period)
+            lines.append("period: {} to {}".format(*self.var_period) + other)
         if len(self.assets) > MOST_ASSETS_PRINTED:
             lines.append(f"The {MOST_ASSETS_PRINTED} largest shares of {len(self.assets):,} are shown.")
         return lines if self.status == OK else [*lines, f"status: {self.status}"]
@@ -157,7 +170,8 @@ def forecast(
         series is as `fit_margin` takes it. For one asset's returns the series itself will do.
     **options
         The keywords of `fit_margin`, such as `volatility="garch"`, which apply to every asset; and the
-        model's own options, such as `decay=0.97` for "ewma", or `members` and `weights` for "blend".
+        model's own options, such as `decay=0.97` for "ewma", `members` and `weights` for "blend",
+        or `period=("2008-01-01", "2008-12-31")` for "stressed".
 
     Returns
     -------
@@ -214,7 +228,8 @@ def forecast(
             f'"{assets[lacking[0]]}" has no return on these days, and none to borrow. Leave it out.'
         )
     margins = [fit_history(history, specs[0]) for history in own] if specs else []
-    window = Window([assets[j] for j in columns], own, histories.length, margins)
+    past = _past(members[0], market, are_real(dates))
+    window = Window([assets[j] for j in columns], own, histories.length, margins, past)
     data, valuation = data_statuses(portfolio.membership, histories, last), Valuation(held[:, columns])
     days = []
     for member, stream in zip(members, _streams(members, _generator(rng)), strict=True):
@@ -224,6 +239,8 @@ def forecast(
 
     contributions = np.zeros(len(assets))
     contributions[columns] = weighted_mean([day.risk.contributions[0, 0] for day in days], shares)
+    periods = days[0].periods if are_real(dates) else None
+    of_var, of_es = (None, None) if periods is None else map(tuple, periods[0, 0].tolist())
     if is_pandas(returns):
         import pandas as pd
 
@@ -238,7 +255,19 @@ def forecast(
         contributions=contributions,
         status=blended_status([day.statuses[0][0] for day in days]),
         pnl=None if len(days) > 1 or days[0].pnl is None else days[0].pnl.totals()[0],
+        var_period=of_var,
+        es_period=of_es,
     )
+
+
+def _past(model: Model, market: Market, has_dates: bool) -> Past | None:
+    """What the model "stressed" replays."""
+    if not isinstance(model, Stressed):
+        return None
+    if model.period and not has_dates:
+        raise ValueError("A period needs returns with dates, such as a DataFrame with a DatetimeIndex.")
+    days = model.days_among(market.dates)
+    return Past(PastDays.of(market).replay().part(np.arange(len(market.assets)), days), market.dates[-1])
 
 
 def _members(model: Model) -> tuple[list[Model], list[float]]:
@@ -251,6 +280,9 @@ def _members(model: Model) -> tuple[list[Model], list[float]]:
         built = {name: build_model(ModelSpec(name)) for name in model.members}
     except ValueError as error:
         raise ValueError(f"members: {error}") from None
+    for name, member in built.items():
+        if not member.is_forecast:
+            raise ValueError(f'"{name}" makes no forecast, so a blend cannot use it. Take it out of members.')
     return [built[name] for name in model.shares], list(model.shares.values())
 
 

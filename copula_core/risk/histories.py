@@ -17,6 +17,7 @@ from copula_core.margins.spec import MarginSpec
 from copula_core.numerics.arrays import Array, IntArray
 from copula_core.risk.calendars import Dates, Mask
 from copula_core.risk.market import Market
+from copula_core.risk.replay import Replay
 from copula_core.risk.stand_ins import StandIn, fewest_own_returns, find_stand_ins
 from copula_core.status import Cause, joined_status
 
@@ -179,6 +180,8 @@ class Windows:
     as_of: Dates
     covered: Mask
     length: int
+    # The whole past of those assets, for the model "stressed".
+    replay: Replay | None = None
 
     def __len__(self) -> int:
         return len(self.as_of)

@@ -16,6 +16,7 @@ from copula_core.risk.models.joint import JointModel
 from copula_core.risk.models.local import LocalModel
 from copula_core.risk.models.portfolio_fhs import PortfolioFhs
 from copula_core.risk.models.standalone_sum import StandaloneSum
+from copula_core.risk.models.stressed import Stressed
 
 MODELS: list[type[Model]] = [
     Blend,
@@ -33,6 +34,7 @@ MODELS: list[type[Model]] = [
     DynamicStudent,
     AdaptiveStudent,
     PortfolioFhs,
+    Stressed,
 ]
 
 

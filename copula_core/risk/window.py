@@ -23,16 +23,21 @@ from copula_core.risk.alignment import Alignment
 from copula_core.risk.calendars import Dates, Mask
 from copula_core.risk.histories import History
 from copula_core.risk.imputation import PRIOR_DAYS, completed, seeded_uniforms
+from copula_core.risk.replay import Past
 
 
 @dataclass(frozen=True)
 class Window:
-    """Each asset's history and, if the model uses them, its margin. Side by side they have `length` days."""
+    """Each asset's history and, if the model uses them, its margin. Side by side they have `length` days.
+
+    Only the model "stressed" is also given the whole `past`.
+    """
 
     assets: Sequence[str]
     histories: Sequence[History]
     length: int
     margins: Sequence[MarginFit] = ()
+    past: Past | None = None
 
     @classmethod
     def of(cls, assets: Sequence[str], returns: Array, margins: Sequence[MarginFit] = ()) -> Self:
@@ -46,9 +51,8 @@ class Window:
         """The window of some assets alone."""
         chosen = columns.tolist()
         margins = [self.margins[j] for j in chosen] if self.margins else ()
-        return Window(
-            [self.assets[j] for j in chosen], [self.histories[j] for j in chosen], self.length, margins
-        )
+        assets, histories = [self.assets[j] for j in chosen], [self.histories[j] for j in chosen]
+        return Window(assets, histories, self.length, margins, self.past)
 
     @cached_property
     def is_absolute(self) -> Mask:

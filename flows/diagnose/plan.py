@@ -29,6 +29,8 @@ from warehouse.numerals import listed, share
 Setting = TypeVar("Setting")
 
 ENOUGH_WHOLE_DAYS = 250
+# A series is coarsely rounded if its distinct differences are fewer than this share of its days.
+COARSE_SHARE = 0.1
 
 
 @dataclass(frozen=True)
@@ -99,7 +101,7 @@ def make_plan(data: StudyData, span: Span) -> Plan:
         kept,
         tuple(tests),
         candidates if len(sample.assets) > 1 else (),
-        (*left_out, *on_gaps, *caveats),
+        (*left_out, *on_gaps, *_on_rounding(sample), *caveats),
     )
 
 
@@ -161,6 +163,17 @@ def _tested_rows(window: Window) -> tuple[Mask, list[str]]:
         f"The assets share few days, so {share(1 - observed.mean(), 0)} of the paired values are "
         "drawn given the rest. That favours t and gaussian: test assets with fuller histories with --assets."
     ]
+
+
+def _on_rounding(window: Window) -> list[str]:
+    """The sentence on series whose differences take few values, as yields in whole basis points do."""
+    coarse = [
+        asset
+        for asset, history in zip(window.assets, window.histories, strict=True)
+        if history.absolute and len(np.unique(history.returns.round(9))) < COARSE_SHARE * len(history.returns)
+    ]
+    sentence = f"The values of {listed(coarse)} are coarsely rounded, which alone can fail a test of the law."
+    return [sentence] if coarse else []
 
 
 def _check_lags(lags: int | None, returns: int, margins: Sequence[MarginSpec]) -> None:

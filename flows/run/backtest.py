@@ -102,4 +102,5 @@ def _job(outcomes: Outcomes, links: pa.Table, store: Store, group: slice) -> Bac
         },
         overlap=-(-plan.horizon // plan.study.forecast.step),
         confidence_sets=[not portfolio.is_random for portfolio in plan.book.portfolios[group]],
+        unjudged=[model.label for model in plan.models if not model.model.is_forecast],
     )

@@ -39,7 +39,7 @@ class ForecastJobs:
         return ForecastJob(
             run_id=self._run.run_id,
             keys=keys.forecast_keys(rows),
-            windows=model.histories.on(rows, covered),
+            windows=model.windows(rows),
             holdings=Holdings.of(plan.book, rows, np.flatnonzero(covered.any(axis=0)), self._wanted[at]),
             lists_all=plan.holding_keys is None,
             data=[self._data[day, self._wanted[day]].tolist() if has_remarks else () for day in at],

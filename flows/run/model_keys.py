@@ -151,6 +151,8 @@ class _Universe:
         # The holdings of `equal` and the statuses also depend on how long each price has been carried.
         carried = digest(market.calendar, market.max_stale), model.hashes.last_prices(rows, self.columns)
         days["windows"] = np.where(shared, windows, combine(windows, *carried, as_keys(long_gaps)))
+        if model.past:
+            days["windows"] = combine(days["windows"], model.past.keys(market.dates[rows], self.columns))
         days["has_gaps"] = ~shared
         return days
 

@@ -9,12 +9,13 @@ import numpy as np
 from copula_core.numerics.arrays import IntArray
 from copula_core.risk.calendars import Mask
 from copula_core.risk.day import RiskRequest
-from copula_core.risk.histories import Histories
+from copula_core.risk.histories import Histories, Windows
 from copula_core.risk.market import Market
 from copula_core.risk.models.base import ModelSpec
 from copula_core.risk.positions import Membership
 from flows.run.keys import InputHashes
 from flows.run.margin_plan import MarginPlan
+from flows.run.replay_keys import HashedReplay
 from flows.run.schedule import periods_of
 from flows.study.models import StudyModel
 
@@ -36,6 +37,8 @@ class ModelPlan(StudyModel):
     needs: Mask | None
     # For some numbers of assets, the spec with LCP's calibrated critical values.
     calibrated: Mapping[int, ModelSpec] = field(default_factory=dict)
+    # All that the model "stressed" may replay.
+    past: HashedReplay | None = None
 
     @property
     def market(self) -> Market:
@@ -77,6 +80,16 @@ class ModelPlan(StudyModel):
         if self.market.unquoted is not None:
             listed &= self.market.is_quoted[rows] | self.hashes.book.needs[rows]
         return listed if self.needs is None else listed & self.needs[rows]
+
+    def windows(self, rows: IntArray) -> Windows:
+        """All that the forecasts on `rows` may know of the market."""
+        covered = self.covered(rows)
+        windows = self.histories.on(rows, covered)
+        if self.past is None:
+            return windows
+        return replace(
+            windows, replay=self.past.part(windows.as_of.max(), np.flatnonzero(covered.any(axis=0)))
+        )
 
     def fitted(self, rows: IntArray) -> IntArray:
         """Those of `rows` that have a dependence fit. A day on which nothing is held has none."""

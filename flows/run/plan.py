@@ -19,6 +19,7 @@ from flows.run.holding_keys import HoldingKeys
 from flows.run.keys import InputHashes
 from flows.run.model_keys import ModelKeys
 from flows.run.model_plan import ModelPlan
+from flows.run.replays import with_replay
 from flows.run.schedule import forecast_rows, possible_days
 from flows.study.book import StudyData
 from flows.study.instrument_checks import check_counted
@@ -155,7 +156,14 @@ def make_plan(data: StudyData, span: Span) -> Plan:
             schedule=schedules[model.window],
             needs=book.needs if data.covers_holdings_only else None,
         )
-        return _with_members(own, [(planned(member), share) for member, share in model.members], study)
+        if no_forecast := [member.label for member, _ in model.members if not member.model.is_forecast]:
+            raise InputError(
+                f'models.{model.label}.members: "{no_forecast[0].rpartition("/")[2]}" makes no forecast, '
+                "so a blend cannot use it. Take it out of members."
+            )
+        return _with_members(
+            with_replay(own, data), [(planned(member), share) for member, share in model.members], study
+        )
 
     models = tuple(map(planned, resolved))
     is_plain = (

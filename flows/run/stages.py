@@ -21,7 +21,13 @@ from tasks import blends, copulas, forecasts, margins
 from tasks.block import Computed
 from warehouse.results import ResultWriter, absent, fetch
 from warehouse.runs import Run
-from warehouse.schema.results import COPULA_RESULTS, FORECAST_DETAILS, FORECAST_RESULTS, MARGIN_RESULTS
+from warehouse.schema.results import (
+    COPULA_RESULTS,
+    FORECAST_DETAILS,
+    FORECAST_PERIODS,
+    FORECAST_RESULTS,
+    MARGIN_RESULTS,
+)
 from warehouse.schema.spec import Table
 from warehouse.upkeep.losses import has_lost_rows
 
@@ -56,13 +62,12 @@ class Stages:
     def simulate(self) -> None:
         """Forecast every day for every portfolio, at the plan's horizon."""
         with self.run.timed("forecasts"):
-            days = self._compute(
-                forecasts.simulate,
-                "forecast days" if self.plan.horizon == 1 else f"{self.plan.horizon}-day forecasts",
-                self._forecast_series(),
-                FORECAST_RESULTS,
-                FORECAST_DETAILS,
-            )
+            what = "forecast days" if self.plan.horizon == 1 else f"{self.plan.horizon}-day forecasts"
+            tables = FORECAST_RESULTS, FORECAST_DETAILS
+            days = self._compute(forecasts.simulate, what, self._forecast_series(stressed=False), *tables)
+            if any(model.past for model in self.plan.leaves):
+                series = self._forecast_series(stressed=True)
+                days += self._compute(forecasts.simulate, "stressed days", series, *tables, FORECAST_PERIODS)
         self.run.counts["days_simulated"] += days
 
     def blend(self) -> int:
@@ -190,14 +195,17 @@ class Stages:
             earlier,
         )
 
-    def _forecast_series(self) -> Iterator[Series]:
+    def _forecast_series(self, stressed: bool) -> Iterator[Series]:
         plan, dim, count = self.plan, max(int(self.plan.data.used.sum()), 1), len(self.plan.book.names)
         planned = np.empty(0, np.uint64)
-        for model in plan.leaves:
+        for model in (one for one in plan.leaves if stressed == bool(one.past)):
             rows = plan.rows_to_compute(model)
             keys, wanted = plan.keys[model.label].forecast_keys(rows), self._wanted_by_blends(model, rows)
             if model.label in plan.study.models:
-                wanted |= model.scheduled(rows) & self._missing_forecasts(rows, keys)
+                missing = self._missing_forecasts(rows, keys)
+                if stressed:
+                    missing |= self._missing(FORECAST_PERIODS, plan.market.dates[rows, None], keys)
+                wanted |= model.scheduled(rows) & missing
             # Identical portfolios, and identical models, have the same keys: only the first is computed.
             wanted[wanted] = _is_first(keys[wanted], planned)
             planned = np.concatenate([planned, keys[wanted]])

@@ -77,6 +77,9 @@ class StudyData:
         document = self.study.model_dump(mode="json", exclude_none=True)
         if not self.covers_holdings_only:
             document["data"]["assets"] = self.market.own_assets
+        # The warehouse may be all that knows of these, and the report must not show them as percentages.
+        for name in sorted(self.market.absolute - self.study.absolute_series):
+            document["assets"].setdefault(name, {})["changes"] = "absolute"
         return document
 
 

@@ -46,7 +46,8 @@ def test_the_library_gives_the_pipelines_figures(tmp_path):
     # In a study, each member of a blend has draws of its own.
     for model in set(models) - {"blend"}:
         rng = random_stream(model, summary.as_of, seed=0)
-        risk = cc.forecast(returns, BOOK, model, 0.99, 2, rng, simulations=1024)
+        known = np.log(prices / prices.shift()) if model == "stressed" else returns
+        risk = cc.forecast(known, BOOK, model, 0.99, 2, rng, simulations=1024)
         assert (risk.var, risk.es, risk.status) == tuple(stored.loc[model, ["var", "es", "status"]]), model
 
 

@@ -8,6 +8,7 @@ import pyarrow as pa
 from warehouse.alerts.records import Alert, Row, Stop, Watch, limit_subject
 from warehouse.leaps import last_possible_day
 from warehouse.numerals import amount, counted, exact, measure_name
+from warehouse.schema.backtests import NOT_A_FORECAST
 from warehouse.schema.horizons import both
 from warehouse.schema.limits import LIMITS
 from warehouse.schema.results import FORECAST_LINKS, OUTCOMES
@@ -89,6 +90,7 @@ def _recent_forecasts(study: str, snapshot: Snapshot, since: Mapping[str, date])
         SELECT model, portfolio, level, horizon, as_of, date, var, pnl, pnl < -var AS exceeded FROM recent
         JOIN (SELECT * FROM {both(FORECAST_LINKS)} WHERE study = $1) USING (portfolio, as_of, longer)
         JOIN {{forecast_results}} USING (day, key, computed_by)
+        WHERE model NOT IN (SELECT model FROM {{backtests}} WHERE study = $1 AND verdict = '{NOT_A_FORECAST}')
         ORDER BY as_of, portfolio, model, level, horizon"""
     return snapshot.rows(sql, [study], watched=_as_table(since))
 

@@ -3,7 +3,7 @@
 from warehouse.numerals import counted
 from warehouse.report.blocks import Badge, Tone
 from warehouse.report.source import Row
-from warehouse.schema.backtests import FEWEST_EXPECTED_FOR_DQ
+from warehouse.schema.backtests import FEWEST_EXPECTED_FOR_DQ, NOT_A_FORECAST
 
 _VERDICTS: dict[str, tuple[Tone, str]] = {
     "passes": ("good", "That is within chance."),
@@ -12,12 +12,17 @@ _VERDICTS: dict[str, tuple[Tone, str]] = {
     "too cautious": ("warn", "That is too seldom to be chance."),
     "exceedances cluster": ("warn", "The count is within chance, but they come in bursts."),
     "ES understated": ("bad", "Those losses were deeper than its ES said."),
+    NOT_A_FORECAST: ("plain", "Its figures are those of a past period, and are not backtested."),
 }
 _LIGHTS: dict[str, Tone] = {"green": "good", "yellow": "warn", "red": "bad"}
 
 
 def verdict(score: Row) -> Badge:
     return Badge(score["verdict"], _VERDICTS[score["verdict"]][0])
+
+
+def is_forecast(score: Row) -> bool:
+    return bool(score["verdict"] != NOT_A_FORECAST)
 
 
 def is_judged(score: Row) -> bool:
@@ -50,6 +55,8 @@ def reliable_p_value(score: Row, column: str) -> float | None:
 
 
 def in_short(score: Row) -> str:
+    if not is_forecast(score):
+        return "stressed figures are not backtested"
     if not score["n"]:
         return "no outcome is known yet"
     zone = score["traffic_light"]
@@ -59,6 +66,8 @@ def in_short(score: Row) -> str:
 
 def in_words(score: Row) -> str:
     """The record, what the tests make of it, and a recent turn for the worse."""
+    if not is_forecast(score):
+        return _VERDICTS[NOT_A_FORECAST][1]
     if not score["n"]:
         return "No forecast has a known outcome yet."
     times = counted(score["exceedances"], "time")

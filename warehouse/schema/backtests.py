@@ -20,6 +20,8 @@ from warehouse.schema.spec import (
 # With fewer expected exceedances than this, the dynamic quantile test rejects correct models far too often,
 # so the verdict ignores it.
 FEWEST_EXPECTED_FOR_DQ = 30
+# The verdict on the model "stressed", whose figures are held against no outcome.
+NOT_A_FORECAST = "not a forecast"
 
 _SERIES = (STUDY, MODEL, PORTFOLIO, LEVEL)
 _SERIES_KEY = tuple(column.name for column in _SERIES)

@@ -114,6 +114,16 @@ FORECAST_DETAILS = Table(
     ),
 )
 
+PERIOD_ENDS = (
+    Column("var_first_date", DATE, "The first day whose moves are behind var."),
+    Column("var_last_date", DATE, "The last."),
+    Column("es_first_date", DATE, "The first day behind es. The worst year for it may be another."),
+    Column("es_last_date", DATE, "The last."),
+)
+
+# Only the results of the model "stressed" have these.
+FORECAST_PERIODS = Table("forecast_periods", (*_IDENTITY, LEVEL, *PERIOD_ENDS))
+
 
 def _links(name: str, *labels: Column) -> Ledger:
     """Declare a ledger that says which stored result a study shows for each of its series and days."""
@@ -153,7 +163,9 @@ LINKS_OF = {MARGIN_RESULTS: MARGIN_LINKS, COPULA_RESULTS: COPULA_LINKS, FORECAST
 LINKED_TABLES: dict[Table, tuple[Ledger, ...]] = {
     MARGIN_RESULTS: (MARGIN_LINKS,),
     COPULA_RESULTS: (COPULA_LINKS,),
-    **dict.fromkeys((FORECAST_RESULTS, FORECAST_DETAILS), (FORECAST_LINKS, longer(FORECAST_LINKS))),
+    **dict.fromkeys(
+        (FORECAST_RESULTS, FORECAST_DETAILS, FORECAST_PERIODS), (FORECAST_LINKS, longer(FORECAST_LINKS))
+    ),
 }
 
 ACTUAL_OUTCOMES = Ledger(
@@ -264,6 +276,13 @@ VIEWS = (
             FROM {with_horizon(FORECAST_LINKS)} JOIN {{forecast_results}} USING (day, key, computed_by)
             LEFT JOIN (SELECT day AS as_of, key, computed_by, level, var_shares FROM {{forecast_details}})
             USING (as_of, key, computed_by, level)""",
+    ),
+    View(
+        "stressed_periods",
+        "The past days behind each row that the model stressed has in the view forecasts.",
+        (STUDY, MODEL, PORTFOLIO, AS_OF, LEVEL, *PERIOD_ENDS, HORIZON),
+        f"""SELECT * FROM {with_horizon(FORECAST_LINKS)}
+            JOIN {{forecast_periods}} USING (day, key, computed_by) WHERE var_first_date IS NOT NULL""",
     ),
     View(
         "breakdowns",

@@ -81,6 +81,8 @@ class Model(Versioned):
     moves_daily: ClassVar[bool] = False
     # Whether it draws random numbers, so that its results depend on the seed and the number of draws.
     simulates: ClassVar[bool] = False
+    # Figures that are no forecast of the days ahead are not backtested, ranked or blended.
+    is_forecast: ClassVar[bool] = True
 
     @classmethod
     def names(cls) -> list[str]:

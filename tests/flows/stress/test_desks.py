@@ -16,12 +16,20 @@ from flows.session import check_study
 from flows.stress.losses import loss_rows
 from flows.stress.plan import make_plan
 from flows.study.stress import Move, StressSettings
-from tests.desks import DAYS, HOLIDAY, PRICES, SCENARIOS, WEEK, desk_study, straddle_loss, stressed_desks
+from tests.desks import (
+    BOND_YEARS,
+    DAYS,
+    HOLIDAY,
+    PRICES,
+    SCENARIOS,
+    WEEK,
+    desk_study,
+    straddle_loss,
+    stressed_desks,
+)
 from tests.studies import rows
 from warehouse.errors import InputError
 from warehouse.schema.stress import STRESS_CONTRIBUTIONS, STRESS_LOSSES
-
-YEARS = ((DAYS[-1] + pd.DateOffset(years=10)) - DAYS[-1]).days / 365
 
 
 @pytest.fixture(scope="module")
@@ -49,7 +57,7 @@ def changes_of(plan):
 
 
 def bond_loss(rise):
-    return 1e7 * (np.exp(-0.03 * YEARS) - np.exp(-(0.03 + rise / 100) * YEARS))
+    return 1e7 * (np.exp(-0.03 * BOND_YEARS) - np.exp(-(0.03 + rise / 100) * BOND_YEARS))
 
 
 @pytest.mark.parametrize(

@@ -2,7 +2,8 @@
 
 import pytest
 
-from tests.desks import stressed_desks
+from tests.desks import stressed_desks, stressed_forecasts
+from tests.studies import rows
 from warehouse.report.page import write_report
 
 
@@ -40,3 +41,19 @@ def test_conditional_and_reverse_stresses_show_the_views_figures(read, tmp_path_
         100 * found.failure_areas.query("dependence == 'fitted'").move_2.max(), rel=1e-3
     )
     report.resize(700)
+
+
+def test_stressed_figures_show_their_period_and_no_verdict(read, tmp_path_factory, tmp_path):
+    run = stressed_forecasts(tmp_path_factory.getbasetemp())
+    report = read(write_report(run.warehouse, "firm", tmp_path / "page.html"))
+    report.choose(Portfolio="firm/options", Model="stressed", Horizon="10 days")
+    query = """SELECT var, var_first_date || ' to ' || var_last_date
+        FROM forecasts NATURAL JOIN stressed_periods WHERE portfolio = 'firm/options'
+        AND model = 'stressed' AND horizon = 10 ORDER BY as_of DESC LIMIT 1"""
+    [(var, period)] = rows(run.warehouse, query)
+    shown = report.table("Stressed VaR and ES")["stressed"]
+    assert (number(shown["VaR"]), shown["Period"]) == (pytest.approx(var, abs=1), period)
+    assert report.texts("p.lead")[0].startswith(f"Under the moves of {period}")
+    assert list(report.table("Ranking at")) == ["historical"]
+    said = report.table("What each model says")["stressed"]
+    assert "not a forecast" in said["Verdict"]

@@ -21,7 +21,7 @@ from warehouse.report.blocks import (
     for_each,
     left_out,
 )
-from warehouse.report.sections import alerts, coverage, limits
+from warehouse.report.sections import alerts, coverage, limits, stressed
 from warehouse.report.source import ON_NEWEST_DAYS, SERIES_KEY, Row, Source, grouped, subject
 
 MOST_PORTFOLIOS_LISTED = 30
@@ -47,6 +47,7 @@ def section(source: Source) -> Iterator[Block]:
     if len(source.portfolios) > 1:
         yield from for_each([model, level], newest.by_portfolio)
     yield from for_each([portfolio, level], newest.by_model)
+    yield from stressed.part(source)
     if len(source.assets) > 1 or "currency" in source.settings:
         yield from for_each([portfolio, model, level], newest.by_asset)
     if len(source.levels) > 1:
@@ -56,6 +57,7 @@ def section(source: Source) -> Iterator[Block]:
 def brief(source: Source) -> Iterator[Block]:
     shown = source.in_brief
     yield from (_Newest(source.at(horizon), shown).every_level(shown) for horizon in source.horizons)
+    yield from (block for horizon in source.horizons for block in stressed.brief(source.at(horizon)))
     yield from alerts.newer_prices(source)
     yield from coverage.obstacles(source)
     nested = [name for name in source.named if name.rpartition("/")[0] in source.parents]
@@ -108,6 +110,7 @@ class _NewestInDetail(_Newest):
         listed = list(dict.fromkeys([*source.detailed, *source.named[:MOST_PORTFOLIOS_LISTED]]))
         super().__init__(source, listed)
         self.scores = {key: row for key, (row,) in grouped(source.scores(listed), *SERIES_KEY).items()}
+        self.periods = grouped(stressed.newest_periods(source, source.detailed), *SERIES_KEY)
         self.parts = grouped(
             source.rows(_PARTS, *source.newest_days_as_parameters, source.detailed), *SERIES_KEY
         )
@@ -124,12 +127,18 @@ class _NewestInDetail(_Newest):
         )
         unit = f"{self.source.money} " if "currency" in self.source.settings else ""
         period = "On the trading day" if horizon == 1 else f"Over the {horizon} trading days"
-        yield Text(
+        lead = (
             f"{period} after {forecast['as_of']}, the model {model} gives the portfolio {portfolio} "
             f"a {percent(1 - level)} chance of losing more than {unit}{var}. "
-            f"If that happens, the loss to expect is {unit}{es}.",
-            "lead",
+            f"If that happens, the loss to expect is {unit}{es}."
         )
+        for row in self.periods[portfolio, model, level]:
+            lead = (
+                f"Under the moves of {stressed.period_of(row, 'var')}, the portfolio {portfolio} as held on "
+                f"{forecast['as_of']} has a {horizon}-day stressed VaR of {unit}{var} at {percent(level)}. "
+                f"Its stressed ES is {unit}{es}."
+            )
+        yield Text(lead, "lead")
         tiles = [
             Tile(
                 f"Value-at-Risk, {percent(level)}{self.source.at_horizon}",

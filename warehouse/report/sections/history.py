@@ -29,9 +29,10 @@ def section(source: Source) -> Iterator[Block]:
         if days is None:
             yield Text(f"No forecast of {model} for {portfolio} has a known outcome yet.")
             return
-        about = subject(portfolio, model, level)
-        yield _against_forecasts(about, days, verdicts.in_words(scores[portfolio, model, level][0]), source)
-        yield from _by_year(about, days, level)
+        about, [score] = subject(portfolio, model, level), scores[portfolio, model, level]
+        yield _against_forecasts(about, days, verdicts.in_words(score), source)
+        if verdicts.is_forecast(score):
+            yield from _by_year(about, days, level)
 
     yield from for_each(source.pickers, blocks)
 

@@ -45,9 +45,9 @@ _COVERAGE = "SELECT * FROM {coverage_errors} WHERE study = $1 ORDER BY list_posi
 
 
 def section(source: Source) -> Iterator[Block]:
-    if source.as_of is None:
+    if source.as_of is None or not _forecasters(source):
         return
-    scores = grouped(source.scores(source.detailed), "portfolio", "level")
+    scores = grouped(filter(verdicts.is_forecast, source.scores(source.detailed)), "portfolio", "level")
     portfolio, _, level = source.pickers
 
     def blocks(portfolio: str, level: float) -> Iterator[Block]:
@@ -70,18 +70,24 @@ def section(source: Source) -> Iterator[Block]:
 
 
 def brief(source: Source) -> Iterator[Block]:
+    if not _forecasters(source):
+        return
     if not any(row["n"] for row in source.backtests):
         yield from (Heading(f"Backtest{source.at_horizon}"), Text(_NO_OUTCOME))
         return
-    scores, level = source.scores(source.in_brief), source.levels[-1]
+    scores, level = list(filter(verdicts.is_forecast, source.scores(source.in_brief))), source.levels[-1]
     for portfolio, own in grouped(scores, "portfolio").items():
         yield _backtest(source, portfolio, own).without("ES error")
-    if len(source.models) > 1:
+    if len(_forecasters(source)) > 1:
         yield _ranking(source, level, [row for row in scores if row["level"] == level]).without(
             "light", "verdict"
         )
     if len(source.portfolios) > 1:
         yield _coverage_errors(source, source.rows(_COVERAGE, source.models))
+
+
+def _forecasters(source: Source) -> set[str]:
+    return {row["model"] for row in source.backtests if verdicts.is_forecast(row)}
 
 
 def _best_first(scores: Sequence[Row]) -> list[Row]:

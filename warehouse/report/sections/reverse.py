@@ -82,7 +82,7 @@ class _Reverse:
             *note_on_differences(self.notations, [row[0] for row in rows]),
             *left_out(len(rows), len(moves), "move", "reverse_moves"),
         ]
-        header = ["series", "move", "9 in 10 from", "to", "volatilities"]
+        header = ["series", "move", "90% range from", "to", "volatilities"]
         return Table("The typical moves", header, "tnnnn", rows, notes, about)
 
 

@@ -152,7 +152,7 @@ class _Scenarios:
     def _by_portfolio(self, title: str, losses: Sequence[Row], notes: list[str]) -> Table:
         columns = {
             "loss": "loss",
-            "9 in 10 from": "loss_low",
+            "90% range from": "loss_low",
             "to": "loss_high",
             "if none follow": "loss_alone",
         }
@@ -208,7 +208,7 @@ class _Scenarios:
         found = {name: sorted(rows, key=_vagueness) for name, rows in self.followers.items()}
         if shown := self._rows_of(found, scenarios, most):
             rows = _without_repeats([self._move_cells(row, "move", "move_low", "move_high") for row in shown])
-            header = ["scenario", "asset", "expected move", "9 in 10 from", "to", *self.loss_headings]
+            header = ["scenario", "asset", "expected move", "90% range from", "to", *self.loss_headings]
             kinds, notes = "tt" + "n" * (len(header) - 2), self._notes(found, scenarios, most)
             yield Table("How the other series follow", header, kinds, rows, notes)
 
