@@ -99,7 +99,7 @@ def fit_window(returns: ArrayLike, spec: MarginSpec, implied: Array | None = Non
     window = _checked(returns)
     if implied is None:
         return fit_windows(window, [0], [window.size], spec)[0]
-    with_implied(spec)
+    with_implied(spec)  # A model that cannot take the series is refused even on a day that lacks it.
     if (lack := lack_of(implied)) != OK:
         return _fit_without_implied(spec, window, lack)
     suited, whole = for_thin_trading(spec, window), filled(implied, window)
