@@ -73,12 +73,12 @@ class Scenarios:
             returns, OK, [(j, Cause.SCENARIOS_CAPPED.status()) for j in capped.tolist()], failed.tolist()
         )
 
-    def part(self, columns: IntArray) -> Self:
-        """The scenarios of some assets alone, with a copy of their changes."""
+    def part(self, columns: IntArray, changes: Array) -> Self:
+        """The scenarios of some assets alone, which keep their statuses and get these `changes`."""
         places = {column: place for place, column in enumerate(columns.tolist())}
         return replace(
             self,
-            changes=self.changes[columns],
+            changes=changes,
             by_asset=[(places[column], status) for column, status in self.by_asset if column in places],
             failed=[places[column] for column in self.failed if column in places],
         )

@@ -4,12 +4,14 @@ A margin sees only its own asset, and takes it back towards its window's mean vo
 residuals have lately been larger than their margins expected, or smaller, they tend to stay so.
 """
 
-from dataclasses import replace
+import math
+from functools import lru_cache
 
 import numpy as np
 
 from copula_core.margins.result import MarginFit
 from copula_core.numerics.arrays import Array, IntArray
+from copula_core.numerics.jit import kernel
 from copula_core.risk.models.base import Dependence, FitState, Tailor, TailoredModel
 from copula_core.risk.models.drift import spurious_drift
 from copula_core.risk.models.dynamic import DynamicStudent
@@ -53,7 +55,7 @@ class AdaptiveStudent(TailoredModel):
 
     def tailor(self, window: Window, fit: FitState, sampling: Sampling) -> Tailor:
         shared, margins = self._copula.scenarios(window, fit, sampling), window.margins
-        np.subtract(shared.changes, sampling.horizon * _spurious_drifts(window)[:, None], out=shared.changes)
+        drifts = sampling.horizon * _spurious_drifts(window)
         surprises = np.array([variance_surprise(margin, sampling.horizon) for margin in margins])
         sigmas = np.array([margin.next_sigma for margin in margins])
         floors = np.where(window.is_absolute, -np.inf, -LARGEST_FALL)
@@ -61,9 +63,8 @@ class AdaptiveStudent(TailoredModel):
         def scenarios(columns: IntArray, valuation: Valuation) -> Scenarios:
             risks = _standalone_risks(sigmas[columns], window.part(columns), valuation.over(1))
             weighted, total = ordered_sums(np.array([risks * surprises[columns], risks]))
-            own = shared.part(columns)
-            changes = np.multiply(own.changes, np.sqrt(1.0 + weighted / max(total, 1e-300)), out=own.changes)
-            return replace(own, changes=np.maximum(changes, floors[columns, None], out=changes))
+            scale = math.sqrt(1.0 + weighted / max(total, 1e-300))
+            return shared.part(columns, _scaled(shared.changes, columns, drifts, scale, floors))
 
         return scenarios
 
@@ -76,12 +77,27 @@ def variance_surprise(margin: MarginFit, horizon: int) -> float:
     squares = np.minimum(margin.residuals[margin.returns != 0.0] ** 2, LARGEST_RESIDUAL**2)
     if not (total := squares.sum()):
         return 0.0
-    excess, ages = squares * (len(squares) / total) - 1.0, np.arange(len(squares))[::-1]
-    # Each average fades over the horizon as it does over the past.
-    return sum(
-        weight * (1.0 - decay**horizon) / horizon * float(np.exp(ages * np.log(decay)) @ excess)
-        for weight, decay in AVERAGES
+    return float(_weights_by_day(len(squares), horizon) @ (squares * (len(squares) / total) - 1.0))
+
+
+@lru_cache(maxsize=256)
+def _weights_by_day(days: int, horizon: int) -> Array:
+    """Both averages' weights together, oldest day first. Each fades over the horizon as over the past."""
+    ages = np.arange(days)[::-1]
+    return np.sum(
+        [weight * (1.0 - decay**horizon) / horizon * decay**ages for weight, decay in AVERAGES], axis=0
     )
+
+
+@kernel
+def _scaled(changes: Array, columns: IntArray, drifts: Array, scale: float, floors: Array) -> Array:
+    """The `changes` of some columns, less their drifts, times `scale`."""
+    found = np.empty((len(columns), changes.shape[1]))
+    for place, column in enumerate(columns):
+        source, target, drift, floor = changes[column], found[place], drifts[column], floors[column]
+        for i in range(len(source)):
+            target[i] = max((source[i] - drift) * scale, floor)
+    return found
 
 
 def _spurious_drifts(window: Window) -> Array:

@@ -49,16 +49,21 @@ class Ranks:
     """The scaled ranks (n, d) of a window. They take few distinct values, so their scores are cheap."""
 
     def __init__(self, u: Array) -> None:
-        # Tied values share their mean rank, which may be a half.
+        # Tied values share their mean rank, which may be a half. Ranks that are equally far from the middle
+        # have scores of the same size, so only the sizes that occur are computed.
         halves = 2 * (len(u) + 1)
-        self.normal = t_quantile(np.arange(1, halves) / halves, 0.0)
-        self.codes = (u.T * halves - 0.5).astype(np.int64, order="C")
+        offsets = (u.T * halves + 0.5).astype(np.int64, order="C") - halves // 2
+        occurs = np.bincount(np.abs(offsets).ravel()) > 0
+        occurs[0] = True
+        self._normal = t_quantile(0.5 + np.flatnonzero(occurs) / halves, 0.0)
+        self.codes = len(self._normal) - 1 + np.sign(offsets) * (np.cumsum(occurs) - 1)[np.abs(offsets)]
 
     def levels(self, df: float) -> Array:
-        """The t quantile of each distinct value, scaled to unit variance."""
-        if math.isinf(df):
-            return self.normal
-        return normal_to_t(quantile_series(), 1.0 / df, self.normal) * math.sqrt(1.0 - 2.0 / df)
+        """The t quantile that each code stands for, scaled to unit variance."""
+        sizes = self._normal
+        if math.isfinite(df):
+            sizes = normal_to_t(quantile_series(), 1.0 / df, sizes) * math.sqrt(1.0 - 2.0 / df)
+        return np.concatenate([-sizes[:0:-1], sizes])
 
     def scores(self, df: float) -> Array:
         """The `levels` in the place of the ranks, (n, d)."""
@@ -102,7 +107,7 @@ class _PairLikelihood:
         dim = len(ranks.codes)
         first = np.arange(0, dim if dim > 2 else dim - 1, math.ceil(dim / MOST_PAIRS))
         codes = ranks.codes[np.array([first, (first + 1) % dim])]
-        x, y = ranks.normal[codes]
+        x, y = ranks.levels(math.inf)[codes]
         xy, xx, yy = (np.einsum("pn,pn->p", *sides) for sides in ((x, y), (x, x), (y, y)))
         varies = (np.ptp(codes, axis=2) > 0).all(axis=0)
         kept = varies & (xy**2 < DUPLICATE_CORRELATION**2 * xx * yy)
@@ -116,7 +121,7 @@ class _PairLikelihood:
         return _pair_densities(self._codes, *tables, dynamics.a, dynamics.b, eta).ravel()
 
     def _tables_for(self, df: float) -> tuple[Array, Array]:
-        """For each distinct rank, its score and its part of the terms that do not depend on a correlation."""
+        """For each code, its score and its part of the terms that do not depend on a correlation."""
         eta, levels = 1.0 / df, self._ranks.levels(df)
         margins = 0.5 * (1.0 + eta) * t_log_kernel(levels**2 / (1.0 - 2.0 * eta), eta)
         return levels, margins + (0.5 * t_log_constant(2, eta) - t_log_constant(1, eta))
