@@ -16,6 +16,7 @@ SPEED = (
     "lcp",
     "goodness",
     "extremes",
+    "stress",
     "capital",
     "ingest",
 )

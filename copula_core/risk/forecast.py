@@ -264,7 +264,7 @@ def _past(model: Model, market: Market, has_dates: bool) -> Past | None:
     """What the model "stressed" replays."""
     if not isinstance(model, Stressed):
         return None
-    if model.period and not has_dates:
+    if (model.period or model.since) and not has_dates:
         raise ValueError("A period needs returns with dates, such as a DataFrame with a DatetimeIndex.")
     days = model.days_among(market.dates)
     return Past(PastDays.of(market).replay().part(np.arange(len(market.assets)), days), market.dates[-1])

@@ -20,13 +20,13 @@ def with_replay(plan: ModelPlan, data: StudyData) -> ModelPlan:
     try:
         days = model.days_among(market.dates)
     except ValueError as error:
-        raise InputError(f"models.{plan.label}.period: {error}") from None
-    first = model.period[1] if model.period else market.dates[0]
+        raise InputError(f"models.{plan.label}: {error}") from None
+    first = model.first_day(market.dates)
     schedule = {membership: rows[market.dates[rows] >= first] for membership, rows in plan.schedule.items()}
-    if model.period and not any(map(len, schedule.values())):
+    if any(map(len, plan.schedule.values())) and not any(map(len, schedule.values())):
         raise InputError(
-            f"models.{plan.label}.period: it ends on {first}, after the last day of every portfolio. "
-            "Choose an earlier period, or add newer prices."
+            f"models.{plan.label}: its period allows no figure before {first}, after the last day of "
+            "every portfolio. Choose an earlier period, or add newer prices."
         )
     replay = past_days(data).replay().part(np.arange(len(market.assets)), days)
     return replace(plan, schedule=schedule, past=HashedReplay.of(replay))

@@ -94,7 +94,7 @@ def test_the_keys_cover_the_past_beyond_the_window_and_no_more(tmp_path):
     [
         (
             {"stressed": {"period": [date(2008, 1, 1), date(2008, 12, 31)]}},
-            "models.stressed.period: .* no days",
+            "models.stressed: .* no days",
         ),
         ({"stressed": {"period": [date(2019, 6, 1), date(2020, 6, 1)]}}, "ends after its day"),
         ({"stressed": {"period": date(2018, 6, 1)}}, "a first and a last day"),

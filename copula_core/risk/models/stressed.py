@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from contextlib import suppress
 from datetime import date, datetime
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -49,16 +50,18 @@ class Stressed(Model):
             f"{YEAR} days so far that are worst for each portfolio.",
             object,
         ),
+        Option("since", "The day from which stressed seeks the worst year. Default: the first.", date),
     )
 
-    def __init__(self, period: Any = WORST) -> None:
+    def __init__(self, period: Any = WORST, since: Any = None) -> None:
         self.period = None if isinstance(period, str) and period == WORST else _checked_period(period)
+        if since is not None and (self.period or _day(since) is None):
+            raise ValueError(f'since is a day such as 2007-01-01, and goes only with the period "{WORST}".')
+        self.since = None if since is None else np.datetime64(_day(since), "D")
 
     def days_among(self, dates: Dates) -> slice:
         """Those of a market's `dates` that it may replay. Raises ValueError if they lack its period."""
-        if self.period is None:
-            return slice(1, len(dates))
-        first, last = self.period
+        first, last = self.period or (self.since or dates[0], dates[-1])
         days = slice(max(int(np.searchsorted(dates, first)), 1), int(np.searchsorted(dates, last, "right")))
         span = f"The returns run from {dates[1]} to {dates[-1]}."
         if last > dates[-1]:
@@ -69,9 +72,14 @@ class Stressed(Model):
         if (count := len(dates[days])) < FEWEST_DAYS:
             raise ValueError(
                 f"The period from {first} to {last} has {count or 'no'} days with returns, and needs "
-                f'{FEWEST_DAYS}. {span} Choose a period among those, or "{WORST}", or add older prices.'
+                f"{FEWEST_DAYS}. {span} Choose a longer period among those days, or add prices."
             )
         return days
+
+    def first_day(self, dates: Dates) -> np.datetime64:
+        """The first day, among a market's `dates` or between them, on which it may give figures."""
+        day: np.datetime64 = self.period[1] if self.period else dates[self.days_among(dates)][FEWEST_DAYS - 1]
+        return day
 
     def replayed(
         self, past: Past, assets: Sequence[str], valuation: Valuation, levels: Sequence[float], horizon: int
@@ -89,7 +97,6 @@ class Stressed(Model):
         starts = worst_stretches(pnl.totals(), length - overlap, levels)
 
         figures, marginals = np.empty(starts.shape), np.empty((*starts.shape, pnl.sizes.shape[1]))
-        doubts = {}
         for start in np.unique(starts).tolist():
             chosen = starts == start
             holders = chosen.any(axis=(1, 2))
@@ -97,13 +104,18 @@ class Stressed(Model):
             risk, cells = scenario_risk(part, levels), chosen[holders]
             figures[chosen] = np.stack([risk.var, risk.es], axis=2)[cells]
             marginals[chosen] = np.stack([risk.marginal_var, risk.marginal_es], axis=2)[cells]
-            doubts[start] = joined_status(status, replay.doubts(columns, days[start : start + length]))
+
+        @cache
+        def doubts(*own_starts: int) -> Status:
+            chosen = np.unique(np.add.outer(own_starts, np.arange(length)))
+            return joined_status(status, replay.doubts(columns, days[chosen]))
+
         var, es = figures[..., 0], figures[..., 1]
         first = int(starts[0, 0, 0])
         behind_var = ScenarioPnl(pnl.per_unit[:, first : first + length - overlap], pnl.sizes)
         return Replayed(
             Risk(var, es, marginals[:, :, 0], marginals[:, :, 1], pnl.sizes, risk.unreached),
-            [[joined_status(doubts[a], doubts[b]) for a, b in own] for own in starts.tolist()],
+            [[doubts(*pair) for pair in own] for own in starts.tolist()],
             replay.dates[days[starts[..., None] + np.array([0, length - 1])]],
             behind_var if (starts[..., 0] == first).all() else None,
         )

@@ -46,6 +46,12 @@ def test_no_year_is_worse_than_the_worst(level, horizon):
         assert plain(days, level, horizon)[place] == pytest.approx((risk.var, risk.es)[place])
 
 
+def test_the_search_can_begin_later():
+    risk = cc.forecast(RETURNS, BOOK, "stressed", since="2009-06-01")
+    assert risk.var == cc.forecast(RETURNS.loc["2009-06-01":], BOOK, "stressed").var
+    assert risk.var < cc.forecast(RETURNS, BOOK, "stressed").var
+
+
 @settings(max_examples=60, derandomize=True, deadline=None)
 @given(st.lists(st.integers(-5, 5), min_size=12, max_size=40), st.sampled_from([0.5, 0.8, 0.99]))
 def test_the_search_finds_the_earliest_of_the_worst_stretches_among_ties(values, level):
@@ -90,6 +96,8 @@ def test_a_portfolio_has_its_own_days_and_a_young_holding_borrows():
         ({"period": ["2009-01-01", "2008-01-01"]}, "earlier day first"),
         ({"period": ["1987-01-01", "1987-12-31"]}, "has no days with returns.*run from 2006-01-02"),
         ({"period": ["2011-06-01", "2012-05-31"]}, "ends after its day"),
+        ({"since": "2012-01-01"}, "has no days"),
+        ({"since": "2007-01-01", "period": ["2008-01-01", "2008-12-31"]}, "goes only with"),
         ({"model": "blend", "members": ["fhs", "stressed"]}, "makes no forecast"),
     ],
 )
