@@ -1,107 +1,78 @@
-"""A firm of nested desks with shares, oil, bonds and options, on made-up markets, and its stress test."""
-
-from functools import cache
+"""A made-up trading book in three currencies, and its P&L by plain pandas."""
 
 import numpy as np
 import pandas as pd
-from scipy import stats
 
-from flows.run.flow import run_study
-from flows.stress.flow import stress_study
-from flows.study.settings import Study
+from tests.markets import correlated_prices, with_holes
+from tests.studies import small_study
 
-DAYS = pd.bdate_range("2018-01-01", periods=521, name="date")
-# On this day only the index is shut, and the European shares crash.
-HOLIDAY, WEEK = DAYS[300], (DAYS[400], DAYS[404])
-BOND_YEARS = (DAYS[-1] + pd.DateOffset(years=10) - DAYS[-1]).days / 365
-POSITIONS = """date,portfolio,asset,units,exposure
-2018-01-01,firm/shares/us,SPX,,2e6
-2018-01-01,firm/shares/europe,DAX,,3e6
-2018-01-01,firm/options,call,-1000,
-2018-01-01,firm/options,put,-1000,
-2018-01-01,firm/rates,zero,1e7,
-2018-01-01,firm/oil,OIL,1e4,
-"""
-OPTION = {"type": "option", "underlying": "SPX", "strike": "atm", "expires_in": "30D", "volatility": "VIX"}
-SCENARIOS = {
-    "crash": {"moves": {"SPX": "-10%"}},
-    "rates": {"moves": {"UST": "+50bp", "2Y": "+10bp"}},
-    "fear": {"moves": {"SPX": "-5%", "VIX": "+10pt", "OIL": "-20"}},
-    "holiday": {"date": HOLIDAY.date()},
-    "week": {"period": [day.date() for day in WEEK]},
+DAYS, FIRST_POSITIONS = 150, 110
+CURRENCY_OF = {"IBM": "USD", "SAP": "EUR", "SONY": "JPY", "BP": "GBp"}
+ASSETS = {
+    "SAP": {"currency": "EUR"},
+    "SONY": {"currency": "JPY"},
+    "BP": {"currency": "GBp"},
+    "EURUSD": {"pair": "EUR/USD"},
+    "USDJPY": {"pair": "USD/JPY"},
+    "EURGBP": {"pair": "EUR/GBP"},
 }
 
 
 def _prices():
-    """The oil price is negative at times. Yields are in per cent."""
-    loadings = np.array([0.9, 0.7, -0.6, 0.3, 0.3, 0.3])
-    corr = np.outer(loadings, loadings)
-    corr[4, 5] = corr[5, 4] = 0.8
-    np.fill_diagonal(corr, 1.0)
-    z = stats.multivariate_t(shape=corr, df=8, seed=0).rvs(len(DAYS))
-    z[300, 1] = -9.0
-    sums = pd.DataFrame(z.cumsum(axis=0), DAYS, ["SPX", "DAX", "VIX", "OIL", "2Y", "10Y"])
-    sums -= sums.iloc[-1]
-    prices = np.exp(sums[["SPX", "DAX", "VIX"]] * [0.01, 0.01, 0.01]) * [3000.0, 12000.0, 20.0]
-    prices = prices.join(sums[["OIL", "2Y", "10Y"]] * [2.0, 0.04, 0.05] + [10.0, 2.0, 3.0])
-    prices.loc[HOLIDAY, ["SPX", "VIX"]] = np.nan
+    levels = {
+        "IBM": 1,
+        "SAP": 2,
+        "SONY": 90,
+        "BP": 5,
+        "IDLE": 1,
+        "EURUSD": 0.011,
+        "USDJPY": 1.4,
+        "EURGBP": 0.0085,
+    }
+    prices = correlated_prices(DAYS, list(levels), 0.3) * pd.Series(levels)
+    prices.iloc[1:-1, :4] = with_holes(prices.iloc[1:-1, :4], 0.04)
     return prices
 
 
+def _positions():
+    """Two desks trade every third day. They are on opposite sides of IBM, and net out in it."""
+    rng, rows = np.random.default_rng(1), []
+    for day in PRICES.index[FIRST_POSITIONS::3]:
+        ibm, sap, sony, bp, yen = rng.integers(100, 900, 5).tolist()
+        rows += [
+            (day, "firm/equities/us", "IBM", ibm, "tech"),
+            (day, "firm/equities/world", "SAP", sap, "tech"),
+            (day, "firm/equities/world", "SONY", -sony, "consumer"),
+            (day, "firm/equities/world", "BP", 20 * bp, "energy"),
+            (day, "firm/hedges", "IBM", -ibm, "tech"),
+            (day, "firm/hedges", "JPY", 1e4 * yen, None),
+            (day, "firm/hedges", "USD", 5e4, None),
+        ]
+    return pd.DataFrame(rows, columns=["date", "portfolio", "asset", "units", "sector"])
+
+
 PRICES = _prices()
+POSITIONS = _positions()
 
 
-def desk_study(folder, **tables):
-    PRICES.to_csv(folder / "prices.csv")
-    (folder / "positions.csv").write_text(POSITIONS)
-    curve = {"kind": "zero", "unit": "percent", "frequency": 0, "points": {"2Y": "2Y", "10Y": "10Y"}}
-    return Study(
-        name="firm",
-        data={"prices": [folder / "prices.csv"]},
-        positions={"files": [folder / "positions.csv"]},
-        assets={"VIX": {"unit": "percent"}, "OIL": {"changes": "absolute"}},
-        curves={"UST": curve},
-        instruments={
-            "zero": {"type": "bond", "curve": "UST", "coupon": 0.0, "tenor": "10Y"},
-            "call": OPTION | {"right": "call"},
-            "put": OPTION | {"right": "put"},
-        },
-        **tables,
+def dollar_values(prices=PRICES):
+    """What one unit of each asset and currency is worth in dollars, day by day."""
+    p = prices.ffill()
+    cash = {"USD": 1.0, "EUR": p["EURUSD"], "JPY": 1 / p["USDJPY"], "GBp": p["EURUSD"] / p["EURGBP"] / 100}
+    return pd.DataFrame({asset: p[asset] * cash[code] for asset, code in CURRENCY_OF.items()} | cash)
+
+
+def units_held(portfolio, positions=POSITIONS):
+    """The units of a portfolio and all below it at each day's close."""
+    own = positions[(positions["portfolio"] + "/").str.startswith(portfolio + "/")]
+    stated = own.pivot_table(values="units", index="date", columns="asset", aggfunc="sum", fill_value=0)
+    return stated.reindex(PRICES.index).ffill().dropna()
+
+
+def desk_study(folder, positions=POSITIONS, prices=PRICES, keys=None, **tables):
+    """Write the positions and the prices into `folder`, and return a quick study of them."""
+    positions.to_csv(folder / "positions.csv", index=False)
+    tables = {"currency": "USD", "assets": ASSETS, "models": ["historical"]} | tables
+    return small_study(
+        folder, prices, positions={"files": [folder / "positions.csv"]} | (keys or {}), **tables
     )
-
-
-@cache
-def stressed_desks(base):
-    """The stress test with every series following and with reverse stresses. Tests must not change it."""
-    folder = base / "stressed desks"
-    folder.mkdir()
-    stress = {
-        "scenarios": SCENARIOS,
-        "conditional": True,
-        "reverse": {"firm": "2%", "firm/options": 15_000, "firm/rates": 1e9},
-        "pairs": [["OIL", "10Y"]],
-    }
-    study = desk_study(folder, stress=stress, forecast={"simulations": 4096})
-    return stress_study(study, folder / "store", workers=1)
-
-
-def straddle_loss(spx, vix):
-    """What the short straddle loses at once as the index and its volatility change by these fractions."""
-
-    def value(price, volatility):
-        deviation = volatility * np.sqrt(30 / 365)
-        d = np.log(price / 3000.0) / deviation + deviation / 2
-        return price * (2 * stats.norm.cdf(d) - 1) - 3000.0 * (2 * stats.norm.cdf(d - deviation) - 1)
-
-    return 1000 * (value(3000.0 * (1 + spx), 0.2 * (1 + vix)) - value(3000.0, 0.2))
-
-
-@cache
-def stressed_forecasts(base):
-    """A run of the model "stressed", on the worst year and on a named period. Tests must not change it."""
-    folder = base / "stressed forecasts"
-    folder.mkdir()
-    crisis = {"model": "stressed", "period": [DAYS[0].date(), DAYS[299].date()]}
-    models = {"stressed": {}, "crisis": crisis, "historical": {}}
-    forecast = {"window": 100, "step": 100, "levels": [0.95], "horizons": [1, 10]}
-    return run_study(desk_study(folder, models=models, forecast=forecast), folder / "store", workers=1)

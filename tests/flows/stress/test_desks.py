@@ -16,7 +16,7 @@ from flows.session import check_study
 from flows.stress.losses import loss_rows
 from flows.stress.plan import make_plan
 from flows.study.stress import Move, StressSettings
-from tests.desks import (
+from tests.stressed_firm import (
     BOND_YEARS,
     DAYS,
     HOLIDAY,

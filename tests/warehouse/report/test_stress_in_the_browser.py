@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.desks import stressed_desks, stressed_forecasts
+from tests.stressed_firm import stressed_desks, stressed_forecasts
 from tests.studies import rows
 from warehouse.report.page import write_report
 
