@@ -221,7 +221,7 @@ def test_net_assets_must_be_positive(tmp_path):
         read_net_assets([file])
 
 
-@pytest.mark.parametrize("name", ["fund"])
+@pytest.mark.parametrize("name", ["fund", "bank-desk"])
 def test_the_examples_can_run(tmp_path, name):
     plan = plan_of(Study.load(ROOT / "docs" / "examples" / f"{name}.toml"), tmp_path)
     assert len(plan.by_horizon) == 2
