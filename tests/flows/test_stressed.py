@@ -9,7 +9,7 @@ from flows import run_study
 from flows.days import Span
 from flows.run.plan import make_plan
 from flows.session import check_study
-from tests.desks import BOND_YEARS, DAYS, PRICES, desk_study, stressed_forecasts
+from tests.stressed_firm import BOND_YEARS, DAYS, PRICES, desk_study, stressed_forecasts
 from tests.studies import rows, small_study, some_prices, value
 from warehouse.errors import InputError
 
