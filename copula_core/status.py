@@ -42,6 +42,9 @@ class Cause(Enum):
     SHORT_WINDOW = "short window: correlations shrunk"
     COLLINEAR_COLUMNS = "collinear columns: correlations shrunk"
     INDEFINITE_TAUS = "indefinite tau matrix repaired"
+    INDEFINITE_RHOS = "indefinite rho matrix repaired"
+    OUTSIDE_SUPPORT = "some rows are impossible under the fitted copula"
+    COUNTS_AT_BOUND = "a parameter stopped at its bound, as at independence"
     CONSTANT_COLUMN = "constant column"
     DUPLICATE_COLUMNS = "duplicate columns"
     TOO_FEW_ROWS = "too few rows: fitted as independence"
@@ -77,6 +80,8 @@ class Cause(Enum):
     # Extremes
     XI_AT_BOUND = "xi stopped at its bound, {}"
     NO_GEV_FIT = "no GEV law: {}"
+    NO_PARETO_FIT = "no Pareto tail: {}"
+    MOVE_WITHIN_THRESHOLD = "{} is within the threshold: its chance is its share of the days"
     MOVE_BELOW_SUPPORT = "{} is below the support of its fitted law: every block passes it"
     MOVE_BEYOND_SUPPORT = "{} is outside the support of its fitted law, which ends at {}"
     MOVE_BORROWED = "not listed then, so the move is borrowed from {}"

@@ -1,5 +1,6 @@
 """Economic capital: simulate one block of years, and lay out the result for the warehouse."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,9 +8,9 @@ import pyarrow as pa
 
 from copula_core.capital.result import Capital
 from copula_core.capital.simulation import Block, Simulation
-from tasks.declare import pure_task
+from tasks.declare import Row, pure_task
 from warehouse.errors import InputError
-from warehouse.schema.capital import CAPITAL_SHARES, ECONOMIC_CAPITAL
+from warehouse.schema.capital import CAPITAL_PARAMETERS, CAPITAL_SHARES, ECONOMIC_CAPITAL, LOSS_HISTORIES
 from warehouse.schema.spec import Ledger
 
 
@@ -27,7 +28,10 @@ def simulate_years(job: YearsJob) -> Block:
         raise InputError(str(error)) from None
 
 
-def tables_of(study: str, capital: Capital) -> dict[Ledger, pa.Table]:
+def tables_of(
+    study: str, capital: Capital, history: Sequence[Row], parameters: Sequence[Row]
+) -> dict[Ledger, pa.Table]:
+    """A table for every ledger. Those of a history are empty for a spec that has none."""
     levels, risks = capital.es_shares.shape
     totals = ECONOMIC_CAPITAL.from_columns(
         study=[study] * levels,
@@ -55,4 +59,11 @@ def tables_of(study: str, capital: Capital) -> dict[Ledger, pa.Table]:
         standalone_es=capital.standalone_es.ravel(),
         standalone_es_error=capital.standalone_es_error.ravel(),
     )
-    return {ECONOMIC_CAPITAL: totals, CAPITAL_SHARES: shares}
+    return {
+        ECONOMIC_CAPITAL: totals,
+        CAPITAL_SHARES: shares,
+        LOSS_HISTORIES: LOSS_HISTORIES.from_rows({"study": study, **row} for row in history),
+        CAPITAL_PARAMETERS: CAPITAL_PARAMETERS.from_rows(
+            {"study": study, "place": place, **row} for place, row in enumerate(parameters, 1)
+        ),
+    }

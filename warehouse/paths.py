@@ -1,5 +1,6 @@
 """Paths that users name: expanding the home folder, and replacing an output file safely."""
 
+import glob
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -31,3 +32,11 @@ def replacing(output: Path) -> Iterator[Path]:
         partial.replace(target)
     finally:
         partial.unlink(missing_ok=True)
+
+
+def anchored_source(path: Path, folder: Path) -> Path:
+    """A file, folder or glob that a settings file names, as seen from that file's `folder`."""
+    source = expanded(path)
+    is_pattern = glob.has_magic(str(source)) and not (folder / source).exists()
+    # Brackets in the folder's own name are no part of the pattern.
+    return Path(glob.escape(str(folder)), source) if is_pattern else folder / source

@@ -14,6 +14,7 @@ from copula_core.archimedean.logscale import (
     log1p_exp,
     log_abs_expm1,
 )
+from copula_core.archimedean.negative_clayton import NegativeClayton
 from copula_core.archimedean.stable import log_tilted_stable, power_series
 from copula_core.numerics.arrays import Array
 from copula_core.numerics.jit import kernel
@@ -125,7 +126,8 @@ class Clayton(Archimedean):
     Parameters
     ----------
     theta : float
-        The strength of dependence, from 0 (independence) to 1e6.
+        The strength of dependence, from 0 (independence) to 1e6. Two columns may also have −1 < θ < 0.
+        They are then never both very low: C is 0 wherever u^(−θ) + v^(−θ) ≤ 1.
     dim : int, default 2
         The number of columns.
 
@@ -145,3 +147,4 @@ class Clayton(Archimedean):
     """
 
     generator = ClaytonGenerator()
+    negative_form = NegativeClayton

@@ -1,6 +1,7 @@
 """The flat Archimedean copula: one generator and one θ for all columns."""
 
 from collections.abc import Mapping, Sequence
+from numbers import Real
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -15,10 +16,25 @@ from copula_core.copulas.serialise import from_dict
 from copula_core.numerics.arrays import Array
 
 
-class Archimedean(NestedArchimedean):
-    """C(u) = ψ(ψ⁻¹(u₁) + … + ψ⁻¹(u_d)). A family is a subclass that names its generator."""
+class _WithNegativeForm:
+    """Lets a family's constructor return its negative form.
+
+    This is a base class so that the signature shown for a family stays that of its `__init__`.
+    """
 
     generator: ClassVar[Generator]
+    # The class of the bivariate copulas with θ below independence, where the generator does not serve them.
+    negative_form: ClassVar[Any] = None
+
+    def __new__(cls, theta: Any = None, dim: Any = 2) -> Any:
+        is_below = isinstance(theta, Real) and float(theta) < cls.generator.independence
+        if cls.negative_form and is_below and checked_count(dim, "dim", 2) == 2:
+            return cls.negative_form(theta)
+        return super().__new__(cls)
+
+
+class Archimedean(_WithNegativeForm, NestedArchimedean):
+    """C(u) = ψ(ψ⁻¹(u₁) + … + ψ⁻¹(u_d)). A family is a subclass that names its generator."""
 
     def __init__(self, theta: float, dim: int = 2) -> None:
         checked_count(dim, "dim", 2)

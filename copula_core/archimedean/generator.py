@@ -143,6 +143,20 @@ class Generator(Versioned, ABC):
         cdf = psi_of_each(self.compiled, float(theta), log_sum)
         return float(24.0 * (np.outer(weights * u, weights).ravel() * cdf).sum() - 3.0)
 
+    def theta_of_rho(self, rho: float) -> float:
+        """The θ with this Spearman's rho, or the nearest that a fit may give."""
+        from scipy.optimize import brentq
+
+        if rho < 0.0 and self.mirrors:
+            return 2.0 * self.independence - self.theta_of_rho(-rho)
+        if rho <= 0.0:
+            return self.independence
+        if rho >= self.rho(self.strongest):
+            return self.strongest
+        return float(
+            brentq(lambda theta: self.rho(theta) - rho, self.independence, self.strongest, xtol=1e-9)
+        )
+
     def bounds(self, dim: int) -> tuple[float, float]:
         """The range of θ that a fit of the flat copula in `dim` dimensions searches."""
         mirrored = 2.0 * self.independence - self.strongest

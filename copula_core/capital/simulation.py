@@ -46,6 +46,7 @@ def aggregate(
     rng: Seed = 0,
     *,
     seed: int | None = None,
+    periods: int = 1,
 ) -> Capital:
     """Simulate the VaR and ES of the sum of yearly losses that a copula joins.
 
@@ -68,6 +69,9 @@ def aggregate(
         A seed or a generator.
     seed : int, optional
         Another name for `rng`, which matches the key in a spec file. Give only one of the two.
+    periods : int, default 1
+        A year is the sum of so many independent periods, each with this copula and these risks. Give 12 for
+        a model of monthly losses.
 
     Returns
     -------
@@ -88,7 +92,7 @@ def aggregate(
     """
     if seed is not None and rng != 0:
         raise ValueError("rng and seed are two names for one argument. Give only rng.")
-    simulation = Simulation(copula, risks, levels, years, seed_of(rng if seed is None else seed))
+    simulation = Simulation(copula, risks, levels, years, seed_of(rng if seed is None else seed), periods)
     return simulation.capital(map(simulation.block, range(simulation.blocks)))
 
 
@@ -102,6 +106,7 @@ class Simulation:
         levels: float | Sequence[float],
         years: int,
         seed: int,
+        periods: int = 1,
     ) -> None:
         check_risk_count(len(risks) if isinstance(risks, Sequence | Mapping) else 0)
         named = risks if isinstance(risks, Mapping) else dict(enumerate(risks))
@@ -114,8 +119,9 @@ class Simulation:
                 f"got {f'one with dim = {copula.dim}' if isinstance(copula, Copula) else repr(copula)}."
             )
         self.copula, self.seed, self.levels = copula, checked_count(seed, "The seed"), _checked_levels(levels)
-        events = sum(risk._events for risk in self.risks)
-        self.years = _checked_years(years, max(self.levels), self.columns + events)
+        self.periods = checked_count(periods, "periods", 1)
+        events = self.periods * sum(risk._events for risk in self.risks)
+        self.years = _checked_years(years, max(self.levels), self.periods * self.columns + events)
         self.block_years = max(
             1, int(min(BLOCK_YEARS, BLOCK_VALUES / self.columns, BLOCK_EVENTS / (1 + events)))
         )
@@ -129,17 +135,20 @@ class Simulation:
         years = self.years_in(block)
         # With a stream each, a change to one severity leaves the years of the other risks as they were.
         shared, *own = streams(self.seed, block, 1 + len(self.risks))
-        u = self.copula.sample(years, shared).T if self.copula else clip_unit(shared.random((1, years)))
-        losses, first = np.zeros((1 + len(self.risks), years)), 0
-        for name, risk, rng, row in zip(self.names, self.risks, own, losses[1:], strict=True):
-            row[:] = risk._losses(u[first : first + risk._columns], rng)
+        losses = np.zeros((1 + len(self.risks), years))
+        for _ in range(self.periods):
+            u = self.copula.sample(years, shared).T if self.copula else clip_unit(shared.random((1, years)))
+            first = 0
+            for risk, rng, row in zip(self.risks, own, losses[1:], strict=True):
+                row += risk._losses(u[first : first + risk._columns], rng)
+                first += risk._columns
+        for name, row in zip(self.names, losses[1:], strict=True):
             if not -LARGEST_LOSS < row.min() <= row.max() < LARGEST_LOSS:
                 raise ValueError(
                     f'The risk "{name}" drew a loss that is not a number or is beyond {LARGEST_LOSS:g}. '
                     "Check its parameters."
                 )
             losses[0] += row
-            first += risk._columns
         return losses
 
     def block(self, block: int) -> Block:
@@ -159,7 +168,7 @@ class Simulation:
             self.names,
             self.levels,
             self.years,
-            expected_losses=np.array([risk.expected_loss for risk in self.risks]),
+            expected_losses=self.periods * np.array([risk.expected_loss for risk in self.risks]),
             var=np.array([m.var for m in total]),
             var_error=np.array([m.var_error for m in total]),
             es=es[:, 0],
@@ -175,7 +184,8 @@ class Simulation:
 
     def _warnings(self, total: Sequence[Measures]) -> Iterator[str]:
         named = list(zip(self.names, self.risks, strict=True))
-        if rare := [name for name, risk in named if 0.0 < risk._events * self.years < FEWEST_TAIL_YEARS]:
+        periods = self.periods * self.years
+        if rare := [name for name, risk in named if 0.0 < risk._events * periods < FEWEST_TAIL_YEARS]:
             yield (
                 f"Fewer than {FEWEST_TAIL_YEARS} events of {', '.join(rare)} are expected in all the years, "
                 "so ES and its error may miss them altogether. Simulate more years."

@@ -185,14 +185,14 @@ class Elliptical(Copula):
         return [f"corr[{a},{b}]" for a, b in itertools.combinations(labels, 2)] + list(self._shape_params)
 
     def with_params(self, params: ArrayLike) -> Self:
-        values = checked_params(params, self.n_params)
+        values = checked_params(params, len(self.params))
         i, j = _pairs(self.dim)
         corr = np.eye(self.dim)
         corr[i, j] = corr[j, i] = values[: len(i)]
         return type(self)(corr, *values[len(i) :])
 
     def param_bounds(self) -> tuple[Array, Array]:
-        highest = np.full(self.n_params, LARGEST_CORRELATION)
+        highest = np.full(len(self.params), LARGEST_CORRELATION)
         return -highest, highest
 
     def to_dict(self) -> dict[str, Any]:

@@ -87,17 +87,8 @@ class StudentT(Elliptical):
         >>> round(float(cc.StudentT(0.5, df=4).rho()[0, 1]), 3)  # The Gaussian copula's is 0.483.
         0.469
         """
-        # The reciprocals of the W are gamma variables, whose ratios b and c are independent beta variables.
-        nodes, weights = tanh_sinh_rule(8)
-        half = 0.5 * self.df
-        b = special.betaincinv(half, half, nodes)
-        c, not_c = special.betaincinv(self.df, half, nodes), special.betaincinv(half, self.df, nodes[::-1])
         correlations, where = np.unique(self.corr, return_inverse=True)
-        mean = np.zeros(len(correlations))
-        for b_k, not_b, weight in zip(b, b[::-1], weights, strict=True):
-            shrinkage = np.sqrt(not_b * not_c / (not_c + b_k * c))
-            mean += weight * (np.arcsin(correlations[:, None] * shrinkage) @ weights)
-        rho = (6.0 / np.pi * mean)[where].reshape(self.corr.shape)
+        rho = student_rho(correlations, self.df)[where].reshape(self.corr.shape)
         np.fill_diagonal(rho, 1.0)
         return rho
 
@@ -126,3 +117,34 @@ class StudentT(Elliptical):
         lower, upper = super().param_bounds()
         lower[-1], upper[-1] = MIN_DEGREES_OF_FREEDOM, MAX_DEGREES_OF_FREEDOM
         return lower, upper
+
+
+class FixedDfStudentT(StudentT):
+    """A t copula whose df was given to its fit. No search moves df, and no criterion counts it."""
+
+    @property
+    def n_params(self) -> int:
+        return super().n_params - 1
+
+    def _free(self, values: Array) -> Array:
+        return values[:-1]
+
+    def _complete(self, free: Array) -> Array:
+        return np.append(free, self.df)
+
+    def _scores(self, u: Array) -> Array:
+        return Elliptical._scores(self, u)
+
+
+def student_rho(correlations: Array, df: float) -> Array:
+    """Spearman's rho of the t copula for each of some correlations. `StudentT.rho` has the formula."""
+    # The reciprocals of the W are gamma variables, whose ratios b and c are independent beta variables.
+    nodes, weights = tanh_sinh_rule(8)
+    half = 0.5 * df
+    b = special.betaincinv(half, half, nodes)
+    c, not_c = special.betaincinv(df, half, nodes), special.betaincinv(half, df, nodes[::-1])
+    mean = np.zeros(len(correlations))
+    for b_k, not_b, weight in zip(b, b[::-1], weights, strict=True):
+        shrinkage = np.sqrt(not_b * not_c / (not_c + b_k * c))
+        mean += weight * (np.arcsin(correlations[:, None] * shrinkage) @ weights)
+    return 6.0 / np.pi * mean

@@ -117,6 +117,16 @@ class Survival(Copula):
     def _weight_places(self) -> list[range]:
         return self.copula._weight_places
 
+    @property
+    def n_params(self) -> int:
+        return self.copula.n_params
+
+    def _free(self, values: Array) -> Array:
+        return self.copula._free(values)
+
+    def _complete(self, free: Array) -> Array:
+        return self.copula._complete(free)
+
     def _constraints(self) -> Constraints:
         return self.copula._constraints()
 

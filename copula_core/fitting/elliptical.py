@@ -1,6 +1,8 @@
-"""Estimation of the Gaussian and t copulas, by likelihood and by tau inversion."""
+"""Estimation of the Gaussian and t copulas, by likelihood and by inverting a rank correlation."""
 
+from dataclasses import replace
 from functools import lru_cache
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -9,7 +11,12 @@ from scipy import special
 from copula_core.copulas.base import Copula
 from copula_core.copulas.elliptical import LARGEST_CORRELATION, Elliptical
 from copula_core.copulas.gaussian import Gaussian
-from copula_core.copulas.student import StudentT
+from copula_core.copulas.student import (
+    MAX_DEGREES_OF_FREEDOM,
+    MIN_DEGREES_OF_FREEDOM,
+    FixedDfStudentT,
+    StudentT,
+)
 from copula_core.fitting.correlation import (
     LEAST_SHRINKAGE,
     MOST_SHRINKAGE,
@@ -22,9 +29,11 @@ from copula_core.fitting.elliptical_search import LOWEST_ETA, maximise
 from copula_core.fitting.estimator import Estimate, Estimator
 from copula_core.fitting.kendall import kendall_matrix
 from copula_core.fitting.ranks import find_on_grid
+from copula_core.fitting.spearman import correlations_of_rho, spearman_matrix
 from copula_core.numerics.arrays import Array, IntArray, as_kernels_take
 from copula_core.numerics.jit import vector_kernel
 from copula_core.numerics.student import SMALLEST_TAIL, quantile_series, t_quantile
+from copula_core.options import Option
 from copula_core.status import OK, Cause, Status, joined_status, search_status
 
 # The η = 1/df at which each model's search starts. Daily returns have a df near 7; the Gaussian stays at 0.
@@ -36,40 +45,68 @@ ROWS_PER_BLOCK_COLUMN, LARGEST_BLOCK = 10, 25
 # The weight of a prior that is only there to keep the matrix of dependent columns invertible.
 SLIGHT_SHRINKAGE = 1e-4
 MOST_STEPS = 100
+# Rho depends only a little on df, so the correlations and df settle within this many rounds.
+RHO_ROUNDS = 4
+DF_OPTION = Option("df", "t: hold the degrees of freedom at this value. Default: they are estimated.", float)
 # A column whose sum of squares is below this is constant but for rounding.
 SMALLEST_VARIANCE = 1e-20
 
 
 class EllipticalEstimator(Estimator):
-    """Maximises the likelihood in all correlations and df together, or inverts tau (`itau`)."""
+    """Maximises the likelihood in all correlations and df together, or inverts tau (`itau`) or rho (`irho`).
 
-    methods = ("itau",)
+    The option `df` holds the t copula's degrees of freedom, as `held_df` does for every fit.
+    """
 
-    def __init__(self, name: str, most_shrinkage: float = MOST_SHRINKAGE) -> None:
-        self.name, self._start_eta, self._most_shrinkage = name, ELLIPTICAL[name], most_shrinkage
+    methods = ("itau", "irho")
+
+    def __init__(
+        self, name: str, most_shrinkage: float = MOST_SHRINKAGE, held_df: float | None = None
+    ) -> None:
+        self.name, self._most_shrinkage = name, most_shrinkage
+        self._start_eta, self._holds_df = 1.0 / held_df if held_df else ELLIPTICAL[name], bool(held_df)
+        self.options = (DF_OPTION,) if self._start_eta else ()
 
     def barely_shrinking(self) -> Estimator:
         return EllipticalEstimator(self.name, LEAST_SHRINKAGE)
 
     def estimate(self, u: Array, method: str | None = None, **options: Any) -> Estimate:
+        if (df := options.get("df")) is not None:
+            return self._with_df(u, method, df)
         n, dim = u.shape
         sample, corr = Sample(*_normal_scores(u, self._start_eta), np.ones(n), 0.0), np.empty((dim, dim))
         if not _correlate(sample.levels, sample.codes, corr):
             return self._without_redundant_columns(u, corr, method)
         if method == "itau":
-            return self._invert_tau(u, sample)
+            return self._with_correlations(u, sample, np.sin(0.5 * np.pi * kendall_matrix(u)))
+        if method == "irho":
+            return self._invert_rho(u, sample)
         if n < ROWS_PER_COLUMN * dim:
             return self._fit_short_window(u, sample, corr)
         return self._maximise(u, sample, corr)
 
+    def _with_df(self, u: Array, method: str | None, df: Any) -> Estimate:
+        lowest, highest = MIN_DEGREES_OF_FREEDOM, MAX_DEGREES_OF_FREEDOM
+        if isinstance(df, bool) or not isinstance(df, Real) or not lowest <= float(df) <= highest:
+            raise ValueError(
+                f"df must be a number from {lowest:g} to {highest:g}, not {df!r}. Leave it out to have it "
+                'estimated, or use "gaussian" for more.'
+            )
+        estimate = EllipticalEstimator(self.name, self._most_shrinkage, float(df)).estimate(u, method)
+        assert isinstance(estimate.copula, Elliptical)
+        return replace(estimate, copula=FixedDfStudentT(estimate.copula.corr, float(df)))
+
+    def _search(self, sample: Sample, point: Array, hold_corr: bool = False) -> tuple[float, bool]:
+        return maximise(sample, quantile_series(), point, hold_corr, self._holds_df, MOST_STEPS)
+
     def _maximise(self, u: Array, sample: Sample, start: Array) -> Estimate:
         dim, point = len(start), np.append(start, self._start_eta)
-        loglik, converged = maximise(sample, quantile_series(), point, False, MOST_STEPS)
+        loglik, converged = self._search(sample, point)
         if converged:
             return Estimate(_copula_at(point, dim), loglik)
         point = np.append(start + SLIGHT_SHRINKAGE * (np.eye(dim) - start), self._start_eta)
         sample = sample._replace(prior_rows=SLIGHT_SHRINKAGE * len(u))
-        _, converged = maximise(sample, quantile_series(), point, False, MOST_STEPS)
+        _, converged = self._search(sample, point)
         return _estimate_at(u, _copula_at(point, dim), converged, Cause.COLLINEAR_COLUMNS.status())
 
     def _fit_short_window(self, u: Array, sample: Sample, corr: Array) -> Estimate:
@@ -100,12 +137,24 @@ class EllipticalEstimator(Estimator):
             Cause.SHORT_WINDOW.status(),
         )
 
-    def _invert_tau(self, u: Array, sample: Sample) -> Estimate:
-        """ρ = sin(πτ/2), then df by likelihood (Lindskog, McNeil and Schmock 2003)."""
-        n, dim = u.shape
-        corr, status = np.sin(0.5 * np.pi * kendall_matrix(u)), OK
+    def _invert_rho(self, u: Array, sample: Sample) -> Estimate:
+        """The correlations that give the sample's rhos. For t those depend on df, so the two take turns."""
+        rho, eta = spearman_matrix(u), self._start_eta
+        for _ in range(RHO_ROUNDS if eta and not self._holds_df else 1):
+            estimate = self._with_correlations(
+                u, sample, correlations_of_rho(rho, eta), Cause.INDEFINITE_RHOS
+            )
+            assert isinstance(estimate.copula, Elliptical)
+            eta = estimate.copula._eta
+        return estimate
+
+    def _with_correlations(
+        self, u: Array, sample: Sample, corr: Array, if_indefinite: Cause = Cause.INDEFINITE_TAUS
+    ) -> Estimate:
+        """Take correlations found pair by pair, then df by likelihood (Lindskog, McNeil and Schmock 2003)."""
+        (n, dim), status = u.shape, OK
         if np.linalg.eigvalsh(corr)[0] < SMALLEST_EIGENVALUE:
-            corr, status = nearest_correlation(corr), Cause.INDEFINITE_TAUS.status()
+            corr, status = nearest_correlation(corr), if_indefinite.status()
         if n < ROWS_PER_COLUMN * dim:
             corr, status = (
                 shrunk(corr, n, self._most_shrinkage),
@@ -113,11 +162,11 @@ class EllipticalEstimator(Estimator):
             )
         point = np.append(corr, self._start_eta)
         if status == OK:
-            loglik, converged = maximise(sample, quantile_series(), point, True, MOST_STEPS)
+            loglik, converged = self._search(sample, point, hold_corr=True)
             return Estimate(_copula_at(point, dim), loglik, converged, search_status(converged))
         # With a nearly singular matrix held fixed, the likelihood would choose df only to make up for that
         # matrix. So df comes from the full likelihood fit.
-        if point[-1]:
+        if point[-1] and not self._holds_df:
             point[-1] = 1.0 / self.estimate(u).copula.params[-1]
         return _estimate_at(u, _copula_at(point, dim), True, status)
 
@@ -133,7 +182,8 @@ class EllipticalEstimator(Estimator):
         }
         status = joined_status(*(cause.status() for cause, found in causes.items() if found))
 
-        inner, eta, converged = np.eye(len(kept)), min(self._start_eta, LOWEST_ETA), True
+        inner, converged = np.eye(len(kept)), True
+        eta = self._start_eta if self._holds_df else min(self._start_eta, LOWEST_ETA)
         if len(kept) > 1:
             estimate = self.estimate(np.ascontiguousarray(u[:, kept]), method)
             assert isinstance(estimate.copula, Elliptical)
@@ -154,7 +204,7 @@ class EllipticalEstimator(Estimator):
         # One row's worth of prior keeps a component from collapsing onto a few rows.
         sample = Sample(*_normal_scores(u, copula._eta), weights, 1.0)
         point = np.append(copula.corr, copula._eta)
-        maximise(sample, quantile_series(), point, False, 2)
+        maximise(sample, quantile_series(), point, False, False, 2)
         return _copula_at(point, copula.dim)
 
 

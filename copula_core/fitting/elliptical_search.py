@@ -75,10 +75,10 @@ def _direction(
 
 
 @kernel
-def _freeze_gradient(point: Array, gradient: Array, hold_corr: bool) -> bool:
+def _freeze_gradient(point: Array, gradient: Array, hold_corr: bool, hold_eta: bool) -> bool:
     """Set the gradient to zero for parameters that must not move, and return whether η is one of them."""
     eta, slope = point[-1], gradient[-1]
-    held = (eta <= LOWEST_ETA and slope <= 0.0) or (eta >= HIGHEST_ETA and slope >= 0.0)
+    held = hold_eta or (eta <= LOWEST_ETA and slope <= 0.0) or (eta >= HIGHEST_ETA and slope >= 0.0)
     if held:
         gradient[-1] = 0.0
     for k in range(gradient.size - 1 if hold_corr else 0):
@@ -87,7 +87,9 @@ def _freeze_gradient(point: Array, gradient: Array, hold_corr: bool) -> bool:
 
 
 @kernel
-def maximise(sample: Sample, series: Array, point: Array, hold_corr: bool, steps: int) -> tuple[float, bool]:
+def maximise(
+    sample: Sample, series: Array, point: Array, hold_corr: bool, hold_eta: bool, steps: int
+) -> tuple[float, bool]:
     """Improve `point` in place for at most `steps`. Return the objective, and whether it converged."""
     dim, n = sample.codes.shape
     level_weights, rows = np.zeros(sample.levels.size), sample.prior_rows
@@ -98,7 +100,7 @@ def maximise(sample: Sample, series: Array, point: Array, hold_corr: bool, steps
     gradient, trial, trial_gradient = np.zeros(point.size), np.empty(point.size), np.empty(point.size)
     past_steps, gradient_drops, kept = np.empty((MEMORY, point.size)), np.empty((MEMORY, point.size)), 0
     value = objective(sample, level_weights, series, point, gradient)
-    held = _freeze_gradient(point, gradient, hold_corr)
+    held = _freeze_gradient(point, gradient, hold_corr, hold_eta)
 
     for _ in range(0 if math.isnan(value) else steps):
         direction = _direction(point, dim, rows, gradient, past_steps[:kept], gradient_drops[:kept])
@@ -119,7 +121,11 @@ def maximise(sample: Sample, series: Array, point: Array, hold_corr: bool, steps
             kept = 0
             continue
 
-        was_held, held, value = held, _freeze_gradient(trial, trial_gradient, hold_corr), trial_value
+        was_held, held, value = (
+            held,
+            _freeze_gradient(trial, trial_gradient, hold_corr, hold_eta),
+            trial_value,
+        )
         # A full memory is cleared. That costs little, since the information matrix is a good guess already.
         slot = kept % MEMORY
         for k in range(point.size):

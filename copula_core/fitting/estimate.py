@@ -14,7 +14,7 @@ from copula_core.fitting.moments import match_moments, moments_covariance
 from copula_core.fitting.ranks import column_names, pseudo_obs
 from copula_core.fitting.registry import estimator_for
 from copula_core.fitting.result import Fit
-from copula_core.fitting.sandwich import likelihood_covariance, tau_covariance
+from copula_core.fitting.sandwich import inversion_covariance, likelihood_covariance
 from copula_core.labels import oldest_first
 from copula_core.numerics.arrays import Array, as_floats, inner_rows
 from copula_core.options import option_names
@@ -41,14 +41,15 @@ def fit(model: str, u: ArrayLike, method: str | None = None, margins: Any = None
     method : str, optional
         The default is maximum likelihood on `u` as it is. "cml" ranks the data first. "ifm" fits `margins`
         and then the copula; without margins it takes `u` as already transformed by known ones. "ml" fits the
-        margins and the copula together. "itau" inverts Kendall's tau, and "gmm" matches tau and joint tail
-        probabilities. A HAC also has "full", "recursive", "multistage" and "penalized".
+        margins and the copula together. "itau" inverts Kendall's tau and "irho" Spearman's rho. "gmm" matches
+        tau and joint tail probabilities. A HAC also has "full", "recursive", "multistage" and "penalized".
     margins : distribution or list of distributions, optional
         One margin for all columns, or one for each. A margin is a SciPy family to estimate (`scipy.stats.t`),
         a SciPy distribution to take as known, or the result of `fit_margin`.
     **options
-        The model's own options. A HAC takes `epsilon`, `criterion`, `structure` and `names`. A vine takes
-        `families`, `criterion` and `truncation`.
+        The model's own options. "t" takes `df`, to hold it fixed. "clayton" takes `negative=True`, which
+        lets the θ of two columns fall below 0. A HAC takes `epsilon`, `criterion`, `structure` and `names`.
+        A vine takes `families`, `criterion` and `truncation`.
 
     Returns
     -------
@@ -147,5 +148,6 @@ def _covariance(estimate: Estimate, u: Array, method: str | None) -> Array:
         return moments_covariance(estimate.copula, u)
     if estimate.covariance:
         return estimate.covariance(RANKED.get(method or ""))
-    sandwich = tau_covariance if method == "itau" else likelihood_covariance
-    return sandwich(estimate.copula, u, RANKED.get(method or ""))
+    if method in ("itau", "irho"):
+        return inversion_covariance(estimate.copula, u, None, method)
+    return likelihood_covariance(estimate.copula, u, RANKED.get(method or ""))

@@ -75,8 +75,9 @@ class Moments:
 
 
 def match_moments(estimator: Estimator, u: Array, **options: Any) -> Estimate:
-    """Minimise the weighted squared residuals, starting from tau inversion or else maximum likelihood."""
-    start = estimator.estimate(u, "itau" if "itau" in estimator.methods else None, **options)
+    """Minimise the weighted squared residuals, from tau inversion or, for a tree, maximum likelihood."""
+    by_tau = "itau" in estimator.methods and not estimator.structured
+    start = estimator.estimate(u, "itau" if by_tau else None, **options)
     copula, moments, searched = start.copula, Moments(u), _searched_params(start.copula)
     # A matrix that had to be repaired or shrunk must stay so.
     if start.status != "ok" or not searched.any():

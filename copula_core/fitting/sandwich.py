@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from copula_core.copulas.base import Copula
 from copula_core.fitting.kendall import kendall_influence
 from copula_core.fitting.ranks import are_ranks
+from copula_core.fitting.spearman import spearman_influence
 from copula_core.numerics.arrays import Array
 from copula_core.numerics.differences import OUTER_STEP, jacobian, nearby_points
 
@@ -36,12 +37,15 @@ def likelihood_covariance(
     return copula_covariance(copula, *_score_equations(copula, u, ranked, scores))
 
 
-def tau_covariance(copula: Copula, u: Array, ranked: bool | None) -> Array:
-    """The covariance of tau inversion. A parameter that tau does not depend on comes from the likelihood."""
+def inversion_covariance(copula: Copula, u: Array, ranked: bool | None, method: str) -> Array:
+    """The covariance of "itau" or "irho". A parameter that leaves tau alone comes from the likelihood."""
     pairs = np.triu_indices(copula.dim, 1)
     slopes = jacobian_in_params(copula, lambda moved: moved.tau()[pairs])
-    terms, slope = kendall_influence(u) @ slopes, -len(u) * slopes.T @ slopes
     not_in_tau = ~slopes.any(axis=0)
+    if method == "irho":
+        slopes = jacobian_in_params(copula, lambda moved: moved.rho()[pairs])
+    influence = spearman_influence(u) if method == "irho" else kendall_influence(u)
+    terms, slope = influence @ slopes, -len(u) * slopes.T @ slopes
     if not_in_tau.any():
         scores, hessian = _score_equations(copula, u, ranked, _own_scores)
         terms[:, not_in_tau], slope[not_in_tau] = scores[:, not_in_tau], hessian[not_in_tau]

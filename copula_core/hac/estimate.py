@@ -10,6 +10,7 @@ from copula_core.archimedean.estimate import bound_status
 from copula_core.archimedean.families import flat_copula
 from copula_core.fitting.estimator import Estimate, Estimator
 from copula_core.fitting.kendall import kendall_matrix
+from copula_core.fitting.spearman import spearman_matrix
 from copula_core.hac import joint, stages
 from copula_core.hac.copula import HAC
 from copula_core.hac.grouping import CRITERIA
@@ -41,7 +42,7 @@ class HACEstimator(Estimator):
     `names` are those of the columns, for the structure string and the fitted copula.
     """
 
-    methods = ("multistage", "recursive", "full", "penalized")
+    methods = ("multistage", "recursive", "full", "penalized", "itau", "irho")
     options = (
         Option("epsilon", "HAC: merge nodes whose theta differ by less.", float),
         Option("criterion", "HAC: how the next group is chosen.", str),
@@ -107,13 +108,18 @@ class HACEstimator(Estimator):
 
     def _fit_thetas(self, u: Array, tree: Node, method: str, taus: Array) -> tuple[Node, bool]:
         """Estimate the tree's θ, and say whether the search converged. Joint methods start from its θ."""
+        generator = self._generator
+        if method == "itau":
+            return stages.by_inversion(generator, tree, taus, generator.theta), True
+        if method == "irho":
+            return stages.by_inversion(generator, tree, spearman_matrix(u), generator.theta_of_rho), True
         if method == "multistage":
-            return stages.multistage(self._generator, u, tree), True
+            return stages.multistage(generator, u, tree), True
         if method == "recursive":
-            return stages.recursive(self._generator, u, tree, taus), True
-        fit = joint.maximise_jointly(self._generator, u, tree)
+            return stages.recursive(generator, u, tree, taus), True
+        fit = joint.maximise_jointly(generator, u, tree)
         if method == "penalized":
-            fit = joint.prune(self._generator, u, fit)
+            fit = joint.prune(generator, u, fit)
         return fit.tree, fit.converged
 
 

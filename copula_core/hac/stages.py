@@ -1,6 +1,7 @@
 """Estimating a given tree's θ one node at a time, from the leaves up (Okhrin, Okhrin and Schmid 2013)."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -25,6 +26,21 @@ def multistage(generator: Generator, u: Array, structure: Node) -> Node:
         return Node(theta, children), pseudo_variable(generator, theta, columns)
 
     return fit(structure)[0]
+
+
+def by_inversion(
+    generator: Generator, structure: Node, matrix: Array, invert: Callable[[float], float]
+) -> Node:
+    """Give each node the θ of the mean rank correlation between its children (Górecki et al. 2016).
+
+    All pairs that meet at a node share its copula. `invert` turns a value of `matrix` into a θ.
+    """
+    children = tuple(
+        by_inversion(generator, child, matrix, invert) if isinstance(child, Node) else child
+        for child in structure.children
+    )
+    lowest, highest = _bounds(generator, children)
+    return Node(min(max(invert(_mean_between(matrix, children)), lowest), highest), children)
 
 
 def pseudo_variable(generator: Generator, theta: float, columns: Array) -> Array:

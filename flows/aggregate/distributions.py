@@ -1,12 +1,14 @@
 """A SciPy distribution from its table in a spec. Names are looked up, and no text is ever evaluated."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping
+from contextlib import contextmanager
 from functools import cache
 from typing import Any
 
 from scipy import stats
 
 from flows.study.toml import did_you_mean
+from warehouse.errors import InputError
 
 # What people call the distributions whose SciPy names are too far off for a guess by spelling.
 _USUAL_NAMES = {
@@ -51,6 +53,15 @@ def distribution_of(key: str, table: Any) -> Any:
         return family(**{word: float(value) for word, value in parameters.items()})
     except (TypeError, IndexError):
         raise ValueError(f"{key}: {name} takes a list of parameters, which a spec cannot give.") from None
+
+
+@contextmanager
+def explained(place: str) -> Iterator[None]:
+    """Turn the library's complaint into the user's error, under the key that caused it."""
+    try:
+        yield
+    except ValueError as error:
+        raise InputError(f"{place}: {error}") from None
 
 
 def is_number(value: Any) -> bool:

@@ -1,10 +1,11 @@
 """The flow behind `copulaflow aggregate`."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 
 from copula_core.capital.simulation import Block, Simulation
-from flows.aggregate.plan import make_simulation
+from flows.aggregate.plan import make_plan
 from flows.aggregate.spec import AggregateSpec
 from flows.aggregate.summary import Aggregation, summarise
 from flows.runtime.flow import flow
@@ -51,16 +52,22 @@ def aggregate_losses(
     [99.0]
     """
     settings = spec if isinstance(spec, AggregateSpec) else AggregateSpec.load(spec)
-    simulation = make_simulation(settings, settings.name if settings is spec else spec)
+    simulation, history = make_plan(settings, settings.name if settings is spec else spec)
     name_flow_run(f"aggregate {settings.name}")
-    document, arguments = settings.model_dump(exclude_none=True), {"workers": workers, "cluster": cluster}
+    document = settings.model_dump(mode="json" if history else "python", exclude_none=True)
+    arguments = {"workers": workers, "cluster": cluster}
+    if history:
+        document["risks"] = {name: document["risks"].get(name, {}) for name in history.risks}
     with (
         worker_pool(workers, cluster) as pool,
         start_run(Store(warehouse), "aggregate", settings.name, document, arguments, say) as run,
     ):
         with run.timed("simulation"):
             capital = simulation.capital(_blocks_in_order(simulation, pool))
-        tables = tables_of(settings.name, capital)
+        if history:
+            capital = replace(capital, warnings=(*history.warnings, *capital.warnings))
+        fitted = ([history.overview], history.parameters) if history else ([], [])
+        tables = tables_of(settings.name, capital, *fitted)
         with run.publish() as transaction:
             for ledger, rows in tables.items():
                 transaction.put_study(ledger, settings.name, rows)

@@ -1,28 +1,35 @@
 """From a spec to the simulation that it describes, or to an error that names the key at fault."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
-
 from copula_core.capital.risks import Claims, Compound, Loss, Risk
 from copula_core.capital.simulation import Simulation, check_risk_count, count_columns
 from flows.aggregate.copulas import copula_of
-from flows.aggregate.distributions import distribution_of
+from flows.aggregate.distributions import distribution_of, explained
+from flows.aggregate.history import FittedHistory, fit_history
 from flows.aggregate.spec import AggregateSpec, RiskSettings
-from warehouse.errors import InputError
+
+
+def make_plan(spec: AggregateSpec, source: object) -> tuple[Simulation, FittedHistory | None]:
+    """Build the spec's simulation, after fitting its history if it has one."""
+    if spec.history is None:
+        return make_simulation(spec, source), None
+    fitted = fit_history(spec, source)
+    with explained(f"{source}"):
+        asked = sorted(spec.levels), spec.years, spec.seed
+        return Simulation(fitted.copula, fitted.risks, *asked, fitted.periods), fitted
 
 
 def make_simulation(spec: AggregateSpec, source: object) -> Simulation:
-    """Build the spec's simulation. An error names `source` as the spec's origin."""
+    """Build the simulation of a spec that gives its parameters. An error names `source` as its origin."""
     risks, copula = {}, None
-    with _explained(f"{source}"):
+    with explained(f"{source}"):
         check_risk_count(len(spec.risks))
     for name, settings in spec.risks.items():
-        with _explained(f"{source}: risks.{name}"):
+        with explained(f"{source}: risks.{name}"):
             risks[name] = _risk(settings)
-    with _explained(f"{source}: copula"):
+    with explained(f"{source}: copula"):
         if count_columns(risks.values()) > 1:
             copula = copula_of(spec.copula or {}, _column_names(spec))
-    with _explained(f"{source}"):
+    with explained(f"{source}"):
         return Simulation(copula, risks, sorted(spec.levels), spec.years, spec.seed)
 
 
@@ -42,11 +49,3 @@ def _column_names(spec: AggregateSpec) -> list[str]:
         count = risk.policies or 1
         names += [name] if count == 1 else [f"{name}-{number}" for number in range(1, count + 1)]
     return names
-
-
-@contextmanager
-def _explained(place: str) -> Iterator[None]:
-    try:
-        yield
-    except ValueError as error:
-        raise InputError(f"{place}: {error}") from None

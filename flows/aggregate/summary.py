@@ -34,6 +34,8 @@ class Aggregation(Summary):
         The spec's rows of that view: for each level, the VaR and ES of the total yearly loss.
     capital_shares : DataFrame
         The spec's rows of that view: for each level and risk, its share of the ES and its figures alone.
+    loss_histories, capital_parameters : DataFrame
+        The span of the spec's history and the parameters fitted to it. They are empty without one.
 
     Examples
     --------
@@ -49,6 +51,8 @@ class Aggregation(Summary):
     warnings: tuple[str, ...]
     economic_capital: pd.DataFrame = field(repr=False)
     capital_shares: pd.DataFrame = field(repr=False)
+    loss_histories: pd.DataFrame = field(repr=False, default_factory=pd.DataFrame)
+    capital_parameters: pd.DataFrame = field(repr=False, default_factory=pd.DataFrame)
 
 
 def summarise(
@@ -57,6 +61,8 @@ def summarise(
     """The text is read from the views that the run has published, and `tables` become the DataFrames."""
     source, layout = Source(run.store.snapshot(following=True), spec.name), run.store.layout
     frames = {ledger.name: rows.to_pandas() for ledger, rows in tables.items()}
-    queries = [f"FROM {view} WHERE study = {literal(spec.name)}" for view in frames]
+    queries = [
+        f"FROM {view} WHERE study = {literal(spec.name)}" for view, rows in frames.items() if len(rows)
+    ]
     blocks = (*brief(source), *next_steps(layout, spec.name, queries))
     return Aggregation(run.run_id, spec.name, layout.root, capital.warnings, _blocks=blocks, **frames)

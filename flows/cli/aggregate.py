@@ -27,7 +27,7 @@ def aggregate(
     Parameters
     ----------
     spec
-        A .toml file with the risks and their copula.
+        A .toml file with the risks and their copula, or with a history of losses to fit them to.
     init
         Write a commented spec to start from, under that name, and stop.
     years
@@ -62,7 +62,9 @@ def aggregate(
     with prefect_backend() as backend:
         from flows.aggregate.plan import make_simulation
 
-        make_simulation(settings, spec)
+        # A history is fitted only once, by the flow.
+        if settings.history is None:
+            make_simulation(settings, spec)
 
         from flows.aggregate.flow import aggregate_losses
 

@@ -1,6 +1,5 @@
 """The settings of a study, with their defaults and limits."""
 
-import glob
 import os
 from collections.abc import Mapping
 from pathlib import Path
@@ -18,7 +17,7 @@ from flows.study.positions import PositionSettings
 from flows.study.section import Amount, Currency, Name, Section, Term, as_tuple
 from flows.study.stress import StressSettings
 from flows.study.toml import read_toml, validated
-from warehouse.paths import expanded
+from warehouse.paths import anchored_source
 from warehouse.readers.options import ReadOptions
 from warehouse.readers.query import Query
 
@@ -399,7 +398,7 @@ def anchored(study: Study, folder: Path) -> Study:
     root = folder.absolute()
 
     def table_at_root(table: DatabaseKeys, *keys: str) -> DatabaseKeys:
-        paths = {key: tuple(_anchored(expanded(path), root) for path in getattr(table, key)) for key in keys}
+        paths = {key: tuple(anchored_source(path, root) for path in getattr(table, key)) for key in keys}
         return table.model_copy(
             update={**paths, "database": table.database and table.database.anchored(root)}
         )
@@ -412,9 +411,3 @@ def anchored(study: Study, folder: Path) -> Study:
     ]
     positions = study.positions and table_at_root(study.positions, *files)
     return study.model_copy(update={"data": table_at_root(study.data, "prices"), "positions": positions})
-
-
-def _anchored(source: Path, folder: Path) -> Path:
-    is_pattern = glob.has_magic(str(source)) and not (folder / source).exists()
-    # Brackets in the folder's own name are no part of the pattern.
-    return Path(glob.escape(str(folder)), source) if is_pattern else folder / source

@@ -23,7 +23,7 @@ COMMAND_LINE = "the command line"
 # Any other key has the flag of its own name.
 _FLAGS = {"levels": "--level", "tests": "--test", "models": "--model"}
 # Tables that only a spec of `aggregate` has, and tables that only a study has.
-_SPEC_TABLES = {"risks", "copula"}
+_SPEC_TABLES = {"risks", "copula", "history"}
 _STUDY_TABLES = {"data", "portfolios", "forecast", "margins", "models", "diagnose", "stress"}
 
 

@@ -44,6 +44,10 @@ class LocalModel(CopulaModel):
                 'together. Use "ifm".'
             )
         name, options = spec.name.removeprefix(PREFIX), dict(spec.options)
+        if options.get("negative"):
+            raise ValueError(
+                f'{spec.name} searches positive thetas only. Leave out negative, or use "{name}".'
+            )
         self._searched = searchable(name)
         self._settings = Settings(
             **{f.name: options.pop(f.name) for f in fields(Settings) if f.name in options}

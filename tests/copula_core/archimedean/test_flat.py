@@ -115,7 +115,7 @@ def test_fits_that_reach_a_bound_say_so(name, method):
     ("build", "message"),
     [
         (lambda: Gumbel(0.9), "from 1 to"),
-        (lambda: Clayton(-0.1), "independence at 0"),
+        (lambda: Clayton(-0.1, 3), "independence at 0"),
         (lambda: Frank(-1.0, 3), "in 3 dimensions"),
         (lambda: Joe(np.nan), "must be a number"),
         (lambda: Joe(np.inf), "must be a number"),

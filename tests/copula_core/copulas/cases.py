@@ -31,6 +31,9 @@ SINGULAR = [
     cc.Countermonotone(),
     cc.Mixture([cc.Comonotone(), cc.Independence()], [0.3, 0.7]),
     MARSHALL_OLKIN,
+    # These have a density, but not on the whole square.
+    cc.Clayton(-0.3),
+    cc.Clayton(-0.8),
 ]
 WITH_DENSITY = [
     cc.Independence(3),

@@ -212,7 +212,7 @@ def test_standard_errors_match_the_spread_of_estimates(method):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"method": "itau"}, "multistage, recursive"),
+        ({"method": "mle"}, "multistage, recursive"),
         ({"criterion": "best"}, "Choose from tau"),
         ({"epsilon": -1}, "0 or more"),
         ({"epsilon": "0.1"}, "0 or more"),

@@ -202,3 +202,8 @@ def _without_qualifiers(heading: str) -> tuple[Heading, str]:
         elif word not in _FILLERS:
             rest += fold(word)
     return found, rest
+
+
+def plain_words(heading: str) -> str:
+    """A heading as one word, without its currency, scale and other qualifiers."""
+    return _without_qualifiers(heading)[1]

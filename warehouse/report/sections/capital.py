@@ -22,9 +22,12 @@ from warehouse.report.blocks import (
 from warehouse.report.source import Row, Source, grouped, subject
 
 MOST_RISKS, MOST_RISKS_IN_BRIEF, MOST_RISKS_DRAWN = 100, 20, 20
+MOST_PARAMETERS, MOST_PARAMETERS_IN_BRIEF = 500, 40
 _RISK_PIXELS = 40
 
 _TOTALS = "SELECT * FROM {economic_capital} WHERE study = $1 ORDER BY level"
+_HISTORY = "SELECT * FROM {loss_histories} WHERE study = $1"
+_PARAMETERS = "SELECT * FROM {capital_parameters} WHERE study = $1 ORDER BY place"
 _SHARES = "SELECT * FROM {capital_shares} WHERE study = $1 ORDER BY es_share DESC, list_position($2, risk)"
 
 
@@ -42,15 +45,46 @@ def section(source: Source) -> Iterator[Block]:
         yield from folded(capital.risks(level, MOST_RISKS), "risks")
 
     yield from picked(Picker("Capital level", capital.levels, len(capital.levels) - 1, percent), risks)
+    for table in _fitted(source, MOST_PARAMETERS):
+        yield from folded(table, "parameters")
 
 
 def brief(source: Source) -> Iterator[Block]:
     capital = _Capital(source)
     yield Heading(f"Economic capital of {source.study}: {capital.description()}")
+    yield from _fitted(source, MOST_PARAMETERS_IN_BRIEF)
     yield capital.total_loss()
     yield capital.risks(capital.levels[-1], MOST_RISKS_IN_BRIEF)
     if warnings := capital.warnings():
         yield from (Heading("Warnings"), *warnings)
+
+
+def _fitted(source: Source, most: int) -> Iterator[Table]:
+    """The table of the parameters that were fitted to a history, if the spec has one."""
+    for history in source.rows(_HISTORY):
+        found, period = source.rows(_PARAMETERS), history["period"]
+        rows = [
+            [
+                row["risk"] or "",
+                f"{row['distribution']} {row['part']}",
+                row["parameter"],
+                *(
+                    amount(row[column], row["stderr"] or abs(row["estimate"]))
+                    for column in ("estimate", "stderr")
+                ),
+            ]
+            for row in found[:most]
+        ]
+        title = (
+            f"Fitted to {history['n_losses']:,} losses in {counted(history['n_periods'], period)}, "
+            f"{history['first_date']} to {history['last_date']}"
+        )
+        notes = [
+            f"The frequencies and the copula are those of one {period}. The capital's errors do not include "
+            "those of these estimates.",
+            *left_out(len(rows), len(found), "parameter", "capital_parameters"),
+        ]
+        yield Table(title, ["risk", "distribution", "parameter", "estimate", "error"], "tttnn", rows, notes)
 
 
 class _Capital:
