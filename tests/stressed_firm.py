@@ -104,4 +104,8 @@ def stressed_forecasts(base):
     crisis = {"model": "stressed", "period": [DAYS[0].date(), DAYS[299].date()]}
     models = {"stressed": {}, "crisis": crisis, "historical": {}}
     forecast = {"window": 100, "step": 100, "levels": [0.95], "horizons": [1, 10]}
-    return run_study(desk_study(folder, models=models, forecast=forecast), folder / "store", workers=1)
+    limits = [{"model": "historical", "horizon": 10, "times": 0.1, "reference": "firm"}]
+    study = desk_study(
+        folder, models=models, forecast=forecast, portfolios={"firm/rates": {"limits": limits}}
+    )
+    return run_study(study, folder / "store", workers=1)
