@@ -20,7 +20,18 @@ SPEED = (
     "capital",
     "ingest",
 )
-WHOLE_RUNS = ("pipeline", "daily", "size", "markets", "books", "papers", "quality", "families", "implied")
+WHOLE_RUNS = (
+    "pipeline",
+    "daily",
+    "size",
+    "markets",
+    "books",
+    "questions",
+    "papers",
+    "quality",
+    "families",
+    "implied",
+)
 
 if __name__ == "__main__":
     names, sys.argv[1:] = sys.argv[1:] or [*SPEED, *WHOLE_RUNS], []

@@ -1,6 +1,9 @@
 from .aggregate.flow import aggregate_losses as aggregate_losses
 from .aggregate.spec import AggregateSpec as AggregateSpec
 from .aggregate.summary import Aggregation as Aggregation
+from .desk.explain import explain as explain
+from .desk.scenario_pnl import scenario_pnl as scenario_pnl
+from .desk.what_if import what_if as what_if
 from .diagnose.flow import diagnose_study as diagnose_study
 from .diagnose.summary import Diagnosis as Diagnosis
 from .run.flow import run_study as run_study

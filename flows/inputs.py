@@ -1,6 +1,6 @@
 """A study's inputs: its files laid over the warehouse, in memory. Nothing is stored until a run publishes."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -57,6 +57,8 @@ class Inputs:
     seen: list[StoredFile]
     # The stored prices of the study's assets that leap into the future. The market leaves them out.
     leaps: tuple[Leap, ...]
+    # Whether the market has series that the study does not, for the sake of trades.
+    is_widened: bool = False
 
     @property
     def market(self) -> Market:
@@ -105,7 +107,9 @@ def _described(files: Sequence[Any], command: str) -> list[str]:
     return [*shown, f"{rest:,} more files; `copulaflow {command}` describes all."] if rest else shown
 
 
-def gather_inputs(study: Study, reading: Reading | None, layout: Layout) -> Inputs:
+def gather_inputs(
+    study: Study, reading: Reading | None, layout: Layout, traded: Collection[str] = ()
+) -> Inputs:
     """The study's market and positions, from what was read and what the warehouse holds."""
     snapshot, allow_future = peek(layout), study.data.read_options.allow_future
     positions = gather_positions(study, snapshot)
@@ -115,6 +119,7 @@ def gather_inputs(study: Study, reading: Reading | None, layout: Layout) -> Inpu
     intake = None if reading is None else Intake.of(reading, snapshot, allow_future)
     read = reading.assets if reading else ()
     series = StudySeries.of(factors, read, partial(stored_assets, snapshot), names_in(statements))
+    usual, series = series, series.widened(factors, traded, read, partial(stored_assets, snapshot))
     assets, needed = series.every, {*series.every, *series.implied.values()}
     prices = [PRICES.conform(intake.merged.prices)] if intake else []
     if others := sorted(needed.difference(read)):
@@ -134,12 +139,20 @@ def gather_inputs(study: Study, reading: Reading | None, layout: Layout) -> Inpu
         used = {asset: days[priced] for asset, priced in zip(assets, market.priced.T, strict=True)}
         warnings += check_provenance(intake.reading.prices, intake.merged.prices, used)
     pnl, net_assets = positions.merged.get(ACTUAL_PNL), positions.merged.get(NET_ASSETS)
-    data = StudyData(study, market, statements, pnl, factors, net_assets=net_assets)
+    data = StudyData(study, market, statements, pnl, factors, frozenset(traded), net_assets=net_assets)
     warnings += [*factors.check_curves(market), *left_out_of_equal(study, market)]
     if statements is not None:
         require_returns(market)
         warnings += check_positions(study, data.book)
-    return Inputs(data, intake, positions, (*warnings, *positions.warnings), seen, tuple(leaps.values()))
+    return Inputs(
+        data,
+        intake,
+        positions,
+        (*warnings, *positions.warnings),
+        seen,
+        tuple(leaps.values()),
+        series != usual,
+    )
 
 
 def _refuse_units(factors: Factors, indices: Sequence[str], statements: pa.Table | None) -> None:

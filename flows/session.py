@@ -1,7 +1,7 @@
 """How every flow on a study begins: read the prices, check the study, and wait for other runs of it."""
 
 import time
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -48,10 +48,17 @@ def check_study(
 
 def _checked_inputs(study: Study, read: Callable[..., Reading], layout: Layout) -> Inputs:
     repair_and_report(layout, say)
-    data, reading = study.data, None
+    return read_inputs(study, layout, read=read)
+
+
+def read_inputs(
+    study: Study, layout: Layout, traded: Collection[str] = (), read: Callable[..., Reading] | None = None
+) -> Inputs:
+    """The study's files laid over the warehouse, with whatever is needed to value the `traded` names too."""
+    data, reading, read = study.data, None, read or retried(read_series)
     if data.sources:
         reading = read(data.sources, data.read_options, changes_of(study, stored_absolute(peek(layout))))
-    return gather_inputs(study, reading, layout)
+    return gather_inputs(study, reading, layout, traded)
 
 
 @contextmanager

@@ -95,12 +95,15 @@ class Statements:
             day, lot = day[priced], lot[priced]
         item, units, values = self.item[lot], self.units[lot], self.values_of(day, lot, unit_values)
         each, counted = unit_values[day, item], self.pricing.catalogue.is_counted[item]
+        follows = np.where(np.isnan(units), self.cash[lot], item)
         size = exposure = np.where(np.isnan(values), units * each, values)
         if counted.any():
             exposure = np.where(counted & ~np.isnan(units), units * each, exposure)
             units = np.where(counted & np.isnan(units), units_for(values, each), units)
             size = np.where(counted, units, exposure)
-        return Lots(day, item, exposure, units, size, np.full(len(day), self.owner), self.labels[lot])
+        return Lots(
+            day, item, exposure, units, size, np.full(len(day), self.owner), self.labels[lot], follows
+        )
 
 
 class AsStated(Membership):

@@ -86,6 +86,9 @@ class Lots(NamedTuple):
     `day` is the place among those rows, and `units` is NaN where only the money is known. `size` is one or
     the other, as the catalogue has it. `owner` is the place in the book of the portfolio that holds the lot
     itself, and `labels` a place in the book's `label_sets`.
+
+    `follows` is the item whose price moves the lot's exposure: its own if it has units, or the cash that its
+    value is stated in. It is −1 for an amount of the reporting currency.
     """
 
     day: IntArray
@@ -95,6 +98,7 @@ class Lots(NamedTuple):
     size: Array
     owner: IntArray
     labels: IntArray
+    follows: IntArray
 
 
 def units_for(money: Array, unit_values: Array) -> Array:
@@ -141,7 +145,10 @@ class Portfolio(ABC):
         units = self.nominal(self.membership.items)[item] if self.in_units else np.full(len(day), np.nan)
         exposure, size = self.exposures(rows)[day, item], self.sizes(rows)[day, item]
         units = np.where(self.membership.pricing.catalogue.is_counted[item], size, units)
-        return Lots(day, item, exposure, units, size, np.full(len(day), -1), np.zeros_like(day))
+        nobody = np.full(len(day), -1)
+        return Lots(
+            day, item, exposure, units, size, nobody, np.zeros_like(day), item if self.in_units else nobody
+        )
 
 
 @dataclass(frozen=True)

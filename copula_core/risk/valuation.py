@@ -89,12 +89,19 @@ class Valuation:
         catalogue, places = None, columns
         if self.catalogue is not None:
             catalogue, places = self.catalogue.part(columns, np.asarray(self.is_held[portfolios].any(axis=0)))
-        cells = np.ix_(portfolios, places[places < self.sizes.shape[1]])
+        places = places[places < self.sizes.shape[1]]
+        chosen = replace(
+            self, sizes=self.sizes[portfolios], held=None if self.held is None else self.held[portfolios]
+        )
+        return chosen.with_rows(catalogue, places, columns), places
+
+    def with_rows(self, catalogue: Catalogue | None, places: IntArray, columns: IntArray) -> "Valuation":
+        """The valuation on a `catalogue` that keeps the rows at `places` and the series in `columns`."""
         held, closes = (
-            None if self.held is None else self.held[cells],
+            None if self.held is None else self.held[:, places],
             self.closes and self.closes.part(columns),
         )
-        return Valuation(self.sizes[cells], catalogue, held, closes, self.days), cells[1][0]
+        return Valuation(self.sizes.take(places, axis=1), catalogue, held, closes, self.days)
 
     def pnl(self, changes: Array) -> ScenarioPnl:
         """The P&L under relative changes of the series, (d, n), such as −0.05 for a fall of 5%."""

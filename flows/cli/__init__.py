@@ -28,6 +28,8 @@ COMMANDS = {
     "serve": "flows.cli.serve:serve",
     "sql": "flows.cli.query:sql",
     "report": "flows.cli.report:report",
+    "explain": "flows.cli.desk:explain",
+    "what-if": "flows.cli.desk:what_if",
     "diagnose": "flows.cli.diagnose:diagnose",
     "stress": "flows.cli.stress:stress",
     "aggregate": "flows.cli.aggregate:aggregate",

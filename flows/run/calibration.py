@@ -1,6 +1,8 @@
 """Gives LCP models the critical values that are not shipped: from the warehouse, or calibrated once."""
 
+from collections.abc import Callable
 from dataclasses import asdict, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,6 +17,7 @@ from flows.runtime.workers import Call, Pool
 from tasks.calibration import CalibrationJob, simulate_trials
 from warehouse.runs import Run
 from warehouse.schema.calibrations import LCP_CALIBRATIONS
+from warehouse.store.snapshot import Snapshot
 from warehouse.store.store import Store
 
 # Enough blocks to keep a score of workers busy, and few enough that Prefect's cost for each is lost.
@@ -23,24 +26,35 @@ SAMPLES_PER_TASK = 100
 
 def calibrated(plan: Plan, run: Run, pool: Pool) -> Plan:
     """The plan with critical values among the options of each model that lacks them, and so in its keys."""
-    return replace(plan, models=tuple(_with_critical_values(model, run, pool) for model in plan.models))
+
+    def values_of(calibration: Calibration) -> Thresholds:
+        if not (values := _stored(calibration, run.store.snapshot())):
+            with run.timed("calibration"):
+                values = _calibrate(calibration, pool)
+                _keep(calibration, values, run.store)
+        return values
+
+    return replace(plan, models=tuple(_with_critical_values(model, values_of) for model in plan.models))
 
 
-def _with_critical_values(plan: ModelPlan, run: Run, pool: Pool) -> ModelPlan:
+def with_stored_critical_values(plan: Plan, snapshot: Snapshot) -> Plan:
+    """The same, with only those critical values that a run has already found."""
+    values_of = partial(_stored, snapshot=snapshot)
+    return replace(plan, models=tuple(_with_critical_values(model, values_of) for model in plan.models))
+
+
+def _with_critical_values(
+    plan: ModelPlan, values_of: Callable[[Calibration], Thresholds | None]
+) -> ModelPlan:
     if plan.members:
-        members = ((_with_critical_values(member, run, pool), share) for member, share in plan.members)
+        members = ((_with_critical_values(member, values_of), share) for member, share in plan.members)
         return replace(plan, members=tuple(members))
     if not isinstance(plan.model, LocalModel):
         return plan
     specs = {}
     for dim in np.unique(plan.covered(plan.rows).sum(axis=1)).tolist():
-        if not (calibration := plan.model.needed_calibration(dim)):
-            continue
-        if not (values := _stored(calibration, run.store)):
-            with run.timed("calibration"):
-                values = _calibrate(calibration, pool)
-                _keep(calibration, values, run.store)
-        specs[dim] = replace(plan.spec, options={**plan.spec.options, CRITICAL_VALUES: values})
+        if (calibration := plan.model.needed_calibration(dim)) and (values := values_of(calibration)):
+            specs[dim] = replace(plan.spec, options={**plan.spec.options, CRITICAL_VALUES: values})
     return replace(plan, calibrated=specs)
 
 
@@ -67,11 +81,11 @@ def _setting(calibration: Calibration) -> dict[str, Any]:
     }
 
 
-def _stored(calibration: Calibration, store: Store) -> Thresholds | None:
+def _stored(calibration: Calibration, snapshot: Snapshot) -> Thresholds | None:
     setting = _setting(calibration)
     matches = " AND ".join(f'"{column}" = ?' for column in setting)
     sql = f"SELECT critical_value, factors FROM {{lcp_calibrations}} WHERE {matches} ORDER BY step"
-    if not (rows := store.snapshot().select(sql, list(setting.values()))):
+    if not (rows := snapshot.select(sql, list(setting.values()))):
         return None
     return Thresholds(tuple(row["critical_value"] for row in rows), tuple(rows[0]["factors"]))
 

@@ -9,6 +9,7 @@ from flows.run.alerts import announce, watch_of
 from flows.run.backtest import backtest_study
 from flows.run.calibration import calibrated
 from flows.run.coverage import store_coverage
+from flows.run.explanations import newest_explanations, store_explanations
 from flows.run.links import link_results, withdrawn_days
 from flows.run.plan import make_plan
 from flows.run.stages import Stages
@@ -85,11 +86,14 @@ def run_study(
         with run.timed("backtests"):
             links = link_results(plan, run.store.snapshot(following=True))
             backtests = backtest_study(plan, links, run.store, pool)
+        with run.timed("explanations"):
+            explanations = newest_explanations(plan, run.store.snapshot())
         with run.publish() as transaction:
             session.inputs.store(transaction)
             links.store(transaction)
             backtests.store(transaction)
             store_coverage(backtests.outcomes, transaction)
+            store_explanations(explanations, study.name, transaction)
             withdrawn = withdrawn_days(plan, transaction)
             restore_history(transaction)
             alerts = raise_alerts(watch_of(plan), run, transaction)

@@ -81,9 +81,9 @@ class ModelPlan(StudyModel):
             listed &= self.market.is_quoted[rows] | self.hashes.book.needs[rows]
         return listed if self.needs is None else listed & self.needs[rows]
 
-    def windows(self, rows: IntArray) -> Windows:
-        """All that the forecasts on `rows` may know of the market."""
-        covered = self.covered(rows)
+    def windows(self, rows: IntArray, covered: Mask | None = None) -> Windows:
+        """All that the forecasts on `rows` may know of the market, or of the series that are `covered`."""
+        covered = self.covered(rows) if covered is None else covered
         windows = self.histories.on(rows, covered)
         if self.past is None:
             return windows

@@ -167,7 +167,7 @@ def make_plan(data: StudyData, span: Span) -> Plan:
 
     models = tuple(map(planned, resolved))
     is_plain = (
-        not (study.currency or study.has_dated_positions or book.pricing.instruments)
+        not (study.currency or study.has_dated_positions or (data.factors and data.factors.terms))
         and market.is_price.all()
     )
     holding_keys = None if is_plain else HoldingKeys.of(book)

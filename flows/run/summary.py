@@ -19,6 +19,7 @@ from warehouse.report.sections import (
     alerts,
     coverage,
     desks,
+    explanation,
     forecast,
     intervals,
     limits,
@@ -93,6 +94,7 @@ def summarise(
     blocks = (
         *_heading(plan, run, blended),
         *forecast.brief(source),
+        *explanation.brief(source),
         *_edited_portfolios(plan, source),
         *limits.brief(source),
         *desks.brief(source),

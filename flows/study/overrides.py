@@ -2,7 +2,7 @@
 
 import re
 import sys
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -100,7 +100,7 @@ class Overrides:
         document["margins"] |= margins
         if self.method is not None:
             _set_method(models, self.method)
-        unchecked = list(_keep_limits_in_reach(study, document))
+        unchecked = keep_limits_in_reach(study, document)
         overridden = validated(Study, document, "the command line")
         for limit in unchecked:
             print(
@@ -110,24 +110,26 @@ class Overrides:
         return overridden
 
 
-def _keep_limits_in_reach(study: Study, document: dict[str, Any]) -> Iterator[str]:
-    """Take the limits whose forecasts the flags leave out from the document, and yield a name for each.
+def keep_limits_in_reach(study: Study, document: dict[str, Any]) -> list[str]:
+    """Take the limits whose forecasts the flags leave out from the document, and return a name for each.
 
     A limit stays on the horizon that the study gave it, lest a 10-day VaR be held against a one-day limit.
     """
     forecast, models = document["forecast"], list(document["models"])
     levels, horizons = forecast["levels"], forecast.get("horizons") or [forecast["horizon"]]
+    unchecked = []
     for name, table in document["portfolios"].items():
         limits, kept = study.limits_of(name), []
         if "var_limit" in table and (var_limit := limits.pop(0)).horizon not in horizons:
             table |= {"var_limit": None, "limit_level": None}
-            yield f"{name}'s limit ({var_limit})"
+            unchecked.append(f"{name}'s limit ({var_limit})")
         for limit in limits:
             if limit.lacks(levels, horizons, models):
-                yield f"{name}'s limit ({limit})"
+                unchecked.append(f"{name}'s limit ({limit})")
             else:
                 kept.append(limit.model_dump(exclude_none=True))
         table["limits"] = kept or None
+    return unchecked
 
 
 def _given(**values: Any) -> dict[str, Any]:

@@ -57,16 +57,21 @@ def missing_rate(study: Study, currency: str) -> str:
 class Items:
     """Finds the item that a name in a portfolio stands for: an asset, an instrument, or cash in a currency.
 
-    Equal weights hold the `assets`. The `factors` are the other series that a portfolio can name.
+    Equal weights hold the `assets`. The `factors` are the other series that a portfolio can name, or that
+    are `traded`.
     """
 
-    def __init__(self, factors: Factors, pricing: Pricing) -> None:
+    def __init__(self, factors: Factors, pricing: Pricing, traded: Collection[str] = ()) -> None:
         study, market, first = factors.study, pricing.market, pricing.catalogue.first_instrument
         self._study, self._defined = study, factors.terms
         self.rates = {asset: one.pair for asset, one in study.assets.items() if one.pair}
         self.cash = {pricing.names[place]: place for place in range(len(market.assets), first)}
         own = {asset: column for column, asset in enumerate(market.assets) if asset not in self.rates}
-        self.factors = {asset: column for asset, column in own.items() if not market.is_price[column]}
+        self.factors = {
+            asset: column
+            for asset, column in own.items()
+            if not market.is_price[column] or (asset in traded and asset in market.helpers)
+        }
         self.assets = {
             asset: column
             for asset, column in own.items()

@@ -1,7 +1,7 @@
 """Which series a study's market has: its own assets, and those that only serve them."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import dataclass, replace
 from functools import cache
 from typing import Self
 
@@ -84,6 +84,46 @@ class StudySeries:
         for asset, name in implied.items():
             require([name], f"assets.{asset}.implied_volatility")
         return cls(tuple(own), tuple(helpers), proxies, implied)
+
+    def widened(
+        self, factors: Factors, traded: Collection[str], read: Sequence[str], stored: Callable[[], list[str]]
+    ) -> Self:
+        """These series, and as helpers any others, `read` or `stored`, that some trades need."""
+        study = factors.study
+        cash = {
+            study.currency,
+            *(code for one in study.assets.values() if one.pair for code in one.pair.split("/")),
+        }
+        names = [name for name in traded if name not in factors.terms and name not in cash]
+        if not (
+            traded
+            and (
+                lacking := [name for name in (*names, *factors.series_for(traded)) if name not in self.every]
+            )
+        ):
+            return self
+        known = {*read, *stored()}
+        proxies = {
+            name: proxy
+            for name in lacking
+            if name in study.assets and (proxy := study.assets[name].proxy) in known
+        }
+        implied = {
+            name: one
+            for name in lacking
+            if name in study.assets and (one := study.assets[name].implied_volatility) in known
+        }
+        added = (
+            name
+            for name in dict.fromkeys([*lacking, *proxies.values()])
+            if name in known and name not in self.every
+        )
+        return replace(
+            self,
+            helpers=(*self.helpers, *added),
+            proxies=self.proxies | proxies,
+            implied=self.implied | implied,
+        )
 
 
 def _without_implied(study: Study, own: Sequence[str], named: set[str], helpers: Sequence[str]) -> list[str]:

@@ -92,10 +92,14 @@ FORECAST_RESULTS = Table(
 
 _PART = (
     Column(
-        "dimension", TEXT, "What the risk is split by: portfolio (the children), currency, or a label's name."
+        "dimension",
+        TEXT,
+        "What the risk is split by: portfolio (the children), currency, kind, or a label's name.",
     ),
     Column(
-        "member", TEXT, "The child, the currency or the label. '(none)' has the positions without that label."
+        "member",
+        TEXT,
+        "The child, the currency, the kind or the label. '(none)' has the positions without that label.",
     ),
     Column("var", REAL, "The member's part of the portfolio's VaR. A dimension's parts add up to it."),
     Column("es", REAL, "Its part of the ES, likewise."),
@@ -286,7 +290,7 @@ VIEWS = (
     ),
     View(
         "breakdowns",
-        "One row per forecast and child portfolio, currency or label.",
+        "One row per forecast and child portfolio, currency, kind of risk or label.",
         (STUDY, MODEL, PORTFOLIO, AS_OF, LEVEL, *_PART, HORIZON),
         f"""SELECT *, unnest(parts, recursive := true) FROM {with_horizon(FORECAST_LINKS)}
             JOIN (SELECT day AS as_of, key, computed_by, level, parts FROM {{forecast_details}})

@@ -133,6 +133,10 @@ class Model(Versioned):
         The names of the `assets` are needed where an option, such as a HAC's structure, refers to them.
         """
 
+    def volatility_of(self, returns: Array) -> float | None:
+        """Tomorrow's volatility of one series, if the model has no margins but favours recent days."""
+        return None
+
     def fit(self, window: Window) -> Dependence:
         """Fit the dependence. A bad window gives a simpler model and a status, never an exception."""
         raise TypeError(f"{type(self).__name__} has no dependence to fit.")

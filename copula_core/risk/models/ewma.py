@@ -36,6 +36,9 @@ class Ewma(BookModel):
         covariance = covariance_over(horizon, window, self._weighted_covariance)
         return normal_risk(valuation.first_order_pnl(np.zeros(len(covariance)), covariance), levels), OK
 
+    def volatility_of(self, returns: Array) -> float:
+        return float(np.sqrt(self._weighted_covariance(returns[:, None])[0, 0]))
+
     def _weighted_covariance(self, returns: Array) -> Array:
         weights = self.decay ** np.arange(len(returns))[::-1]
         weighted = returns * np.sqrt(weights / weights.sum())[:, None]

@@ -24,6 +24,10 @@ class PortfolioFhs(TailoredModel):
 
     name = "portfolio-fhs"
 
+    def volatility_of(self, returns: Array) -> float:
+        scale = math.sqrt(np.sum(returns**2) / (np.count_nonzero(returns) or 1))
+        return scale * float(PnlVolatility.of(returns).sigma[-1])
+
     def tailor(self, window: Window, fit: FitState, sampling: Sampling) -> Tailor:
         daily = np.array(window.returns.T, dtype=np.float64, order="C")
         drift = spurious_drift(daily.mean(axis=1), daily.std(axis=1), daily.shape[1])

@@ -5,6 +5,7 @@ from warehouse.report.sections import (
     dependence,
     desks,
     diagnosis,
+    explanation,
     forecast,
     history,
     limits,
@@ -18,6 +19,7 @@ from warehouse.report.source import Section, by_horizon
 
 SECTIONS: dict[str, Section] = {
     "Forecast": by_horizon(forecast.section),
+    "Why it moved": explanation.section,
     "Limits": limits.section,
     "Desks": by_horizon(desks.section),
     "History": by_horizon(history.section),

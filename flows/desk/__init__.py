@@ -1,0 +1,1 @@
+"""Questions about a day that has been run: what if, and why did it move. They write nothing."""
