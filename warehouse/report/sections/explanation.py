@@ -140,6 +140,7 @@ def _waterfall(causes: Sequence[Row], measure: str) -> Chart:
     traces.append(charts.dots("", places[[0, -1]], totals[[0, -1]], charts.INK, 9))
     traces.append(
         {
+            "name": "",
             "x": places,
             "y": tops,
             "mode": "text",
