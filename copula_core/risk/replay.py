@@ -56,12 +56,10 @@ class Replay:
             traded=self.traded[columns, days],
         )
 
-    def days_of(self, columns: IntArray) -> tuple[Mask, Mask]:
-        """The days on which any of some series or its proxy traded, and those of the others before that."""
+    def days_of(self, columns: IntArray) -> IntArray:
+        """The days on which any of some series or its proxy traded, and before that those of the others."""
         traded, is_known = self.traded[columns], self.origins[columns] <= Origin.PROXY
-        return np.asarray((traded & is_known).any(axis=0)), np.asarray(
-            traded.any(axis=0) & ~is_known.any(axis=0)
-        )
+        return np.flatnonzero((traded & (is_known | ~is_known.any(axis=0))).any(axis=0))
 
     def runs(self, days: IntArray, horizon: int, scaled: bool) -> Array:
         """Every series' changes over each run of `horizon` of these days, (d, runs).

@@ -123,14 +123,7 @@ class Stressed(Model):
     def _days(self, past: Past, columns: IntArray) -> tuple[IntArray, int, Status]:
         """The replay's days for a holder of some series, how many of them are known by now, and any doubt."""
         replay = past.replay
-        own, earlier = map(np.flatnonzero, replay.days_of(columns))
-        stop = int(np.searchsorted(replay.dates, past.as_of, "right"))
-        if self.period is None:
-            # The other assets' days only fill up the first year, so that what is not held matters little.
-            lacking = max(YEAR - int(np.searchsorted(own, stop)), 0)
-            earlier = earlier[earlier < stop]
-            earlier = earlier[max(len(earlier) - lacking, 0) :]
-        days = np.union1d(earlier, own)
+        days, stop = replay.days_of(columns), int(np.searchsorted(replay.dates, past.as_of, "right"))
         if not (known := int(np.searchsorted(days, stop))):
             days, known = np.arange(stop), stop
         return days, known, self._shortfall(replay, days[:known])

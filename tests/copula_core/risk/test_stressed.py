@@ -69,7 +69,7 @@ def test_a_horizon_beyond_half_the_period_scales_its_days():
 
 def test_a_portfolio_has_its_own_days_and_a_young_holding_borrows():
     returns = RETURNS.copy()
-    returns.loc[returns.index[::7], "USD"] = np.nan
+    returns.loc[returns.index[3::7], "USD"] = np.nan
     returns.loc[:"2009", "GBP"] = np.nan
     returns.loc["2008-03":"2008-04", "JPY"] = np.nan
     year, one = {"period": ("2008-01-01", "2008-12-31")}, pd.Series({"USD": 1.0})
@@ -83,6 +83,10 @@ def test_a_portfolio_has_its_own_days_and_a_young_holding_borrows():
     assert (young.var, young.es) == pytest.approx(expected)
     assert "its proxy's moves are taken: GBP from USD" in young.status
     both = cc.forecast(returns, {"GBP": 1.0, "JPY": 1.0, "USD": 1.0}, "stressed", **year)
+    assert (
+        cc.forecast(returns, {"GBP": 1.0}, "stressed").var
+        >= cc.forecast(returns, {"GBP": 1.0}, "stressed", **year).var
+    )
     assert both.status.codes == ("period-from-others", "period-stale")
     part = cc.forecast(returns, one, "stressed", period=("2005-07-01", "2006-06-30"))
     assert "period-in-part" in part.status.codes
