@@ -14,6 +14,7 @@ from warehouse.shell import shell_word
 MOST_ASSETS, MOST_ASSETS_IN_A_SENTENCE = 6, 3
 # A sentence leaves out a cause or an asset that did less than this share of what the largest did.
 WORTH_NAMING = 0.1
+_HALF_WIDTH = 0.35
 
 MEANINGS = {
     "positions": "Trades, and whatever else changed the positions as they are stated.",
@@ -122,7 +123,7 @@ def _waterfall(causes: Sequence[Row], measure: str) -> Chart:
         low, high = totals[place - 1], totals[place]
         box = charts.line(
             "",
-            place + np.array([-0.35, 0.35, 0.35, -0.35, -0.35]),
+            place + _HALF_WIDTH * np.array([-1, 1, 1, -1, -1]),
             np.array([low, low, high, high, low]),
             colour,
             width=1,
@@ -137,7 +138,12 @@ def _waterfall(causes: Sequence[Row], measure: str) -> Chart:
         *(_signed(parts[cause], scale) for cause in CAUSES),
         amount(totals[-1], scale),
     ]
-    traces.append(charts.dots("", places[[0, -1]], totals[[0, -1]], charts.INK, 9))
+    for end in (0, -1):
+        traces.append(
+            charts.line(
+                "", places[end] + _HALF_WIDTH * np.array([-1, 1]), totals[[end, end]], charts.INK, width=3
+            )
+        )
     traces.append(
         {
             "name": "",
@@ -153,6 +159,7 @@ def _waterfall(causes: Sequence[Row], measure: str) -> Chart:
     x_axis = {
         "tickvals": places.tolist(),
         "ticktext": days,
+        "tickangle": -30,
         "showgrid": False,
         "zeroline": False,
         "range": [-0.6, len(days) - 0.4],
