@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
+from flows.cli import main
 from flows.days import Span
 from flows.run.flow import run_study
 from flows.run.limits import _carried, use_of
@@ -152,6 +153,12 @@ def test_the_summary_and_the_page_have_each_horizon_and_the_limits(runs, store, 
     for words in ('name="Horizon"', "Over the 3 trading days", "Use of the limits", "The days in breach"):
         assert words in page
     assert "No alert is current" not in page
+
+
+def test_net_assets_are_stored_and_can_be_withdrawn(store, capsys):
+    assert rows(store, "SELECT nav FROM net_assets") == [(nav,) for nav in NAV["nav"]]
+    assert main(["forget", "--positions-of", "fx", "--nav", "--dry-run", "--warehouse", str(store)]) == 0
+    assert "Would withdraw 2 NAVs of firm" in capsys.readouterr().out
 
 
 def test_a_limit_is_breached_only_above_a_known_maximum():
