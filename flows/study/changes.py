@@ -20,7 +20,8 @@ from warehouse.toml import toml_key
 def changes_of(study: Study, stored: frozenset[str]) -> Changes:
     """What the reader must know of single series. `stored` are those that the warehouse has as absolute."""
     log = frozenset(name for name, asset in study.assets.items() if asset.changes == "log" or asset.pair)
-    return Changes(study.absolute_series, log - study.absolute_series, stored)
+    points = frozenset(point for curve in study.curves.values() for point in curve.points)
+    return Changes(study.absolute_series, log - study.absolute_series, stored, points)
 
 
 def absolute_in(study: Study, assets: Collection[str], stored: frozenset[str]) -> frozenset[str]:

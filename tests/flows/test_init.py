@@ -1,13 +1,13 @@
 """`init` writes a study from prices and positions."""
 
 import re
-import tomllib
 from pathlib import Path
 
 import pytest
 
 from flows import Study, run_study
 from flows.cli import main
+from flows.session import check_study
 from flows.study.holdings_survey import pairs_named
 from tests.desks import POSITIONS, PRICES, dollar_values, units_held
 from tests.studies import value
@@ -169,6 +169,9 @@ def test_a_yield_curve_gets_its_table_and_the_example_of_a_bond(init):
     said = init("ust.csv", files={"ust.csv": yields})
     assert "[curves.yields]" in said
     assert "name a portfolio" in said
-    curve = tomllib.loads(Path("study.toml").read_text(encoding="utf-8"))["curves"]["yields"]
+    bond = ("[instruments.", "type", "curve", "coupon", "tenor", "[portfolios.bonds", "units = { note")
+    inputs = check_study(uncommented(*bond), "store", lambda data: None)
+    assert inputs.market.absolute == {"1 Mo", "2 Yr", "10 Yr"}
+    curve = inputs.data.study.curves["yields"].model_dump()
     assert list(curve["points"].items()) == [("1 Mo", "1M"), ("2 Yr", "2Y"), ("10 Yr", "10Y")]
     assert curve["unit"] == "percent"

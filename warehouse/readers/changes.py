@@ -1,5 +1,6 @@
 """Decides which series change by differences, as yields, spreads and oil do, and which by ratios."""
 
+import re
 from collections.abc import Collection
 from dataclasses import dataclass
 
@@ -22,6 +23,8 @@ class Changes:
     log: frozenset[str] = frozenset()
     # The warehouse remembers that these change by differences.
     stored: frozenset[str] = frozenset()
+    # These of the `absolute` series are the points of the study's curves.
+    points: frozenset[str] = frozenset()
     # If true, whatever is named like the points of a curve changes by differences.
     guess_curves: bool = False
 
@@ -40,7 +43,14 @@ class Changes:
             for family in tenor_families(names):
                 if self.guess_curves or not found.isdisjoint(family):
                     found |= family.keys() - self.log
+            shapes = {_shape(point) for point in self.points.intersection(names)}
+            found |= {name for name in names if _shape(name) in shapes} - self.log
         return found
+
+
+def _shape(name: str) -> str:
+    """The name without its short numbers. A curve's columns may differ in nothing else, as y1 and y10 do."""
+    return re.sub(r"(?<!\d)\d{1,3}(?:[.,]\d+)?(?!\d)", "\0", name)
 
 
 def absolute_advice(asset: str) -> str:

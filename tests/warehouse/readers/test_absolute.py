@@ -80,6 +80,13 @@ def test_one_point_of_a_curve_brings_the_other_tenors_but_not_the_company(tmp_pa
     assert not reading.warnings
 
 
+def test_a_curves_point_brings_the_columns_that_differ_from_it_by_a_number():
+    table, point = pd.DataFrame({"y0.25": WALK, "y10": WALK, "y7203": 50.0, "x1": 7.0}), frozenset({"y10"})
+    assert read_series(table, ReadOptions(), Changes(point, points=point)).absolute == {"y0.25", "y10"}
+    with pytest.raises(InputError, match="not a positive price"):
+        read_series(table, ReadOptions(), Changes(point))
+
+
 def test_no_series_is_dropped_for_its_heading_or_for_its_values(tmp_path):
     noise = np.random.default_rng(0).normal(0, 0.001, (len(DAYS), 2))
     flat = pd.DataFrame({"1Y": 3.99, "2Y": 4 + noise[:, 0], "3Y": 4 + noise[:, 1], "5Y": 4.01}, DAYS)
