@@ -3,6 +3,7 @@
 import os
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar
@@ -10,6 +11,7 @@ from urllib.parse import urlsplit
 
 import httpx
 from prefect import get_client, settings
+from prefect.context import SettingsContext, get_settings_context
 
 from flows.runtime import internals
 from flows.runtime.environment import exported
@@ -128,10 +130,39 @@ def quiet_console() -> Iterator[None]:
         yield
 
 
+@dataclass(frozen=True)
+class _MadeSettings:
+    """The settings for a temporary server, and what they were made from."""
+
+    base: settings.Settings
+    given: tuple[object, ...]
+    result: settings.Settings
+
+
+# Making them reads every source of settings again, so the next call in this process uses them again.
+_last_made: _MadeSettings | None = None
+
+
 @contextmanager
 def using_temporary_server(api_url: str, folder: Path) -> Iterator[None]:
     """Run flows on a temporary server. Nobody can read it, so it is sent no logs and no events."""
+    global _last_made
     adapt_prefect()
+    context, given = get_settings_context(), (api_url, folder, _prefect_variables())
+    made = _last_made
+    if made is None or made.base is not context.settings or made.given != given:
+        made = _last_made = _MadeSettings(
+            context.settings, given, _temporary(context.settings, api_url, folder)
+        )
+    with SettingsContext(profile=context.profile, settings=made.result):
+        yield
+
+
+def _prefect_variables() -> dict[str, str]:
+    return {name: os.environ[name] for name in os.environ if name.upper().startswith("PREFECT_")}
+
+
+def _temporary(base: settings.Settings, api_url: str, folder: Path) -> settings.Settings:
     updates: dict[Any, Any] = {
         settings.PREFECT_API_URL: api_url,
         settings.PREFECT_LOGGING_TO_API_ENABLED: False,
@@ -141,8 +172,7 @@ def using_temporary_server(api_url: str, folder: Path) -> Iterator[None]:
     }
     # Prefect stores a failed flow's exception even when it persists no results.
     defaults: dict[Any, Any] = {settings.PREFECT_LOCAL_STORAGE_PATH: folder / "storage"}
-    with settings.temporary_settings(updates, set_defaults=defaults):
-        yield
+    return base.copy_with_update(updates=updates, set_defaults=defaults)
 
 
 @contextmanager

@@ -9,7 +9,7 @@ from warehouse.errors import retried
 from warehouse.schema.registry import TABLES
 from warehouse.schema.spec import Ledger
 from warehouse.store.integrity import DamageError
-from warehouse.store.layout import Layout, discard, move_into_place, stored_in, version_of
+from warehouse.store.layout import Layout, discard, move_into_place, stored_in, stored_names, version_of
 from warehouse.store.manifest import Manifest, StoredFile
 
 # A file that was merged away is kept for the queries that began earlier. It stays for this long, plus the
@@ -33,7 +33,7 @@ def has_spare(file: StoredFile) -> bool:
 
 
 def table_files(layout: Layout) -> list[Path]:
-    return [path for table in TABLES for path in stored_in(layout.folder(table))]
+    return [layout.folder(table) / name for table, name in stored_names(layout.tables, TABLES)]
 
 
 def files_ahead_of(layout: Layout, version: int) -> list[Path]:
@@ -42,7 +42,11 @@ def files_ahead_of(layout: Layout, version: int) -> list[Path]:
     Table files of the very next version do not count, because a crash during a commit leaves those.
     """
     spares = (path for path in layout.files_with_spares(layout.manifests) if version_of(path) > version)
-    return [*spares, *(path for path in table_files(layout) if version_of(path) > version + 1)]
+    found = stored_names(layout.tables, TABLES)
+    return [
+        *spares,
+        *(layout.folder(table) / name for table, name in found if version_of(name) > version + 1),
+    ]
 
 
 @retried
@@ -76,6 +80,6 @@ def clean_up_after_commit(layout: Layout, manifest: Manifest) -> None:
 
 def _delete_unlisted(layout: Layout, manifest: Manifest) -> None:
     listed = {(file.table, file.name) for file in manifest.files}
-    for path in table_files(layout):
-        if (path.parent.name, path.name) not in listed:
-            discard(path)
+    for table, name in stored_names(layout.tables, TABLES):
+        if (table, name) not in listed:
+            discard(layout.folder(table) / name)

@@ -5,7 +5,7 @@ import json
 import os
 import re
 import uuid
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -88,6 +88,10 @@ class Layout:
 
     def relative(self, path: Path) -> str:
         return path.relative_to(self.root).as_posix()
+
+    @property
+    def tables(self) -> Path:
+        return self.root / "tables"
 
     def folder(self, table: str) -> Path:
         return self.root.joinpath("tables", table)
@@ -178,8 +182,8 @@ def file_name(version: int, sha256: str) -> str:
     return f"{version:010}-{sha256[:16]}.parquet"
 
 
-def version_of(path: Path) -> int:
-    return int(path.name[:10])
+def version_of(file: Path | str) -> int:
+    return int((file if isinstance(file, str) else file.name)[:10])
 
 
 def hash_of(path: Path) -> str:
@@ -192,3 +196,17 @@ def stored_in(folder: Path) -> list[Path]:
     with unless_missing():
         return sorted(path for path in folder.iterdir() if _STORED_NAME.fullmatch(path.name))
     return []
+
+
+@retried
+def stored_names(parent: Path, folders: Iterable[str]) -> list[tuple[str, str]]:
+    """List the data files in many folders, as pairs of folder and name.
+
+    Every commit lists all tables' folders three times, so it makes no Path of each file.
+    """
+    found = []
+    for folder in folders:
+        with unless_missing():
+            names = os.listdir(f"{parent}{os.sep}{folder}")  # noqa: PTH208
+            found += [(folder, name) for name in sorted(names) if _STORED_NAME.fullmatch(name)]
+    return found

@@ -3,25 +3,22 @@
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import cache
+from functools import lru_cache, partial
+from pathlib import Path
 from typing import Any
 
-import duckdb
 import pyarrow as pa
+import pyarrow.parquet as pq
 
 from warehouse.schema.registry import VIEWS
+from warehouse.schema.spec import ADDED, Ledger
+from warehouse.store.engine import quiet_cursor, read_batches
 from warehouse.store.layout import Layout
 from warehouse.store.manifest import Manifest
 from warehouse.store.statements import compose, fixed_scan, quoted
 
 # Rows per batch read, and so per row group written: small enough that a range of days skips most of a file.
 BATCH_ROWS = 32_768
-
-
-@cache
-def _engine() -> duckdb.DuckDBPyConnection:
-    # Cached pages of files would grow with the history, and the operating system holds them anyway.
-    return duckdb.connect(config={"enable_external_file_cache": False})
 
 
 @dataclass(frozen=True)
@@ -41,13 +38,16 @@ class Snapshot:
         self, sql: str, parameters: Sequence[Any] = (), /, **given: pa.Table
     ) -> Iterator[pa.RecordBatchReader]:
         """Run `sql`, which names stored tables as {table} and the `given` tables by their keywords."""
-        with _engine().cursor() as cursor:
-            cursor.execute("SET enable_progress_bar = false")
+        with quiet_cursor() as cursor:
             for name, table in given.items():
                 cursor.register(name, table)
             manifest = Manifest.newest(self.layout) if self.following else self.manifest
-            statement = compose(sql, fixed_scan(self.layout, manifest))
-            yield cursor.sql(statement, params=list(parameters)).to_arrow_reader(BATCH_ROWS)
+            statement = compose(
+                sql,
+                fixed_scan(self.layout, manifest),
+                only_grown=partial(_has_only_grown, self.layout, manifest),
+            )
+            yield read_batches(cursor, statement, parameters, BATCH_ROWS)
 
     def batches(
         self, sql: str, parameters: Sequence[Any] = (), /, **given: pa.Table
@@ -78,3 +78,17 @@ class Snapshot:
         """Run `sql` as `select_table` does, and return the result as one dict per row."""
         rows: list[dict[str, Any]] = self.select_table(sql, parameters).to_pylist()
         return rows
+
+
+def _has_only_grown(layout: Layout, manifest: Manifest, ledger: Ledger) -> bool:
+    """Say whether no row of a ledger was ever replaced or removed."""
+    return all(_only_adds(file.checked_path(layout)) for file in manifest.live(ledger.name))
+
+
+@lru_cache(maxsize=1024)  # A file never changes, since its name holds its hash.
+def _only_adds(path: Path) -> bool:
+    with path.open("rb") as file:
+        metadata = pq.read_metadata(file)
+    column = [metadata.schema.column(n).path for n in range(metadata.num_columns)].index("_change")
+    found = (metadata.row_group(n).column(column).statistics for n in range(metadata.num_row_groups))
+    return all(one is not None and one.has_min_max and one.min == one.max == ADDED for one in found)

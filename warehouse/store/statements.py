@@ -97,9 +97,11 @@ def live_scan(layout: Layout) -> Scan:
     return scan
 
 
-def _current(ledger: Ledger) -> str:
+def _current(ledger: Ledger, has_only_grown: bool) -> str:
     log = f"_{ledger.name}_log"
     run_id = "" if ledger is RUNS else ", '' AS run_id"
+    if has_only_grown:
+        return f"SELECT *{run_id} FROM {log}"
     return f"""
         SELECT entry.*{run_id} FROM {log} AS entry
         ANTI JOIN (SELECT {quoted(ledger.key)}, _version FROM {log} WHERE _change <> {ADDED}) AS later
@@ -127,14 +129,24 @@ def _history(ledger: Ledger) -> str:
     return f"SELECT entry.*, run.run_id FROM ({entries}) AS entry JOIN _runs AS run ON {seen_by(ledger)}"
 
 
-def compose(sql: str, scan: Scan, *, history: bool = False, first: Iterable[str] = ()) -> str:
-    """Turn each {table} in `sql` into its current rows, or its rows by run, and {table_log} into its log."""
+def compose(
+    sql: str,
+    scan: Scan,
+    *,
+    history: bool = False,
+    first: Iterable[str] = (),
+    only_grown: Callable[[Ledger], bool] = lambda _: False,
+) -> str:
+    """Turn each {table} in `sql` into its current rows, or its rows by run, and {table_log} into its log.
+
+    The log of a ledger that is known to have `only_grown` is its current rows, which saves a join.
+    """
     fields = list(dict.fromkeys(field for _, field, _, _ in string.Formatter().parse(sql) if field))
     names = dict.fromkeys([*([RUNS.name] if history else []), *(f.removesuffix("_log") for f in fields)])
     parts = list(first)
     for table in (TABLES[name] for name in names):
         if isinstance(table, Ledger):
-            rows = _history(table) if history and table is not RUNS else _current(table)
+            rows = _history(table) if history and table is not RUNS else _current(table, only_grown(table))
             parts.append(f"_{table.name}_log AS NOT MATERIALIZED ({scan(table)})")
         else:
             rows = scan(table)
