@@ -19,4 +19,10 @@ settings.load_profile("copulaflow")
 if hasattr(providers, "_get_local_constants"):
     providers._get_local_constants = lambda: providers._local_constants
 
-pytest_plugins = ["tests.catalogs", "tests.databases", "tests.prefect_server"]
+pytest_plugins = [
+    "tests.catalogs",
+    "tests.databases",
+    "tests.prefect_server",
+    "tests.scheduling",
+    "tests.shortcuts",
+]

@@ -16,8 +16,6 @@ from tests.studies import rows, small_study
 from tests.support import ROOT
 from warehouse.schema.manual import manual
 
-pytestmark = pytest.mark.usefixtures("real_catalogs")
-
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"^```(\w+) ?([^\n]*)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
 
@@ -43,6 +41,8 @@ def test_examples_work(page, request, tmp_path, monkeypatch):
     monkeypatch.delenv("COPULAFLOW_WAREHOUSE", raising=False)
     namespace = {"__name__": "example"}
     for language, info, block in BLOCK.findall(page.read_text(encoding="utf-8")):
+        if "catalog.duckdb" in block:
+            request.getfixturevalue("real_catalog")
         if title := re.fullmatch(r'title="(.+)"', info):
             (tmp_path / title[1]).write_text(block, encoding="utf-8")
         elif language == "python":
