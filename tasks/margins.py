@@ -30,6 +30,7 @@ FIT_COLUMNS = ("ar_order", "ma_order", "volatility", "distribution", "status", "
 FITS_AT_A_TIME = 128
 
 StoredFit = tuple[MarginSpec, dict[str, float], Status]
+_spec = cache(MarginSpec.of_stored)
 
 
 @dataclass(frozen=True)
@@ -78,7 +79,7 @@ def _row(fit: MarginFit) -> dict[str, Any]:
         "status": fit.status,
         "ar_order": ar_order,
         "ma_order": ma_order,
-        "volatility": fit.spec.volatility,
+        "volatility": fit.spec.recursion,
         "distribution": fit.spec.distribution,
         "residual": fit.residuals[-1],
     }
@@ -105,13 +106,5 @@ def _stored_fits(stored: pa.Table) -> Iterator[StoredFit]:
     for start, stop, p, q, volatility, distribution, status in zip(
         ends[:-1], ends[1:], *columns, strict=True
     ):
-        yield (
-            _spec(p, q, volatility, distribution),
-            dict(zip(names[start:stop], values[start:stop], strict=True)),
-            stored_status(status),
-        )
-
-
-@cache
-def _spec(p: int, q: int, volatility: str, distribution: str) -> MarginSpec:
-    return MarginSpec((p, q), volatility, distribution)
+        own = dict(zip(names[start:stop], values[start:stop], strict=True))
+        yield _spec((p, q), volatility, distribution, "mu" in own), own, stored_status(status)

@@ -229,7 +229,7 @@ def margins_of(x: Array, given: Any) -> list[Margin]:
 
 def _margin_of(values: Array, description: Any) -> Margin:
     if isinstance(description, MarginSpec):
-        description = fit_margin(values, description.arma, description.volatility, description.distribution)
+        description = fit_margin(values, **vars(description))
     if isinstance(description, MarginFit):
         if not np.array_equal(description.returns, values):
             raise ValueError(

@@ -18,19 +18,22 @@ _CONSTRAINT_TOLERANCE = 1e-6
 def fit_with_arch(model: MarginModel, returns: Array) -> dict[str, float] | None:
     """The parameters that arch finds, or None if it lacks the model, fails, or leaves our bounds."""
     volatility, distribution = model.volatility.in_arch, model.distribution.in_arch
-    if model.spec.arma != (0, 0) or volatility is None or distribution is None:
+    spec = model.spec
+    if spec.arma != (0, 0) or spec.variance_start != "backcast" or volatility is None or distribution is None:
         return None
     from arch import arch_model
 
-    scale = Summary.of(returns).scale
+    scale = Summary.of(returns, spec).scale
     with _ARCH_LOCK, warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
         try:
-            arch_margin = arch_model(returns / scale, dist=distribution, rescale=False, **volatility)  # type: ignore[arg-type]
+            arch_margin = arch_model(
+                returns / scale, mean=spec.mean, dist=distribution, rescale=False, **volatility
+            )  # type: ignore[arg-type]
             result = arch_margin.fit(disp="off", show_warning=False)
         except (ValueError, ArithmeticError):
             return None
         values = result.params.tolist()
-        first_distribution = 1 + len(model.volatility.names)
+        first_distribution = len(model.mean.names) + len(model.volatility.names)
         values[first_distribution:] = model.distribution.from_arch(values[first_distribution:])
         x = model.to_search(dict(zip(model.free_names, values, strict=True)), 1.0)
     if result.convergence_flag or not np.all(model.normals @ x >= model.floors - _CONSTRAINT_TOLERANCE):

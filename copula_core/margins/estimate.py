@@ -26,8 +26,6 @@ from copula_core.status import OK, Cause, Status, has_cause, joined_status
 # Fewer returns than this are too few to estimate a volatility recursion and a tail.
 MIN_RETURNS = 30
 
-_GARCH_NORMAL = MarginSpec(volatility="garch", distribution="normal")
-_CONSTANT_NORMAL = MarginSpec(volatility="constant", distribution="normal")
 _IMPLIED_UNUSED = Cause.MARGIN_IMPLIED_UNUSED.status()
 _WITHOUT_IMPLIED = (Cause.MARGIN_NO_IMPLIED, Cause.MARGIN_FEW_IMPLIED, Cause.MARGIN_IMPLIED_UNUSED)
 
@@ -38,6 +36,8 @@ def fit_margin(
     volatility: str = "gjr",
     distribution: str = "skew-t",
     *,
+    mean: str = "constant",
+    variance_start: str = "backcast",
     implied_volatility: ArrayLike | None = None,
 ) -> MarginFit:
     """Fit a model of one asset's mean and volatility by maximum likelihood.
@@ -60,6 +60,11 @@ def fit_margin(
         The distribution of the innovations. "normal", "t", "skew-t", "ged" and "sged" are fitted together
         with the volatility. "gh", "empirical", "kernel" and "gpd-tails" are fitted afterwards, to the
         residuals of a Gaussian quasi-likelihood.
+    mean : {"constant", "zero"}, default "constant"
+        "zero" leaves the constant `mu` out of the mean. Any ARMA terms stay.
+    variance_start : {"backcast", "sample"}, default "backcast"
+        The variance before the first return: a weighted mean of the first 75 squared deviations, as in the
+        arch package, or the variance of the whole sample.
     implied_volatility : array or Series of shape (n,), optional
         The asset's implied volatility at the close of each return's day, in any unit, with NaN where there is
         none. A Series with dates is matched by day to returns with dates. Its square enters the next day's
@@ -85,7 +90,7 @@ def fit_margin(
     >>> margin.status, round(margin.params["alpha"], 1), round(margin.params["beta"], 1)
     ('ok', 0.1, 0.8)
     """
-    spec = MarginSpec(arma, volatility, distribution)
+    spec = MarginSpec(arma, volatility, distribution, mean, variance_start)
     returns = _checked(oldest_first(r))
     if returns.size < MIN_RETURNS:
         raise ValueError(f"A margin needs at least {MIN_RETURNS} returns, but got {returns.size}.")
@@ -194,8 +199,8 @@ def _why_unused(implied: Array) -> Status:
 def components_of(spec: MarginSpec) -> list[Part]:
     """The parts of every model that a fit of `spec` may end with, whose versions all enter its key."""
     asked = [replace(spec, arma=order) for order in spec.orders]
-    substitutes = [MarginSpec(volatility="constant", distribution=name) for name in SUBSTITUTES]
-    specs = [*asked, *substitutes, *_simpler_models(spec).values(), _CONSTANT_NORMAL]
+    substitutes = [spec.simplified("constant", name) for name in (*SUBSTITUTES, "normal")]
+    specs = [*asked, *substitutes, *_simpler_models(spec).values()]
     return [part for one in specs for part in model_of(one).parts]
 
 
@@ -227,7 +232,7 @@ def _estimate(
 
 def _bears_ties(spec: MarginSpec, window: Array) -> bool:
     """Whether `spec` may be fitted to a window in which most returns are equal."""
-    return spec == _GARCH_NORMAL or spec == for_thin_trading(spec, window)
+    return spec == spec.simplified("garch", "normal") or spec == for_thin_trading(spec, window)
 
 
 def _with_residual_distribution(fit: MarginFit) -> MarginFit:
@@ -247,14 +252,14 @@ def _lowest_bic(candidates: Sequence[MarginFit | None]) -> MarginFit | None:
 def _simpler_models(spec: MarginSpec) -> dict[Status, MarginSpec]:
     """The models to estimate in turn where `spec` fails, by the status that each gives."""
     return {
-        Cause.MARGIN_EWMA.status(): MarginSpec(volatility="ewma", distribution=spec.distribution),
-        Cause.MARGIN_NORMAL_GARCH.status(): _GARCH_NORMAL,
+        Cause.MARGIN_EWMA.status(): spec.simplified("ewma", spec.distribution),
+        Cause.MARGIN_NORMAL_GARCH.status(): spec.simplified("garch", "normal"),
     }
 
 
 def _fall_back(window: Array, spec: MarginSpec) -> MarginFit:
     """Try ever simpler models and return the first plausible fit. The last one fits any finite window."""
-    last_resort = _CONSTANT_NORMAL
+    last_resort = spec.simplified("constant", "normal")
     if window.size >= MIN_RETURNS and (suited := for_thin_trading(spec, window)):
         # EWMA would let σ fade between trades, and normal tails would put the 99% VaR a third too low.
         last_resort = replace(last_resort, distribution=suited.distribution)
@@ -262,8 +267,8 @@ def _fall_back(window: Array, spec: MarginSpec) -> MarginFit:
         for status, candidate in _simpler_models(spec).items():
             if fit := _estimate(candidate, window, np.array([0]), np.array([window.size]), status)[0]:
                 return fit
-    summary = Summary.of(window)
-    moments = {"mu": summary.mean, "omega": summary.scale**2}
+    summary = Summary.of(window, spec)
+    moments = ({"mu": summary.mean} if spec.has_constant else {}) | {"omega": summary.scale**2}
     fit = run_filter(model_of(last_resort), window, moments, Cause.MARGIN_CONSTANT_VOLATILITY.status())
     assert fit is not None
     return fit

@@ -28,7 +28,7 @@ def run_filter(
     model: MarginModel, returns: Array, params: dict[str, float], status: Status, implied: Array | None = None
 ) -> MarginFit | None:
     """The filtered window, or None if anything in it is not finite or its σ is not plausible."""
-    window = Summary.of(returns)
+    window = Summary.of(returns, model.spec)
     mean, volatility, _ = model.split(params)
     shocks, next_mean = model.mean.filter(mean, returns)
     sigma = model.volatility.filter(volatility, window.backcast, shocks)

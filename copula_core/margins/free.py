@@ -28,7 +28,7 @@ class FreeParameters:
                 'Choose a parametric distribution such as "skew-t".'
             )
         model = fit._model
-        self._fit, self._scale = fit, Summary.of(fit.returns).scale
+        self._fit, self._scale = fit, Summary.of(fit.returns, fit.spec).scale
         self.lower, self.upper = model.lower.copy(), model.upper.copy()
         self.normals, self.floors = model.normals.copy(), model.floors.copy()
         start = model.to_search(fit.params, self._scale, fit.implied_volatility)

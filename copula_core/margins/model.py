@@ -6,8 +6,9 @@ from itertools import accumulate, pairwise
 
 import numpy as np
 
-from copula_core.margins.means.arma import Arma
+from copula_core.margins.means.arma import Arma, ZeroMeanArma
 from copula_core.margins.means.constant import ConstantMean
+from copula_core.margins.means.zero import ZeroMean
 from copula_core.margins.parts import Mean, Values
 from copula_core.margins.registry import DISTRIBUTIONS, VOLATILITIES
 from copula_core.margins.spec import MarginSpec
@@ -27,7 +28,7 @@ class MarginModel:
         if spec.arma == "bic":
             raise ValueError('Parameters belong to one ARMA order, not to "bic". Use the fit\'s own `spec`.')
         self.spec = spec
-        self.mean: Mean = Arma(*spec.arma) if any(spec.arma) else ConstantMean()
+        self.mean = _mean_of(*spec.arma, spec.has_constant)
         self.volatility = VOLATILITIES[spec.volatility]
         self.distribution = DISTRIBUTIONS[spec.distribution]
         self.parts = (self.mean, with_implied(spec) if implied else self.volatility, self.distribution)
@@ -84,6 +85,12 @@ class MarginModel:
         return np.array(
             [[x for part in self.parts for x in part.starts[i % len(part.starts)]] for i in range(count)]
         )
+
+
+def _mean_of(p: int, q: int, has_constant: bool) -> Mean:
+    if p or q:
+        return Arma(p, q) if has_constant else ZeroMeanArma(p, q)
+    return ConstantMean() if has_constant else ZeroMean()
 
 
 @cache

@@ -76,7 +76,10 @@ class Part(Versioned):
 
 
 class Mean(Part, ABC):
-    """A conditional mean, whose first coordinate is its level. Kernel: `scores(x, ar_order, r, table)`."""
+    """A conditional mean. Its kernel is `scores(x, ar_order, r, table)`.
+
+    Its first coordinate is its level, unless that is fixed at zero.
+    """
 
     ar_order: int = 0
 

@@ -11,6 +11,7 @@ from copula_core.margins.implied_paths import ImpliedDynamics
 from copula_core.margins.model import MarginModel, model_of
 from copula_core.margins.parts import FrozenDistribution
 from copula_core.margins.spec import MarginSpec
+from copula_core.margins.standard_errors import standard_errors
 from copula_core.margins.volatility.implied import WEIGHT
 from copula_core.numerics.arrays import Array
 from copula_core.numerics.caching import cached_property
@@ -27,11 +28,14 @@ class MarginFit:
     ----------
     spec : MarginSpec
         The model as fitted, with the chosen ARMA order or after a fallback. It has the fields `arma`,
-        `volatility` and `distribution`.
+        `volatility`, `distribution`, `mean` and `variance_start`.
     description : str
         The same in words, and whether an implied volatility enters it.
     params : dict of str to float
         The parameters by name.
+    stderr : dict of str to float
+        Their standard errors, by the sandwich formula, computed on first use. One is NaN where none is
+        defined, as for a parameter that stopped at a limit.
     status : Status
         "ok", or what the fit fell back to.
     returns : array of shape (n,)
@@ -87,6 +91,18 @@ class MarginFit:
         """The distribution of z, with mean 0 and variance 1."""
         model = self._model
         return model.distribution.freeze(model.split(self.params)[2], self.residuals)
+
+    @cached_property
+    def stderr(self) -> dict[str, float]:
+        """The standard error of each of `params`, robust to a wrong distribution of the innovations.
+
+        It is the sandwich estimate of Bollerslev and Wooldridge (1992), for the model in `spec`. It is NaN
+        for a parameter that enters a limit which the fit has reached, such as α ≥ 0 or α + β ≤ 1, and the
+        others are then those of the model with that limit imposed. It is also NaN for the parameters of a
+        distribution fitted to the residuals, and for all if `params` are no maximum of this likelihood.
+        """
+        found = standard_errors(self._model, self.returns, self.params, self.implied_volatility)
+        return {name: found.get(name, math.nan) for name in self.params}
 
     @property
     def logliks(self) -> Array:

@@ -84,6 +84,8 @@ def maximize(
     _maximize_windows(
         *pointers(model),
         (model.mean.ar_order, *(len(part.names) for part in model.parts)),
+        model.spec.has_constant,
+        model.spec.variance_start == "sample",
         Region(model.lower, model.upper, model.normals, model.floors),
         model.starts,
         returns,
@@ -203,6 +205,8 @@ def _maximize_windows(
     volatility: Scores,
     distribution: Scores,
     sizes: tuple[int, ...],
+    has_constant: bool,
+    from_sample: bool,
     region: Region,
     guesses: Array,
     returns: Array,
@@ -216,7 +220,7 @@ def _maximize_windows(
     x = np.empty(guesses.shape[1])
     for w in range(starts.size):
         window = returns[starts[w] : stops[w]]
-        center, scale, backcast, _, _ = summarize(window)
+        center, scale, backcast, _, _ = summarize(window, has_constant, from_sample)
         standardized = np.empty(window.size)
         for t in range(window.size):
             standardized[t] = (window[t] - center) / scale
@@ -237,5 +241,6 @@ def _maximize_windows(
                 information(tables, optimum.information)
                 for j in range(x.size):
                     optimum.x[j] = x[j] if abs(x[j]) > _ROUNDING else 0.0
-        found.x[w, 0] += center / scale
+        if has_constant:
+            found.x[w, 0] += center / scale
         found.scale[w], found.converged[w] = scale, np.isfinite(optimum.value)

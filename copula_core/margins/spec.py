@@ -1,10 +1,10 @@
 """Which model a margin follows."""
 
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass, replace
 from itertools import product
 from numbers import Integral
-from typing import Any, Literal
+from typing import Any, Literal, Self
 
 from copula_core.checks import did_you_mean
 from copula_core.margins.registry import DISTRIBUTIONS, VOLATILITIES
@@ -13,20 +13,57 @@ from copula_core.margins.registry import DISTRIBUTIONS, VOLATILITIES
 MAX_ARMA_ORDER = 5
 # "bic" tries every p and q up to this.
 MAX_BIC_ORDER = 2
+# The first of each is the default.
+MEANS = ("constant", "zero")
+VARIANCE_STARTS = ("backcast", "sample")
+_FROM_SAMPLE = " from the sample variance"
 
 
 @dataclass(frozen=True)
 class MarginSpec:
-    """An ARMA order (p, q) or "bic", a volatility model and a distribution of innovations."""
+    """An ARMA order (p, q) or "bic", a volatility model and a distribution of innovations.
+
+    `mean` says whether the mean has a constant, and `variance_start` where the variance recursion starts.
+    """
 
     arma: tuple[int, int] | Literal["bic"] = (0, 0)
     volatility: str = "gjr"
     distribution: str = "skew-t"
+    mean: str = MEANS[0]
+    variance_start: str = VARIANCE_STARTS[0]
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "arma", _checked_order(self.arma))
         _check_name("volatility", self.volatility, VOLATILITIES)
         _check_name("distribution", self.distribution, DISTRIBUTIONS)
+        _check_name("mean", self.mean, MEANS)
+        _check_name("variance_start", self.variance_start, VARIANCE_STARTS)
+
+    @classmethod
+    def of_stored(cls, arma: tuple[int, int], recursion: str, distribution: str, has_constant: bool) -> Self:
+        """That of a stored fit, from its `recursion` and whether `mu` is among its parameters."""
+        volatility = recursion.removesuffix(_FROM_SAMPLE)
+        start = "backcast" if volatility == recursion else "sample"
+        return cls(arma, volatility, distribution, "constant" if has_constant else "zero", start)
+
+    @property
+    def recursion(self) -> str:
+        """The volatility model, and its start unless that is the default. Warehouses store this text."""
+        return self.volatility + (_FROM_SAMPLE if self.variance_start == "sample" else "")
+
+    @property
+    def has_constant(self) -> bool:
+        return self.mean == "constant"
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """The fields, for keys and for storage. The default mean and start are left out, as in older keys."""
+        defaults = (("mean", MEANS[0]), ("variance_start", VARIANCE_STARTS[0]))
+        return dict(item for item in asdict(self).items() if item not in defaults)
+
+    def simplified(self, volatility: str, distribution: str) -> Self:
+        """A model to fall back to. It has no ARMA terms, and keeps the choices of the mean and the start."""
+        return replace(self, arma=(0, 0), volatility=volatility, distribution=distribution)
 
     @property
     def parametric(self) -> bool:
@@ -42,7 +79,9 @@ class MarginSpec:
 
     def __str__(self) -> str:
         mean = "arma(bic)" if self.arma == "bic" else "arma({},{})".format(*self.arma)
-        return f"{mean} {self.volatility} {self.distribution}"
+        prefix = "" if self.has_constant else "zero-mean "
+        suffix = _FROM_SAMPLE if self.variance_start == "sample" else ""
+        return f"{prefix}{mean} {self.volatility} {self.distribution}{suffix}"
 
 
 def _checked_order(arma: Any) -> tuple[int, int] | str:

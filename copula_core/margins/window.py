@@ -1,10 +1,11 @@
-"""Summary statistics of a window of returns, which need no model."""
+"""Summary statistics of a window of returns, which need no fit."""
 
 import math
 from typing import NamedTuple
 
 import numpy as np
 
+from copula_core.margins.spec import MarginSpec
 from copula_core.numerics.arrays import Array
 from copula_core.numerics.jit import vector_kernel
 
@@ -15,13 +16,15 @@ _WEIGHTS = 0.94 ** np.arange(75)
 _MIN_BACKCAST_SHARE = 1e-8
 # The σ of a window without any variation: positive, and far below the last digit of any price.
 MIN_SIGMA = 1e-12
+_DEFAULT = MarginSpec()
 
 
 class Summary(NamedTuple):
     """The mean of a window, and four measures of the spread around it.
 
     `scale` is the standard deviation and `mean_distance` the mean absolute deviation. `backcast` is the
-    variance of the first weeks, and `recent_scale` the standard deviation of the last weeks.
+    variance that starts the recursion: that of the first weeks, or of the whole window. `recent_scale` is the
+    standard deviation of the last weeks. For a margin whose mean is zero, all are measured around zero.
     """
 
     mean: float
@@ -31,18 +34,22 @@ class Summary(NamedTuple):
     recent_scale: float
 
     @classmethod
-    def of(cls, returns: Array) -> "Summary":
-        return cls(*summarize(returns))
+    def of(cls, returns: Array, spec: MarginSpec = _DEFAULT) -> "Summary":
+        return cls(*summarize(returns, spec.has_constant, spec.variance_start == "sample"))
 
 
 @vector_kernel
-def summarize(returns: Array) -> tuple[float, float, float, float, float]:
+def summarize(
+    returns: Array, has_constant: bool, from_sample: bool
+) -> tuple[float, float, float, float, float]:
     """The fields of a `Summary`, as a plain tuple, which compiled code hands over much faster."""
     n = returns.size
     mean = 0.0
     for t in range(n):
         mean += returns[t]
     mean /= n
+    if not has_constant:
+        mean = 0.0
     squares, distances = 0.0, 0.0
     for t in range(n):
         squares += (returns[t] - mean) ** 2
@@ -54,7 +61,7 @@ def summarize(returns: Array) -> tuple[float, float, float, float, float]:
         weight += _WEIGHTS[t]
     scale = max(math.sqrt(squares / n), MIN_SIGMA)
     backcast = max(first / weight, _MIN_BACKCAST_SHARE * scale * scale)
-    return mean, scale, backcast, distances / n, math.sqrt(last / weight)
+    return mean, scale, scale * scale if from_sample else backcast, distances / n, math.sqrt(last / weight)
 
 
 @vector_kernel

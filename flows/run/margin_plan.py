@@ -37,7 +37,7 @@ class MarginPlan:
         """A hash of each asset's settings. It leaves the model out, so that models share their margins."""
         revisions = {spec: raised_versions(components_of(spec)) for spec in set(self.specs)}
         hashes = [
-            revised_digest(revisions[spec], margins.VERSION, asset, spec, self.histories.length)
+            revised_digest(revisions[spec], margins.VERSION, asset, spec.settings, self.histories.length)
             for asset, spec in zip(self.histories.market.assets, self.specs, strict=False)
         ]
         for column in np.flatnonzero(self.histories.market.has_implied[: len(hashes)]).tolist():

@@ -89,6 +89,19 @@ def _scores(x: Array, ar_order: int, returns: Array, table: Array) -> None:
     _invert_moving_average(ma[0], slopes)
 
 
+@kernel
+def _zero_mean_scores(x: Array, ar_order: int, returns: Array, table: Array) -> None:
+    """The scores at a level of zero, without the derivative by that level."""
+    with_level, full = np.zeros(x.size + 1), np.empty((len(table) + 1, returns.size))
+    for j in range(x.size):
+        with_level[j + 1] = x[j]
+    _scores(with_level, ar_order, returns, full)
+    for row in range(len(table)):
+        source = full[SHOCK if row == SHOCK else row + 1]
+        for t in range(returns.size):
+            table[row, t] = source[t]
+
+
 def _partial_correlations(coefficients: Array) -> list[float]:
     """Recover the partial autocorrelations by running the Durbin–Levinson recursion backwards."""
     if not coefficients.size:
@@ -141,3 +154,23 @@ class Arma(Mean):
         values = np.array(params, dtype=np.float64)
         ar, ma = values[1 : 1 + self.ar_order], values[1 + self.ar_order :]
         return float(values[0] / (1.0 - ar.sum())), ar, ma
+
+
+class ZeroMeanArma(Arma):
+    """The same with μ = 0."""
+
+    scores = staticmethod(_zero_mean_scores)
+
+    def __init__(self, p: int, q: int) -> None:
+        super().__init__(p, q)
+        self.names, self.bounds = self.names[1:], self.bounds[1:]
+        self.starts = tuple(start[1:] for start in self.starts)
+
+    def to_params(self, x: Values, scale: float) -> Values:
+        return super().to_params((0.0, *x), scale)[1:]
+
+    def to_search(self, params: Values, scale: float) -> Values:
+        return super().to_search(params, scale)[1:]
+
+    def _unpack(self, params: Values) -> tuple[float, Array, Array]:
+        return super()._unpack((0.0, *params))

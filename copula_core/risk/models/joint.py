@@ -3,7 +3,7 @@
 import json
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import asdict, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -72,7 +72,7 @@ def _with_margins(fit: Dependence, assets: Sequence[str], margins: Sequence[Marg
     pieces = [fit.params, *(np.array(list(margin.params.values())) for margin in margins)]
     state = {
         "copula": fit.state,
-        "margins": [{"spec": asdict(margin.spec), "names": list(margin.params)} for margin in margins],
+        "margins": [{"spec": margin.spec.settings, "names": list(margin.params)} for margin in margins],
         "starts": np.cumsum([len(piece) for piece in pieces[:-1]]).tolist(),
     }
     names = [f"{name}[{asset}]" for asset, m in zip(assets, margins, strict=True) for name in m.params]
