@@ -3,7 +3,7 @@
 import itertools
 import math
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import asdict, dataclass, field, replace
 
 import numpy as np
@@ -16,6 +16,7 @@ from copula_core.dependence.summary import MEASURES, Measures, measures, stronge
 from copula_core.diagnostics.description import Description, Finding, describe, findings_of, qq_points
 from copula_core.fitting.estimator import FIT_ERRORS
 from copula_core.fitting.ranks import pseudo_obs
+from copula_core.fitting.result import Fit
 from copula_core.goodness.bootstrap import Hypothesis
 from copula_core.margins.result import MarginFit
 from copula_core.margins.spec import MarginSpec
@@ -61,7 +62,7 @@ class Sample:
 @pure_task("examine margins and dependence")
 def examine_sample(job: SampleJob) -> Sample:
     """Fit and test each asset's margin, then measure the dependence of the returns and of the residuals."""
-    rows: Rows = {schema.SERIES_STATISTICS: [], schema.QQ_POINTS: []}
+    rows: Rows = {schema.SERIES_STATISTICS: [], schema.MARGIN_PARAMETERS: [], schema.QQ_POINTS: []}
     assets, findings = job.window.assets, {}
     window = replace(job.window, margins=list(map(fit_history, job.window.histories, job.margins)))
     for asset, margin in zip(assets, window.margins, strict=True):
@@ -71,6 +72,8 @@ def examine_sample(job: SampleJob) -> Sample:
             _series_row(asset, describe(margin.returns, job.lags), None, job.significance),
             _series_row(asset, of_residuals, margin, job.significance),
         ]
+        estimates = _parameter_rows(margin.params, margin.params.values(), margin.stderr.values())
+        rows[schema.MARGIN_PARAMETERS] += [row | {"asset": asset} for row in estimates]
         rows[schema.QQ_POINTS] += [
             {"asset": asset, "probability": p, "theoretical": quantile, "observed": residual}
             for p, quantile, residual in zip(*qq_points(margin, MOST_QQ_POINTS), strict=True)
@@ -134,6 +137,9 @@ def fit_copula(job: FitJob) -> FittedCopula:
     }
     found, curves = profile.copula_profile(copula, job.pairs)
     rows = {schema.DEPENDENCE_MEASURES: _measure_rows(job.assets, job.pairs, "copula", found)}
+    if len(copula.params) <= schema.MOST_COPULA_PARAMETERS:
+        names = copula.param_names(job.assets)
+        rows[schema.COPULA_PARAMETERS] = _parameter_rows(names, copula.params, _standard_errors(fit))
     return FittedCopula(figures, copula, statistics, rows | _curve_rows(job.assets, job.pairs, curves))
 
 
@@ -170,6 +176,22 @@ def _series_row(asset: str, found: Description, margin: MarginFit | None, signif
         "status": margin and margin.status,
         "verdict": found.verdict(significance),
     }
+
+
+def _standard_errors(fit: Fit) -> Array:
+    """NaN where they cannot be computed, which leaves the fit and its tests as good as they were."""
+    try:
+        with np.errstate(all="ignore"):
+            return fit.stderr
+    except FIT_ERRORS:
+        return np.full(len(fit.params), np.nan)
+
+
+def _parameter_rows(names: Iterable[str], estimates: Iterable[float], errors: Iterable[float]) -> list[Row]:
+    return [
+        {"parameter": name, "position": position, "estimate": float(estimate), "stderr": _or_null(error)}
+        for position, (name, estimate, error) in enumerate(zip(names, estimates, errors, strict=True), 1)
+    ]
 
 
 def _measure_rows(assets: Sequence[str], pairs: Pairs, source: str, found: Measures) -> list[Row]:

@@ -26,6 +26,8 @@ def diagnose(
     arma: str | None = None,
     volatility: str | None = None,
     distribution: str | None = None,
+    mean: str | None = None,
+    variance_start: str | None = None,
     workers: Workers = None,
     cluster: Cluster = None,
     warehouse: Warehouse = None,
@@ -64,6 +66,10 @@ def diagnose(
         Each asset's volatility model: {volatilities}.
     distribution
         The distribution of each asset's innovations: {distributions}.
+    mean
+        The constant of each asset's mean: constant (it is estimated) or zero.
+    variance_start
+        Where the variance recursion starts: backcast (the first weeks' variance) or sample (the window's).
     """
     overrides = Overrides(
         model=model,
@@ -75,6 +81,8 @@ def diagnose(
         arma=arma,
         volatility=volatility,
         distribution=distribution,
+        mean=mean,
+        variance_start=variance_start,
     )
     document = overrides.apply(study_of(files), given(reading)).model_dump(exclude_none=True)
     flags = {"tests": test or None, "replicates": replicates, "compare": () if model else None}

@@ -17,7 +17,14 @@ from warehouse.schema import diagnostics as schema
 from warehouse.schema.spec import Ledger
 from warehouse.store.statements import literal
 
-_FRAMES = (schema.SERIES_STATISTICS, schema.DEPENDENCE_MEASURES, schema.COPULA_COMPARISON, schema.GOF_TESTS)
+_FRAMES = (
+    schema.SERIES_STATISTICS,
+    schema.DEPENDENCE_MEASURES,
+    schema.COPULA_COMPARISON,
+    schema.GOF_TESTS,
+    schema.MARGIN_PARAMETERS,
+    schema.COPULA_PARAMETERS,
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +51,8 @@ class Diagnosis(Summary):
         Each copula's likelihood, rank by BIC and verdict.
     gof_tests : DataFrame
         The statistic and p-value of each goodness-of-fit test of each copula.
+    margin_parameters, copula_parameters : DataFrame
+        The estimates with their standard errors.
 
     Examples
     --------
@@ -64,6 +73,8 @@ class Diagnosis(Summary):
     dependence_measures: pd.DataFrame = field(repr=False)
     copula_comparison: pd.DataFrame = field(repr=False)
     gof_tests: pd.DataFrame = field(repr=False)
+    margin_parameters: pd.DataFrame = field(repr=False, default_factory=pd.DataFrame)
+    copula_parameters: pd.DataFrame = field(repr=False, default_factory=pd.DataFrame)
 
 
 def summarise(

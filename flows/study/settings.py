@@ -78,6 +78,9 @@ class PortfolioSettings(Section):
     random: StrictInt | None = Field(
         None, ge=1, le=MAX_RANDOM_PORTFOLIOS, description="So many seeded long-only portfolios of value 1."
     )
+    random_in: Literal["exposure", "units"] | None = Field(
+        None, description="What the random weights are: shares of money (exposure, the default) or units."
+    )
     var_limit: float | None = Field(None, gt=0, allow_inf_nan=False, description="Alert above this VaR.")
     limit_level: float | None = Field(None, description="The level of var_limit. Default: the highest.")
     limits: tuple[LimitSettings, ...] | None = Field(None, description="A [[table]] for each further limit.")
@@ -91,12 +94,14 @@ class PortfolioSettings(Section):
     @property
     def amounts(self) -> dict[str, Any]:
         """The key that says what it holds, if it has one."""
-        return self.model_dump(include={"exposure", "units", "random"}, exclude_none=True)
+        return self.model_dump(include={"exposure", "units", "random", "random_in"}, exclude_none=True)
 
     @model_validator(mode="after")
     def _is_of_one_kind(self) -> Self:
         if sum(kind is not None for kind in (self.exposure, self.units, self.random)) > 1:
             raise ValueError("give only one of exposure, units and random")
+        if self.random_in and not self.random:
+            raise ValueError("random_in needs random, the number of portfolios, as in random = 100")
         for amounts in (self.exposure, self.units):
             if amounts is not None and not any(amounts.values()):
                 raise ValueError("it holds nothing; give an amount other than 0")
@@ -154,6 +159,12 @@ class MarginChoice(Section):
     )
     volatility: str | None = Field(None, description="The volatility model. Default: gjr.")
     distribution: str | None = Field(None, description="The innovations' distribution. Default: skew-t.")
+    mean: Literal["constant", "zero"] | None = Field(
+        None, description='"zero" leaves the constant out of the mean. Default: constant.'
+    )
+    variance_start: Literal["backcast", "sample"] | None = Field(
+        None, description="Start from the first weeks' variance or the whole window's. Default: backcast."
+    )
 
     @property
     def chosen(self) -> dict[str, Any]:

@@ -19,6 +19,14 @@ _ASSET_1 = Column("asset_1", TEXT, "The pair's first asset.")
 _ASSET_2 = Column("asset_2", TEXT, "The pair's second asset.")
 _PAIR = Column("pair", COUNT, "The pair's place among those plotted: 1 has the largest absolute tau.")
 _CURVE_OF = Column("model", TEXT, "The fitted copula; NULL for the data.")
+_ESTIMATE = (
+    Column("parameter", TEXT, "The parameter's name."),
+    Column("position", COUNT, "Its place among the parameters, from 1."),
+    Column("estimate", REAL, "Its fitted value."),
+    Column("stderr", REAL, "Its sandwich standard error. NULL where none is defined, as at a limit."),
+)
+# The standard errors of p parameters cost p² and more. This covers a t copula of 10 assets.
+MOST_COPULA_PARAMETERS = 50
 
 
 DIAGNOSES = study_ledger(
@@ -64,6 +72,8 @@ SERIES_STATISTICS = study_ledger(
     Column("verdict", TEXT, "What the tests find, in words; 'passes' if nothing."),
 )
 
+MARGIN_PARAMETERS = study_ledger("diagnose", "margin_parameters", ("asset", "parameter"), ASSET, *_ESTIMATE)
+
 DEPENDENCE_MEASURES = study_ledger(
     "diagnose",
     "dependence_measures",
@@ -106,6 +116,8 @@ COPULA_COMPARISON = study_ledger(
     Column("verdict", TEXT, "The same in words, with the tests that reject it."),
     STATUS,
 )
+
+COPULA_PARAMETERS = study_ledger("diagnose", "copula_parameters", ("model", "parameter"), MODEL, *_ESTIMATE)
 
 GOF_TESTS = study_ledger(
     "diagnose",
@@ -169,8 +181,10 @@ QQ_POINTS = study_ledger(
 _ABOUT = {
     DIAGNOSES: "One row per diagnosed study.",
     SERIES_STATISTICS: "Two rows per asset: its returns, and the residuals of its margin.",
+    MARGIN_PARAMETERS: "One row per asset and parameter of its margin, in the units of its returns.",
     DEPENDENCE_MEASURES: "One row per pair of assets and source.",
     COPULA_COMPARISON: "One row per copula, all fitted to the same residuals.",
+    COPULA_PARAMETERS: f"One row per parameter of each copula that has at most {MOST_COPULA_PARAMETERS}.",
     GOF_TESTS: "One row per copula and goodness-of-fit test.",
     PAIR_POINTS: "Scatter plots of up to 10 pairs, on up to 1,000 evenly spaced days.",
     TAIL_CURVES: "The tail curves of those pairs, for the data and each fitted copula.",

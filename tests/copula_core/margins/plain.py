@@ -36,7 +36,8 @@ def rates():
 
 
 def params_of(spec):
-    return MEANS[spec.arma] | VOLATILITIES[spec.volatility] | LAWS[spec.distribution]
+    mean = {name: value for name, value in MEANS[spec.arma].items() if name != "mu" or spec.mean != "zero"}
+    return mean | VOLATILITIES[spec.volatility] | LAWS[spec.distribution]
 
 
 def next_variance(volatility, p, h, e):
@@ -58,8 +59,10 @@ def next_variance(volatility, p, h, e):
 
 def next_mean(arma, p, returns, shocks):
     ar = [p[f"ar{i + 1}"] for i in range(arma[0])]
-    level = p["mu"] / (1 - sum(ar))
-    mean = p["mu"] + sum(c * (returns[-1 - i] if i < len(returns) else level) for i, c in enumerate(ar))
+    level = p.get("mu", 0.0) / (1 - sum(ar))
+    mean = p.get("mu", 0.0) + sum(
+        c * (returns[-1 - i] if i < len(returns) else level) for i, c in enumerate(ar)
+    )
     return mean + sum(p[f"ma{j + 1}"] * shocks[-1 - j] for j in range(min(arma[1], len(shocks))))
 
 
@@ -67,8 +70,9 @@ def run(spec, p, window=(), innovations=()):
     """Filter the window, then simulate on from it. Gives each day's return, mean and σ."""
     backcast = 1.0
     if len(window):
-        squares = (window - np.mean(window))[:75] ** 2
-        backcast = np.average(squares, weights=0.94 ** np.arange(len(squares)))
+        squares = (window - (0.0 if spec.mean == "zero" else np.mean(window))) ** 2
+        first = np.average(squares[:75], weights=0.94 ** np.arange(len(squares[:75])))
+        backcast = squares.mean() if spec.variance_start == "sample" else first
     h = next_variance(spec.volatility, p, backcast, None)
     returns, shocks, means, sigmas = [], [], [], []
     for t in range(len(window) + len(innovations)):

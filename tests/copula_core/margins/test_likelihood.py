@@ -13,7 +13,7 @@ from copula_core.margins.means.arma import Arma
 from copula_core.margins.model import model_of
 from copula_core.margins.search import pointers
 from copula_core.margins.spec import MarginSpec
-from copula_core.margins.window import Summary, summarize
+from copula_core.margins.window import Summary
 from tests.copula_core.margins import plain
 
 SPECS = [
@@ -21,6 +21,8 @@ SPECS = [
     *(MarginSpec((1, 1), volatility, "t") for volatility in registry.VOLATILITIES),
     *(MarginSpec((0, 0), "gjr", name) for name in plain.LAWS if name != "skew-t"),
     *(MarginSpec(arma, "garch", "sged") for arma in ((0, 2), (3, 1))),
+    *(MarginSpec(arma, mean="zero") for arma in ((0, 0), (3, 1))),
+    *(MarginSpec(mean=mean, variance_start="sample") for mean in ("constant", "zero")),
 ]
 RETURNS = 150 * plain.rates()[2300:2600, 1]
 
@@ -49,7 +51,7 @@ def test_paths_continue_the_recursions(fit):
 
 
 def test_analytic_scores_match_finite_differences(fit):
-    model, free, window = model_of(fit.spec), FreeParameters(fit), Summary(*summarize(fit.returns))
+    model, free, window = model_of(fit.spec), FreeParameters(fit), Summary.of(fit.returns, fit.spec)
     x, k = free.start, free.start.size
     scores = np.array([(free.at(x + h).logliks - free.at(x - h).logliks) / 2e-7 for h in 1e-7 * np.eye(k)])
 

@@ -25,6 +25,7 @@ from flows.runtime.workers import Pool
 from flows.study.book import StudyData
 from flows.study.settings import Study
 from tests.studies import contents, rows, small_study, some_prices, value
+from warehouse import write_report
 from warehouse.errors import InputError
 from warehouse.schema.diagnostics import VIEWS
 
@@ -91,6 +92,23 @@ def test_the_views_hold_the_statistics_and_plots_of_the_last_window(first, resid
     assert_allclose(k, cc.dependence.kendall_distribution(residuals[[a, b]], w))
     lowest = value(store, "SELECT min(observed) FROM qq_points WHERE asset = 'GBP'")
     assert lowest == pytest.approx(residuals["GBP"].min())
+
+
+def test_the_estimates_and_their_standard_errors_are_those_of_the_library(first, residuals):
+    margin, copula = cc.fit_margin(RETURNS["JPY"].tail(250)), cc.fit("t", cc.pseudo_obs(residuals))
+    stored = first.margin_parameters.query("asset == 'JPY'")
+    assert list(stored["parameter"]) == list(margin.params)
+    expected = [list(margin.params.values()), list(margin.stderr.values())]
+    assert_allclose(stored[["estimate", "stderr"]].T, expected, rtol=1e-4)
+    query = "SELECT parameter, estimate, stderr FROM copula_parameters WHERE model = 't' ORDER BY position"
+    names, *figures = zip(*rows(first.warehouse, query), strict=True)
+    assert list(names) == copula.param_names
+    assert_allclose(figures, [copula.params, copula.stderr], rtol=1e-4)
+    page = write_report(first.warehouse, output=first.warehouse.parent / "report.html").read_text(
+        encoding="utf-8"
+    )
+    assert f"{margin.params['skew']:#.3g} ({margin.stderr['skew']:#.2g})" in page
+    assert f"{copula.params[0]:#.3g} ({copula.stderr[0]:#.2g})" in page
 
 
 def test_workers_blocks_and_pickling_do_not_move_a_bit(first, tmp_path, monkeypatch):

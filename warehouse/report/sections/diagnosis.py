@@ -20,7 +20,7 @@ from warehouse.report.blocks import (
     picked,
 )
 from warehouse.report.notation import Notation, notations, note_on_differences
-from warehouse.report.sections import pairs
+from warehouse.report.sections import estimates, pairs
 from warehouse.report.source import Row, Source
 
 MOST_ASSETS, MOST_ASSETS_IN_BRIEF = 50, 12
@@ -49,12 +49,14 @@ def section(source: Source) -> Iterator[Block]:
         if copulas := source.rows(_COPULAS):
             yield _comparison(copulas)
             yield Fold("The p-value of each test", list(_tests(source, copulas, diagnosis["significance"])))
+            yield from estimates.of_copulas(source, [row["model"] for row in copulas if row["bic_rank"]])
             yield Heading("Pairs of assets")
             yield from pairs.part(source, [row for row in copulas if row["bic_rank"]])
         yield Heading("Single assets")
         assets, returns, residuals = _single_assets(source, diagnosis, MOST_ASSETS)
         yield from folded(residuals, "assets")
         yield Text(_ON_CHECKS, "note")
+        yield from estimates.of_margins(source, assets)
         yield Fold("The returns themselves", [returns])
         yield from _qq_plots(source, assets)
 
