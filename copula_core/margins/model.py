@@ -38,7 +38,8 @@ class MarginModel:
         edges = accumulate((len(part.names) for part in self.parts), initial=0)
         self._slices = [slice(*edge) for edge in pairwise(edges)]
 
-        self.lower, self.upper = np.array([pair for part in self.parts for pair in part.bounds]).T.copy()
+        bounds = [pair for part in self.parts for pair in part.bounds]
+        self.lower, self.upper = np.reshape(bounds, (-1, 2)).T.copy()
         self.normals, self.floors = self._inequalities()
         self.starts = self._starts()
 
@@ -74,7 +75,7 @@ class MarginModel:
                 normals.append(np.array(coefficients) @ identity[own])
                 floors.append(floor)
         finite = np.isfinite(floors)
-        return np.array(normals)[finite], np.array(floors)[finite]
+        return np.reshape(normals, (len(floors), len(identity)))[finite], np.array(floors)[finite]
 
     def _starts(self) -> Array:
         """Join the parts' starting values into rows.

@@ -28,7 +28,8 @@ def store(tmp_path_factory):
 
 def test_the_stored_margins_are_those_of_the_library(store):
     fit = cc.fit_margin(RETURNS["JPY"].tail(WINDOW), **CHOICES)
-    query = f"SELECT mean, sigma, params, volatility FROM margins WHERE model = 'fhs' AND asset = 'JPY' AND {LAST}"
+    query = f"""SELECT mean, sigma, params, volatility FROM margins
+        WHERE model = 'fhs' AND asset = 'JPY' AND {LAST}"""
     assert rows(store, query) == [(0.0, fit.next_sigma, fit.params, "gjr from the sample variance")]
     assert "mu" not in fit.params
     assert rows(store, "SELECT DISTINCT mean, volatility FROM margins") == [(0.0, fit.spec.recursion)]

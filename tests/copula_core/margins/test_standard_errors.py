@@ -60,7 +60,7 @@ def test_they_match_the_spread_of_estimates_where_the_density_has_a_sharp_peak()
 
 
 def test_they_match_the_spread_of_estimates_with_an_implied_volatility():
-    samples = (returns_and_implied(2000, seed) for seed in range(100))
+    samples = (returns_and_implied(1500, seed) for seed in range(100))
     assert_errors_match_the_spread(
         [cc.fit_margin(r, (0, 0), "garch", implied_volatility=v) for r, v in samples]
     )
