@@ -162,6 +162,11 @@ def _refuse_units(factors: Factors, indices: Sequence[str], statements: pa.Table
         f"portfolios.{name}.units": [asset for asset, units in (portfolio.units or {}).items() if units]
         for name, portfolio in study.portfolios.items()
     }
+    for name, portfolio in study.portfolios.items():
+        if portfolio.random_in == "units":
+            in_units[f"portfolios.{name}.random_in"] = [
+                asset for asset in indices if study.data.assets is None or asset in study.data.assets
+            ]
     if statements is not None:
         _, lots = lots_of(statements)
         in_units["positions"] = (

@@ -2,6 +2,7 @@
 
 import threading
 import warnings
+from typing import Any
 
 import numpy as np
 
@@ -23,12 +24,11 @@ def fit_with_arch(model: MarginModel, returns: Array) -> dict[str, float] | None
         return None
     from arch import arch_model
 
+    parts: dict[str, Any] = volatility | {"mean": spec.mean, "dist": distribution}
     scale = Summary.of(returns, spec).scale
     with _ARCH_LOCK, warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
         try:
-            arch_margin = arch_model(
-                returns / scale, mean=spec.mean, dist=distribution, rescale=False, **volatility
-            )  # type: ignore[arg-type]
+            arch_margin = arch_model(returns / scale, rescale=False, **parts)
             result = arch_margin.fit(disp="off", show_warning=False)
         except (ValueError, ArithmeticError):
             return None

@@ -82,7 +82,7 @@ def standard_errors(
 
     slopes = jacobian(params_at, x, model.lower, model.upper) @ directions.T
     errors = np.sqrt(np.einsum("pi,ij,pj->p", slopes, covariance, slopes)).tolist()
-    named = zip(model.free_names, errors, held.any(axis=0), strict=True)
+    named = zip(model.free_names, errors, np.abs(held).sum(axis=0) > 0.0, strict=True)
     return {name: error for name, error, is_held in named if not is_held}
 
 

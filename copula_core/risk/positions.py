@@ -131,6 +131,11 @@ class Portfolio(ABC):
     def nominal(self, listed: Mask) -> Array:
         """The amounts by which it is defined, (k,), for a day on which the `listed` items all trade."""
 
+    def amounts_on(self, rows: IntArray) -> Array:
+        """The amounts by which it is defined on each of `rows`, (rows, k)."""
+        items = self.membership.items
+        return np.broadcast_to(self.nominal(items), (len(rows), len(items)))
+
     @abstractmethod
     def exposures(self, rows: IntArray) -> Array:
         """The money in each item at the close of each of `rows`, (rows, k)."""
@@ -142,7 +147,7 @@ class Portfolio(ABC):
     def lots(self, rows: IntArray) -> Lots:
         """One lot for each item that it holds, with no owner but itself, and no labels."""
         day, item = np.nonzero(self.membership.held(rows))
-        units = self.nominal(self.membership.items)[item] if self.in_units else np.full(len(day), np.nan)
+        units = self.amounts_on(rows)[day, item] if self.in_units else np.full(len(day), np.nan)
         exposure, size = self.exposures(rows)[day, item], self.sizes(rows)[day, item]
         units = np.where(self.membership.pricing.catalogue.is_counted[item], size, units)
         nobody = np.full(len(day), -1)
@@ -186,12 +191,17 @@ class Spread(Portfolio):
 
     A random portfolio is the one at `place` among those that share the exponential draws `spacings`. With n
     assets listed it takes the n draws after the first `place` × n. So neither more portfolios nor a later
-    listing change its weights on a day.
+    listing change its weights on a day. With `units`, the weights are numbers of units and not money.
     """
 
     membership: WhileTrading
     spacings: Array | None = None
     place: int = 0
+    units: bool = False
+
+    @property
+    def in_units(self) -> bool:
+        return self.units
 
     def nominal(self, listed: Mask) -> Array:
         amounts, chosen = np.zeros(len(listed)), listed & self.membership.items
@@ -201,6 +211,12 @@ class Spread(Portfolio):
         return amounts
 
     def exposures(self, rows: IntArray) -> Array:
+        weights = self.amounts_on(rows)
+        if not self.units:
+            return weights
+        return weights * self.membership.pricing.unit_values(rows, self.membership.held(rows))
+
+    def amounts_on(self, rows: IntArray) -> Array:
         listed, held = self.membership.listed(rows), self.membership.held(rows)
         _, firsts, which = np.unique(listed.sum(axis=1), return_index=True, return_inverse=True)
         amounts = np.array([self.nominal(listed[first]) for first in firsts])[which] * held

@@ -41,8 +41,7 @@ class HoldingKeys:
             held = portfolio.membership.held(rows)
             valued[rows, place] = _hash_held(items, held, portfolio.sizes(rows))
             if portfolio.in_units:
-                amounts = np.broadcast_to(portfolio.nominal(portfolio.membership.items), held.shape)
-                defined[rows, place] = combine(_hash_held(items, held, amounts))
+                defined[rows, place] = combine(_hash_held(items, held, portfolio.amounts_on(rows)))
             elif portfolio.membership.holds_counted:
                 defined[rows, place] = _hash_held(items, held, portfolio.exposures(rows))
             else:

@@ -151,7 +151,10 @@ def _portfolios(study: Study, entry: str, trading: WhileTrading, items: Items) -
             return [Spread(entry, entry, trading)]
         rng = np.random.default_rng([zlib.crc32(entry.encode()), study.forecast.seed])
         spacings = rng.standard_exponential(settings.random * len(items.assets))
-        return [Spread(f"{entry}-{n + 1:04}", entry, trading, spacings, n) for n in range(settings.random)]
+        units = settings.random_in == "units"
+        return [
+            Spread(f"{entry}-{n + 1:04}", entry, trading, spacings, n, units) for n in range(settings.random)
+        ]
     amounts = np.zeros(len(pricing.names))
     for name, amount in held.items():
         if (item := items.find(name)) < 0:

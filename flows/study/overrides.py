@@ -51,6 +51,10 @@ class Overrides:
         Each asset's volatility model: {volatilities}.
     distribution
         The distribution of each asset's innovations: {distributions}.
+    mean
+        The constant of each asset's mean: constant (it is estimated) or zero.
+    variance_start
+        Where the variance recursion starts: backcast (the first weeks' variance) or sample (the window's).
     """
 
     model: tuple[str, ...] = ()
@@ -69,6 +73,8 @@ class Overrides:
     arma: str | None = None
     volatility: str | None = None
     distribution: str | None = None
+    mean: str | None = None
+    variance_start: str | None = None
 
     def apply(self, study: Study, reading: Mapping[str, Any] | None = None) -> Study:
         """The study with these flags, and with the options in `reading` under [data]."""
@@ -90,7 +96,13 @@ class Overrides:
             simulations=self.simulations,
             seed=self.seed,
         )
-        margins = _given(arma=_orders(self.arma), volatility=self.volatility, distribution=self.distribution)
+        margins = _given(
+            arma=_orders(self.arma),
+            volatility=self.volatility,
+            distribution=self.distribution,
+            mean=self.mean,
+            variance_start=self.variance_start,
+        )
         for table in models.values():
             _drop(table, forecast)
         for table in (document["margins"], *(table["margins"] for table in models.values() if table)):

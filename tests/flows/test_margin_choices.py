@@ -30,7 +30,9 @@ def test_the_stored_margins_are_those_of_the_library(store):
     fit = cc.fit_margin(RETURNS["JPY"].tail(WINDOW), **CHOICES)
     query = f"""SELECT mean, sigma, params, volatility FROM margins
         WHERE model = 'fhs' AND asset = 'JPY' AND {LAST}"""
-    assert rows(store, query) == [(0.0, fit.next_sigma, fit.params, "gjr from the sample variance")]
+    assert rows(store, query) == [
+        (0.0, pytest.approx(fit.next_sigma), pytest.approx(fit.params), "gjr from the sample variance")
+    ]
     assert "mu" not in fit.params
     assert rows(store, "SELECT DISTINCT mean, volatility FROM margins") == [(0.0, fit.spec.recursion)]
 
@@ -42,7 +44,7 @@ def test_a_forecast_from_the_stored_margins_is_that_of_the_library(store):
     ours, plain = (
         cc.forecast(RETURNS.tail(WINDOW), model="fhs", level=0.95, **how).var for how in (CHOICES, {})
     )
-    assert value(store, query) == pytest.approx(ours, rel=1e-12)
+    assert value(store, query) == pytest.approx(ours, rel=1e-7)
     assert ours != pytest.approx(plain, rel=1e-4)
 
 

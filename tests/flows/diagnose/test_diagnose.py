@@ -156,7 +156,7 @@ def test_one_asset_has_only_its_margin_checked(tmp_path):
     found = diagnose_study(study_in(tmp_path, some_prices(61, ["USD"]), ["t"]), tmp_path / "store")
     assert "only its margin" in found.conclusion
     filled = {name for name, held in contents(found.warehouse, NAMES).items() if held}
-    assert filled == {"diagnoses", "series_statistics", "qq_points"}
+    assert filled == {"diagnoses", "margin_parameters", "series_statistics", "qq_points"}
 
 
 def test_what_is_kept_for_plots_is_bounded(tmp_path):
