@@ -114,7 +114,7 @@ class ForecastSettings(Section):
     levels: tuple[float, ...] = Field((0.95, 0.975, 0.99), min_length=1, description="Confidence levels.")
     window: WindowLength = Field(1000, description="Returns per fit. Forecasts begin at min(window, 250).")
     step: StrictInt = Field(1, ge=1, le=100_000, description="Forecast every step-th day, and the last.")
-    horizon: Horizon = Field(1, description="Trading days ahead.")
+    horizon: Horizon = Field(1, description="Trading days ahead. For several, use horizons.")
     horizons: tuple[Horizon, ...] | None = Field(
         None, min_length=1, description="Several numbers of days ahead, in place of horizon."
     )
