@@ -23,6 +23,8 @@ from fsspec.implementations.local import LocalFileSystem
 import warehouse
 from flows import run_study
 from flows.cli import main
+from flows.stress.flow import stress_study
+from tests import stressed_firm
 from tests.desks import desk_study
 from tests.studies import rows
 from tests.warehouse.test_store import publish
@@ -81,6 +83,18 @@ def full(tmp_path_factory):
     keys = {"actual_pnl": folder / "pnl.csv", "nav": folder / "nav.csv"}
     tables = {"portfolios": {"firm": {"limits": [{"share_of_nav": 0.2}]}}, "forecast": {"horizons": [1, 2]}}
     run_study(desk_study(folder, keys=keys, name="desk", **tables), store.layout.root)
+    stress = {
+        "scenarios": stressed_firm.SCENARIOS,
+        "conditional": True,
+        "reverse": {"firm": 1e5},
+        "pairs": [],
+    }
+    forecast = {"step": 500, "simulations": 4096}
+    firm = stressed_firm.desk_study(
+        tmp_path_factory.mktemp("firm"), models=["stressed"], forecast=forecast, stress=stress
+    )
+    for flow in (run_study, stress_study):
+        flow(firm, store.layout.root, workers=1)
     store.layout.catalog.write_bytes(b"damage")
     assert main(["forget", "USD", "--end", "2007-02-01", "--warehouse", str(store.layout.root)]) == 0
     return store.layout.root
@@ -91,10 +105,10 @@ def test_every_view_has_the_same_rows_in_duckdb_1(full, folder):
     with warehouse.connect(full) as ours, analyst(full, folder) as ask:
         views = [name for (name,) in ours.execute("SHOW TABLES").fetchall()]
         assert set(VIEWS) <= set(views)
-        for view in views:
-            expected = ours.execute(f"FROM {view}").fetchall()
-            assert expected, view
+        found = {view: ours.execute(f"FROM {view}").fetchall() for view in views}
+        for view, expected in found.items():
             assert sorted(map(repr, ask(f"FROM {view}"))) == sorted(map(repr, expected)), view
+        assert not [view for view, expected in found.items() if not expected]
 
 
 @pytest.mark.parametrize("first_command", [["verify"], ["runs"], ["prune"], ["forget", "a"]])

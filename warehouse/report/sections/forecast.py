@@ -133,10 +133,11 @@ class _NewestInDetail(_Newest):
             f"If that happens, the loss to expect is {unit}{es}."
         )
         for row in self.periods[portfolio, model, level]:
+            of_var, of_es = stressed.period_of(row, "var"), stressed.period_of(row, "es")
             lead = (
-                f"Under the moves of {stressed.period_of(row, 'var')}, the portfolio {portfolio} as held on "
+                f"Under the moves of {of_var}, the portfolio {portfolio} as held on "
                 f"{forecast['as_of']} has a {horizon}-day stressed VaR of {unit}{var} at {percent(level)}. "
-                f"Its stressed ES is {unit}{es}."
+                f"Its stressed ES is {unit}{es}{'' if of_es == of_var else f', under those of {of_es}'}."
             )
         yield Text(lead, "lead")
         tiles = [
