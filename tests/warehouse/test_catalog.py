@@ -95,6 +95,8 @@ def full(tmp_path_factory):
     )
     for flow in (run_study, stress_study):
         flow(firm, store.layout.root, workers=1)
+    (folder / "oil.csv").write_text("date,OIL\n2020-04-20,-36.98\n")
+    warehouse.ingest(folder / "oil.csv", store.layout.root, changes="absolute")
     store.layout.catalog.write_bytes(b"damage")
     assert main(["forget", "USD", "--end", "2007-02-01", "--warehouse", str(store.layout.root)]) == 0
     return store.layout.root
