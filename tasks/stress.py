@@ -3,7 +3,7 @@
 import datetime
 import math
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import product
 
@@ -19,11 +19,14 @@ from copula_core.extremes.block_model import (
     fit_margins,
     risk_scale,
 )
+from copula_core.extremes.peak_model import PeakModel, fit_peak_margins
+from copula_core.extremes.pickands import DRAWN_W
 from copula_core.fitting.estimator import Estimate
 from copula_core.numerics.arrays import Array
 from copula_core.status import OK, Cause, Status, about, has_cause, joined_status, named
 from tasks.declare import Row, Rows, pure_task
 from warehouse.schema import stress as schema
+from warehouse.schema.spec import Ledger
 
 POSITIONS = {FALL: "long", RISE: "short"}
 
@@ -37,6 +40,8 @@ class MarginsJob:
     blocks_per_year: float
     years: tuple[float, ...]
     absolute: Sequence[int]
+    # The share of the days that are peaks, in a job of `fit_peaks`.
+    share: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -95,24 +100,61 @@ class PairJob:
 def fit_extremes(job: MarginsJob) -> tuple[dict[Tail, Margin], Rows]:
     margins, rows = fit_margins(job.returns, job.block, job.columns, job.absolute), defaultdict(list)
     for tail, margin in margins.items():
-        key, fit = {"asset": job.assets[tail.asset], "position": POSITIONS[tail.sign]}, margin.fit
-        row: Row = {
-            "worst_move": _finite(margin.move_at(np.fmax.reduce(margin.maxima)).item()),
-            "status": margin.status,
-        }
-        for name in ("mu", "sigma", "xi"):
-            row |= {name: fit and fit.params[name], f"{name}_stderr": fit and fit.stderr[name]}
-        rows[schema.EXTREME_MARGINS].append(key | row | {"loglik": fit and fit.loglik})
-        if fit:
-            scales = risk_scale(margin, job.years, job.blocks_per_year)
-            for years, moves in zip(job.years, scales, strict=True):
-                figures = dict(zip(("move", "move_low", "move_high"), map(_finite, moves), strict=True))
-                rows[schema.RISK_SCALES].append({**key, "years": years, **figures})
+        key, row = _margin_row(job, tail, margin, ("mu", "sigma", "xi"))
+        rows[schema.EXTREME_MARGINS].append(key | row)
+        rows[schema.RISK_SCALES] += _scale_rows(job, key, margin)
+        moves = enumerate(margin.move_at(margin.maxima).tolist(), 1)
+        rows[schema.BLOCK_MAXIMA] += [key | {"block": n, "move": x} for n, x in moves if math.isfinite(x)]
     return margins, rows
+
+
+@pure_task("fit peaks over a threshold")
+def fit_peaks(job: MarginsJob) -> tuple[dict[Tail, Margin], Rows]:
+    margins, rows = fit_peak_margins(job.returns, job.share, job.columns, job.absolute), defaultdict(list)
+    for tail, margin in margins.items():
+        key, row = _margin_row(job, tail, margin, ("sigma", "xi"))
+        fit = margin.fit
+        row |= {name: fit and fit.params[name] for name in ("threshold", "share")}
+        rows[schema.PEAK_MARGINS].append(key | row | {"n_peaks": fit and fit.n_obs})
+        # An asset that trades on few of the study's days may have no peak within the shortest period.
+        years = tuple(one for one in job.years if fit and one * job.blocks_per_year * fit.law.share > 1.01)
+        rows[schema.PEAK_RISK_SCALES] += _scale_rows(replace(job, years=years), key, margin)
+    return margins, rows
+
+
+def _margin_row(job: MarginsJob, tail: Tail, margin: Margin, estimated: Sequence[str]) -> tuple[Row, Row]:
+    """The columns that identify a tail, and those of its fit."""
+    fit, worst = margin.fit, _finite(margin.move_at(np.fmax.reduce(margin.maxima)).item())
+    row: Row = {"worst_move": worst, "status": margin.status, "loglik": fit and fit.loglik}
+    for name in estimated:
+        row |= {name: fit and fit.params[name], f"{name}_stderr": fit and fit.stderr[name]}
+    return {"asset": job.assets[tail.asset], "position": POSITIONS[tail.sign]}, row
+
+
+def _scale_rows(job: MarginsJob, key: Row, margin: Margin) -> Iterator[Row]:
+    if margin.fit and job.years:
+        for years, moves in zip(job.years, risk_scale(margin, job.years, job.blocks_per_year), strict=True):
+            figures = dict(zip(("move", "move_low", "move_high"), map(_finite, moves), strict=True))
+            yield {**key, "years": years, **figures}
 
 
 @pure_task("assess scenario")
 def assess_scenario(job: ScenarioJob) -> Rows:
+    rows = _scenario_rows(job)
+    if not isinstance(job.model, PeakModel):
+        return rows
+    return {
+        schema.PEAK_SCENARIOS: _narrowed(rows[schema.STRESS_SCENARIOS], schema.PEAK_SCENARIOS),
+        schema.PEAK_MOVES: _narrowed(rows[schema.STRESS_MOVES][: len(job.scenario.moves)], schema.PEAK_MOVES),
+    }
+
+
+def _narrowed(rows: Sequence[Row], ledger: Ledger) -> list[Row]:
+    names = ledger.schema.names
+    return [{name: value for name, value in row.items() if name in names} for row in rows]
+
+
+def _scenario_rows(job: ScenarioJob) -> Rows:
     scenario, found = job.scenario, _assessment(job.model, job.scenario)
     names, severity = [job.model.assets[asset] for asset in scenario.moves], found.severity
     row = {
@@ -190,6 +232,11 @@ def trace_failure_areas(job: PairJob) -> Rows:
             "status": found.status,
         }
         rows[schema.EXTREME_PAIRS].append(key | row)
+        if copula:
+            functions = zip(DRAWN_W, *job.model.dependence_functions((first, second), copula), strict=True)
+            rows[schema.DEPENDENCE_FUNCTIONS] += [
+                key | {"w": w, "fitted": fitted, "nonparametric": seen} for w, fitted, seen in functions
+            ]
         for dependence, boundary in found.boundaries.items():
             curve = key | {"years": job.years, "dependence": dependence}
             rows[schema.FAILURE_AREAS] += [

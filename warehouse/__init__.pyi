@@ -6,3 +6,8 @@ from .readers.options import ReadOptions as ReadOptions
 from .readers.query import Query as Query
 from .readers.reader import read_prices as read_prices
 from .report.page import write_report as write_report
+from .report.plots import plot_contours as plot_contours
+from .report.plots import plot_dependence_function as plot_dependence_function
+from .report.plots import plot_gev_fit as plot_gev_fit
+from .report.plots import plot_prices as plot_prices
+from .report.plots import plot_return_periods as plot_return_periods

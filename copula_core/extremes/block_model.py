@@ -7,15 +7,17 @@ its own directions.
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import product
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from copula_core.copulas.base import Copula
 from copula_core.copulas.bounds import Independence
 from copula_core.extremes.failure_areas import failure_area
-from copula_core.extremes.gev import GEV, fit_gev
+from copula_core.extremes.gev import fit_gev
 from copula_core.extremes.independence import null_pvalue
+from copula_core.extremes.pickands import DRAWN_W, dependence_function, empirical_dependence_function
 from copula_core.extremes.return_periods import SMALLEST_PROBABILITY, Severity, severity_of
 from copula_core.extremes.tail_fit import FEWEST_EXTREMES, TailFit
 from copula_core.fitting.estimator import Estimate
@@ -44,7 +46,7 @@ class Margin:
     """
 
     maxima: Array
-    fit: TailFit[GEV] | None
+    fit: TailFit[Any] | None
     status: Status
     sign: int
     absolute: bool = False
@@ -105,7 +107,7 @@ def fit_margins(
             fit = fit_gev(maxima[traded[:, asset]])
             margins[Tail(asset, sign)] = Margin(maxima, fit, fit.status, sign, asset in absolute)
         except ValueError as error:
-            status = Cause.NO_GEV_FIT.status(_clause(error))
+            status = Cause.NO_GEV_FIT.status(as_clause(error))
             margins[Tail(asset, sign)] = Margin(maxima, None, status, sign, asset in absolute)
     return margins
 
@@ -162,7 +164,7 @@ class BlockModel:
             chances = np.array([chance for chance, _ in judged])
             severity = severity_of(estimate.copula if estimate else None, chances, self.blocks_per_year)
         except ValueError as error:
-            return Assessment(None, model, estimate, alone, statuses, Cause.OTHER.status(_clause(error)))
+            return Assessment(None, model, estimate, alone, statuses, Cause.OTHER.status(as_clause(error)))
         status = joined_status(estimate.status if estimate else OK, *named)
         return Assessment(severity, model, estimate, alone, statuses, status)
 
@@ -171,14 +173,21 @@ class BlockModel:
         margin = self.margins[tail]
         if margin.fit is None:
             return 0.0, margin.status
-        gev, level = margin.fit.law, margin.level_of(move)
-        written = self.writers.get(tail.asset, ("{:+.4g}" if margin.absolute else "{:+.2%}").format)
-        if level < gev.isf(1.0):
-            return 1.0, Cause.MOVE_BELOW_SUPPORT.status(written(move))
-        if (chance := float(gev.sf(level))) > SMALLEST_PROBABILITY:
+        if margin.level_of(move) < margin.fit.law.isf(1.0):
+            return 1.0, Cause.MOVE_BELOW_SUPPORT.status(self._written(tail, move))
+        return self._chance_in_tail(tail, move)
+
+    def _chance_in_tail(self, tail: Tail, move: float) -> tuple[float, Status]:
+        margin = self.margins[tail]
+        assert margin.fit is not None
+        if (chance := float(margin.fit.law.sf(margin.level_of(move)))) > SMALLEST_PROBABILITY:
             return chance, margin.status
-        end = float(margin.move_at(gev.isf(SMALLEST_PROBABILITY)))
-        return 0.0, Cause.MOVE_BEYOND_SUPPORT.status(written(move), written(end))
+        end = float(margin.move_at(margin.fit.law.isf(SMALLEST_PROBABILITY)))
+        return 0.0, Cause.MOVE_BEYOND_SUPPORT.status(self._written(tail, move), self._written(tail, end))
+
+    def _written(self, tail: Tail, move: float) -> str:
+        plain = "{:+.4g}" if self.margins[tail].absolute else "{:+.2%}"
+        return self.writers.get(tail.asset, plain.format)(move)
 
     def _estimate(self, model: str, tails: Sequence[Tail]) -> Estimate:
         # Ranks keep a doubtful margin, or one outlier, from bending the copula.
@@ -194,6 +203,11 @@ class BlockModel:
             )
         return maxima
 
+    def dependence_functions(self, tails: Sequence[Tail], copula: Copula) -> tuple[Array, Array]:
+        """Pickands' A at DRAWN_W: that of a pair's fitted copula, and the estimate from its maxima."""
+        ranks = pseudo_obs(self._shared_maxima(tails))
+        return dependence_function(copula, DRAWN_W), empirical_dependence_function(ranks, DRAWN_W)
+
     def quadrant(self, first: Tail, second: Tail, years: float) -> Quadrant:
         """The failure area of two tails, under their fitted copula and under independence."""
         tails = (first, second)
@@ -205,7 +219,7 @@ class BlockModel:
             blocks = len(self._shared_maxima(tails))
         except ValueError as error:
             return Quadrant(
-                None, None, None, {}, joined_status(*statuses, Cause.OTHER.status(_clause(error)))
+                None, None, None, {}, joined_status(*statuses, Cause.OTHER.status(as_clause(error)))
             )
         estimate = self._estimate(self.pair_copula, tails)
         lr = None if np.isnan(estimate.loglik) else max(2.0 * estimate.loglik, 0.0)
@@ -218,11 +232,11 @@ class BlockModel:
                     [self.margins[tail].move_at(own) for tail, own in zip(tails, levels.T, strict=True)]
                 )
         except ValueError as error:
-            statuses.append(Cause.OTHER.status(_clause(error)))
+            statuses.append(Cause.OTHER.status(as_clause(error)))
         return Quadrant(estimate, lr, lr_p, boundaries, joined_status(estimate.status, *statuses))
 
 
-def _clause(error: ValueError) -> str:
+def as_clause(error: ValueError) -> str:
     """An error's message as a clause of a status: no capital letter and no full stop."""
     text = str(error).rstrip(".")
     return text[:1].lower() + text[1:]

@@ -10,6 +10,8 @@ from copula_core.numerics.arrays import LOWEST_U, Array, clip_unit, unit_rows
 METHODS = ("cfg", "pickands")
 # An estimate is made convex on this grid.
 GRID = np.linspace(0.0, 1.0, 201)
+# The weights at which A is stored and drawn.
+DRAWN_W = np.arange(41) / 40
 
 
 def dependence_function(copula: Copula, w: ArrayLike) -> Array:

@@ -25,6 +25,7 @@ def stress(
     conditional: bool | None = None,
     reverse: tuple[str, ...] = (),
     block: int | None = None,
+    peaks: float | None = None,
     start: datetime.date | None = None,
     end: datetime.date | None = None,
     assets: str | None = None,
@@ -55,6 +56,9 @@ def stress(
         exposure such as 5%. Write PORTFOLIO=1e6 for one portfolio. Repeatable.
     block
         Trading days per block of extremes. Default: 22.
+    peaks
+        Also give return periods and risk scales by peaks over a threshold that this share of the days
+        passes, such as 0.05.
     start
         The first day to which the distributions of extremes are fitted, as YYYY-MM-DD. Default: the oldest.
     end
@@ -72,12 +76,14 @@ def stress(
     document["stress"]["reverse"] |= dict(map(_typed_loss, reverse))
     document["stress"] |= {} if conditional is None else {"conditional": conditional}
     document["stress"] |= {} if block is None else {"block": block}
+    document["stress"] |= {} if peaks is None else {"peaks": peaks}
     study = anchored(validated(Study, document, COMMAND_LINE), Path())
     flags = {f"stress.scenarios.{text}": f"--move {text}" for text in move}
     flags |= {f"stress.scenarios.{day}": f"--date {day}" for day in date}
     flags |= {f"stress.scenarios.{text}": f"--period {text}" for text in period}
     flags |= {"stress.reverse": "--reverse"} if reverse else {}
     flags |= {} if block is None else {"stress.block": "--block"}
+    flags |= {} if peaks is None else {"stress.peaks": "--peaks"}
     with _speaking_of(flags), launcher(warehouse, workers, cluster) as launch:
         from flows.stress.flow import stress_study
         from flows.stress.plan import make_plan

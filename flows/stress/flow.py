@@ -10,6 +10,7 @@ import numpy as np
 import pyarrow as pa
 
 from copula_core.extremes.block_model import BlockModel
+from copula_core.extremes.peak_model import PeakModel
 from flows.days import Span
 from flows.runtime.flow import flow
 from flows.runtime.progress import progress
@@ -88,6 +89,7 @@ def stress_study(
         with run.timed("copulas"):
             expected, reverse = _follow_and_reverse(plan, pool)
             joint = _scenarios_and_pairs(plan, model, expected, pool)
+            joint += _by_peaks(plan, model, pool)
         tables = _tables(study.name, [_overview(plan), margins, *joint, loss_rows(plan, expected), *reverse])
         fitted = (tables[ledger]["params"] for ledger in (schema.STRESS_SCENARIOS, schema.EXTREME_PAIRS))
         run.counts |= {
@@ -103,13 +105,13 @@ def stress_study(
         return found
 
 
-def _fit_margins(plan: Plan, pool: Pool) -> tuple[BlockModel, Rows]:
+def _margins_job(plan: Plan) -> MarginsJob:
     market, settings = plan.market, plan.study.stress
     years = tuple(sorted(set(settings.years)))
     examined = plan.data.used.copy()
     examined[[asset for one in plan.scenarios for asset in one.moves]] = True
     examined[[asset for pair in plan.pairs for asset in pair]] = True
-    job = MarginsJob(
+    return MarginsJob(
         market.assets,
         np.flatnonzero(examined).tolist(),
         market.returns[plan.rows],
@@ -118,6 +120,10 @@ def _fit_margins(plan: Plan, pool: Pool) -> tuple[BlockModel, Rows]:
         years,
         np.flatnonzero(market.is_absolute).tolist(),
     )
+
+
+def _fit_margins(plan: Plan, pool: Pool) -> tuple[BlockModel, Rows]:
+    market, settings, job = plan.market, plan.study.stress, _margins_job(plan)
     name = f"extremes {market.dates[plan.rows[0]]} to {market.dates[plan.rows[-1]]}"
     [(margins, rows)] = pool.results([Call(tasks.fit_extremes, job, name)])
     writers = {j: Notation(True, plan.study.unit_of(market.assets[j])).move for j in job.absolute}
@@ -143,6 +149,26 @@ def _scenarios_and_pairs(
         calls.append(Call(tasks.trace_failure_areas, job, name))
     with progress("scenarios, pairs", len(calls)) as advance:
         return pool.results(calls, advance)
+
+
+def _by_peaks(plan: Plan, blocks: BlockModel, pool: Pool) -> list[Rows]:
+    """The risk scales and the scenarios' return periods by peaks over a threshold, if the study asks."""
+    if (share := plan.study.stress.peaks) is None:
+        return []
+    job = replace(_margins_job(plan), block=1, blocks_per_year=plan.days_per_year, share=share)
+    [(margins, rows)] = pool.results([Call(tasks.fit_peaks, job, f"peaks of {share:g}")])
+    calls = []
+    for place, scenario in enumerate(plan.scenarios, 1):
+        # Each margin holds all days, so a task is sent only those that it needs.
+        own = {tail: margin for tail, margin in margins.items() if tail.asset in scenario.moves}
+        model = PeakModel(
+            blocks.assets, own, plan.days_per_year, blocks.copula, blocks.pair_copula, blocks.writers, share
+        )
+        calls.append(
+            Call(tasks.assess_scenario, ScenarioJob(model, place, scenario), f"peaks {scenario.name}")
+        )
+    with progress("scenarios by peaks", len(calls)) as advance:
+        return [rows, *pool.results(calls, advance)]
 
 
 def _follow_and_reverse(plan: Plan, pool: Pool) -> tuple[dict[int, Expected], list[Rows]]:

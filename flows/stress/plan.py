@@ -81,6 +81,7 @@ def make_plan(data: StudyData, span: Span) -> Plan:
     years = (market.dates[blocks[-1]] - market.dates[blocks[0]]).astype(int) / CALENDAR_DAYS_PER_YEAR
     days_per_year = settings.days_per_year or float((len(blocks) - 1) / years)
     _check_periods(settings, settings.block / days_per_year)
+    _check_peaks(settings, len(blocks), days_per_year)
 
     book, past = data.book, past_days(data)
     valuation = _valuation(book, blocks[-1:])
@@ -128,6 +129,21 @@ def _check_periods(settings: StressSettings, block_years: float) -> None:
                 f"stress.{key}: a return period must span two blocks or more, {2 * block_years:.3g} years, "
                 f"but is {years:g}. Choose a longer one, or a shorter stress.block."
             )
+
+
+def _check_peaks(settings: StressSettings, days: int, days_per_year: float) -> None:
+    if settings.peaks is None:
+        return
+    if settings.peaks * days < FEWEST_EXTREMES:
+        raise InputError(
+            f"stress.peaks: a tail needs {FEWEST_EXTREMES} peaks, but {settings.peaks:g} of the {days:,} "
+            f"days makes {int(settings.peaks * days)}. Choose a larger share, or give a longer history."
+        )
+    if min(settings.years) < (shortest := 2.0 / (settings.peaks * days_per_year)):
+        raise InputError(
+            f"stress.peaks: with this share a return period must be {shortest:.3g} years or more, but "
+            f"stress.years has {min(settings.years):g}. Choose a larger share, or longer periods."
+        )
 
 
 def _whole_blocks(rows: IntArray, block: int, span: Span) -> IntArray:

@@ -32,6 +32,10 @@ _FRAMES = (
     schema.RISK_SCALES,
     schema.EXTREME_PAIRS,
     schema.FAILURE_AREAS,
+    schema.PEAK_SCENARIOS,
+    schema.PEAK_MOVES,
+    schema.PEAK_MARGINS,
+    schema.PEAK_RISK_SCALES,
 )
 
 
@@ -58,6 +62,8 @@ class StressTest(Summary):
         The ranges around those losses and moves, where other series follow from the copula.
     reverse_stresses, reverse_moves, reverse_contributions : DataFrame
         How likely each loss under `reverse` is, the typical moves behind it, and each position's part.
+    peak_scenarios, peak_moves, peak_margins, peak_risk_scales : DataFrame
+        The return periods, tails and risk scales by peaks over a threshold. They are empty without `peaks`.
     extreme_margins, risk_scales : DataFrame
         The distributions of each asset's largest falls and rises, and the moves that come once in so many
         years.
@@ -92,6 +98,10 @@ class StressTest(Summary):
     reverse_stresses: pd.DataFrame = field(repr=False)
     reverse_moves: pd.DataFrame = field(repr=False)
     reverse_contributions: pd.DataFrame = field(repr=False)
+    peak_scenarios: pd.DataFrame = field(repr=False)
+    peak_moves: pd.DataFrame = field(repr=False)
+    peak_margins: pd.DataFrame = field(repr=False)
+    peak_risk_scales: pd.DataFrame = field(repr=False)
 
 
 def summarise(

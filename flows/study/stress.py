@@ -133,6 +133,9 @@ class StressSettings(Section):
         None, description="The study's model for those two. Default: its first t or Gaussian copula, else t."
     )
     block: StrictInt = Field(22, ge=2, le=1000, description="Trading days per block of extremes.")
+    peaks: float | None = Field(
+        None, ge=0.001, le=0.25, strict=True, description="Also fit peaks: the share of days that is extreme."
+    )
     days_per_year: float | None = Field(
         None, ge=1, le=366, strict=True, description="Trading days in a year. Default: as in the data."
     )

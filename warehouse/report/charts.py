@@ -70,6 +70,11 @@ def money_axis(title: str, scale: float) -> dict[str, Any]:
     return axis(title, f",.{decimals(scale)}f", tickformat="~s" if scale >= 1000 else ",~r")
 
 
+def unit_square(x_title: str, y_title: str) -> dict[str, Any]:
+    x_axis, y_axis = (axis(title, range=[0, 1.01], dtick=0.2) for title in (x_title, y_title))
+    return {"xaxis": x_axis, "yaxis": y_axis}
+
+
 def over_time(y_axis: dict[str, Any], **more: Any) -> dict[str, Any]:
     x_axis = {"type": "date", "hoverformat": "%Y-%m-%d", "showgrid": False}
     return {"xaxis": x_axis, "yaxis": y_axis, "hovermode": "x unified", **more}

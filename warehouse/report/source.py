@@ -88,6 +88,24 @@ def grouped(rows: Iterable[Row], *columns: str) -> defaultdict[Any, list[Row]]:
     return groups
 
 
+def series_of(table: pa.Table, by: Sequence[str]) -> dict[tuple[Any, ...], Series]:
+    """Split a table that is ordered by the columns `by` into NumPy columns for each of their values."""
+    if not len(table):
+        return {}
+    begins = np.zeros(len(table), bool)
+    for name in by:
+        codes = table[name].combine_chunks().dictionary_encode(null_encoding="encode").indices
+        begins |= np.diff(_numpy(codes), prepend=-1) != 0
+    starts = np.flatnonzero(begins).tolist()
+    columns = {name: _numpy(table[name]) for name in table.column_names if name not in by}
+    return {
+        tuple(table[name][start].as_py() for name in by): {
+            name: column[start:stop] for name, column in columns.items()
+        }
+        for start, stop in zip(starts, [*starts[1:], len(table)], strict=True)
+    }
+
+
 class Source:
     """Queries on one study, which they name as $1, and what several sections need to know of it.
 
@@ -131,21 +149,7 @@ class Source:
 
     def series(self, sql: str, *parameters: Any, by: Sequence[str]) -> dict[tuple[Any, ...], Series]:
         """A long result as NumPy columns for each value of the columns `by`, which it must be ordered by."""
-        table = self.snapshot.select_table(self._at_horizon(sql), [self.study, *parameters])
-        if not len(table):
-            return {}
-        begins = np.zeros(len(table), bool)
-        for name in by:
-            codes = table[name].combine_chunks().dictionary_encode(null_encoding="encode").indices
-            begins |= np.diff(_numpy(codes), prepend=-1) != 0
-        starts = np.flatnonzero(begins).tolist()
-        columns = {name: _numpy(table[name]) for name in table.column_names if name not in by}
-        return {
-            tuple(table[name][start].as_py() for name in by): {
-                name: column[start:stop] for name, column in columns.items()
-            }
-            for start, stop in zip(starts, [*starts[1:], len(table)], strict=True)
-        }
+        return series_of(self.snapshot.select_table(self._at_horizon(sql), [self.study, *parameters]), by)
 
     @cached_property
     def runs(self) -> dict[str, Row]:

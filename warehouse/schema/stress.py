@@ -230,6 +230,62 @@ FAILURE_AREAS = study_ledger(
     Column("move_2", REAL, "The same for the second asset."),
 )
 
+BLOCK_MAXIMA = study_ledger(
+    "stress",
+    "block_maxima",
+    ("asset", "position", "block"),
+    ASSET,
+    _POSITION,
+    Column("block", COUNT, "The block's number, from 1 for the oldest."),
+    Column("move", REAL, "Its largest one-day change in this direction. See stress_series."),
+)
+
+DEPENDENCE_FUNCTIONS = study_ledger(
+    "stress",
+    "dependence_functions",
+    ("pair", "position_1", "position_2", "w"),
+    *_QUADRANT,
+    Column("w", REAL, "The weight of the first asset, from 0 to 1."),
+    Column("fitted", REAL, "Pickands' A(w) of the fitted copula: 1 for independent extremes."),
+    Column("nonparametric", REAL, "Its CFG estimate from the block maxima, made convex."),
+)
+
+PEAK_MARGINS = study_ledger(
+    "stress",
+    "peak_margins",
+    ("asset", "position"),
+    ASSET,
+    _POSITION,
+    Column("threshold", REAL, "The size of log return, or of difference, beyond which a day is a peak."),
+    Column("share", REAL, "The share of the study's days that are peaks, while the asset is listed."),
+    Column("n_peaks", COUNT, "Their number."),
+    *EXTREME_MARGINS.pick("sigma", "xi", "sigma_stderr", "xi_stderr", "loglik", "worst_move", "status"),
+)
+
+PEAK_RISK_SCALES = study_ledger(
+    "stress",
+    "peak_risk_scales",
+    ("asset", "position", "years"),
+    *RISK_SCALES.pick("asset", "position", "years", "move", "move_low", "move_high"),
+)
+
+PEAK_SCENARIOS = study_ledger(
+    "stress",
+    "peak_scenarios",
+    ("scenario",),
+    _SCENARIO,
+    Column("probability", REAL, "The chance that one day holds all of its moves, or larger ones."),
+    *STRESS_SCENARIOS.pick("years", "years_independent", "years_comonotone", "dependence_share"),
+    *STRESS_SCENARIOS.pick("copula", "structure", "params", "status"),
+)
+
+PEAK_MOVES = study_ledger(
+    "stress",
+    "peak_moves",
+    ("scenario", "asset"),
+    *STRESS_MOVES.pick("scenario", "asset", "years_alone", "years_without", "status"),
+)
+
 _ABOUT = {
     STRESS_TESTS: "One row per study that had a stress test.",
     STRESS_SERIES: "One row per series: whether the other views give its moves as fractions or differences.",
@@ -248,6 +304,12 @@ _ABOUT = {
     RISK_SCALES: "One row per asset, position and return period.",
     EXTREME_PAIRS: "The dependence of extremes in the four quadrants of each pair examined.",
     FAILURE_AREAS: "The boundaries of those pairs' failure areas: 41 points per quadrant and dependence.",
+    BLOCK_MAXIMA: "Each asset's largest fall and rise in every block in which it traded.",
+    DEPENDENCE_FUNCTIONS: "The dependence function in each quadrant of the pairs examined, at 41 weights.",
+    PEAK_MARGINS: "With stress.peaks, two rows per asset: the Pareto tails of its falls and rises.",
+    PEAK_RISK_SCALES: "With stress.peaks, the risk scales of those tails.",
+    PEAK_SCENARIOS: "With stress.peaks, one row per scenario: how rare its moves are on a single day.",
+    PEAK_MOVES: "With stress.peaks, one row per scenario and asset that it moves.",
 }
 TABLES = tuple(_ABOUT)
 VIEWS = tuple(View.of(ledger, about) for ledger, about in _ABOUT.items())

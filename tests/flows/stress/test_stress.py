@@ -35,6 +35,7 @@ PORTFOLIOS = {
 STRESS = {
     "days_per_year": 250,
     "worst_days": 1,
+    "peaks": 0.1,
     "pairs": [["JPY", "USD"]],
     "scenarios": {
         "squeeze": {"moves": {"USD": "-2.5%", "JPY": "-4%", "GBP": "+2%"}},
@@ -66,6 +67,34 @@ def law_of(found, asset, sign):
 
 def cdf_at(found, asset, move, sign):
     return law_of(found, asset, sign).cdf(sign * np.log1p(move))
+
+
+def test_peaks_give_the_return_period_of_scipys_pareto_tail(found):
+    rises = np.log(PRICES["JPY"]).diff().to_numpy()[-990:]
+    threshold = np.quantile(rises, 0.9)
+    tail = stats.genpareto(*stats.genpareto.fit(rises[rises > threshold] - threshold, floc=0))
+    scenarios = found.peak_scenarios.set_index("scenario")
+    expected = 1 / (250 * 0.1 * tail.sf(np.log1p(0.05) - threshold))
+    assert scenarios.years["it's <yen>"] == pytest.approx(expected, rel=0.02)
+    scales = found.peak_risk_scales.set_index(["asset", "position", "years"])
+    assert scales.move["JPY", "short", 5] == pytest.approx(np.expm1(threshold + tail.isf(1 / 125)), rel=0.01)
+    assert (
+        scenarios.years_comonotone["autumn"]
+        < scenarios.years["autumn"]
+        < scenarios.years_independent["autumn"]
+    )
+    assert "years by peaks" in str(found)
+
+
+def test_the_maxima_and_the_dependence_functions_are_stored_for_the_pictures(found):
+    sql = "SELECT move FROM block_maxima WHERE asset = 'JPY' AND position = 'long' ORDER BY block"
+    assert_allclose(np.ravel(rows(found.warehouse, sql)), np.expm1(-maxima("JPY", -1)))
+    sql = """SELECT fitted, nonparametric, 1 - tail_dependence / 2
+        FROM dependence_functions JOIN extreme_pairs USING (study, pair, position_1, position_2)
+        WHERE w = 0.5 AND position_1 = 'long' AND position_2 = 'short'"""
+    [(fitted, seen, expected)] = rows(found.warehouse, sql)
+    ranks = cc.pseudo_obs(np.column_stack([maxima("JPY", -1), maxima("USD", 1)]))
+    assert_allclose([fitted, seen], [expected, cc.extremes.empirical_dependence_function(ranks, 0.5)])
 
 
 def test_losses_are_exposure_times_move(found):

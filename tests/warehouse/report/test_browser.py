@@ -73,7 +73,14 @@ def report(opened):
 def test_every_section_is_there_with_its_charts_drawn(report):
     assert report.texts("h2") == report.texts("nav a")
     assert report.texts("h2")[:4] == ["Forecast", "History", "Ranking", "Stress test"]
-    assert report.texts("h2")[4:] == ["Dependence", "Margins", "Diagnostics", "Data quality", "Settings"]
+    assert report.texts("h2")[4:] == [
+        "Dependence",
+        "Margins",
+        "Diagnostics",
+        "Prices",
+        "Data quality",
+        "Settings",
+    ]
     titles = [
         "Kendall's tau",
         "BIC",
@@ -138,6 +145,14 @@ def test_a_breach_of_the_limit_is_at_the_top(report, store):
     assert any(f"{message} And 3 more like it." in notice for notice in report.texts("#forecast .notice.bad"))
     # The limit is on the 99% VaR, whichever level is chosen.
     assert report.texts(".tiles .value")[2] == f"{var / LIMIT:.1%}: breached"
+
+
+def test_prices_and_extremes_match_sql(report, store):
+    report.choose(Series=LINK, **{"Stressed%20asset": LINK})
+    prices = rows(store, "SELECT date, price FROM prices WHERE asset = ? ORDER BY 1", [LINK])
+    assert_same_series(report.traces("Price of")[""], prices)
+    [(worst,)] = rows(store, "SELECT min(worst_move) FROM extreme_margins WHERE asset = ?", [LINK])
+    assert report.traces("Return periods of")["Observed"][0][0] == pytest.approx(worst)
 
 
 def test_dependence_and_margins_match_sql(report, store):

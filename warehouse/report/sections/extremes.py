@@ -5,10 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from warehouse.numerals import fixed, p_value
+from warehouse.numerals import fixed, p_value, percent, period
 from warehouse.report import charts
-from warehouse.report.blocks import Block, Chart, Fold, Picker, Table, folded, left_out, picked
+from warehouse.report.blocks import Block, Chart, Fold, Heading, Picker, Table, Text, folded, left_out, picked
 from warehouse.report.notation import Notation, notations, note_on_differences
+from warehouse.report.sections import tails
 from warehouse.report.source import Row, Series, Source, grouped
 
 MOST_ASSETS, MOST_ASSETS_IN_BRIEF = 50, 10
@@ -18,9 +19,11 @@ MOST_REMARKS, MOST_REMARKS_IN_BRIEF = 100, 5
 Boundaries = Mapping[tuple[Any, ...], Series]
 
 # The many points of a curve come last, so as not to crowd out the rest.
-_MARGINS = """SELECT * FROM {extreme_margins} WHERE study = $1
+_MARGINS = """SELECT * FROM {%s} WHERE study = $1
     ORDER BY coalesce(list_position($3::TEXT[], asset), 0), list_position($2, asset), asset, position"""
-_SCALES = "SELECT * FROM {risk_scales} WHERE study = $1 AND list_contains($2, asset)"
+_SCALES = "SELECT * FROM {%s} WHERE study = $1 AND list_contains($2, asset)"
+_PEAK_SCENARIOS = """SELECT peaks.*, blocks.years AS by_blocks FROM {peak_scenarios} AS peaks
+    JOIN {stress_scenarios} AS blocks USING (study, scenario) WHERE study = $1 ORDER BY place"""
 _QUADRANTS = "SELECT * FROM {extreme_pairs} WHERE study = $1 ORDER BY pair, position_1, position_2"
 _AREAS = """SELECT pair, dependence, position_1, position_2, move_1, move_2 FROM {failure_areas}
     WHERE study = $1 ORDER BY pair, dependence, position_1, position_2, point"""
@@ -42,23 +45,51 @@ def remarks(labelled: Iterable[tuple[str, Row]], most: int, view: str) -> list[s
     return [*notes[:most], *left_out(most, len(notes), "remark", view)]
 
 
-def risk_scales(source: Source) -> Iterator[Block]:
+def risk_scales(source: Source, test: Row) -> Iterator[Block]:
     scales = _RiskScales(source, MOST_ASSETS)
-    yield from folded(scales.moves(MOST_REMARKS), "rows")
-    yield Fold("Their 95% confidence intervals", [scales.intervals()])
+    yield from scales.with_intervals()
+    yield from tails.single_assets(source, test, scales.assets[:MOST_ASSETS])
+
+
+def by_peaks(source: Source, most_scenarios: int, in_brief: bool = False) -> Iterator[Block]:
+    """The return periods and risk scales by peaks over a threshold, if the study asked for them."""
+    if not (share := source.settings_of("stress")["stress"].get("peaks")):
+        return
+    yield Heading("Peaks over a threshold")
+    yield Text(
+        f"These figures rest on the {percent(share)} of days with each asset's largest falls or rises. A "
+        "return period is here the mean wait for one day that holds all of the moves, and each day of a "
+        "turbulent spell counts.",
+        "note",
+    )
+    if found := source.rows(_PEAK_SCENARIOS):
+        columns = ("by_blocks", "years", "years_independent", "years_comonotone")
+        rows = [[row["scenario"], *(period(row[name]) for name in columns)] for row in found[:most_scenarios]]
+        labelled = ((row["scenario"], row) for row in found)
+        notes = remarks(labelled, MOST_REMARKS_IN_BRIEF if in_brief else MOST_REMARKS, "peak_scenarios")
+        notes += left_out(len(rows), len(found), "scenario", "peak_scenarios")
+        header = ["scenario", "years by blocks", "years by peaks", "if independent", "if in lockstep"]
+        yield Table("Scenarios: return periods by peaks", header, "tnnnn", rows, notes)
+    scales = _RiskScales(source, MOST_ASSETS_IN_BRIEF if in_brief else MOST_ASSETS, by_peaks=True)
+    yield from [scales.moves(MOST_REMARKS_IN_BRIEF)] if in_brief else scales.with_intervals()
 
 
 class _RiskScales:
     """The risk scales of the study's first `most` assets, each for a long and a short position."""
 
-    def __init__(self, source: Source, most: int) -> None:
+    def __init__(self, source: Source, most: int, by_peaks: bool = False) -> None:
+        self.margins_view = "peak_margins" if by_peaks else "extreme_margins"
+        self.scales_view = "peak_risk_scales" if by_peaks else "risk_scales"
+        self.name = "Risk scales by peaks" if by_peaks else "Risk scales"
         settings = source.settings_of("stress")
         self.periods, self.notations = sorted(set(settings["stress"]["years"])), notations(settings)
         points = [point for curve in settings.get("curves", {}).values() for point in curve["points"]]
-        self.margins = source.rows(_MARGINS, source.assets_of("stress"), points)
+        self.margins = source.rows(_MARGINS % self.margins_view, source.assets_of("stress"), points)
         self.assets = list(dict.fromkeys(margin["asset"] for margin in self.margins))
         self.shown = self.margins[: 2 * most]
-        self.scales = grouped(source.rows(_SCALES, self.assets[:most]), "asset", "position", "years")
+        self.scales = grouped(
+            source.rows(_SCALES % self.scales_view, self.assets[:most]), "asset", "position", "years"
+        )
         self.header = ["asset", "position", *(_years(years) for years in self.periods)]
         self.kinds = "tt" + "n" * len(self.periods)
 
@@ -87,16 +118,20 @@ class _RiskScales:
                 else ""
             ),
             *note_on_differences(self.notations, [margin["asset"] for margin in self.shown]),
-            *remarks(labelled, most_remarks, "extreme_margins"),
-            *left_out(len(rows) // 2, len(self.assets), "asset", "risk_scales"),
+            *remarks(labelled, most_remarks, self.margins_view),
+            *left_out(len(rows) // 2, len(self.assets), "asset", self.scales_view),
         ]
         if any((row["xi"] or 0.0) < 0.0 for row in self.margins):
             notes.append(
                 "Where xi is below 0 the fitted tail has an end. For prices that mostly means a short or "
                 "calm history, and risk scales that are too mild."
             )
-        title = "Risk scales: the move against a position that comes once in"
+        title = f"{self.name}: the move against a position that comes once in"
         return Table(title, [*self.header, "worst seen", "xi", "error"], self.kinds + "nnn", rows, notes)
+
+    def with_intervals(self) -> Iterator[Block]:
+        yield from folded(self.moves(MOST_REMARKS), "rows")
+        yield Fold("Their 95% confidence intervals", [self.intervals()])
 
     def intervals(self) -> Table:
         rows = [self._cells(margin, self._interval) for margin in self.shown]
@@ -114,7 +149,7 @@ def _years(years: float) -> str:
 def failure_areas(source: Source) -> Iterator[Block]:
     quadrants = grouped(source.rows(_QUADRANTS), "pair")
     boundaries, years = _boundaries(source), _area_years(source)
-    written = notations(source.settings_of("stress"))
+    written, functions = notations(source.settings_of("stress")), tails.stored_functions(source)
 
     def pair_name(pair: int) -> str:
         return "{asset_1} and {asset_2}".format_map(quadrants[pair][0])
@@ -140,6 +175,7 @@ def failure_areas(source: Source) -> Iterator[Block]:
             title = f"The joint moves of once in {_years(years)}"
             yield Chart(title, traces, layout, note, 420, pair_name(pair))
         yield _quadrants(source, quadrants[pair], boundaries)
+        yield from tails.dependence_functions(quadrants[pair], functions)
 
     if quadrants:
         yield from picked(Picker("Stressed pair", list(quadrants), option_text=pair_name), blocks)

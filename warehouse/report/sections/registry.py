@@ -10,6 +10,7 @@ from warehouse.report.sections import (
     history,
     limits,
     margins,
+    prices,
     quality,
     ranking,
     settings,
@@ -29,6 +30,7 @@ SECTIONS: dict[str, Section] = {
     "Margins": margins.section,
     "Diagnostics": diagnosis.section,
     "Economic capital": capital.section,
+    "Prices": prices.section,
     "Data quality": quality.section,
     "Settings": settings.section,
 }

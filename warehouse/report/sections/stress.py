@@ -39,7 +39,8 @@ def section(source: Source) -> Iterator[Block]:
             yield from picked(Picker("Scenario", scenarios.names), scenarios.one_in_detail)
         yield from reverse.part(source)
         yield Heading("Risk scales")
-        yield from extremes.risk_scales(source)
+        yield from extremes.risk_scales(source, test)
+        yield from extremes.by_peaks(source, MOST_SCENARIOS)
         if areas := list(extremes.failure_areas(source)):
             yield Heading("Failure areas")
             yield from areas
@@ -59,6 +60,7 @@ def brief(source: Source) -> Iterator[Block]:
         yield from scenarios.positions_of(scenarios.names, MOST_MOVES_IN_BRIEF)
     yield from reverse.brief(source)
     yield from extremes.brief(source)
+    yield from extremes.by_peaks(source, MOST_SCENARIOS_IN_BRIEF, in_brief=True)
 
 
 def _sample(test: Row) -> str:
