@@ -9,7 +9,7 @@ from dataclasses import asdict, dataclass, field, replace
 import numpy as np
 
 from copula_core.copulas.base import Copula
-from copula_core.dependence import profile
+from copula_core.dependence import contours, profile
 from copula_core.dependence.distance import quadratic_distance
 from copula_core.dependence.profile import Curves, Pairs
 from copula_core.dependence.summary import MEASURES, Measures, measures, strongest_pairs
@@ -214,7 +214,7 @@ def _point_rows(assets: Sequence[str], dates: Dates, pairs: Pairs, u: Array) -> 
 
 
 def _curve_rows(assets: Sequence[str], pairs: Pairs, curves: Sequence[Curves]) -> Rows:
-    tails, kendall = [], []
+    tails, kendall, lines = [], [], []
     for pair, curve in zip(_pair_columns(assets, pairs), curves, strict=True):
         sides = {"lower": (profile.LOWER_U, curve.lower), "upper": (profile.UPPER_U, curve.upper)}
         tails += [
@@ -225,7 +225,12 @@ def _curve_rows(assets: Sequence[str], pairs: Pairs, curves: Sequence[Curves]) -
         ]
         points = zip(profile.KENDALL_W, curve.kendall, profile.KENDALL_INDEPENDENT, strict=True)
         kendall += [pair | {"w": w, "k": k, "k_independent": independent} for w, k, independent in points]
-    return {schema.TAIL_CURVES: tails, schema.KENDALL_CURVES: kendall}
+        lines += [
+            pair | {"level": level, "point": point, "u_1": u_1, "u_2": u_2}
+            for level, line in zip(contours.LEVELS.tolist(), curve.contours.tolist(), strict=True)
+            for point, (u_1, u_2) in enumerate(line, 1)
+        ]
+    return {schema.TAIL_CURVES: tails, schema.KENDALL_CURVES: kendall, schema.COPULA_CONTOURS: lines}
 
 
 def _or_null(value: float) -> float | None:

@@ -18,8 +18,8 @@ OURS = {*PACKAGES, "tests", "benchmarks"}
 # The only source files that may import an extra's packages.
 FILES_OF_EXTRAS = {"flows/runtime/dask_cluster.py": "dask", "copula_core/copulas/vine_library.py": "vines"}
 USERS_EXTRAS = (*FILES_OF_EXTRAS.values(), "postgres")
-# The report copies plotly's JavaScript file, SQLAlchemy loads psycopg, and zoneinfo loads tzdata.
-NEEDED_WITHOUT_IMPORT = {"plotly", "psycopg", "tzdata"}
+# SQLAlchemy loads psycopg, and zoneinfo loads tzdata.
+NEEDED_WITHOUT_IMPORT = {"psycopg", "tzdata"}
 
 
 def requirements(*extras):

@@ -65,13 +65,33 @@ def prices_and_changes(
 class FittedTail:
     """A GEV distribution or a Pareto tail, and the values that it was fitted to, if they are known.
 
-    `drawn_at` turns a level into its place on the axis of moves. A year has `per_year` blocks or days.
+    `params` are named as in the library, whose compiled code takes too long to load for a report. A year has
+    `per_year` blocks or days, and `drawn_at` turns a level into its place on the axis of moves.
     """
 
-    law: Any
+    params: Mapping[str, Any]
     values: np.ndarray
     per_year: float = 1.0
     drawn_at: Callable[[np.ndarray], np.ndarray] = np.asarray
+
+    @property
+    def share(self) -> float:
+        """The probability of the levels that the distribution describes."""
+        return float(self.params.get("share", 1.0))
+
+    def levels(self, chances: np.ndarray) -> np.ndarray:
+        """The levels that are exceeded with these probabilities."""
+        is_gev, xi = "mu" in self.params, self.params["xi"]
+        rarity = -np.log(-np.log1p(-chances) if is_gev else chances / self.share)
+        standard = np.expm1(xi * rarity) / xi if xi else rarity
+        return np.asarray(self.params["mu" if is_gev else "threshold"] + self.params["sigma"] * standard)
+
+    def gev_density(self, levels: np.ndarray) -> np.ndarray:
+        sigma, xi = self.params["sigma"], self.params["xi"]
+        standard = (levels - self.params["mu"]) / sigma
+        with np.errstate(all="ignore"):
+            rarity = np.log1p(xi * standard) / xi if xi else standard
+            return np.asarray(np.nan_to_num(np.exp(-(1.0 + xi) * rarity - np.exp(-rarity)) / sigma))
 
 
 def gev_fit(title: str, tails: Sequence[FittedTail], axis: Mapping[str, Any]) -> Chart:
@@ -85,9 +105,9 @@ def gev_fit(title: str, tails: Sequence[FittedTail], axis: Mapping[str, Any]) ->
         counts = np.histogram(tail.values, edges)[0]
         steps.append((tail.drawn_at(np.repeat(edges, 2)), np.pad(np.repeat(counts, 2), 1)))
         # The points are closer together at the low end, where the density has its peak.
-        lowest = min(edges[0], tail.law.isf(0.999))
+        lowest = min(edges[0], tail.levels(np.array(0.999)).item())
         levels = lowest + (edges[-1] - lowest) * np.linspace(0.0, 1.0, CURVE_POINTS) ** 2
-        expected = len(tail.values) * width * np.exp(tail.law.logpdf(levels))
+        expected = len(tail.values) * width * tail.gev_density(levels)
         curves.append((tail.drawn_at(levels), expected))
     filled = {"fill": "toself", "fillcolor": "rgba(174,183,194,0.4)", "hoverinfo": "skip"}
     traces = [
@@ -107,9 +127,9 @@ def return_periods(
     for place, (name, tails) in enumerate(fits.items()):
         curves = []
         for tail in tails:
-            shortest = 2.0 / (getattr(tail.law, "share", 1.0) * tail.per_year)
+            shortest = 2.0 / (tail.share * tail.per_year)
             years = np.geomspace(shortest, max(most_years, 2.0 * shortest), CURVE_POINTS)
-            curves.append((tail.drawn_at(tail.law.return_level(years, tail.per_year)), years))
+            curves.append((tail.drawn_at(tail.levels(1.0 / (years * tail.per_year))), years))
         traces.append(charts.line(name, *_joined(curves), **charts.nth_style(place)))
     years_axis = charts.axis("Return period, in years", ",.3~r", type="log", dtick=1, tickformat=",~r")
     note = "A dot is a block's largest move. The k-th largest stands at the history's length over k."
@@ -119,7 +139,7 @@ def return_periods(
 def _observed_periods(tail: FittedTail) -> tuple[np.ndarray, np.ndarray]:
     """The largest values, and fewer and fewer of the others, at Weibull's plotting positions."""
     count = len(tail.values)
-    last = max(count * getattr(tail.law, "share", 1.0) / 2.0, 1.0)
+    last = max(count * tail.share / 2.0, 1.0)
     ranks = np.unique(np.geomspace(1, last, MOST_DOTS).round().astype(int))
     return tail.drawn_at(np.sort(tail.values)[-ranks]), (count + 1) / (ranks * tail.per_year)
 

@@ -1,6 +1,7 @@
 """The report's pictures as Plotly figures, for notebooks. They need no warehouse."""
 
 from collections.abc import Sequence
+from dataclasses import asdict
 from functools import partial
 from typing import Any
 
@@ -113,7 +114,7 @@ def plot_gev_fit(fit: Any, maxima: ArrayLike) -> Figure:
     """
     if not isinstance(law := _law_of(fit), GEV):
         raise ValueError("This is no GEV distribution. For a Pareto tail, use plot_return_periods.")
-    tail = pictures.FittedTail(law, checked_series(maxima, "maxima"))
+    tail = pictures.FittedTail(asdict(law), checked_series(maxima, "maxima"))
     return _figure(pictures.gev_fit("GEV fit", [tail], charts.axis("Block maximum", ".4~r")))
 
 
@@ -146,7 +147,7 @@ def plot_return_periods(
     (4.6, 100)
     """
     seen = np.empty(0) if values is None else checked_series(values, "values")
-    tail = pictures.FittedTail(_law_of(fit), seen, checked_rate(per_year, "per_year"))
+    tail = pictures.FittedTail(asdict(_law_of(fit)), seen, checked_rate(per_year, "per_year"))
     axis = charts.axis("Size of the move", ".4~r")
     return _figure(pictures.return_periods("Return periods", {"Fitted": [tail]}, axis, years))
 

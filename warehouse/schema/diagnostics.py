@@ -168,6 +168,20 @@ KENDALL_CURVES = study_ledger(
     Column("k_independent", REAL, "K(w) under independence: w - w ln w."),
 )
 
+COPULA_CONTOURS = study_ledger(
+    "diagnose",
+    "copula_contours",
+    ("pair", "model", "level", "point"),
+    _PAIR,
+    _ASSET_1,
+    _ASSET_2,
+    _CURVE_OF,
+    Column("level", REAL, "The value of the pair's copula C along the contour."),
+    Column("point", COUNT, "The place along the contour, from (level, 1) to (1, level)."),
+    Column("u_1", REAL, "The first asset's quantile."),
+    Column("u_2", REAL, "The second asset's quantile."),
+)
+
 QQ_POINTS = study_ledger(
     "diagnose",
     "qq_points",
@@ -189,6 +203,7 @@ _ABOUT = {
     PAIR_POINTS: "Scatter plots of up to 10 pairs, on up to 1,000 evenly spaced days.",
     TAIL_CURVES: "The tail curves of those pairs, for the data and each fitted copula.",
     KENDALL_CURVES: "The K plots of those pairs, for the data and each fitted copula.",
+    COPULA_CONTOURS: "The contours of those pairs, for the empirical copula and each fitted one.",
     QQ_POINTS: "Each asset's residuals against their fitted distribution: up to 200, with all the extremes.",
 }
 TABLES = tuple(_ABOUT)

@@ -72,8 +72,8 @@ def report(opened):
 
 def test_every_section_is_there_with_its_charts_drawn(report):
     assert report.texts("h2") == report.texts("nav a")
-    assert report.texts("h2")[:4] == ["Forecast", "History", "Ranking", "Stress test"]
-    assert report.texts("h2")[4:] == [
+    assert report.texts("h2")[:5] == ["Forecast", "Why it moved", "History", "Ranking", "Stress test"]
+    assert report.texts("h2")[5:] == [
         "Dependence",
         "Margins",
         "Diagnostics",
@@ -87,6 +87,7 @@ def test_every_section_is_there_with_its_charts_drawn(report):
         "The interval",
         "The tree of",
         "Volatility of",
+        "Contours of",
         "a normal distribution",
         "Pair plot",
     ]
@@ -150,7 +151,7 @@ def test_a_breach_of_the_limit_is_at_the_top(report, store):
 def test_prices_and_extremes_match_sql(report, store):
     report.choose(Series=LINK, **{"Stressed%20asset": LINK})
     prices = rows(store, "SELECT date, price FROM prices WHERE asset = ? ORDER BY 1", [LINK])
-    assert_same_series(report.traces("Price of")[""], prices)
+    assert_drawn(report.traces("Price of")[""], prices)
     [(worst,)] = rows(store, "SELECT min(worst_move) FROM extreme_margins WHERE asset = ?", [LINK])
     assert report.traces("Return periods of")["Observed"][0][0] == pytest.approx(worst)
 

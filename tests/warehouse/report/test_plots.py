@@ -38,6 +38,8 @@ def test_the_dependence_function_and_its_estimate_are_gumbels():
 def test_the_histogram_and_the_density_cover_the_same_area():
     areas = [np.trapezoid(*points(trace).T[::-1]) for trace in warehouse.plot_gev_fit(GEV, MAXIMA).data]
     assert areas[0] == pytest.approx(areas[1], rel=0.01)
+    x, height = points(warehouse.plot_gev_fit(GEV, MAXIMA).data[1]).T
+    assert_allclose(height, areas[0] * stats.genextreme(-0.2, 3, 1).pdf(x), atol=1e-9)
 
 
 def test_return_periods_are_those_of_the_distribution_and_of_the_ranks():
@@ -46,6 +48,7 @@ def test_return_periods_are_those_of_the_distribution_and_of_the_ranks():
     assert_allclose(seen[0], [MAXIMA.max(), 501 / 12])
     peaks = cc.extremes.fit_pareto(MAXIMA)
     seen, fitted = map(points, warehouse.plot_return_periods(peaks, MAXIMA, per_year=250).data)
+    assert_allclose(fitted[:, 1], peaks.return_period(fitted[:, 0], 250))
     assert min(seen[:, 0].min(), fitted[:, 0].min()) > peaks.law.threshold
 
 

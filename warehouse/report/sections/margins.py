@@ -80,9 +80,9 @@ def _table(
     for row in newest:
         sigma = by_day[row["asset"]]["sigma"]
         mean = f"arma({row['ar_order']},{row['ma_order']}), " if row["ar_order"] or row["ma_order"] else ""
-        mean = ("" if "mu" in dict(row["params"]) else "zero mean, ") + mean
+        mean = ("" if "mu" in dict(row["params"] or ()) else "zero mean, ") + mean
         fit = f"{mean}{row['volatility']}, {row['distribution']}"
-        fit += ", with implied volatility" if "implied" in dict(row["params"]) else ""
+        fit += ", with implied volatility" if "implied" in dict(row["params"] or ()) else ""
         fit += "" if row["status"] == "ok" else f" ({row['status']})"
         calmer = (sigma < row["sigma"]).mean()
         size = written[row["asset"]].size

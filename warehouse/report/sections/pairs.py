@@ -1,10 +1,12 @@
-"""Scatter plots, tail curves and K plots of the most dependent pairs. A part of the diagnosis section."""
+"""Scatter plots, contours, tail curves and K plots of the most dependent pairs, for the diagnosis."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
+import numpy as np
+
 from warehouse.numerals import fixed
-from warehouse.report import charts
+from warehouse.report import charts, pictures
 from warehouse.report.blocks import Block, Chart, Columns, Fold, Picker, Table, left_out, picked
 from warehouse.report.source import Row, Series, Source, grouped
 
@@ -19,6 +21,8 @@ _TAILS = """SELECT pair, model, u AS x, dependence AS y FROM {tail_curves} WHERE
     ORDER BY pair, model, tail, u"""
 _KENDALL = """SELECT pair, model, k_independent AS x, k AS y FROM {kendall_curves} WHERE study = $1
     ORDER BY pair, model, w"""
+_CONTOURS = """SELECT pair, model, level, u_1, u_2 FROM {copula_contours} WHERE study = $1
+    ORDER BY pair, model, level, point"""
 _MEASURES = """SELECT * FROM {dependence_measures} SEMI JOIN (SELECT * FROM {pair_points} WHERE study = $1)
     USING (study, asset_1, asset_2) ORDER BY source <> 'returns', source = 'copula',
     list_position($2, model)"""
@@ -46,17 +50,15 @@ def part(source: Source, fitted: Sequence[Row]) -> Iterator[Block]:
     by_interest = sorted(fitted, key=lambda row: row["bic_rank"] > 1 and not row["in_study"])
     drawn = [same[0]["model"] for same in grouped(by_interest, "copula").values()][:MOST_COPULAS]
     points = source.series(_POINTS, by=["pair"])
-    tails, kendall = (source.series(sql, by=["pair", "model"]) for sql in (_TAILS, _KENDALL))
+    tails, kendall, contours = (
+        source.series(sql, by=["pair", "model"]) for sql in (_TAILS, _KENDALL, _CONTOURS)
+    )
     measures = grouped(source.rows(_MEASURES, ranked), "asset_1", "asset_2")
 
     def blocks(pair: Row) -> Iterator[Block]:
         number = pair["pair"]
-        plots = [
-            _scatter(pair, points[number,]),
-            _tail_curves(_curves(tails, number, drawn)),
-            _k_plot(_curves(kendall, number, drawn)),
-        ]
-        yield Columns(plots)
+        yield Columns([_scatter(pair, points[number,]), *_contours(pair, contours, drawn)])
+        yield Columns([_tail_curves(_curves(tails, number, drawn)), _k_plot(_curves(kendall, number, drawn))])
         own = measures[pair["asset_1"], pair["asset_2"]]
         table = _measures("", "of", [(row["model"] or f"The {row['source']}", row) for row in own])
         yield Fold(f"Measures of dependence for {_pair_name(pair)}", [table])
@@ -93,25 +95,33 @@ def _curves(curves: Mapping[tuple[Any, ...], Series], pair: int, drawn: Sequence
     ]
 
 
-def _unit_square(x_title: str, y_title: str) -> dict[str, Any]:
-    x_axis, y_axis = (charts.axis(title, range=[0, 1.01], dtick=0.2) for title in (x_title, y_title))
-    return {"xaxis": x_axis, "yaxis": y_axis}
+def _contours(pair: Row, stored: Mapping[tuple[Any, ...], Series], drawn: Sequence[str]) -> Iterator[Chart]:
+    """A diagnosis of the first release stored none."""
+    if data := stored.get((pair["pair"], None)):
+        levels = np.unique(data["level"])
+        found = {
+            model: np.column_stack([own["u_1"], own["u_2"]]).reshape(len(levels), -1, 2)
+            for model in (None, *drawn)
+            if (own := stored.get((pair["pair"], model)))
+        }
+        fitted = {model: curves for model, curves in found.items() if model}
+        yield pictures.contours([pair["asset_1"], pair["asset_2"]], levels, found[None], fitted)
 
 
 def _scatter(pair: Row, points: Series) -> Chart:
     cloud = charts.dots("", points["u_1"], points["u_2"], size=3.5, opacity=0.55)
-    layout = _unit_square(charts.label(pair["asset_1"]), charts.label(pair["asset_2"]))
+    layout = charts.unit_square(charts.label(pair["asset_1"]), charts.label(pair["asset_2"]))
     note = "The ranks of the residuals. A crowded corner means joint extremes."
-    return Chart("Pair plot", [cloud], layout, note, HEIGHT)
+    return Chart("Pair plot", [cloud], layout, note, pictures.SQUARE_HEIGHT)
 
 
 def _tail_curves(curves: Sequence[charts.Trace]) -> Chart:
-    layout = _unit_square("Quantile", "Chance that both are beyond it")
+    layout = charts.unit_square("Quantile", "Chance that both are beyond it")
     note = "Given that one is. Joint falls are on the left, joint rises on the right."
     return Chart("Tail curves", curves, layout, note, HEIGHT)
 
 
 def _k_plot(curves: Sequence[charts.Trace]) -> Chart:
-    layout = _unit_square("K(w) under independence", "K(w)")
+    layout = charts.unit_square("K(w) under independence", "K(w)")
     note = "Independence is the diagonal. The further below it, the more the two move together."
     return Chart("K plot", [charts.diagonal([0, 1]), *curves], layout, note, HEIGHT)

@@ -21,10 +21,6 @@ _WORDS = {"long": "falls", "short": "rises"}
 
 def single_assets(source: Source, test: Row, assets: Sequence[str]) -> Iterator[Block]:
     """Each asset's GEV fits, and its return periods by blocks and by peaks."""
-    # These take a second to import, which a report without a stress test is spared.
-    from copula_core.extremes.gev import GEV
-    from copula_core.extremes.pareto import ParetoTail
-
     settings, maxima = source.settings_of("stress"), source.series(_MAXIMA, assets, by=["asset", "position"])
     by_blocks, by_peaks = (
         grouped(
@@ -34,22 +30,18 @@ def single_assets(source: Source, test: Row, assets: Sequence[str]) -> Iterator[
     )
     written, days = notations(settings), test["days_per_year"]
 
-    def tail(row: Row, law: Any, per_year: float, moves: np.ndarray) -> pictures.FittedTail:
+    def tail(row: Row, per_year: float, seen: Series | None) -> pictures.FittedTail:
         notation, sign = written[row["asset"]], _SIGNS[row["position"]]
+        moves = seen["move"] if seen else np.empty(0)
         levels = sign * (moves if notation.absolute else np.log1p(moves))
-        return pictures.FittedTail(law, levels, per_year, partial(_drawn_at, notation, sign))
+        return pictures.FittedTail(row, levels, per_year, partial(_drawn_at, notation, sign))
 
     def blocks(asset: str) -> Iterator[Block]:
-        none, axis = {"move": np.empty(0)}, written[asset].axis("One-day move", signed=True)
+        axis = written[asset].axis("One-day move", signed=True)
         gevs = [
-            tail(row, GEV(row["mu"], row["sigma"], row["xi"]), days / test["block"], own["move"])
-            for row in by_blocks[asset]
-            for own in [maxima.get((asset, row["position"]), none)]
+            tail(row, days / test["block"], maxima.get((asset, row["position"]))) for row in by_blocks[asset]
         ]
-        peaks = [
-            tail(row, ParetoTail(row["threshold"], row["share"], row["sigma"], row["xi"]), days, none["move"])
-            for row in by_peaks[asset]
-        ]
+        peaks = [tail(row, days, None) for row in by_peaks[asset]]
         fits = {"By blocks": gevs} | ({"By peaks": peaks} if peaks else {})
         drawn = [
             pictures.return_periods(
