@@ -10,7 +10,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 # A loss beyond this is written at the edge, so that the differences between the good models stay visible.
-EDGE = 0.06
+EDGE = 0.11
+TICKS = (-0.08, -0.04, 0.0, 0.04, 0.08)
 # The colour, the marker and the shift from the model's row of each kind of book.
 STYLES = (("#1f66b0", "o", -0.17), ("#d9731a", "s", 0.17))
 
@@ -32,10 +33,11 @@ def draw(gains: Mapping[str, Mapping[str, Mapping[str, Gain]]], path: Path) -> N
             _draw_side(panel, side, by_model, *style)
         panel.axvline(0.0, color="0.3", linewidth=0.8)
         panel.axhspan(-0.5, 0.5, color="0.93", zorder=0)
-        panel.set(xlim=(-EDGE, EDGE), xticks=(-0.04, 0.0, 0.04), ylim=(len(by_model) - 0.5, -0.5))
+        panel.set(xlim=(-EDGE, EDGE), xticks=TICKS, ylim=(len(by_model) - 0.5, -0.5))
         panel.set_yticks(range(len(by_model)), list(by_model))
         panel.spines[["top", "right", "left"]].set_visible(False)
         panel.tick_params(left=False)
+        panel.tick_params(axis="x", labelsize=8)
     figure.supxlabel("FZ0 loss at 97.5%, less that of fhs, with 95% intervals. Left is better.", fontsize=10)
     figure.legend(*panels[0].get_legend_handles_labels(), loc="outside upper right", ncols=2, frameon=False)
     # The same figures give the same file.
