@@ -139,7 +139,9 @@ def verdicts(record: Record) -> Iterator[Row]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--warehouse", type=Path, help="Keep the forecasts here, and reuse any that it has.")
-    parser.add_argument("--chart", type=Path, help="Draw the chart of docs/choosing-a-model.md in this file.")
+    parser.add_argument(
+        "--chart", type=Path, help="Draw the chart of docs/guide/choosing-a-model.md in this file."
+    )
     options, sets = parser.parse_args(), list(data_sets())
     with scratch() as temporary:
         (folder := options.warehouse or temporary).mkdir(parents=True, exist_ok=True)

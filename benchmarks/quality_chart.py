@@ -1,4 +1,4 @@
-"""The chart of docs/choosing-a-model.md: each model's loss against that of `fhs`, market by market."""
+"""The chart of docs/guide/choosing-a-model.md: each model's loss against that of `fhs`, market by market."""
 
 import math
 from collections.abc import Mapping

@@ -105,7 +105,7 @@ def test_the_constraints_pin_every_requirement_within_its_bounds():
 
 
 def test_the_manual_gives_the_bounds_of_all_that_users_install():
-    page = (ROOT / "docs" / "installing.md").read_text(encoding="utf-8")
+    page = (ROOT / "docs/guide/installing.md").read_text(encoding="utf-8")
     bounds = [
         f"`{name}{','.join(sorted(map(str, requirement.specifier), reverse=True))}`"
         for name, requirement in requirements(*USERS_EXTRAS).items()

@@ -16,12 +16,12 @@ from tests.studies import rows, small_study
 from tests.support import ROOT
 from warehouse.schema.manual import manual
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 BLOCK = re.compile(r"^```(\w+) ?([^\n]*)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
 
 
 def text_of(page):
-    return (ROOT / "docs" / page).read_text(encoding="utf-8")
+    return (ROOT / "docs/guide/reference" / page).read_text(encoding="utf-8")
 
 
 @pytest.fixture(scope="module")
@@ -69,11 +69,13 @@ def test_links_lead_somewhere(page):
 
 def test_the_readme_lists_every_page():
     readme = PAGES[0].read_text(encoding="utf-8")
-    assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in readme] == []
+    assert [page.name for page in PAGES[1:] if f"({page.relative_to(ROOT).as_posix()})" not in readme] == []
 
 
 def test_the_page_of_views_is_the_registrys():
-    assert text_of("views.md") == manual(), "run: python -m warehouse.schema.manual > docs/views.md"
+    assert text_of("views.md") == manual(), (
+        "run: python -m warehouse.schema.manual > docs/guide/reference/views.md"
+    )
 
 
 def test_every_study_key_is_documented():

@@ -49,5 +49,5 @@ def test_a_sentence_from_a_later_version_is_kept_and_mistaken_for_nothing():
 
 @pytest.mark.parametrize("cause", KNOWN, ids=lambda cause: cause.code)
 def test_the_manual_lists_every_code_with_its_sentence(cause):
-    page = (ROOT / "docs" / "statuses.md").read_text(encoding="utf-8")
+    page = (ROOT / "docs/guide/reference/statuses.md").read_text(encoding="utf-8")
     assert f"| `{cause.code}` | {cause.status('…', '…', '…')} |" in page

@@ -1,4 +1,4 @@
-"""Prints docs/views.md from the registry: python -m warehouse.schema.manual > docs/views.md"""
+"""Prints the manual's page of views from the schema registry."""
 
 import duckdb
 import pyarrow as pa
@@ -9,7 +9,7 @@ from warehouse.schema.spec import View
 _INTRODUCTION = """\
 # The views and their columns
 
-Made from the schema registry by `python -m warehouse.schema.manual > docs/views.md`.
+Made from the schema registry by `python -m warehouse.schema.manual > docs/guide/reference/views.md`.
 [Querying the warehouse](sql.md) has examples. A view marked † has a twin `NAME_history`, which adds `run_id`.
 """
 
