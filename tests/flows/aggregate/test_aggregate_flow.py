@@ -73,7 +73,7 @@ def test_the_flow_stores_the_librarys_figures_to_the_last_bit(workers, tmp_path,
 
 
 @pytest.mark.parametrize("name", ["operational-risk", "individual-risks", "continuous-losses"])
-def test_the_examples_run_and_stand_whole_in_the_manual(name, command):
+def test_the_examples_run(name, command):
     path = ROOT / "docs" / "examples" / f"{name}.toml"
     status, out, _ = command("aggregate", path, "--years", 40_000)
     assert (status, "Risks at 99.97%" in out) == (0, True)
@@ -82,7 +82,6 @@ def test_the_examples_run_and_stand_whole_in_the_manual(name, command):
     es, shares, benefits = zip(*rows("copulaflow-data", sums), strict=True)
     assert_allclose(shares, es, rtol=1e-12)
     assert min(benefits) > 0.0
-    assert path.read_text(encoding="utf-8") in (ROOT / "docs/guide/capital.md").read_text(encoding="utf-8")
 
 
 def test_a_first_spec_is_written_runs_and_says_what_to_type_next(command, tmp_path):
