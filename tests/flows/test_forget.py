@@ -16,6 +16,7 @@ from flows.cli import main
 from flows.session import check_study
 from tests.flows.test_alerts import falling, raised
 from tests.studies import contents, files_of, rows, some_prices, value
+from tests.trading_book import trading_study
 from warehouse.leaps import days_before_leap, forget_command
 from warehouse.runs import Run
 from warehouse.schema.prices import PRICES
@@ -265,3 +266,17 @@ def test_the_report_shows_the_alerts_beside_a_stored_future_price_and_is_not_out
     assert "future prices" in current
     assert "stale prices" in current
     assert "Prices reach" not in page
+
+
+def test_a_study_is_named_for_the_series_behind_its_instruments_and_positions(store, command, tmp_path):
+    run_study(trading_study(tmp_path, name="dated"), store)
+    typed = trading_study(tmp_path, name="typed").model_dump(exclude_unset=True, exclude={"positions"})
+    typed["data"]["assets"] = ["STOCK"]
+    run_study(Study(**typed, portfolios={"rates": {"units": {"long": 1e5}}}), store)
+    warehouse.ingest(FX, store)
+
+    def named(asset):
+        return re.findall(r"(\w+) \(run\)", command("forget", asset, "--dry-run")[1])
+
+    assert named("2 Yr") == named("CREDIT") == named("EURUSD") == ["dated", "typed"]
+    assert named("USD") == ["dated"]

@@ -103,13 +103,22 @@ def _renew_warnings(transaction: Transaction, selection: Selection) -> None:
 
 
 def _studies_of(snapshot: Snapshot, assets: Sequence[str]) -> dict[str, list[str]]:
-    """By study, the commands whose last successful run used any of the assets."""
+    """By study, the commands whose last successful run may have used any of the assets.
+
+    A study whose files choose its series counts for every asset, since its settings do not name them.
+    """
     sql = """SELECT study, list(command ORDER BY command) AS commands FROM (
             SELECT study, command, arg_max(settings, _version) AS settings FROM {runs}
             WHERE status = 'ok' AND study IS NOT NULL GROUP BY ALL)
-        WHERE list_has_any(json_extract_string(settings, '$.data.assets[*]'), $1::TEXT[])
-            OR list_has_any(json_extract_string(settings, '$.assets.*.implied_volatility'), $1::TEXT[])
-            OR list_has_any(json_extract_string(settings, '$.assets.*.proxy'), $1::TEXT[])
+        WHERE NOT json_exists(settings, '$.data.assets') OR json_exists(settings, '$.positions.instruments')
+            OR list_has_any($1::TEXT[], flatten([
+                json_extract_string(settings, '$.data.assets[*]'),
+                [json_extract_string(settings, '$.data.calendar')],
+                json_keys(settings, '$.assets'),
+                json_extract_string(settings, '$.assets.*.implied_volatility'),
+                json_extract_string(settings, '$.assets.*.proxy'),
+                flatten(json_keys(settings, '$.curves.*.points')),
+                json_extract_string(settings, '$.instruments.*.*')]))
         GROUP BY study ORDER BY study"""
     return {row["study"]: row["commands"] for row in snapshot.rows(sql, [list(assets)])}
 
