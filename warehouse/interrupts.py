@@ -1,13 +1,17 @@
-"""Makes Ctrl-C and SIGTERM behave as usual when they arrive during a DuckDB query."""
+"""Makes Ctrl-C and SIGTERM behave as usual when they arrive during a DuckDB query or a finalizer."""
 
+import _thread
 import os
 import signal
 import socket
+import sys
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 
 _INTERRUPTS = (signal.SIGINT, signal.SIGTERM)
+# Long enough for the finalizer that swallowed an interrupt to have returned.
+_REPEAT_AFTER_SECONDS = 0.05
 
 
 @contextmanager
@@ -29,13 +33,38 @@ def interrupts_restored(stop: Callable[[], object] = lambda: None) -> Iterator[N
             stop()
 
     try:
-        with _listening(hear):
+        with _listening(hear), _repeating_swallowed(heard):
             yield
     except Exception:
         for number in dict.fromkeys(heard):
             if callable(handler := signal.getsignal(number)):
                 handler(number, None)
         raise
+
+
+@contextmanager
+def _repeating_swallowed(heard: list[int]) -> Iterator[None]:
+    """Repeat the last signal that was `heard` if its exception arose in a finalizer, where Python drops it.
+
+    Compiling a kernel runs thousands of finalizers, so this is likely in a first run.
+    """
+    before = sys.unraisablehook
+
+    def repeat() -> None:
+        if heard:
+            _thread.interrupt_main(signal.Signals(heard[-1]))
+
+    def hook(dropped: "sys.UnraisableHookArgs") -> None:
+        if issubclass(dropped.exc_type, Exception):
+            before(dropped)
+        else:
+            threading.Timer(_REPEAT_AFTER_SECONDS, repeat).start()
+
+    sys.unraisablehook = hook
+    try:
+        yield
+    finally:
+        sys.unraisablehook = before
 
 
 @contextmanager

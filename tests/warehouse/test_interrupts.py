@@ -43,6 +43,31 @@ def test_a_signal_inside_a_query_interrupts_the_run_rather_than_failing_it(tmp_p
     assert rows(tmp_path, "SELECT status FROM runs") == [("interrupted",)]
 
 
+IN_A_FINALIZER = """
+import signal, sys, time
+from warehouse.interrupts import interrupts_restored
+
+class Interrupted:
+    def __del__(self): signal.raise_signal(signal.SIGTERM)
+
+class Broken:
+    def __del__(self): raise OSError("other errors are still shown")
+
+signal.signal(signal.SIGTERM, lambda *_: sys.exit(3))
+with interrupts_restored():
+    Broken(), Interrupted()
+    for _ in range(1000):
+        time.sleep(0.01)
+"""
+
+
+def test_a_signal_inside_a_finalizer_is_not_lost():
+    ended = subprocess.run([sys.executable, "-c", IN_A_FINALIZER], capture_output=True, text=True)
+    assert ended.returncode == 3
+    assert "other errors are still shown" in ended.stderr
+    assert "SystemExit" not in ended.stderr
+
+
 def test_other_errors_pass_as_they_are():
     before = signal.getsignal(signal.SIGINT)
     with pytest.raises(ZeroDivisionError), interrupts_restored():
