@@ -14,6 +14,7 @@ import pyarrow as pa
 from copula_core.risk.calendars import Mask
 from copula_core.risk.market import Market
 from copula_core.risk.positions import Always, Book, Fixed, Portfolio, Spread, WhileTrading
+from flows.study.changes import stated_absolute
 from flows.study.factors import Factors
 from flows.study.pricing import Items, pricing_of
 from flows.study.settings import Study
@@ -78,7 +79,7 @@ class StudyData:
         if not self.covers_holdings_only:
             document["data"]["assets"] = self.market.own_assets
         # The warehouse may be all that knows of these, and the report must not show them as percentages.
-        for name in sorted(self.market.absolute - self.study.absolute_series):
+        for name in sorted(self.market.absolute - stated_absolute(self.study)):
             document["assets"].setdefault(name, {})["changes"] = "absolute"
         return document
 

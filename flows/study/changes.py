@@ -8,6 +8,7 @@ import pyarrow as pa
 from copula_core.numerics.arrays import Array
 from copula_core.risk.calendars import Dates
 from copula_core.risk.market import Market
+from flows.study.factors import Factors
 from flows.study.settings import Study
 from warehouse.errors import InputError
 from warehouse.readers.changes import Changes
@@ -17,11 +18,18 @@ from warehouse.readers.tenors import curve_warnings, point_of
 from warehouse.toml import toml_key
 
 
+def stated_absolute(study: Study) -> frozenset[str]:
+    """The series of which the study says that they change by differences, with its yields and spreads."""
+    stated = frozenset(name for name, asset in study.assets.items() if asset.changes == "absolute")
+    return stated | Factors.of(study).yields
+
+
 def changes_of(study: Study, stored: frozenset[str]) -> Changes:
     """What the reader must know of single series. `stored` are those that the warehouse has as absolute."""
     log = frozenset(name for name, asset in study.assets.items() if asset.changes == "log" or asset.pair)
     points = frozenset(point for curve in study.curves.values() for point in curve.points)
-    return Changes(study.absolute_series, log - study.absolute_series, stored, points)
+    absolute = stated_absolute(study)
+    return Changes(absolute, log - absolute, stored, points)
 
 
 def absolute_in(study: Study, assets: Collection[str], stored: frozenset[str]) -> frozenset[str]:

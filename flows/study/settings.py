@@ -320,16 +320,6 @@ class Study(Section):
         return bool(self.positions and self.positions.sources)
 
     @property
-    def absolute_series(self) -> frozenset[str]:
-        """The series of which the study says that they change by differences."""
-        stated = frozenset(name for name, asset in self.assets.items() if asset.changes == "absolute")
-        if not (self.curves or self.instruments):
-            return stated
-        from flows.study.factors import Factors  # This is slow to import.
-
-        return stated | Factors.of(self).yields
-
-    @property
     def implied_series(self) -> dict[str, str]:
         """By asset, the series that is its implied volatility."""
         return {name: one.implied_volatility for name, one in self.assets.items() if one.implied_volatility}

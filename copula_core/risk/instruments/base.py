@@ -1,31 +1,18 @@
-"""What an instrument must provide, and the rates and volatilities that several of them take."""
+"""What an instrument must provide, and the discounting that several of them share."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, ClassVar, Self
+from typing import ClassVar, Self
 
 import numpy as np
 
 from copula_core.numerics.arrays import Array
 from copula_core.risk.calendars import Dates
 from copula_core.risk.curves import Curve
+from copula_core.risk.instruments.terms import Terms
 from copula_core.risk.quotes import Quotes
 from copula_core.risk.tenors import years_between
-
-if TYPE_CHECKING:
-    from copula_core.risk.instruments.terms import Terms
-
-
-@dataclass(frozen=True)
-class Figure:
-    """A spread or a volatility: `size` times the level of a series or, without one, `size` itself."""
-
-    size: float
-    series: str | None = None
-
-    def at(self, quotes: Quotes) -> Array | float:
-        return self.size * quotes.level(self.series) if self.series else self.size
 
 
 def discount_factor(rate: float | Curve, quotes: Quotes, days: Dates) -> Array:
@@ -60,7 +47,7 @@ class Instrument(ABC):
 
     @classmethod
     @abstractmethod
-    def of(cls, terms: "Terms") -> Self:
+    def of(cls, terms: Terms) -> Self:
         """The instrument with these terms. Raises ValueError, with the remedy, for bad ones."""
 
     @abstractmethod

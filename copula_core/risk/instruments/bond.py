@@ -8,8 +8,8 @@ import numpy as np
 from copula_core.numerics.arrays import Array
 from copula_core.risk.calendars import Dates
 from copula_core.risk.curves import Curve
-from copula_core.risk.instruments.base import Figure, Instrument
-from copula_core.risk.instruments.terms import Terms
+from copula_core.risk.instruments.base import Instrument
+from copula_core.risk.instruments.terms import Figure, Terms
 from copula_core.risk.kinds import RATES
 from copula_core.risk.quotes import Quotes
 from copula_core.risk.tenors import Tenor, add_months

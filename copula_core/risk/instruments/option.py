@@ -9,8 +9,8 @@ from copula_core.numerics.arrays import Array
 from copula_core.numerics.black import black
 from copula_core.risk.calendars import Dates
 from copula_core.risk.curves import Curve
-from copula_core.risk.instruments.base import Figure, Instrument, discount_factor
-from copula_core.risk.instruments.terms import Terms
+from copula_core.risk.instruments.base import Instrument, discount_factor
+from copula_core.risk.instruments.terms import Figure, Terms
 from copula_core.risk.kinds import PRICE, VOLATILITY
 from copula_core.risk.quotes import Quotes
 from copula_core.risk.tenors import Tenor, years_between

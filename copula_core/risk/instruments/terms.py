@@ -9,10 +9,11 @@ from typing import Any
 import numpy as np
 
 from copula_core.checks import did_you_mean
+from copula_core.numerics.arrays import Array
 from copula_core.risk.currencies import Conversion, major
 from copula_core.risk.curves import Curve
-from copula_core.risk.instruments.base import Figure
 from copula_core.risk.market import Market
+from copula_core.risk.quotes import Quotes
 from copula_core.risk.tenors import Tenor
 from copula_core.status import named
 
@@ -23,6 +24,17 @@ LOWEST_PEAK_VOLATILITY = 0.01
 # A series of spreads that is typically above this could well be in percent, so it must state its unit.
 HIGHEST_SPREAD_WITHOUT_UNIT = 0.03
 LAST_YEAR = 2200
+
+
+@dataclass(frozen=True)
+class Figure:
+    """A spread or a volatility: `size` times the level of a series or, without one, `size` itself."""
+
+    size: float
+    series: str | None = None
+
+    def at(self, quotes: Quotes) -> Array | float:
+        return self.size * quotes.level(self.series) if self.series else self.size
 
 
 @dataclass(frozen=True)
