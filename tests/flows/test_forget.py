@@ -270,7 +270,9 @@ def test_the_report_shows_the_alerts_beside_a_stored_future_price_and_is_not_out
 
 def test_a_study_is_named_for_the_series_behind_its_instruments_and_positions(store, command, tmp_path):
     run_study(trading_study(tmp_path, name="dated"), store)
-    typed = trading_study(tmp_path, name="typed").model_dump(exclude_unset=True, exclude={"positions"})
+    typed = trading_study(tmp_path, name="typed").model_dump(
+        exclude_unset=True, exclude={"positions", "portfolios"}
+    )
     typed["data"]["assets"] = ["STOCK"]
     run_study(Study(**typed, portfolios={"rates": {"units": {"long": 1e5}}}), store)
     warehouse.ingest(FX, store)

@@ -171,7 +171,7 @@ def test_a_real_fund_is_backtested_against_its_own_price(tmp_path):
         tmp_path / "store",
     )
     query = """SELECT pnl, actual_pnl FROM forecasts
-        WHERE model = 't' AND actual_pnl IS NOT NULL AND date <= ?"""
+        WHERE model = 'blend' AND actual_pnl IS NOT NULL AND date <= ?"""
     # From the middle of March 2021 on, the file gives each day's holdings the next day's date.
     hypothetical, actual = zip(*rows(summary.warehouse, query, ["2021-03-08"]), strict=True)
     assert len(actual) == 28

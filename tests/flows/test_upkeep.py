@@ -79,7 +79,15 @@ class TestAudit:
         assert json.loads(arguments)["start"] == str(day(116))
         assert inputs[0]["sha256"] == hashlib.sha256((past.folder / "prices.csv").read_bytes()).hexdigest()
         assert versions["numpy"] == metadata.version("numpy")
-        assert set(seconds) == {"ingest", "margins", "copulas", "forecasts", "backtests", "publish"}
+        assert set(seconds) == {
+            "ingest",
+            "margins",
+            "copulas",
+            "forecasts",
+            "backtests",
+            "explanations",
+            "publish",
+        }
 
     def test_each_change_of_a_forecast_has_its_cause_and_its_run(self, past, store):
         query = """SELECT cause, run_id, var, previous_var FROM forecast_changes

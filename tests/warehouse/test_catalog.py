@@ -21,12 +21,12 @@ import pytest
 from fsspec.implementations.local import LocalFileSystem
 
 import warehouse
-from flows import run_study
+from flows import AggregateSpec, aggregate_losses, diagnose_study, run_study
 from flows.cli import main
 from flows.stress.flow import stress_study
 from tests import stressed_firm
 from tests.desks import desk_study
-from tests.studies import rows
+from tests.studies import rows, small_study
 from tests.warehouse.test_store import publish
 from warehouse.runs import Run
 from warehouse.schema.calibrations import LCP_CALIBRATIONS
@@ -87,7 +87,8 @@ def full(tmp_path_factory):
         "scenarios": stressed_firm.SCENARIOS,
         "conditional": True,
         "reverse": {"firm": 1e5},
-        "pairs": [],
+        "pairs": [["OIL", "10Y"]],
+        "peaks": 0.1,
     }
     forecast = {"step": 500, "simulations": 4096}
     firm = stressed_firm.desk_study(
@@ -95,6 +96,15 @@ def full(tmp_path_factory):
     )
     for flow in (run_study, stress_study):
         flow(firm, store.layout.root, workers=1)
+    diagnosed = small_study(
+        tmp_path_factory.mktemp("diagnosed"), name="diagnosed", diagnose={"replicates": 20, "tests": ["S"]}
+    )
+    diagnose_study(diagnosed, store.layout.root, workers=1)
+    losses = "".join(f"{2000 + n % 12}-06-01,fraud,{n + 1}\n" for n in range(60))
+    (folder / "losses.csv").write_text(f"date,risk,loss\n{losses}")
+    history = {"files": folder / "losses.csv", "frequency": "poisson"}
+    spec = AggregateSpec(years=4000, levels=[0.9], history=history, copula={"model": "independence"})
+    aggregate_losses(spec, store.layout.root, workers=1)
     (folder / "oil.csv").write_text("date,OIL\n2020-04-20,-36.98\n")
     warehouse.ingest(folder / "oil.csv", store.layout.root, changes="absolute")
     store.layout.catalog.write_bytes(b"damage")

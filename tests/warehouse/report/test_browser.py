@@ -72,8 +72,15 @@ def report(opened):
 
 def test_every_section_is_there_with_its_charts_drawn(report):
     assert report.texts("h2") == report.texts("nav a")
-    assert report.texts("h2")[:5] == ["Forecast", "Why it moved", "History", "Ranking", "Stress test"]
-    assert report.texts("h2")[5:] == [
+    assert report.texts("h2")[:6] == [
+        "Forecast",
+        "Why it moved",
+        "Limits",
+        "History",
+        "Ranking",
+        "Stress test",
+    ]
+    assert report.texts("h2")[6:] == [
         "Dependence",
         "Margins",
         "Diagnostics",
