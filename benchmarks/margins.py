@@ -103,7 +103,7 @@ def xiongs_table() -> Iterator[Row]:
 
 
 def measure() -> Iterator[Row]:
-    yield from against_arch(1000, step=100, at_least=40)
+    yield from against_arch(1000, step=100, at_least=100)
     yield from against_arch(250, step=60, at_least=None)
     yield from other_models()
     yield from daily_costs()

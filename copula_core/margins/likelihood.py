@@ -5,10 +5,11 @@ The mean, the volatility and the distribution each fill a table with their own p
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numba import types
 
 from copula_core.margins.parts import (
     BY_INNOVATION,
@@ -20,12 +21,21 @@ from copula_core.margins.parts import (
     SHOCK_BY_COORDINATE,
     VARIANCE,
     VARIANCE_BY_COORDINATE,
+    Part,
 )
 from copula_core.numerics import simd
+from copula_core.numerics.addresses import address_of, caller
 from copula_core.numerics.arrays import Array
 from copula_core.numerics.jit import kernel, vector_kernel
 
-Scores = Callable[..., None]
+_VECTOR, _TABLE = types.float64[::1], types.float64[:, ::1]
+# The signatures of the kernels of a mean, a volatility and a distribution.
+_PARTS = (
+    types.void(_VECTOR, types.int64, _VECTOR, _TABLE),
+    types.void(_VECTOR, types.float64, _VECTOR, _TABLE),
+    types.void(_VECTOR, _VECTOR, _TABLE),
+)
+_call_mean, _call_volatility, _call_distribution = map(caller, _PARTS)
 
 # Rows of the likelihood's own table: zₜ, 1/σₜ, and derivatives of the likelihood by hₜ and by eₜ.
 _Z, _PRECISION, _BY_VARIANCE, _BY_SHOCK = range(4)
@@ -38,6 +48,27 @@ class Tables(NamedTuple):
     volatility: Array
     density: Array
     own: Array
+
+
+class Problem(NamedTuple):
+    """All that a likelihood depends on besides its coordinates. `parts` holds `addresses_of` the parts."""
+
+    parts: tuple[int, ...]
+    ar_order: int
+    returns: Array
+    backcast: float
+    tables: Tables
+
+
+_ADDRESSES, _TABLES = types.UniTuple(types.int64, 3), types.NamedUniTuple(_TABLE, 4, Tables)
+_PROBLEM = types.NamedTuple((_ADDRESSES, types.int64, _VECTOR, types.float64, _TABLES), Problem)
+# The signature of `evaluate`, and of any faster kernel that takes its place for one model.
+EVALUATE = types.float64(_PROBLEM, _VECTOR, types.float64, _VECTOR, _TABLE)
+
+
+def addresses_of(parts: Sequence[Part]) -> tuple[int, ...]:
+    """The addresses of the parts' kernels, through which one compiled likelihood serves every model."""
+    return tuple(address_of(part.scores, signature) for part, signature in zip(parts, _PARTS, strict=True))
 
 
 @kernel
@@ -60,32 +91,34 @@ def _dot(a: Array, b: Array) -> float:
     return total
 
 
+@kernel
+def outer_product(scores: Array, out: Array) -> None:
+    """Fill `out`, (k, k), with the sums over the days of the products of `scores`, (k, n)."""
+    for j in range(len(scores)):
+        for i in range(j + 1):
+            out[i, j] = out[j, i] = _dot(scores[i], scores[j])
+
+
 @vector_kernel
-def log_likelihood(
-    mean: Scores,
-    volatility: Scores,
-    distribution: Scores,
-    ar_order: int,
-    x: Array,
-    returns: Array,
-    backcast: float,
-    tables: Tables,
-) -> float:
+def _log_likelihood(problem: Problem, x: Array) -> float:
     """The log-likelihood at x, or NaN. It leaves in the tables all that its derivatives need."""
+    (mean, volatility, distribution), ar_order, returns, backcast, tables = problem
     first_volatility = len(tables.mean) - SHOCK_BY_COORDINATE
     first_distribution = first_volatility + len(tables.volatility) - VARIANCE_BY_COORDINATE
     shocks, variance = tables.mean[SHOCK], tables.volatility[VARIANCE]
     z, precision = tables.own[_Z], tables.own[_PRECISION]
 
-    mean(x[:first_volatility], ar_order, returns, tables.mean)
-    volatility(x[first_volatility:first_distribution], backcast, shocks, tables.volatility)
+    _call_mean(mean, (x[:first_volatility], ar_order, returns, tables.mean))
+    _call_volatility(
+        volatility, (x[first_volatility:first_distribution], backcast, shocks, tables.volatility)
+    )
     total = 0.0
     for t in range(z.size):
         precision[t] = 1.0 / math.sqrt(variance[t])
         z[t] = shocks[t] * precision[t]
         # The product makes the sum NaN where a variance is not positive, which simd.log would not.
         total += 0.0 * z[t] - 0.5 * simd.log(variance[t])
-    distribution(x[first_distribution:], z, tables.density)
+    _call_distribution(distribution, (x[first_distribution:], z, tables.density))
     log_density = tables.density[LOG_DENSITY]
     for t in range(z.size):
         total += log_density[t]
@@ -103,7 +136,7 @@ def _same_day_derivatives(tables: Tables) -> None:
 
 
 @vector_kernel
-def gradient(tables: Tables, out: Array) -> None:
+def _gradient(tables: Tables, out: Array) -> None:
     """The gradient at the last point evaluated, by one pass backwards through time for all coordinates."""
     _same_day_derivatives(tables)
     by_variance, by_shock = tables.own[_BY_VARIANCE], tables.own[_BY_SHOCK]
@@ -132,7 +165,7 @@ def gradient(tables: Tables, out: Array) -> None:
 
 
 @vector_kernel
-def information(tables: Tables, out: Array) -> None:
+def _information(tables: Tables, out: Array) -> None:
     """The outer product of the daily scores at the last point evaluated, which estimates −Hessian."""
     _same_day_derivatives(tables)
     by_variance, by_shock = tables.own[_BY_VARIANCE], tables.own[_BY_SHOCK]
@@ -160,5 +193,18 @@ def information(tables: Tables, out: Array) -> None:
         else:
             for t in range(n):
                 score[t] = tables.density[DENSITY_BY_COORDINATE + j - first_distribution, t]
-        for i in range(j + 1):
-            out[i, j] = out[j, i] = _dot(scores[i], score)
+    outer_product(scores, out)
+
+
+@kernel
+def evaluate(problem: Problem, x: Array, needed: float, slope: Array, information: Array) -> float:
+    """Return the log-likelihood at x, or NaN. Unless it is below `needed`, fill in its derivatives too.
+
+    `slope` gets the gradient and `information`, if it is not empty, the outer product of the daily scores.
+    """
+    value = _log_likelihood(problem, x)
+    if not value < needed:
+        _gradient(problem.tables, slope)
+        if information.size:
+            _information(problem.tables, information)
+    return value

@@ -12,13 +12,17 @@ from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba import types
 
-from copula_core.margins.likelihood import Scores, Tables, gradient, information, log_likelihood, new_tables
+from copula_core.margins import default_likelihood, likelihood
+from copula_core.margins.distributions.student import SkewStudent
+from copula_core.margins.likelihood import EVALUATE, Problem, addresses_of, new_tables
+from copula_core.margins.means.constant import ConstantMean
 from copula_core.margins.model import MarginModel
 from copula_core.margins.parts import SHOCK_BY_COORDINATE
+from copula_core.margins.volatility.garch import Gjr
 from copula_core.margins.volatility.implied import lagged_squares, mean_square
 from copula_core.margins.window import summarize
+from copula_core.numerics.addresses import address_of, caller
 from copula_core.numerics.arrays import Array, IntArray
 from copula_core.numerics.jit import kernel
 from copula_core.numerics.quasi_newton import constrained_step, exchange, inner, update_metric
@@ -41,10 +45,7 @@ _RIDGE = 1.0
 # A step onto a bound of zero misses it by about this much, so smaller coordinates are set to zero.
 _ROUNDING = 1e-14
 
-_VECTOR, _TABLE = types.float64[::1], types.float64[:, ::1]
-_MEAN = types.void(_VECTOR, types.int64, _VECTOR, _TABLE)
-_VOLATILITY = types.void(_VECTOR, types.float64, _VECTOR, _TABLE)
-_DISTRIBUTION = types.void(_VECTOR, _VECTOR, _TABLE)
+_evaluate = caller(EVALUATE)
 
 
 class Region(NamedTuple):
@@ -82,7 +83,7 @@ def maximize(
     count = starts.size
     found = Maxima(np.zeros((count, len(model.free_names))), np.empty(count), np.zeros(count, dtype=np.bool_))
     _maximize_windows(
-        *pointers(model),
+        *_kernels(model),
         (model.mean.ar_order, *(len(part.names) for part in model.parts)),
         model.spec.has_constant,
         model.spec.variance_start == "sample",
@@ -97,29 +98,20 @@ def maximize(
     return found
 
 
-def pointers(model: MarginModel) -> tuple[Any, Any, Any]:
-    """The parts' kernels as function pointers, so that one compiled optimiser serves every model."""
-    mean, volatility, distribution = model.parts
-    return (
-        _pointer(mean.scores, _MEAN),
-        _pointer(volatility.scores, _VOLATILITY),
-        _pointer(distribution.scores, _DISTRIBUTION),
-    )
-
-
 @cache
-def _pointer(scores: Any, signature: Any) -> Any:
-    scores.compile(signature.args)
-    return types.CompileResultWAP(scores.overloads[signature.args])
+def _kernels(model: MarginModel) -> tuple[int, tuple[int, ...]]:
+    """The addresses of the model's likelihood and of the parts that it calls."""
+    if tuple(map(type, model.parts)) == (ConstantMean, Gjr, SkewStudent):
+        return address_of(default_likelihood.evaluate, EVALUATE), (0, 0, 0)
+    return address_of(likelihood.evaluate, EVALUATE), addresses_of(model.parts)
 
 
 @kernel
-def _reset_metric(tables: Tables, held: int, metric: Array) -> None:
+def _reset_metric(information: Array, held: int, metric: Array) -> None:
     """Set `metric` to the inverse information, with zeros that fix the first `held` coordinates."""
-    information(tables, metric)
-    for i in range(held):
+    for i in range(len(metric)):
         for j in range(len(metric)):
-            metric[i, j] = metric[j, i] = 0.0
+            metric[i, j] = 0.0 if i < held or j < held else information[i, j]
     for i in range(held, len(metric)):
         metric[i, i] += _RIDGE
         exchange(metric, i)
@@ -138,27 +130,21 @@ def _is_near(x: Array, optimum: Optimum) -> bool:
 
 @kernel
 def _ascend(
-    mean: Scores,
-    volatility: Scores,
-    distribution: Scores,
-    ar_order: int,
-    x: Array,
-    returns: Array,
-    backcast: float,
-    tables: Tables,
-    region: Region,
-    optimum: Optimum,
+    kernel_address: int, problem: Problem, x: Array, information: Array, region: Region, optimum: Optimum
 ) -> float:
-    """Move x to a local maximum and return the log-likelihood there, or NaN if no new one was reached."""
+    """Move x to a local maximum and return the log-likelihood there, or NaN if no new one was reached.
+
+    At a maximum, `information` is left holding the outer product of the scores.
+    """
     k = x.size
     slope, trial, moved, slope_change = np.empty(k), np.empty(k), np.empty(k), np.empty(k)
-    metric = np.empty((k, k))
+    metric, unwanted = np.empty((k, k)), np.empty((0, 0))
+    mean_size = len(problem.tables.mean) - SHOCK_BY_COORDINATE
     value, stalled, fresh, hold_mean = np.nan, True, False, False
     for _ in range(_MAX_STEPS):
         if stalled:
-            value = log_likelihood(mean, volatility, distribution, ar_order, x, returns, backcast, tables)
-            gradient(tables, slope)
-            _reset_metric(tables, hold_mean * (len(tables.mean) - SHOCK_BY_COORDINATE), metric)
+            value = _evaluate(kernel_address, (problem, x, -np.inf, slope, information))
+            _reset_metric(information, hold_mean * mean_size, metric)
             fresh = True
         step = constrained_step(metric, slope, x, region.normals, region.floors)
         promised = inner(slope, step)
@@ -167,11 +153,10 @@ def _ascend(
         for _ in range(_MAX_SHORTENINGS if promised > _TOLERANCE else 0):
             for j in range(k):
                 trial[j] = min(max(x[j] + length * step[j], region.lower[j]), region.upper[j])
-            gain = (
-                log_likelihood(mean, volatility, distribution, ar_order, trial, returns, backcast, tables)
-                - value
-            )
-            if gain >= _SUFFICIENT_GAIN * length * promised:
+            needed = value + _SUFFICIENT_GAIN * length * promised
+            reached = _evaluate(kernel_address, (problem, trial, needed, slope_change, unwanted))
+            gain = reached - value
+            if reached >= needed:
                 stalled = False
                 break
             # Step to the top of the parabola through the value, the slope and the trial, but shorten the step
@@ -187,7 +172,6 @@ def _ascend(
             # Stuck at a kink, where a shock is zero. The likelihood is still smooth in the other coordinates.
             hold_mean, stalled = True, True
         if not stalled:
-            gradient(tables, slope_change)
             for j in range(k):
                 moved[j], x[j] = trial[j] - x[j], trial[j]
                 slope[j], slope_change[j] = slope_change[j], slope[j] - slope_change[j]
@@ -201,9 +185,8 @@ def _ascend(
 
 @kernel
 def _maximize_windows(
-    mean: Scores,
-    volatility: Scores,
-    distribution: Scores,
+    kernel_address: int,
+    parts: tuple[int, ...],
     sizes: tuple[int, ...],
     has_constant: bool,
     from_sample: bool,
@@ -227,18 +210,16 @@ def _maximize_windows(
         tables = new_tables(window.size, mean_size, volatility_size, distribution_size)
         for t in range(implied_squares.size):
             tables.volatility[-1, t] = implied_squares[t]
-        backcast /= scale**2
+        problem = Problem(parts, ar_order, standardized, backcast / (scale * scale), tables)
 
         optimum = Optimum(found.x[w], -np.inf, np.empty((x.size, x.size)))
         for guess in range(len(guesses)):
             for j in range(x.size):
                 x[j] = guesses[guess, j]
-            value = _ascend(
-                mean, volatility, distribution, ar_order, x, standardized, backcast, tables, region, optimum
-            )
+            information = np.empty((x.size, x.size))
+            value = _ascend(kernel_address, problem, x, information, region, optimum)
             if value > optimum.value:
-                optimum = Optimum(optimum.x, value, optimum.information)
-                information(tables, optimum.information)
+                optimum = Optimum(optimum.x, value, information)
                 for j in range(x.size):
                     optimum.x[j] = x[j] if abs(x[j]) > _ROUNDING else 0.0
         if has_constant:

@@ -9,9 +9,8 @@ from collections.abc import Mapping
 import numpy as np
 from scipy.linalg import null_space
 
-from copula_core.margins.likelihood import gradient, information, log_likelihood, new_tables
+from copula_core.margins.likelihood import Problem, addresses_of, evaluate, new_tables
 from copula_core.margins.model import MarginModel
-from copula_core.margins.search import pointers
 from copula_core.margins.volatility.implied import lagged_squares, mean_square
 from copula_core.margins.window import Summary
 from copula_core.numerics.arrays import Array
@@ -33,19 +32,18 @@ class _Likelihood:
     def __init__(self, model: MarginModel, returns: Array, implied: Array | None) -> None:
         window = Summary.of(returns, model.spec)
         self.model, self.scale = model, window.scale
-        self._returns, self._backcast = returns / window.scale, window.backcast / window.scale**2
-        self._tables = new_tables(returns.size, *(len(part.names) for part in model.parts))
+        tables = new_tables(returns.size, *(len(part.names) for part in model.parts))
         if implied is not None:
-            self._tables.volatility[-1] = lagged_squares(implied) / mean_square(implied)
+            tables.volatility[-1] = lagged_squares(implied) / mean_square(implied)
+        standardized = returns / window.scale, window.backcast / window.scale**2
+        self.problem = Problem(addresses_of(model.parts), model.mean.ar_order, *standardized, tables)
 
     def gradient(self, x: Array) -> Array:
-        self._evaluate(x)
-        gradient(self._tables, found := np.empty(x.size))
+        evaluate(self.problem, x, -np.inf, found := np.empty(x.size), np.empty((0, 0)))
         return found
 
     def outer_product(self, x: Array) -> Array:
-        self._evaluate(x)
-        information(self._tables, found := np.empty((x.size, x.size)))
+        evaluate(self.problem, x, -np.inf, np.empty(x.size), found := np.empty((x.size, x.size)))
         return found
 
     def curvature(self, x: Array, direction: Array) -> Array:
@@ -54,10 +52,6 @@ class _Likelihood:
         slack, rate = np.maximum(model.normals @ x - model.floors, _AT_LIMIT), model.normals @ direction
         reach = 1.0 / max(1.0, np.max(np.abs(rate) / slack, initial=0.0))
         return (self.gradient(x - reach * direction) - self.gradient(x + reach * direction)) / (2.0 * reach)
-
-    def _evaluate(self, x: Array) -> None:
-        model = self.model
-        log_likelihood(*pointers(model), model.mean.ar_order, x, self._returns, self._backcast, self._tables)
 
 
 def standard_errors(

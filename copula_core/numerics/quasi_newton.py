@@ -49,22 +49,39 @@ def constrained_step(metric: Array, gradient: Array, x: Array, normals: Array, f
     intervals and simplices with no redundant constraint: then no pivot is zero.
     """
     m, k = normals.shape
-    step = np.empty(k)
-    step_per_multiplier = np.empty((m, k))
-    for j in range(k):
-        step[j] = inner(metric[j], gradient)
-        for i in range(m):
-            step_per_multiplier[i, j] = inner(metric[j], normals[i])
-
-    table = np.empty((m, m + 1))  # slacks = table @ (multipliers, 1)
+    step, table = np.empty(k), np.empty((m, m + 1))  # slacks = table @ (multipliers, 1)
+    for i in range(k):
+        total = 0.0
+        for j in range(k):
+            total += metric[i, j] * gradient[j]
+        step[i] = total
+    is_feasible = True
     for i in range(m):
-        table[i, m] = inner(normals[i], x) + inner(normals[i], step) - floors[i]
-        for j in range(m):
-            table[i, j] = inner(normals[i], step_per_multiplier[j])
+        slack = -floors[i]
+        for j in range(k):
+            slack += normals[i, j] * (x[j] + step[j])
+        table[i, m] = slack
+        is_feasible &= slack >= -_ROUNDING
+    if is_feasible:
+        return step
 
-    active = np.empty(m)
+    step_per_multiplier, active = np.empty((m, k)), np.empty(m)
     for i in range(m):
         active[i] = 0.0
+        for j in range(k):
+            step_per_multiplier[i, j] = 0.0
+        for j in range(m):
+            table[i, j] = 0.0
+    # Most constraints are bounds, whose normals are zero in all but one coordinate.
+    for i in range(m):
+        for coordinate in range(k):
+            for j in range(k if normals[i, coordinate] else 0):
+                step_per_multiplier[i, j] += metric[j, coordinate] * normals[i, coordinate]
+    for i in range(m):
+        for coordinate in range(k):
+            for j in range(m if normals[i, coordinate] else 0):
+                table[i, j] += normals[i, coordinate] * step_per_multiplier[j, coordinate]
+
     for _ in range(_MAX_EXCHANGES):
         negative = -1
         for i in range(m):

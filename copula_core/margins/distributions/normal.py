@@ -32,8 +32,8 @@ class _Gaussian(Symmetric):
     def tail_quantile(self, p: Array) -> Array:
         return -special.ndtri(p)
 
-    def _quantiles_at(self, knots: Array) -> Array:
-        return self.tail_quantile(knots)
+    def _interpolated_smooth_form(self) -> Array:
+        return self._smooth_form()
 
 
 _STANDARD_NORMAL = TwoPiece(_Gaussian())

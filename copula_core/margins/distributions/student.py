@@ -31,16 +31,19 @@ MIN_SHAPE, MAX_SHAPE = 2.5, 500.0
 
 
 @kernel
-def _log_peak(nu: float) -> tuple[float, float]:
-    """ln g(0), and its derivative by ν."""
-    value = math.lgamma(0.5 * (nu + 1.0)) - math.lgamma(0.5 * nu) - 0.5 * math.log(math.pi * (nu - 2.0))
-    return value, 0.5 * (digamma(0.5 * (nu + 1.0)) - digamma(0.5 * nu) - 1.0 / (nu - 2.0))
+def t_terms(nu: float) -> tuple[float, float, float, float]:
+    """ln g(0) and its derivative by ν, then E|Y| and its derivative by 1/ν."""
+    log_peak = math.lgamma(0.5 * (nu + 1.0)) - math.lgamma(0.5 * nu) - 0.5 * math.log(math.pi * (nu - 2.0))
+    log_peak_by_nu = 0.5 * (digamma(0.5 * (nu + 1.0)) - digamma(0.5 * nu) - 1.0 / (nu - 2.0))
+    m1 = 2.0 * math.exp(log_peak) * (nu - 2.0) / (nu - 1.0)
+    m1_by_nu = m1 * (log_peak_by_nu + 1.0 / (nu - 2.0) - 1.0 / (nu - 1.0))
+    return log_peak, log_peak_by_nu, m1, -nu * nu * m1_by_nu
 
 
 @vector_kernel
 def _scores(x: Array, z: Array, table: Array) -> None:
     nu = 1.0 / x[-1]
-    log_peak, log_peak_by_nu = _log_peak(nu)
+    log_peak, log_peak_by_nu, _, _ = t_terms(nu)
     log_density, by_z, by_shape = table[LOG_DENSITY], table[BY_INNOVATION], table[DENSITY_BY_COORDINATE]
     for t in range(z.size):
         square = z[t] * z[t] / (nu - 2.0)
@@ -54,12 +57,10 @@ def _scores(x: Array, z: Array, table: Array) -> None:
 @kernel
 def _skewed_scores(x: Array, z: Array, table: Array) -> None:
     xi, nu = x[0], 1.0 / x[1]
-    log_peak, log_peak_by_nu = _log_peak(nu)
-    m1 = 2.0 * math.exp(log_peak) * (nu - 2.0) / (nu - 1.0)
-    m1_by_nu = m1 * (log_peak_by_nu + 1.0 / (nu - 2.0) - 1.0 / (nu - 1.0))
+    _, _, m1, m1_by_shape = t_terms(nu)
     y = unskew(xi, m1, z)
     _scores(x, y, table)
-    skew_scores(xi, m1, -nu * nu * m1_by_nu, z, y, table)
+    skew_scores(xi, m1, m1_by_shape, z, y, table)
 
 
 class _ScaledT(Symmetric):
@@ -67,12 +68,11 @@ class _ScaledT(Symmetric):
 
     @property
     def mean_absolute(self) -> float:
-        nu = self.shape
-        return 2.0 * math.exp(_log_peak(nu)[0]) * (nu - 2.0) / (nu - 1.0)
+        return t_terms(self.shape)[2]
 
     def logpdf(self, y: Array) -> Array:
         nu = self.shape
-        return _log_peak(nu)[0] - 0.5 * (nu + 1.0) * np.log1p(y**2 / (nu - 2.0))
+        return t_terms(nu)[0] - 0.5 * (nu + 1.0) * np.log1p(y**2 / (nu - 2.0))
 
     def tail(self, y: Array) -> Array:
         return special.stdtr(self.shape, -y / math.sqrt(1.0 - 2.0 / self.shape))

@@ -13,18 +13,17 @@ from typing import ClassVar
 
 import numpy as np
 
+from copula_core.numerics import simd
 from copula_core.numerics.arrays import Array
 from copula_core.numerics.caching import cached_property
-from copula_core.numerics.jit import vector_kernel
-from copula_core.numerics.simd import MANTISSA_BITS
+from copula_core.numerics.jit import kernel, vector_kernel
+from copula_core.numerics.lanes import CELL_BITS
 
-_CELL_BITS = 5
-_SHIFT = MANTISSA_BITS - _CELL_BITS
-_WITHIN_CELL = (1 << _SHIFT) - 1
-# One draw in two million falls beyond the table, and gets the exact quantile.
-_FIRST_CELL = int(np.float64(2.0**-22).view(np.int64)) >> _SHIFT
-_LAST_CELL = int(np.float64(0.5).view(np.int64)) >> _SHIFT
-_KNOTS = (np.arange(_FIRST_CELL, _LAST_CELL + 1, dtype=np.int64) << _SHIFT).view(np.float64)
+# A table is looked up by the tail probability over this one. One draw in two million falls beyond it, and
+# gets the exact quantile.
+SMALLEST_TABLED = 2.0**-22
+_CELLS = 1 << CELL_BITS
+_KNOTS = np.append(np.outer(2.0 ** np.arange(-22, -1), 1.0 + np.arange(_CELLS) / _CELLS), 0.5)
 _DEGREES = np.arange(24)
 
 
@@ -54,39 +53,53 @@ class Symmetric(ABC):
 
     @cached_property
     def quantile_table(self) -> Array:
-        """The cubics (cells, 4) that `look_up` reads."""
-        y = self._quantiles_at(_KNOTS)
-        return _hermite_cubics(_KNOTS, y, -np.exp(-self.logpdf(y)))
+        """The cubics (cells, 4) that `lanes.look_up` reads."""
+        return _hermite_cubics(_KNOTS, self._interpolated_smooth_form())
 
-    @property
-    def _peak(self) -> float:
-        return float(np.exp(self.logpdf(np.zeros(1)))[0])
-
-    def _quantiles_at(self, knots: Array) -> Array:
+    def _interpolated_smooth_form(self) -> Array:
         lowest, highest = self.shape_bounds
         if not lowest <= self.shape <= highest:
-            return self.tail_quantile(knots)
+            return self._smooth_form()
         position = 2.0 * (1.0 / self.shape - 1.0 / highest) / (1.0 / lowest - 1.0 / highest) - 1.0
-        polynomials = np.cos(_DEGREES * np.arccos(min(max(position, -1.0), 1.0)))
-        return np.sinh(np.einsum("d,dk->k", polynomials, _series(type(self)))) / self._peak
+        return _sum_series(_series(type(self)), position)
+
+    def _smooth_form(self) -> Array:
+        """At each knot arsinh(quantile × peak density), then each log density. Both are smooth in 1/shape."""
+        y = self.tail_quantile(_KNOTS)
+        log_density = self.logpdf(y)
+        return np.append(np.arcsinh(y * np.exp(log_density[-1])), log_density)
 
 
 @cache
 def _series(family: type[Symmetric]) -> Array:
-    """Chebyshev coefficients (degrees, knots) of arsinh(quantile × peak density), smooth in 1/shape."""
+    """The Chebyshev coefficients of `_smooth_form`, (degrees, 2·knots)."""
     lowest, highest = family.shape_bounds
     angles = np.pi * (_DEGREES + 0.5) / _DEGREES.size
     reciprocals = 1.0 / highest + 0.5 * (np.cos(angles) + 1.0) * (1.0 / lowest - 1.0 / highest)
-    members = [family(1.0 / reciprocal) for reciprocal in reciprocals]
-    values = np.array([np.arcsinh(member.tail_quantile(_KNOTS) * member._peak) for member in members])
+    values = np.array([family(1.0 / reciprocal)._smooth_form() for reciprocal in reciprocals])
     weights = np.cos(np.outer(_DEGREES, angles)) * np.where(_DEGREES, 2.0, 1.0)[:, None] / _DEGREES.size
     return np.einsum("da,ak->dk", weights, values)
 
 
+@kernel
+def _sum_series(series: Array, position: float) -> Array:
+    """The value of each column's Chebyshev series at a position from −1 to 1."""
+    values, previous, polynomial = np.zeros(series.shape[1]), position, 1.0
+    for degree in range(len(series)):
+        for k in range(values.size):
+            values[k] += polynomial * series[degree, k]
+        previous, polynomial = polynomial, 2.0 * position * polynomial - previous
+    return values
+
+
 @vector_kernel
-def _hermite_cubics(knots: Array, values: Array, slopes: Array) -> Array:
+def _hermite_cubics(knots: Array, smooth: Array) -> Array:
     """Each cell's cubic in the position within it, from 0 to 1. A last, flat cell holds p = ½ itself."""
-    cubics = np.empty((knots.size, 4))
+    values, slopes, cubics = np.empty(knots.size), np.empty(knots.size), np.empty((knots.size, 4))
+    log_density, half_width = smooth[knots.size :], 0.5 * simd.exp(-smooth[-1])
+    for i in range(knots.size):
+        growth = simd.exp(smooth[i])
+        values[i], slopes[i] = half_width * (growth - 1.0 / growth), -simd.exp(-log_density[i])
     for i in range(knots.size):
         end = min(i + 1, knots.size - 1)
         width, rise = knots[end] - knots[i], values[end] - values[i]
@@ -96,22 +109,3 @@ def _hermite_cubics(knots: Array, values: Array, slopes: Array) -> Array:
         cubics[i, 2] = 3.0 * rise - 2.0 * first - second
         cubics[i, 3] = first + second - 2.0 * rise
     return cubics
-
-
-@vector_kernel
-def look_up(cubics: Array, p: Array) -> bool:
-    """Replace tail probabilities by their quantiles, or by NaN beyond the table.
-
-    Return whether any is NaN.
-    """
-    any_beyond = False
-    for i in range(p.size):
-        bits = np.float64(p[i]).view(np.int64)
-        cell = (bits >> _SHIFT) - _FIRST_CELL
-        if 0 <= cell <= _LAST_CELL - _FIRST_CELL:
-            w = (bits & _WITHIN_CELL) / (_WITHIN_CELL + 1.0)
-            p[i] = cubics[cell, 0] + w * (cubics[cell, 1] + w * (cubics[cell, 2] + w * cubics[cell, 3]))
-        else:
-            p[i] = np.nan
-            any_beyond = True
-    return any_beyond

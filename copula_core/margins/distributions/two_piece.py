@@ -10,15 +10,17 @@ From a symmetric density g of variance 1 and a skew ξ > 0, X has the density 2/
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from copula_core.margins.distributions.symmetric import Symmetric, look_up
+from copula_core.margins.distributions.symmetric import SMALLEST_TABLED, Symmetric
 from copula_core.margins.parts import BY_INNOVATION, DENSITY_BY_COORDINATE, LOG_DENSITY, FrozenDistribution
-from copula_core.numerics.arrays import Array
+from copula_core.numerics import lanes
+from copula_core.numerics.arrays import Array, as_kernels_take
 from copula_core.numerics.caching import cached_property
-from copula_core.numerics.jit import vector_kernel
+from copula_core.numerics.jit import kernel, vector_kernel
 
 
 @dataclass(frozen=True)
@@ -44,13 +46,14 @@ class TwoPiece(FrozenDistribution):
         return math.log(factor) + self.base.logpdf(self._unskew(z)[1])
 
     def quantiles(self, u: ArrayLike) -> Array:
-        flat = np.require(u, np.float64, ["C", "W", "E"]).reshape(-1)
+        given = np.asarray(u, dtype=np.float64)
+        flat = as_kernels_take(given.reshape(-1))
         z = np.empty_like(flat)
         m, s = self._moments
         if _quantiles(self.base.quantile_table, self.skew, m, s, flat, z):
             beyond = np.isnan(z)
             z[beyond] = self.ppf(flat[beyond])
-        return z.reshape(np.shape(u))
+        return z.reshape(given.shape)
 
     @property
     def _left_mass(self) -> float:
@@ -67,16 +70,50 @@ class TwoPiece(FrozenDistribution):
         return x, np.where(x < 0.0, x * self.skew, x / self.skew)
 
 
-@vector_kernel
+@kernel
 def _quantiles(table: Array, xi: float, m: float, s: float, u: Array, z: Array) -> bool:
     """Fill z from the table, with NaN where u lies beyond it, and say whether any does."""
-    left_mass = 1.0 / (1.0 + xi * xi)
-    for i in range(u.size):
-        z[i] = min(0.5 / left_mass * u[i], 0.5 / (1.0 - left_mass) * (1.0 - u[i]))
-    any_beyond = look_up(table, z)
-    for i in range(u.size):
-        z[i] = (z[i] * (-1.0 / xi if u[i] < left_mass else xi) - m) / s
-    return any_beyond
+    left_mass, total = 1.0 / (1.0 + xi * xi), lanes.full(0.0)
+    left_keys, right_keys = 0.5 / (left_mass * SMALLEST_TABLED), 0.5 / ((1.0 - left_mass) * SMALLEST_TABLED)
+    for i in range(0, u.size, lanes.WIDTH):
+        p = lanes.load(u, i)
+        key = lanes.minimum(left_keys * p, right_keys * (1.0 - p))
+        y = lanes.if_negative(1.0 - key, lanes.look_up(table, key), np.nan)
+        found = y * lanes.if_negative(p - left_mass, -1.0 / (xi * s), xi / s) - m / s
+        lanes.store(z, i, found)
+        total += lanes.first(u.size - i, found, 0.0)
+    return math.isnan(lanes.total(total))
+
+
+class SkewTerms(NamedTuple):
+    """m, s and the log of the density's factor 2s/(ξ + 1/ξ), with their derivatives by skew and by shape."""
+
+    m: float
+    s: float
+    log_factor: float
+    m_by_xi: float
+    s_by_xi: float
+    log_factor_by_xi: float
+    m_by_shape: float
+    s_by_shape: float
+
+
+@kernel
+def skew_terms(xi: float, m1: float, m1_by_shape: float) -> SkewTerms:
+    """The parts of the density and of its scores that are the same on every day."""
+    gap, gap_by_xi = xi - 1.0 / xi, 1.0 + 1.0 / (xi * xi)
+    s = math.sqrt(1.0 + (1.0 - m1 * m1) * gap * gap)
+    s_by_xi = (1.0 - m1 * m1) * gap * gap_by_xi / s
+    return SkewTerms(
+        m1 * gap,
+        s,
+        math.log(2.0 * s / (xi + 1.0 / xi)),
+        m1 * gap_by_xi,
+        s_by_xi,
+        s_by_xi / s - gap / (xi * xi + 1.0),
+        m1_by_shape * gap,
+        -m1 * m1_by_shape * gap * gap / s,
+    )
 
 
 @vector_kernel
@@ -97,13 +134,7 @@ def skew_scores(xi: float, m1: float, m1_by_shape: float, z: Array, y: Array, ta
 
     On entry the first coordinate's row holds the score by shape.
     """
-    gap, gap_by_xi = xi - 1.0 / xi, 1.0 + 1.0 / (xi * xi)
-    s = math.sqrt(1.0 + (1.0 - m1 * m1) * gap * gap)
-    m_by_xi, s_by_xi = m1 * gap_by_xi, (1.0 - m1 * m1) * gap * gap_by_xi / s
-    m_by_shape, s_by_shape = m1_by_shape * gap, -m1 * m1_by_shape * gap * gap / s
-    log_factor = math.log(2.0 * s / (xi + 1.0 / xi))
-    factor_by_xi = s_by_xi / s - gap / (xi * xi + 1.0)
-
+    _, s, log_factor, m_by_xi, s_by_xi, factor_by_xi, m_by_shape, s_by_shape = skew_terms(xi, m1, m1_by_shape)
     log_density, by_z = table[LOG_DENSITY], table[BY_INNOVATION]
     by_skew, by_shape = table[DENSITY_BY_COORDINATE], table[DENSITY_BY_COORDINATE + 1]
     for t in range(z.size):

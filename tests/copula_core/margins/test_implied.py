@@ -14,7 +14,6 @@ from copula_core.margins.estimate import refilter
 from copula_core.margins.free import FreeParameters
 from copula_core.margins.implied_paths import ImpliedDynamics
 from copula_core.margins.implied_series import filled
-from copula_core.margins.search import pointers
 from copula_core.margins.spec import MarginSpec
 from copula_core.margins.window import Summary
 from tests.copula_core.margins import plain
@@ -67,13 +66,13 @@ def test_the_likelihood_and_its_derivatives_are_those_of_the_twin(given_fit):
     tables = likelihood.new_tables(RETURNS.size, *(len(part.names) for part in model.parts))
     tables.volatility[-1] = np.append(IMPLIED[0], IMPLIED) ** 2 / np.mean(IMPLIED**2)
     standardized = fit.returns / window.scale, window.backcast / window.scale**2
-    value = likelihood.log_likelihood(*pointers(model), model.mean.ar_order, x, *standardized, tables)
+    parts = likelihood.addresses_of(model.parts)
+    problem = likelihood.Problem(parts, model.mean.ar_order, *standardized, tables)
+    gradient, information = np.empty(k), np.empty((k, k))
+    value = likelihood.evaluate(problem, x, -np.inf, gradient, information)
     assert value - RETURNS.size * np.log(window.scale) == pytest.approx(logliks.sum(), abs=1e-8)
 
     scores = np.array([(free.at(x + h).logliks - free.at(x - h).logliks) / 2e-7 for h in 1e-7 * np.eye(k)])
-    gradient, information = np.empty(k), np.empty((k, k))
-    likelihood.gradient(tables, gradient)
-    likelihood.information(tables, information)
     assert_allclose(gradient, scores.sum(axis=1), rtol=1e-5, atol=1e-4)
     assert_allclose(information, scores @ scores.T, rtol=1e-4, atol=1e-2)
 

@@ -6,12 +6,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
-from copula_core.margins import likelihood, registry
+from copula_core.margins import default_likelihood, likelihood, registry
 from copula_core.margins.estimate import refilter
 from copula_core.margins.free import FreeParameters
 from copula_core.margins.means.arma import Arma
 from copula_core.margins.model import model_of
-from copula_core.margins.search import pointers
 from copula_core.margins.spec import MarginSpec
 from copula_core.margins.window import Summary
 from tests.copula_core.margins import plain
@@ -50,19 +49,48 @@ def test_paths_continue_the_recursions(fit):
     assert_allclose(fit.paths(z[:, :1]), fit.next_mean + fit.next_sigma * z[:, :1], atol=1e-14)
 
 
+def evaluated(kernel, model, x, returns, backcast):
+    """The log-likelihood, its gradient and the outer product of its scores."""
+    tables = likelihood.new_tables(returns.size, *(len(part.names) for part in model.parts))
+    parts = likelihood.addresses_of(model.parts)
+    problem = likelihood.Problem(parts, model.mean.ar_order, returns, backcast, tables)
+    gradient, information = np.empty(x.size), np.empty((x.size, x.size))
+    return kernel(problem, x, -np.inf, gradient, information), gradient, information
+
+
+@pytest.mark.parametrize("n", [3, 30, 64, 65, 1000, 1007])
+@pytest.mark.parametrize(
+    "x",
+    [
+        [0.05, 0.05, 0.04, 0.12, 0.85, 0.85, 1 / 7],
+        [-0.3, 0.01, 0.3, -0.3, 0.0, 10.0, 1 / 2.5],
+        [0.0, 10.0, 0.0, 0.0, 1.0, 0.1, 1 / 500],
+        [0.0, 1e-8, 0.0, 0.0, 0.0, 0.1, 1 / 2.5],
+    ],
+)
+def test_the_default_margins_own_likelihood_is_that_of_its_parts(x, n):
+    arguments = model_of(MarginSpec()), np.array(x), 150 * plain.rates()[2300 : 2300 + n, 1], 0.7
+    expected = evaluated(likelihood.evaluate, *arguments)
+    value, gradient, information = evaluated(default_likelihood.evaluate, *arguments)
+    sizes = np.sqrt(expected[2].diagonal())
+    assert value == pytest.approx(expected[0], rel=1e-11)
+    assert_allclose(gradient / sizes, expected[1] / sizes, atol=1e-7)
+    assert_allclose((information - expected[2]) / np.outer(sizes, sizes), 0.0, atol=1e-7)
+
+
+@pytest.mark.parametrize("kernel", [likelihood.evaluate, default_likelihood.evaluate])
+def test_a_negative_variance_has_no_likelihood(kernel):
+    x = np.array([0.0, 0.05, 0.04, -0.5, 0.5, 1.0, 1 / 7])
+    assert np.isnan(evaluated(kernel, model_of(MarginSpec()), x, RETURNS, 1.0)[0])
+
+
 def test_analytic_scores_match_finite_differences(fit):
     model, free, window = model_of(fit.spec), FreeParameters(fit), Summary.of(fit.returns, fit.spec)
     x, k = free.start, free.start.size
     scores = np.array([(free.at(x + h).logliks - free.at(x - h).logliks) / 2e-7 for h in 1e-7 * np.eye(k)])
 
-    tables = likelihood.new_tables(RETURNS.size, *(len(part.names) for part in model.parts))
     standardized, backcast = RETURNS / window.scale, window.backcast / window.scale**2
-    value = likelihood.log_likelihood(
-        *pointers(model), model.mean.ar_order, x, standardized, backcast, tables
-    )
-    gradient, information = np.empty(k), np.empty((k, k))
-    likelihood.gradient(tables, gradient)
-    likelihood.information(tables, information)
+    value, gradient, information = evaluated(likelihood.evaluate, model, x, standardized, backcast)
 
     assert value - RETURNS.size * np.log(window.scale) == pytest.approx(fit.loglik, abs=1e-9)
     assert_allclose(gradient, scores.sum(axis=1), rtol=1e-5, atol=1e-4)
