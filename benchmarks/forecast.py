@@ -1,15 +1,19 @@
 """A forecast day beside the script a user would write by hand; Monte Carlo error; many portfolios."""
 
+import os
+import subprocess
+import sys
 import tracemalloc
 from collections.abc import Iterator, Sequence
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 from arch import arch_model
 from scipy import optimize, stats
 
 from benchmarks.harness import Row, cpu_seconds, log_returns, report, speed_up
-from benchmarks.studies import simulated_prices
+from benchmarks.studies import released_sources, simulated_prices
 from copula_core.backtesting.compare import rank_models
 from copula_core.backtesting.score import backtest
 from copula_core.copulas.serialise import unpack
@@ -27,6 +31,19 @@ from copula_core.risk.window import Window
 
 WINDOW, DRAWS, LEVELS = 1000, 16384, (0.95, 0.975, 0.99)
 SEEDS = 400
+
+# Prints the CPU time of a day's simulation of 500 assets. The last release needs another call.
+_SIMULATION = """
+from benchmarks.forecast import *
+from benchmarks.studies import simulated_prices
+
+window = last_window(np.log(simulated_prices(WINDOW + 1, 500)).diff().to_numpy())
+model, book, rng = build_model(ModelSpec("t")), np.ones((1, 500)), np.random.default_rng(0)
+fit = model.fit(window)
+print(cpu_seconds(lambda: {call}, 2))
+"""
+_OUR_CALL = "forecast_day(model, window, fit, Valuation(book), RiskRequest(LEVELS, DRAWS), rng)"
+_RELEASED_CALL = "model.forecast(window, fit.state, fit.params, Question(book, LEVELS, DRAWS), rng)"
 
 
 def by_hand(returns: Array, exposure: Array, rng: np.random.Generator) -> tuple[float, float]:
@@ -101,6 +118,20 @@ def at_500_assets() -> Iterator[Row]:
     yield Row("fit and simulation of `dynamic-t` over those of `t`, 500 assets", f"{ours / peer:.1f}×")
 
 
+def against_the_release() -> Row:
+    def seconds(sources: Path, call: str) -> float:
+        environment = os.environ | {"PYTHONPATH": str(sources)}
+        command = [sys.executable, "-c", _SIMULATION.format(call=call)]
+        return float(subprocess.check_output(command, cwd=sources, env=environment))
+
+    with released_sources() as release:
+        here = Path(__file__).parents[1]
+        turns = [[seconds(here, _OUR_CALL), seconds(release, _RELEASED_CALL)] for _ in range(3)]
+    ours, peer = np.median(turns, axis=0)
+    job = "a day's simulation of 500 assets, against the last release"
+    return Row(job, f"{ours / peer:.2f}× ({ours:.2f} s against {peer:.2f})", "≤ 0.5×", ours <= peer / 2)
+
+
 def against_script(returns: Array, days: int, at_least: float) -> Iterator[Row]:
     """Both ways on the same windows, spread over the history."""
     dim, rng = returns.shape[1], np.random.default_rng(0)
@@ -111,7 +142,11 @@ def against_script(returns: Array, days: int, at_least: float) -> Iterator[Row]:
         for start in starts:
             theirs[start] = by_hand(returns[start : start + WINDOW], exposure, rng)[0]
 
-    peer, ours = cpu_seconds(script), cpu_seconds(lambda: our_days(returns, starts, exposure))
+    # The two take turns, so that a drift in the machine's speed hits both alike.
+    turns = [
+        [cpu_seconds(job) for job in (script, partial(our_days, returns, starts, exposure))] for _ in range(3)
+    ]
+    peer, ours = np.mean(turns, axis=0)
     job = f"forecast day, {dim} assets, default `t`"
     yield speed_up(f"{job}, against the by-hand script", ours, peer, at_least)
     yield Row(f"{job}: ours, by hand", f"{1e3 * ours / days:.1f} ms, {1e3 * peer / days:.0f} ms")
@@ -191,11 +226,12 @@ def last_window(returns: Array) -> Window:
 def measure() -> Iterator[Row]:
     three = log_returns().to_numpy()[:, :3]
     twenty = twenty_assets(three)
-    yield from against_script(three, days=12, at_least=40)
-    yield from against_script(twenty, days=3, at_least=30)
+    yield from against_script(three, days=12, at_least=100)
+    yield from against_script(twenty, days=3, at_least=80)
     yield from blend_against_t(three)
     yield from blend_against_t(twenty)
     yield from at_500_assets()
+    yield against_the_release()
     yield from monte_carlo_error(last_window(three))
     yield from many_portfolios(last_window(three))
     yield from many_portfolios(last_window(twenty))

@@ -2,7 +2,6 @@
 
 import itertools
 from collections.abc import Sequence
-from functools import lru_cache
 from typing import Any, Self
 
 import numpy as np
@@ -12,7 +11,7 @@ from copula_core.copulas.base import Copula, checked_columns, checked_params
 from copula_core.copulas.elliptical_cdf import elliptical_cdf
 from copula_core.copulas.elliptical_draws import quasi_draws
 from copula_core.copulas.elliptical_tails import log_kernel, scaled_quantiles
-from copula_core.numerics.arrays import Array, IntArray, clip_unit
+from copula_core.numerics.arrays import Array, clip_unit, upper_pairs
 from copula_core.numerics.caching import cached_property
 from copula_core.numerics.sobol import sobol_points
 from copula_core.numerics.student import LARGEST_ETA, t_cdf, t_log_constant, t_log_kernel, t_quantile
@@ -107,7 +106,7 @@ class Elliptical(Copula):
 
     def _scores(self, u: Array) -> Array:
         _, precision_x, weight = self._precision_terms(u)
-        i, j = _pairs(self.dim)
+        i, j = upper_pairs(self.dim)
         return (
             weight * precision_x[:, i] * precision_x[:, j]
             - (self._inverse_factor.T @ self._inverse_factor)[i, j]
@@ -174,7 +173,7 @@ class Elliptical(Copula):
     @property
     def params(self) -> Array:
         """The correlations of the upper triangle by rows, then df if there is one."""
-        return np.concatenate([self.corr[_pairs(self.dim)], list(self._shape_params.values())])
+        return np.concatenate([self.corr[upper_pairs(self.dim)], list(self._shape_params.values())])
 
     @property
     def n_params(self) -> int:
@@ -186,7 +185,7 @@ class Elliptical(Copula):
 
     def with_params(self, params: ArrayLike) -> Self:
         values = checked_params(params, len(self.params))
-        i, j = _pairs(self.dim)
+        i, j = upper_pairs(self.dim)
         corr = np.eye(self.dim)
         corr[i, j] = corr[j, i] = values[: len(i)]
         return type(self)(corr, *values[len(i) :])
@@ -224,14 +223,9 @@ class Elliptical(Copula):
         return cls(**{key: value for key, value in document.items() if key != "family"})
 
 
-@lru_cache(maxsize=16)
-def _pairs(dim: int) -> tuple[IntArray, ...]:
-    return np.triu_indices(dim, 1)
-
-
 def _why_not_definite(corr: Array, one_number: bool) -> str:
     """Explain why a correlation matrix has no Cholesky factor, with the remedy."""
-    dim, values, smallest = len(corr), np.unique(corr[_pairs(len(corr))]), np.linalg.eigvalsh(corr)[0]
+    dim, values, smallest = len(corr), np.unique(corr[upper_pairs(len(corr))]), np.linalg.eigvalsh(corr)[0]
     if dim > 2 and len(values) == 1 and values[0] < 0.0:
         return (
             f"{dim} variables cannot all have a correlation of {values[0]:g} with each other: the matrix is "

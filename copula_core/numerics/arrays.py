@@ -1,5 +1,6 @@
 """The types of arrays and seeds, and the one place where points of the unit cube are checked and clipped."""
 
+from functools import lru_cache
 from typing import TypeAlias
 
 import numpy as np
@@ -89,3 +90,9 @@ def seed_of(rng: Seed) -> int:
         return int(np.random.default_rng(rng).integers(2**63))
     except TypeError:
         raise ValueError(f"The seed must be a whole number or a NumPy Generator, but got {rng!r}.") from None
+
+
+@lru_cache(maxsize=16)
+def upper_pairs(dim: int) -> tuple[IntArray, ...]:
+    """The rows and columns above a matrix's diagonal, which NumPy is slow to list. They are shared."""
+    return np.triu_indices(dim, 1)

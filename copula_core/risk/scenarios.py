@@ -109,16 +109,22 @@ def past_scenarios(window: Window, horizon: int) -> Scenarios:
 def simulated_scenarios(
     window: Window, draw: Callable[[int], Array], sampling: Sampling, lead_lag: LeadLag | None
 ) -> Scenarios:
-    """The changes along paths of the margins' recursions. `draw(n)` gives innovations (horizon, d, n)."""
+    """The changes along paths of the margins' recursions.
+
+    `draw(n)` gives a new array of innovations, (horizon, d, n), which may be overwritten.
+    """
     dim, n = len(window.margins), sampling.draws
     # A batch is a power of two, which keeps Sobol points balanced.
     batch = 1 << max(BATCH_VALUES // (dim * sampling.horizon), 1).bit_length() - 1
-    returns = np.empty((dim, n))
     with np.errstate(over="ignore", invalid="ignore"):
         for first in range(0, n, batch):
             innovations = draw(min(batch, n - first))
             if lead_lag:
                 lead_lag.link(innovations)
+            if not first:
+                # Fresh memory is slow to touch, so a single day that fits in one batch is turned in place.
+                in_place = innovations.shape == (1, dim, n) and innovations.flags.c_contiguous
+                returns = innovations[0] if in_place else np.empty((dim, n))
             run_paths(window.margins, innovations, returns[:, first : first + batch])
     return Scenarios.from_returns(returns, window)
 
@@ -126,11 +132,18 @@ def simulated_scenarios(
 def copula_scenarios(
     window: Window, uniforms: Callable[[int], Iterable[Array]], sampling: Sampling
 ) -> Scenarios:
-    """The changes along paths of which `uniforms(n)` gives each day's draws from a copula, (d, n)."""
+    """The changes along paths of which `uniforms(n)` gives each day's draws from a copula, (d, n).
+
+    The draws of a horizon of one day are overwritten.
+    """
 
     def draw(n: int) -> Array:
-        innovations = np.empty((sampling.horizon, len(window.margins), n))
-        for z, u in zip(innovations, uniforms(n), strict=True):
+        if sampling.horizon == 1:
+            days: Iterable[Array] = np.require(next(iter(uniforms(n))), np.float64, ["C", "W"])[None]
+            innovations = np.asarray(days)
+        else:
+            days, innovations = uniforms(n), np.empty((sampling.horizon, len(window.margins), n))
+        for z, u in zip(innovations, days, strict=True):
             for asset, margin in enumerate(window.margins):
                 z[asset] = margin.law.quantiles(u[asset])
         return innovations

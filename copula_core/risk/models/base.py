@@ -10,7 +10,7 @@ import numpy as np
 from copula_core.changepoint.breaks import BreakTest
 from copula_core.copulas.base import Copula
 from copula_core.margins.spec import MarginSpec
-from copula_core.numerics.arrays import Array, IntArray
+from copula_core.numerics.arrays import Array, IntArray, upper_pairs
 from copula_core.options import Option, option_names
 from copula_core.risk.measures import Risk
 from copula_core.risk.scenarios import Sampling, Scenarios
@@ -58,7 +58,7 @@ class Dependence(FitState):
 
     def with_taus_of(self, copula: Copula) -> Self:
         """Add Kendall's tau: its mean over all pairs, and that of the weakest and the strongest pair."""
-        pairs = copula.tau()[np.triu_indices(copula.dim, 1)]
+        pairs = copula.tau()[upper_pairs(copula.dim)]
         return replace(
             self, mean_tau=float(pairs.mean()), min_tau=float(pairs.min()), max_tau=float(pairs.max())
         )

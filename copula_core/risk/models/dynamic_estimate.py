@@ -5,10 +5,11 @@ escapes the full likelihood's bias towards a = 0 (Pakel, Shephard, Sheppard and 
 """
 
 import math
+from collections.abc import Sequence
 from functools import lru_cache
 
 import numpy as np
-from scipy.special import expit, logit
+from scipy.special import logit
 
 from copula_core.copulas.student import MAX_DEGREES_OF_FREEDOM
 from copula_core.numerics import simd
@@ -19,7 +20,6 @@ from copula_core.numerics.student import (
     normal_to_t,
     quantile_series,
     t_log_constant,
-    t_log_kernel,
     t_quantile,
 )
 from copula_core.risk.models.dcc_filter import Dynamics
@@ -29,6 +29,7 @@ from copula_core.risk.models.dcc_filter import Dynamics
 # long-run matrix and is about as well conditioned as that is. The scores need a variance, so df exceeds 2.
 LOWEST = np.array([logit(0.001), math.log(1.0), 1.0 / MAX_DEGREES_OF_FREEDOM])
 HIGHEST = np.array([logit(0.98), math.log(1000.0), 1.0 / 3.0])
+_BOXES = {size: Constraints.box(LOWEST[:size], HIGHEST[:size]) for size in (2, 3)}
 # What is usual in daily returns: a = 0.012, b = 0.982 and df = 8. The search starts here.
 USUAL = np.array([logit(2.0 / 3.0), math.log(55.0), 1.0 / 8.0])
 # The reciprocal standard deviations of a normal prior around those values. It settles the memory of
@@ -53,10 +54,11 @@ class Ranks:
         # have scores of the same size, so only the sizes that occur are computed.
         halves = 2 * (len(u) + 1)
         offsets = (u.T * halves + 0.5).astype(np.int64, order="C") - halves // 2
-        occurs = np.bincount(np.abs(offsets).ravel()) > 0
+        sizes = np.abs(offsets)
+        occurs = np.bincount(sizes.ravel()) > 0
         occurs[0] = True
         self._normal = t_quantile(0.5 + np.flatnonzero(occurs) / halves, 0.0)
-        self.codes = len(self._normal) - 1 + np.sign(offsets) * (np.cumsum(occurs) - 1)[np.abs(offsets)]
+        self.codes = len(self._normal) - 1 + np.sign(offsets) * (np.cumsum(occurs) - 1)[sizes]
 
     def levels(self, df: float) -> Array:
         """The t quantile that each code stands for, scaled to unit variance."""
@@ -75,29 +77,35 @@ def fit_pairwise(ranks: Ranks, fat_tailed: bool) -> tuple[Dynamics, bool]:
     size, likelihood = 3 if fat_tailed else 2, _PairLikelihood(ranks)
     usual, weights = USUAL[:size], PRIOR_WEIGHTS[:size]
     if not likelihood.has_pairs:
-        return _from_search(usual), True
+        return _from_search(usual.tolist()), True
 
     @lru_cache(maxsize=1)
     def terms(*x: float) -> Array:
-        return likelihood.terms(_from_search(np.array(x)))
+        return likelihood.terms(_from_search(x))
 
     def value(x: Array) -> float:
-        return float(terms(*x).sum() - 0.5 * ((weights * (x - usual)) ** 2).sum())
+        distance = weights * (x - usual)
+        return float(terms(*x.tolist()).sum() - 0.5 * (distance @ distance))
 
     def slope(x: Array) -> tuple[Array, Array]:
-        here = terms(*x)
-        scores = np.array([terms(*moved) - here for moved in x + DIFFERENCE_STEP * np.eye(size)])
-        scores /= DIFFERENCE_STEP
-        return scores.sum(axis=1) - weights**2 * (x - usual), np.hstack([scores, np.diag(weights)]).T
+        here = terms(*x.tolist())
+        # The scores of the terms, and then those of the prior.
+        root = np.empty((size, here.size + size))
+        scores, root[:, here.size :] = root[:, : here.size], prior_scores
+        for score, moved in zip(scores, (x + steps).tolist(), strict=True):
+            np.subtract(terms(*moved), here, out=score)
+        scores *= 1.0 / DIFFERENCE_STEP
+        return scores.sum(axis=1) - weights**2 * (x - usual), root.T
 
-    found = ascend(value, slope, usual, Constraints.box(LOWEST[:size], HIGHEST[:size]), TOLERANCE)
-    return _from_search(found.x), found.converged
+    prior_scores, steps = np.diag(weights), DIFFERENCE_STEP * np.eye(size)
+    found = ascend(value, slope, usual, _BOXES[size], TOLERANCE)
+    return _from_search(found.x.tolist()), found.converged
 
 
-def _from_search(x: Array) -> Dynamics:
+def _from_search(x: Sequence[float]) -> Dynamics:
     forgetting = math.exp(-x[1])
-    df = 1.0 / float(x[2]) if len(x) > 2 else math.inf
-    return Dynamics(float(expit(x[0])) * forgetting, 1.0 - forgetting, df)
+    df = 1.0 / x[2] if len(x) > 2 else math.inf
+    return Dynamics(forgetting / (1.0 + math.exp(-x[0])), 1.0 - forgetting, df)
 
 
 class _PairLikelihood:
@@ -123,8 +131,21 @@ class _PairLikelihood:
     def _tables_for(self, df: float) -> tuple[Array, Array]:
         """For each code, its score and its part of the terms that do not depend on a correlation."""
         eta, levels = 1.0 / df, self._ranks.levels(df)
-        margins = 0.5 * (1.0 + eta) * t_log_kernel(levels**2 / (1.0 - 2.0 * eta), eta)
-        return levels, margins + (0.5 * t_log_constant(2, eta) - t_log_constant(1, eta))
+        # The density at 0 of a pair is 1/2π, whatever its degrees of freedom.
+        constant = -0.5 * math.log(2.0 * math.pi) - t_log_constant(1, eta)
+        return levels, _margin_terms(levels, eta, constant)
+
+
+@vector_kernel
+def _margin_terms(levels: Array, eta: float, constant: float) -> Array:
+    """`constant` less the log of the t density's kernel at each level, which has unit variance."""
+    terms = np.empty(levels.size)
+    for i in range(levels.size):
+        square = levels[i] * levels[i]
+        if eta:
+            square = (1.0 + 1.0 / eta) * simd.log(1.0 + square * eta / (1.0 - 2.0 * eta))
+        terms[i] = constant + 0.5 * square
+    return terms
 
 
 @vector_kernel

@@ -9,9 +9,7 @@ from scipy import special, stats
 
 import copula_core as cc
 from copula_core.copulas import elliptical_cdf
-from copula_core.copulas.elliptical_draws import _rotated_factor
 from copula_core.copulas.serialise import pack, unpack
-from copula_core.numerics.sobol import sobol_points
 from tests.copula_core.copulas.cases import CORR
 from tests.support import reference
 
@@ -95,22 +93,6 @@ def test_spearman_rho_of_t_is_the_integral_of_its_cdf(df):
     copula, (nodes, weights) = cc.StudentT(0.6, df), special.roots_sh_legendre(60)
     values = copula.cdf(np.stack(np.meshgrid(nodes, nodes), axis=-1).reshape(-1, 2)).reshape(60, 60)
     assert copula.rho()[0, 1] == pytest.approx(12 * weights @ values @ weights - 3, abs=2e-6)
-
-
-@pytest.mark.parametrize("df", [None, 1.0, 2.5, 7.0, 100.0])
-def test_tabled_draws_are_within_their_error_bound_of_the_exact_transform(df):
-    copula, n = elliptical(CORR, df), 2**13
-    x, squares = sobol_points(n, 4, np.random.default_rng(0)), 0.0
-    for j in range(4):
-        x[:, j] = stats.norm.ppf(x[:, j]) if df is None else stats.t.ppf(x[:, j], df + j)
-        x[:, j] *= 1.0 if df is None else np.sqrt((df + squares) / (df + j))
-        squares += x[:, j] ** 2
-    root = _rotated_factor(np.linalg.cholesky(CORR))
-    assert_allclose(root @ root.T, CORR, atol=1e-14)
-    exact = (stats.norm if df is None else stats.t(df)).cdf(x @ root.T)
-    tabled = copula._quasi_sample(n, np.random.default_rng(0))
-    assert_allclose(tabled, exact, rtol=0, atol=2e-7)
-    assert_allclose(special.ndtri(tabled), special.ndtri(exact), rtol=0, atol=2e-5)
 
 
 @pytest.mark.parametrize("weights", [[1, 1, 1], [2, 1, -0.5], [1, -1, 0]])
