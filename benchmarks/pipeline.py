@@ -13,13 +13,14 @@ import pandas as pd
 
 import warehouse
 from benchmarks.harness import ECB_RATES, Row, report
-from benchmarks.studies import simulated_prices
+from benchmarks.studies import released_sources, simulated_prices
 
 DEMO_DAYS = 5100
 
-# Runs the command, and notes beside the warehouse the CPU time that its tasks spent in the maths.
+# Runs the command, and notes beside the warehouse the CPU time that its tasks spent in the maths, and that of
+# its own process.
 _COUNTING = """
-import sys
+import sys, time
 from pathlib import Path
 from flows.cli import main
 from flows.runtime.workers import Pool
@@ -33,18 +34,22 @@ def counting(pool):
 
 Pool.next_done = counting
 status = main(sys.argv[1:])
-Path("maths").write_text(repr(sum(seconds)))
+Path("maths").write_text(f"{sum(seconds)} {time.process_time()}")
 sys.exit(status)
 """
 
 
 @dataclass(frozen=True)
 class Cost:
-    """Of one command. `cpu` and `gigabytes` include its child processes; `stages` is wall time by stage."""
+    """Of one command. `cpu` and `gigabytes` include its child processes, and `own_cpu` does not.
+
+    `stages` is wall time by stage.
+    """
 
     wall: float
     cpu: float
     maths: float
+    own_cpu: float
     gigabytes: float
     stored_megabytes: float
     stages: dict[str, float]
@@ -85,8 +90,8 @@ def cost_of(
         with warehouse.connect(folder / "store") as connection:
             [(stages,)] = connection.execute("SELECT seconds FROM runs").fetchall()
         stored = sum(path.stat().st_size for path in (folder / "store").rglob("*.parquet"))
-        maths = float((folder / "maths").read_text())
-        return Cost(wall, usage.ru_utime + usage.ru_stime, maths, peak / 1e9, stored / 1e6, stages)
+        maths, own = map(float, (folder / "maths").read_text().split())
+        return Cost(wall, usage.ru_utime + usage.ru_stime, maths, own, peak / 1e9, stored / 1e6, stages)
 
 
 def _peak_bytes(pid: int) -> int:
@@ -108,6 +113,25 @@ def first_demo() -> Iterator[Row]:
     cold = cost_of("demo", cold=True)
     yield Row("first demo, compilation included", f"{cold.wall:.0f} s", "≤ 120 s", cold.wall <= 120)
     yield Row("its peak memory", f"{cold.gigabytes:.2f} GB", "< 1.5 GB", cold.gigabytes < 1.5)
+
+
+def first_run() -> Iterator[Row]:
+    """A short study with nothing compiled. The two take turns, and each one's quickest run counts."""
+    prices = simulated_prices(500, 3)
+    with released_sources() as release:
+        cost_of("run", "study.toml", prices=prices, sources=release)  # This writes its bytecode.
+        turns = [
+            [
+                cost_of("run", "study.toml", prices=prices, cold=True, sources=one).wall
+                for one in (None, release)
+            ]
+            for _ in range(2)
+        ]
+    ours, peer = map(min, zip(*turns, strict=True))
+    measured = f"{ours / peer:.2f}× ({ours:.0f} s against {peer:.0f})"
+    yield Row(
+        "a first run with nothing compiled, against the last release", measured, "≤ 0.6×", ours <= 0.6 * peer
+    )
 
 
 def quick_commands() -> Iterator[Row]:
@@ -152,6 +176,7 @@ def long_runs() -> Iterator[Row]:
 
 def measure() -> Iterator[Row]:
     yield from quick_commands()
+    yield from first_run()
     yield from first_demo()
     yield from long_runs()
 

@@ -6,14 +6,14 @@ from typing import Any, TypeVar, cast
 import numba
 
 from copula_core.numerics.kernel_cache import NOT_CACHED, attach_cache
-from copula_core.numerics.linking import linking_options
+from copula_core.numerics.linking import call_as_part, linking_options
 from copula_core.numerics.numba_fallback import falling_back
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # NumPy's error model turns a division by zero into inf instead of a raise.
 _ERRORS = {"error_model": "numpy"}
-_LINKING = linking_options()
+_LINKING, _AS_PART = linking_options(), linking_options(as_part=True)
 
 
 def kernel(function: Function) -> Function:
@@ -48,4 +48,7 @@ def _compiled(function: Function, fastmath: bool | set[str]) -> Function:
     dispatcher = numba.njit(fastmath=fastmath, nogil=True, **_ERRORS, **_LINKING)(function)
     if dispatcher is not function:  # NUMBA_DISABLE_JIT leaves the function as it is.
         attach_cache(dispatcher, function)
+        if _LINKING and _AS_PART:
+            part = numba.njit(fastmath=fastmath, nogil=True, **_ERRORS, **_AS_PART)(function)
+            call_as_part(dispatcher, part)
     return cast(Function, dispatcher)

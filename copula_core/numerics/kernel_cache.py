@@ -19,7 +19,7 @@ from collections.abc import Callable, Iterable
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numba
 
@@ -32,11 +32,11 @@ NOT_CACHED = "Compiled code cannot be kept on disk, so every start is slower"
 
 
 def attach_cache(compiled: Any, function: Callable[..., Any]) -> None:
-    """Give numba's wrapper of `function` a disk cache, if it has a source file and a folder can hold one."""
+    """Give numba's wrapper of `function` a disk cache, if it has a source file."""
     file = Path(function.__code__.co_filename)
-    if file.is_file() and (folder := _cache_folder(file.absolute().parent)):
+    if file.is_file():
         with falling_back(NOT_CACHED):
-            compiled._cache = _KernelCache(function, folder, compiled._cache)
+            compiled._cache = _KernelCache(function, _cache_folders(file.absolute().parent), compiled._cache)
 
 
 def source_stamp(files: Iterable[Path]) -> frozenset[bytes]:
@@ -60,22 +60,41 @@ def _hash_and_imports(file: Path) -> tuple[bytes, list[Path]]:
     return hashlib.sha256(source).digest(), [path for path in imported if path.is_file()]
 
 
+class _Folders(NamedTuple):
+    """Where compiled code is looked for, in order, and where it is saved, if anywhere."""
+
+    searched: tuple[Path, ...]
+    writable: Path | None
+
+
 @cache
-def _cache_folder(sources: Path) -> Path | None:
-    """The first folder that can be written to, for the kernels of the modules in `sources`."""
+def _cache_folders(sources: Path) -> _Folders:
+    """The folders for the kernels of the modules in `sources`.
+
+    The search ends with the first that can be written to. Those before it may have been filled when a
+    container's image was built.
+    """
     name = f"{sources.name}_{_short_hash(os.fsencode(sources))}"
     chosen = os.environ.get("NUMBA_CACHE_DIR")
     places: list[Callable[[], Path]] = [lambda: Path(chosen, name)] if chosen else []
     places += [lambda: sources / "__pycache__", lambda: _user_folder() / name, lambda: _temporary() / name]
+    searched = []
     for place in places:
         with suppress(OSError, RuntimeError):  # `Path.home` raises RuntimeError for a user who has no home.
-            folder = place()
+            searched.append(folder := place())
             folder.mkdir(parents=True, exist_ok=True)
             probe = _unused_path(folder)
             probe.touch()
             probe.unlink()
-            return folder
-    return None
+            return _Folders(tuple(searched), folder)
+    return _Folders(tuple(searched), None)
+
+
+def first_choice() -> tuple[Path, bool]:
+    """The folder under which every user of this installation looks first, and whether we may write to it."""
+    package = _ROOT.absolute() / "copula_core"
+    folders = _cache_folders(package / "numerics")
+    return Path(os.environ.get("NUMBA_CACHE_DIR") or package), folders.writable == folders.searched[0]
 
 
 def _user_folder() -> Path:
@@ -109,8 +128,8 @@ class _KernelCache:
     cache that stores nothing, which it gave the function.
     """
 
-    def __init__(self, function: Callable[..., Any], folder: Path, unused: Any) -> None:
-        self._function, self._folder, self._unused = function, folder, unused
+    def __init__(self, function: Callable[..., Any], folders: _Folders, unused: Any) -> None:
+        self._function, self._folders, self._unused = function, folders, unused
         # The two files differ for the loops of `archimedean.compiled`, which are cached under a family's
         # file.
         names = {function.__code__.co_filename, function.__globals__.get("__file__", "")}
@@ -133,29 +152,30 @@ class _KernelCache:
 
         context.refresh()
         key = self._key(signature, context.codegen())
-        try:
-            with self._path(key).open("rb") as file:
-                if pickle.load(file) != self._stamp:
-                    return None
-                stored_key, code = pickle.load(file)
-        except (OSError, EOFError, pickle.UnpicklingError):
-            return None
-        return CompileResult._rebuild(context, *code) if stored_key == key else None
+        for folder in self._folders.searched:
+            with (
+                suppress(OSError, EOFError, pickle.UnpicklingError),
+                (folder / self._name(key)).open("rb") as file,
+            ):
+                if pickle.load(file) == self._stamp:
+                    stored_key, code = pickle.load(file)
+                    if stored_key == key:
+                        return CompileResult._rebuild(context, *code)
+        return None
 
     def _save(self, signature: Any, result: Any) -> None:
         # Such code holds addresses that are valid only in this process.
-        if result.lifted or result.library.has_dynamic_globals:
+        if result.lifted or result.library.has_dynamic_globals or not (folder := self._folders.writable):
             return
-        key = self._key(signature, result.codegen)
-        content, partial = (
-            pickle.dumps(self._stamp) + _dumps((key, result._reduce())),
-            _unused_path(self._folder),
-        )
+        # The annotated source is slow to print, and only numba's debugging aids read it.
+        code = result._replace(type_annotation="")._reduce()
+        key, partial = self._key(signature, result.codegen), _unused_path(folder)
+        content = pickle.dumps(self._stamp) + _dumps((key, code))
         with suppress(OSError):
             try:
-                self._folder.mkdir(exist_ok=True)
+                folder.mkdir(exist_ok=True)
                 partial.write_bytes(content)
-                partial.replace(self._path(key))
+                partial.replace(folder / self._name(key))
             finally:
                 partial.unlink(missing_ok=True)
 
@@ -171,10 +191,10 @@ class _KernelCache:
             code,
         )
 
-    def _path(self, key: tuple[Any, ...]) -> Path:
+    def _name(self, key: tuple[Any, ...]) -> str:
         code = self._function.__code__
         name = re.sub("[<>]", "", f"{Path(code.co_filename).stem}.{self._function.__qualname__}")
-        return self._folder / f"{name}-{code.co_firstlineno}.{_short_hash(repr(key).encode())}.nbc"
+        return f"{name}-{code.co_firstlineno}.{_short_hash(repr(key).encode())}.nbc"
 
 
 def _dumps(value: Any) -> bytes:

@@ -37,6 +37,7 @@ COMMANDS = {
     "forget": "flows.cli.forget:forget",
     "verify": "flows.cli.upkeep:verify",
     "prune": "flows.cli.upkeep:prune",
+    "compile": "flows.cli.compile:compile_ahead",
 }
 
 

@@ -51,9 +51,9 @@ class _NotCompiledYet(BaseException):
 
 
 class _NoCompiling(event.Listener):
-    """Stops any compilation in a worker process.
+    """Stops a task that would compile in a worker process.
 
-    Only the flow's process compiles, so that the user is told, and the time and memory are spent once.
+    The flow's process compiles for it, so that the user is told, and the time and memory are spent once.
     """
 
     def on_start(self, _: object) -> None:
@@ -64,11 +64,17 @@ class _NoCompiling(event.Listener):
 
 
 def _answer(request: bytes) -> bytes:
-    """Run the requested task function, and return its pickled result or a pickled `Unfinished`."""
+    """Run the requested function, and return its pickled result or a pickled `Unfinished`.
+
+    It is a task's, or else a plain function that is there to compile.
+    """
     try:
         module, name, job = pickle.loads(request)
-        task = getattr(importlib.import_module(module), name)
-        return pickle.dumps(task.fn(job), pickle.HIGHEST_PROTOCOL)
+        found = getattr(importlib.import_module(module), name)
+        if not hasattr(found, "fn"):
+            return pickle.dumps(found(job))
+        with event.install_listener("numba:compile", _NoCompiling()):
+            return pickle.dumps(found.fn(job), pickle.HIGHEST_PROTOCOL)
     except _NotCompiledYet:
         return pickle.dumps(Unfinished())
     except Exception:
@@ -108,7 +114,6 @@ def main() -> None:
     importlib.import_module("tasks.forecasts")  # and with it most of what any task needs
     gc.freeze()
     gc.enable()
-    event.register("numba:compile", _NoCompiling())
     with single_threaded_blas(), suppress(BrokenPipeError):
         send(results, FINGERPRINT.encode())
         while True:

@@ -131,6 +131,15 @@ class Processes:
                 if is_contended or self._computing_here:
                     self._note_wait(waited)
 
+    def compile_ahead(self, function: Callable[[Any], None], job: Any) -> None:
+        """Start a process, if another may start, that first runs `function(job)` for the kernels it compiles.
+
+        The run does not depend on the outcome, since a thread compiles whatever it finds missing.
+        """
+        with self._lock:
+            if not self._closed and len(self._started) < self._most:
+                self._start(pickle.dumps((function.__module__, function.__qualname__, job)))
+
     def close(self) -> None:
         """End the processes at once, whatever they are computing."""
         with self._lock:
@@ -171,17 +180,26 @@ class Processes:
             and len(self._started) < self._most
             and self._waited >= WAIT_PER_PROCESS_SECONDS * (len(self._started) + 1)
         ):
-            try:
-                self._started.append(_Process())
-            except OSError as error:  # the system allows no more
-                self._most = len(self._started)
-                self._warn_of_no_start(error)
-            else:
-                arguments = (self._add_when_ready, self._started[-1])
-                threading.Thread(target=copy_context().run, args=arguments, daemon=True).start()
+            self._start()
 
-    def _add_when_ready(self, process: _Process) -> None:
-        if cause := process.failure_to_start():
+    def _start(self, first_request: bytes = b"") -> None:
+        try:
+            self._started.append(_Process())
+        except OSError as error:  # the system allows no more
+            self._most = len(self._started)
+            self._warn_of_no_start(error)
+        else:
+            arguments = (self._add_when_ready, self._started[-1], first_request)
+            threading.Thread(target=copy_context().run, args=arguments, daemon=True).start()
+
+    def _add_when_ready(self, process: _Process, first_request: bytes) -> None:
+        cause = process.failure_to_start()
+        if first_request and not cause:
+            try:
+                process.ask(first_request)
+            except _ENDED:
+                cause = process.how_it_ended()
+        if cause:
             self._warn_of_no_start(cause)
             process.popen.kill()
         else:

@@ -4,7 +4,7 @@ import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, suppress
 
 from numba.core import event
 from prefect import get_run_logger
@@ -68,21 +68,28 @@ def _lines(what: str, total: int) -> Iterator[Advance]:
     say(f"{what}: done in {time.monotonic() - started:.1f} s")
 
 
-class _CompilationNotice(event.Listener):
-    """Explains, once, the pause while kernels compile. Loading them from the cache raises no such event."""
+class _FirstCompilation(event.Listener):
+    """Acts once, when a kernel begins to compile. Loading one from the cache raises no such event."""
 
-    def __init__(self) -> None:
-        self._first_time = threading.Lock()
+    def __init__(self, act: Callable[[], None]) -> None:
+        self._act, self._first_time = act, threading.Lock()
 
     def on_start(self, _: object) -> None:
         if self._first_time.acquire(blocking=False):
-            say("Compiling numerical code for this machine. This happens once for each kind of model.")
+            self._act()
 
     def on_end(self, _: object) -> None:
         pass
 
 
 @contextmanager
-def announcing_compilation() -> Iterator[None]:
-    with event.install_listener("numba:compile", _CompilationNotice()):
+def on_first_compilation(act: Callable[[], None]) -> Iterator[None]:
+    with event.install_listener("numba:compile", _FirstCompilation(act)):
         yield
+
+
+def announcing_compilation() -> AbstractContextManager[None]:
+    """Explain, once, the pause while kernels compile."""
+    return on_first_compilation(
+        lambda: say("Compiling numerical code for this machine. This happens once for each kind of model.")
+    )

@@ -23,7 +23,7 @@ from flows.runtime.fingerprint import FINGERPRINT
 from flows.runtime.internals import forget_task_run
 from flows.runtime.machine import available_cores
 from flows.runtime.processes import Processes, most_processes
-from flows.runtime.progress import announcing_compilation
+from flows.runtime.progress import announcing_compilation, on_first_compilation
 from flows.runtime.runner import Parcel, Runner, wrap_task
 from warehouse.errors import InputError
 from warehouse.waiting import POLL_SECONDS
@@ -103,6 +103,10 @@ class Pool:
             done[place] = result
             advance(1)
         return [done[place] for place in range(len(done))]
+
+    def compiling_ahead(self, function: Callable[[Any], None], job: Any) -> AbstractContextManager[Any]:
+        """If the block has to compile, let a spare core meanwhile compile what `function(job)` needs."""
+        return on_first_compilation(lambda: self._runner.compile_ahead(function, job))
 
     def submit(self, task: Task[..., Any], job: Any, *, name: str, key: Any = None) -> None:
         """Start a `Call`, whether or not there is room."""
@@ -198,7 +202,7 @@ def _threads(workers: int) -> Iterator[Runner]:
     ending = threading.Thread(target=runner.__exit__, args=(None, None, None), daemon=True)
     with closing(Processes(most_processes(workers))) as processes:
         try:
-            yield Runner(runner, lambda: workers, processes.call)
+            yield Runner(runner, lambda: workers, processes.call, compile_ahead=processes.compile_ahead)
         except Exception:
             ending.run()
             raise

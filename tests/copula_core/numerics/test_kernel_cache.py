@@ -73,7 +73,7 @@ def test_an_upgrade_renews_the_kernels_that_import_what_changed_and_no_others(in
     assert install.ask() == (21, True)
     (install.numerics / "constant.py").write_text("FACTOR = 3.0\n")
     assert install.ask() == (31, False)
-    assert len(list(install.root.rglob("*.nbc"))) == 2
+    assert len(list(install.root.rglob("*.nbc"))) == 1
 
 
 def test_a_cut_off_file_is_compiled_again(install):
@@ -88,6 +88,19 @@ def test_a_read_only_install_still_caches(install, home, place):
     install.make_read_only(home=home)
     assert [install.ask(), install.ask()] == [(21, False), (21, True)]
     assert install.places() == {place}
+
+
+def test_code_compiled_ahead_is_found_in_a_folder_that_has_become_read_only(install):
+    install.ask()
+    # Root may write anywhere, so the refusal is put into `Path.touch`, with which a folder is tried.
+    refusing = (
+        "from pathlib import Path; touch = Path.touch; "
+        "Path.touch = lambda path: touch(path / 'no' if '__pycache__' in path.parts else path); "
+    )
+    assert install.python("-c", refusing + ASK).stdout.split() == ["21.0", "1"]
+    (install.numerics / "constant.py").write_text("FACTOR = 3.0\n")
+    assert install.python("-c", refusing + ASK).stdout.split() == ["31.0", "0"]
+    assert install.places() == {"copula_core", "home"}
 
 
 def test_the_users_chosen_folder_comes_before_all_others(install):
@@ -115,6 +128,9 @@ def test_a_temporary_folder_that_others_can_write_to_is_not_used(install):
         ("magic_tuple _optimize_final_module", [NOT_CACHED, LAST_BITS_VARY]),
         ("has_dynamic_globals enable_object_caching", [NOT_CACHED, LAST_BITS_VARY]),
         ("CFunc compile_extra", [NOT_CACHED, LAST_BITS_VARY]),
+        ("_finalize_final_module CFunc", [NOT_CACHED, LAST_BITS_VARY]),
+        ("_get_module_for_linking", [LAST_BITS_VARY]),
+        ("get_call_template get_overload", [LAST_BITS_VARY]),
         ("load_overload save_overload", []),
         ("FunctionCache NullCache IndexDataCacheFile InTreeCacheLocator CompileResultCacheImpl", []),
     ],

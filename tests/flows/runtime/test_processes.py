@@ -18,6 +18,7 @@ from flows.runtime import processes
 from flows.runtime.process_main import Unfinished
 from flows.runtime.processes import Processes
 from tasks.calibration import simulate_trials
+from tasks.rehearsal import rehearse
 from tests.flows.runtime.waits import until
 from tests.studies import contents, small_study, some_prices
 
@@ -75,6 +76,14 @@ def test_only_threads_that_wait_for_each_other_start_processes(monkeypatch):
             pool.call(time.sleep, 0.1)
         assert len(pool._started) == 2
     assert all(process.popen.returncode is not None for process in pool._started)
+
+
+def test_a_process_that_compiles_ahead_joins_the_pool_even_if_that_fails():
+    with closing(Processes(1)) as pool, crowded(pool):
+        pool.compile_ahead(rehearse, None)
+        pool.compile_ahead(rehearse, None)
+        until(lambda: pool._idle)
+        assert [process.popen.pid for process in pool._started] == [evaluate(pool, PID)]
 
 
 def test_a_process_computes_with_one_blas_thread_and_may_print(pool):

@@ -1,0 +1,1 @@
+"""Compiling the numerical kernels before a run needs them."""
