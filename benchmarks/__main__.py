@@ -24,6 +24,7 @@ WHOLE_RUNS = (
     "pipeline",
     "daily",
     "size",
+    "cluster",
     "markets",
     "books",
     "questions",

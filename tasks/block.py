@@ -1,7 +1,7 @@
 """What the stages' tasks share: a block of windows in, a table out."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import wraps
 from typing import Any
@@ -25,13 +25,13 @@ class Computed:
 
 
 def block_task(name: str) -> Callable[[Callable[[Job], pa.Table]], Task[..., Computed]]:
-    """Make a task of a function that computes a block's rows. The task also reports its CPU time."""
+    """Make a task of a function that computes a block's rows. It takes several jobs, and times them."""
 
     def decorate(compute: Callable[[Job], pa.Table]) -> Task[..., Computed]:
         @wraps(compute)
-        def timed(job: Job) -> Computed:
+        def timed(jobs: Sequence[Job]) -> Computed:
             started = time.thread_time()
-            return Computed(compute(job), time.thread_time() - started)
+            return Computed(pa.concat_tables(map(compute, jobs)), time.thread_time() - started)
 
         return pure_task(name)(timed)
 

@@ -1,7 +1,7 @@
 """The margin stage: filter one asset over a block of days."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache
 from typing import Any
@@ -35,7 +35,7 @@ _spec = cache(MarginSpec.of_stored)
 
 @dataclass(frozen=True)
 class MarginJob:
-    """Windows to fit or, where `earlier` holds a stored fit for each, only to filter with that fit."""
+    """Windows to fit or, given `earlier` fits, only to filter. `fit_of` has each window's row in those."""
 
     run_id: str
     keys: Keys
@@ -43,7 +43,9 @@ class MarginJob:
     windows: AssetWindows
     spec: MarginSpec
     fitted_on: Dates
+    fit_keys: Keys
     earlier: pa.Table | None = None
+    fit_of: Sequence[int] = ()
 
 
 @block_task("filter margins")
@@ -63,7 +65,8 @@ def filter_margins(job: MarginJob) -> pa.Table:
 def _fits(job: MarginJob) -> Iterator[MarginFit]:
     windows = job.windows
     if job.earlier is not None:
-        yield from (_rebuilt(windows[day], fit) for day, fit in enumerate(_stored_fits(job.earlier)))
+        earlier = list(_stored_fits(job.earlier))
+        yield from (_rebuilt(windows[day], earlier[row]) for day, row in enumerate(job.fit_of))
         return
     for first in range(0, len(windows), FITS_AT_A_TIME):
         yield from fit_histories(windows, np.arange(len(windows))[first : first + FITS_AT_A_TIME], job.spec)

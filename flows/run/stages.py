@@ -1,8 +1,9 @@
 """The computing stages. Each finds what the warehouse lacks, has it computed, and keeps it."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 from prefect import Task
@@ -10,15 +11,17 @@ from prefect import Task
 from copula_core.numerics.arrays import IntArray
 from copula_core.numerics.hashes import Keys
 from copula_core.risk.calendars import Dates, Mask
+from copula_core.risk.models.base import ModelSpec
 from flows.run.blends import BlendJobs, BlendKeys
 from flows.run.forecast_jobs import ForecastJobs
 from flows.run.model_plan import ModelPlan
 from flows.run.plan import Plan
-from flows.run.stored_margins import StoredMargins
+from flows.run.stored_margins import StoredMargins, with_earlier_fits
 from flows.runtime.blocks import Series, compute_blocks
 from flows.runtime.workers import Pool
 from tasks import blends, copulas, forecasts, margins
 from tasks.block import Computed
+from tasks.rehearsal import Rehearsal, rehearse
 from warehouse.results import ResultWriter, absent, fetch
 from warehouse.runs import Run
 from warehouse.schema.results import (
@@ -45,10 +48,18 @@ class Stages:
 
     def filter_margins(self) -> None:
         """Fit on the days of a refit, then filter the days between them with those fits."""
-        with self.run.timed("margins"):
+        # A model's options may name assets or ask for a calibration, and its kernels do not depend on them.
+        later = Rehearsal([ModelSpec(one.spec.name) for one in self.plan.leaves], self.plan.market.has_gaps)
+        with self.run.timed("margins"), self.pool.compiling_ahead(rehearse, later):
             fits, filters = (self._margin_series(fitting=fitting) for fitting in (True, False))
             fitted = self._compute(margins.filter_margins, "margin fits", fits, MARGIN_RESULTS)
-            self._compute(margins.filter_margins, "days between fits", filters, MARGIN_RESULTS)
+            self._compute(
+                margins.filter_margins,
+                "days between fits",
+                filters,
+                MARGIN_RESULTS,
+                complete=partial(with_earlier_fits, self.run.store),
+            )
         self.run.counts["margins_fitted"] = fitted
 
     def fit_copulas(self) -> None:
@@ -77,10 +88,17 @@ class Stages:
         with self.run.timed("forecasts"):
             return self._compute(blends.blend, "blended days", series, FORECAST_RESULTS, FORECAST_DETAILS)
 
-    def _compute(self, task: Task[..., Computed], what: str, series: Iterable[Series], *tables: Table) -> int:
+    def _compute(
+        self,
+        task: Task[..., Computed],
+        what: str,
+        series: Iterable[Series],
+        *tables: Table,
+        complete: Callable[[list[Any]], list[Any]] = list,
+    ) -> int:
         count = 0
         with ResultWriter(self.run.store, *tables) as writer:
-            for rows, days in compute_blocks(self.pool, task, what, series, self.plan.market.dates):
+            for rows, days in compute_blocks(self.pool, task, what, series, self.plan.market.dates, complete):
                 writer.add(rows)
                 count += days
         return count
@@ -109,7 +127,7 @@ class Stages:
                 own = missing[its] & ~np.isin(keys[its], taken)
                 planned[settings] = np.concatenate([taken, keys[its][own]])
                 name = f"margins {model.market.assets[asset]} ({model.label})"
-                job = partial(self._margin_job, model, asset, fitting)
+                job = partial(self._margin_job, model, asset)
                 guess = 1e-6 * model.window * len(spec.orders) if fitting else 1e-4
                 yield Series(name, (spec, model.window), rows[its][own], job, guess, _MARGIN_VALUES)
 
@@ -128,22 +146,18 @@ class Stages:
         columns, counts = np.nonzero(needed)
         return counts, columns
 
-    def _margin_job(self, model: ModelPlan, asset: int, fitting: bool, rows: IntArray) -> margins.MarginJob:
+    def _margin_job(self, model: ModelPlan, asset: int, rows: IntArray) -> margins.MarginJob:
         margin_plan, column = model.margin_plan, np.array(asset)
         counts = model.market.counts[rows, asset]
-        at_fit, earlier = margin_plan.fitted(counts, column), None
-        fitted_on = margin_plan.days(at_fit, column)
-        if not fitting:
-            keys = margin_plan.keys(at_fit, column)
-            earlier = fetch(self.run.store.snapshot(), MARGIN_RESULTS, fitted_on, keys, margins.FIT_COLUMNS)
+        at_fit = margin_plan.fitted(counts, column)
         return margins.MarginJob(
             self.run.run_id,
             margin_plan.keys(counts, column),
             model.market.dates[rows],
             model.histories.of_asset(counts, asset),
             model.margins[asset],
-            fitted_on,
-            earlier,
+            margin_plan.days(at_fit, column),
+            margin_plan.keys(at_fit, column),
         )
 
     def _copula_series(self, fitting: bool) -> Iterator[Series]:

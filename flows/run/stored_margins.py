@@ -1,12 +1,14 @@
 """Hands a model's stored margins to its blocks, reading them ahead."""
 
+from dataclasses import replace
+
 import numpy as np
 import pyarrow as pa
 
 from copula_core.numerics.arrays import IntArray
 from flows.run.model_plan import ModelPlan
 from flows.runtime.blocks import MAX_DAYS
-from tasks.margins import FIT_COLUMNS
+from tasks.margins import FIT_COLUMNS, MarginJob
 from warehouse.results import fetch
 from warehouse.schema.results import MARGIN_RESULTS
 from warehouse.store.store import Store
@@ -41,3 +43,17 @@ class StoredMargins:
         days, keys = margins.days(*cells), margins.keys(*cells)
         self._fits = fetch(self._store.snapshot(), MARGIN_RESULTS, days, keys, FIT_COLUMNS)
         self._held, self._row_of_fit = rows, np.repeat(rows, covered.sum(axis=1))
+
+
+def with_earlier_fits(store: Store, jobs: list[MarginJob]) -> list[MarginJob]:
+    """Give each job the stored fits with which it is to filter. One query reads them all."""
+    distinct = [np.unique(job.fit_keys, return_index=True, return_inverse=True) for job in jobs]
+    days = np.concatenate([job.fitted_on[firsts] for job, (_, firsts, _) in zip(jobs, distinct, strict=True)])
+    fits = fetch(
+        store.snapshot(), MARGIN_RESULTS, days, np.concatenate([one[0] for one in distinct]), FIT_COLUMNS
+    )
+    found, start = [], 0
+    for job, (keys, _, fit_of) in zip(jobs, distinct, strict=True):
+        found.append(replace(job, earlier=fits.take(start + np.arange(len(keys))), fit_of=fit_of.tolist()))
+        start += len(keys)
+    return found

@@ -5,6 +5,7 @@ from collections.abc import Callable, Hashable, Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import pyarrow as pa
 from prefect import Task
 
@@ -25,6 +26,8 @@ LAST_BLOCKS_SHARE = 0.2
 BLOCK_VALUES = 2_000_000
 MAX_DAYS = 2500
 MIN_DAYS = 2
+# Series that are too short to fill a task share one. Each brings its own window, so their number is bounded.
+MOST_SERIES_IN_A_TASK = 128
 # Windows counts CPU time in ticks of this length, so a short block may seem to have taken none.
 CLOCK_TICK_SECONDS = 1 / 64
 
@@ -43,11 +46,17 @@ class Series:
 
 
 def compute_blocks(
-    pool: Pool, task: Task[..., Computed], what: str, series: Iterable[Series], dates: Dates
+    pool: Pool,
+    task: Task[..., Computed],
+    what: str,
+    series: Iterable[Series],
+    dates: Dates,
+    complete: Callable[[list[Any]], list[Any]] = list,
 ) -> Iterator[tuple[pa.Table, int]]:
-    """Yield each block's result and its number of days, in any order.
+    """Yield each task's result and its number of days, in any order.
 
-    No result depends on the block sizes.
+    `complete` gets the jobs of one task, and adds whatever is cheaper to read for all of them at once. No
+    result depends on the block sizes.
     """
     waiting = deque((one, one.rows) for one in series if one.rows.size)
     measured: dict[Hashable, float] = {}
@@ -55,20 +64,38 @@ def compute_blocks(
     def calls() -> Iterator[Call]:
         while waiting:
             seconds = block_seconds(pool, (len(rows) * measured.get(s.kind, 0.0) for s, rows in waiting))
-            one, rows = waiting.popleft()
-            days = int(seconds / max(measured.get(one.kind, one.seconds_per_day), 1e-6))
-            size = block_size(len(rows), days, one.values_per_day)
-            block, rest = rows[:size], rows[size:]
-            if rest.size:
-                waiting.append((one, rest))
-            name = f"{one.name} {dates[block[0]]} to {dates[block[-1]]}"
-            yield Call(task, one.make_job(block), name, key=(one.kind, len(block)))
+            first = waiting[0][0]
+            days = int(seconds / max(measured.get(first.kind, first.seconds_per_day), 1e-6))
+            blocks = _take_blocks(waiting, days)
+            rows = np.concatenate([block for _, block in blocks])
+            others = f" and {len(blocks) - 1} more" if len(blocks) > 1 else ""
+            name = f"{first.name}{others} {dates[rows.min()]} to {dates[rows.max()]}"
+            jobs = complete([one.make_job(block) for one, block in blocks])
+            yield Call(task, jobs, name, key=(first.kind, len(rows)))
 
     with progress(what, sum(len(rows) for _, rows in waiting)) as advance:
         for (kind, days), computed in pool.as_completed(calls()):
             measured[kind] = (computed.seconds or CLOCK_TICK_SECONDS) / days
             advance(days)
             yield computed.rows, days
+
+
+def _take_blocks(waiting: deque[tuple[Series, IntArray]], days: int) -> list[tuple[Series, IntArray]]:
+    """A block from each of the next series of one kind, for as long as about `days` days leave room."""
+    first = waiting[0][0]
+    blocks: list[tuple[Series, IntArray]] = []
+    room = min(days, BLOCK_VALUES // first.values_per_day)
+    for _ in range(min(len(waiting), MOST_SERIES_IN_A_TASK)):
+        one, rows = waiting[0]
+        size = block_size(len(rows), days, one.values_per_day)
+        if blocks and (one.kind != first.kind or size > room):
+            break
+        waiting.popleft()
+        blocks.append((one, rows[:size]))
+        room -= size
+        if size < len(rows):
+            waiting.append((one, rows[size:]))
+    return blocks
 
 
 def block_seconds(pool: Pool, work_left: Iterable[float]) -> float:

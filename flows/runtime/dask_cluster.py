@@ -10,6 +10,7 @@ from functools import cache, partial
 from typing import Any
 from urllib.parse import urlsplit
 
+import dask
 from distributed import Client
 from prefect import Flow, get_client
 from prefect.context import FlowRunContext
@@ -28,6 +29,8 @@ CONNECT_TIMEOUT_SECONDS = 10.0
 # The scheduler and each worker answer nothing while they first import copulaflow.
 ANSWER_TIMEOUT_SECONDS = 120.0
 STOP_TIMEOUT_SECONDS = 0.5
+# A job carries its data, since workers have no disk. `blocks.BLOCK_VALUES` bounds its size.
+_NO_WARNING_OF_SIZE = {"distributed.admin.large-graph-warning-threshold": "1GB"}
 _GIVE_AN_ADDRESS = 'Give the address that `dask scheduler` prints, such as tcp://HOST:8786, or "local".'
 
 
@@ -46,7 +49,7 @@ class _LightRunner(DaskTaskRunner):
             "flow_run": context.flow_run.model_copy(update={"parameters": {}}),
             "parameters": {},
         }
-        with context.model_copy(update=light):
+        with context.model_copy(update=light), dask.config.set(_NO_WARNING_OF_SIZE):
             return super().submit(*args, **kwargs)
 
 

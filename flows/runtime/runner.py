@@ -2,6 +2,7 @@
 
 import copy
 import operator
+import uuid
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -28,6 +29,8 @@ class Runner:
     call: Caller = operator.call
     # Makes a request to the task runner. On a cluster it limits the wait, and explains a failure.
     request: Callable[[Callable[[], Any]], Any] = operator.call
+    # Has another core run a function for the sake of what it compiles. On a cluster each worker compiles.
+    compile_ahead: Caller = lambda _function, _job: None
 
 
 class Parcel:
@@ -47,6 +50,10 @@ class Parcel:
         """Remove the contents and return them."""
         contents, self.contents = self.contents, None
         return contents
+
+    def __dask_tokenize__(self) -> str:
+        # Dask would otherwise pickle the contents several times over, to name the task by their hash.
+        return uuid.uuid4().hex
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         # On a Dask worker, this is the only code of ours that runs before Prefect's task engine does.
