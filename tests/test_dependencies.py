@@ -14,7 +14,7 @@ from tests.support import ROOT
 PYPROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))
 PACKAGES = PYPROJECT["tool"]["hatch"]["build"]["targets"]["wheel"]["packages"]
 EXTRAS = PYPROJECT["project"]["optional-dependencies"]
-OURS = {*PACKAGES, "tests", "benchmarks"}
+OURS = {*PACKAGES, "tests", "benchmarks", "docs"}
 # The only source files that may import an extra's packages.
 FILES_OF_EXTRAS = {"flows/runtime/dask_cluster.py": "dask", "copula_core/copulas/vine_library.py": "vines"}
 USERS_EXTRAS = (*FILES_OF_EXTRAS.values(), "postgres")
