@@ -19,7 +19,8 @@ import copula_core
 from flows.cli import main
 
 assert not main(["compile"])
-modules = [importlib.import_module(one.name) for one in pkgutil.walk_packages(copula_core.__path__, "copula_core.")]
+listed = pkgutil.walk_packages(copula_core.__path__, "copula_core.")
+modules = [importlib.import_module(one.name) for one in listed]
 kernels = {one for module in modules for one in vars(module).values() if isinstance(one, Dispatcher)}
 waiting, reached = [one for one in kernels if one.signatures], set()
 while waiting:

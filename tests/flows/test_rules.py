@@ -200,7 +200,7 @@ class TestPublishingIsAtomic:
 
 def test_tasks_take_blocks_of_days_and_never_the_warehouse(tmp_path, monkeypatch):
     def submit(self, task, job, **options):
-        jobs.append(job)
+        jobs.extend(job if isinstance(job, list) else [job])
         original(self, task, pickle.loads(pickle.dumps(job)), **options)
 
     jobs, original = [], Pool.submit

@@ -191,7 +191,7 @@ def test_a_study_has_the_same_bits_in_a_process(pool, tmp_path, monkeypatch):
 
     answers, ask = [], processes._Process.ask
     monkeypatch.setattr(processes._Process, "ask", lambda *given: answers.append(ask(*given)) or answers[-1])
-    lent = SimpleNamespace(call=pool.call, close=lambda: None)
+    lent = SimpleNamespace(call=pool.call, compile_ahead=pool.compile_ahead, close=lambda: None)
     monkeypatch.setattr(flows.runtime.workers, "Processes", lambda _: lent)
     there = run_study(study, tmp_path / "there", workers=1)
     assert len(answers) > 2 * len(models)
