@@ -1,6 +1,6 @@
 """Ten models' forecasts on four real markets, against `fhs` and `dcc-t`.
 
-`python -m benchmarks.quality [--warehouse DIR] [--chart FILE]`. A run takes about 25 CPU minutes, and a
+`python -m benchmarks.quality [--warehouse DIR] [--chart FILE]`. A run takes about 20 CPU minutes, and a
 warehouse keeps its forecasts for the next.
 """
 
