@@ -100,6 +100,17 @@ def test_exceedances_and_the_red_light_are_raised_once_and_old_ones_never(tmp_pa
     assert len(sent) == 5
 
 
+@pytest.mark.parametrize(("before", "horizons"), [(None, [1]), (None, [1, 2]), (None, [2]), ([2], [1])])
+def test_a_red_light_has_its_horizon_in_a_first_run_and_after_a_change(tmp_path, before, horizons):
+    for days, own in enumerate(filter(None, (before, horizons)), 22):
+        forecast = {"levels": [0.99], "horizons": own}
+        study = small_study(tmp_path, falling(*range(2, days)), models=["historical"], forecast=forecast)
+        summary = run_study(study, tmp_path / "store")
+    lights = [row[1:] for row in raised(summary, "kind, horizon, message") if row[0] == "red-light"]
+    assert [horizon for horizon, _ in lights] == horizons
+    assert all(("2-day" in message) == (horizon == 2) for horizon, message in lights)
+
+
 def test_a_long_catch_up_tells_of_the_newest_alerts_and_how_to_list_all(tmp_path, capsys):
     prices = falling(*range(2, 11))
     run(tmp_path, prices[:-9], name="catch-up")

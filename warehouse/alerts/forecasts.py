@@ -8,7 +8,7 @@ import pyarrow as pa
 from warehouse.alerts.records import Alert, Row, Stop, Watch, limit_subject
 from warehouse.leaps import last_possible_day
 from warehouse.numerals import amount, counted, exact, measure_name
-from warehouse.schema.backtests import NOT_A_FORECAST
+from warehouse.schema.backtests import BACKTESTS, NOT_A_FORECAST
 from warehouse.schema.horizons import both
 from warehouse.schema.limits import LIMITS
 from warehouse.schema.results import FORECAST_LINKS, OUTCOMES
@@ -42,8 +42,8 @@ def about_forecasts(watch: Watch, before: Snapshot, after: Snapshot) -> Iterator
     )
     current = {row["portfolio"] for row in recent if row["as_of"] == watch.last_days.get(row["portfolio"])}
     if current:
-        was_red = _red_lights(watch.study, before) if caught_up and not had_leapt else []
-        for row in _red_lights(watch.study, after):
+        was_red = _published_red_lights(watch.study, before) if caught_up and not had_leapt else []
+        for row in _new_red_lights(watch, after):
             if row["portfolio"] in current and row not in was_red:
                 message = (
                     f"The traffic light of {_measure(row, watch)} for {row['portfolio']} has turned red."
@@ -115,10 +115,17 @@ def _as_table(since: Mapping[str, date]) -> pa.Table:
     return pa.table({"portfolio": list(since), "since": list(since.values())})
 
 
-def _red_lights(study: str, snapshot: Snapshot) -> list[Row]:
+def _published_red_lights(study: str, snapshot: Snapshot) -> list[Row]:
     sql = """SELECT model, portfolio, level, horizon FROM {backtests}
         WHERE study = ? AND traffic_light = 'red' ORDER BY ALL"""
     return snapshot.select(sql, [study])
+
+
+def _new_red_lights(watch: Watch, snapshot: Snapshot) -> list[Row]:
+    """The view takes a study's shortest horizon from its last published run, and this run is not one yet."""
+    sql = f"""SELECT model, portfolio, level, if(longer = 0, $2, longer) AS horizon FROM {both(BACKTESTS)}
+        WHERE study = $1 AND traffic_light = 'red' ORDER BY ALL"""
+    return snapshot.rows(sql, [watch.study, watch.horizons[0]])
 
 
 def _breach(row: Row, watch: Watch) -> Alert:
