@@ -35,7 +35,8 @@ def _assets(plan: Plan, histories: Histories) -> Iterator[Row]:
     borrows = histories.borrowed(market.counts[-1], np.arange(len(market.assets))) > 0
     held = np.any([one.needs(one.days[-1:]).any(axis=0) for one in plan.book.by_membership], axis=0)
     for column in np.flatnonzero(plan.data.used).tolist():
-        rows = np.flatnonzero(market.priced[:, column])
+        # A point of a curve has a made-up yield on the days on which it is no part of the curve.
+        rows = np.flatnonzero(market.priced[:, column] & market.is_quoted[:, column])
         gaps = np.diff(rows, append=days) - 1 if len(rows) else np.array([days])
         yield {
             "asset": market.assets[column],
@@ -46,7 +47,7 @@ def _assets(plan: Plan, histories: Histories) -> Iterator[Row]:
             "suspensions": market.long_gaps[:, column].sum(),
             "longest_gap": gaps.max(),
             "days_stale": gaps[-1],
-            "stopped": gaps[-1] > market.max_stale,
+            "stopped": gaps[-1] > market.max_stale and market.is_quoted[-1, column],
             "borrows": borrows[column],
             "proxy": histories.stand_ins[column].proxy if borrows[column] else None,
             "held": held[column],

@@ -86,6 +86,14 @@ def test_historical_var_is_that_of_a_plain_revaluation(firm, desk, row):
     assert_allclose(rows(firm.warehouse, query, [desk, day(row)]), [(-pnl[5], -pnl[:5].mean())], rtol=1e-7)
 
 
+def test_a_points_coverage_counts_only_the_yields_that_were_quoted(firm):
+    found = rows(firm.warehouse, "SELECT asset, first_date, prices FROM asset_coverage")
+    quoted = {point: PRICES[point].dropna() for point in POINTS}
+    expected = {(point, own.index[0].date(), len(own)) for point, own in quoted.items()}
+    assert {row for row in found if row[0] in POINTS} == expected
+    assert len({first for _, first, _ in expected}) > 1
+
+
 def test_every_split_adds_up_and_each_desk_has_its_kinds_of_risk(firm):
     key = "model, portfolio, as_of, level"
     for parts in (f"SELECT {key}, '' AS dimension, var, es FROM contributions", "FROM breakdowns"):

@@ -14,7 +14,9 @@ ASSET_COVERAGE = study_ledger(
     Column("suspensions", COUNT, "Its gaps of two weeks or more that have ended."),
     Column("longest_gap", COUNT, "The most of the study's days in a row that it has lacked since its first."),
     Column("days_stale", COUNT, "The study's days since its last price."),
-    Column("stopped", FLAG, "Whether those are more than max_stale."),
+    Column(
+        "stopped", FLAG, "Whether those are more than max_stale. False for a point that has left its curve."
+    ),
     Column("borrows", FLAG, "Whether its history is still so short that it borrows returns."),
     Column("proxy", TEXT, "The asset that it borrows them from. NULL for the cautious default."),
     Column("held", FLAG, "Whether any portfolio depends on it on its newest day."),
