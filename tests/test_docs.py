@@ -22,7 +22,7 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 BLOCK = re.compile(r"^```(\w+) ?([^\n]*)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
 # Dates and names such as "x86" are not numbers, and must match exactly.
 NUMBER = re.compile(r"(?<![\w.-])(-?\d+(?:,\d{3})*(?:\.\d+)?)(?![\w-])")
-# Processors differ in the last digits, and a search can magnify that. A count below 1,000 must still be exact.
+# Processors differ in the last digits, and a search can magnify that. A count below 1,000 is still exact.
 TOLERANCE = 1e-3
 
 

@@ -68,6 +68,7 @@ class Survey:
                 *(f'  "{name}".{did_you_mean(name, self.priced)}' for name in shown),
                 *([f"  And {len(rest):,} more."] if rest else []),
                 'Add their prices or correct the names, or set unpriced = "skip" under [positions].',
+                "Bonds, options, futures and forwards need their terms instead, under [instruments].",
             ]
             yield "\n".join(lines)
         if self.foreign and not self.currency:
