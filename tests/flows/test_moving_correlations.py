@@ -7,10 +7,12 @@ import pytest
 from numpy.testing import assert_allclose
 
 from copula_core.margins.estimate import fit_margin, refilter
+from copula_core.risk.models import dynamic
 from copula_core.risk.window import Window
 from flows.run.flow import run_study
 from tests.forecasting import model_of
 from tests.studies import WINDOW, contents, counts, rows, small_study, some_prices
+from warehouse import write_report
 from warehouse.report.blocks import Shown
 from warehouse.report.sections import dependence
 from warehouse.report.source import Source, snapshot_of
@@ -45,6 +47,18 @@ def test_each_day_has_its_own_correlations_and_the_parameters_of_its_months_fit(
     expected = model_of("dynamic-t").update(Window.of(list(PRICES), now, moved_on), fit)
     assert as_of > fitted_on
     assert_allclose([params[name] for name in expected.param_names], expected.params, rtol=1e-5)
+
+
+def test_a_study_too_large_to_store_its_correlations_has_the_same_forecasts(run, tmp_path, monkeypatch):
+    monkeypatch.setattr(dynamic, "MOST_ASSETS_FOR_CORRELATIONS", 2)
+    study = small_study(tmp_path, PRICES, forecast=FORECAST, models=MODELS)
+    store = run_study(study, tmp_path / "store", workers=1).warehouse
+    assert rows(store, "SELECT DISTINCT map_keys(params) FROM copulas") == [(["a", "b", "df"],)]
+    sql = "SELECT model, as_of, level, var, es FROM forecasts ORDER BY ALL"
+    assert rows(store, sql) == rows(run.warehouse, sql)
+    assert "Correlations, day by day" not in write_report(store, output=tmp_path / "r.html").read_text(
+        "utf-8"
+    )
 
 
 def test_the_view_has_a_row_for_each_pair_and_the_report_a_line(run):

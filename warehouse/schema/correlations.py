@@ -6,7 +6,8 @@ TABLES: tuple[Table, ...] = ()
 VIEWS = (
     View(
         "correlations",
-        "One row per Gaussian, t, dynamic or adaptive copula, day and pair of assets.",
+        "One row per Gaussian, t, dynamic or adaptive copula, day and pair of assets. The last two have none "
+        "beyond 1,000 assets.",
         (
             STUDY,
             MODEL,

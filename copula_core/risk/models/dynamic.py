@@ -27,6 +27,8 @@ from copula_core.status import Cause, Status, has_cause, joined_status, search_s
 
 # The full likelihood is only reported. It costs n·d³/6, which beyond this would be most of a fit's time.
 MOST_ASSETS_FOR_LOGLIK = 25
+# The correlations are only reported too. Beyond this many assets they would fill over 2 GB a year.
+MOST_ASSETS_FOR_CORRELATIONS = 1000
 
 
 class _Tomorrow(NamedTuple):
@@ -74,10 +76,14 @@ class DynamicGaussian(ScenarioModel):
             margins = dynamics.spherical_log_likelihood(tomorrow.scores**2, 1)
             loglik = dynamics.log_likelihood(tomorrow.scores, tomorrow.target) - margins
             bic = (len(self.dynamics_names) + pairs) * math.log(n) - 2.0 * loglik
+        params, names = np.array(astuple(dynamics)[: len(self.dynamics_names)]), [*self.dynamics_names]
+        if dim <= MOST_ASSETS_FOR_CORRELATIONS:
+            params = np.append(params, copula.params[:pairs])
+            names += copula.param_names(window.assets)[:pairs]
         return Dependence(
             state="null",
-            params=np.append(astuple(dynamics)[: len(self.dynamics_names)], copula.params[:pairs]),
-            param_names=[*self.dynamics_names, *copula.param_names(window.assets)[:pairs]],
+            params=params,
+            param_names=names,
             n_obs=n,
             loglik=loglik,
             bic=bic,
