@@ -47,7 +47,7 @@ def quasi_draws(factor: Array, eta: float, n: int, rng: np.random.Generator) -> 
     _to_spherical(points, quantile_series(), eta, *_quantile_nodes())
     table = t_to_uniform(tail_series(), eta, _cdf_nodes()).reshape(-1, NODES.size) @ NODES_TO_CUBIC
     reflector = _reflector(factor)
-    lower = factor.astype(np.float64 if len(factor) < SINGLE_PRECISION_FROM else np.float32)
+    lower = factor if len(factor) < SINGLE_PRECISION_FROM else factor.astype(np.float32)
     block = max(VALUES_IN_A_PRODUCT // len(factor) // WIDTH * WIDTH, FEWEST_DRAWS_IN_A_PRODUCT)
     for first in range(0, n, block):
         reflected = _reflect(points, first, min(block, n - first), reflector)

@@ -272,8 +272,10 @@ def look_up(builder: Any, table: Any, keys: Any) -> Any:
     places = (builder.gep(data, [builder.extract_element(cells, _INT(lane))]) for lane in range(WIDTH))
     parts = [builder.load(place, align=8) for place in places]
     for size in (8, 16):
-        parts = [_shuffle(builder, *pair, range(size)) for pair in zip(parts[::2], parts[1::2], strict=True)]
-    value = _shuffle(builder, *parts, range(3, 4 * WIDTH, 4))
-    for power in (2, 1, 0):
-        value = _multiply_add(builder, value, position, _shuffle(builder, *parts, range(power, 4 * WIDTH, 4)))
+        parts = [_shuffle(builder, a, b, range(size)) for a, b in zip(parts[::2], parts[1::2], strict=True)]
+    value, *lower = (
+        _shuffle(builder, parts[0], parts[1], range(power, 4 * WIDTH, 4)) for power in (3, 2, 1, 0)
+    )
+    for coefficient in lower:
+        value = _multiply_add(builder, value, position, coefficient)
     return value

@@ -60,6 +60,8 @@ def _part_library() -> type:
     generate_code, _ = JITCodeLibrary._finalize_final_module, JITCodeLibrary._optimize_final_module
 
     class PartLibrary(JITCodeLibrary):
+        _final_module: Any
+
         def _optimize_final_module(self, *arguments: Any, **keywords: Any) -> None:
             pass
 

@@ -237,7 +237,8 @@ def test_only_the_batches_that_arrived_count_as_emitted(tmp_path, monkeypatch, p
     assert len(arrived) == 2
 
 
-def test_odd_names_stay_text_in_the_ui_and_inside_the_warehouse(tmp_path, ask):
+def test_odd_names_stay_text_in_the_ui_and_inside_the_warehouse(tmp_path, ask, monkeypatch):
+    monkeypatch.setattr("flows.runtime.blocks.MOST_SERIES_IN_A_TASK", 1)  # so that each asset names a task
     assets = ["../A'; DROP VIEW prices; --", '{0} "风险" %s']
     name, portfolio = "../```\u202e<b>x</b> {study}", "../../p 'ü'/*"
     prices = some_prices(105, ("USD", "JPY")).set_axis(assets, axis=1)
