@@ -12,6 +12,7 @@ from copula_core.numerics.arrays import IntArray
 from copula_core.numerics.hashes import Keys
 from copula_core.risk.calendars import Dates, Mask
 from copula_core.risk.models.base import ModelSpec
+from copula_core.risk.models.dynamic import MOST_ASSETS_FOR_CORRELATIONS
 from flows.run.blends import BlendJobs, BlendKeys
 from flows.run.forecast_jobs import ForecastJobs
 from flows.run.model_plan import ModelPlan
@@ -172,9 +173,9 @@ class Stages:
             planned = np.concatenate([planned, keys[own]])
             stored = StoredMargins(self.run.store, model, rows[own], at_fit=fitting)
             job = partial(self._copula_job, model, stored, fitting)
-            values = dim * (2 * dim + _MARGIN_VALUES)
+            values = 4 * _stored_pairs(model, dim) + dim * _MARGIN_VALUES
             name = f"{'copulas' if fitting else 'correlations'} {model.label}"
-            yield Series(name, model.label, rows[own], job, 2e-3 * dim, values)
+            yield Series(name, model.label, rows[own], job, 2e-3 * dim, values, dim * model.window)
 
     def _needed_copulas(self, model: ModelPlan, fitting: bool) -> tuple[IntArray, Keys]:
         """The rows that need a fit or else an update, and the keys of those."""
@@ -227,9 +228,11 @@ class Stages:
             jobs = ForecastJobs(plan, model, self.run, rows, wanted)
             draws = model.request.simulations * (dim * model.request.horizon + count)
             guess = 1e-4 * dim + 3e-8 * draws
-            fit_values = dim * dim // 2 if model.refit == "daily" or model.model.moves_daily else 0
+            fit_values = _stored_pairs(model, dim) if model.refit == "daily" or model.model.moves_daily else 0
             values = dim * (count * len(model.request.levels) * 4 + _MARGIN_VALUES) + fit_values
-            yield Series(f"simulate {model.label}", model.label, rows, jobs.job_of, guess, values)
+            yield Series(
+                f"simulate {model.label}", model.label, rows, jobs.job_of, guess, values, dim * model.window
+            )
 
     def _missing_forecasts(self, rows: IntArray, keys: Keys, with_details: bool = False) -> Mask:
         # The first release's forecasts have no details, and are not computed again for that alone.
@@ -272,6 +275,11 @@ class Stages:
             model = jobs.keys.model
             values = 4 * size * len(model.request.levels) * len(model.members)
             yield Series(f"blend {model.label}", model.label, jobs.rows, jobs.job_of, 1e-7 * values, values)
+
+
+def _stored_pairs(model: ModelPlan, dim: int) -> int:
+    """About how many correlations a day's dependence stores."""
+    return 0 if model.model.moves_daily and dim > MOST_ASSETS_FOR_CORRELATIONS else dim * dim // 2
 
 
 def _is_first(keys: Keys, planned: Keys) -> Mask:

@@ -24,6 +24,9 @@ CLUSTER_BLOCK_SECONDS = 10.0
 LAST_BLOCKS_SHARE = 0.2
 # The most numbers and days that one block may take or return, which bounds memory however long the history.
 BLOCK_VALUES = 2_000_000
+# Every block carries its assets' windows, however few its days. Where those hold more numbers than this, the
+# block may be longer and larger in proportion, or the flow's process would do little but send windows.
+USUAL_WINDOW_VALUES = 500_000
 MAX_DAYS = 2500
 MIN_DAYS = 2
 # Series that are too short to fill a task share one. Each brings its own window, so their number is bounded.
@@ -43,6 +46,17 @@ class Series:
     # A first guess of a day's cost, used until a block has been timed.
     seconds_per_day: float
     values_per_day: int
+    window_values: int = 0
+
+    @property
+    def stretch(self) -> float:
+        """How many times the usual time and memory a block may take."""
+        return max(self.window_values / USUAL_WINDOW_VALUES, 1.0)
+
+    @property
+    def most_days(self) -> int:
+        """The days that fit into the memory of a block."""
+        return int(BLOCK_VALUES * self.stretch) // self.values_per_day
 
 
 def compute_blocks(
@@ -63,8 +77,8 @@ def compute_blocks(
 
     def calls() -> Iterator[Call]:
         while waiting:
-            seconds = block_seconds(pool, (len(rows) * measured.get(s.kind, 0.0) for s, rows in waiting))
-            first = waiting[0][0]
+            first, work_left = waiting[0][0], (len(rows) * measured.get(s.kind, 0.0) for s, rows in waiting)
+            seconds = block_seconds(pool, work_left, first.stretch)
             days = int(seconds / max(measured.get(first.kind, first.seconds_per_day), 1e-6))
             blocks = _take_blocks(waiting, days)
             rows = np.concatenate([block for _, block in blocks])
@@ -84,10 +98,10 @@ def _take_blocks(waiting: deque[tuple[Series, IntArray]], days: int) -> list[tup
     """A block from each of the next series of one kind, for as long as about `days` days leave room."""
     first = waiting[0][0]
     blocks: list[tuple[Series, IntArray]] = []
-    room = min(days, BLOCK_VALUES // first.values_per_day)
+    room = min(days, first.most_days)
     for _ in range(min(len(waiting), MOST_SERIES_IN_A_TASK)):
         one, rows = waiting[0]
-        size = block_size(len(rows), days, one.values_per_day)
+        size = block_size(len(rows), min(days, one.most_days))
         if blocks and (one.kind != first.kind or size > room):
             break
         waiting.popleft()
@@ -98,12 +112,12 @@ def _take_blocks(waiting: deque[tuple[Series, IntArray]], days: int) -> list[tup
     return blocks
 
 
-def block_seconds(pool: Pool, work_left: Iterable[float]) -> float:
+def block_seconds(pool: Pool, work_left: Iterable[float], stretch: float = 1.0) -> float:
     """How long the next block should take, given the seconds of timed work that are left."""
-    longest = CLUSTER_BLOCK_SECONDS if pool.is_cluster else BLOCK_SECONDS
+    longest = stretch * (CLUSTER_BLOCK_SECONDS if pool.is_cluster else BLOCK_SECONDS)
     return min(max(sum(work_left) / pool.capacity, LAST_BLOCKS_SHARE * longest), longest)
 
 
-def block_size(remaining: int, wanted: int, values_per_day: int) -> int:
-    size = max(MIN_DAYS, min(wanted, MAX_DAYS, BLOCK_VALUES // values_per_day))
+def block_size(remaining: int, wanted: int) -> int:
+    size = max(MIN_DAYS, min(wanted, MAX_DAYS))
     return remaining if remaining - size < max(MIN_DAYS, size // 2) else size

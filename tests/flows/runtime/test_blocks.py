@@ -3,10 +3,17 @@
 from collections import deque
 
 import numpy as np
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from flows.runtime.blocks import BLOCK_VALUES, MOST_SERIES_IN_A_TASK, Series, _take_blocks
+from flows.runtime.blocks import (
+    BLOCK_VALUES,
+    MOST_SERIES_IN_A_TASK,
+    USUAL_WINDOW_VALUES,
+    Series,
+    _take_blocks,
+)
 
 
 def tasks_of(lengths, kinds, days, values=1):
@@ -36,3 +43,12 @@ def test_short_series_share_tasks_within_the_bounds_on_memory():
         200 - MOST_SERIES_IN_A_TASK,
     ]
     assert list(map(len, tasks_of([1] * 12, "a", 1000, values=BLOCK_VALUES // 5))) == [5, 5, 2]
+
+
+@pytest.mark.parametrize(
+    ("windows", "days"), [(0, 5), (USUAL_WINDOW_VALUES, 5), (4 * USUAL_WINDOW_VALUES, 20)]
+)
+def test_a_block_grows_with_the_windows_that_it_must_carry(windows, days):
+    series = Series("t", "t", np.arange(100), list, 0.0, BLOCK_VALUES // 5, windows)
+    [(_, rows)] = _take_blocks(deque([(series, series.rows)]), 1000)
+    assert len(rows) == days
