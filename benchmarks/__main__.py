@@ -1,4 +1,4 @@
-"""`python -m benchmarks [NAME...]` runs benchmarks in turn and prints the tables that the docs carry."""
+"""`python -m benchmarks [NAME...]` runs benchmarks in turn and prints their figures."""
 
 import platform
 import runpy

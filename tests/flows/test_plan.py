@@ -68,8 +68,8 @@ def test_steps_count_from_the_first_possible_day_and_the_last_day_is_always_ther
     assert model_plan(some_prices(42), window=31, step=5).rows.tolist() == [31, 36, 41]
 
 
-@given(st.integers(MIN_DAYS, 10_000), st.floats(0, 100), st.integers(1, 10**8))
-def test_no_block_is_a_single_window(days, seconds, values):
-    size = block_size(days, seconds, values)
+@given(st.integers(MIN_DAYS, 10_000), st.integers(0, 20_000))
+def test_no_block_is_a_single_window(days, wanted):
+    size = block_size(days, wanted)
     assert MIN_DAYS <= size <= days
     assert days - size != 1
