@@ -8,6 +8,7 @@ import time
 from collections.abc import Generator, Iterator
 from dataclasses import dataclass
 from pathlib import Path
+from statistics import median
 
 import pandas as pd
 
@@ -144,6 +145,19 @@ def quick_commands() -> Iterator[Row]:
             yield Row(f"`copulaflow {command[0]}`", f"{seconds:.2f} s", "about 1 s", seconds < 1.5)
 
 
+def daily_update() -> Row:
+    """The median wall time of adding a day to five years of the default study."""
+    lines, seconds = ECB_RATES.read_text().splitlines(keepends=True), []
+    with tempfile.TemporaryDirectory() as folder:
+        command = [sys.executable, "-m", "flows", "run", "prices.csv", "--warehouse", "store"]
+        for days in range(1280, 1284):
+            Path(folder, "prices.csv").write_text("".join(lines[:days]))
+            started = time.perf_counter()
+            subprocess.run(command, cwd=folder, check=True, capture_output=True)
+            seconds.append(time.perf_counter() - started)
+    return Row("a daily update of 3 assets", f"{median(seconds[1:]):.1f} s")
+
+
 def two_workers(job: str, prices: pd.DataFrame, *more: tuple[str, ...]) -> Generator[Row, None, Cost]:
     """The default study with one worker, with two, and with two under each of `more` flags."""
     one = cost_of("run", "study.toml", "--workers", "1", prices=prices)
@@ -176,6 +190,7 @@ def long_runs() -> Iterator[Row]:
 
 def measure() -> Iterator[Row]:
     yield from quick_commands()
+    yield daily_update()
     yield from first_run()
     yield from first_demo()
     yield from long_runs()
