@@ -16,12 +16,11 @@ from scipy import special
 from copula_core.numerics import lanes, sobol
 from copula_core.numerics.arrays import HIGHEST_U, Array
 from copula_core.numerics.jit import kernel
-from copula_core.numerics.lanes import WIDTH, load, look_up, store
+from copula_core.numerics.lanes import OCTAVE_CELLS, WIDTH, load, look_up, store
 from copula_core.numerics.student import normal_to_t, quantile_series, t_to_uniform, tail_series
 
 # A table is looked up by a key from 1 to 2³². Each doubling of the key is an octave of equal cells.
 OCTAVES = sobol.BITS
-OCTAVE_CELLS = 1 << lanes.CELL_BITS
 LARGEST_KEY = 2.0**OCTAVES - 1.0
 # The key of a quantile is its tail probability times this, and the key of the cdf at x is 1 + |x|.
 KEYS_PER_PROBABILITY = 2.0 ** (sobol.BITS + 1)

@@ -20,7 +20,7 @@ def fit_with_arch(model: MarginModel, returns: Array) -> dict[str, float] | None
     """The parameters that arch finds, or None if it lacks the model, fails, or leaves our bounds."""
     volatility, distribution = model.volatility.in_arch, model.distribution.in_arch
     spec = model.spec
-    if spec.arma != (0, 0) or spec.variance_start != "backcast" or volatility is None or distribution is None:
+    if spec.arma != (0, 0) or spec.starts_from_sample or volatility is None or distribution is None:
         return None
     from arch import arch_model
 

@@ -86,7 +86,7 @@ def maximize(
         *_kernels(model),
         (model.mean.ar_order, *(len(part.names) for part in model.parts)),
         model.spec.has_constant,
-        model.spec.variance_start == "sample",
+        model.spec.starts_from_sample,
         Region(model.lower, model.upper, model.normals, model.floors),
         model.starts,
         returns,

@@ -49,7 +49,11 @@ class MarginSpec:
     @property
     def recursion(self) -> str:
         """The volatility model, and its start unless that is the default. Warehouses store this text."""
-        return self.volatility + (_FROM_SAMPLE if self.variance_start == "sample" else "")
+        return self.volatility + (_FROM_SAMPLE if self.starts_from_sample else "")
+
+    @property
+    def starts_from_sample(self) -> bool:
+        return self.variance_start == "sample"
 
     @property
     def has_constant(self) -> bool:
@@ -80,7 +84,7 @@ class MarginSpec:
     def __str__(self) -> str:
         mean = "arma(bic)" if self.arma == "bic" else "arma({},{})".format(*self.arma)
         prefix = "" if self.has_constant else "zero-mean "
-        suffix = _FROM_SAMPLE if self.variance_start == "sample" else ""
+        suffix = _FROM_SAMPLE if self.starts_from_sample else ""
         return f"{prefix}{mean} {self.volatility} {self.distribution}{suffix}"
 
 

@@ -35,7 +35,7 @@ class Summary(NamedTuple):
 
     @classmethod
     def of(cls, returns: Array, spec: MarginSpec = _DEFAULT) -> "Summary":
-        return cls(*summarize(returns, spec.has_constant, spec.variance_start == "sample"))
+        return cls(*summarize(returns, spec.has_constant, spec.starts_from_sample))
 
 
 @vector_kernel

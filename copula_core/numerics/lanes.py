@@ -6,13 +6,13 @@ loop with many running sums. A kernel that needs those steps through its arrays 
     for start in range(0, x.size, WIDTH):
         store(y, start, 1.0 + sqrt(load(x, start)))
 
-`Lanes` take +, −, × and ÷ with each other and with floats. Every function here exists only inside kernels.
+Lanes take +, −, × and ÷ with each other and with floats. Every function here exists only inside kernels.
 Each writes a few of LLVM's portable vector instructions, which a narrower processor runs in parts.
 """
 
 import operator
 from collections.abc import Callable, Sequence
-from typing import Any, TypeAlias
+from typing import Any
 
 from llvmlite import ir
 from numba import types
@@ -23,9 +23,7 @@ from copula_core.numerics.simd import EXPONENT_BIAS, LOG_2, MANTISSA_BITS, SQRT_
 WIDTH = 8
 # A table for `look_up` has 2 to this power of cells for each doubling of its key.
 CELL_BITS = 5
-
-# What annotates a value of this kind in a kernel.
-Lanes: TypeAlias = Any
+OCTAVE_CELLS = 1 << CELL_BITS
 
 _DOUBLE, _LONG, _INT = ir.DoubleType(), ir.IntType(64), ir.IntType(32)
 _DOUBLES, _LONGS = ir.VectorType(_DOUBLE, WIDTH), ir.VectorType(_LONG, WIDTH)

@@ -57,6 +57,7 @@ def _part_library() -> type:
     from llvmlite.binding import Linkage, parse_assembly
     from numba.core.codegen import JITCodeLibrary
 
+    # Both are looked up now, for the same reason as above.
     generate_code, _ = JITCodeLibrary._finalize_final_module, JITCodeLibrary._optimize_final_module
 
     class PartLibrary(JITCodeLibrary):

@@ -138,11 +138,11 @@ def copula_scenarios(
     """
 
     def draw(n: int) -> Array:
+        days = uniforms(n)
         if sampling.horizon == 1:
-            days: Iterable[Array] = np.require(next(iter(uniforms(n))), np.float64, ["C", "W"])[None]
-            innovations = np.asarray(days)
+            days = innovations = np.require(next(iter(days)), np.float64, ["C", "W"])[None]
         else:
-            days, innovations = uniforms(n), np.empty((sampling.horizon, len(window.margins), n))
+            innovations = np.empty((sampling.horizon, len(window.margins), n))
         for z, u in zip(innovations, days, strict=True):
             for asset, margin in enumerate(window.margins):
                 z[asset] = margin.law.quantiles(u[asset])

@@ -49,9 +49,8 @@ def with_earlier_fits(store: Store, jobs: list[MarginJob]) -> list[MarginJob]:
     """Give each job the stored fits with which it is to filter. One query reads them all."""
     distinct = [np.unique(job.fit_keys, return_index=True, return_inverse=True) for job in jobs]
     days = np.concatenate([job.fitted_on[firsts] for job, (_, firsts, _) in zip(jobs, distinct, strict=True)])
-    fits = fetch(
-        store.snapshot(), MARGIN_RESULTS, days, np.concatenate([one[0] for one in distinct]), FIT_COLUMNS
-    )
+    wanted = np.concatenate([keys for keys, _, _ in distinct])
+    fits = fetch(store.snapshot(), MARGIN_RESULTS, days, wanted, FIT_COLUMNS)
     found, start = [], 0
     for job, (keys, _, fit_of) in zip(jobs, distinct, strict=True):
         found.append(replace(job, earlier=fits.take(start + np.arange(len(keys))), fit_of=fit_of.tolist()))

@@ -17,13 +17,12 @@ from copula_core.numerics import simd
 from copula_core.numerics.arrays import Array
 from copula_core.numerics.caching import cached_property
 from copula_core.numerics.jit import kernel, vector_kernel
-from copula_core.numerics.lanes import CELL_BITS
+from copula_core.numerics.lanes import OCTAVE_CELLS
 
 # A table is looked up by the tail probability over this one. One draw in two million falls beyond it, and
 # gets the exact quantile.
 SMALLEST_TABLED = 2.0**-22
-_CELLS = 1 << CELL_BITS
-_KNOTS = np.append(np.outer(2.0 ** np.arange(-22, -1), 1.0 + np.arange(_CELLS) / _CELLS), 0.5)
+_KNOTS = np.append(np.outer(2.0 ** np.arange(-22, -1), 1.0 + np.arange(OCTAVE_CELLS) / OCTAVE_CELLS), 0.5)
 _DEGREES = np.arange(24)
 
 
